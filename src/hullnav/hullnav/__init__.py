@@ -1,0 +1,1 @@
+"""Safe motion planning from data: log → model → cell → plan → command."""

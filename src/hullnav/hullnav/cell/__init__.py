@@ -1,0 +1,1 @@
+"""Step 3: invariant sets and gains that LMIs certify in a convex region."""

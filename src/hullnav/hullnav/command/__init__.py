@@ -1,0 +1,1 @@
+"""Step 5: following a plan without leaving its sets."""

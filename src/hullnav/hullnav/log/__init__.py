@@ -1,0 +1,1 @@
+"""Step 1: driving a robot to record it, and reading recordings."""

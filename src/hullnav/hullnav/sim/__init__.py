@@ -1,0 +1,1 @@
+"""The built-in simulator, and trips judged on its ground truth."""
