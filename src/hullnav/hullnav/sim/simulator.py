@@ -1,0 +1,202 @@
+"""The built-in simulator: a ROSbot 2R behind its base controller, with imperfect odometry."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hullnav.arrays import Pose, wrap_angle
+from hullnav.errors import InputError
+from hullnav.maps.map import Map
+from hullnav.sim.chassis import LENGTH, TICK, WHEEL_RADIUS, WIDTH, Chassis
+from hullnav.sim.contact import CLEARANCE_CAP, ContactJudge
+
+# The base controller's settings: the most restrictive limits that the ROSbot has shipped with.
+_MAX_SPEED, _MAX_YAW_RATE = 0.9, 3.0
+_MAX_ACCELERATION, _MAX_YAW_ACCELERATION = 1.0, 4.0
+_SEPARATION = 0.186 * 1.36  # wider than the track, to make up for skidding
+
+_FRICTION_RANGE = 0.001, 2.0
+_ROUNDING = 1e-4  # ticks; sums of durations land a hair to either side of a tick
+
+
+def _require(name: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise InputError(f"the simulator's {name} must be from {low:g} to {high:g}, not {value}")
+
+
+def _clip(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)
+
+
+@dataclass(frozen=True)
+class SimulatorSettings:
+    """How the simulated robot differs from an ideal one.
+
+    Attributes:
+        friction: Coulomb coefficient between tyres and floor.
+        payload: Kilograms on the deck, high up and off centre.
+        wheel_mismatch: Left wheel radius minus right, as a fraction of the nominal radius.
+        latency: Seconds before a command reaches the base controller, rounded up to 0.01.
+        pose_noise: Standard deviation of measurements: metres on x and y, radians on yaw.
+        odometry_jitter: A measured pose is up to this many seconds old; its stamp says how old.
+        odometry_dropout: Probability that a measurement repeats the last, stamp and all.
+        seed: Seeds noise, jitter and dropout.
+    """
+
+    friction: float = 1.0
+    payload: float = 0.0
+    wheel_mismatch: float = 0.0
+    latency: float = 0.1
+    pose_noise: float = 0.0
+    odometry_jitter: float = 0.0
+    odometry_dropout: float = 0.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        _require("friction", self.friction, *_FRICTION_RANGE)
+        _require("payload", self.payload, 0, 10)
+        _require("wheel_mismatch", self.wheel_mismatch, -0.2, 0.2)
+        _require("latency", self.latency, 0, 10)
+        _require("pose_noise", self.pose_noise, 0, 1)
+        _require("odometry_jitter", self.odometry_jitter, 0, 10)
+        _require("odometry_dropout", self.odometry_dropout, 0, 1)
+        if not isinstance(self.seed, int | np.integer) or self.seed < 0:
+            raise InputError(f"the seed must be a whole number, 0 or more, not {self.seed}")
+
+
+class Measurement(NamedTuple):
+    """A pose as odometry reports it, and the time at which it held."""
+
+    stamp: float
+    x: float
+    y: float
+    yaw: float
+
+
+class Simulator:
+    """A four-wheel skid-steer robot on a level floor.
+
+    Commands wait for the latency, then pass the base controller's speed and rate limits. The
+    base has no command timeout. Physics runs on a fixed grid of 0.01 s, so the result does not
+    depend on how time is divided among calls. Obstacles do not push back: touching one is
+    recorded, and the robot goes on.
+
+    Args:
+        world: What to judge contact against. None is an endless empty floor.
+        start: Where the robot stands, at rest, at time zero.
+        settings: Its imperfections.
+    """
+
+    def __init__(
+        self,
+        world: Map | None = None,
+        start: Pose = (0.0, 0.0, 0.0),
+        settings: SimulatorSettings = SimulatorSettings(),  # noqa: B008 (immutable)
+    ) -> None:
+        if len(start) != 3 or not all(map(math.isfinite, start)):
+            raise InputError(f"the simulator's start must be a finite x, y and yaw, not {start}")
+        self.settings = settings
+        self._chassis = Chassis(start, settings.friction, settings.payload, settings.wheel_mismatch)
+        self._time = 0.0
+        self._ticks = 0
+        self._in_transit: deque[tuple[int, float, float]] = deque()
+        self._wanted = self._limited = (0.0, 0.0)
+        pose = self._chassis.pose
+        self._poses = deque([pose], maxlen=1 + int(settings.odometry_jitter / TICK + _ROUNDING))
+        self._judge = None if world is None else ContactJudge(world, LENGTH, WIDTH, 0.0, pose)
+        self._random = np.random.default_rng(settings.seed)
+        self._measurement = self._sample(0)
+        self._measured_at_tick = 0
+
+    @property
+    def time(self) -> float:
+        """Simulated seconds since the start."""
+        return round(self._time, 8)
+
+    @property
+    def true_pose(self) -> Pose:
+        """Where the robot really is."""
+        return self._poses[-1]
+
+    @property
+    def true_twist(self) -> tuple[float, float]:
+        """Its real forward speed, m/s, and yaw rate, rad/s."""
+        return self._chassis.twist
+
+    @property
+    def contact(self) -> bool:
+        """Whether the footprint has ever touched anything blocked."""
+        return self.first_contact is not None
+
+    @property
+    def first_contact(self) -> tuple[float, float, float] | None:
+        """Time and position (t, x, y) of the first touch."""
+        return None if self._judge is None else self._judge.first_contact
+
+    @property
+    def min_clearance(self) -> float:
+        """Least distance so far from the footprint to anything blocked: to 2 mm, at most 0.5 m."""
+        return CLEARANCE_CAP if self._judge is None else self._judge.min_clearance
+
+    def measure(self) -> Measurement:
+        """Return the latest odometry. Stamps never go back, and one stamp has one pose."""
+        if self._ticks > self._measured_at_tick:
+            self._measured_at_tick = self._ticks
+            dropped = self._random.random() < self.settings.odometry_dropout
+            sample = self._sample(int(self._random.integers(len(self._poses))))
+            if not dropped and sample.stamp > self._measurement.stamp:
+                self._measurement = sample
+        return self._measurement
+
+    def advance(self, v: float, omega: float, duration: float) -> None:
+        """Issue a command, in m/s and rad/s, and let `duration` seconds pass."""
+        if not (math.isfinite(v) and math.isfinite(omega)):
+            raise InputError(f"the command must be finite, not ({v}, {omega})")
+        if not 0 <= duration < math.inf:
+            raise InputError(f"the duration must be finite and not negative, not {duration}")
+        due = math.ceil((self._time + self.settings.latency) / TICK - _ROUNDING)
+        self._in_transit.append((due, _clip(v, _MAX_SPEED), _clip(omega, _MAX_YAW_RATE)))
+        self._time += duration
+        for _ in range(math.floor(self._time / TICK + _ROUNDING) - self._ticks):
+            self._tick()
+
+    def set_friction(self, mu: float) -> None:
+        """Change the floor from now on; ice is about 0.05."""
+        _require("friction", mu, *_FRICTION_RANGE)
+        self._chassis.set_friction(mu)
+
+    def weaken_motors(self, left: float, right: float) -> None:
+        """Leave each side this share of its speed and torque: 1 is healthy, 0 is dead."""
+        _require("left motor strength", left, 0, 1)
+        _require("right motor strength", right, 0, 1)
+        self._chassis.set_strengths(left, right)
+
+    def shove(self, vx: float, vy: float, yaw_rate: float) -> None:
+        """Add to the body's velocity at once: m/s in the world frame, and rad/s."""
+        _require("shove speed", math.hypot(vx, vy), 0, 5)
+        _require("shove yaw rate", yaw_rate, -20, 20)
+        self._chassis.add_velocity(vx, vy, yaw_rate)
+
+    def _tick(self) -> None:
+        while self._in_transit and self._in_transit[0][0] <= self._ticks:
+            self._wanted = self._in_transit.popleft()[1:]
+        v, omega = self._limited
+        v += _clip(self._wanted[0] - v, _MAX_ACCELERATION * TICK)
+        omega += _clip(self._wanted[1] - omega, _MAX_YAW_ACCELERATION * TICK)
+        self._limited = v, omega
+        turning = omega * _SEPARATION / 2
+        self._chassis.tick((v - turning) / WHEEL_RADIUS, (v + turning) / WHEEL_RADIUS)
+        self._ticks += 1
+        pose = self._chassis.pose
+        self._poses.append(pose)
+        if self._judge is not None:
+            self._judge.move_to(self._ticks * TICK, pose)
+
+    def _sample(self, ticks_ago: int) -> Measurement:
+        x, y, yaw = self._poses[-1 - ticks_ago]
+        dx, dy, turn = self._random.normal(0.0, self.settings.pose_noise, 3).tolist()
+        stamp = min(round((self._ticks - ticks_ago) * TICK, 8), self.time)
+        return Measurement(stamp, x + dx, y + dy, wrap_angle(yaw + turn))

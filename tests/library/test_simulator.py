@@ -1,0 +1,175 @@
+import math
+
+import numpy as np
+import pytest
+
+from hullnav.arrays import rotation
+from hullnav.errors import InputError
+from hullnav.maps.box import Box
+from hullnav.maps.map import Grid, Map, Obstacle
+from hullnav.sim.contact import ContactJudge
+from hullnav.sim.simulator import Simulator, SimulatorSettings
+
+FLOOR = Box(0.0, 0.0, 0.0, 20.0, 20.0)
+
+
+def robot(world=None, start=(0.0, 0.0, 0.0), **settings):
+    return Simulator(world, start, SimulatorSettings(**settings))
+
+
+def twists(simulator, v, omega, ticks):
+    seen = []
+    for _ in range(ticks):
+        simulator.advance(v, omega, 0.01)
+        seen.append(simulator.true_twist)
+    return np.array(seen)
+
+
+def post(x, y, radius):
+    return Map.from_obstacles([Obstacle(np.array([[x, y]]), radius)], FLOOR)
+
+
+@pytest.mark.parametrize("payload", [0.0, 3.0])
+@pytest.mark.parametrize("command", [(0.03, 0.0), (-0.9, 0.0), (0.0, 0.1), (0.0, -3.0), (0.4, 1.0)])
+def test_follows_commands_smoothly_then_stays_at_rest(command, payload):
+    simulator = robot(payload=payload)
+    simulator.advance(*command, 2.0)
+    steady = twists(simulator, *command, 100)
+    assert steady.mean(axis=0) == pytest.approx(command, rel=0.08, abs=0.01)
+    assert steady.std(axis=0).max() < 0.003
+    simulator.advance(0.0, 0.0, 2.0)
+    rest = simulator.true_pose
+    simulator.advance(0.0, 0.0, 10.0)
+    assert simulator.true_pose == pytest.approx(rest, abs=1e-4)
+
+
+def test_motion_does_not_depend_on_the_starting_pose():
+    ends = []
+    for start in [(0.0, 0.0, 0.0), (40.0, -30.0, 2.3)]:
+        simulator = robot(start=start, payload=2.0)
+        assert simulator.true_pose == pytest.approx(start, abs=1e-12)
+        simulator.advance(0.5, 0.8, 3.0)
+        ends.append(np.subtract(simulator.true_pose, start)[:2] @ rotation(start[2]))
+    assert ends[0] == pytest.approx(ends[1], abs=1e-4)
+
+
+def test_commands_are_delayed_and_limited():
+    speeds = twists(robot(latency=0.3), 5.0, 0.0, 200)[:, 0]
+    assert np.abs(speeds[:30]).max() < 1e-4
+    assert speeds[[79, 199]] == pytest.approx([0.5, 0.9], abs=0.03)
+    rates = twists(robot(latency=0.0), 0.0, 9.0, 200)[:, 1]
+    assert rates[[49, 199]] == pytest.approx([2.0, 3.0], abs=0.1)
+
+
+def test_result_does_not_depend_on_how_time_is_split():
+    def run(pieces):
+        simulator = robot(post(1.0, 0.6, 0.1), latency=0.13, pose_noise=0.01, odometry_jitter=0.05)
+        seen = []
+        for step in range(40):
+            for _ in range(pieces):
+                simulator.advance(0.5, math.sin(step / 3), 0.1 / pieces)
+            seen.append((simulator.time, simulator.true_pose, simulator.measure()))
+        return seen, simulator.min_clearance
+
+    assert run(1) == run(3) == run(37)
+
+
+def test_odometry_is_noisy_old_and_dropped_but_honestly_stamped():
+    simulator = robot(pose_noise=0.01, odometry_jitter=0.04, odometry_dropout=0.2, seed=3)
+    truth, samples, ages = {0.0: simulator.true_pose}, [simulator.measure()], []
+    for _ in range(400):
+        for _ in range(10):
+            simulator.advance(0.9, 0.0, 0.01)
+            truth[simulator.time] = simulator.true_pose
+        if (sample := simulator.measure()) != samples[-1]:
+            samples.append(sample)
+            ages.append(simulator.time - sample.stamp)
+    assert len(samples) == pytest.approx(320, abs=25)
+    assert (min(ages), max(ages)) == pytest.approx((0.0, 0.04))
+    errors = [np.subtract(sample[1:], truth[sample.stamp]) for sample in samples]
+    assert np.std(errors, axis=0) == pytest.approx(0.01, rel=0.15)
+    assert robot(pose_noise=0.01, seed=4).measure() != samples[0]
+
+
+def test_a_larger_left_wheel_or_a_weak_right_motor_turns_it_right():
+    mismatched, weak = robot(wheel_mismatch=0.02), robot()
+    weak.weaken_motors(1.0, 0.5)
+    for simulator in (mismatched, weak):
+        simulator.advance(0.5, 0.0, 2.0)
+    assert mismatched.true_twist == pytest.approx((0.5, -0.04), abs=0.015)
+    assert weak.true_twist == pytest.approx((0.375, -1.0), rel=0.05)
+
+
+def test_on_ice_it_slides_as_far_as_coulomb_says():
+    simulator = robot(latency=0.0)
+    simulator.advance(0.8, 0.0, 2.0)
+    simulator.set_friction(0.03)
+    x, speed = simulator.true_pose[0], simulator.true_twist[0]
+    simulator.advance(0.0, 0.0, 5.0)
+    assert simulator.true_pose[0] - x == pytest.approx(speed**2 / (2 * 0.03 * 9.81), rel=0.05)
+
+
+def test_a_shove_is_in_the_world_frame_and_friction_ends_it():
+    simulator = robot(start=(0.0, 0.0, math.pi / 2), friction=0.3)
+    simulator.shove(1.0, 0.0, 0.0)
+    simulator.advance(0.0, 0.0, 2.0)
+    assert simulator.true_pose[:2] == pytest.approx((1 / (2 * 0.3 * 9.81), 0.0), abs=0.01)
+
+
+def test_contact_is_latched_where_the_bumper_touches():
+    simulator = robot(post(2.0, 0.0, 0.3))
+    simulator.advance(0.9, 0.0, 5.0)
+    assert simulator.true_pose[0] > 3
+    assert simulator.contact
+    assert simulator.first_contact[1:] == pytest.approx((1.6, 0.0), abs=1e-3)
+    assert simulator.min_clearance == 0
+
+
+@pytest.mark.parametrize("gap", [0.001, 0.2, 3.0])
+def test_a_near_miss_is_measured_and_is_no_contact(gap):
+    simulator = robot(post(2.0, 0.1175 + 0.05 + gap, 0.05))
+    simulator.advance(0.9, 0.0, 5.0)
+    assert not simulator.contact
+    assert simulator.min_clearance == pytest.approx(min(gap, 0.5), abs=0.002)
+
+
+@pytest.mark.parametrize(("distance", "touched"), [(0.153, True), (0.156, False)])
+def test_a_corner_sweeping_between_two_poses_is_not_missed(distance, touched):
+    judge = ContactJudge(post(distance, 0.0, 0.0005), 0.2, 0.235, 0.0, (0.0, 0.0, 0.0))
+    judge.move_to(1.0, (0.0, 0.0, math.pi / 2))
+    assert (judge.first_contact is not None) == touched
+
+
+def test_one_pixel_of_a_turned_grid_is_a_whole_square():
+    blocked = np.zeros((2000, 3000), dtype=bool)
+    blocked[100, 240] = True
+    world = Map.from_grid(Grid(blocked, 0.05, (1.0, 2.0, math.pi / 2)))
+    # The pixel covers x from -4.05 to -4.0 and y from 14.0 to 14.05.
+    simulator = robot(world, (-1.0, 14.16, math.pi))
+    simulator.advance(0.9, 0.0, 5.0)
+    assert simulator.first_contact[1] == pytest.approx(-3.9, abs=1e-3)
+
+
+def test_outside_the_area_and_inside_an_obstacle_are_contacts():
+    assert robot(post(0.0, 0.0, 3.0)).first_contact == (0.0, 0.0, 0.0)
+    assert robot(post(0.0, 0.0, 3.0), (25.0, 0.0, 0.0)).contact
+    leaving = robot(post(0.0, 0.0, 3.0), (19.0, 0.0, 0.0))
+    leaving.advance(0.5, 0.0, 4.0)
+    assert leaving.first_contact[1] == pytest.approx(19.9, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("misuse", "named"),
+    [
+        (lambda: robot(friction=math.nan), "friction"),
+        (lambda: robot(latency=-0.1), "latency"),
+        (lambda: robot(seed=-1), "seed"),
+        (lambda: robot(start=(0.0, math.inf, 0.0)), "start"),
+        (lambda: robot().advance(math.nan, 0.0, 0.1), "command"),
+        (lambda: robot().advance(0.0, 0.0, -1.0), "duration"),
+        (lambda: robot().weaken_motors(1.0, 2.0), "right motor"),
+    ],
+)
+def test_bad_values_are_refused_by_name(misuse, named):
+    with pytest.raises(InputError, match=named):
+        misuse()
