@@ -1,0 +1,112 @@
+"""Where a robot may not go."""
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hullnav.errors import InputError
+from hullnav.files.documents import check_keys, fields_of, number_field
+from hullnav.maps.box import Box
+from hullnav.maps.grid import Grid
+from hullnav.maps.obstacle import Obstacle, ObstacleIndex
+
+__all__ = ["Grid", "Map", "Obstacle"]
+
+MAX_OBSTACLES = 100_000
+AREA_PADDING = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """The blocked part of the plane.
+
+    Attributes:
+        obstacles: Convex shapes.
+        grid: Blocked pixels, if there is a grid. Everything beyond its edge is blocked.
+        area: Everything outside it is blocked.
+    """
+
+    obstacles: tuple[Obstacle, ...]
+    grid: Grid | None
+    area: Box
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "obstacles", tuple(self.obstacles))
+        check_obstacle_count(len(self.obstacles))
+
+    @classmethod
+    def from_grid(cls, grid: Grid) -> "Map":
+        """Return the map whose area is the grid's extent."""
+        return cls((), grid, grid.extent)
+
+    @classmethod
+    def from_obstacles(cls, obstacles: Iterable[Obstacle], area: Box | None = None) -> "Map":
+        """Return a map of shapes.
+
+        The default area is their bounding box, or else the origin, with 5 m added on each side.
+        """
+        obstacles = tuple(obstacles)
+        if area is None:
+            low = high = np.zeros(2)
+            if obstacles:
+                low = np.min([each.vertices.min(axis=0) - each.radius for each in obstacles], 0)
+                high = np.max([each.vertices.max(axis=0) + each.radius for each in obstacles], 0)
+            x, y = ((low + high) / 2).tolist()
+            area = Box(x, y, 0.0, *((high - low) / 2 + AREA_PADDING).tolist())
+        return cls(obstacles, None, area)
+
+    def box_clearance(self, box: Box, limit: float) -> float:
+        """Return the distance in metres from a filled box to anything blocked.
+
+        The distance is exact up to rounding: 0 if they touch or overlap, and `limit` if nothing
+        is nearer than that. A small limit makes the query quicker.
+        """
+        if not limit >= 0:
+            raise InputError(f"a clearance limit must be 0 or more, not {limit}")
+        distance = min(limit, self.area.depth_of(box))
+        if distance > 0 and self.grid is not None:
+            distance = self.grid.clearance(box, distance)
+        if distance > 0 and self.obstacles:
+            distance = self._index.clearance(box, distance)
+        return float(max(distance, 0.0))
+
+    def clearance(self, x: float, y: float, limit: float) -> float:
+        """Return the distance in metres from a point to anything blocked, from 0 to `limit`."""
+        return self.box_clearance(Box(x, y, 0.0, 0.0, 0.0), limit)
+
+    @cached_property
+    def _index(self) -> ObstacleIndex:
+        return ObstacleIndex(self.obstacles)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain data from which `from_dict` restores the map exactly."""
+        return {
+            "area": {key: float(value) for key, value in dataclasses.asdict(self.area).items()},
+            "obstacles": [
+                {"name": each.name, "vertices": each.vertices.tolist(), "radius": each.radius}
+                for each in self.obstacles
+            ],
+            "grid": None if self.grid is None else self.grid.to_dict(),
+        }
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> "Map":
+        """Return the map that `to_dict` described, or raise InputError."""
+        with fields_of("the stored map"):
+            check_keys(fields, ("area", "obstacles", "grid"))
+            check_obstacle_count(len(fields["obstacles"]))
+            return cls(
+                tuple(Obstacle(**each) for each in fields["obstacles"]),
+                None if fields["grid"] is None else Grid.from_dict(fields["grid"]),
+                Box(**{key: number_field(value, key) for key, value in fields["area"].items()}),
+            )
+
+
+def check_obstacle_count(count: int) -> None:
+    """Refuse too many obstacles, before time is spent on them."""
+    if count > MAX_OBSTACLES:
+        raise InputError(f"a map may hold at most {MAX_OBSTACLES:,} obstacles")

@@ -1,0 +1,132 @@
+"""What hullnav must be told about a robot; the rest is learned."""
+
+import dataclasses
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hullnav.errors import InputError
+from hullnav.files.documents import (
+    array_field,
+    check_keys,
+    fields_of,
+    number_field,
+    parse_yaml,
+    read_yaml,
+)
+
+MAX_FOOTPRINT_POINTS = 1000
+MAX_FOOTPRINT_REACH = 10.0
+
+# Each is far above any wheeled base, and catches millimetres or degrees given by mistake.
+_LIMITS = {
+    "max_speed": (30.0, "m/s"),
+    "max_yaw_rate": (30.0, "rad/s"),
+    "max_acceleration": (100.0, "m/s²"),
+    "max_yaw_acceleration": (100.0, "rad/s²"),
+}
+_TOLERANCES = ("pose_tolerance", "localization_error")
+
+
+@dataclass(frozen=True)
+class Robot:
+    """A differential or skid-steer base.
+
+    Attributes:
+        name: What reports call it.
+        footprint: Its outline, convex or not, in metres: x forward and y left of the point whose
+            pose is measured.
+        max_speed: m/s.
+        max_yaw_rate: rad/s.
+        max_acceleration: m/s², speeding up or braking.
+        max_yaw_acceleration: rad/s².
+        pose_tolerance: m. Steps of the pose estimate up to this, such as a localiser's
+            corrections, are ridden out.
+        localization_error: m. The assumed bound on the pose estimate's steady error, which is
+            added to every margin.
+    """
+
+    name: str
+    footprint: tuple[tuple[float, float], ...]
+    max_speed: float
+    max_yaw_rate: float
+    max_acceleration: float
+    max_yaw_acceleration: float
+    pose_tolerance: float = 0.02
+    localization_error: float = 0.01
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError(f"name must be text, not {self.name!r}; put it in quotes")
+        object.__setattr__(self, "footprint", _checked_footprint(self.footprint))
+        for key, (highest, unit) in _LIMITS.items():
+            value = number_field(getattr(self, key), key)
+            if not 0 < value <= highest:
+                raise InputError(f"{key} must be above 0 and at most {highest:g} {unit}: {value:g}")
+            object.__setattr__(self, key, value)
+        for key in _TOLERANCES:
+            value = number_field(getattr(self, key), key)
+            if not 0 <= value <= 1:
+                raise InputError(f"{key} must be from 0 to 1 m: {value:g}")
+            object.__setattr__(self, key, value)
+
+    def reach(self, x: float = 0.0) -> float:
+        """Return the distance in metres from the body point (x, 0) to the farthest of the robot."""
+        return max(math.hypot(forward - x, left) for forward, left in self.footprint)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields of a robot file."""
+        return dataclasses.asdict(self) | {"footprint": [list(point) for point in self.footprint]}
+
+    @classmethod
+    def from_dict(cls, fields: dict[str, Any]) -> "Robot":
+        """Return the robot that `to_dict` described. Unknown keys are errors."""
+        check_keys(fields, ("name", "footprint", *_LIMITS), _TOLERANCES)
+        return cls(**fields)
+
+
+def _checked_footprint(footprint: object) -> tuple[tuple[float, float], ...]:
+    points = array_field(footprint, (None, 2), "footprint")
+    if not 3 <= len(points) <= MAX_FOOTPRINT_POINTS:
+        raise InputError(f"footprint needs 3 to {MAX_FOOTPRINT_POINTS} points, not {len(points)}")
+    if np.abs(points).max() > MAX_FOOTPRINT_REACH:
+        raise InputError(f"footprint reaches beyond {MAX_FOOTPRINT_REACH:g} m; give it in metres")
+    if np.linalg.matrix_rank(points - points[0], tol=1e-6) < 2:
+        raise InputError("footprint has no area: its points lie on one line")
+    return tuple((x, y) for x, y in points.tolist())
+
+
+ROSBOT2R = Robot(
+    name="rosbot2r",
+    footprint=((0.1, 0.1175), (-0.1, 0.1175), (-0.1, -0.1175), (0.1, -0.1175)),
+    max_speed=0.9,
+    max_yaw_rate=3.0,
+    max_acceleration=1.0,
+    max_yaw_acceleration=4.0,
+)
+"""Husarion's ROSbot 2R, with the lowest limits among its driver's releases."""
+
+
+def load_robot(robot: Robot | str | Path) -> Robot:
+    """Return the robot given as itself, as "rosbot2r", or as the path of a YAML file.
+
+    Raises:
+        InputError: The name is unknown, or the file is malformed.
+    """
+    if isinstance(robot, Robot):
+        return robot
+    if not isinstance(robot, str | Path):
+        raise InputError(f"a robot is a Robot, a name or a path, not {type(robot).__name__}")
+    if str(robot).lower() == ROSBOT2R.name:
+        return ROSBOT2R
+    if not Path(robot).suffix and not os.path.isfile(robot):
+        raise InputError(f"unknown robot {str(robot)!r}; give {ROSBOT2R.name} or a YAML file")
+    fields = {"name": Path(robot).stem} | read_yaml(robot, "robot")
+    with fields_of(f"robot {robot}"):
+        if isinstance(fields.get("footprint"), str):  # Nav2's parameter files quote the list.
+            fields["footprint"] = parse_yaml(fields["footprint"], "footprint")
+        return Robot.from_dict(fields)
