@@ -1,0 +1,59 @@
+# Every target does its own set-up, in .venv and .work. A sourced ROS 2 is used if there is one.
+# ARGS goes to the program that the target runs.
+
+INSTALLED := .work/install-$(or $(ROS_DISTRO),wheels).done
+BUILT := .work/build.done
+WITH_ROS := tools/with-ros
+PYTEST := python -m pytest --numprocesses auto --maxprocesses 4
+
+# Python modules are installed as links, so only the rest calls for a build. Folders are listed
+# to catch files that come and go.
+SOURCES := $(wildcard src src/*/package.xml src/*/setup.* src/*/CMakeLists.txt) \
+	$(shell find src/hullnav_interfaces launch config worlds -not -path '*__pycache__*' 2>/dev/null)
+
+.PHONY: demo build test test-library test-ros test-gazebo lint benchmark clean
+
+demo: $(BUILT)
+	@tools/isolated $(WITH_ROS) python -m hullnav_ros.demo --world worlds/paper.sdf --out out $(ARGS)
+
+build: $(BUILT)
+
+test:
+	@$(MAKE) --no-print-directory --keep-going --jobs 1 test-library test-ros
+
+test-library: $(BUILT)
+	$(WITH_ROS) $(PYTEST) tests --ignore tests/ros --ignore tests/gazebo $(ARGS)
+
+test-ros: $(BUILT) .work/tf2.done
+	tools/isolated $(WITH_ROS) $(PYTEST) --dist loadfile tests/ros $(ARGS)
+
+test-gazebo: $(BUILT)
+	$(WITH_ROS) tests/gazebo/run $(ARGS)
+
+lint: $(BUILT)
+	$(WITH_ROS) ruff check
+	$(WITH_ROS) ruff format --check
+	$(WITH_ROS) mypy
+	$(WITH_ROS) lint-imports
+
+benchmark: $(BUILT) .work/benchmark.done
+	$(WITH_ROS) python -m benchmarks $(ARGS)
+
+clean:
+	rm -rf .venv .work out .*_cache
+
+$(INSTALLED): tools/install $(wildcard tools/*.txt) src/hullnav/requirements.txt
+	@tools/install
+	@mkdir -p .work && touch $@
+
+$(BUILT): $(INSTALLED) tools/build tools/wheel-includes.cmake $(SOURCES)
+	@tools/build src .work/colcon
+	@touch $@
+
+.work/tf2.done: $(INSTALLED) $(shell find tests/ros/tf2_msgs -type f)
+	@$(if $(ROS_DISTRO),,tools/build tests/ros/tf2_msgs .work/tf2)
+	@touch $@
+
+.work/benchmark.done: $(INSTALLED) benchmarks/requirements.txt
+	@tools/install benchmarks/requirements.txt
+	@touch $@

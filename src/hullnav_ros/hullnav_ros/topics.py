@@ -1,0 +1,20 @@
+"""The names that are not parameters. All but diagnostics lie in the nodes' namespace."""
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+NAVIGATE = "navigate"
+GOAL_POSE = "goal_pose"
+PATH = "plan"
+MARKERS = "hullnav/markers"
+GRID = "hullnav/map"
+FOLLOW_PLAN = "hullnav/follow_plan"
+HEARTBEAT = "hullnav/heartbeat"
+COLLECTION = "hullnav/collection_progress"
+DIAGNOSTICS = "/diagnostics"
+GROUND_TRUTH = "ground_truth"
+CONTACT = "contact"
+RESET = "reset_simulator"
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""Matches every publisher, and never queues old messages behind a slow callback."""

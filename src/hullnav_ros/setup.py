@@ -1,0 +1,24 @@
+"""The nodes, as colcon builds them."""
+
+from setuptools import find_packages, setup
+
+PROGRAMS = (
+    "command_watchdog",
+    "data_collector",
+    "demo",
+    "gain_tracker",
+    "planner_server",
+    "simulator",
+)
+
+setup(
+    name="hullnav_ros",
+    version="0.1.0",
+    packages=find_packages(include=["hullnav_ros*"]),
+    package_data={"hullnav_ros": ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", ["resource/hullnav_ros"]),
+        ("share/hullnav_ros", ["package.xml"]),
+    ],
+    entry_points={"console_scripts": [f"{name} = hullnav_ros.{name}:main" for name in PROGRAMS]},
+)
