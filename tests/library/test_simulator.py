@@ -35,7 +35,9 @@ def test_follows_commands_smoothly_then_stays_at_rest(command, payload):
     simulator = robot(payload=payload)
     simulator.advance(*command, 2.0)
     steady = twists(simulator, *command, 100)
-    assert steady.mean(axis=0) == pytest.approx(command, rel=0.08, abs=0.01)
+    # The load sits 1 cm to one side, and the robot pivots about a point up to that far out.
+    pivot = 0.01 * abs(command[1]) if payload else 0.0
+    assert steady.mean(axis=0) == pytest.approx(command, rel=0.08, abs=0.003 + pivot)
     assert steady.std(axis=0).max() < 0.003
     simulator.advance(0.0, 0.0, 2.0)
     rest = simulator.true_pose

@@ -94,7 +94,7 @@ class Simulator:
         self,
         world: Map | None = None,
         start: Pose = (0.0, 0.0, 0.0),
-        settings: SimulatorSettings = SimulatorSettings(),  # noqa: B008 (immutable)
+        settings: SimulatorSettings = SimulatorSettings(),
     ) -> None:
         if len(start) != 3 or not all(map(math.isfinite, start)):
             raise InputError(f"the simulator's start must be a finite x, y and yaw, not {start}")
