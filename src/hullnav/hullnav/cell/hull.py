@@ -1,0 +1,84 @@
+"""The convex hull of ellipsoids {ζ : ζᵀ P_j⁻¹ ζ ≤ 1} that share their centre."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hullnav.arrays import Array
+
+_GAP = 1e-7
+_MAX_STEPS = 300
+
+
+class Location(NamedTuple):
+    """Where states lie in a hull: ζ = Σ_j γ_j P_j φ.
+
+    Attributes:
+        gauge: (N,) sqrt(ζᵀ P(γ)⁻¹ ζ); at most 1 inside.
+        weights: γ, (N, J), in the simplex.
+        normal: φ = P(γ)⁻¹ ζ, (N, n). The points P_j φ are the simplex's tangent vertices.
+    """
+
+    gauge: Array
+    weights: Array
+    normal: Array
+
+
+def locate(shapes: Array, states: Array) -> Location:
+    """Minimise ζᵀ P(γ)⁻¹ ζ over the simplex, where P(γ) = Σ_j γ_j P_j.
+
+    Each Newton step moves weight between two ellipsoids. Any γ bounds the true gauge from
+    above, so stopping early can only put a state outside, never inside.
+
+    Args:
+        shapes: P, (J, n, n).
+        states: ζ, (N, n).
+    """
+    count, size = len(states), shapes.shape[1]
+    flat_shapes = shapes.reshape(len(shapes), -1)
+    weights = np.full((count, len(shapes)), 1 / len(shapes))
+    best = Location(np.full(count, np.inf), weights.copy(), np.zeros((count, size)))
+    trust = np.ones(count)
+    pending = np.arange(count)
+    for _ in range(_MAX_STEPS):
+        inverse = np.linalg.inv((weights @ flat_shapes).reshape(-1, size, size))
+        normal = np.einsum("kab,kb->ka", inverse, states[pending])
+        vertices = np.einsum("jab,kb->kja", shapes, normal)
+        support = np.einsum("kja,ka->kj", vertices, normal)
+        value = (weights * support).sum(axis=1)
+
+        gauge = np.sqrt(np.maximum(value, 0.0))
+        better = gauge <= best.gauge[pending]
+        improved = pending[better]
+        best.gauge[improved] = gauge[better]
+        best.weights[improved] = weights[better]
+        best.normal[improved] = normal[better]
+        trust = np.where(better, np.minimum(2 * trust, 1.0), trust / 4)
+
+        shortfall = support.max(axis=1, keepdims=True) - support
+        gap = weights * shortfall
+        unfinished = gap.sum(axis=1) > _GAP * value
+        if not unfinished.any():
+            break
+        rows = np.arange(len(pending))
+        giver, taker = gap.argmax(axis=1), support.argmax(axis=1)
+        difference = vertices[rows, taker] - vertices[rows, giver]
+        curvature = 2 * np.einsum("ka,kab,kb->k", difference, inverse, difference)
+        newton = shortfall[rows, giver] / np.maximum(curvature, 1e-300)
+        step = trust * np.minimum(newton, 0.97 * weights[rows, giver])
+        weights[rows, giver] -= step
+        weights[rows, taker] += step
+        pending, weights, trust = pending[unfinished], weights[unfinished], trust[unfinished]
+    return best
+
+
+def projected_outline(shapes: Array, count: int = 96) -> Array:
+    """Return (count, 2) boundary points of the hull's shadow on its first two coordinates."""
+    planar = shapes[:, :2, :2]
+    angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    extent = np.sqrt(planar[:, [0, 1], [0, 1]].max(axis=0))
+    normals = np.column_stack([np.cos(angles), np.sin(angles)]) / extent
+    vertices = np.einsum("jab,kb->kja", planar, normals)
+    support = np.sqrt(np.einsum("kja,ka->kj", vertices, normals))
+    rows, outermost = np.arange(count), support.argmax(axis=1)
+    return np.asarray(vertices[rows, outermost] / support[rows, outermost, None])

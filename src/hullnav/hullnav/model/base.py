@@ -1,0 +1,221 @@
+"""The learnt model of a differential or skid-steer base."""
+
+import math
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hullnav.arrays import Array
+from hullnav.driver import PERIOD
+from hullnav.errors import InputError
+from hullnav.files.documents import array_field, dump_document, fields_of, read_document
+from hullnav.files.write import write_atomically
+from hullnav.robot import Robot
+
+_FORMAT_VERSION = 1
+MAX_LATENCY = 1.0
+
+HEADING_AUTHORITY = (0.3, 0.35, 0.02)
+"""(c_v, c_ω, c_0): the estimator corrects its heading by at most c_v|v| + c_ω|ω| + c_0 rad/s."""
+
+# Of the acceleration that the base allows, this share pays for turning; the rest is the input's.
+_TURNING_SHARE = 0.65
+_ROUNDING = 0.999
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """The commands that the log covers and the base allows. No bound holds outside it.
+
+    Attributes:
+        speed: |v|, m/s.
+        yaw_rate: |ω|, rad/s.
+        lateral: |v ω|, m/s².
+        acceleration: |v̇|, m/s².
+        yaw_acceleration: |ω̇|, rad/s².
+    """
+
+    speed: float
+    yaw_rate: float
+    lateral: float
+    acceleration: float
+    yaw_acceleration: float
+
+
+@dataclass(frozen=True)
+class Gear:
+    """A steering point p on the body's x axis, and the bounds that the log gives for it.
+
+    The estimate of p obeys p⁺ = p + Ts (w + r), where w is p's commanded world velocity and
+    |r|² ≤ ρ²|w|² + δ².
+
+    Attributes:
+        name: For people.
+        distance: d, metres ahead of the centre; negative behind.
+        top_speed: The largest |v| for which these bounds hold, m/s.
+        memory: Metres of travel over which the estimator forgets a position error.
+        growth: ρ.
+        floor: δ, m/s.
+        offset_bound: How far the measured point may be from the estimate of one latency ago, m.
+        coverage: The share of held-out samples within the residual bound.
+    """
+
+    name: str
+    distance: float
+    top_speed: float
+    memory: float
+    growth: float
+    floor: float
+    offset_bound: float
+    coverage: float
+
+    def residual_bound(self, speed: float) -> float:
+        """Return the bound on |r| when |w| is `speed`."""
+        return math.hypot(self.growth * speed, self.floor)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What a log says about a base.
+
+    Attributes:
+        robot: Its footprint and limits.
+        gain: G, (3, 2): the command (v, ω) causes the body twist (v_x, v_y, ω_z) = G (v, ω).
+        latency: τ, seconds from a command to its effect.
+        envelope: Where the model holds.
+        gears: The steering points that can be certified.
+        findings: What the user should know about the log, as sentences.
+    """
+
+    robot: Robot
+    gain: Array
+    latency: float
+    envelope: Envelope
+    gears: tuple[Gear, ...]
+    findings: tuple[str, ...] = ()
+
+    def steering_map(self, gear: Gear) -> Array:
+        """Return M, (2, 2), with which the command u moves p at M u in the body's frame."""
+        return np.array([self.gain[0], self.gain[1] + gear.distance * self.gain[2]])
+
+    def direction(self, gear: Gear) -> int:
+        """Return 1 if the robot settles into driving forwards behind this point, −1 if back."""
+        return 1 if self.steering_map(gear)[1, 1] * self.gain[2, 1] > 0 else -1
+
+    def offset_margin(self, gear: Gear) -> float:
+        """Return how far the true steering point is assumed to be from its estimate, at most."""
+        return gear.offset_bound + self.robot.localization_error
+
+    def clearance(self, gear: Gear) -> float:
+        """Return the radius about p's estimate that holds the robot at every heading."""
+        return self.robot.reach(gear.distance) + self.offset_margin(gear)
+
+    def any_heading_limits(self, gear: Gear) -> tuple[float, float]:
+        """Return (V, a) such that |w| ≤ V and |ẇ| ≤ a keep the envelope at every heading.
+
+        The command is u = N R(θ)ᵀ w with N = M⁻¹, so |u_i| ≤ |N_i| V and
+        |u̇_i| ≤ |N_i| (a + Θ V), where Θ = κ V + c_0 bounds the rate of the estimated heading.
+        """
+        inverse, envelope = np.linalg.inv(self.steering_map(gear)), self.envelope
+        per_speed, per_yaw_rate = np.linalg.norm(inverse, axis=1).tolist()
+        c_v, c_omega, c_0 = HEADING_AUTHORITY
+        kappa = float(np.linalg.norm(self.gain[2] @ inverse)) + c_v * per_speed
+        kappa += c_omega * per_yaw_rate
+        budget = min(envelope.acceleration / per_speed, envelope.yaw_acceleration / per_yaw_rate)
+        speed = min(
+            (math.sqrt(c_0**2 + 4 * kappa * _TURNING_SHARE * budget) - c_0) / (2 * kappa),
+            gear.top_speed / per_speed,
+            envelope.yaw_rate / per_yaw_rate,
+            math.sqrt(envelope.lateral / (per_speed * per_yaw_rate)),
+        )
+        return _ROUNDING * speed, _ROUNDING * (budget - (kappa * speed + c_0) * speed)
+
+    def summary(self) -> str:
+        """Return the gains, latency, bounds, coverage and certified speeds as a table."""
+        envelope = self.envelope
+        lines = [
+            f"Model of {self.robot.name}: speed gain {self.gain[0, 0]:.3f}, turn gain "
+            f"{self.gain[2, 1]:.3f}, latency {self.latency:.2f} s",
+            f"Covered: {envelope.speed:.2f} m/s, {envelope.yaw_rate:.2f} rad/s, "
+            f"{envelope.acceleration:.2f} m/s^2, {envelope.yaw_acceleration:.2f} rad/s^2",
+            "gear          d [m]   rho  delta [m/s]  held out  offset [m]  clearance [m]  "
+            "speed [m/s]: aligned, any heading",
+        ]
+        lines += [
+            f"{gear.name:<12} {gear.distance:6.3f} {gear.growth:5.2f} {gear.floor:12.4f} "
+            f"{gear.coverage:9.1%} {gear.offset_bound:11.3f} {self.clearance(gear):14.3f}  "
+            f"{gear.top_speed:20.2f}, {self.any_heading_limits(gear)[0]:.2f}"
+            for gear in self.gears
+        ]
+        return "\n".join([*lines, *self.findings])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the model as plain data."""
+        return {
+            "robot": self.robot.to_dict(),
+            "period": PERIOD,
+            "gain": self.gain.tolist(),
+            "latency": self.latency,
+            "envelope": asdict(self.envelope),
+            "gears": [asdict(gear) for gear in self.gears],
+            "findings": list(self.findings),
+        }
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Model":
+        """Read what `to_dict` wrote, refusing values that no log could have given."""
+        if data["period"] != PERIOD:
+            raise InputError(f"period must be {PERIOD} s, not {data['period']}")
+        model = cls(
+            Robot.from_dict(data["robot"]),
+            array_field(data["gain"], (3, 2), "gain"),
+            float(data["latency"]),
+            Envelope(*(float(data["envelope"][field.name]) for field in fields(Envelope))),
+            tuple(
+                Gear(str(gear["name"]), *(float(gear[field.name]) for field in fields(Gear)[1:]))
+                for gear in data["gears"]
+            ),
+            tuple(str(finding) for finding in data["findings"]),
+        )
+        model.check()
+        return model
+
+    def check(self) -> None:
+        """Raise `InputError` if a value is out of range."""
+        robot, envelope = self.robot, self.envelope
+        _within("latency", self.latency, 0.0, MAX_LATENCY)
+        _within("envelope speed", envelope.speed, 1e-3, robot.max_speed)
+        _within("envelope yaw_rate", envelope.yaw_rate, 1e-3, robot.max_yaw_rate)
+        _within("envelope lateral", envelope.lateral, 1e-6, 1e3)
+        _within("envelope acceleration", envelope.acceleration, 1e-3, robot.max_acceleration)
+        _within(
+            "envelope yaw_acceleration", envelope.yaw_acceleration, 1e-3, robot.max_yaw_acceleration
+        )
+        _within("the largest gain", float(np.abs(self.gain).max()), 1e-3, 1e3)
+        for gear in self.gears:
+            _within(f"{gear.name} distance", gear.distance, -10.0, 10.0)
+            _within(f"{gear.name} top_speed", gear.top_speed, 1e-3, envelope.speed)
+            for name in ("memory", "growth", "floor", "offset_bound"):
+                _within(f"{gear.name} {name}", getattr(gear, name), 1e-6, 1e3)
+            if np.linalg.cond(self.steering_map(gear)) > 1e4:
+                raise InputError(f"the {gear.name} steering point cannot be moved sideways")
+        if not any(self.direction(gear) > 0 for gear in self.gears):
+            raise InputError("the model has no forward gear")
+
+    def save(self, path: str | Path) -> None:
+        """Write the model as JSON, atomically."""
+        write_atomically(path, dump_document("model", _FORMAT_VERSION, self.to_dict()))
+
+
+def load_model(path: str | Path) -> Model:
+    """Read a model that `Model.save` wrote."""
+    document = read_document(path, "model", _FORMAT_VERSION)
+    with fields_of(str(path)):
+        return Model.from_dict(document)
+
+
+def _within(name: str, value: float, least: float, most: float) -> None:
+    if not least <= value <= most:
+        raise InputError(f"{name} is {value}; it must be from {least:g} to {most:g}")

@@ -1,0 +1,188 @@
+"""The estimate of the steering point that certificates are about.
+
+It runs one latency ahead of the robot, so that commands act on it at once, and it is pulled
+towards the measured pose by a residual that is clipped to the gear's bound. It therefore obeys
+the certified model by construction. What must be assumed, and is checked at every step, is that
+the robot follows it within the gear's offset bound.
+
+Learning replays a log through this same code, so the bounds are measured on what the tracker runs.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from hullnav.arrays import Pose, wrap_angle
+from hullnav.driver import PERIOD, STALE_AFTER
+from hullnav.model.base import HEADING_AUTHORITY, MAX_LATENCY, Gear, Model
+
+RESTING_RATE = 0.1
+"""1/s. A robot at rest does not move, so its estimate hardly follows the measurements' noise."""
+
+_HEADING_MEMORY = (0.2, 0.4)
+"""Metres of travel and radians of turn over which a heading error is forgotten."""
+
+_MAX_REPEATS = 3
+
+
+class Reading(NamedTuple):
+    """What one measurement showed.
+
+    Attributes:
+        residual: |r| before clipping, m/s.
+        residual_bound: Its bound, m/s.
+        offset: Distance from the measured steering point to the estimate of one latency ago, m.
+        offset_bound: Its bound, m.
+        speed: |w| in the step that just ended, m/s.
+    """
+
+    residual: float
+    residual_bound: float
+    offset: float
+    offset_bound: float
+    speed: float
+
+
+class _Moment(NamedTuple):
+    """The estimated centre pose, the sum of all corrections so far, and the gear from here on."""
+
+    time: float
+    x: float
+    y: float
+    yaw: float
+    moved_x: float
+    moved_y: float
+    turned: float
+    gear: Gear
+
+
+class Estimator:
+    """Tracks the pose that the robot will have once the commands in flight have acted."""
+
+    def __init__(self, model: Model, gear: Gear, time: float, pose: Pose) -> None:
+        self._gain: list[list[float]] = model.gain.tolist()
+        self._latency = model.latency
+        length = math.ceil((MAX_LATENCY + STALE_AFTER) / PERIOD) * 3
+        self._history = deque([_Moment(time, *pose, 0.0, 0.0, 0.0, gear)], maxlen=length)
+        self._last_pose: Pose | None = None
+        self._last_stamp = -math.inf
+        self._repeats = 0
+        self._offset = (0.0, gear.offset_bound)
+
+    @property
+    def pose(self) -> Pose:
+        """The estimated pose of the centre."""
+        now = self._history[-1]
+        return now.x, now.y, now.yaw
+
+    def point(self, gear: Gear) -> tuple[float, float]:
+        """Return the estimate of a gear's steering point, in the map's frame."""
+        return _ahead(*self.pose, gear.distance)
+
+    def shift(self, gear: Gear) -> None:
+        """Use another gear from now on."""
+        self._history[-1] = self._history[-1]._replace(gear=gear)
+
+    def velocity(self, gear: Gear, v: float, omega: float) -> tuple[float, float]:
+        """Return w, the world velocity that a command would give p over the coming step."""
+        forward, sideways, turning = (a * v + b * omega for a, b in self._gain)
+        sideways += gear.distance * turning
+        midway = self._history[-1].yaw + turning * PERIOD / 2
+        cos, sin = math.cos(midway), math.sin(midway)
+        return cos * forward - sin * sideways, sin * forward + cos * sideways
+
+    def command(self, gear: Gear, w_x: float, w_y: float) -> tuple[float, float]:
+        """Invert `velocity`, for speeds within the gear's any-heading limit."""
+        (m11, m12), (m21, m22), (g1, g2) = self._gain
+        m21, m22 = m21 + gear.distance * g1, m22 + gear.distance * g2
+        determinant = m11 * m22 - m12 * m21
+        v = omega = 0.0
+        # The step's mean heading depends on the command. A pass shrinks the error by about ω Ts/2.
+        for _ in range(16):
+            midway = self._history[-1].yaw + (g1 * v + g2 * omega) * PERIOD / 2
+            cos, sin = math.cos(midway), math.sin(midway)
+            forward, sideways = cos * w_x + sin * w_y, cos * w_y - sin * w_x
+            v = (m22 * forward - m12 * sideways) / determinant
+            omega = (m11 * sideways - m21 * forward) / determinant
+        return v, omega
+
+    def advance(
+        self, time: float, v: float, omega: float, pose: Pose | None, measured_at: float
+    ) -> Reading:
+        """Move on by one step under the command that was held, and take in a measured pose."""
+        before = self._history[-1]
+        gear = before.gear
+        w_x, w_y = self.velocity(gear, v, omega)
+        speed = math.hypot(w_x, w_y)
+        x, y = self.point(gear)
+        x, y = x + PERIOD * w_x, y + PERIOD * w_y
+        yaw = before.yaw + PERIOD * (self._gain[2][0] * v + self._gain[2][1] * omega)
+        self._history.append(_Moment(time, *_ahead(x, y, yaw, -gear.distance), yaw, *before[4:]))
+        bound = gear.residual_bound(speed)
+        if pose is None or self._is_repeat(pose, measured_at):
+            return Reading(0.0, bound, *self._offset, speed)
+
+        error_x, error_y, error_yaw = self._compare(pose, measured_at - self._latency)
+        rate = min(math.hypot(RESTING_RATE, speed / gear.memory), 1 / PERIOD)
+        residual = rate * math.hypot(error_x, error_y)
+        share = PERIOD * rate * (bound / residual if residual > bound else 1.0)
+        move_x, move_y = share * error_x, share * error_y
+        turn = _heading_correction(v, omega, error_yaw)
+        self._history[-1] = _Moment(
+            time,
+            *_ahead(x + move_x, y + move_y, yaw + turn, -gear.distance),
+            yaw + turn,
+            before.moved_x + move_x,
+            before.moved_y + move_y,
+            before.turned + turn,
+            gear,
+        )
+        return Reading(residual, bound, *self._offset, speed)
+
+    def _is_repeat(self, pose: Pose, measured_at: float) -> bool:
+        """Tell a held sample from a new one. A pose that stays frozen is believed."""
+        self._repeats = self._repeats + 1 if pose == self._last_pose else 0
+        repeat = measured_at <= self._last_stamp or 0 < self._repeats <= _MAX_REPEATS
+        self._last_pose, self._last_stamp = pose, measured_at
+        return repeat
+
+    def _compare(self, pose: Pose, time: float) -> Pose:
+        """Record the offset from the estimate at `time`; return the part not yet corrected."""
+        index = len(self._history) - 2
+        while index > 0 and self._history[index].time > time:
+            index -= 1
+        early, late, now = self._history[index], self._history[index + 1], self._history[-1]
+        share = min(max((time - early.time) / (late.time - early.time), 0.0), 1.0)
+
+        def offset(distance: float) -> tuple[float, float]:
+            early_x, early_y = _ahead(early.x, early.y, early.yaw, distance)
+            late_x, late_y = _ahead(late.x, late.y, late.yaw, distance)
+            x, y = _ahead(*pose, distance)
+            return x - _mix(early_x, late_x, share), y - _mix(early_y, late_y, share)
+
+        # Safety at that time rested on the gear of that time.
+        offset_x, offset_y = offset(early.gear.distance)
+        self._offset = (math.hypot(offset_x, offset_y), early.gear.offset_bound)
+        if early.gear is not now.gear:
+            offset_x, offset_y = offset(now.gear.distance)
+        yaw = _mix(early.yaw - early.turned, late.yaw - late.turned, share) + now.turned
+        return (
+            offset_x - now.moved_x + _mix(early.moved_x, late.moved_x, share),
+            offset_y - now.moved_y + _mix(early.moved_y, late.moved_y, share),
+            wrap_angle(pose[2] - yaw),
+        )
+
+
+def _heading_correction(v: float, omega: float, error: float) -> float:
+    rate = math.hypot(2 * RESTING_RATE, v / _HEADING_MEMORY[0], omega / _HEADING_MEMORY[1])
+    c_v, c_omega, c_0 = HEADING_AUTHORITY
+    authority = c_v * abs(v) + c_omega * abs(omega) + c_0
+    return PERIOD * min(max(min(rate, 1 / PERIOD) * error, -authority), authority)
+
+
+def _ahead(x: float, y: float, yaw: float, distance: float) -> tuple[float, float]:
+    return x + distance * math.cos(yaw), y + distance * math.sin(yaw)
+
+
+def _mix(first: float, second: float, share: float) -> float:
+    return first + share * (second - first)
