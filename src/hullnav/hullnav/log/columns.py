@@ -73,7 +73,7 @@ def find_columns(
                 f"{table.source} has no header and {table.width} columns, not the {len(roles)} of "
                 f"{', '.join(roles)}{hint}"
             )
-        notes.append(f"{table.source} has no header; columns were read as {', '.join(roles)}")
+        notes.append(f"columns without a header were read as {', '.join(roles)}")
         return {role: column for column, role in enumerate(roles)}
 
     def find(role: str) -> int | None:

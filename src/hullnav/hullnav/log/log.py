@@ -115,7 +115,7 @@ def _mend(rows: Array, noun: str, source: str, notes: list[str]) -> NDArray[np.i
     if len(finite) < (2 if noun == "pose" else 1):
         raise InputError(f"{source} has too few usable {noun}s: {len(finite)} of {len(rows)}")
     ordered = finite[np.argsort(rows[finite, 0], kind="stable")]
-    kept = ordered[np.append(np.diff(rows[ordered, 0]) > 0, True)]
+    kept: NDArray[np.intp] = ordered[np.append(np.diff(rows[ordered, 0]) > 0, True)]
     for count, action in (
         (len(rows) - len(finite), "left out for a missing or non-finite value"),
         (np.count_nonzero(np.diff(rows[finite, 0]) < 0), "out of order, and sorted by time"),

@@ -47,11 +47,13 @@ class Box:
 
     def to_local(self, points: ArrayLike) -> Array:
         """Take (..., 2) points from the map's frame to the box's."""
-        return (np.asarray(points, dtype=float) - self.centre) @ rotation(self.yaw)
+        local: Array = (np.asarray(points, dtype=float) - self.centre) @ rotation(self.yaw)
+        return local
 
     def to_world(self, points: ArrayLike) -> Array:
         """Take (..., 2) points from the box's frame to the map's."""
-        return np.asarray(points, dtype=float) @ rotation(self.yaw).T + self.centre
+        world: Array = np.asarray(points, dtype=float) @ rotation(self.yaw).T + self.centre
+        return world
 
     def signed_distance(self, x: Array, y: Array) -> Array:
         """Return the distances of points, in the map's frame, from the outline; negative inside."""

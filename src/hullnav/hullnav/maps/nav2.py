@@ -84,8 +84,9 @@ def _check_map_keys(fields: dict[str, Any], source: str) -> None:
     ]
     check_keys({key: fields[key] for key in fields if key not in foreign}, _REQUIRED, ["mode"])
     if foreign:
+        names = ", ".join(map(repr, foreign))
         warnings.warn(
-            f"{source}: ignoring keys that map_server does not read: {', '.join(map(repr, foreign))}",
+            f"{source}: ignoring keys that map_server does not read: {names}",
             HullnavWarning,
             stacklevel=4,
         )
