@@ -119,7 +119,9 @@ class Excitation:
         v, omega = (0.0, 0.0) if ending else self._target(pose)
         v = approach(self._command.v, v, self._acceleration)
         limit = self._lateral / max(abs(v), 1e-9)
-        omega = approach(self._command.omega, min(max(omega, -limit), limit), self._yaw_acceleration)
+        omega = approach(
+            self._command.omega, min(max(omega, -limit), limit), self._yaw_acceleration
+        )
         self._rested += PERIOD if ending and v == omega == 0 else 0.0
         finished = self._rested >= _RESTING_SECONDS and self.progress >= 1
         self._command = Command(v, omega, "arrived" if finished else "driving")

@@ -34,6 +34,7 @@ class Reading(NamedTuple):
         offset: Distance from the measured steering point to the estimate of one latency ago, m.
         offset_bound: Its bound, m.
         speed: |w| in the step that just ended, m/s.
+        heading_error: The measured heading less the estimated one, rad.
     """
 
     residual: float
@@ -41,6 +42,7 @@ class Reading(NamedTuple):
     offset: float
     offset_bound: float
     speed: float
+    heading_error: float
 
 
 class _Moment(NamedTuple):
@@ -67,6 +69,7 @@ class Estimator:
         self._last_pose: Pose | None = None
         self._last_stamp = -math.inf
         self._repeats = 0
+        self._heading_error = 0.0
         self._offset = (0.0, gear.offset_bound)
 
     @property
@@ -120,14 +123,14 @@ class Estimator:
         self._history.append(_Moment(time, *_ahead(x, y, yaw, -gear.distance), yaw, *before[4:]))
         bound = gear.residual_bound(speed)
         if pose is None or self._is_repeat(pose, measured_at):
-            return Reading(0.0, bound, *self._offset, speed)
+            return Reading(0.0, bound, *self._offset, speed, self._heading_error)
 
-        error_x, error_y, error_yaw = self._compare(pose, measured_at - self._latency)
+        error_x, error_y, self._heading_error = self._compare(pose, measured_at - self._latency)
         rate = min(math.hypot(RESTING_RATE, speed / gear.memory), 1 / PERIOD)
         residual = rate * math.hypot(error_x, error_y)
         share = PERIOD * rate * (bound / residual if residual > bound else 1.0)
         move_x, move_y = share * error_x, share * error_y
-        turn = _heading_correction(v, omega, error_yaw)
+        turn = _heading_correction(v, omega, self._heading_error)
         self._history[-1] = _Moment(
             time,
             *_ahead(x + move_x, y + move_y, yaw + turn, -gear.distance),
@@ -137,7 +140,7 @@ class Estimator:
             before.turned + turn,
             gear,
         )
-        return Reading(residual, bound, *self._offset, speed)
+        return Reading(residual, bound, *self._offset, speed, self._heading_error)
 
     def _is_repeat(self, pose: Pose, measured_at: float) -> bool:
         """Tell a held sample from a new one. A pose that stays frozen is believed."""

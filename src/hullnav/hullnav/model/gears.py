@@ -77,8 +77,10 @@ def _fit(model: Model, gear: Gear, stretches: list[Stretch]) -> GearEvidence:
     testing = held_out(int(covered.sum()))
 
     for remaining in (2, 1, 0):
-        residuals, _, _, _, speeds = _replay(model, gear, stretches)[covered].T
-        slopes, floor = fit_residual_bound(speeds[~testing, None], residuals[~testing])
+        residuals, _, _, _, speeds, _ = _replay(model, gear, stretches)[covered].T
+        # Sets are certified at a crawl, so that is where the bound should be tight.
+        crawl = np.array([RESTING_RATE * gear.memory])
+        slopes, floor = fit_residual_bound(speeds[~testing, None], residuals[~testing], crawl)
         growth = max(_RESIDUAL_WIDENING * float(slopes[0]), tolerance / gear.memory, 1e-3)
         floor = max(_RESIDUAL_WIDENING * floor, tolerance * RESTING_RATE, 1e-4)
         if growth <= 1.15 * _WANTED_GROWTH or not remaining:
@@ -86,7 +88,7 @@ def _fit(model: Model, gear: Gear, stretches: list[Stretch]) -> GearEvidence:
         gear = replace(gear, memory=gear.memory * min(growth / _WANTED_GROWTH, 3.0))
 
     gear = replace(gear, growth=growth, floor=floor)
-    residuals, bounds, offsets, _, speeds = _replay(model, gear, stretches)[covered].T
+    residuals, bounds, offsets, _, speeds, _ = _replay(model, gear, stretches)[covered].T
     gear = replace(
         gear,
         offset_bound=_OFFSET_WIDENING * float(offsets.max()) + tolerance + 1e-3,

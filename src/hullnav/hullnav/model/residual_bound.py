@@ -18,18 +18,23 @@ def held_out(count: int, block: int = 50) -> Mask:
     return np.arange(count) // block % 4 == 3
 
 
-def fit_residual_bound(features: Array, residuals: Array) -> tuple[Array, float]:
+def fit_residual_bound(
+    features: Array, residuals: Array, typical: Array | None = None
+) -> tuple[Array, float]:
     """Return the (ρ, δ) of least mean bound with r_k² ≤ Σ_i ρ_i² f_ki² + δ² at every sample.
 
     Args:
         features: f, (N, k): the quantities that the residual may grow with.
         residuals: r, (N,): its norm.
+        typical: (k,) features at which to make the bound least, instead of on average.
     """
     size = float(np.max(np.abs(residuals)))
     if size == 0.0:
         return np.zeros(features.shape[1]), 0.0
     rows = np.column_stack([features**2, np.ones(len(features))])
-    scale = np.maximum(rows.mean(axis=0), np.finfo(float).tiny)
+    scale = np.maximum(
+        rows.mean(axis=0) if typical is None else np.append(typical**2, 1.0), np.finfo(float).tiny
+    )
     rows, needed = rows / scale, (residuals / size) ** 2
 
     # Few samples bind, so adding the worst in rounds keeps the programme small for any log.

@@ -4,8 +4,6 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hullnav.arrays import Array, Pose
 from hullnav.cell.base_cell import BaseCell, base_problem
 from hullnav.cell.certificate import Certificate
@@ -21,8 +19,11 @@ from hullnav.files.write import write_atomically
 from hullnav.maps.box import Box
 from hullnav.maps.map import Map
 from hullnav.model.base import Model
+from hullnav.plan.polyline import distances_along
 
 _FORMAT_VERSION = 1
+
+METHODS = ("guided", "hull", "overlap", "containment")
 
 Goal = tuple[float, float] | Pose
 """x and y of the robot's centre, and its heading if that matters."""
@@ -52,7 +53,7 @@ class Chain:
     @property
     def length(self) -> float:
         """The route's length in metres."""
-        return float(np.hypot(*np.diff(self.route, axis=0).T).sum())
+        return float(distances_along(self.route)[-1])
 
 
 @dataclass(frozen=True, eq=False)

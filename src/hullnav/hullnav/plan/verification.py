@@ -44,7 +44,9 @@ def verify_geometry(plan: Plan, world: Map) -> None:
     """Check all but the certificates."""
     cells = plan.cells
     if not cells or len(plan.handovers) != len(cells) - 1 or len(plan.route) < 2:
-        raise VerificationError("The plan needs a route, cells, and one hand-over between each two.")
+        raise VerificationError(
+            "The plan needs a route, cells, and one hand-over between each two."
+        )
     for number, cell in enumerate(cells):
         needed = plan.model.clearance(cell.gear) + _ROUNDING
         clearance = world.box_clearance(cell.region, 2 * needed)

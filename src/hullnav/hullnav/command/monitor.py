@@ -1,0 +1,67 @@
+"""Watching the assumptions behind the proof."""
+
+import math
+from collections import deque
+
+from hullnav.arrays import Pose, wrap_angle
+from hullnav.model.estimator import Reading
+
+_RECENT, _PERSISTENT = 10, 7
+_HEADING_JUMP = 0.35
+_RESTING_SAMPLES = 6
+_RESTING_TURN = 0.06
+
+
+class Monitor:
+    """Turns each step's reading into a reason to stop, or none."""
+
+    def __init__(self) -> None:
+        self._beyond: deque[bool] = deque(maxlen=_RECENT)
+        self._offset = self._heading_error = 0.0
+
+    def fault(self, reading: Reading) -> tuple[str, str] | None:
+        """Return the reason and detail if the robot no longer does what its model says."""
+        rise, self._offset = reading.offset - self._offset, reading.offset
+        turn = abs(wrap_angle(reading.heading_error - self._heading_error))
+        self._heading_error = reading.heading_error
+        if turn > _HEADING_JUMP:
+            return "pose_jump", f"the heading jumped by {turn:.2f} rad; the certificate is void"
+        if not reading.offset <= reading.offset_bound:
+            return (
+                "pose_jump" if rise > reading.offset_bound else "outside_set",
+                f"the robot is {reading.offset:.3f} m from its certified path, beyond the bound of "
+                f"{reading.offset_bound:.3f} m; the certificate is void",
+            )
+        if reading.residual > 0:
+            self._beyond.append(reading.residual > reading.residual_bound)
+        if sum(self._beyond) >= _PERSISTENT:
+            return (
+                "residual",
+                f"the residual passed its bound in {sum(self._beyond)} of the last "
+                f"{len(self._beyond)} steps; the robot or its floor is not as it was in the log",
+            )
+        return None
+
+
+class RestDetector:
+    """Waits for the robot to stand still, and averages the noise out of its pose."""
+
+    def __init__(self, tolerance: float) -> None:
+        self._tolerance = tolerance
+        self._poses: deque[Pose] = deque(maxlen=_RESTING_SAMPLES)
+
+    def resting_pose(self, pose: Pose) -> Pose | None:
+        """Take in a pose; return the mean of the last few if they show no motion."""
+        self._poses.append(pose)
+        if len(self._poses) < _RESTING_SAMPLES:
+            return None
+        poses, half = list(self._poses), _RESTING_SAMPLES // 2
+        early, late = _mean(poses[:half]), _mean(poses[half:])
+        moved, turned = math.dist(early[:2], late[:2]), abs(wrap_angle(late[2] - early[2]))
+        return _mean(poses) if moved <= self._tolerance and turned <= _RESTING_TURN else None
+
+
+def _mean(poses: list[Pose]) -> Pose:
+    xs, ys, yaws = zip(*poses, strict=True)
+    yaw = math.atan2(sum(map(math.sin, yaws)), sum(map(math.cos, yaws)))
+    return sum(xs) / len(xs), sum(ys) / len(ys), yaw

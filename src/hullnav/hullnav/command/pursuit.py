@@ -1,0 +1,162 @@
+"""The command that would follow the route briskly. Nothing here bears on safety."""
+
+import math
+
+import numpy as np
+
+from hullnav.arrays import Array, Pose, wrap_angle
+from hullnav.command.braking import BrakingCheck
+from hullnav.driver import PERIOD
+from hullnav.plan.plan import Plan
+from hullnav.plan.polyline import distances_along, resample
+
+_SPACING = 0.04
+_LOOKAHEAD = (0.1, 0.45)
+"""Metres, and seconds of travel on top."""
+
+_SPEED_SHARES = np.linspace(0.08, 1.0, 16)
+_COMFORT = 0.8
+"""The share of the envelope that the speed profile plans on, leaving the rest for corrections."""
+
+_REVERSE_SPEED = 0.3
+_SPIN_ABOVE = 0.9
+_ARRIVED = (0.012, 0.012)
+_STILL_ARRIVED = 0.045
+
+
+class Pursuit:
+    """Pure pursuit along a plan's route, at speeds from which the cells allow braking."""
+
+    def __init__(self, plan: Plan, checks: list[BrakingCheck]) -> None:
+        self._plan, self._envelope = plan, plan.model.envelope
+        self._inverse = np.linalg.inv(plan.model.gain[[0, 2]]).tolist()
+        ends = [0, *plan.handovers, len(plan.route) - 1]
+        legs = [
+            resample(plan.route[a : b + 1], _SPACING) for a, b in zip(ends, ends[1:], strict=False)
+        ]
+        self.route = np.vstack([legs[0], *(leg[1:] for leg in legs[1:])])
+        self._ends = [0, *np.cumsum([len(leg) - 1 for leg in legs]).tolist()]
+        self._points: list[list[float]] = self.route.tolist()
+        along = distances_along(self.route)
+        self._along: list[float] = along.tolist()
+        self.spans = [self._span(number) for number in range(len(plan.cells))]
+        """For each cell, the first and last index of the route that lie well inside it."""
+        speeds = self._speed_profile(along, checks)
+        seconds = np.diff(along) / np.maximum(speeds[:-1], 0.05)
+        self._seconds_left = np.append(np.cumsum(seconds[::-1])[::-1], 0.0).tolist()
+        self._speeds: list[float] = speeds.tolist()
+        self.index = 0
+        self._at_goal = False
+
+    @property
+    def remaining(self) -> tuple[float, float]:
+        """Metres and seconds to the goal."""
+        return self._along[-1] - self._along[self.index], self._seconds_left[self.index]
+
+    def node(self, cell: int) -> Array:
+        """Return where a cell hands over, or the goal for the last one."""
+        return np.asarray(self.route[self._ends[cell + 1]])
+
+    def resume_in(self, cell: int, pose: Pose) -> None:
+        """Start from the nearest point of the route in a cell."""
+        first, last = (self.spans[cell][0] if cell else 0), self._ends[cell + 1]
+        self.index = first + int(np.hypot(*(self.route[first : last + 1] - pose[:2]).T).argmin())
+
+    def follow(self, cell: int, pose: Pose) -> None:
+        """Move `index` on to the route's point nearest the robot."""
+        points, here, last = self._points, pose[:2], self._aim_limit(cell)
+        distance = math.dist(points[self.index], here)
+        while self.index < last and (onward := math.dist(points[self.index + 1], here)) <= distance:
+            self.index, distance = self.index + 1, onward
+
+    def wanted(self, cell: int, pose: Pose, v: float) -> tuple[float, float] | None:
+        """Return the command to ask for, given the present speed; None once the goal is reached."""
+        x, y, yaw = pose
+        gear, limit = self._plan.cells[cell].gear, self._aim_limit(cell)
+        lookahead = _LOOKAHEAD[0] + _LOOKAHEAD[1] * abs(v)
+        aim = min(self.index + 1, limit)
+        while aim < limit and math.dist(self._points[aim], (x, y)) < lookahead:
+            aim += 1
+        east, north = self._points[aim][0] - x, self._points[aim][1] - y
+        distance, bearing = math.hypot(east, north), wrap_angle(math.atan2(north, east) - yaw)
+        speed = self._speeds[min(self.index + int(abs(v) * PERIOD / _SPACING), limit)]
+        direction = self._plan.model.direction(gear)
+
+        if cell == len(self._plan.cells) - 1 and aim == limit:
+            near = _STILL_ARRIVED if self._at_goal or abs(bearing) > 0.6 else _ARRIVED[0]
+            self._at_goal = distance <= near + (_STILL_ARRIVED if self._at_goal else 0.0) / 2
+            if self._at_goal:
+                return self._face_goal(yaw)
+            speed = min(max(speed, 0.1), _approach_speed(distance, self._envelope.acceleration))
+            direction = -1 if abs(bearing) > math.pi / 2 and distance < 0.15 else direction
+        if direction < 0:
+            bearing, speed = wrap_angle(bearing + math.pi), min(speed, _REVERSE_SPEED)
+        speed *= min(max((_SPIN_ABOVE - abs(bearing)) / 0.6, 0.0), 1.0)
+        arc = 2 * min(speed, abs(v) + 0.1) * math.sin(bearing) / max(distance, _LOOKAHEAD[0])
+        spin = math.copysign(
+            _approach_speed(abs(bearing), self._envelope.yaw_acceleration), bearing
+        )
+        return self._command(direction * speed, max(arc, spin, key=abs))
+
+    def _face_goal(self, yaw: float) -> tuple[float, float] | None:
+        goal = self._plan.goal
+        error = wrap_angle(goal[2] - yaw) if len(goal) == 3 else 0.0
+        if abs(error) <= _ARRIVED[1]:
+            return None
+        rate = _approach_speed(abs(error), self._envelope.yaw_acceleration)
+        return self._command(0.0, math.copysign(rate, error))
+
+    def _command(self, speed: float, yaw_rate: float) -> tuple[float, float]:
+        (a, b), (c, d) = self._inverse
+        return a * speed + b * yaw_rate, c * speed + d * yaw_rate
+
+    def _aim_limit(self, cell: int) -> int:
+        """Aim no further than both this cell and the next reach, so that they can hand over."""
+        return min(span[1] for span in self.spans[cell : cell + 2])
+
+    def _span(self, number: int) -> tuple[int, int]:
+        cell, first, last = self._plan.cells[number], self._ends[number], self._ends[number + 1]
+        low, high = self._ends[max(number - 2, 0)], self._ends[min(number + 3, len(self._ends) - 1)]
+        outside = low + np.flatnonzero(cell.resting_gauge(self.route[low : high + 1]) > 0.85)
+        return (
+            int(outside.max(where=outside < first, initial=low - 1)) + 1,
+            int(outside.min(where=outside > last, initial=high + 1)) - 1,
+        )
+
+    def _speed_profile(self, along: Array, checks: list[BrakingCheck]) -> Array:
+        """Return the quickest speed at each point that can brake in some cell, and take its bend."""
+        envelope, places = self._envelope, self.route.view(complex)[:, 0]
+
+        def at(offset: float) -> np.ndarray:
+            return np.interp(along + offset, along, places)
+
+        before, after = places - at(-0.25), at(0.25) - places
+        yaws = np.angle(at(0.15) - at(-0.05))
+        bends = np.abs(np.angle(after * before.conj())) / 0.25
+        bends[(np.abs(before) < 0.1) | (np.abs(after) < 0.1)] = 0.0
+        speeds = np.zeros(len(places))
+        for check, (first, last) in zip(checks, self.spans, strict=True):
+            rows, gear = slice(first, last + 1), check.cell.gear
+            direction = self._plan.model.direction(gear)
+            fastest = np.full(last + 1 - first, _SPEED_SHARES[0] * gear.top_speed)
+            for speed in _SPEED_SHARES * gear.top_speed:
+                commands = speed * np.column_stack([np.full(len(fastest), direction), bends[rows]])
+                heading = yaws[rows] + (direction < 0) * math.pi - commands[:, 1] * PERIOD / 2
+                fastest[check.levels(places[rows], heading, commands) <= 1] = speed
+            speeds[rows] = np.maximum(speeds[rows], fastest)
+        bends = np.maximum(bends, 1e-6)
+        speeds = np.minimum(speeds, np.sqrt(_COMFORT * envelope.lateral / bends))
+        speeds = (
+            np.minimum(speeds, _COMFORT * envelope.yaw_rate / bends) * self._plan.model.gain[0, 0]
+        )
+        speeds[-1] = 0.0
+        # v² may fall by at most 2a a metre.
+        slope = 2 * _COMFORT * envelope.acceleration * along
+        return np.sqrt(
+            np.maximum(np.minimum.accumulate((speeds**2 + slope)[::-1])[::-1] - slope, 0)
+        )
+
+
+def _approach_speed(distance: float, acceleration: float) -> float:
+    """Return a rate from which `distance` is enough to stop in, tapering linearly at the end."""
+    return min(math.sqrt(acceleration * distance), 4.0 * distance)

@@ -1,0 +1,1 @@
+"""The default planner: find a route, then lay cells along it."""

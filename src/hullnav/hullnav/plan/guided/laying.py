@@ -1,0 +1,146 @@
+"""Laying cells along a route, each as quick to cross as it can be."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hullnav.arrays import Array
+from hullnav.cell.base_cell import BaseCell
+from hullnav.cell.catalogue import SIZES, Catalogue
+from hullnav.model.base import Gear
+from hullnav.plan.guided.field import ClearanceField
+from hullnav.plan.guided.fitting import LONGEST_STEP, SPACING, candidates
+from hullnav.plan.handover import can_enter, has_room
+
+_CAUTIONS = (0.0, 0.3, 0.6)
+_WINDOW = int(2.5 * SIZES[LONGEST_STEP] / SPACING)
+_GEAR_CHANGE_ROOM = 0.13
+"""Metres beyond a wide gear's clearance in which a tighter gear can take over."""
+
+_BRAKING_ROOM = 0.4
+_ROUTE_LEVEL = 0.88
+
+
+class Layer:
+    """Lays one chain. After `lay`, `cells` and `handovers` hold it as far as it got.
+
+    Args:
+        catalogue: The model's cells.
+        field: The map.
+        route: (n, 2) points, about `SPACING` apart.
+        on_cell: Told the number of cells after each.
+    """
+
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        field: ClearanceField,
+        route: Array,
+        on_cell: Callable[[int], None],
+    ) -> None:
+        self._catalogue, self._field, self._on_cell = catalogue, field, on_cell
+        self._route, self._clearances = route, field.at(route)
+        model = catalogue.model
+        self._gears = [gear for gear in model.gears if model.direction(gear) > 0]
+        self._tightest = min(self._gears, key=model.clearance)
+        self.cells: list[BaseCell] = []
+        self.handovers: list[int] = []
+        self.samples = 0
+        self.node = 0
+        """The index in the route that the chain has reached."""
+
+    def lay(
+        self,
+        first: BaseCell | None,
+        last: BaseCell | None,
+        holds_start: Callable[[BaseCell], bool],
+        holds_goal: Callable[[BaseCell], bool],
+    ) -> bool:
+        """Return whether the goal was reached. `first` and `last` are used only if needed."""
+        cell = self._next_cell(holds_start, holds_goal) or first
+        while cell is not None:
+            self._append(cell)
+            covered = self._covered(cell)
+            if self.node + len(covered) == len(self._route) and holds_goal(cell):
+                return True
+            if last is not None and self._finish(cell, covered, last):
+                return True
+            onward = self._onward_nodes(cell, covered)
+            previous, origin, cell = cell, self.node, None
+            # The farthest node may be a dead end that an earlier one is not.
+            for index in onward[:: -max(len(onward) // 4, 1)]:
+                self.node = origin + index
+                cell = self._next_cell(self._entered_from(previous), holds_goal, previous.gear)
+                if cell is not None:
+                    break
+            else:
+                self.node = origin + max(onward, default=0)
+        return False
+
+    def _entered_from(self, previous: BaseCell) -> Callable[[BaseCell], bool]:
+        return lambda cell: bool(can_enter(cell, self._route[self.node], previous.gear))
+
+    def _append(self, cell: BaseCell) -> None:
+        if self.cells:
+            self.handovers.append(self.node)
+        self.cells.append(cell)
+        self._on_cell(len(self.cells))
+
+    def _next_cell(
+        self,
+        admits: Callable[[BaseCell], bool],
+        holds_goal: Callable[[BaseCell], bool],
+        present: Gear | None = None,
+    ) -> BaseCell | None:
+        window = slice(self.node, self.node + _WINDOW)
+        ahead, clearances = self._route[window], self._clearances[window]
+        # A robot that backs out of a tight spot goes on backing until there is room to turn.
+        choices = [self._gears] + ([[present]] if present and present not in self._gears else [])
+        for gears in choices if len(ahead) > 1 else ():
+            for caution in _CAUTIONS:
+                for each in candidates(
+                    self._catalogue, self._field, gears, ahead, clearances, caution
+                ):
+                    self.samples += 1
+                    cell = self._catalogue.cell(each.gear, each.region)
+                    if cell is None or not admits(cell):
+                        continue
+                    covered = self._covered(cell)
+                    ends = self.node + len(covered) == len(self._route) and holds_goal(cell)
+                    if ends or any(self._onward_nodes(cell, covered)):
+                        return cell
+        return None
+
+    def _covered(self, cell: BaseCell) -> Array:
+        """Return the route from the node on, for as long as it stays well inside the cell."""
+        points = self._route[
+            self.node : self.node + int(2.5 * cell.region.half_length / SPACING) + 3
+        ]
+        levels = cell.resting_gauge(points)
+        outside = np.flatnonzero(levels > max(_ROUTE_LEVEL, levels[0]))
+        return points[: outside[0] if len(outside) else None]
+
+    def _onward_nodes(self, cell: BaseCell, covered: Array) -> list[int]:
+        """Return the indices in `covered` at which the cell could hand over, in order."""
+        usable = has_room(cell, covered)
+        if cell.gear in self._gears and cell.gear != self._tightest:
+            needed = self._catalogue.model.clearance(cell.gear) + _GEAR_CHANGE_ROOM
+            usable &= self._clearances[self.node : self.node + len(covered)] >= needed
+        beyond = cell.region.half_length - np.abs(cell.region.to_local(covered)[:, 0])
+        usable &= beyond >= min(_BRAKING_ROOM, 0.38 * cell.region.half_length)
+        usable[0] &= len(self.cells) == 1 and cell is self.cells[0]
+        return list(np.flatnonzero(usable).tolist())
+
+    def _finish(self, cell: BaseCell, covered: Array, last: BaseCell) -> bool:
+        """Hand over to the goal's own cell, if the route stays in it from there."""
+        if len(self._route) - self.node - len(covered) > 3 * last.region.half_length / SPACING:
+            return False
+        stays = np.logical_and.accumulate(last.depth(self._route[self.node :])[::-1] > 0)[::-1]
+        usable = (
+            stays[: len(covered)] & has_room(cell, covered) & can_enter(last, covered, cell.gear)
+        )
+        if usable.any():
+            levels = np.maximum(cell.resting_gauge(covered), last.resting_gauge(covered))
+            self.node += int(np.where(usable, levels, np.inf).argmin())
+            self._append(last)
+        return bool(usable.any())

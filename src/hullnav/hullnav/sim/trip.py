@@ -1,0 +1,130 @@
+"""Hosting the two drivers on the built-in simulator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hullnav.arrays import Array
+from hullnav.command.run import RunRecord
+from hullnav.command.tracker import Tracker
+from hullnav.driver import Command, Driver
+from hullnav.errors import NotCertifiableError
+from hullnav.log.excitation import Excitation
+from hullnav.log.log import Log
+from hullnav.plan.plan import Plan
+from hullnav.robot import Robot
+from hullnav.sim.simulator import Simulator, SimulatorSettings
+from hullnav.sim.verdict import Verdict, judge
+
+__all__ = ["Trip", "collect", "drive", "judge", "simulate"]
+
+_COASTING_STEPS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Trip:
+    """A simulated drive of a plan.
+
+    Attributes:
+        run: The tracker's record, with the true poses.
+        truth: (n, 4) true t, x, y and yaw, until the robot has coasted to rest.
+        ending: The last command, with its status and reason.
+        verdict: The judgement on ground truth.
+        contact: Whether the footprint touched anything.
+        min_clearance: The footprint's least distance from anything, up to 0.5 m.
+    """
+
+    run: RunRecord
+    truth: Array
+    ending: Command
+    verdict: Verdict
+    contact: bool
+    min_clearance: float
+
+    @property
+    def true_path(self) -> Array:
+        """(n, 2) positions of the centre."""
+        return self.truth[:, 1:3]
+
+    @property
+    def failures(self) -> list[str]:
+        """What went wrong, in words; empty for a good trip."""
+        verdict, ending = self.verdict, self.ending
+        missed = f"it ended {verdict.goal_error:.2f} m and {verdict.heading_error:.2f} rad off"
+        checks = (
+            (self.contact, "the robot touched an obstacle"),
+            (verdict.set_exits, f"it was outside its set for {verdict.set_exits} steps"),
+            (verdict.limit_violations, f"{verdict.limit_violations} commands broke a limit"),
+            (ending.status != "arrived", f"it stopped ({ending.reason}): {ending.detail}"),
+            (ending.status == "arrived" and not verdict.at_goal, missed),
+        )
+        return [words for failed, words in checks if failed]
+
+
+def drive(
+    driver: Driver,
+    simulator: Simulator,
+    on_step: Callable[[Simulator, Command], None] | None = None,
+) -> tuple[Command, Array]:
+    """Run a driver to its end and let the robot coast; return its last command and the truth."""
+    truth = []
+    while True:
+        stamp, x, y, yaw = simulator.measure()
+        command = driver.step(simulator.time, x, y, yaw, stamp)
+        if on_step is not None:
+            on_step(simulator, command)
+        for _ in range(1 if command.status == "driving" else _COASTING_STEPS):
+            truth.append((simulator.time, *simulator.true_pose))
+            simulator.advance(command.v, command.omega, driver.period)
+        if command.status != "driving":
+            return command, np.array(truth)
+
+
+def collect(
+    settings: SimulatorSettings | None = None,
+    seed: int = 0,
+    robot: Robot | str | Path = "rosbot2r",
+    radius: float = 2.0,
+    duration: float = 120.0,
+) -> Log:
+    """Excite the simulated robot, and return what its odometry and commands were."""
+    poses: dict[float, tuple[float, ...]] = {}
+    commands = []
+
+    def record(simulator: Simulator, command: Command) -> None:
+        stamp, *pose = simulator.measure()
+        poses[stamp] = tuple(pose)
+        commands.append((simulator.time, command.v, command.omega))
+
+    simulator = Simulator(settings=settings or SimulatorSettings())
+    ending, _ = drive(Excitation(robot, seed, radius, duration), simulator, record)
+    if ending.status != "arrived":
+        raise NotCertifiableError(f"The excitation stopped ({ending.reason}): {ending.detail}.")
+    issued = np.array(commands)
+    measured = np.array(list(poses)), np.array(list(poses.values()))
+    return Log.from_streams(*measured, issued[:, 0], issued[:, 1:], source="simulator")
+
+
+def simulate(
+    plan: Plan,
+    settings: SimulatorSettings | None = None,
+    *,
+    sprint: bool = True,
+    on_step: Callable[[Simulator, Command], None] | None = None,
+) -> Trip:
+    """Drive a plan with the simulated ROSbot 2R, and judge the trip on ground truth.
+
+    Args:
+        plan: It is verified first.
+        settings: The robot's imperfections. The proof holds for the robot of the plan's log.
+        sprint: As for `Tracker`.
+        on_step: Called after each command is chosen; it may disturb the simulator.
+    """
+    tracker = Tracker(plan, sprint=sprint)
+    simulator = Simulator(plan.world, plan.start, settings or SimulatorSettings())
+    ending, truth = drive(tracker, simulator, on_step)
+    tracker.run.truth = truth[: len(tracker.run), 1:]
+    verdict = judge(plan, tracker.run, truth)
+    return Trip(tracker.run, truth, ending, verdict, simulator.contact, simulator.min_clearance)

@@ -1,0 +1,77 @@
+"""Judging a drive on ground truth. Of the tracker it takes only the commands and cell numbers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from hullnav.arrays import Array, wrap_angle
+from hullnav.command.run import RunRecord
+from hullnav.plan.plan import Plan
+
+GOAL_TOLERANCE = 0.10
+HEADING_TOLERANCE = 0.1
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What really happened.
+
+    Attributes:
+        set_exits: Steps after which, one latency later, the true steering point was farther from
+            its cell's set than the offset margin that the cell was certified with.
+        first_exit: The time of the first of them.
+        limit_violations: Commands beyond the robot's speed or acceleration limits. The zero of a
+            fault stop is exempt: the base then brakes as hard as it can.
+        goal_error: The true centre's final distance from the goal, m.
+        heading_error: Likewise in rad; 0 if the goal has no heading.
+        duration: Seconds from the first step to the last.
+        distance: The length of the true path, m.
+    """
+
+    set_exits: int
+    first_exit: float | None
+    limit_violations: int
+    goal_error: float
+    heading_error: float
+    duration: float
+    distance: float
+
+    @property
+    def at_goal(self) -> bool:
+        """Whether the robot ended within 0.10 m and 0.1 rad of the goal."""
+        return self.goal_error <= GOAL_TOLERANCE and self.heading_error <= HEADING_TOLERANCE
+
+
+def judge(plan: Plan, run: RunRecord, truth: Array) -> Verdict:
+    """Judge a run by (n, 4) true values of t, x, y and yaw, on the run's clock."""
+    times, cells = run.numbers("t", "cell").T
+    x, y, yaw = (
+        np.interp(times + plan.model.latency, truth[:, 0], values)
+        for values in (truth[:, 1], truth[:, 2], np.unwrap(truth[:, 3]))
+    )
+    outside = np.zeros(len(times), dtype=bool)
+    for number in np.unique(cells):
+        cell, rows = plan.cells[int(number)], cells == number
+        d = cell.gear.distance
+        points = shapely.points((x + d * np.cos(yaw))[rows], (y + d * np.sin(yaw))[rows])
+        distances = shapely.distance(shapely.Polygon(cell.outline()), points)
+        outside[rows] = distances > plan.model.offset_margin(cell.gear)
+
+    robot, commands = plan.model.robot, run.numbers("v_cmd", "omega_cmd")
+    changes = np.abs(np.diff(commands, axis=0))
+    allowed = np.outer(np.diff(times), (robot.max_acceleration, robot.max_yaw_acceleration))
+    too_fast = (np.abs(commands) > (robot.max_speed, robot.max_yaw_rate)).any(axis=1)
+    driving = np.array(run.words("status")[1:]) != "stopped"
+    too_sudden = (changes > allowed + 1e-9).any(axis=1) & driving
+    moving = truth[truth[:, 0] >= times[0]]
+    return Verdict(
+        int(outside.sum()),
+        float(times[outside][0] + plan.model.latency) if outside.any() else None,
+        int(too_fast.sum() + too_sudden.sum()),
+        math.dist(truth[-1, 1:3], plan.goal[:2]),
+        abs(wrap_angle(float(truth[-1, 3]) - plan.goal[2])) if len(plan.goal) == 3 else 0.0,
+        float(times[-1] - times[0]),
+        float(np.hypot(*np.diff(moving[:, 1:3], axis=0).T).sum()),
+    )
