@@ -17,6 +17,7 @@ from hullnav.files.documents import (
     number_field,
     parse_yaml,
     read_yaml,
+    unquoted,
 )
 
 MAX_FOOTPRINT_POINTS = 1000
@@ -125,7 +126,8 @@ def load_robot(robot: Robot | str | Path) -> Robot:
         return ROSBOT2R
     if not Path(robot).suffix and not os.path.isfile(robot):
         raise InputError(f"unknown robot {str(robot)!r}; give {ROSBOT2R.name} or a YAML file")
-    fields = {"name": Path(robot).stem} | read_yaml(robot, "robot")
+    written = {"name": Path(robot).stem} | read_yaml(robot, "robot")
+    fields = {key: value if key == "name" else unquoted(value) for key, value in written.items()}
     with fields_of(f"robot {robot}"):
         if isinstance(fields.get("footprint"), str):  # Nav2's parameter files quote the list.
             fields["footprint"] = parse_yaml(fields["footprint"], "footprint")

@@ -83,6 +83,13 @@ def parse_yaml(text: str, source: str) -> Any:
     return documents[0] if documents else None
 
 
+def unquoted(value: Any) -> Any:
+    """Return a YAML value as it would read without quotes, for a field that cannot be text."""
+    if isinstance(value, list):
+        return [unquoted(item) for item in value]
+    return _plain_scalar(value.strip()) if isinstance(value, str) else value
+
+
 def _plain_scalar(text: str) -> Any:
     word = text.lower().replace("−", "-").replace(".nan", "nan").replace(".inf", "inf")
     if _DECIMAL.fullmatch(word):
@@ -209,7 +216,7 @@ def number_field(value: object, name: str) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         hint = ""
         if isinstance(value, str) and re.search(r"\d", value):
-            hint = "; write it with a decimal point, and without quotes or a unit"
+            hint = "; write it with a decimal point, and without a unit"
         raise InputError(f"{name} must be a number, not {reprlib.repr(value)}{hint}")
     if (isinstance(value, int) and abs(value) > 1e308) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {reprlib.repr(value)}")

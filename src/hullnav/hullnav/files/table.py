@@ -82,7 +82,7 @@ class Table:
     def scale(self, column: int, units: Mapping[str, float]) -> float:
         """Return the factor from a column's unit, which must be among `units`, to SI."""
         unit = self.units[column] if self.units else ""
-        if unit and unit not in units:
+        if unit not in ("", "-", *units):
             raise InputError(
                 f"{self.source}: {self._label(column)} is in {unit!r}; use {', '.join(units)}"
             )

@@ -15,6 +15,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
 
 
 def read_text(path: str | Path, what: str, limit_bytes: int) -> str:
@@ -71,7 +74,8 @@ def _decode(data: bytes, source: str) -> str:
             HullnavWarning,
             stacklevel=3,
         )
-        text = data.decode("cp1252", "replace")
+        # Byte by byte, so that one stray byte does not garble the UTF-8 around it.
+        text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
     if "\0" in text:
         raise InputError(f"{source} is not text, or is damaged: it holds NUL bytes")
     return text

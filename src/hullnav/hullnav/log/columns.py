@@ -18,7 +18,7 @@ UNITS: dict[str, dict[str, float]] = {
     "yaw": units.ANGLE,
     "v_cmd": units.SPEED,
     "omega_cmd": units.YAW_RATE,
-    **{part: {"-": 1.0} for part in QUATERNION},
+    **{part: {"1": 1.0} for part in QUATERNION},
 }
 
 _SYNONYMS = {"v": "v_cmd", "omega": "omega_cmd"}

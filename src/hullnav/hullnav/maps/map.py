@@ -98,7 +98,11 @@ class Map:
         """Return the map that `to_dict` described, or raise InputError."""
         with fields_of("the stored map"):
             check_keys(fields, ("area", "obstacles", "grid"))
+            if not isinstance(fields["obstacles"], list):
+                raise InputError("obstacles must be a list")
             check_obstacle_count(len(fields["obstacles"]))
+            for each in fields["obstacles"]:
+                check_keys(each, ("vertices", "radius"), ["name"])
             return cls(
                 tuple(Obstacle(**each) for each in fields["obstacles"]),
                 None if fields["grid"] is None else Grid.from_dict(fields["grid"]),

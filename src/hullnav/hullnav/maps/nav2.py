@@ -15,7 +15,14 @@ from PIL import Image, UnidentifiedImageError
 
 from hullnav.arrays import Mask
 from hullnav.errors import HullnavWarning, InputError
-from hullnav.files.documents import array_field, check_keys, fields_of, number_field, read_yaml
+from hullnav.files.documents import (
+    array_field,
+    check_keys,
+    fields_of,
+    number_field,
+    read_yaml,
+    unquoted,
+)
 from hullnav.maps.grid import MAX_PIXELS, check_grid_size
 from hullnav.maps.map import Grid, Map
 
@@ -49,7 +56,8 @@ class _Reading:
 
 def load_nav2(path: str | Path) -> Map:
     """Read a map_server YAML file and its image. Occupied and unknown pixels are blocked."""
-    fields = read_yaml(path, "map")
+    written = read_yaml(path, "map")
+    fields = {key: value if key == "image" else unquoted(value) for key, value in written.items()}
     source = f"map {path}"
     with fields_of(source):
         _check_map_keys(fields, source)

@@ -72,11 +72,11 @@ def numbers(element: Element, count: int) -> Array:
     return np.array(values)
 
 
-def is_true(text: str | None) -> bool:
+def is_true(text: str | None, name: str) -> bool:
     """Read one of SDF's truth values, which are false if absent."""
     word = (text or "").strip().lower()
     if word not in ("", "0", "1", "false", "true"):
-        raise InputError(f"{reprlib.repr(text)} is neither true nor false")
+        raise InputError(f"{name} must be true or false, not {reprlib.repr(text)}")
     return word in ("1", "true")
 
 
@@ -99,7 +99,7 @@ def pose_matrix(pose: Element | None) -> Array:
         matrix[:3, :3] = quat2mat(values[[6, 3, 4, 5]])
     elif form == "euler_rpy":
         values = numbers(pose, 6)
-        angles = values[3:] * (math.pi / 180 if is_true(pose.get("degrees")) else 1.0)
+        angles = values[3:] * (math.pi / 180 if is_true(pose.get("degrees"), "degrees") else 1.0)
         matrix[:3, :3] = euler2mat(*angles, axes="sxyz")
     else:
         raise InputError(f"<pose> has the unknown rotation_format {form!r}")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, fromstring
@@ -77,7 +78,7 @@ class Model:
     def _resolve(self, name: str) -> Array:
         # Before SDF 1.7 a joint could share its link's name, so the kinds are tried in turn.
         for tag in ("link", "frame", "joint"):
-            found = [each for each in self.element.findall(tag) if each.get("name") == name]
+            found = [each for each in self._named.get(name, ()) if each.tag == tag]
             if len(found) > 1:
                 raise InputError(f"{self.name!r} has more than one {tag} named {name!r}")
             if found:
@@ -91,9 +92,16 @@ class Model:
         child, within = inner[0]
         return self.locate_model(child) @ child.frame(within)
 
+    @cached_property
+    def _named(self) -> dict[str, list[Element]]:
+        named: dict[str, list[Element]] = {}
+        for each in self.element:
+            named.setdefault(each.get("name", ""), []).append(each)
+        return named
+
     def has(self, name: str) -> bool:
         """Tell whether something directly inside this model has that name."""
-        return any(each.get("name") == name for each in self.element) or any(
+        return name in self._named or any(
             child.name == name or (child.merged and child.has(name)) for child in self.models
         )
 
@@ -176,7 +184,7 @@ def _model(element: Element) -> Model:
         element,
         only(element, "pose"),
         element.get("placement_frame", ""),
-        is_true(element.findtext("static")),
+        is_true(element.findtext("static"), "<static>"),
         _is_driven(element),
     )
 
@@ -189,9 +197,9 @@ def _override(model: Model, include: Element) -> Model:
     if (pose := only(include, "pose")) is not None:
         model.pose = pose
     if include.find("static") is not None:
-        model.static = is_true(include.findtext("static"))
+        model.static = is_true(include.findtext("static"), "<static>")
     model.vehicle |= _is_driven(include)
-    model.merged = is_true(include.get("merge"))
+    model.merged = is_true(include.get("merge"), "merge")
     return model
 
 
