@@ -25,7 +25,7 @@ test-library: $(BUILT)
 	$(WITH_ROS) $(PYTEST) tests --ignore tests/ros --ignore tests/gazebo $(ARGS)
 
 test-ros: $(BUILT) .work/tf2.done
-	tools/isolated $(WITH_ROS) $(PYTEST) --dist loadfile tests/ros $(ARGS)
+	OVERLAY=.work/tf2 tools/isolated $(WITH_ROS) $(PYTEST) --dist loadfile tests/ros $(ARGS)
 
 test-gazebo: $(BUILT)
 	$(WITH_ROS) tests/gazebo/run $(ARGS)
@@ -50,6 +50,7 @@ $(BUILT): $(INSTALLED) tools/build tools/wheel-includes.cmake $(SOURCES)
 	@tools/build src .work/colcon
 	@touch $@
 
+# The wheels lack tf2_msgs.
 .work/tf2.done: $(INSTALLED) $(shell find tests/ros/tf2_msgs -type f)
 	@$(if $(ROS_DISTRO),,tools/build tests/ros/tf2_msgs .work/tf2)
 	@touch $@

@@ -1,0 +1,42 @@
+"""The velocity commands to the robot's base."""
+
+from rclpy.node import Node
+
+from hullnav_ros.fault import Fault
+from hullnav_ros.messages import command_type, to_command
+from hullnav_ros.settings import CommandSettings
+
+WATCHDOG = "command_watchdog"
+
+
+class Base:
+    """Publishes Twist or TwistStamped."""
+
+    def __init__(self, node: Node, settings: CommandSettings) -> None:
+        self._node = node
+        self._stamped = settings.stamped
+        self._publisher = node.create_publisher(
+            command_type(settings.stamped), settings.cmd_vel_topic, 10
+        )
+
+    def send(self, v: float, omega: float, seconds: float) -> None:
+        """Publish a command, in m/s and rad/s, stamped with a time."""
+        self._publisher.publish(to_command(v, omega, seconds, self._stamped))
+
+    def check(self) -> None:
+        """Raise `Fault` unless something listens, and for this type of command."""
+        topic = self._publisher.topic_name
+        ours, theirs = (
+            f"geometry_msgs/msg/{command_type(stamped).__name__}"
+            for stamped in (self._stamped, not self._stamped)
+        )
+        everyone = self._node.get_subscriptions_info_by_topic(topic)
+        listeners = {each.topic_type: each for each in everyone if each.node_name != WATCHDOG}
+        if ours not in listeners and theirs in listeners:
+            raise Fault(
+                "command_type",
+                f"{listeners[theirs].node_name} takes {theirs} on {topic}, not {ours}; "
+                f"set stamped to {str(not self._stamped).lower()}",
+            )
+        if ours not in listeners or not self._publisher.get_subscription_count():
+            raise Fault("no_base", f"nothing takes {ours} on {topic}; check cmd_vel_topic")

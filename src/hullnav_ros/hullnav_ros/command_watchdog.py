@@ -1,0 +1,62 @@
+"""command_watchdog: gives a command timeout to a base that has none, such as Gazebo's DiffDrive.
+
+It is a process of its own, so that it outlives a driver that is killed. It listens beside the base
+instead of relaying, so it adds no latency.
+"""
+
+import sys
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import Twist, TwistStamped
+
+from hullnav_ros import topics
+from hullnav_ros.base import WATCHDOG, Base
+from hullnav_ros.fault import Fault
+from hullnav_ros.messages import command_type, to_velocity
+from hullnav_ros.node import PULSE, HullnavNode, run
+from hullnav_ros.settings import WatchdogSettings
+
+_ZEROS = 5
+
+
+class CommandWatchdog(HullnavNode[WatchdogSettings]):
+    """Commands zero when the last command was a motion and no other has followed."""
+
+    def __init__(self) -> None:
+        super().__init__(WATCHDOG, WatchdogSettings)
+        self._base = Base(self, self.settings)
+        self._moved_at: float | None = None
+        self._zeros_left = 0
+        kind = command_type(self.settings.stamped)
+        self.create_subscription(kind, self.settings.cmd_vel_topic, self._hear, topics.NEWEST)
+        self.every(PULSE, self._watch)
+
+    def close(self, fault: Fault) -> None:
+        """Leave no motion behind, since the driver may be going too."""
+        if self._moved_at is not None:
+            self._base.send(0.0, 0.0, self.now())
+        super().close(fault)
+
+    def _hear(self, command: Twist | TwistStamped) -> None:
+        self._moved_at = self.now() if any(to_velocity(command)) else None
+        if self._moved_at is not None:
+            self._zeros_left = 0
+            self.report("watching")
+
+    def _watch(self) -> None:
+        timeout = self.settings.command_timeout
+        if self._moved_at is not None and abs(self.now() - self._moved_at) > timeout:
+            self._moved_at, self._zeros_left = None, _ZEROS
+            self.report(f"command_timeout: no command for {timeout:g} s", DiagnosticStatus.ERROR)
+        if self._zeros_left:
+            self._zeros_left -= 1
+            self._base.send(0.0, 0.0, self.now())
+
+
+def main() -> int:
+    """Run the node."""
+    return run(CommandWatchdog)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

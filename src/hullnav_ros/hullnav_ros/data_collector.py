@@ -1,0 +1,135 @@
+"""data_collector: drives the excitation once, saves the log and exits."""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from std_msgs.msg import Float64
+
+from hullnav.driver import Command
+from hullnav.errors import InputError
+from hullnav.files.write import check_writable
+from hullnav.log.csv_log import save_log
+from hullnav.log.excitation import Excitation
+from hullnav.log.log import Log
+from hullnav.robot import load_robot
+from hullnav_ros import topics
+from hullnav_ros.fault import Fault
+from hullnav_ros.node import HullnavNode, run
+from hullnav_ros.odometry import Sample
+from hullnav_ros.pilot import Pilot
+from hullnav_ros.settings import CollectorSettings
+
+_PROGRESS_PERIOD = 0.2
+
+
+class DataCollector(HullnavNode[CollectorSettings]):
+    """Logs commands and odometry. A log cut short is kept apart, so that none is learnt from."""
+
+    def __init__(self) -> None:
+        super().__init__("data_collector", CollectorSettings)
+        settings = self.settings
+        if not settings.log_file:
+            raise InputError("parameter log_file must say where the log goes")
+        robot = load_robot(settings.robot)
+        self._excitation = Excitation(robot, settings.seed, settings.radius, settings.duration)
+        self._existing = next(filter(os.path.isfile, (settings.model_file, settings.log_file)), "")
+        if settings.overwrite or not self._existing:
+            check_writable(settings.log_file)
+        self._samples: list[Sample] = []
+        self._commands: list[tuple[float, float, float]] = []
+        self._pilot = Pilot(self, robot, on_command=self._record_command)
+        self._progress = self.create_publisher(Float64, topics.COLLECTION, 1)
+        self._working = True
+
+    @property
+    def busy(self) -> bool:
+        """Whether the log is yet to be saved."""
+        return self._working
+
+    def figures(self) -> dict[str, float]:
+        """Return the progress, from 0 to 1."""
+        return {"progress": self._excitation.progress}
+
+    async def begin(self) -> None:
+        """Collect, unless that has been done."""
+        try:
+            if self._existing and not self.settings.overwrite:
+                self.report(f"{self._existing} exists; set overwrite to collect again")
+            else:
+                await self._collect()
+        except Fault as fault:
+            self.report(str(fault), DiagnosticStatus.ERROR)
+            self.exit_code = 1
+        finally:
+            self._working = False
+        self.close(Fault("shutdown", "finished"))
+
+    def close(self, fault: Fault) -> None:
+        """Stop the robot first."""
+        self._pilot.abort(fault)
+        super().close(fault)
+
+    async def _collect(self) -> None:
+        settings, started = self.settings, time.monotonic()
+        self.every(_PROGRESS_PERIOD, self._announce)
+        await self.retry(
+            lambda: self._pilot.check(started), settings.startup_timeout, self.raise_if_closing
+        )
+        self.report(f"collecting for {settings.duration:g} s within {settings.radius:g} m")
+        self._record_sample(self._pilot.odometry.recent[-1])
+        self._pilot.odometry.listeners.append(self._record_sample)
+        outcome = await self._pilot.drive(self._excitation)
+        fault = None if outcome.status == "arrived" else Fault(outcome.reason, outcome.detail)
+        try:
+            self._save(fault)
+        except InputError as error:
+            raise Fault("file_error", str(error)) from error
+
+    def _save(self, fault: Fault | None) -> None:
+        if fault and (len(self._samples) < 3 or not self._commands):
+            raise fault
+        streams = (
+            [sample.stamp for sample in self._samples],
+            [sample.pose for sample in self._samples],
+            [command[0] for command in self._commands],
+            [command[1:] for command in self._commands],
+        )
+        try:
+            log = Log.from_streams(*streams, "the log", [each.twist for each in self._samples])
+        except InputError as error:
+            log = Log.from_streams(*streams)
+            fault = Fault("inconsistent_odometry", str(error))
+        for note in log.notes:
+            self.get_logger().warning(note)
+        path = Path(self.settings.log_file)
+        if fault:
+            path = path.with_name(f"{path.stem}.partial{path.suffix}")
+        save_log(log, path)
+        saved = f"{log.command_times[-1] - log.command_times[0]:.0f} s of driving are in {path}"
+        if fault:
+            raise Fault(fault.reason, f"{fault.detail}; {saved}")
+        self.report(saved)
+
+    def _record_sample(self, sample: Sample) -> None:
+        if not self._samples or sample.stamp > self._samples[-1].stamp:
+            self._samples.append(sample)
+
+    def _record_command(self, t: float, command: Command) -> None:
+        if not self._commands or t > self._commands[-1][0]:
+            self._commands.append((t, command.v, command.omega))
+
+    def _announce(self) -> None:
+        if self._working:
+            self._progress.publish(Float64(data=float(self._excitation.progress)))
+
+
+def main() -> int:
+    """Run the node."""
+    return run(DataCollector)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

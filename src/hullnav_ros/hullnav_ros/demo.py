@@ -1,0 +1,171 @@
+"""The paper's trip through ROS 2: collect, learn, plan and drive, each node in its own process."""
+
+import argparse
+import contextlib
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+import rclpy
+from hullnav_interfaces.action import Navigate
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import Float64
+
+from hullnav import load_plan, load_run
+from hullnav.errors import HullnavError, InputError
+from hullnav.files.write import check_writable
+from hullnav.maps.load import load_map
+from hullnav.report.picture import draw_trip
+from hullnav.sim.paper import GOAL, START
+from hullnav.sim.verdict import judge
+from hullnav_ros import topics
+from hullnav_ros.client import GroundTruth, Navigator, goal_at
+from hullnav_ros.processes import NodeProcess, keep_ros_private
+
+_FILES = {
+    "log_file": "log.csv",
+    "model_file": "model.json",
+    "plan_file": "plan.json",
+    "run_file": "run.csv",
+}
+_PICTURE = "trip.png"
+_PATIENCE = 600.0
+"""Real seconds. Simulated time waits for every node, so a busy machine need not be a fault."""
+
+
+class _Progress:
+    """Prints a line for each new phase, and for each tenth of the way."""
+
+    def __init__(self) -> None:
+        self._started = time.monotonic()
+        self._shown: tuple[str, int] | None = None
+        self._distance = 1e-9
+
+    def say(self, text: str) -> None:
+        print(f"[{time.monotonic() - self._started:5.1f} s] {text}", flush=True)
+
+    def collecting(self, message: Float64) -> None:
+        self._step("collecting", message.data, "")
+
+    def navigating(self, feedback: Navigate.Feedback) -> None:
+        if feedback.phase == "driving":
+            left = feedback.distance_remaining
+            self._distance = max(self._distance, left)
+            note = f", {left:.0f} m to go, set margin {feedback.set_margin:.2f}"
+            self._step("driving", 1 - left / self._distance, note)
+        elif feedback.phase in ("learning", "planning") and self._shown != (feedback.phase, 0):
+            self._shown = feedback.phase, 0
+            self.say(feedback.phase)
+
+    def _step(self, phase: str, share: float, note: str) -> None:
+        if self._shown != (phase, int(10 * share)):
+            self._shown = phase, int(10 * share)
+            self.say(f"{phase}: {share:.0%}{note}")
+
+
+def _parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="demo", description=__doc__)
+    parser.add_argument("--world", required=True, help="an SDF world or a Nav2 map")
+    parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the results")
+    parser.add_argument("--start", type=float, nargs=3, default=list(START))
+    parser.add_argument("--goal", type=float, nargs=2, default=list(GOAL))
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--pose-noise", type=float, default=0.0, help="m and rad")
+    return parser.parse_args()
+
+
+def _start_nodes(
+    arguments: argparse.Namespace, namespace: str, stack: contextlib.ExitStack
+) -> dict[str, NodeProcess]:
+    parameters = {
+        **{key: arguments.out / name for key, name in _FILES.items()},
+        **dict.fromkeys(("startup_timeout", "heartbeat_timeout", "clock_timeout"), 60.0),
+        "map_file": arguments.world,
+        "start": arguments.start,
+        "seed": arguments.seed,
+        "pose_noise": arguments.pose_noise,
+        "lockstep": True,
+        "use_sim_time": True,
+    }
+    nodes = {}
+    for name in ("simulator", "data_collector", "planner_server", "gain_tracker"):
+        nodes[name] = NodeProcess(
+            name, parameters, namespace, arguments.out / "nodes" / f"{name}.txt"
+        )
+        stack.callback(nodes[name].stop)
+    return nodes
+
+
+def _require_healthy(nodes: dict[str, NodeProcess]) -> None:
+    for name, node in nodes.items():
+        code = node.exit_code
+        if code is not None and (code or name != "data_collector"):
+            last_line = node.output.strip().rpartition("\n")[2].rpartition("]: ")[2]
+            raise (InputError if code == 2 else HullnavError)(f"{name} ended: {last_line}")
+
+
+def _trip(arguments: argparse.Namespace, progress: _Progress) -> GroundTruth:
+    keep_ros_private()
+    namespace = f"/demo_{os.getpid()}"
+    with contextlib.ExitStack() as stack:
+        nodes = _start_nodes(arguments, namespace, stack)
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        stack.callback(rclpy.shutdown)
+        node, executor = rclpy.create_node("demo", namespace=namespace), SingleThreadedExecutor()
+        executor.add_node(node)
+        navigator, truth = Navigator(node, executor), GroundTruth(node)
+        navigator.watch = lambda: _require_healthy(nodes)
+        node.create_subscription(Float64, topics.COLLECTION, progress.collecting, 1)
+        navigator.until(lambda: nodes["data_collector"].exit_code == 0, _PATIENCE)
+        # The excitation ends anywhere within its radius, and the trip is to begin at the start.
+        truth.reset(navigator)
+        handle = navigator.send(goal_at(*arguments.goal), progress.navigating)
+        result = navigator.result(handle, _PATIENCE)
+        if result.error_code:
+            raise HullnavError(f"{result.reason}: {result.error_msg}")
+        progress.say(
+            f"arrived: {result.length:.1f} m through {result.cells} cells, "
+            f"planned in {result.planning_time:.1f} s"
+        )
+        truth.catch_up(navigator)
+    return truth
+
+
+def _judge(out: Path, truth: GroundTruth) -> bool:
+    plan, run = load_plan(out / _FILES["plan_file"]), load_run(out / _FILES["run_file"])
+    rows = truth.rows(run.numbers("t")[0, 0])
+    verdict = judge(plan, run, rows)
+    draw_trip(out / _PICTURE, plan, rows[:, 1:3])
+    print(
+        f"By the simulator's ground truth: {'CONTACT' if truth.contact else 'no contact'}, "
+        f"{verdict.set_exits} set exits, {verdict.limit_violations} commands beyond the limits,\n"
+        f"{verdict.goal_error:.3f} m from the goal after {verdict.duration:.1f} simulated seconds.\n"
+        f"In {out}: {', '.join([*_FILES.values(), _PICTURE])}"
+    )
+    return verdict.at_goal and not (truth.contact or verdict.set_exits or verdict.limit_violations)
+
+
+def main() -> int:
+    """Run the demo. The exit code is 1 if the trip fails, and 2 for bad input."""
+    arguments, progress = _parse(), _Progress()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        load_map(arguments.world)
+        # The nodes would reuse an earlier demo's log and model.
+        for name in (*_FILES.values(), _PICTURE):
+            check_writable(arguments.out / name)
+            (arguments.out / name).unlink(missing_ok=True)
+        progress.say("starting simulator, data_collector, planner_server and gain_tracker")
+        return 0 if _judge(arguments.out, _trip(arguments, progress)) else 1
+    except (HullnavError, TimeoutError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,80 @@
+"""The planner's map: from a file, or the newest on a topic."""
+
+from collections.abc import Callable
+
+import numpy as np
+from nav_msgs.msg import OccupancyGrid
+from rclpy.qos import QoSProfile
+
+from hullnav.errors import InputError
+from hullnav.maps.load import load_map
+from hullnav.maps.map import Map
+from hullnav.maps.occupancy import map_from_occupancy
+from hullnav_ros import topics
+from hullnav_ros.fault import Fault
+from hullnav_ros.messages import to_pose
+from hullnav_ros.node import HullnavNode
+from hullnav_ros.settings import PlannerSettings
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
+
+
+class MapSource:
+    """Holds the current map. A changed map is a new object; a repeated one is not."""
+
+    def __init__(self, node: HullnavNode[PlannerSettings], show: Callable[[Map], None]) -> None:
+        self._node, self._frame = node, node.settings.map_frame
+        self._last: OccupancyGrid | None = None
+        self._current: Map | Fault
+        if node.settings.map_file:
+            self._current = load_map(node.settings.map_file)
+            show(self._current)
+            return
+        # Only a latching subscription gets a map sent before it began, and only a volatile one
+        # matches a volatile publisher. So have both, and keep quiet about the first's mismatches.
+        name = node.settings.map_topic
+        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+        node.create_subscription(
+            OccupancyGrid, name, self._add, topics.LATCHED, event_callbacks=quiet
+        )
+        name = node.create_subscription(
+            OccupancyGrid, name, self._add, QoSProfile(depth=1)
+        ).topic_name
+        self._current = Fault(
+            "no_map", f"map_file is not set, and no reliably published map has come on {name}"
+        )
+
+    def current(self) -> Map:
+        """Return the map, or raise `Fault` if there is none or the newest is unusable."""
+        if isinstance(self._current, Fault):
+            raise Fault(self._current.reason, self._current.detail)
+        return self._current
+
+    def _add(self, message: OccupancyGrid) -> None:
+        if self._last is not None and _content(message) == _content(self._last):
+            return
+        self._last = message
+        try:
+            self._current = self._read(message)
+        except InputError as error:
+            self._current = Fault("no_map", f"the newest map is unusable: {error}")
+            self._node.get_logger().error(self._current.detail)
+        else:
+            self._node.get_logger().info(f"new map, {message.info.width} × {message.info.height}")
+
+    def _read(self, message: OccupancyGrid) -> Map:
+        info, frame = message.info, message.header.frame_id.lstrip("/")
+        if frame not in ("", self._frame):
+            raise InputError(f"it is in frame '{frame}', but map_frame is '{self._frame}'")
+        if len(message.data) != info.width * info.height:
+            raise InputError(f"it has {len(message.data)} cells, not {info.width} × {info.height}")
+        values = np.asarray(message.data, dtype=np.int8).reshape(info.height, info.width)
+        return map_from_occupancy(values, info.resolution, to_pose(info.origin))
+
+
+def _content(message: OccupancyGrid) -> tuple[object, ...]:
+    info = message.info
+    return message.header.frame_id, info.resolution, info.width, info.origin, bytes(message.data)

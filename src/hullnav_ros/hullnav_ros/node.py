@@ -1,0 +1,218 @@
+"""What every node shares: settings, diagnostics, waiting, and an orderly end.
+
+A node runs on one thread. Whatever takes time is a coroutine that waits for the node's pulse, and
+computation goes to one background thread, so a cancel or a signal is always served promptly.
+"""
+
+import contextlib
+import signal
+import time
+import traceback
+import warnings
+from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Generic, TypeVar
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.logging import get_logger
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from hullnav.errors import HullnavError, InputError
+from hullnav_ros import topics
+from hullnav_ros.fault import Fault
+from hullnav_ros.parameters import Settings, declare_settings
+
+PULSE = 0.05
+"""Real seconds between looks at whatever a node is waiting for."""
+
+_DIAGNOSTICS_PERIOD = 0.5
+_CLOSING_TIME = 4.0
+_DELIVERY_TIME = 0.25
+_MAX_EXCEPTIONS = 10
+
+_Value = TypeVar("_Value")
+
+
+class HullnavNode(Node, Generic[Settings]):  # type: ignore[misc]
+    """A node with checked settings.
+
+    Attributes:
+        settings: Its parameters.
+        closing: Why it is ending, once it is.
+        exit_code: What its process will return.
+    """
+
+    def __init__(self, name: str, table: type[Settings]) -> None:
+        super().__init__(name)
+        self.settings = declare_settings(self, table)
+        self.closing: Fault | None = None
+        self.exit_code = 0
+        self.background = ThreadPoolExecutor(max_workers=1)
+        self._real_time = Clock(clock_type=ClockType.STEADY_TIME)
+        self._waiting: list[Future] = []
+        self._state: tuple[bytes, str] = DiagnosticStatus.OK, "idle"
+        self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
+        self.every(PULSE, self._pulse)
+        self.every(_DIAGNOSTICS_PERIOD, self._diagnose)
+
+    @property
+    def busy(self) -> bool:
+        """Whether there is work that must be wound up before the process ends."""
+        return False
+
+    def figures(self) -> dict[str, float]:
+        """Return the values that go with the diagnostic status."""
+        return {}
+
+    def begin(self) -> Coroutine[Any, Any, None] | None:
+        """Return the work that starts with the node, if there is any."""
+        return None
+
+    def close(self, fault: Fault) -> None:
+        """Start to wind up. The process ends once the node is not `busy`."""
+        self.closing = self.closing or fault
+
+    def raise_if_closing(self) -> None:
+        """End a wait when the node is ending."""
+        if self.closing:
+            raise self.closing
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+        """Call back in real time, which goes on when simulated time does not."""
+        self.create_timer(seconds, callback, clock=self._real_time)
+
+    def now(self) -> float:
+        """Return the time on the node's clock, in seconds."""
+        return float(self.get_clock().now().nanoseconds) / 1e9
+
+    def report(self, message: str, level: bytes = DiagnosticStatus.OK) -> None:
+        """Set the diagnostic status, and log it if it is news."""
+        if (level, message) == self._state:
+            return
+        self._state = level, message
+        self._diagnose()
+        # rclpy ties a severity to each line that logs.
+        if level == DiagnosticStatus.OK:
+            self.get_logger().info(message)
+        elif level == DiagnosticStatus.WARN:
+            self.get_logger().warning(message)
+        else:
+            self.get_logger().error(message)
+
+    async def pause(self) -> None:
+        """Wait for the next pulse."""
+        future = Future()
+        self._waiting.append(future)
+        await future
+
+    async def retry(
+        self, attempt: Callable[[], _Value], seconds: float, interrupt: Callable[[], None]
+    ) -> _Value:
+        """Repeat `attempt` until it raises no `Fault`, or let it raise after so many seconds.
+
+        `interrupt` is called before each attempt, and ends the wait by raising.
+        """
+        deadline = time.monotonic() + seconds
+        while True:
+            interrupt()
+            try:
+                return attempt()
+            except Fault:
+                if time.monotonic() > deadline:
+                    raise
+            await self.pause()
+
+    async def compute(
+        self, job: Callable[[], _Value], interrupt: Callable[[], None] = lambda: None
+    ) -> _Value:
+        """Run a job in the background. If `interrupt` raises, the job is left to end unheard."""
+        future = self.background.submit(job)
+        try:
+            while not future.done():
+                interrupt()
+                await self.pause()
+        finally:
+            future.cancel()
+        return future.result()
+
+    def _pulse(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        for future in waiting:
+            future.set_result(None)
+
+    def _diagnose(self) -> None:
+        level, message = self._state
+        status = DiagnosticStatus(
+            level=level,
+            name=self.get_fully_qualified_name(),
+            message=message,
+            values=[KeyValue(key=key, value=f"{x:.4g}") for key, x in self.figures().items()],
+        )
+        array = DiagnosticArray(status=[status])
+        array.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(array)
+
+
+def unexpected(node: HullnavNode[Any], error: Exception) -> Fault:
+    """Log the traceback of a bug, and return it as a reason to stop."""
+    node.get_logger().error("".join(traceback.format_exception(error)))
+    return Fault("exception", f"{type(error).__name__} in {node.get_name()}: {error}")
+
+
+def run(make_node: Callable[[], HullnavNode[Any]]) -> int:
+    """Run a node to its end, and return the exit code: 1 for a failure, 2 for bad input."""
+    signals: list[int] = []
+    # rclpy's own handlers would shut the context down before a last zero could be published.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda number, _: signals.append(number))
+    logger = get_logger("hullnav")
+    warnings.showwarning = lambda message, *_: logger.warning(str(message))
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        logger.error(f"cannot start ROS: {error}")
+        return 2
+    try:
+        node = make_node()
+    except (HullnavError, InvalidTopicNameException) as error:
+        logger.error(str(error))
+        return 2 if isinstance(error, InputError | InvalidTopicNameException) else 1
+    _spin(node, signals)
+    node.background.shutdown(cancel_futures=True)
+    with contextlib.suppress(Exception):  # Nothing is left to save, and the exit code must stand.
+        node.destroy_node()
+        rclpy.shutdown()
+    return node.exit_code
+
+
+def _spin(node: HullnavNode[Any], signals: list[int]) -> None:
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    if work := node.begin():
+        executor.create_task(work)
+    deadline, exceptions = None, 0
+    while exceptions < _MAX_EXCEPTIONS:
+        if signals and not node.closing:
+            name = signal.Signals(signals[0]).name
+            node.close(Fault("shutdown", f"{node.get_name()} received {name}"))
+        if node.closing:
+            now = time.monotonic()
+            deadline = min(
+                deadline or now + _CLOSING_TIME,
+                now + (_CLOSING_TIME if node.busy else _DELIVERY_TIME),
+            )
+            if now > deadline:
+                break
+        try:
+            executor.spin_once()
+        except Exception as error:
+            exceptions += 1
+            node.close(unexpected(node, error))
+            node.exit_code = 1
+    executor.shutdown()

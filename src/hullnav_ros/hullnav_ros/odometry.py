@@ -1,0 +1,81 @@
+"""The robot's pose as it reports it."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+
+from hullnav.arrays import Pose
+from hullnav_ros import topics
+from hullnav_ros.fault import Fault
+from hullnav_ros.messages import to_pose, to_seconds
+
+
+class Sample(NamedTuple):
+    """One odometry message.
+
+    Attributes:
+        stamp: Seconds, on the robot's clock.
+        pose: In `frame`.
+        twist: v and omega.
+        frame: The fixed frame.
+        body_frame: The robot's.
+        received: `time.monotonic()` on arrival.
+    """
+
+    stamp: float
+    pose: Pose
+    twist: tuple[float, float]
+    frame: str
+    body_frame: str
+    received: float
+
+
+class OdometryFeed:
+    """Keeps the last moments of odometry.
+
+    Attributes:
+        recent: Samples, newest last.
+        listeners: Each is called with every sample.
+    """
+
+    def __init__(self, node: Node, topic: str) -> None:
+        self.recent: deque[Sample] = deque(maxlen=100)
+        self.listeners: list[Callable[[Sample], None]] = []
+        self._node = node
+        self._topic = node.create_subscription(Odometry, topic, self._add, topics.NEWEST).topic_name
+
+    def since(self, moment: float) -> Sample:
+        """Return the newest sample, if it came after a `time.monotonic()` and is finite."""
+        if not self.recent or self.recent[-1].received < moment:
+            kinds = {
+                each.topic_type for each in self._node.get_publishers_info_by_topic(self._topic)
+            }
+            cause = f"its publishers send {', '.join(sorted(kinds))}" if kinds else "no publisher"
+            raise Fault("no_odometry", f"no nav_msgs/msg/Odometry comes on {self._topic} ({cause})")
+        sample = self.recent[-1]
+        if not all(map(math.isfinite, sample.pose)):
+            raise Fault("non_finite_pose", f"the pose on {self._topic} is {sample.pose}")
+        return sample
+
+    def nearest(self, stamp: float) -> Sample:
+        """Return the sample stamped nearest to a time."""
+        return min(reversed(self.recent), key=lambda sample: abs(sample.stamp - stamp))
+
+    def _add(self, message: Odometry) -> None:
+        twist = message.twist.twist
+        sample = Sample(
+            to_seconds(message.header.stamp),
+            to_pose(message.pose.pose),
+            (twist.linear.x, twist.angular.z),
+            message.header.frame_id,
+            message.child_frame_id,
+            time.monotonic(),
+        )
+        self.recent.append(sample)
+        for listener in self.listeners:
+            listener(sample)

@@ -1,0 +1,223 @@
+"""planner_server: serves Navigate. It plans, hands the plan to the tracker and watches the map."""
+
+import contextlib
+import sys
+import time
+from concurrent.futures import Future
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
+from hullnav_interfaces.action import FollowPlan, Navigate
+from rclpy.action import ActionClient, ActionServer, CancelResponse
+from rclpy.action.server import ServerGoalHandle
+
+from hullnav import Model, Plan, Planner, verify
+from hullnav.arrays import Pose
+from hullnav.errors import InputError, NoPlanError, NotCertifiableError, VerificationError
+from hullnav.files.write import check_writable
+from hullnav.maps.map import Map
+from hullnav_ros import topics
+from hullnav_ros.display import Display
+from hullnav_ros.fault import Fault
+from hullnav_ros.goal import Goal
+from hullnav_ros.map_source import MapSource
+from hullnav_ros.model_source import ModelSource
+from hullnav_ros.node import HullnavNode, run, unexpected
+from hullnav_ros.odometry import OdometryFeed
+from hullnav_ros.settings import PlannerSettings
+from hullnav_ros.tracker_link import TrackerLink
+from hullnav_ros.transforms import Transforms
+
+_DISPLAY_PERIOD = 0.2
+_NO_PLAN_REASONS = {"start": "start_blocked", "goal": "goal_blocked"}
+
+
+class PlannerServer(HullnavNode[PlannerSettings]):
+    """Works on one goal at a time. A new one preempts the old, once the robot is at rest."""
+
+    def __init__(self) -> None:
+        super().__init__("planner_server", PlannerSettings)
+        if self.settings.plan_file:
+            check_writable(self.settings.plan_file)
+        self._display = Display(self, self.settings.map_frame)
+        self._maps = MapSource(self, self._display.show_map)
+        self._models = ModelSource(self)
+        self._odometry = OdometryFeed(self, self.settings.odom_topic)
+        self._transforms = Transforms(self, self.settings)
+        self._tracker = TrackerLink(self)
+        self._planner: tuple[Map, Planner] | None = None
+        self._goals: list[Goal] = []
+        self._server = ActionServer(
+            self,
+            Navigate,
+            topics.NAVIGATE,
+            self._execute,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+        )
+        self._own_client = ActionClient(self, Navigate, topics.NAVIGATE)
+        self.create_subscription(PoseStamped, topics.GOAL_POSE, self._on_goal_pose, 1)
+        self.every(_DISPLAY_PERIOD, self._show_robot)
+
+    @property
+    def busy(self) -> bool:
+        """Whether a goal awaits its result."""
+        return bool(self._goals)
+
+    def close(self, fault: Fault) -> None:
+        """End every goal."""
+        for goal in self._goals:
+            goal.interrupt(fault)
+        super().close(fault)
+
+    def _on_goal_pose(self, pose: PoseStamped) -> None:
+        self._own_client.send_goal_async(Navigate.Goal(pose=pose, use_heading=True))
+
+    async def _execute(self, handle: ServerGoalHandle) -> Navigate.Result:
+        goal = Goal(handle)
+        self._goals.append(goal)
+        try:
+            await self._navigate(goal)
+        except Exception as error:
+            fault = error if isinstance(error, Fault) else unexpected(self, error)
+            wanted = fault.reason in ("cancelled", "preempted")
+            self.report(str(fault), DiagnosticStatus.OK if wanted else DiagnosticStatus.ERROR)
+            return goal.finish(fault)
+        finally:
+            self._goals.remove(goal)
+        self.report("planned" if goal.request.plan_only else "arrived")
+        return goal.finish(None)
+
+    async def _navigate(self, goal: Goal) -> None:
+        self.raise_if_closing()
+        goal.pose()  # A malformed goal preempts nothing.
+        for other in self._goals[:-1]:
+            other.interrupt(Fault("preempted", "a new goal has replaced this one"))
+        while self._goals[0] is not goal:
+            goal.wait()
+            await self.pause()
+        while (phase := self._models.awaited()) or self._models.model is None:
+            goal.wait(phase, progress=self._models.progress)
+            await self.pause()
+        for replans_left in range(self.settings.replans, -1, -1):
+            plan, world = await self._plan(goal, self._models.model)
+            try:
+                if not goal.request.plan_only:
+                    await self._drive(goal, plan, world)
+                return
+            except Fault as fault:
+                if fault.reason != "map_changed" or not replans_left:
+                    raise
+                self.report(f"{fault}; planning again", DiagnosticStatus.WARN)
+
+    async def _plan(self, goal: Goal, model: Model) -> tuple[Plan, Map]:
+        since = time.monotonic()
+        world, start, end = await self.retry(
+            lambda: (self._maps.current(), *self._locate(goal, since)),
+            self.settings.startup_timeout,
+            goal.wait,
+        )
+        self.report(
+            f"planning from ({start[0]:.2f}, {start[1]:.2f}) to ({end[0]:.2f}, {end[1]:.2f})"
+        )
+        goal.wait("planning")
+        plan = await self.compute(
+            lambda: self._search(goal, model, world, start, end), lambda: goal.wait("planning")
+        )
+        if self.settings.plan_file:
+            try:
+                await self.compute(lambda: plan.save(self.settings.plan_file))
+            except InputError as error:
+                raise Fault("file_error", str(error)) from error
+        goal.planned(plan, self._display.show_plan(plan))
+        return plan, world
+
+    def _locate(self, goal: Goal, since: float) -> tuple[Pose, Pose]:
+        """Return the robot's pose and the goal's, in the map's frame."""
+        sample, frame = self._odometry.since(since), self.settings.map_frame
+        goal_frame = goal.request.pose.header.frame_id or frame
+        return (
+            self._transforms.pose(sample.pose, frame, sample.frame, sample.stamp),
+            self._transforms.pose(goal.pose(), frame, goal_frame, sample.stamp),
+        )
+
+    def _search(self, goal: Goal, model: Model, world: Map, start: Pose, end: Pose) -> Plan:
+        """Plan, in the background thread."""
+        request = goal.request
+        try:
+            if self._planner is None or self._planner[0] is not world:
+                self._planner = world, Planner(model, world)
+            return self._planner[1].plan(
+                start,
+                end if request.use_heading else end[:2],
+                method=request.method,
+                seed=request.seed,
+                frame=self.settings.map_frame,
+                goal_bias=request.goal_bias,
+                max_iterations=request.max_iterations,
+                progress=lambda cells: setattr(goal, "cells", int(cells)),
+                cancelled=lambda: goal.interruption is not None,
+            )
+        except NoPlanError as error:
+            if error.kind == "cancelled" and goal.interruption:
+                raise goal.interruption from error
+            raise Fault(_NO_PLAN_REASONS.get(error.kind, error.kind), str(error)) from error
+        except (NotCertifiableError, VerificationError) as error:
+            raise Fault("not_certifiable", str(error)) from error
+        except InputError as error:
+            raise Fault("invalid_goal", str(error)) from error
+
+    async def _drive(self, goal: Goal, plan: Plan, world: Map) -> None:
+        text = await self.compute(plan.to_json, lambda: goal.wait("planning"))
+        await self.retry(self._tracker.check, self.settings.startup_timeout, goal.wait)
+        self.report(f"driving {plan.length:.1f} m through {len(plan.cells)} cells")
+        self._tracker.send(text, lambda feedback: _relay(feedback, goal))
+        recheck: Future[None] | None = None
+        try:
+            while not self._tracker.poll():
+                if goal.interrupted():
+                    self._tracker.cancel()
+                self.raise_if_closing()
+                try:
+                    if recheck is not None and recheck.done():
+                        finished, recheck = recheck, None
+                        finished.result()
+                    if recheck is None and self._maps.current() is not world:
+                        world = self._maps.current()
+                        recheck = self.background.submit(verify, plan, world)
+                except (Fault, VerificationError) as error:
+                    self._tracker.abort(
+                        Fault("map_changed", f"the new map voids the plan: {error}")
+                    )
+                await self.pause()
+        except Fault as fault:
+            # To the tracker, every interruption is a cancel.
+            if fault.reason == "cancelled" and goal.interruption:
+                raise goal.interruption from None
+            raise
+
+    def _show_robot(self) -> None:
+        if self._odometry.recent and self._models.model:
+            with contextlib.suppress(Fault):
+                sample, frame = self._odometry.since(0.0), self.settings.map_frame
+                pose = self._transforms.pose(sample.pose, frame, sample.frame, sample.stamp)
+                self._display.show_robot(self._models.model.robot, pose)
+
+
+def _relay(feedback: FollowPlan.Feedback, goal: Goal) -> None:
+    if feedback.current_pose.header.frame_id and goal.handle.is_active:
+        goal.tell(
+            "holding" if feedback.holding else "driving",
+            current_pose=feedback.current_pose,
+            distance_remaining=feedback.distance_remaining,
+            time_remaining=feedback.time_remaining,
+            set_margin=feedback.set_margin,
+        )
+
+
+def main() -> int:
+    """Run the node."""
+    return run(PlannerServer)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

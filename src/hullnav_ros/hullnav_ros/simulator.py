@@ -1,0 +1,138 @@
+"""simulator: the built-in ROSbot 2R behind cmd_vel, odometry and /clock."""
+
+import math
+import sys
+import time
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Bool
+from std_srvs.srv import Trigger
+
+from hullnav.arrays import Pose
+from hullnav.driver import PERIOD
+from hullnav.maps.load import load_map
+from hullnav.sim.simulator import Simulator, SimulatorSettings
+from hullnav_ros import topics
+from hullnav_ros.messages import command_type, to_pose_message, to_stamp, to_velocity
+from hullnav_ros.node import HullnavNode, run
+from hullnav_ros.settings import SimulatorNodeSettings
+
+_STEP = 0.02
+"""Simulated seconds between odometry messages, unless in lock-step."""
+
+_FIRST_STAMP = 1.0
+"""ROS takes a time of zero to mean that there is no clock yet."""
+
+
+class SimulatorNode(HullnavNode[SimulatorNodeSettings]):
+    """Stands in for the robot.
+
+    In lock-step, each command advances time by one control period and nothing else does. A trip
+    then runs as fast as the driver can answer, and its result does not depend on the machine.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("simulator", SimulatorNodeSettings)
+        settings = self.settings
+        self._world = load_map(settings.map_file) if settings.map_file else None
+        self._simulator = self._new_simulator()
+        self._epoch = _FIRST_STAMP
+        self._command, self._commanded_at = (0.0, 0.0), 0.0
+        self._stepped_at = 0.0
+        self._contact_told: bool | None = None
+        self._time_publisher = self.create_publisher(Clock, "/clock", 10)
+        self._odometry = self.create_publisher(Odometry, settings.odom_topic, 10)
+        self._truth = self.create_publisher(Odometry, topics.GROUND_TRUTH, 1000)
+        self._contact = self.create_publisher(Bool, topics.CONTACT, topics.LATCHED)
+        self.create_subscription(
+            command_type(settings.stamped), settings.cmd_vel_topic, self._on_command, 10
+        )
+        self.create_service(Trigger, topics.RESET, self._reset)
+        if settings.lockstep:
+            self.every(PERIOD, self._repeat)
+        else:
+            self.every(_STEP / settings.speed, self._run_freely)
+
+    def figures(self) -> dict[str, float]:
+        """Return the least clearance so far, in metres."""
+        return {"min_clearance": self._simulator.min_clearance}
+
+    def _new_simulator(self) -> Simulator:
+        settings = self.settings
+        x, y, yaw = settings.start
+        imperfections = SimulatorSettings(
+            friction=settings.friction,
+            payload=settings.payload,
+            wheel_mismatch=settings.wheel_mismatch,
+            latency=settings.latency,
+            pose_noise=settings.pose_noise,
+            seed=settings.seed,
+        )
+        return Simulator(self._world, (x, y, yaw), imperfections)
+
+    def _on_command(self, message: Twist | TwistStamped) -> None:
+        command = to_velocity(message)
+        if not all(map(math.isfinite, command)):
+            self.report(f"ignored the command {command}", DiagnosticStatus.WARN)
+            return
+        self._command, self._commanded_at = command, self._simulator.time
+        if self.settings.lockstep:
+            self._advance(PERIOD)
+
+    def _run_freely(self) -> None:
+        if self._simulator.time - self._commanded_at > self.settings.command_timeout:
+            self._command = (0.0, 0.0)
+        self._advance(_STEP)
+
+    def _repeat(self) -> None:
+        """Tell late joiners the state, and make good a lost message."""
+        if time.monotonic() - self._stepped_at > PERIOD:
+            self._publish()
+
+    def _advance(self, seconds: float) -> None:
+        self._simulator.advance(*self._command, seconds)
+        self._stepped_at = time.monotonic()
+        self._publish()
+
+    def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._epoch += self._simulator.time + PERIOD
+        self._simulator = self._new_simulator()
+        self._command, self._commanded_at = (0.0, 0.0), 0.0
+        self._publish()
+        response.success = True
+        return response
+
+    def _publish(self) -> None:
+        simulator = self._simulator
+        self._time_publisher.publish(Clock(clock=to_stamp(self._epoch + simulator.time)))
+        stamp, x, y, yaw = simulator.measure()
+        self._odometry.publish(self._to_odometry(stamp, (x, y, yaw)))
+        self._truth.publish(self._to_odometry(simulator.time, simulator.true_pose))
+        if simulator.contact != self._contact_told:
+            self._contact_told = simulator.contact
+            self._contact.publish(Bool(data=simulator.contact))
+            if touch := simulator.first_contact:
+                self.report(f"contact at ({touch[1]:.2f}, {touch[2]:.2f})", DiagnosticStatus.ERROR)
+            else:
+                self.report("no contact")
+
+    def _to_odometry(self, seconds: float, pose: Pose) -> Odometry:
+        message = Odometry(child_frame_id="base_link")
+        message.header.stamp = to_stamp(self._epoch + seconds)
+        message.header.frame_id = self.settings.map_frame
+        message.pose.pose = to_pose_message(pose)
+        twist = message.twist.twist
+        twist.linear.x, twist.angular.z = map(float, self._simulator.true_twist)
+        return message
+
+
+def main() -> int:
+    """Run the node."""
+    return run(SimulatorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

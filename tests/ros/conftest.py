@@ -1,0 +1,47 @@
+import importlib.util
+
+import pytest
+
+import hullnav
+
+if importlib.util.find_spec("rclpy") is None:
+    # Outside the environment that `make test` builds, there is no ROS to test with.
+    collect_ignore_glob = ["test_*.py"]
+
+
+@pytest.fixture(scope="session")
+def ros_context():
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    from hullnav_ros.processes import keep_ros_private
+
+    keep_ros_private()
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    yield
+    rclpy.shutdown()
+
+
+@pytest.fixture
+def ros(ros_context, tmp_path):
+    from tests.ros.harness import Ros
+
+    with Ros(tmp_path) as harness:
+        yield harness
+
+
+@pytest.fixture(scope="module")
+def shared_ros(ros_context, tmp_path_factory):
+    """For nodes that serve a whole module's tests."""
+    from tests.ros.harness import Ros
+
+    with Ros(tmp_path_factory.mktemp("ros")) as harness:
+        yield harness
+
+
+@pytest.fixture(scope="session")
+def model_file(tmp_path_factory):
+    """A model of the built-in simulator, learnt without ROS."""
+    path = tmp_path_factory.mktemp("model") / "model.json"
+    hullnav.learn(hullnav.collect()).save(path)
+    return path

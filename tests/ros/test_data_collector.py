@@ -1,0 +1,121 @@
+import math
+import signal
+
+import numpy as np
+import pytest
+
+from hullnav.log.load import load_log
+from hullnav.robot import ROSBOT2R
+from tests.ros.harness import failing_in_motion, sabotaged
+from tests.ros.mock_base import MockBase
+
+
+def collect(ros, command=None, **parameters):
+    parameters = {"log_file": ros.folder / "log.csv", "stamped": True, **parameters}
+    return ros.start("data_collector", command, **parameters)
+
+
+def assert_cut_short(ros, base, collector, reason):
+    assert ros.exit_code(collector) == 1
+    assert f"{reason}: " in collector.output
+    base.until_rest()
+    assert base.at_rest
+    assert not (ros.folder / "log.csv").exists()
+    assert np.abs(load_log(ros.folder / "log.partial.csv").commands[:, 0]).max() >= 0.25
+
+
+def assert_refused(ros, base, collector, *phrases):
+    assert ros.exit_code(collector) == 1
+    assert all(phrase in collector.output for phrase in phrases)
+    assert "Traceback" not in collector.output
+    assert not base.commands
+    assert not list(ros.folder.glob("*.csv"))
+
+
+@pytest.mark.parametrize("stamped", [False, True])
+def test_it_logs_what_either_kind_of_base_was_sent(ros, stamped):
+    base = MockBase(ros, stamped=stamped)
+    collector = collect(ros, stamped=stamped, duration=10, radius=1, lockstep=not stamped)
+    assert ros.exit_code(collector) == 0
+    log = load_log(ros.folder / "log.csv")
+    sent = [each[1:] for each in base.commands if any(each[1:])]
+    assert [tuple(each) for each in log.commands if any(each)] == sent
+    assert len(sent) > 50
+    assert base.dropped == 0
+    assert base.at_rest
+    assert np.hypot(*np.array(base.path)[:, 1:3].T).max() <= 1 - ROSBOT2R.reach()
+    assert log.poses[-1] == pytest.approx(base.simulator.true_pose, abs=1e-3)
+
+
+@pytest.mark.parametrize("existing", ["log_file", "model_file"])
+def test_a_later_run_moves_nothing(ros, existing):
+    base, path = MockBase(ros), ros.folder / "earlier"
+    path.write_text("kept")
+    assert ros.exit_code(collect(ros, **{existing: path})) == 0
+    assert not base.commands
+    assert path.read_text() == "kept"
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_the_robot_and_keeps_the_log(ros, number):
+    base, collector = MockBase(ros), collect(ros)
+    base.until_speed()
+    collector.process.send_signal(number)
+    assert_cut_short(ros, base, collector, "shutdown")
+    assert number.name in collector.output
+
+
+def test_an_exception_stops_the_robot_and_keeps_the_log(ros):
+    base = MockBase(ros)
+    collector = collect(ros, sabotaged("data_collector", failing_in_motion("Excitation")))
+    assert_cut_short(ros, base, collector, "exception")
+
+
+@pytest.mark.parametrize(
+    ("change", "reason", "detection"),
+    [
+        ({"corrupt": lambda pose: (math.nan, *pose[1:])}, "non_finite_pose", 0.1),
+        ({"corrupt": lambda pose: (pose[0] + 0.5, pose[1] + 0.5, pose[2])}, "pose_jump", 0.1),
+        ({"odometry_on": False}, "stale_pose", 0.6),
+        ({"clock_offset": 5.0, "stamp_offset": 5.0}, "clock", 0.1),
+    ],
+)
+def test_a_fault_stops_the_robot_and_keeps_the_log(ros, change, reason, detection):
+    base, collector = MockBase(ros), collect(ros)
+    base.until_speed()
+    vars(base).update(change)
+    began = base.time
+    assert_cut_short(ros, base, collector, reason)
+    assert base.stop_delay(began) <= detection + 0.2 + 1e-6
+
+
+def test_a_clock_that_stops_stops_the_robot(ros):
+    base, collector = MockBase(ros), collect(ros, clock_timeout=2)
+    base.until_speed()
+    base.clock_on = False
+    assert_cut_short(ros, base, collector, "clock")
+
+
+def test_a_frozen_heading_is_not_taken_for_a_log(ros):
+    base = MockBase(ros)
+    base.corrupt = lambda pose: (pose[0], pose[1], 0.0)
+    base.twist = lambda: (base.simulator.true_twist[0], 0.05)
+    assert_cut_short(ros, base, collect(ros), "inconsistent_odometry")
+
+
+@pytest.mark.parametrize(
+    ("change", "parameters", "phrases"),
+    [
+        ({}, {"stamped": False}, ["command_type: ", "TwistStamped", "set stamped to true"]),
+        ({}, {"cmd_vel_topic": "elsewhere"}, ["no_base: ", "elsewhere"]),
+        ({}, {"odom_topic": "elsewhere"}, ["no_odometry: ", "elsewhere"]),
+        ({}, {"use_sim_time": False}, ["clock: ", "use_sim_time (it is false)"]),
+        ({"clock_on": False}, {}, ["clock: ", "nothing comes on /clock"]),
+        ({"stamp_offset": 2.0}, {}, ["clock: ", "ahead of"]),
+        ({"stamp_offset": -2.0}, {}, ["clock: ", "behind"]),
+    ],
+)
+def test_a_wrong_set_up_is_named_before_any_motion(ros, change, parameters, phrases):
+    base = MockBase(ros)
+    vars(base).update(change)
+    assert_refused(ros, base, collect(ros, startup_timeout=3, **parameters), *phrases)

@@ -1,0 +1,165 @@
+import importlib.util
+import math
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import Quaternion, TransformStamped
+from sensor_msgs.msg import LaserScan
+
+from hullnav.arrays import rotation
+from hullnav.robot import ROSBOT2R
+from hullnav_ros import topics
+from hullnav_ros.client import goal_at
+from hullnav_ros.messages import to_quaternion, to_stamp
+from tests.ros.harness import sabotaged
+from tests.ros.stack import FAR, Stack, assert_ended
+
+needs_tf = pytest.mark.skipif(not importlib.util.find_spec("tf2_msgs"), reason="no tf2_msgs")
+
+SPAWN = (1.0, 2.0, math.pi / 2)
+LASER_X = 0.05
+
+
+def transform(parent, child, x, y, turn, seconds=0.0):
+    from tf2_msgs.msg import TFMessage
+
+    message = TransformStamped(child_frame_id=child)
+    message.header.frame_id, message.header.stamp = parent, to_stamp(seconds)
+    message.transform.translation.x, message.transform.translation.y = float(x), float(y)
+    message.transform.rotation = turn
+    return TFMessage(transforms=[message])
+
+
+@pytest.fixture(scope="module")
+def running(shared_ros, model_file):
+    stack = Stack(shared_ros, model_file)
+    stack.planner, stack.tracker = stack.start("planner_server"), stack.start("gain_tracker")
+    return stack
+
+
+@pytest.fixture
+def stack(running):
+    running.reset()
+    return running
+
+
+class DriftingOdometry:
+    """Starts at zero wherever the robot is, and overstates every turn by a fifth."""
+
+    def __init__(self, stack):
+        from tf2_msgs.msg import TFMessage
+
+        self.base = stack.base
+        self.base.reset(SPAWN)
+        self.truth, self.pose, self.localizing = SPAWN, (0.0, 0.0, 0.0), True
+        self.tf = stack.ros.node.create_publisher(TFMessage, "tf", 100)
+        self.base.frame, self.base.corrupt = "odom", lambda _: self.pose
+        self.base.hooks.append(self.update)
+
+    def update(self):
+        truth, (x, y, yaw) = self.base.simulator.true_pose, self.pose
+        step = rotation(yaw - self.truth[2]) @ np.subtract(truth[:2], self.truth[:2])
+        turn = math.remainder(truth[2] - self.truth[2], math.tau)
+        self.truth, self.pose = truth, (x + step[0], y + step[1], yaw + 1.2 * turn)
+        if self.localizing:
+            yaw = truth[2] - self.pose[2]
+            x, y = truth[:2] - rotation(yaw) @ self.pose[:2]
+            self.tf.publish(transform("map", "odom", x, y, to_quaternion(yaw), self.base.time))
+
+
+@needs_tf
+def test_a_square_on_drifting_odometry_is_right_by_ground_truth(stack):
+    odometry = DriftingOdometry(stack)
+    for corner in ((1.0, 3.0), (2.5, 3.0), (2.5, 2.0), (1.0, 2.0)):
+        assert_ended(stack.navigate(*corner), "")
+        assert stack.base.distance_to(*corner) <= 0.1
+        assert stack.verdict().set_exits == 0
+    stack.assert_safely_at_rest()
+    assert math.hypot(*odometry.pose[:2]) > 0.2
+
+    goal = goal_at(*odometry.pose[:2] + rotation(odometry.pose[2]) @ (1.0, 0.0), plan_only=True)
+    goal.pose.header.frame_id = "odom"
+    end = stack.ros.navigate(goal).path.poses[-1].pose.position
+    ahead = odometry.truth[:2] + rotation(odometry.truth[2]) @ (1.0, 0.0)
+    assert (end.x, end.y) == pytest.approx(ahead, abs=0.1)
+
+
+@needs_tf
+def test_a_localizer_that_falls_silent_stops_the_robot(stack):
+    odometry = DriftingOdometry(stack)
+    handle = stack.under_way(0.7)
+    odometry.localizing, began = False, stack.base.time
+    assert_ended(stack.result(handle), "no_transform")
+    assert stack.base.stop_delay(began) <= 2.0 + 0.2 + 1e-6
+    stack.assert_safely_at_rest()
+
+
+def test_without_tf2_msgs_the_lack_is_named_and_one_frame_still_works(ros, model_file):
+    stack = Stack(ros, model_file)
+    without = "import sys; sys.modules['tf2_msgs'] = sys.modules['tf2_ros'] = None"
+    stack.start("planner_server", sabotaged("planner_server", without), startup_timeout=3)
+    stack.base.frame = "odom"
+    result = stack.navigate(*FAR, plan_only=True)
+    assert_ended(result, "no_transform")
+    assert "tf2_msgs is not installed" in result.error_msg
+    stack.base.frame = "map"
+    assert_ended(stack.navigate(*FAR, plan_only=True), "")
+
+
+class Laser:
+    """Sees one post. It is mounted upside down and backwards, so that a wrong transform shows."""
+
+    def __init__(self, stack):
+        from tf2_msgs.msg import TFMessage
+
+        self.base, self.post, self.on = stack.base, None, True
+        node = stack.ros.node
+        self.mount = node.create_publisher(TFMessage, "tf_static", topics.LATCHED)
+        self.mount.publish(transform("base_link", "laser", LASER_X, 0, Quaternion(y=1.0, w=0.0)))
+        self.scans = node.create_publisher(LaserScan, "scan", topics.NEWEST)
+        self.base.hooks.append(self.scan)
+        stack.ros.until(self.scans.get_subscription_count)
+
+    def scan(self):
+        scan = LaserScan(angle_increment=math.tau / 720, range_min=0.15, range_max=12.0)
+        scan.header.frame_id, scan.header.stamp = "laser", to_stamp(self.base.time)
+        ranges = [math.inf, math.nan, 0.0] * 240
+        if self.post:
+            x, y, yaw = self.base.simulator.true_pose
+            ahead, left = rotation(-yaw) @ np.subtract(self.post, (x, y)) - (LASER_X, 0)
+            ray = round(math.atan2(left, -ahead) / scan.angle_increment) % 720
+            ranges[ray] = math.hypot(ahead, left)
+        scan.ranges = ranges
+        if self.on:
+            self.scans.publish(scan)
+
+
+@pytest.fixture
+def laser(stack):
+    laser = Laser(stack)
+    yield laser
+    stack.base.hooks.clear()
+    stack.ros.node.destroy_publisher(laser.scans)
+
+
+@needs_tf
+def test_an_unmapped_obstacle_halts_the_robot_until_it_clears(stack, laser):
+    laser.post = (3.0, 0.05)
+    handle = stack.send(5.0, 0.0)
+    stack.base.until_speed()
+    stack.ros.until(lambda: stack.base.at_rest and stack.feedback[-1].phase == "holding")
+    halted_at = stack.base.time
+    stack.ros.until(lambda: stack.base.time > halted_at + 3)
+    assert stack.base.at_rest
+    assert ROSBOT2R.reach() < 3.0 - stack.base.simulator.true_pose[0] < 1.5
+    laser.post = None
+    assert_ended(stack.result(handle), "")
+    stack.assert_braked_in_its_sets()
+
+
+@needs_tf
+def test_a_laser_that_falls_silent_stops_the_robot(stack, laser):
+    handle = stack.under_way()
+    laser.on = False
+    assert_ended(stack.result(handle), "stale_scan")
+    stack.assert_braked_in_its_sets()
