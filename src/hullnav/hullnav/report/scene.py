@@ -1,0 +1,99 @@
+"""The part of a map that a trip needs, as shapes that a picture or a page can draw."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from hullnav.arrays import Array, Mask, Pose, rotation
+from hullnav.maps.box import Box
+from hullnav.maps.map import Grid, Obstacle
+from hullnav.plan.plan import Plan
+
+_NARROWEST = 0.6
+"""The least ratio of a view's short side to its long one."""
+_MAX_TILES = 900
+_AREA_RIM = 0.015
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Shapes in the map's frame, in metres.
+
+    Attributes:
+        low: (2,) the view's lower left corner.
+        high: (2,) its upper right corner.
+        floor: (4, 2) corners of the map's area; all outside it is blocked.
+        obstacles: (k, 2) outlines of those in view.
+        grid: The pixels in view, coarsened so that no blocked pixel is lost.
+        sets: (k, 2) outlines of the cells' sets.
+    """
+
+    low: Array
+    high: Array
+    floor: Array
+    obstacles: list[Array]
+    grid: Grid | None
+    sets: list[Array]
+
+
+def scene_of(plan: Plan, path: Array | None = None) -> Scene:
+    """Frame a plan and an (n, 2) path, whose rows need not be finite."""
+    sets = [cell.outline() for cell in plan.cells]
+    floor = plan.world.area.corners()
+    points = np.vstack([*sets, plan.route, *([] if path is None else [path])])
+    # A wild pose would shrink the map to a dot, so the view follows a path only so far.
+    reach = np.ptp(floor, axis=0).max()
+    points = points[(np.abs(points - plan.world.area.centre) < reach).all(axis=1)]
+    low, high = _view(points if len(points) else floor, floor)
+    view = Box(*((low + high) / 2).tolist(), 0.0, *((high - low) / 2).tolist())
+    obstacles = [
+        _outline(each)
+        for each in plan.world.obstacles
+        if (each.vertices.max(axis=0) + each.radius > low).all()
+        and (each.vertices.min(axis=0) - each.radius < high).all()
+    ]
+    grid = None if plan.world.grid is None else _crop(plan.world.grid, view)
+    return Scene(low, high, floor, obstacles, grid, sets)
+
+
+def footprint_at(plan: Plan, pose: Pose) -> Array:
+    """Return the robot's (k, 2) outline at a pose."""
+    outline: Array = np.array(plan.model.robot.footprint) @ rotation(pose[2]).T + pose[:2]
+    return outline
+
+
+def _view(points: Array, floor: Array) -> tuple[Array, Array]:
+    low, high = points.min(axis=0), points.max(axis=0)
+    longest = float((high - low).max())
+    half = np.maximum((high - low) / 2, _NARROWEST * longest / 2) + max(1.0, 0.15 * longest)
+    rim = _AREA_RIM * 2 * half.max()
+    least = np.minimum(floor.min(axis=0), low) - rim
+    most = np.maximum(floor.max(axis=0), high) + rim
+    half = np.minimum(half, (most - least) / 2)
+    centre = np.clip((low + high) / 2, least + half, most - half)
+    return centre - half, centre + half
+
+
+def _outline(obstacle: Obstacle) -> Array:
+    if not obstacle.radius:
+        return obstacle.vertices
+    rounded = shapely.MultiPoint(obstacle.vertices).convex_hull.buffer(obstacle.radius, 8)
+    return np.array(rounded.exterior.coords)[:-1]
+
+
+def _crop(grid: Grid, view: Box) -> Grid | None:
+    x, y, yaw = grid.origin
+    pixels = (view.corners() - (x, y)) @ rotation(yaw) / grid.resolution
+    size = grid.blocked.shape[::-1]
+    first = np.clip(np.floor(pixels.min(axis=0)), 0, size).astype(int)
+    last = np.clip(np.ceil(pixels.max(axis=0)), 0, size).astype(int)
+    blocked: Mask = grid.blocked[first[1] : last[1], first[0] : last[0]]
+    if not blocked.size:
+        return None
+    step = math.ceil(2 * max(view.half_length, view.half_width) / grid.resolution / _MAX_TILES)
+    for axis in (0, 1):
+        blocked = np.logical_or.reduceat(blocked, np.arange(0, blocked.shape[axis], step), axis)
+    x, y = (rotation(yaw) @ first * grid.resolution + (x, y)).tolist()
+    return Grid(blocked, step * grid.resolution, (x, y, yaw))
