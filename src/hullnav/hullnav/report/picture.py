@@ -73,6 +73,7 @@ def draw_map(axes: Axes, scene: Scene) -> None:
             + axes.transData,
             zorder=1,
         )
+        axes.add_patch(Polygon(scene.floor, fc="none", ec=BLOCKED, lw=1.2, zorder=1.5))
     # The edge keeps a wall that is thinner than a dot visible.
     axes.add_collection(PolyCollection(scene.obstacles, color=BLOCKED, lw=0.4, zorder=1))
     axes.set_xlim(scene.low[0], scene.high[0])

@@ -8,8 +8,8 @@ from pathlib import Path
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from hullnav.errors import InputError
 from hullnav.files.write import write_atomically
+from hullnav.report.formats import picture_format
 
 INK = "#1f2933"
 BLOCKED = "#4a5563"
@@ -19,10 +19,10 @@ GOOD = "#1a7f4b"
 BAD = "#c2182f"
 FAINT = "#9aa5b1"
 
-_FORMATS = ("png", "svg", "pdf")
 _STYLE = {
     "text.parse_math": False,
     "text.color": INK,
+    "axes.labelcolor": INK,
     "font.size": 9,
     "axes.edgecolor": FAINT,
     "axes.titlelocation": "left",
@@ -32,14 +32,6 @@ _STYLE = {
     "ytick.color": BLOCKED,
     "legend.frameon": False,
 }
-
-
-def picture_format(path: str | Path) -> str:
-    """Return the format that a file's name asks for, or raise `InputError`."""
-    suffix = Path(path).suffix.lower().removeprefix(".") or "png"
-    if suffix not in _FORMATS:
-        raise InputError(f"cannot write {path}: a picture's name must end in .png, .svg or .pdf")
-    return suffix
 
 
 @contextmanager
@@ -53,5 +45,5 @@ def new_picture(path: str | Path, width: float, height: float) -> Iterator[Figur
     with matplotlib.style.context(["default", _STYLE]):
         figure = Figure(figsize=(width, height), dpi=140, layout="constrained")
         yield figure
-        figure.savefig(content, format=kind)
+        figure.savefig(content, format=kind, bbox_inches="tight")
     write_atomically(path, content.getvalue())

@@ -1,0 +1,108 @@
+"""The kinds of argument that several commands take."""
+
+import argparse
+import math
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from hullnav.errors import InputError
+
+SIMULATOR_OPTIONS = {
+    "friction": ("MU", "between tyres and floor (default 1)"),
+    "payload": ("KG", "on the deck, high and off centre (default 0)"),
+    "wheel_mismatch": ("SHARE", "left wheel radius minus right, as a fraction (default 0)"),
+    "latency": ("S", "delay of each command (default 0.1)"),
+    "pose_noise": ("M", "standard deviation: m on x and y, rad on yaw (default 0)"),
+    "odometry_jitter": ("S", "a pose is up to this old (default 0)"),
+    "odometry_dropout": ("P", "probability that a pose repeats the last (default 0)"),
+}
+
+
+class Parser(argparse.ArgumentParser):
+    """Raises `InputError` rather than printing the usage, and takes any negative number."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+        # Before Python 3.14, argparse takes -4e1 for an option.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$|nan$)", re.IGNORECASE)
+
+    def error(self, message: str) -> NoReturn:
+        """Refuse the command line."""
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+class GoalAction(argparse.Action):
+    """Stores two or three numbers."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: str | Sequence[Any] | None,
+        option_string: str | None = None,
+    ) -> None:
+        """Refuse any other count."""
+        if values is None or len(values) not in (2, 3):
+            raise argparse.ArgumentError(self, "expected X Y, or X Y YAW")
+        setattr(namespace, self.dest, values)
+
+
+def number(text: str) -> float:
+    """Return a finite number."""
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        hint = "; use a decimal point, and spaces between numbers" * ("," in text)
+        raise argparse.ArgumentTypeError(f"{text!r} is not a finite number{hint}")
+    return value
+
+
+def share(text: str) -> float:
+    """Return a number from 0 to 1."""
+    if not 0 <= number(text) <= 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not from 0 to 1")
+    return number(text)
+
+
+def whole(text: str, least: int = 0) -> int:
+    """Return a whole number."""
+    if not (text.isdecimal() and len(text) < 40 and int(text) >= least):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {least}")
+    return int(text)
+
+
+def count(text: str) -> int:
+    """Return a whole number from 1."""
+    return whole(text, 1)
+
+
+def name(text: str) -> str:
+    """Return text that is not blank, as an unset shell variable would leave it."""
+    if not text.strip():
+        raise argparse.ArgumentTypeError("the name is empty")
+    return text
+
+
+def column(text: str) -> tuple[str, str]:
+    """Return the two sides of ROLE=HEADING."""
+    role, _, heading = text.partition("=")
+    if not (role and heading):
+        raise argparse.ArgumentTypeError(f"{text!r} is not ROLE=HEADING, such as yaw=theta")
+    return role, heading
+
+
+def add_simulator_options(parser: argparse.ArgumentParser) -> None:
+    """Add the seed, and an option for each of the simulator's settings."""
+    parser.add_argument("--seed", type=whole, default=0, metavar="N", help="default 0")
+    group = parser.add_argument_group("the simulated robot")
+    for setting, (unit, words) in SIMULATOR_OPTIONS.items():
+        group.add_argument(f"--{setting.replace('_', '-')}", type=number, metavar=unit, help=words)
+
+
+def simulator_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords of `SimulatorSettings` that were given."""
+    given = {setting: getattr(arguments, setting) for setting in (*SIMULATOR_OPTIONS, "seed")}
+    return {setting: value for setting, value in given.items() if value is not None}

@@ -1,0 +1,81 @@
+"""`hullnav learn`."""
+
+import os
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import hullnav
+from hullnav.cli.console import Console, Result, wrote
+from hullnav.cli.outputs import check_outputs, is_stream
+from hullnav.errors import InputError
+from hullnav.report.formats import picture_format
+
+
+def run(arguments: Namespace, console: Console) -> Result:
+    """Learn a model, and write it and the plot of its fit."""
+    plot = arguments.plot
+    if plot is not None:
+        picture_format(plot)
+    elif not (arguments.no_plot or is_stream(arguments.out)):
+        plot = f"{os.path.splitext(arguments.out)[0]}-fit.png"
+    # A bag may be named by its metadata, which stands for its folder.
+    bags = [Path(log).parent for log in arguments.logs if Path(log).name == "metadata.yaml"]
+    inputs = [*arguments.logs, *bags, *arguments.commands, arguments.robot]
+    check_outputs([arguments.out, plot], inputs)
+    robot = hullnav.load_robot(arguments.robot)
+    logs = _read_logs(arguments, console)
+
+    console.status("Learning")
+    from hullnav.model.learning import study
+
+    evidence = study(logs, robot)
+    evidence.model.save(arguments.out)
+    files = {"model": arguments.out}
+    if plot is not None:
+        from hullnav.report.fit import draw_fit
+
+        draw_fit(plot, evidence)
+        files["plot"] = plot
+    outliers = sum(int(found.sum()) for found in evidence.response.outliers)
+    return Result(
+        [*evidence.model.summary().split("\n"), wrote(files)],
+        {**_model_fields(evidence.model), "outliers": outliers, "files": files},
+    )
+
+
+def _model_fields(model: "hullnav.Model") -> dict[str, Any]:
+    """Return a model's figures for `--json`."""
+    return {
+        "robot": model.robot.name,
+        "gain": model.gain.tolist(),
+        "latency_s": model.latency,
+        "envelope": asdict(model.envelope),
+        "gears": [
+            asdict(gear)
+            | {
+                "clearance": model.clearance(gear),
+                "any_heading_speed": model.any_heading_limits(gear)[0],
+            }
+            for gear in model.gears
+        ],
+        "findings": list(model.findings),
+    }
+
+
+def _read_logs(arguments: Namespace, console: Console) -> "list[hullnav.Log]":
+    paths, commands, columns = arguments.logs, arguments.commands, dict(arguments.column)
+    if commands and len(commands) != len(paths):
+        raise InputError(f"give --commands once for each log: {len(paths)}, not {len(commands)}")
+    if len(columns) != len(arguments.column):
+        raise InputError("--column names one role twice")
+    # The copy of a log would put the fitted samples among the held-out ones.
+    if len({os.path.realpath(path) for path in paths}) != len(paths):
+        raise InputError("one log is given twice")
+    logs = []
+    for path, second in zip(paths, commands or [None] * len(paths), strict=True):
+        console.status(f"Reading log {len(logs) + 1} of {len(paths)}")
+        topics = {"odom_topic": arguments.odom_topic, "cmd_topic": arguments.cmd_topic}
+        logs.append(hullnav.load_log(path, columns=columns, commands=second, **topics))
+    return logs

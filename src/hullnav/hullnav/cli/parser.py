@@ -1,0 +1,169 @@
+"""The command line. Each command is run by the module of its name."""
+
+import argparse
+from typing import Any
+
+from hullnav.cli.arguments import (
+    GoalAction,
+    Parser,
+    add_simulator_options,
+    column,
+    count,
+    name,
+    number,
+    share,
+    whole,
+)
+
+METHODS = ("guided", "hull", "overlap", "containment")
+
+
+class _VersionAction(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import PackageNotFoundError, version  # Slow to import.
+
+        try:
+            print(f"hullnav {version('hullnav')}")
+        except PackageNotFoundError:
+            print("hullnav (not installed, so of no known version)")
+        parser.exit()
+
+
+def build_parser() -> Parser:
+    """Return the parser of every command."""
+    parser = Parser(
+        prog="hullnav",
+        description="Safe motion planning from data. Start with `hullnav demo`.",
+        epilog="Exit codes: 0 success; 1 no plan, not certifiable or a failed run; 2 bad input.",
+    )
+    parser.add_argument("--version", action=_VersionAction, nargs=0, help="show the version")
+    _add_json(parser)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for command, words, add_arguments in (
+        ("demo", "collect, learn, plan and drive in the paper's world", _demo),
+        ("collect", "excite the built-in simulator and log it", _collect),
+        ("learn", "learn a model and its bounds from logs", _learn),
+        ("plan", "plan a certified trip on a map", _plan),
+        ("verify", "check a plan's proof again, without a solver", _verify),
+        ("simulate", "drive a plan in the built-in simulator", _simulate),
+        ("report", "make one HTML page of a plan and its run", _report),
+        ("reproduce", "compare the paper's three planners", _reproduce),
+    ):
+        each = commands.add_parser(
+            command, help=words, description=f"{words[0].upper()}{words[1:]}."
+        )
+        add_arguments(each)
+        _add_json(each)
+    return parser
+
+
+def _add_json(parser: Parser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object, errors too")
+
+
+def _add_out(parser: Parser, metavar: str) -> None:
+    parser.add_argument("--out", required=True, type=name, metavar=metavar, help="file to write")
+
+
+def _add_folder(parser: Parser, default: str) -> None:
+    words = f"folder to write in (default {default})"
+    parser.add_argument("--out", default=default, type=name, metavar="DIR", help=words)
+
+
+def _add_robot(parser: Parser) -> None:
+    words = "footprint and limits: rosbot2r (the default) or FILE.yaml"
+    parser.add_argument("--robot", default="rosbot2r", type=name, help=words)
+
+
+def _demo(parser: Parser) -> None:
+    _add_folder(parser, "out")
+    words = "at the start, in radians (default 0)"
+    parser.add_argument("--heading", type=number, default=0.0, metavar="YAW", help=words)
+    add_simulator_options(parser)
+
+
+def _collect(parser: Parser) -> None:
+    _add_out(parser, "LOG.csv")
+    add = parser.add_argument
+    add("--radius", type=number, default=2.0, metavar="M", help="room to drive in (default 2)")
+    add("--duration", type=number, default=120.0, metavar="S", help="simulated (default 120)")
+    _add_robot(parser)
+    add_simulator_options(parser)
+
+
+def _learn(parser: Parser) -> None:
+    add = parser.add_argument
+    add("logs", nargs="+", type=name, metavar="LOG", help="a table, a rosbag2 or a ROS 1 bag")
+    _add_out(parser, "MODEL.json")
+    _add_robot(parser)
+    plot = parser.add_mutually_exclusive_group().add_argument
+    plot("--plot", type=name, metavar="FILE", help="plot of the fit (default MODEL-fit.png)")
+    plot("--no-plot", action="store_true", help="draw no plot")
+    add("--odom-topic", type=name, metavar="TOPIC", help="in bags, the poses' topic")
+    add("--cmd-topic", type=name, metavar="TOPIC", help="in bags, the commands' topic")
+    add(
+        "--column",
+        type=column,
+        action="append",
+        default=[],
+        metavar="ROLE=HEADING",
+        help="in tables, the heading or position of t, x, y, yaw, v_cmd or omega_cmd; repeatable",
+    )
+    add(
+        "--commands",
+        type=name,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a table of commands, if LOG holds only poses; once for each LOG",
+    )
+
+
+def _plan(parser: Parser) -> None:
+    add = parser.add_argument
+    add("--model", required=True, type=name, metavar="MODEL.json", help="from `hullnav learn`")
+    add("--map", required=True, type=name, help="Nav2 .yaml, SDF world, or .csv of cylinders")
+    words = "the robot's centre in the map's frame: metres and radians"
+    add("--start", required=True, nargs=3, type=number, metavar=("X", "Y", "YAW"), help=words)
+    add(
+        "--goal",
+        required=True,
+        nargs="+",
+        type=number,
+        action=GoalAction,
+        metavar=("X Y", "YAW"),
+        help="likewise; without YAW, any heading will do",
+    )
+    _add_out(parser, "PLAN.json")
+    add("--method", choices=METHODS, default="guided", help="default guided")
+    add("--frame", type=name, default="map", help="name of the map's frame (default map)")
+    add("--picture", type=name, metavar="FILE", help="also draw the plan: .png, .svg or .pdf")
+    add = parser.add_argument_group("the sampling methods (all but guided)").add_argument
+    add("--seed", type=whole, default=0, metavar="N", help="default 0")
+    add("--goal-bias", type=share, default=0.1, metavar="P", help="share at the goal (default 0.1)")
+    add("--max-iterations", type=count, default=2000, metavar="N", help="default 2000")
+
+
+def _verify(parser: Parser) -> None:
+    parser.add_argument("plan", type=name, metavar="PLAN.json")
+    parser.add_argument("--map", type=name, help="check against this map, not the plan's own")
+
+
+def _simulate(parser: Parser) -> None:
+    parser.add_argument("plan", type=name, metavar="PLAN.json")
+    _add_out(parser, "RUN.csv")
+    parser.add_argument("--picture", type=name, metavar="FILE", help="also draw the trip")
+    add_simulator_options(parser)
+
+
+def _report(parser: Parser) -> None:
+    parser.add_argument("plan", type=name, metavar="PLAN.json")
+    parser.add_argument("run", type=name, metavar="RUN.csv", help="from simulate or gain_tracker")
+    _add_out(parser, "REPORT.html")
+    words = "check that the plan was made with this model"
+    parser.add_argument("--model", type=name, metavar="MODEL.json", help=words)
+
+
+def _reproduce(parser: Parser) -> None:
+    _add_folder(parser, "out/paper")
+    parser.add_argument("--seeds", type=count, default=30, metavar="N", help="default 30")

@@ -1,0 +1,63 @@
+"""`hullnav plan`."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import hullnav
+from hullnav.cli.console import Console, Result, wrote
+from hullnav.cli.outputs import check_outputs
+from hullnav.files.documents import read_yaml
+from hullnav.report.formats import picture_format
+
+
+def run(arguments: Namespace, console: Console) -> Result:
+    """Plan a trip, and write the plan and perhaps its picture."""
+    if arguments.picture is not None:
+        picture_format(arguments.picture)
+    outputs = [arguments.out, arguments.picture]
+    check_outputs(outputs, [arguments.model, arguments.map])
+    model, world = hullnav.load_model(arguments.model), hullnav.load_map(arguments.map)
+    if world.grid is not None:
+        image = read_yaml(arguments.map, "map")["image"]
+        check_outputs(outputs, [Path(arguments.map).parent / image])
+
+    console.status("Planning")
+    plan = hullnav.Planner(model, world).plan(
+        arguments.start,
+        arguments.goal,
+        method=arguments.method,
+        seed=arguments.seed,
+        frame=arguments.frame,
+        goal_bias=arguments.goal_bias,
+        max_iterations=arguments.max_iterations,
+        progress=lambda cells: console.status(f"Planning: {cells} cells"),
+    )
+    plan.save(arguments.out)
+    files = {"plan": arguments.out}
+    if arguments.picture is not None:
+        from hullnav.report.picture import draw_trip
+
+        draw_trip(arguments.picture, plan)
+        files["picture"] = arguments.picture
+    return Result([plan_line(plan), wrote(files)], {**plan_fields(plan), "files": files})
+
+
+def plan_line(plan: "hullnav.Plan") -> str:
+    """Return a fresh plan's figures for people."""
+    return (
+        f"Planned {plan.length:.1f} m through {len(plan.cells)} certified "
+        f"cell{'s' * (len(plan.cells) != 1)} in {plan.planning_time:.2f} s "
+        f"({plan.method}, {plan.samples} sample{'s' * (plan.samples != 1)})."
+    )
+
+
+def plan_fields(plan: "hullnav.Plan") -> dict[str, Any]:
+    """Return a fresh plan's figures for `--json`."""
+    return {
+        "method": plan.method,
+        "cells": len(plan.cells),
+        "samples": plan.samples,
+        "length_m": plan.length,
+        "planning_s": plan.planning_time,
+    }

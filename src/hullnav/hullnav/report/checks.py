@@ -1,0 +1,93 @@
+"""The verdict on a recorded run: on its true poses if it has them, else on the tracker's word."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hullnav.arrays import Array
+from hullnav.errors import VerificationError
+from hullnav.plan.plan import Plan
+from hullnav.plan.verification import verify
+from hullnav.report.steps import Steps
+from hullnav.sim.contact import CLEARANCE_CAP, ContactJudge
+from hullnav.sim.verdict import Verdict, judge
+
+
+class Check(NamedTuple):
+    """One line of a verdict. `passed` is None where the run cannot tell."""
+
+    name: str
+    passed: bool | None
+    finding: str
+
+
+def check_run(plan: Plan, steps: Steps) -> list[Check]:
+    """Check the plan's proof, the ending, contact, the sets, the offset bound and the limits."""
+    run, known = steps.run, np.isfinite(steps.poses[:, 0])
+    stamps = run.numbers("t")[:, 0]
+    path = np.column_stack([stamps[0] + steps.times, steps.poses])[known]
+    with np.errstate(all="ignore"):
+        verdict = judge(plan, run, path if len(path) else np.array([[stamps[0], *plan.start]]))
+    level, offset, bound = run.numbers("level", "offset", "offset_bound").T
+    exits, beyond = int((~(level <= 1)).sum()), int((~(offset <= bound)).sum())
+    if run.truth is None:
+        contact = Check("Contact", None, "unknown without ground truth")
+    else:
+        contact, exits = _contact(plan, steps.times, run.truth), verdict.set_exits
+    violations = verdict.limit_violations
+    return [
+        _proof(plan),
+        _arrival(plan, steps, verdict if known[-1] else None),
+        contact,
+        Check("Sets", not exits, f"outside at {_count(exits)}" if exits else "never left"),
+        Check(
+            "Offset",
+            not beyond,
+            f"beyond its bound at {_count(beyond)}" if beyond else "always within its bound",
+        ),
+        Check(
+            "Limits", not violations, f"broken at {_count(violations)}" if violations else "kept"
+        ),
+    ]
+
+
+def _count(steps: int) -> str:
+    return f"{steps} step{'s' * (steps != 1)}"
+
+
+def _proof(plan: Plan) -> Check:
+    try:
+        verify(plan)
+    except VerificationError as error:
+        return Check("Plan", False, str(error))
+    return Check("Plan", True, "verifies")
+
+
+def _arrival(plan: Plan, steps: Steps, verdict: Verdict | None) -> Check:
+    status, reason = steps.run.words("status")[-1], steps.run.words("reason")[-1]
+    endings = {"arrived": "arrived", "driving": "the record ends"}
+    finding = f"{endings.get(status, f'{status} ({reason})')} after {steps.times[-1]:.1f} s"
+    if verdict is None:
+        return Check("Goal", False, f"{finding}, with no pose")
+    finding += f", {verdict.goal_error:.3f} m"
+    finding += f" and {verdict.heading_error:.2f} rad" * (len(plan.goal) == 3) + " from the goal"
+    return Check("Goal", status == "arrived" and verdict.at_goal, finding)
+
+
+def _contact(plan: Plan, times: Array, truth: Array) -> Check:
+    """Follow the footprint's bounding rectangle from each true pose to the next."""
+    footprint = np.array(plan.model.robot.footprint)
+    ahead, left = (footprint.min(axis=0) + footprint.max(axis=0)) / 2
+    x, y, yaw = truth.T
+    cos, sin = np.cos(yaw), np.sin(yaw)
+    centres = np.column_stack([x + ahead * cos - left * sin, y + ahead * sin + left * cos, yaw])
+    length, width = np.ptp(footprint, axis=0).tolist()
+    contact = ContactJudge(plan.world, length, width, 0.0, tuple(centres[0].tolist()))
+    for time, pose in zip(times.tolist(), centres.tolist(), strict=True):
+        contact.move_to(time, tuple(pose))
+    if contact.first_contact is not None:
+        return Check(
+            "Contact", False, "at {:.1f} s, at ({:.2f}, {:.2f})".format(*contact.first_contact)
+        )
+    least = f"{contact.min_clearance:.2f} m" + " or more" * (contact.min_clearance >= CLEARANCE_CAP)
+    return Check("Contact", True, f"none up to the last step; least clearance {least}")

@@ -1,0 +1,76 @@
+"""A picture of what a model was learnt from."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+
+from hullnav.driver import PERIOD
+from hullnav.model.gears import GearEvidence
+from hullnav.model.learning import Evidence
+from hullnav.report.style import BAD, FAINT, INK, PATH, SET, new_picture
+
+
+def draw_fit(path: str | Path, evidence: Evidence) -> None:
+    """Draw commanded against measured motion, and each gear's samples against its bounds."""
+    with new_picture(path, 11.0, 9.0) as figure:
+        above, below = np.ravel(np.asarray(figure.subfigures(2, 1, height_ratios=(4, 5))))
+        _draw_motion(above, evidence)
+        grid = below.subplots(2, len(evidence.gears), sharey="row", squeeze=False)
+        for gear, residuals, offsets in zip(evidence.gears, *grid, strict=True):
+            _draw_gear(residuals, offsets, gear)
+        grid[0, 0].set_ylabel("residual [m/s]")
+        grid[1, 0].set_ylabel("offset [m]")
+        handles = grid[0, 0].get_legend_handles_labels()
+        below.legend(*handles, loc="outside lower center", ncols=3, markerscale=3)
+
+
+def _draw_motion(figure: SubFigure, evidence: Evidence) -> None:
+    model, (speed, turning) = (
+        evidence.model,
+        figure.subplots(2, 1, sharex=True, squeeze=False)[:, 0],
+    )
+    several = len({stretch.source for stretch in evidence.stretches}) > 1
+    shift = end = 0.0
+    previous = evidence.stretches[0]
+    for stretch, outliers in zip(evidence.stretches, evidence.response.outliers, strict=True):
+        # Each log's times count from its own start, so the next log is drawn after this one.
+        if stretch.source != previous.source or stretch.times[0] + shift < end:
+            shift = end
+            for axes in (speed, turning):
+                axes.axvline(shift, color=INK, lw=0.8, ls=":")
+        times = stretch.times[:-1] + shift
+        previous, end = stretch, float(times[-1])
+        measured = stretch.body_steps() / PERIOD
+        expected = stretch.commanded_steps(model.latency) @ model.gain.T / PERIOD
+        for axes, command, row in ((speed, 0, 0), (turning, 1, 2)):
+            # An outlier may be far off the scale, so it is a line across the whole plot.
+            across = axes.get_xaxis_transform()
+            axes.vlines(times[outliers], 0, 1, transform=across, color=BAD, lw=1.2, label="outlier")
+            axes.plot(times, stretch.commands[:-1, command], color=FAINT, lw=1, label="commanded")
+            ordinary = np.where(outliers, np.nan, measured[:, row])
+            axes.plot(times, ordinary, color=PATH, lw=1.4, label="measured")
+            axes.plot(times, expected[:, row], color=SET, lw=0.8, label="model")
+    count = sum(int(outliers.sum()) for outliers in evidence.response.outliers)
+    speed.set_title(
+        f"Speed gain {model.gain[0, 0]:.3f}, turn gain {model.gain[2, 1]:.3f}, "
+        f"latency {model.latency:.2f} s, {count} outlier{'s' * (count != 1)}"
+    )
+    speed.set_ylabel("speed [m/s]")
+    turning.set(ylabel="yaw rate [rad/s]", xlabel="time [s]" + ", log after log" * several)
+    turning.margins(x=0.005)
+    handles, labels = speed.get_legend_handles_labels()
+    speed.legend(handles[:4], labels[:4], loc="lower right", bbox_to_anchor=(1, 0.97), ncols=4)
+
+
+def _draw_gear(residuals: Axes, offsets: Axes, evidence: GearEvidence) -> None:
+    gear, speeds, held_out = evidence.gear, evidence.speeds, evidence.held_out
+    for axes, values in ((residuals, evidence.residuals), (offsets, evidence.offsets)):
+        for rows, colour, label in ((~held_out, FAINT, "fitted"), (held_out, PATH, "held out")):
+            axes.plot(speeds[rows], values[rows], ".", ms=2.5, color=colour, label=label)
+    span = np.linspace(0, speeds.max(), 100).tolist()
+    residuals.plot(span, [gear.residual_bound(speed) for speed in span], color=SET, label="bound")
+    residuals.set_title(f"{gear.name}: {gear.coverage:.1%} of held-out covered", fontsize=9)
+    offsets.axhline(gear.offset_bound, color=SET)
+    offsets.set_xlabel("steering point's speed [m/s]")

@@ -1,0 +1,102 @@
+"""The page's map. Its coordinates are metres right of and below the view's top left corner."""
+
+import base64
+import io
+import math
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from PIL import Image, ImageColor
+
+from hullnav.arrays import Array
+from hullnav.maps.map import Grid
+from hullnav.plan.plan import Plan
+from hullnav.report.charts import number_list
+from hullnav.report.markup import tag
+from hullnav.report.scene import scene_of
+from hullnav.report.steps import Steps
+from hullnav.report.style import BLOCKED
+
+
+def map_svg(plan: Plan, steps: Steps) -> Element:
+    """Return the map with sets, nodes and path, and the poses that the script animates."""
+    scene = scene_of(plan, steps.poses[:, :2])
+    width, height = (scene.high - scene.low).tolist()
+    unit = max(width, height) / 100
+
+    # Browsers draw in single precision, which UTM coordinates would exhaust.
+    def place(points: Array) -> Array:
+        return np.asarray((points - (scene.low[0], scene.high[1])) * (1, -1))
+
+    def shape(name: str, points: Array, kind: str) -> Element:
+        return tag(name, points=_points(place(points)), class_=kind)
+
+    def dot(point: Array, radius: float, kind: str) -> Element:
+        x, y = place(point)
+        return tag("circle", cx=f"{x:.3f}", cy=f"{y:.3f}", r=f"{radius * unit:.4f}", class_=kind)
+
+    layers = [shape("polygon", scene.floor, "floor")]
+    if scene.grid is not None:
+        layers.append(_image(scene.grid, place(np.array(scene.grid.origin[:2]))))
+        layers.append(shape("polygon", scene.floor, "rim"))
+    layers += [shape("polygon", outline, "obstacle") for outline in scene.obstacles]
+    layers += [shape("polygon", outline, "set") for outline in scene.sets]
+    driven = steps.poses[np.isfinite(steps.poses[:, 0]), :2]
+    layers += [shape("polyline", plan.route, "route"), shape("polyline", driven, "path")]
+    layers.append(tag("polyline", class_="trail"))
+    layers += [dot(node, 0.5, "node") for node in plan.nodes]
+    layers += [dot(np.array(plan.start[:2]), 1, "start"), dot(np.array(plan.goal[:2]), 1, "goal")]
+
+    body = np.array(plan.model.robot.footprint) * (1, -1)
+    arrow = unit * np.array([[2.0, 0], [-1.2, 1.3], [-0.5, 0], [-1.2, -1.3]])
+    robot = [
+        tag("polygon", points=_points(body), class_="body"),
+        tag("polygon", points=_points(arrow), class_="arrow"),
+    ]
+    layers += [tag("g", robot, id="robot", visibility="hidden"), *_scale_bar(width, height, unit)]
+    x, y = place(steps.poses[:, :2]).T
+    return tag(
+        "svg",
+        layers,
+        id="map",
+        viewBox=f"0 0 {width:.3f} {height:.3f}",
+        style=f"--aspect:{width / height:.4f}",
+        role="img",
+        aria_label="The map, the certified sets and the path",
+        data_t=number_list(steps.times, 2),
+        data_x=number_list(x, 3),
+        data_y=number_list(y, 3),
+        data_turn=number_list(-np.degrees(steps.poses[:, 2]), 1),
+        data_cell=number_list(steps.run.numbers("cell")[:, 0], 0),
+    )
+
+
+def _points(points: Array) -> str:
+    return " ".join(f"{x:.3f},{y:.3f}" for x, y in points.tolist())
+
+
+def _image(grid: Grid, origin: Array) -> Element:
+    rows, columns = grid.blocked.shape
+    image = Image.frombytes("P", (columns, rows), grid.blocked.tobytes())
+    image.putpalette([255, 255, 255, *ImageColor.getrgb(BLOCKED)])
+    content = io.BytesIO()
+    image.save(content, "PNG", bits=1)
+    return tag(
+        "image",
+        href=f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}",
+        width=columns,
+        height=rows,
+        transform=f"translate({origin[0]:.4f} {origin[1]:.4f}) "
+        f"rotate({-math.degrees(grid.origin[2]):.5f}) scale({grid.resolution} {-grid.resolution})",
+    )
+
+
+def _scale_bar(width: float, height: float, unit: float) -> list[Element]:
+    decade = 10.0 ** math.floor(math.log10(width / 4))
+    length = max(step * decade for step in (1, 2, 5) if step == 1 or step * decade <= width / 4)
+    bar = [
+        tag("path", d=f"M0,0h{length / unit:.3f}"),
+        tag("text", f"{length:g} m", x=f"{length / unit / 2:.3f}", y=-1.2),
+    ]
+    corner = f"translate({width - length - 5 * unit:.3f} {height - 5 * unit:.3f})"
+    return [tag("g", bar, class_="scale", transform=f"{corner} scale({unit:.6f})")]
