@@ -1,0 +1,27 @@
+# For ros_gz_bridge. ROS names without a leading slash lie in the namespace.
+# The Gazebo names are set in worlds/models/rosbot2r.sdf.
+- ros_topic_name: /clock
+  gz_topic_name: /clock
+  ros_type_name: rosgraph_msgs/msg/Clock
+  gz_type_name: gz.msgs.Clock
+  direction: GZ_TO_ROS
+
+- ros_topic_name: cmd_vel
+  gz_topic_name: /rosbot2r/cmd_vel
+  ros_type_name: geometry_msgs/msg/Twist
+  gz_type_name: gz.msgs.Twist
+  direction: ROS_TO_GZ
+
+# The true pose. Gazebo's wheel odometry starts at zero wherever the robot is, and drifts.
+- ros_topic_name: odom
+  gz_topic_name: /rosbot2r/ground_truth
+  ros_type_name: nav_msgs/msg/Odometry
+  gz_type_name: gz.msgs.Odometry
+  direction: GZ_TO_ROS
+
+# map -> base_link, for RViz.
+- ros_topic_name: tf
+  gz_topic_name: /rosbot2r/tf
+  ros_type_name: tf2_msgs/msg/TFMessage
+  gz_type_name: gz.msgs.Pose_V
+  direction: GZ_TO_ROS

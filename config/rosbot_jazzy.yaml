@@ -1,0 +1,13 @@
+# A ROSbot 2R with Husarion's Jazzy driver. For another base, copy this and pass it as params_file.
+# Topics are relative to the namespace. Each node takes the keys that it knows.
+/**:
+  ros__parameters:
+    robot: rosbot2r                # Outline and limits; or the path of a robot's YAML file.
+    cmd_vel_topic: cmd_vel
+    stamped: true                  # The Jazzy driver takes TwistStamped.
+    odom_topic: odometry/filtered  # Wheels and IMU fused: wheels alone misjudge turns.
+    map_frame: map                 # AMCL or slam_toolbox gives map -> odom on tf.
+    map_topic: map                 # Used unless the launch file is given a map.
+    scan_topic: scan               # Halt for what the map lacks; "" to ignore the laser.
+    radius: 2.0                    # Metres round the start that collecting may use.
+    startup_timeout: 30.0          # Discovery over Wi-Fi can be slow.

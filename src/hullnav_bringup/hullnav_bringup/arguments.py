@@ -1,0 +1,140 @@
+"""Launch arguments that several files declare, and how they are read."""
+
+import math
+import os
+from pathlib import Path
+
+from ament_index_python.packages import get_package_share_directory
+from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable
+from launch.conditions import IfCondition
+from launch.substitutions import LaunchConfiguration
+
+from launch import Action, LaunchContext
+
+SHARE = Path(get_package_share_directory("hullnav_bringup"))
+
+_STARTS = {SHARE / "worlds" / "paper.sdf": (-40.0, -40.0, 0.0)}
+_POSE = ("x", "y", "yaw")
+
+
+def declare_switch(name: str, default: bool, description: str) -> DeclareLaunchArgument:
+    """Declare an argument that is true or false."""
+    return DeclareLaunchArgument(
+        name,
+        default_value=str(default).lower(),
+        description=description,
+        choices=["true", "false", "True", "False"],
+    )
+
+
+def declare_robot(
+    preset: str, data: str, namespace: str = "", use_sim_time: bool = False
+) -> list[DeclareLaunchArgument]:
+    """Declare what tells one robot from another.
+
+    Args:
+        preset: The default parameter file, by its name in `config/`.
+        data: Name of the default data folder. A model is only good for the robot it came from.
+        namespace: The default namespace.
+        use_sim_time: Whether time comes from `/clock` by default.
+    """
+    return [
+        DeclareLaunchArgument(
+            "namespace", default_value=namespace, description="Namespace of nodes and topics."
+        ),
+        declare_switch("use_sim_time", use_sim_time, "Take the time from /clock."),
+        DeclareLaunchArgument(
+            "params_file",
+            default_value=str(SHARE / "config" / f"{preset}.yaml"),
+            description="Parameters of every hullnav node.",
+        ),
+        DeclareLaunchArgument(
+            "data_dir",
+            default_value=[f"~/.ros/hullnav/{data}/", LaunchConfiguration("namespace")],
+            description="Folder of this robot's log and model, and its latest plan and run.",
+        ),
+    ]
+
+
+def declare_rosbot() -> list[DeclareLaunchArgument]:
+    """Declare a ROSbot that runs the same ROS 2 as this machine, in the namespace it would use."""
+    distribution = "humble" if os.environ.get("ROS_DISTRO") == "humble" else "jazzy"
+    return declare_robot(f"rosbot_{distribution}", "rosbot", os.environ.get("ROBOT_NAMESPACE", ""))
+
+
+def declare_navigation() -> list[DeclareLaunchArgument]:
+    """Declare which of the navigation nodes run on this machine."""
+    return [
+        declare_switch("collector", True, "If there is no log or model yet, drive to collect one."),
+        declare_switch("planner", True, "Run planner_server."),
+        declare_switch("tracker", True, "Run gain_tracker."),
+        declare_switch("rviz", False, "Open RViz."),
+    ]
+
+
+def declare_simulation() -> list[Action]:
+    """Declare a simulation's world and the robot's start, and keep it from real robots."""
+    return [
+        declare_switch("localhost_only", True, "Hide from other machines, such as a real robot."),
+        SetEnvironmentVariable(
+            "ROS_AUTOMATIC_DISCOVERY_RANGE",
+            "LOCALHOST",
+            condition=IfCondition(LaunchConfiguration("localhost_only")),
+        ),
+        DeclareLaunchArgument(
+            "world", default_value="rooms", description="rooms, paper, or the path of a file."
+        ),
+        *(
+            DeclareLaunchArgument(
+                name,
+                default_value="",
+                description=f"The robot's first {name}. Empty is 0, or the paper's start there.",
+            )
+            for name in _POSE
+        ),
+    ]
+
+
+def text(context: LaunchContext, name: str) -> str:
+    """Read an argument as it was given."""
+    return str(context.launch_configurations[name])
+
+
+def switch(context: LaunchContext, name: str) -> bool:
+    """Read an argument that is true or false."""
+    return text(context, name).lower() == "true"
+
+
+def path(context: LaunchContext, name: str) -> Path:
+    """Read an argument that names a file or folder."""
+    return Path(text(context, name)).expanduser().absolute()
+
+
+def existing_file(context: LaunchContext, name: str) -> Path:
+    """Read the name of a file that must exist. launch_ros would only warn, and use defaults."""
+    file = path(context, name)
+    if not file.is_file():
+        raise ValueError(f"{name}: there is no file {file}")
+    return file
+
+
+def world_file(context: LaunchContext) -> Path:
+    """Read `world`, which is the name of one of ours or a path."""
+    ours = {file.stem: file for file in (SHARE / "worlds").glob("*.sdf")}
+    return ours.get(text(context, "world")) or existing_file(context, "world")
+
+
+def start_pose(context: LaunchContext) -> list[float]:
+    """Read `x`, `y` and `yaw`."""
+    defaults = _STARTS.get(world_file(context), (0.0, 0.0, 0.0))
+    return [_number(context, name, default) for name, default in zip(_POSE, defaults, strict=True)]
+
+
+def _number(context: LaunchContext, name: str, default: float) -> float:
+    try:
+        value = float(text(context, name) or default)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be a number, not {text(context, name)!r}")
+    return value

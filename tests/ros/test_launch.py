@@ -1,0 +1,220 @@
+"""The launch files, under the real `ros2 launch`."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+import yaml
+
+pytest.importorskip("launch_ros", reason="launch_ros is not installed; the ROS wheels lack it")
+pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 command is missing")
+
+ROOT = Path(__file__).parents[2]
+FILES = sorted(file.name for file in (ROOT / "launch").glob("*.launch.py"))
+AWKWARD = "it's a: #folder $HOME"
+
+# Stands in for a program, and records how it was started.
+RECORDER = f"""#!{sys.executable}
+import json, os, pathlib, sys, yaml
+parameters = {{}}
+for option, value in zip(sys.argv, sys.argv[1:]):
+    if option == "--params-file":
+        for block in yaml.full_load(pathlib.Path(value).read_text()).values():
+            parameters |= block["ros__parameters"]
+record = dict(arguments=sys.argv[1:], parameters=parameters,
+              discovery=os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"])
+pathlib.Path(os.environ["RECORDS"], pathlib.Path(sys.argv[0]).name).write_text(json.dumps(record))
+"""
+GZ_SIM = """from launch import LaunchDescription
+from launch.actions import ExecuteProcess
+from launch.substitutions import LaunchConfiguration
+def generate_launch_description():
+    command = ["gz", LaunchConfiguration("gz_args")]
+    return LaunchDescription([ExecuteProcess(cmd=command, shell=True)])
+"""
+PROGRAMS = {
+    "hullnav_ros": "data_collector planner_server gain_tracker command_watchdog simulator",
+    "ros_gz_sim": "create gz",
+    "ros_gz_bridge": "parameter_bridge",
+    "rviz2": "rviz2",
+}
+
+
+def command(file, arguments):
+    return ["ros2", "launch", "hullnav_bringup", file, *(f"{k}:={v}" for k, v in arguments.items())]
+
+
+@pytest.fixture
+def dry_run(ros_context, tmp_path):
+    """Launch with a recorder in place of every program, and return the records by name."""
+    prefix, records = tmp_path / "prefix", tmp_path / "records"
+    files = {"share/ros_gz_sim/launch/gz_sim.launch.py": GZ_SIM}
+    for package, programs in PROGRAMS.items():
+        files[f"share/ament_index/resource_index/packages/{package}"] = ""
+        files |= {f"lib/{package}/{name}": RECORDER for name in programs.split()}
+    for name, content in files.items():
+        (prefix / name).parent.mkdir(parents=True, exist_ok=True)
+        (prefix / name).write_text(content)
+        (prefix / name).chmod(0o755)
+    records.mkdir()
+
+    def run(file, environment=None, **arguments):
+        variables = os.environ | {
+            "AMENT_PREFIX_PATH": f"{prefix}:{os.environ['AMENT_PREFIX_PATH']}",
+            "PATH": f"{prefix}/lib/ros_gz_sim:{os.environ['PATH']}",
+            "HOME": str(tmp_path),
+            "RECORDS": str(records),
+            "ROS_AUTOMATIC_DISCOVERY_RANGE": "OFF",
+            **(environment or {}),
+        }
+        done = subprocess.run(
+            command(file, arguments), env=variables, capture_output=True, text=True, timeout=120
+        )
+        started = {each.name: json.loads(each.read_text()) for each in records.iterdir()}
+        return started, done.stdout + done.stderr
+
+    return run
+
+
+@pytest.fixture
+def launch(ros_context, tmp_path):
+    running = []
+
+    def start(file, **arguments):
+        with (tmp_path / "launch.txt").open("a") as output:
+            running.append(
+                subprocess.Popen(
+                    command(file, arguments),
+                    stdout=output,
+                    stderr=subprocess.STDOUT,
+                    start_new_session=True,
+                )
+            )
+        return running[-1]
+
+    yield start
+    for process in running:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+    print((tmp_path / "launch.txt").read_text())
+
+
+@pytest.mark.parametrize("file", FILES)
+def test_every_argument_is_documented(file):
+    shown = subprocess.check_output([*command(file, {}), "--show-args"], text=True)
+    names = re.findall(r"^    '(\w+)':$", shown, re.MULTILINE)
+    manual = (ROOT / "docs" / "gazebo.md").read_text()
+    assert {"namespace", "use_sim_time", "params_file", "data_dir"} <= set(names)
+    assert [name for name in names if f"`{name}`" not in manual] == []
+    assert "no description given" not in shown
+
+
+def test_gazebo_and_the_planner_get_one_world_and_all_share_the_namespace(dry_run, tmp_path):
+    world = tmp_path / f"{AWKWARD}.sdf"
+    world.touch()
+    started, output = dry_run(
+        "gazebo.launch.py", world=world, x=1, yaw=-2, namespace="one", headless="true", rviz="true"
+    )
+    assert set(started) == set(" ".join(PROGRAMS.values()).split()) - {"simulator"}, output
+    assert started.pop("gz")["arguments"] == ["-r", "-s", str(world)]
+    assert started["planner_server"]["parameters"]["map_file"] == str(world)
+    spawn = started["create"]["arguments"]
+    assert [spawn[spawn.index(flag) + 1] for flag in ("-x", "-y", "-Y")] == ["1.0", "0.0", "-2.0"]
+    assert Path(spawn[spawn.index("-file") + 1]).is_file()
+    assert Path(started["parameter_bridge"]["parameters"]["config_file"]).is_file()
+    for name, record in started.items():
+        assert "__ns:=/one" in record["arguments"]
+        assert record["discovery"] == "LOCALHOST"
+        assert name in ("create", "parameter_bridge") or record["parameters"]["use_sim_time"]
+
+
+def test_the_papers_world_starts_at_the_papers_start(dry_run):
+    started, _ = dry_run("simulator.launch.py", world="paper", localhost_only="false")
+    assert started["simulator"]["parameters"]["start"] == [-40.0, -40.0, 0.0]
+    assert started["simulator"]["discovery"] == "OFF"
+
+
+@pytest.mark.parametrize(("distribution", "stamped"), [("humble", False), ("jazzy", True)])
+def test_the_rosbot_gets_its_preset_and_namespace(dry_run, tmp_path, distribution, stamped):
+    environment = {"ROS_DISTRO": distribution, "ROBOT_NAMESPACE": "two"}
+    started, _ = dry_run("rosbot.launch.py", environment, planner="false", collector="false")
+    assert set(started) == {"gain_tracker"}
+    started, _ = dry_run("collect.launch.py", environment)
+    assert set(started) == {"gain_tracker", "data_collector"}
+    for record in started.values():
+        assert "__ns:=/two" in record["arguments"]
+        assert record["parameters"]["stamped"] is stamped
+        assert record["parameters"]["use_sim_time"] is False
+    log = started["data_collector"]["parameters"]["log_file"]
+    assert log == str(tmp_path / ".ros" / "hullnav" / "rosbot" / "two" / "log.csv")
+
+
+@pytest.mark.parametrize(
+    ("file", "name", "value"),
+    [
+        ("rosbot.launch.py", "params_file", "absent.yaml"),
+        ("rosbot.launch.py", "map", "absent.yaml"),
+        ("gazebo.launch.py", "params_file", "absent.yaml"),
+        ("gazebo.launch.py", "world", "absent"),
+        ("simulator.launch.py", "yaw", "north"),
+        ("simulator.launch.py", "rviz", "perhaps"),
+    ],
+)
+def test_a_bad_argument_is_named_and_nothing_starts(dry_run, file, name, value):
+    started, output = dry_run(file, **{name: value})
+    assert not started
+    assert name in output
+    assert value in output
+
+
+def test_a_misspelt_parameter_ends_the_launch(launch, tmp_path):
+    misspelt = tmp_path / "misspelt.yaml"
+    misspelt.write_text(yaml.safe_dump({"/**/gain_tracker": {"ros__parameters": {"stampd": True}}}))
+    namespace = f"launch_{os.getpid()}"
+    process = launch(
+        "rosbot.launch.py", params_file=misspelt, data_dir=tmp_path, namespace=namespace
+    )
+    process.wait(120)
+    assert "stampd" in (tmp_path / "launch.txt").read_text()
+
+
+def test_the_simulator_learns_once_and_drives_to_goals_from_the_command_line(launch, tmp_path):
+    namespace, data = f"launch_{os.getpid()}", tmp_path / AWKWARD
+    patient = yaml.safe_load((ROOT / "config" / "simulator.yaml").read_text())
+    patient["/**"]["ros__parameters"] |= {"clock_timeout": 60, "heartbeat_timeout": 60}
+    (tmp_path / "patient.yaml").write_text(yaml.safe_dump(patient))
+    learnt = set()
+    for x, y in [(6.8, 2.0), (-2.0, 1.0)]:
+        process = launch(
+            "simulator.launch.py",
+            namespace=namespace,
+            data_dir=data,
+            params_file=tmp_path / "patient.yaml",
+            lockstep="true",
+        )
+        goal = json.dumps({"pose": {"pose": {"position": {"x": x, "y": y}}}})
+        action = [f"/{namespace}/navigate", "hullnav_interfaces/action/Navigate", goal]
+        with (tmp_path / "answer.txt").open("w") as output:
+            client = subprocess.Popen(["ros2", "action", "send_goal", *action], stdout=output)
+        deadline = time.monotonic() + 300
+        while client.poll() is None and process.poll() is None and time.monotonic() < deadline:
+            time.sleep(0.1)
+        client.kill()
+        client.wait()
+        answer = (tmp_path / "answer.txt").read_text()
+        assert "Goal finished with status: SUCCEEDED" in answer, answer
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
+        learnt.add(tuple((data / name).stat().st_mtime for name in ("log.csv", "model.json")))
+    assert len(learnt) == 1
+    output = (tmp_path / "launch.txt").read_text()
+    assert "no contact" in output
+    assert "[ERROR]" not in output

@@ -1,0 +1,104 @@
+"""The presets, worlds and robot model agree with the nodes and with each other."""
+
+import dataclasses
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+import yaml
+
+from hullnav.maps.load import load_map
+from hullnav.robot import ROSBOT2R
+from hullnav_ros import topics
+from hullnav_ros.settings import NODE_SETTINGS
+
+ROOT = Path(__file__).parents[2]
+MODEL = ElementTree.parse(ROOT / "worlds" / "models" / "rosbot2r.sdf").find("model")
+DRIVE = MODEL.find("plugin[@name='gz::sim::systems::DiffDrive']")
+TRUTH = MODEL.find("plugin[@name='gz::sim::systems::OdometryPublisher']")
+
+
+def config(name):
+    return yaml.safe_load((ROOT / "config" / name).read_text())
+
+
+def preset(name):
+    return config(f"{name}.yaml")["/**"]["ros__parameters"]
+
+
+@pytest.mark.parametrize("name", ["simulator", "gazebo", "rosbot_humble", "rosbot_jazzy"])
+def test_presets_hold_only_valid_parameters(name):
+    fields = [field for table in NODE_SETTINGS.values() for field in dataclasses.fields(table)]
+    assert set(preset(name)) <= {field.name for field in fields}
+    for field in fields:
+        value = preset(name).get(field.name, field.default)
+        assert type(value) is type(field.default), field.name
+        if limits := field.metadata["limits"]:
+            assert limits[0] <= value <= limits[1], field.name
+
+
+def test_the_rosbot_presets_differ_only_in_the_command_type():
+    assert preset("rosbot_humble")["stamped"] is False
+    assert preset("rosbot_jazzy") == preset("rosbot_humble") | {"stamped": True}
+
+
+def test_the_bridge_joins_the_model_to_the_preset():
+    gazebo = preset("gazebo")
+    bridged = {
+        each["ros_topic_name"]: (each["gz_topic_name"], each["ros_type_name"], each["direction"])
+        for each in config("gazebo_bridge.yaml")
+    }
+    assert not gazebo["stamped"]
+    assert bridged == {
+        "/clock": ("/clock", "rosgraph_msgs/msg/Clock", "GZ_TO_ROS"),
+        gazebo["cmd_vel_topic"]: (DRIVE.findtext("topic"), "geometry_msgs/msg/Twist", "ROS_TO_GZ"),
+        gazebo["odom_topic"]: (TRUTH.findtext("odom_topic"), "nav_msgs/msg/Odometry", "GZ_TO_ROS"),
+        "tf": (TRUTH.findtext("tf_topic"), "tf2_msgs/msg/TFMessage", "GZ_TO_ROS"),
+    }
+    assert TRUTH.findtext("odom_frame") == gazebo["map_frame"]
+
+
+def test_the_model_is_the_robot_that_plans_are_made_for():
+    limits = {
+        "linear_velocity": ROSBOT2R.max_speed,
+        "angular_velocity": ROSBOT2R.max_yaw_rate,
+        "linear_acceleration": ROSBOT2R.max_acceleration,
+        "angular_acceleration": ROSBOT2R.max_yaw_acceleration,
+    }
+    for name, limit in limits.items():
+        assert [float(DRIVE.findtext(f"{end}_{name}")) for end in ("min", "max")] == [-limit, limit]
+    assert sum(float(mass.text) for mass in MODEL.iter("mass")) == pytest.approx(2.84)
+    half_length, half_width = max(ROSBOT2R.footprint)
+    for side, sign in (("left", 1), ("right", -1)):
+        first, second = (joint.text for joint in DRIVE.findall(f"{side}_joint"))
+        for joint in (first, second):
+            child = MODEL.findtext(f"joint[@name='{joint}']/child")
+            wheel = MODEL.find(f"link[@name='{child}']")
+            x, y = map(float, wheel.findtext("pose").split()[:2])
+            assert abs(x) + float(wheel.findtext(".//radius")) <= half_length
+            assert 0 < sign * y <= half_width - float(wheel.findtext(".//length")) / 2
+
+
+def test_rviz_shows_what_the_planner_publishes_and_sends_it_goals():
+    manager = config("hullnav.rviz")["Visualization Manager"]
+    named = {e["Topic"]["Value"] for e in manager["Displays"] + manager["Tools"] if "Topic" in e}
+    assert {topics.PATH, topics.MARKERS, topics.GRID, topics.GOAL_POSE} <= named
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("world", "x", "y", "clearance"),
+    [
+        ("paper", 0, 0, 0),
+        ("paper", 11, -12, 5),
+        ("paper", -40, -40, 10),
+        ("paper", 49, 0, 1),
+        ("rooms", 0, 0, 3.66),
+        ("rooms", 4, 2, 0.5),
+        ("rooms", 4, -2, 0.5),
+        ("rooms", 6.5, 0, 0.5),
+    ],
+)
+def test_the_planner_reads_the_worlds_as_described(world, x, y, clearance):
+    found = load_map(ROOT / "worlds" / f"{world}.sdf").clearance(x, y, 20.0)
+    assert found == pytest.approx(clearance, abs=0.01)
