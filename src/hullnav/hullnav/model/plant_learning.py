@@ -1,0 +1,160 @@
+"""From a log of any plant to its dynamics and their bounds, or to the reason why not."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hullnav.arrays import Array
+from hullnav.errors import InputError, NotCertifiableError
+from hullnav.model.dictionary import Term
+from hullnav.model.plant import Plant, ResidualBound
+from hullnav.model.plant_data import DataMatrices, Run, data_matrices
+from hullnav.model.polyhedron import Polyhedron, finite_array
+from hullnav.model.residual_bound import fit_residual_bound, held_out
+
+_WIDENING = 1.5
+_MIN_COVERAGE = 0.97
+_SAMPLES_PER_UNKNOWN = 5
+# A value is covered if the log reaches it this often: a single spike covers nothing.
+_VISITS = 3
+# Of a state's range. Below this, a residual is the rounding of the fit.
+_LEAST_RESIDUAL = 1e-9
+
+
+def learn_plant(
+    runs: Sequence[Run],
+    period: float,
+    dictionary: Sequence[Term],
+    admissible: Polyhedron,
+    *,
+    increments: bool = True,
+    rate_limits: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
+) -> Plant:
+    """Fit [Ā Â c] = X₁ W⁺ and a residual bound on three quarters of a log; test on the rest.
+
+    Args:
+        runs: Pairs of states (N + 1, n) and inputs (N, m). The position comes first in a state.
+        period: Ts, seconds between samples.
+        dictionary: S. It may be empty.
+        admissible: Where ξ = [x; u] may go.
+        increments: Control v in u⁺ = u + Ts v, as the paper does. Otherwise control u itself,
+            which needs a dictionary that does not depend on u.
+        rate_limits: (m,) bounds on |v|, in the increment form.
+        names: Of the states and inputs, for messages.
+
+    Raises:
+        InputError: The arguments do not fit together, or the log disproves a term's bound.
+        NotCertifiableError: The log is too short or under-excited, or its held-out part breaks
+            the bound.
+    """
+    if not 0 < period < math.inf:
+        raise InputError(f"The period must be a positive number of seconds, not {period}.")
+    data = data_matrices(runs, dictionary, names)
+    states, size = len(data.successors), len(data.names) - len(dictionary)
+    _check_form(dictionary, admissible, states, size, increments)
+    rates = _rates(rate_limits, size - states, increments)
+    regressors, successors = data.regressors.T, data.successors.T
+    needed = _SAMPLES_PER_UNKNOWN * regressors.shape[1]
+    if len(regressors) < needed:
+        raise NotCertifiableError(f"The log has {len(regressors)} steps; {needed} are needed.")
+    testing = held_out(len(regressors))
+    DataMatrices(regressors[~testing].T, successors[~testing].T, data.names).check_rank()
+
+    points = regressors[:, :size]
+    inside = points[admissible.contains(points)]
+    if len(inside) < needed:
+        raise NotCertifiableError(
+            f"Only {len(inside)} of the log's steps are in the admissible set; {needed} are needed."
+        )
+    for term in dictionary:
+        term.check_bounds(inside)
+    envelope = _envelope(points, data.names)
+
+    coefficients = _least_squares(regressors[~testing], successors[~testing])
+    residuals = successors - regressors @ coefficients.T
+    bound = _fit_bound(points[~testing], residuals[~testing], envelope, increments)
+    coverage = float(np.mean(bound.level(points[testing], residuals[testing]) <= 1))
+    if coverage < _MIN_COVERAGE:
+        raise NotCertifiableError(
+            f"The residual bound covers {coverage:.1%} of held-out steps, below "
+            f"{_MIN_COVERAGE:.0%}. Record more, or add the term that the dictionary lacks."
+        )
+    return Plant(
+        float(period),
+        data.names[:size],
+        coefficients[:, :size],
+        coefficients[:, size:-1],
+        coefficients[:, -1],
+        tuple(dictionary),
+        bound,
+        coverage,
+        admissible,
+        envelope,
+        increments,
+        rates,
+    )
+
+
+def _check_form(
+    dictionary: Sequence[Term], admissible: Polyhedron, states: int, size: int, increments: bool
+) -> None:
+    faces = admissible.faces
+    if faces.shape[1] != size:
+        raise InputError(f"The admissible set has {faces.shape[1]} columns; [x; u] has {size}.")
+    if increments:
+        return
+    for term in dictionary:
+        if max(term.arguments) >= states:
+            raise InputError(f"Term {term.name!r} depends on u, which needs increments=True.")
+    if (faces[:, :states].any(axis=1) & faces[:, states:].any(axis=1)).any():
+        raise InputError("A face that mixes states and inputs needs increments=True.")
+
+
+def _rates(rate_limits: ArrayLike | None, inputs: int, increments: bool) -> Array | None:
+    if rate_limits is None:
+        return None
+    if not increments:
+        raise InputError("Rate limits need increments=True.")
+    rates = finite_array(rate_limits, "rate_limits", 1)
+    if len(rates) != inputs or not (rates > 0).all():
+        raise InputError(f"rate_limits must be {inputs} positive number(s), not {rates.tolist()}.")
+    return rates
+
+
+def _envelope(points: Array, names: Sequence[str]) -> Array:
+    envelope = np.sort(points, axis=0)[[_VISITS - 1, -_VISITS]]
+    for name, low, high in zip(names, *envelope, strict=False):
+        if not low < high:
+            raise NotCertifiableError(f"The log is under-excited: it hardly ever varies {name}.")
+    return envelope
+
+
+def _least_squares(regressors: Array, successors: Array) -> Array:
+    """Return X₁ W⁺, with the signals standardised so that units and offsets cost no accuracy."""
+    signals = regressors[:, :-1]
+    mean, spread, average = signals.mean(axis=0), signals.std(axis=0), successors.mean(axis=0)
+    slopes = np.linalg.lstsq((signals - mean) / spread, successors - average, rcond=None)[0].T
+    return np.column_stack([slopes / spread, average - slopes @ (mean / spread)])
+
+
+def _fit_bound(points: Array, residuals: Array, envelope: Array, increments: bool) -> ResidualBound:
+    (low, high), states = envelope, residuals.shape[1]
+    typical = np.sqrt(np.mean(residuals**2, axis=0))
+    scale = np.maximum(typical, _LEAST_RESIDUAL * (high - low)[:states])
+    centre = np.where((low < 0) & (high > 0), 0.0, (low + high) / 2)
+    # A channel grows with the certificate's state, which holds u only in the increment form.
+    used = len(centre) if increments else states
+    sizes = np.linalg.norm(residuals / scale, axis=1)
+    slopes, floor = fit_residual_bound((points - centre)[:, :used], sizes)
+    growth = np.zeros(len(centre))
+    growth[:used] = slopes
+    # Any noise binds the fit at a few extreme samples. Slight growth is only that, and is cheaper
+    # to certify as floor.
+    most = growth * np.maximum(high - centre, centre - low)
+    slight = most < 0.7 * floor
+    floor = math.hypot(floor, float(np.linalg.norm(most[slight])))
+    growth[slight] = 0.0
+    return ResidualBound(scale, centre, _WIDENING * growth, max(_WIDENING * floor, 1e-3))
