@@ -4,7 +4,8 @@
 INSTALLED := .work/install-$(or $(ROS_DISTRO),wheels).done
 BUILT := .work/build.done
 WITH_ROS := tools/with-ros
-PYTEST := python -m pytest --numprocesses auto --maxprocesses 4
+# A sourced ROS 2 brings pytest plugins that are written for an older pytest.
+PYTEST := python -m pytest --disable-plugin-autoload -p xdist --numprocesses auto --maxprocesses 4
 
 # Python modules are installed as links, so only the rest calls for a build. Folders are listed
 # to catch files that come and go.

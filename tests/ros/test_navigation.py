@@ -217,9 +217,16 @@ def test_bad_odometry_stops_the_robot(stack, change, reason, detection):
     assert statuses[-1].level == DiagnosticStatus.ERROR
 
 
-def test_a_robot_that_no_longer_fits_its_model_is_stopped(stack):
+def test_a_robot_that_falls_behind_its_set_is_stopped(stack):
     handle = stack.under_way()
     stack.base.simulator.weaken_motors(0.5, 0.5)
+    assert_ended(stack.result(handle), "outside_set")
+    stack.assert_safely_at_rest()
+
+
+def test_residuals_that_stay_beyond_their_bound_stop_the_robot(stack):
+    handle, base = stack.under_way(), stack.base
+    base.corrupt = lambda pose: (pose[0], pose[1] + 0.018 * (-1) ** base.periods, pose[2])
     assert_ended(stack.result(handle), "residual")
     stack.assert_safely_at_rest()
 

@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from tests.ros.harness import failing_in_motion, sabotaged
-from tests.ros.stack import FAR, Stack, assert_ended
+from tests.ros.stack import FAR, Stack, assert_ended, hall_message
 
 SLOW_FIRST_SOLVE = """
 import time
@@ -13,7 +13,7 @@ from hullnav import Planner
 plan = Planner.plan
 def slow(self, *ends, **options):
     Planner.plan = plan
-    time.sleep(5)
+    time.sleep(4)
     print("solved at last", flush=True)
     return plan(self, *ends, **options)
 Planner.plan = slow
@@ -86,6 +86,26 @@ def test_the_tracker_brakes_when_the_planner_goes(stack, number, reason):
     if number == signal.SIGINT:
         assert_ended(answer.result().result, "shutdown")
         assert stack.ros.exit_code(planner) == 0
+
+
+def test_a_planner_that_crashes_has_the_robot_brake(stack):
+    crash = (
+        "from hullnav_ros import map_source\n"
+        "read = map_source.map_from_occupancy\n"
+        "map_source.map_from_occupancy = lambda cells, *rest: 1 / 0 if cells[-1, -1] else "
+        "read(cells, *rest)"
+    )
+    planner = stack.start("planner_server", sabotaged("planner_server", crash))
+    tracker = stack.start("gain_tracker")
+    handle = stack.under_way()
+    stack.base.paused = True
+    stack.maps.publish(hall_message((11.9, 3.9, 12, 4)))
+    assert_ended(stack.result(handle), "exception")
+    assert stack.ros.exit_code(planner) == 1
+    stack.ros.until(lambda: "braking: " in tracker.output)
+    stack.base.paused = False
+    stack.ros.until(stack.run_file.exists)
+    stack.assert_braked_in_its_sets()
 
 
 def test_a_clock_that_stops_stops_the_robot(stack):

@@ -142,7 +142,7 @@ def _judge(out: Path, truth: GroundTruth) -> bool:
     print(
         f"By the simulator's ground truth: {'CONTACT' if truth.contact else 'no contact'}, "
         f"{verdict.set_exits} set exits, {verdict.limit_violations} commands beyond the limits,\n"
-        f"{verdict.goal_error:.3f} m from the goal after {verdict.duration:.1f} simulated seconds.\n"
+        f"{verdict.goal_error:.3f} m from the goal after {verdict.duration:.1f} simulated s.\n"
         f"In {out}: {', '.join([*_FILES.values(), _PICTURE])}"
     )
     return verdict.at_goal and not (truth.contact or verdict.set_exits or verdict.limit_violations)
