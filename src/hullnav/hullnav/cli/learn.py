@@ -73,7 +73,7 @@ def _read_logs(arguments: Namespace, console: Console) -> "list[hullnav.Log]":
     # The copy of a log would put the fitted samples among the held-out ones.
     if len({os.path.realpath(path) for path in paths}) != len(paths):
         raise InputError("one log is given twice")
-    logs = []
+    logs: list[hullnav.Log] = []
     for path, second in zip(paths, commands or [None] * len(paths), strict=True):
         console.status(f"Reading log {len(logs) + 1} of {len(paths)}")
         topics = {"odom_topic": arguments.odom_topic, "cmd_topic": arguments.cmd_topic}

@@ -43,7 +43,8 @@ def check_run(plan: Plan, steps: Steps) -> list[Check]:
         Check(
             "Offset",
             not beyond,
-            f"beyond its bound at {_count(beyond)}" if beyond else "always within its bound",
+            "as the tracker measured it, "
+            + (f"beyond its bound at {_count(beyond)}" if beyond else "always within its bound"),
         ),
         Check(
             "Limits", not violations, f"broken at {_count(violations)}" if violations else "kept"

@@ -59,7 +59,7 @@ def _draw_motion(figure: SubFigure, evidence: Evidence) -> None:
     )
     speed.set_ylabel("speed [m/s]")
     turning.set(ylabel="yaw rate [rad/s]", xlabel="time [s]" + ", log after log" * several)
-    turning.margins(x=0.005)
+    turning.set_xlim(0, end)
     handles, labels = speed.get_legend_handles_labels()
     speed.legend(handles[:4], labels[:4], loc="lower right", bbox_to_anchor=(1, 0.97), ncols=4)
 

@@ -95,6 +95,7 @@ def _scale_bar(width: float, height: float, unit: float) -> list[Element]:
     decade = 10.0 ** math.floor(math.log10(width / 4))
     length = max(step * decade for step in (1, 2, 5) if step == 1 or step * decade <= width / 4)
     bar = [
+        tag("rect", x=-1.5, y=-4.8, width=f"{length / unit + 3:.3f}", height=6.2, rx=0.8),
         tag("path", d=f"M0,0h{length / unit:.3f}"),
         tag("text", f"{length:g} m", x=f"{length / unit / 2:.3f}", y=-1.2),
     ]

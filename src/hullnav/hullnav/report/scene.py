@@ -8,7 +8,7 @@ import shapely
 
 from hullnav.arrays import Array, Mask, Pose, rotation
 from hullnav.maps.box import Box
-from hullnav.maps.map import Grid, Obstacle
+from hullnav.maps.map import Grid, Map, Obstacle
 from hullnav.plan.plan import Plan
 
 _NARROWEST = 0.6
@@ -46,8 +46,9 @@ def scene_of(plan: Plan, path: Array | None = None) -> Scene:
     # A wild pose would shrink the map to a dot, so the view follows a path only so far.
     reach = np.ptp(floor, axis=0).max()
     points = points[(np.abs(points - plan.world.area.centre) < reach).all(axis=1)]
-    low, high = _view(points if len(points) else floor, floor)
-    view = Box(*((low + high) / 2).tolist(), 0.0, *((high - low) / 2).tolist())
+    low, high = _view(points if len(points) else floor, plan.world)
+    x, y = ((low + high) / 2).tolist()
+    view = Box(x, y, 0.0, *((high - low) / 2).tolist())
     obstacles = [
         _outline(each)
         for each in plan.world.obstacles
@@ -64,13 +65,19 @@ def footprint_at(plan: Plan, pose: Pose) -> Array:
     return outline
 
 
-def _view(points: Array, floor: Array) -> tuple[Array, Array]:
+def _view(points: Array, world: Map) -> tuple[Array, Array]:
     low, high = points.min(axis=0), points.max(axis=0)
     longest = float((high - low).max())
     half = np.maximum((high - low) / 2, _NARROWEST * longest / 2) + max(1.0, 0.15 * longest)
-    rim = _AREA_RIM * 2 * half.max()
+    rim, floor = _AREA_RIM * 2 * half.max(), world.area.corners()
     least = np.minimum(floor.min(axis=0), low) - rim
     most = np.maximum(floor.max(axis=0), high) + rim
+    if world.obstacles:
+        # Where walls surround the trip, the padding beyond them is of no interest.
+        walls = np.vstack([each.vertices for each in world.obstacles])
+        if (walls.min(axis=0) < low).all() and (walls.max(axis=0) > high).all():
+            thickness = max(each.radius for each in world.obstacles)
+            least, most = walls.min(axis=0) - thickness, walls.max(axis=0) + thickness
     half = np.minimum(half, (most - least) / 2)
     centre = np.clip((low + high) / 2, least + half, most - half)
     return centre - half, centre + half
