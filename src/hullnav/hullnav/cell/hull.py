@@ -7,6 +7,7 @@ import numpy as np
 from hullnav.arrays import Array
 
 _GAP = 1e-7
+_ROUNDING = 1e-13
 _MAX_STEPS = 300
 
 
@@ -27,8 +28,8 @@ class Location(NamedTuple):
 def locate(shapes: Array, states: Array) -> Location:
     """Minimise ζᵀ P(γ)⁻¹ ζ over the simplex, where P(γ) = Σ_j γ_j P_j.
 
-    Each Newton step moves weight between two ellipsoids. Any γ bounds the true gauge from
-    above, so stopping early can only put a state outside, never inside.
+    Each Newton step moves weight between two ellipsoids, and is halved until it helps. Any γ bounds
+    the true gauge from above, so stopping early can only put a state outside, never inside.
 
     Args:
         shapes: P, (J, n, n).
@@ -38,7 +39,6 @@ def locate(shapes: Array, states: Array) -> Location:
     flat_shapes = shapes.reshape(len(shapes), -1)
     weights = np.full((count, len(shapes)), 1 / len(shapes))
     best = Location(np.full(count, np.inf), weights.copy(), np.zeros((count, size)))
-    trust = np.ones(count)
     pending = np.arange(count)
     for _ in range(_MAX_STEPS):
         inverse = np.linalg.inv((weights @ flat_shapes).reshape(-1, size, size))
@@ -48,16 +48,15 @@ def locate(shapes: Array, states: Array) -> Location:
         value = (weights * support).sum(axis=1)
 
         gauge = np.sqrt(np.maximum(value, 0.0))
-        better = gauge <= best.gauge[pending]
+        better = gauge <= best.gauge[pending] * (1 + _ROUNDING)
         improved = pending[better]
         best.gauge[improved] = gauge[better]
         best.weights[improved] = weights[better]
         best.normal[improved] = normal[better]
-        trust = np.where(better, np.minimum(2 * trust, 1.0), trust / 4)
 
         shortfall = support.max(axis=1, keepdims=True) - support
         gap = weights * shortfall
-        unfinished = gap.sum(axis=1) > _GAP * value
+        unfinished = (gap.sum(axis=1) > _GAP * value) | (gauge > best.gauge[pending])
         if not unfinished.any():
             break
         rows = np.arange(len(pending))
@@ -65,10 +64,11 @@ def locate(shapes: Array, states: Array) -> Location:
         difference = vertices[rows, taker] - vertices[rows, giver]
         curvature = 2 * np.einsum("ka,kab,kb->k", difference, inverse, difference)
         newton = shortfall[rows, giver] / np.maximum(curvature, 1e-300)
-        step = trust * np.minimum(newton, 0.97 * weights[rows, giver])
+        step = better * np.minimum(newton, 0.97 * weights[rows, giver])
         weights[rows, giver] -= step
         weights[rows, taker] += step
-        pending, weights, trust = pending[unfinished], weights[unfinished], trust[unfinished]
+        weights[~better] = (weights[~better] + best.weights[pending[~better]]) / 2
+        pending, weights = pending[unfinished], weights[unfinished]
     return best
 
 
