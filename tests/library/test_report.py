@@ -133,7 +133,7 @@ def test_one_spike_in_a_long_run_is_drawn(report):
         ({"cell": 99}, "cell 99"),
         ({"offset_bound": 9}, "another model"),
         ({"x": 30}, "from where the plan has it"),
-        ({"t": 0}, "row 31"),
+        ({"t": 0}, "rows 30 to 31"),
         ({"v_cmd": ""}, "missing"),
         ({"true_x": "nan"}, "missing"),
     ],

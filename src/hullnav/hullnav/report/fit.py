@@ -9,7 +9,7 @@ from matplotlib.figure import SubFigure
 from hullnav.driver import PERIOD
 from hullnav.model.gears import GearEvidence
 from hullnav.model.learning import Evidence
-from hullnav.report.style import BAD, FAINT, INK, PATH, SET, new_picture
+from hullnav.report.style import BAD, FAINT, INK, PATH, SET, legend_below, new_picture
 
 
 def draw_fit(path: str | Path, evidence: Evidence) -> None:
@@ -22,8 +22,7 @@ def draw_fit(path: str | Path, evidence: Evidence) -> None:
             _draw_gear(residuals, offsets, gear)
         grid[0, 0].set_ylabel("residual [m/s]")
         grid[1, 0].set_ylabel("offset [m]")
-        handles = grid[0, 0].get_legend_handles_labels()
-        below.legend(*handles, loc="outside lower center", ncols=3, markerscale=3)
+        legend_below(figure, grid[0, 0].get_legend_handles_labels()[0], 3)
 
 
 def _draw_motion(figure: SubFigure, evidence: Evidence) -> None:
@@ -68,7 +67,7 @@ def _draw_gear(residuals: Axes, offsets: Axes, evidence: GearEvidence) -> None:
     gear, speeds, held_out = evidence.gear, evidence.speeds, evidence.held_out
     for axes, values in ((residuals, evidence.residuals), (offsets, evidence.offsets)):
         for rows, colour, label in ((~held_out, FAINT, "fitted"), (held_out, PATH, "held out")):
-            axes.plot(speeds[rows], values[rows], ".", ms=2.5, color=colour, label=label)
+            axes.plot(speeds[rows], values[rows], ".", ms=3, color=colour, label=label)
     span = np.linspace(0, speeds.max(), 100).tolist()
     residuals.plot(span, [gear.residual_bound(speed) for speed in span], color=SET, label="bound")
     residuals.set_title(f"{gear.name}: {gear.coverage:.1%} of held-out covered", fontsize=9)

@@ -13,7 +13,7 @@ from matplotlib.transforms import Affine2D
 from hullnav.arrays import Array
 from hullnav.plan.plan import Goal, Plan
 from hullnav.report.scene import Scene, footprint_at, scene_of
-from hullnav.report.style import BLOCKED, GOOD, INK, PATH, SET, new_picture
+from hullnav.report.style import BLOCKED, GOOD, INK, PATH, SET, legend_below, new_picture
 
 _MAP_INCHES = 6.4
 
@@ -29,7 +29,7 @@ def draw_trip(path_png: str | Path, plan: Plan, true_path: Array | None = None) 
     path = None if true_path is None else np.asarray(true_path, dtype=float).reshape(-1, 2)
     scene = scene_of(plan, path)
     width, height = _MAP_INCHES * (scene.high - scene.low) / (scene.high - scene.low).max()
-    with new_picture(path_png, max(width, 4.6) + 0.7, height + 1.25) as figure:
+    with new_picture(path_png, max(width, 4.6) + 0.7, height + 0.75) as figure:
         axes = figure.add_subplot()
         draw_map(axes, scene)
         fill, edge = to_rgba(SET, 0.13), to_rgba(SET, 0.8)
@@ -51,7 +51,7 @@ def draw_trip(path_png: str | Path, plan: Plan, true_path: Array | None = None) 
             Patch(fc=fill, ec=edge, label="certified sets"),
         ]
         handles = [*areas, *axes.get_legend_handles_labels()[0]]
-        figure.legend(handles=handles, loc="outside lower center", ncols=4, columnspacing=1.2)
+        legend_below(figure, handles, 4)
 
 
 def draw_map(axes: Axes, scene: Scene) -> None:

@@ -47,8 +47,10 @@ def steps_of(plan: Plan, run: RunRecord) -> Steps:
     broken = ~((periods > 1e-9) & (periods < _LONGEST_STEP))
     stopped = np.array(run.words("status")[1:], dtype=object) == "stopped"
     if (broken & ~stopped).any():
-        row = int(np.argmax(broken & ~stopped)) + 2
-        raise InputError(f"the run's time goes back, stands still or leaps at row {row}")
+        row = int(np.argmax(broken & ~stopped)) + 1
+        raise InputError(
+            f"the run's time is missing, or does not step on, in rows {row} to {row + 1}"
+        )
     periods[broken] = PERIOD
     measured = run.numbers("x", "y", "yaw")
     measured[~_sane(measured)] = np.nan

@@ -1,11 +1,12 @@
 """The colours and the saving that every picture shares. No display is needed."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib.style
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from hullnav.files.write import write_atomically
@@ -32,6 +33,11 @@ _STYLE = {
     "ytick.color": BLOCKED,
     "legend.frameon": False,
 }
+
+
+def legend_below(figure: Figure, handles: Sequence[Artist], columns: int) -> None:
+    """Put a legend under a `new_picture`. Ubuntu 24.04's matplotlib lacks loc="outside ..."."""
+    figure.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns)
 
 
 @contextmanager
