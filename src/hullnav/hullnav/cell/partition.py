@@ -90,9 +90,9 @@ def partition(certificate: Certificate, max_vertices: int = 2000) -> Partition:
     certificate.check()
     unwhiten = np.linalg.cholesky(certificate.shapes.mean(axis=0))
     whiten = np.linalg.inv(unwhiten)
-    normals = np.random.default_rng(0).normal(size=(2 * size, size)) @ whiten
-    points = np.vstack([_support(certificate, normals), _tangents(certificate, normals)])
-    points = points[: max_vertices // 2]
+    normals = np.random.default_rng(0).normal(size=(6 * size, size)) @ whiten
+    tangents = _tangents(certificate, normals)[: len(normals)]
+    points = np.vstack([_support(certificate, normals), tangents])[: max_vertices // 2]
     while True:
         found, inputs = _triangulate(certificate, points, whiten)
         facets = found.facets
@@ -122,16 +122,20 @@ def _support(certificate: Certificate, normals: Array) -> Array:
 def _tangents(certificate: Certificate, normals: Array) -> Array:
     """Return Algorithm 5's [P_i φ, v] and [P_j φ, v], for some φ with φᵀP_iφ = φᵀP_jφ = 1.
 
-    The solutions form a continuum. These are the ones on the lines between successive normals.
+    The solutions form a continuum. These are the ones on the lines between successive normals
+    whose plane no third ellipsoid crosses.
     """
-    found, owners = [], []
-    for i, j in combinations(range(len(certificate.shapes)), 2):
-        difference = certificate.shapes[i] - certificate.shapes[j]
-        for a, b in zip(normals[:-1], np.diff(normals, axis=0), strict=True):
+    shapes, found, owners = certificate.shapes, [], []
+    for a, b in zip(normals[:-1], np.diff(normals, axis=0), strict=True):
+        for i, j in combinations(range(len(shapes)), 2):
+            difference = shapes[i] - shapes[j]
             roots = np.roots([b @ difference @ b, 2 * a @ difference @ b, a @ difference @ a])
             for root in roots[np.isreal(roots)].real:
-                found += [a + root * b] * 2
-                owners += [i, j]
+                normal = a + root * b
+                reach = shapes @ normal @ normal
+                if reach[i] >= (1 - _ROUNDING) * reach.max():
+                    found += [normal, normal]
+                    owners += [i, j]
     tangents = np.reshape(found, (-1, normals.shape[1]))
     return _touching(certificate, tangents, np.array(owners, dtype=np.intp))
 

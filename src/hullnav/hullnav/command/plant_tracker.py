@@ -1,7 +1,6 @@
 """Following a plan with any plant: the paper's Algorithms 3 and 8."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,27 +32,20 @@ class PlantTracker:
             the plant there.
     """
 
-    def __init__(self, plan: PlantPlan, *, law: str = "exact", tolerance: float = 0.05) -> None:
+    def __init__(self, plan: PlantPlan, *, tolerance: float = 0.05) -> None:
         """Verify the plan, and get ready for a plant that rests at its start.
 
         Args:
             plan: From `plan_plant`.
-            law: "exact", or "partition" for the paper's fixed partition in every cell.
             tolerance: Metres from the goal that count as arrival.
 
         Raises:
             VerificationError: The plan does not verify.
-            NotCertifiableError: A cell's fixed partition is not invariant.
         """
-        if law not in ("exact", "partition"):
-            raise InputError(f'The law must be "exact" or "partition", not {law!r}.')
         if not 0 < tolerance < math.inf:
             raise InputError(f"The tolerance must be a positive distance, not {tolerance}.")
-        cells = [replace(cell, partition=None) for cell in plan.cells]
-        if law == "partition":
-            cells = [cell.partitioned() for cell in cells]
-        self._plan = replace(plan, cells=tuple(cells))
-        self._plan.verify()
+        plan.verify()
+        self._plan, cells = plan, plan.cells
         self._tolerance = tolerance
         self._targets = [resting_error(*pair) for pair in zip(cells, plan.route[1:], strict=True)]
         # The next [u; η], less the cell's steady state.

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from hullnav.arrays import Array
+from hullnav.cell.partition import partition
 from hullnav.cell.plant_cell import PlantCell
 from hullnav.cell.plant_problem import localise
 from hullnav.errors import NotCertifiableError, VerificationError
@@ -57,7 +58,13 @@ class PlantPlan:
 
     def _verify_cell(self, cell: PlantCell, ends: tuple[Array, Array]) -> None:
         local = localise(self.plant, cell.local.setting)
-        replace(cell.certificate, problem=local.problem).check()
+        certificate = replace(cell.certificate, problem=local.problem)
+        certificate.check()
+        if cell.partition is not None:
+            claimed, proved = cell.partition, partition(certificate)
+            pairs = ((claimed.inverses, proved.inverses), (claimed.gains, proved.gains))
+            if not all(np.array_equal(*pair) for pair in pairs):
+                raise VerificationError("its partition is not the one that its hull gives")
         region, needed = local.setting.region, self.radius + _ROUNDING
         if region is None or not self.world.box_clearance(region, 2 * needed) >= needed:
             raise VerificationError(f"its region is not {self.radius:g} m clear of every obstacle")

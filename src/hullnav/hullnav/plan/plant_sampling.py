@@ -27,6 +27,7 @@ class _PlantCells:
     contraction: float | Sequence[float]
     integral: bool
     extent: ArrayLike | None
+    partitioned: bool
     last_refusal: str = ""
 
     @property
@@ -38,7 +39,7 @@ class _PlantCells:
 
     def cell(self, region: Box, hull: bool) -> PlantCell | None:
         try:
-            return certify(
+            cell = certify(
                 self.plant,
                 region.centre,
                 directions="diagonals" if hull else None,
@@ -47,6 +48,7 @@ class _PlantCells:
                 extent=self.extent,
                 region=region,
             )
+            return cell.partitioned() if self.partitioned else cell
         except NotCertifiableError as error:
             self.last_refusal = f" The last cell refused: {error}"
             return None
@@ -77,6 +79,7 @@ def plan_plant(
     *,
     radius: float = 0.0,
     method: str = "hull",
+    law: str = "exact",
     seed: int = 0,
     goal_bias: float = 0.1,
     max_iterations: int = 500,
@@ -94,6 +97,7 @@ def plan_plant(
         goal: Likewise.
         radius: Metres that must be free round the position.
         method: "containment", "overlap" or "hull".
+        law: "exact", or "partition" to keep only cells whose fixed partition is invariant.
         seed: Fixes the samples and their regions, which are the same for every method.
         goal_bias: The probability that a sample is the goal.
         max_iterations: How many samples to draw at most.
@@ -108,11 +112,13 @@ def plan_plant(
     search = Search(method, seed, goal_bias, max_iterations)
     if not plant.increments or plant.states < 2:
         raise InputError("Planning needs increments=True, and a position as the first two states.")
+    if law not in ("exact", "partition"):
+        raise InputError(f'The law must be "exact" or "partition", not {law!r}.')
     if not 0 <= radius < math.inf:
         raise InputError(f"The radius must be 0 or more metres, not {radius}.")
     first = _resting_place(plant, world, radius, start, "start")
     last = _resting_place(plant, world, radius, goal, "goal")
-    maker = _PlantCells(plant, radius, contraction, integral, extent)
+    maker = _PlantCells(plant, radius, contraction, integral, extent, law == "partition")
     try:
         branch = search_tree(maker, world, first, last, search, progress or (lambda _: None))
     except NoPlanError as error:

@@ -1,5 +1,7 @@
 """The paper's three sampling planners, for a wheeled base."""
 
+import cmath
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,6 +17,9 @@ from hullnav.plan.handover import goal_depth, has_room, steering_point
 from hullnav.plan.plan import Chain, Goal
 from hullnav.plan.transitions import Berth
 from hullnav.plan.tree import Search, search_tree
+
+_SHARP_TURN = 0.8
+_BEND_RADIUS = 0.6
 
 
 @dataclass(frozen=True)
@@ -81,5 +86,22 @@ def sample_chain(
     )
     if branch.cells[0].depth(centre) > 0:
         first = centre
-    route = np.array([first, *branch.nodes, last], dtype=float)
-    return Chain(branch.cells, route, tuple(range(1, len(branch.cells))), branch.samples)
+    corners, route, handovers = [first, *branch.nodes, last], [first], []
+    for number, node in enumerate(branch.nodes):
+        depth = min(float(cell.depth(node)) for cell in branch.cells[number : number + 2])
+        bend = _rounded(corners[number], node, corners[number + 2], depth)
+        handovers.append(len(route) + len(bend) // 2)
+        route += list(bend)
+    return Chain(branch.cells, np.array([*route, last]), tuple(handovers), branch.samples)
+
+
+def _rounded(before: Array, node: Array, after: Array, depth: float) -> Array:
+    """Return an arc through `node` and within `depth` of it, for a corner too sharp to pursue."""
+    arriving, leaving = complex(*(node - before)), complex(*(after - node))
+    turn = cmath.phase(leaving * arriving.conjugate())
+    radius = min(_BEND_RADIUS, depth / 2, abs(arriving) / 4, abs(leaving) / 4)
+    if radius <= 0 or abs(turn) < _SHARP_TURN:
+        return node[None]
+    inward = 1j * math.copysign(radius, turn) * cmath.exp(1j * (cmath.phase(arriving) + turn / 2))
+    offsets = inward * (1 - np.exp(1j * turn * np.linspace(-0.5, 0.5, 7)))
+    return np.asarray(node + np.column_stack([offsets.real, offsets.imag]))
