@@ -153,7 +153,7 @@ class _Programme:
                 # A warm start would make the answer depend on what was solved before.
                 self.problem.solve(solver=cp.CLARABEL, warm_start=False)
         except cp.SolverError as error:
-            raise SolverError(f"the solver failed: {error}") from error
+            raise SolverError("the solver failed, perhaps on infeasible LMIs") from error
         if self.problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
             raise NotCertifiableError("the LMIs are infeasible")
         if any(variable.value is None for variable in self.problem.variables()):
