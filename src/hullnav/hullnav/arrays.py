@@ -19,6 +19,11 @@ def wrap_angle(angle: _Angle) -> _Angle:
     return (angle + math.pi) % math.tau - math.pi
 
 
+def point_ahead(x: float, y: float, yaw: float, distance: float) -> tuple[float, float]:
+    """Return the point `distance` along a pose's heading."""
+    return x + distance * math.cos(yaw), y + distance * math.sin(yaw)
+
+
 def rotation(yaw: float) -> Array:
     """Return the 2×2 matrix that takes vectors from a frame turned by `yaw` to its parent."""
     cos, sin = math.cos(yaw), math.sin(yaw)

@@ -15,6 +15,7 @@ disc. So it is enough that both lie in the cell's resting set.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hullnav.arrays import Array
 from hullnav.cell.base_cell import BaseCell
@@ -50,7 +51,9 @@ class BrakingCheck:
         """Return the level of the steering point x + iy at rest: at most 1 inside."""
         return float(((point - self._centre) * self._sides).real.max())
 
-    def levels(self, point: complex | np.ndarray, yaw: float | Array, commands: Array) -> Array:
+    def levels(
+        self, point: complex | NDArray[np.complex128], yaw: float | Array, commands: Array
+    ) -> Array:
         """Return by what factor the resting set must be scaled to hold each manoeuvre's end.
 
         Args:

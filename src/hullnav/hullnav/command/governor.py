@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from hullnav.arrays import Array, rotation
+from hullnav.arrays import Array, Mask, rotation
 from hullnav.cell.hull import Location
 from hullnav.command.blend import nearest_inside
 from hullnav.command.braking import BrakingCheck, brake
@@ -150,7 +150,7 @@ class Governor:
         most = 0.999 * envelope.lateral / max(abs(v), 1e-9)
         return v, approach(omega, min(max(turn, -most), most), envelope.yaw_acceleration)
 
-    def _admissible(self, cell: int, v: float | Array, omega: float | Array) -> bool | np.ndarray:
+    def _admissible(self, cell: int, v: float | Array, omega: float | Array) -> bool | Mask:
         return (
             (abs(v) <= self._checks[cell].cell.gear.top_speed)
             & (abs(omega) <= self._envelope.yaw_rate)

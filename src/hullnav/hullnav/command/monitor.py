@@ -50,6 +50,10 @@ class RestDetector:
         self._tolerance = tolerance
         self._poses: deque[Pose] = deque(maxlen=_RESTING_SAMPLES)
 
+    def reset(self) -> None:
+        """Forget the poses so far."""
+        self._poses.clear()
+
     def resting_pose(self, pose: Pose) -> Pose | None:
         """Take in a pose; return the mean of the last few if they show no motion."""
         self._poses.append(pose)

@@ -1,10 +1,14 @@
 """The command that would follow the route briskly. Nothing here bears on safety."""
 
 import math
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hullnav.arrays import Array, Pose, wrap_angle
+from hullnav.command.arrival import Arrival, steer
 from hullnav.command.braking import BrakingCheck
 from hullnav.driver import PERIOD
 from hullnav.plan.plan import Plan
@@ -19,9 +23,8 @@ _COMFORT = 0.8
 """The share of the envelope that the speed profile plans on, leaving the rest for corrections."""
 
 _REVERSE_SPEED = 0.3
-_SPIN_ABOVE = 0.9
-_ARRIVED = (0.012, 0.012)
-_STILL_ARRIVED = 0.045
+_SEARCH = 16
+"""Points of the route ahead among which the nearest is sought, so that a hairpin is skipped."""
 
 
 class Pursuit:
@@ -30,10 +33,9 @@ class Pursuit:
     def __init__(self, plan: Plan, checks: list[BrakingCheck]) -> None:
         self._plan, self._envelope = plan, plan.model.envelope
         self._inverse = np.linalg.inv(plan.model.gain[[0, 2]]).tolist()
+        self._directions = [plan.model.direction(cell.gear) for cell in plan.cells]
         ends = [0, *plan.handovers, len(plan.route) - 1]
-        legs = [
-            resample(plan.route[a : b + 1], _SPACING) for a, b in zip(ends, ends[1:], strict=False)
-        ]
+        legs = [resample(plan.route[a : b + 1], _SPACING) for a, b in pairwise(ends)]
         self.route = np.vstack([legs[0], *(leg[1:] for leg in legs[1:])])
         self._ends = [0, *np.cumsum([len(leg) - 1 for leg in legs]).tolist()]
         self._points: list[list[float]] = self.route.tolist()
@@ -46,7 +48,8 @@ class Pursuit:
         self._seconds_left = np.append(np.cumsum(seconds[::-1])[::-1], 0.0).tolist()
         self._speeds: list[float] = speeds.tolist()
         self.index = 0
-        self._at_goal = False
+        self.arrival = Arrival(plan.model, plan.goal)
+        self.arriving = False
 
     @property
     def remaining(self) -> tuple[float, float]:
@@ -64,51 +67,41 @@ class Pursuit:
 
     def follow(self, cell: int, pose: Pose) -> None:
         """Move `index` on to the route's point nearest the robot."""
-        points, here, last = self._points, pose[:2], self._aim_limit(cell)
-        distance = math.dist(points[self.index], here)
-        while self.index < last and (onward := math.dist(points[self.index + 1], here)) <= distance:
-            self.index, distance = self.index + 1, onward
+        first = max(self.index, self.spans[cell][0])
+        ahead = self._points[first : max(min(first + _SEARCH, self._aim_limit(cell)), first) + 1]
+        distances = list(map(partial(math.dist, pose[:2]), ahead))
+        self.index = first + distances.index(min(distances))
 
-    def wanted(self, cell: int, pose: Pose, v: float) -> tuple[float, float] | None:
-        """Return the command to ask for, given the present speed; None once the goal is reached."""
+    def wanted(self, cell: int, pose: Pose, v: float, blocked: bool) -> tuple[float, float] | None:
+        """Return the command to ask for, or None once the goal is reached.
+
+        Args:
+            cell: The current cell's index.
+            pose: The estimated pose.
+            v: The present commanded speed.
+            blocked: Whether what was asked for lately has been refused.
+        """
         x, y, yaw = pose
-        gear, limit = self._plan.cells[cell].gear, self._aim_limit(cell)
+        model, limit = self._plan.model, self._aim_limit(cell)
         lookahead = _LOOKAHEAD[0] + _LOOKAHEAD[1] * abs(v)
         aim = min(self.index + 1, limit)
         while aim < limit and math.dist(self._points[aim], (x, y)) < lookahead:
             aim += 1
-        east, north = self._points[aim][0] - x, self._points[aim][1] - y
-        distance, bearing = math.hypot(east, north), wrap_angle(math.atan2(north, east) - yaw)
         speed = self._speeds[min(self.index + int(abs(v) * PERIOD / _SPACING), limit)]
-        direction = self._plan.model.direction(gear)
-
-        if cell == len(self._plan.cells) - 1 and aim == limit:
-            near = _STILL_ARRIVED if self._at_goal or abs(bearing) > 0.6 else _ARRIVED[0]
-            self._at_goal = distance <= near + (_STILL_ARRIVED if self._at_goal else 0.0) / 2
-            if self._at_goal:
-                return self._face_goal(yaw)
-            speed = min(max(speed, 0.1), _approach_speed(distance, self._envelope.acceleration))
-            direction = -1 if abs(bearing) > math.pi / 2 and distance < 0.15 else direction
-        if direction < 0:
-            bearing, speed = wrap_angle(bearing + math.pi), min(speed, _REVERSE_SPEED)
-        speed *= min(max((_SPIN_ABOVE - abs(bearing)) / 0.6, 0.0), 1.0)
-        arc = 2 * min(speed, abs(v) + 0.1) * math.sin(bearing) / max(distance, _LOOKAHEAD[0])
-        spin = math.copysign(
-            _approach_speed(abs(bearing), self._envelope.yaw_acceleration), bearing
-        )
-        return self._command(direction * speed, max(arc, spin, key=abs))
-
-    def _face_goal(self, yaw: float) -> tuple[float, float] | None:
-        goal = self._plan.goal
-        error = wrap_angle(goal[2] - yaw) if len(goal) == 3 else 0.0
-        if abs(error) <= _ARRIVED[1]:
+        self.arriving = self.arriving or (cell == len(self._plan.cells) - 1 and aim == limit)
+        if self.arriving:
+            twist = self.arrival.wanted(pose, v, max(speed, 0.1), blocked)
+        else:
+            speed = max(speed, _SPEED_SHARES[0] * self._envelope.speed)
+            if self._directions[cell] < 0:
+                speed = -min(speed, _REVERSE_SPEED)
+            east, north = self._points[aim][0] - x, self._points[aim][1] - y
+            bearing = wrap_angle(math.atan2(north, east) - yaw)
+            twist = steer(model, speed, v, bearing, math.hypot(east, north))
+        if twist is None:
             return None
-        rate = _approach_speed(abs(error), self._envelope.yaw_acceleration)
-        return self._command(0.0, math.copysign(rate, error))
-
-    def _command(self, speed: float, yaw_rate: float) -> tuple[float, float]:
         (a, b), (c, d) = self._inverse
-        return a * speed + b * yaw_rate, c * speed + d * yaw_rate
+        return a * twist[0] + b * twist[1], c * twist[0] + d * twist[1]
 
     def _aim_limit(self, cell: int) -> int:
         """Aim no further than both this cell and the next reach, so that they can hand over."""
@@ -124,10 +117,10 @@ class Pursuit:
         )
 
     def _speed_profile(self, along: Array, checks: list[BrakingCheck]) -> Array:
-        """Return the quickest speed at each point that can brake in some cell, and take its bend."""
+        """Return the quickest speed at each point that can take its bend and brake in a cell."""
         envelope, places = self._envelope, self.route.view(complex)[:, 0]
 
-        def at(offset: float) -> np.ndarray:
+        def at(offset: float) -> NDArray[np.complex128]:
             return np.interp(along + offset, along, places)
 
         before, after = places - at(-0.25), at(0.25) - places
@@ -155,8 +148,3 @@ class Pursuit:
         return np.sqrt(
             np.maximum(np.minimum.accumulate((speeds**2 + slope)[::-1])[::-1] - slope, 0)
         )
-
-
-def _approach_speed(distance: float, acceleration: float) -> float:
-    """Return a rate from which `distance` is enough to stop in, tapering linearly at the end."""
-    return min(math.sqrt(acceleration * distance), 4.0 * distance)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hullnav.arrays import Array, Pose
+from hullnav.command.arrival import GOAL_TOLERANCE, HEADING_TOLERANCE
 from hullnav.command.braking import BrakingCheck
 from hullnav.command.governor import Governor
 from hullnav.command.monitor import Monitor, RestDetector
@@ -22,7 +23,7 @@ _STALL_PATIENCE = 40.0
 _CREEP_AFTER = 4.0
 _BLOCKED_STEPS = 3
 _CREEP_SECONDS = 2.5
-_SETTLING_SECONDS = 0.4
+_SETTLING_SECONDS = 0.2
 
 
 class Tracker:
@@ -134,7 +135,8 @@ class Tracker:
             return self.abort(*fault)
         self._pursuit.follow(governor.cell, estimator.pose)
         waiting = bool(self._stopping or self._held or self._obstructed)
-        wanted = self._pursuit.wanted(governor.cell, estimator.pose, governor.twist[0])
+        blocked = self._blocked_steps > 0 or self._creep_left > 0
+        wanted = self._pursuit.wanted(governor.cell, estimator.pose, governor.twist[0], blocked)
         if waiting or wanted is None:
             governor.halt()
         else:
@@ -144,12 +146,23 @@ class Tracker:
 
         self._command = Command(*governor.twist)
         self._rested = self._rested + PERIOD if governor.twist == (0.0, 0.0) else 0.0
-        if self._rested >= self._plan.model.latency + _SETTLING_SECONDS:
-            if self._stopping:
-                self.abort(*self._stopping)
-            elif wanted is None:
-                self._command = Command(0.0, 0.0, "arrived")
+        if self._rested < self._plan.model.latency + _SETTLING_SECONDS:
+            self._rest.reset()
+        elif self._stopping:
+            self.abort(*self._stopping)
+        elif wanted is None and (resting := self._rest.resting_pose(self._pose)):
+            self._finish(resting, estimator.pose)
         return None
+
+    def _finish(self, measured: Pose, estimated: Pose) -> None:
+        arrival = self._pursuit.arrival
+        distance, turn = arrival.miss(measured)
+        if arrival.try_again(measured, estimated):
+            self._rested = 0.0
+        elif distance <= GOAL_TOLERANCE and turn <= HEADING_TOLERANCE:
+            self._command = Command(0.0, 0.0, "arrived")
+        else:
+            self.abort("stalled", f"it keeps missing the goal, by {distance:.2f} m, {turn:.2f} rad")
 
     def _advance(self, governor: Governor, wanted: tuple[float, float]) -> None:
         pursuit, cell, cells = self._pursuit, governor.cell, self._plan.cells
@@ -157,7 +170,7 @@ class Tracker:
         may_hand_over = (
             cell + 1 < len(cells) and self._reading.offset <= cells[cell + 1].gear.offset_bound
         )
-        final = cell + 1 == len(cells) and pursuit.remaining[0] < 0.15
+        final = pursuit.arriving
         if self._creep_left > 0 or not (self._sprint or final):
             self._creep_left -= PERIOD * governor.in_hull
             governor.creep(pursuit.node(cell))

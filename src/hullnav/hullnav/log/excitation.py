@@ -23,6 +23,8 @@ _JUMP = (0.2, 0.5)
 _PATIENCE = (1.5, 6.0)
 """Metres and radians to command before concluding that the pose does not answer."""
 
+_ANSWER = (0.02, 0.15)
+
 # Speed and yaw rate as shares of the top ones, and seconds to hold them. Signs and order are drawn.
 _MOVES = (
     (1.0, 0.0, 2.2),
@@ -144,9 +146,9 @@ class Excitation:
             return "left_radius", f"the robot is {distance:.2f} m from its start"
         self._unanswered[0] += abs(self._command.v) * PERIOD
         self._unanswered[1] += abs(self._command.omega) * PERIOD
-        if math.dist(pose[:2], self._answered_at[:2]) > 0.08:
+        if math.dist(pose[:2], self._answered_at[:2]) > _ANSWER[0]:
             self._unanswered[0], self._answered_at[:2] = 0.0, pose[:2]
-        if abs(wrap_angle(pose[2] - self._answered_at[2])) > 0.15:
+        if abs(wrap_angle(pose[2] - self._answered_at[2])) > _ANSWER[1]:
             self._unanswered[1], self._answered_at[2] = 0.0, pose[2]
         if self._unanswered[0] > min(_PATIENCE[0], self._room / 2):
             return "no_response", "the position does not change although the robot is driven"

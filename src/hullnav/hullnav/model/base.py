@@ -96,6 +96,11 @@ class Model:
     gears: tuple[Gear, ...]
     findings: tuple[str, ...] = ()
 
+    @property
+    def pivot(self) -> float:
+        """Metres ahead of the centre at which the body turns on the spot."""
+        return float(-self.gain[1, 1] / self.gain[2, 1])
+
     def steering_map(self, gear: Gear) -> Array:
         """Return M, (2, 2), with which the command u moves p at M u in the body's frame."""
         return np.array([self.gain[0], self.gain[1] + gear.distance * self.gain[2]])

@@ -12,7 +12,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from hullnav.arrays import Pose, wrap_angle
+from hullnav.arrays import Pose, point_ahead, wrap_angle
 from hullnav.driver import PERIOD, STALE_AFTER
 from hullnav.model.base import HEADING_AUTHORITY, MAX_LATENCY, Gear, Model
 
@@ -80,7 +80,7 @@ class Estimator:
 
     def point(self, gear: Gear) -> tuple[float, float]:
         """Return the estimate of a gear's steering point, in the map's frame."""
-        return _ahead(*self.pose, gear.distance)
+        return point_ahead(*self.pose, gear.distance)
 
     def shift(self, gear: Gear) -> None:
         """Use another gear from now on."""
@@ -120,7 +120,9 @@ class Estimator:
         x, y = self.point(gear)
         x, y = x + PERIOD * w_x, y + PERIOD * w_y
         yaw = before.yaw + PERIOD * (self._gain[2][0] * v + self._gain[2][1] * omega)
-        self._history.append(_Moment(time, *_ahead(x, y, yaw, -gear.distance), yaw, *before[4:]))
+        self._history.append(
+            _Moment(time, *point_ahead(x, y, yaw, -gear.distance), yaw, *before[4:])
+        )
         bound = gear.residual_bound(speed)
         if pose is None or self._is_repeat(pose, measured_at):
             return Reading(0.0, bound, *self._offset, speed, self._heading_error)
@@ -133,7 +135,7 @@ class Estimator:
         turn = _heading_correction(v, omega, self._heading_error)
         self._history[-1] = _Moment(
             time,
-            *_ahead(x + move_x, y + move_y, yaw + turn, -gear.distance),
+            *point_ahead(x + move_x, y + move_y, yaw + turn, -gear.distance),
             yaw + turn,
             before.moved_x + move_x,
             before.moved_y + move_y,
@@ -158,9 +160,9 @@ class Estimator:
         share = min(max((time - early.time) / (late.time - early.time), 0.0), 1.0)
 
         def offset(distance: float) -> tuple[float, float]:
-            early_x, early_y = _ahead(early.x, early.y, early.yaw, distance)
-            late_x, late_y = _ahead(late.x, late.y, late.yaw, distance)
-            x, y = _ahead(*pose, distance)
+            early_x, early_y = point_ahead(early.x, early.y, early.yaw, distance)
+            late_x, late_y = point_ahead(late.x, late.y, late.yaw, distance)
+            x, y = point_ahead(*pose, distance)
             return x - _mix(early_x, late_x, share), y - _mix(early_y, late_y, share)
 
         # Safety at that time rested on the gear of that time.
@@ -181,10 +183,6 @@ def _heading_correction(v: float, omega: float, error: float) -> float:
     c_v, c_omega, c_0 = HEADING_AUTHORITY
     authority = c_v * abs(v) + c_omega * abs(omega) + c_0
     return PERIOD * min(max(min(rate, 1 / PERIOD) * error, -authority), authority)
-
-
-def _ahead(x: float, y: float, yaw: float, distance: float) -> tuple[float, float]:
-    return x + distance * math.cos(yaw), y + distance * math.sin(yaw)
 
 
 def _mix(first: float, second: float, share: float) -> float:

@@ -21,12 +21,12 @@ _GEARS = (
     ("back", -0.65, 0.3),
     ("back tight", -0.25, 0.3),
 )
-_RESIDUAL_WIDENING = 1.5
+_RESIDUAL_WIDENING = 1.4
 _OFFSET_WIDENING = 1.3
 _MIN_COVERAGE = 0.97
 _MIN_SAMPLES = 100
 # A short memory follows the robot closely but makes ρ large, and long cells need a small ρ.
-_WANTED_GROWTH = 0.27
+_WANTED_GROWTH = 0.32
 _SHORTEST_MEMORY = 0.08
 _MAX_GROWTH = 0.5
 _MAX_FLOOR_SHARE = 0.35
@@ -45,7 +45,7 @@ class GearEvidence:
 
 def fit_gears(model: Model, stretches: list[Stretch]) -> tuple[list[GearEvidence], list[str]]:
     """Return the gears that the log supports, and why it does not support the others."""
-    pivot = float(-model.gain[1, 1] / model.gain[2, 1])
+    pivot = model.pivot
     radius = model.robot.reach(pivot)
     fitted, refusals = [], []
     for name, radii, top_speed in _GEARS:

@@ -51,10 +51,20 @@ def learn(logs: Log | Sequence[Log], robot: Robot | str | Path = "rosbot2r") -> 
 def study(logs: Sequence[Log], robot: Robot) -> Evidence:
     """Do as `learn`, and keep the evidence."""
     stretches, findings = _gather(logs)
-    _envelope(stretches, robot)
+    try:
+        return _study(stretches, findings, robot)
+    except NotCertifiableError as error:
+        cause = f"The log cannot certify: {str(error).rstrip('.')}."
+        outliers = [line for line in findings if line.startswith("Outliers") and "none" not in line]
+        raise NotCertifiableError(" ".join([cause, *outliers, _ADVICE])) from error
+
+
+def _study(stretches: list[Stretch], findings: list[str], robot: Robot) -> Evidence:
+    _require_length(stretches)
+    _require_excitation(stretches)
     response = fit_response(stretches)
     findings += _describe_outliers(stretches, response.outliers)
-    _require_response(response, findings)
+    _require_response(response)
     clean = [
         stretch.part(rows.start, rows.stop)
         for stretch, outliers in zip(stretches, response.outliers, strict=True)
@@ -62,6 +72,7 @@ def study(logs: Sequence[Log], robot: Robot) -> Evidence:
         if rows.stop - rows.start >= MIN_STEPS
     ]
     _require_length(clean)
+    _require_excitation(clean)
     model = Model(robot, response.gain, response.latency, _envelope(clean, robot), ())
     speeds = np.concatenate([stretch.commands[:, 0] for stretch in clean])
     if min(speeds.max(), -speeds.min()) < 0.1 * model.envelope.speed:
@@ -69,16 +80,12 @@ def study(logs: Sequence[Log], robot: Robot) -> Evidence:
 
     gears, refusals = fit_gears(model, clean)
     if not any(model.direction(each.gear) > 0 for each in gears):
-        raise _refusal(f"its motion is too irregular. {' '.join(refusals[:2])}")
+        raise NotCertifiableError(f"its motion is too irregular. {' '.join(refusals[:2])}")
     model = replace(
         model, gears=tuple(each.gear for each in gears), findings=(*findings, *refusals)
     )
     model.check()
     return Evidence(model, stretches, response, gears)
-
-
-def _refusal(cause: str) -> NotCertifiableError:
-    return NotCertifiableError(f"The log cannot certify: {cause.rstrip('.')}. {_ADVICE}")
 
 
 def _gather(logs: Sequence[Log]) -> tuple[list[Stretch], list[str]]:
@@ -91,68 +98,79 @@ def _gather(logs: Sequence[Log]) -> tuple[list[Stretch], list[str]]:
         findings += [f"{log.source}: {note}" for note in log.notes]
         if gaps:
             findings.append(f"{log.source}: cut at {gaps} gap(s) in the poses.")
-    _require_length(stretches)
     return stretches, findings
 
 
 def _require_length(stretches: list[Stretch]) -> None:
     seconds = PERIOD * sum(len(stretch) for stretch in stretches)
     if seconds < _MIN_SECONDS:
-        raise _refusal(
+        raise NotCertifiableError(
             f"it has {seconds:.1f} s of unbroken poses and commands, and {_MIN_SECONDS:g} s are "
             "needed. Times must be in seconds, with at least two poses a second"
         )
 
 
+def _reached(values: Array, times: int = 10) -> float:
+    """Return the size that a signal reaches repeatedly: a single spike covers nothing."""
+    return float(np.sort(np.abs(values))[-times])
+
+
+def _require(*conditions: tuple[bool, str]) -> None:
+    for holds, otherwise in conditions:
+        if not holds:
+            raise NotCertifiableError(otherwise)
+
+
+def _require_excitation(stretches: list[Stretch]) -> None:
+    commands = np.vstack([stretch.commands for stretch in stretches])
+    sizes = np.maximum(np.abs(commands).max(axis=0), 1e-9)
+    spread = np.linalg.svd(commands / sizes, compute_uv=False)
+    _require(
+        (_reached(commands[:, 0]) >= 0.02, "it has no driving (v_cmd stays below 0.02 m/s)"),
+        (_reached(commands[:, 1]) >= 0.1, "it has no turning (omega_cmd stays below 0.1 rad/s)"),
+        (spread[1] >= 0.05 * spread[0], "its turning is always in proportion to its speed"),
+    )
+
+
 def _envelope(stretches: list[Stretch], robot: Robot) -> Envelope:
-    """Return what the log reaches repeatedly: a single spike covers nothing."""
-
-    def reached(values: Array, times: int) -> float:
-        return float(np.sort(np.abs(values))[-times])
-
     commands = np.vstack([stretch.commands for stretch in stretches])
     changes = np.vstack([np.diff(stretch.commands, axis=0) for stretch in stretches]) / PERIOD
     envelope = Envelope(
-        min(reached(commands[:, 0], 10), robot.max_speed),
-        min(reached(commands[:, 1], 10), robot.max_yaw_rate),
-        reached(commands.prod(axis=1), 10),
-        # Short of the limit, so that a late or early tick cannot push a command past it.
-        min(reached(changes[:, 0], 5), 0.9 * robot.max_acceleration),
-        min(reached(changes[:, 1], 5), 0.9 * robot.max_yaw_acceleration),
+        min(_reached(commands[:, 0]), robot.max_speed),
+        min(_reached(commands[:, 1]), robot.max_yaw_rate),
+        _reached(commands.prod(axis=1)),
+        # Short of the limit, so that a slightly early tick cannot push a command past it.
+        min(_reached(changes[:, 0], 5), 0.9 * robot.max_acceleration),
+        min(_reached(changes[:, 1], 5), 0.9 * robot.max_yaw_acceleration),
     )
-    sizes = np.maximum(np.abs(commands).max(axis=0), 1e-9)
-    spread = np.linalg.svd(commands / sizes, compute_uv=False)
-    for lacking, cause in (
-        (envelope.speed < 0.02, "it has no driving (v_cmd stays below 0.02 m/s)"),
-        (envelope.yaw_rate < 0.1, "it has no turning (omega_cmd stays below 0.1 rad/s)"),
-        (envelope.lateral < 0.002, "it never turns while driving"),
-        (spread[1] < 0.05 * spread[0], "its turning is always in proportion to its speed"),
-        (envelope.acceleration < 0.01, "its speed hardly changes"),
-        (envelope.yaw_acceleration < 0.05, "its yaw rate hardly changes"),
-    ):
-        if lacking:
-            raise _refusal(cause)
+    _require(
+        (envelope.lateral >= 0.002, "it never turns while driving"),
+        (envelope.acceleration >= 0.01, "its speed hardly changes"),
+        (envelope.yaw_acceleration >= 0.05, "its yaw rate hardly changes"),
+    )
     return envelope
 
 
-def _require_response(response: Response, findings: list[str]) -> None:
-    noted = " ".join(findings)
+def _require_response(response: Response) -> None:
     gains = (response.gain[0, 0], response.gain[2, 1])
-    for what, gain, explained in zip(
-        ("position", "heading"), gains, response.explained, strict=True
-    ):
-        if explained < _MIN_EXPLAINED or not _MIN_GAIN <= gain <= 1 / _MIN_GAIN:
-            raise _refusal(
-                f"the {what} does not follow the commands (gain {gain:.2f}, {explained:.0%} of "
-                f"its motion explained). Check the topics, units and signs. {noted}".strip()
-            )
-    if response.latency > MAX_LATENCY - 0.01:
-        raise _refusal(f"the robot lags its commands by {MAX_LATENCY:g} s or more")
     share = np.concatenate(response.outliers).mean()
-    if share > _MAX_OUTLIER_SHARE:
-        raise _refusal(
-            f"{share:.1%} of its motion was not commanded, above {_MAX_OUTLIER_SHARE:.0%}. {noted}"
-        )
+    _require(
+        *(
+            (
+                explained >= _MIN_EXPLAINED and _MIN_GAIN <= gain <= 1 / _MIN_GAIN,
+                f"the {what} does not follow the commands (gain {gain:.2f}, {explained:.0%} of "
+                "its motion explained); check the topics, units and signs",
+            )
+            for what, gain, explained in zip(
+                ("position", "heading"), gains, response.explained, strict=True
+            )
+        ),
+        (response.latency < MAX_LATENCY - 0.01, f"the robot lags by {MAX_LATENCY:g} s or more"),
+        (
+            share <= _MAX_OUTLIER_SHARE,
+            f"{share:.1%} of its motion was not commanded, above {_MAX_OUTLIER_SHARE:.0%}",
+        ),
+    )
 
 
 def _describe_outliers(stretches: list[Stretch], outliers: list[Mask]) -> list[str]:

@@ -1,10 +1,8 @@
 """Where a base can pass from cell to cell, and what the first and last cell must hold."""
 
-import math
-
 import numpy as np
 
-from hullnav.arrays import Array, Mask, Pose
+from hullnav.arrays import Array, Mask, Pose, point_ahead
 from hullnav.cell.base_cell import BaseCell
 from hullnav.model.base import Gear
 from hullnav.plan.plan import Goal
@@ -29,8 +27,7 @@ def can_enter(cell: BaseCell, points: Array, gear: Gear) -> Mask:
 
 def steering_point(pose: Pose, gear: Gear) -> Array:
     """Return a gear's steering point for a pose of the centre."""
-    x, y, yaw = pose
-    return np.array([x + gear.distance * math.cos(yaw), y + gear.distance * math.sin(yaw)])
+    return np.array(point_ahead(*pose, gear.distance))
 
 
 def goal_depth(goal: Goal, gear: Gear) -> float:

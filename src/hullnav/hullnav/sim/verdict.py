@@ -7,11 +7,9 @@ import numpy as np
 import shapely
 
 from hullnav.arrays import Array, wrap_angle
+from hullnav.command.arrival import GOAL_TOLERANCE, HEADING_TOLERANCE
 from hullnav.command.run import RunRecord
 from hullnav.plan.plan import Plan
-
-GOAL_TOLERANCE = 0.10
-HEADING_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,15 @@ class ClearanceField:
         """Return the (k, 2) outline points within `radius` of `centre`."""
         return np.asarray(self._outline[self._tree.query_ball_point(centre, radius)])
 
+    def width_at(self, point: Array) -> float:
+        """Return the distance to the nearest outline plus that to the nearest one opposite."""
+        ways = self.outline_near(point, self.cap) - point
+        distances = np.hypot(*ways.T)
+        if not len(ways):
+            return 2 * self.cap
+        opposite = ways @ ways[distances.argmin()] < -0.5 * distances * distances.min()
+        return float(distances.min() + distances.min(where=opposite, initial=self.cap))
+
     def _add_grid(self, grid: Grid) -> Array:
         """Fill the lattice with pixel corners, whose nearest blocked point is a corner too."""
         split = math.ceil(grid.resolution / self.spacing)

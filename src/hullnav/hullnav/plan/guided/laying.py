@@ -22,7 +22,7 @@ _ROUTE_LEVEL = 0.88
 
 
 class Layer:
-    """Lays one chain. After `lay`, `cells` and `handovers` hold it as far as it got.
+    """Lays one chain. After `lay`, `cells`, `handovers` and `route` hold it as far as it got.
 
     Args:
         catalogue: The model's cells.
@@ -39,7 +39,7 @@ class Layer:
         on_cell: Callable[[int], None],
     ) -> None:
         self._catalogue, self._field, self._on_cell = catalogue, field, on_cell
-        self._route, self._clearances = route, field.at(route)
+        self.route, self._clearances = route, field.at(route)
         model = catalogue.model
         self._gears = [gear for gear in model.gears if model.direction(gear) > 0]
         self._tightest = min(self._gears, key=model.clearance)
@@ -61,7 +61,7 @@ class Layer:
         while cell is not None:
             self._append(cell)
             covered = self._covered(cell)
-            if self.node + len(covered) == len(self._route) and holds_goal(cell):
+            if self.node + len(covered) == len(self.route) and holds_goal(cell):
                 return True
             if last is not None and self._finish(cell, covered, last):
                 return True
@@ -78,7 +78,7 @@ class Layer:
         return False
 
     def _entered_from(self, previous: BaseCell) -> Callable[[BaseCell], bool]:
-        return lambda cell: bool(can_enter(cell, self._route[self.node], previous.gear))
+        return lambda cell: bool(can_enter(cell, self.route[self.node], previous.gear))
 
     def _append(self, cell: BaseCell) -> None:
         if self.cells:
@@ -93,10 +93,10 @@ class Layer:
         present: Gear | None = None,
     ) -> BaseCell | None:
         window = slice(self.node, self.node + _WINDOW)
-        ahead, clearances = self._route[window], self._clearances[window]
+        ahead, clearances = self.route[window], self._clearances[window]
         # A robot that backs out of a tight spot goes on backing until there is room to turn.
         choices = [self._gears] + ([[present]] if present and present not in self._gears else [])
-        for gears in choices if len(ahead) > 1 else ():
+        for gears in choices:
             for caution in _CAUTIONS:
                 for each in candidates(
                     self._catalogue, self._field, gears, ahead, clearances, caution
@@ -106,14 +106,14 @@ class Layer:
                     if cell is None or not admits(cell):
                         continue
                     covered = self._covered(cell)
-                    ends = self.node + len(covered) == len(self._route) and holds_goal(cell)
+                    ends = self.node + len(covered) == len(self.route) and holds_goal(cell)
                     if ends or any(self._onward_nodes(cell, covered)):
                         return cell
         return None
 
     def _covered(self, cell: BaseCell) -> Array:
         """Return the route from the node on, for as long as it stays well inside the cell."""
-        points = self._route[
+        points = self.route[
             self.node : self.node + int(2.5 * cell.region.half_length / SPACING) + 3
         ]
         levels = cell.resting_gauge(points)
@@ -132,15 +132,16 @@ class Layer:
         return list(np.flatnonzero(usable).tolist())
 
     def _finish(self, cell: BaseCell, covered: Array, last: BaseCell) -> bool:
-        """Hand over to the goal's own cell, if the route stays in it from there."""
-        if len(self._route) - self.node - len(covered) > 3 * last.region.half_length / SPACING:
+        """Hand over to the goal's own cell if it overlaps this one, and go straight from there."""
+        if len(self.route) - self.node - len(covered) > 3 * last.region.half_length / SPACING:
             return False
-        stays = np.logical_and.accumulate(last.depth(self._route[self.node :])[::-1] > 0)[::-1]
-        usable = (
-            stays[: len(covered)] & has_room(cell, covered) & can_enter(last, covered, cell.gear)
-        )
+        leaves = int(last.resting_gauge(covered).argmin())
+        nodes = np.linspace(covered[leaves], last.region.centre, 12)
+        usable = has_room(cell, nodes) & can_enter(last, nodes, cell.gear)
         if usable.any():
-            levels = np.maximum(cell.resting_gauge(covered), last.resting_gauge(covered))
-            self.node += int(np.where(usable, levels, np.inf).argmin())
+            levels = np.maximum(cell.resting_gauge(nodes), last.resting_gauge(nodes))
+            node = nodes[np.where(usable, levels, np.inf).argmin()]
+            self.node += leaves + 1
+            self.route = np.vstack([self.route[: self.node], node, self.route[-1]])
             self._append(last)
         return bool(usable.any())

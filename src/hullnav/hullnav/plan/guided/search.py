@@ -33,6 +33,7 @@ _START_DEPTH = 0.05
 _GOAL_SPARE = 0.025
 """So that the next trip can start where this one ends, give or take the stopping error."""
 
+_DIRECT_SLACK = 0.04
 _DETOURS = 4
 _KEPT_POINTS = 4
 
@@ -53,8 +54,26 @@ class GuidedSearch:
 
     def chain(self, start: Pose, goal: Goal, on_cell: Callable[[int], None]) -> Chain:
         """Return cells from a free start to a free goal, or raise `NoPlanError`."""
+        firsts, last = self._start_anchors(start), self._goal_anchor(goal)
+        failures = []
+        for first in firsts or (None,):
+            try:
+                return self._chain_between(start, goal, first, last, on_cell)
+            except NoPlanError as error:
+                if error.kind in ("cancelled", "no_route"):
+                    raise
+                failures.append(error)
+        raise failures[0]
+
+    def _chain_between(
+        self,
+        start: Pose,
+        goal: Goal,
+        first: Anchor | None,
+        last: Anchor | None,
+        on_cell: Callable[[int], None],
+    ) -> Chain:
         target = np.array(goal[:2])
-        first, last = self._start_anchor(start), self._goal_anchor(goal)
         origin = steering_point(start, self._tightest) if first is None else first.point
         source = origin if first is None else first.cell.region.centre
         sink = target if last is None else last.cell.region.centre
@@ -64,29 +83,42 @@ class GuidedSearch:
             return bool(cell.depth(points).min() >= _START_DEPTH)
 
         def holds_goal(cell: BaseCell) -> bool:
-            return bool(cell.depth(target) >= abs(cell.gear.distance) + 2 * _GOAL_SPARE)
+            needed = abs(cell.gear.distance) + 2 * _GOAL_SPARE
+            if last is not None:
+                spare = float(last.cell.depth(target)) - goal_depth(goal, last.cell.gear)
+                needed = min(needed, goal_depth(goal, cell.gear) + spare)
+            return bool(cell.depth(target) >= needed)
 
+        # Going by the centres of the two ends' own cells is the sure way, but may be a detour.
+        direct = [
+            end if self._field.at(end) >= self._least + _DIRECT_SLACK else centre
+            for end, centre in ((origin, source), (target, sink))
+        ]
+        trials = [direct] if direct[0] is not source or direct[1] is not sink else []
         dead_ends: list[Array] = []
         samples = 0
-        while len(dead_ends) <= _DETOURS:
-            rough = self._roadmap.route(source, sink, dead_ends)
-            if rough is None and first and last and first.cell.depth(sink) > 0:
-                rough = None if dead_ends else np.array([source, sink])
+        for trial, ends in enumerate(trials + [[source, sink]] * (_DETOURS + 1)):
+            rough = self._roadmap.route(ends[0], ends[1], dead_ends)
+            if rough is None and not dead_ends and first and first.cell.depth(sink) > 0:
+                rough = np.array(ends)
             if rough is None:
-                break
+                continue
             line = smooth(rough, self._field, self._least, self._slowness)
             route = resample(np.vstack([origin, line, target]), SPACING)
             layer = Layer(self._catalogue, self._field, route, on_cell)
-            reached = layer.lay(first and first.cell, last and last.cell, holds_start, holds_goal)
+            own = [anchor.cell if anchor else None for anchor in (first, last)]
+            reached = layer.lay(own[0], own[1], holds_start, holds_goal)
             samples += layer.samples
             if reached:
-                kept = np.unique(
-                    [*range(0, len(route), _KEPT_POINTS), *layer.handovers, len(route) - 1]
-                )
-                handovers = tuple(np.searchsorted(kept, layer.handovers).tolist())
-                return Chain(tuple(layer.cells), route[kept], handovers, samples)
-            ahead = route[layer.node : layer.node + 12]
-            dead_ends.append(ahead[self._field.at(ahead).argmin()])
+                return _thinned(layer, samples)
+            if trial >= len(trials):
+                ahead = route[layer.node : layer.node + 12]
+                dead_ends.append(ahead[self._field.at(ahead).argmin()])
+        if dead_ends:
+            if last and math.dist(dead_ends[0], target) < self._clearance:
+                raise self._too_close("goal", goal, 0.0)
+            if first and math.dist(dead_ends[0], origin) < self._clearance:
+                raise self._too_close("start", start, 0.0)
         raise self._diagnosis(source, sink, dead_ends)
 
     def _slowness(self, clearance: Array) -> Array:
@@ -94,10 +126,11 @@ class GuidedSearch:
         slack = np.clip(clearance - self._clearance, 0.01, _FULL_SPEED_SLACK)
         return np.asarray(np.sqrt(_FULL_SPEED_SLACK / slack))
 
-    def _start_anchor(self, start: Pose) -> Anchor | None:
+    def _start_anchors(self, start: Pose) -> list[Anchor]:
+        """Return cells for a start near something, best first; none for one in the open."""
         points = {gear: steering_point(start, gear) for gear in self._model.gears}
         if self._slack(points[self._tightest], self._tightest) >= _OPEN_SLACK:
-            return None
+            return []
         anchors = [
             anchor
             for gear, point in points.items()
@@ -107,7 +140,9 @@ class GuidedSearch:
             slack = max(self._slack(point, gear) for gear, point in points.items())
             raise self._too_close("start", start, least_room(0.0) - slack)
         # Backing out and changing gear take time, so they must buy clearly more room.
-        return max(anchors, key=lambda each: each.score + 0.08 * (each.cell.gear == self._tightest))
+        return sorted(
+            anchors, key=lambda each: -each.score - 0.08 * (each.cell.gear == self._tightest)
+        )
 
     def _goal_anchor(self, goal: Goal) -> Anchor | None:
         point, gear = np.array(goal[:2]), self._tightest
@@ -140,7 +175,7 @@ class GuidedSearch:
             x, y = bottleneck.where
         else:
             return NoPlanError("There is no route: obstacles cut the goal off from the start.")
-        width = 2 * self._world.clearance(x, y, self._field.cap)
+        width = self._field.width_at(np.array([x, y]))
         lack = max(2 * self._least - width, 0.01)
         return NoPlanError(
             f"The passage at ({x:.2f}, {y:.2f}) is too narrow: it is {width:.2f} m wide, and this "
@@ -149,3 +184,10 @@ class GuidedSearch:
             (x, y),
             lack,
         )
+
+
+def _thinned(layer: Layer, samples: int) -> Chain:
+    route = layer.route
+    kept = np.unique([*range(0, len(route), _KEPT_POINTS), *layer.handovers, len(route) - 1])
+    handovers = tuple(np.searchsorted(kept, layer.handovers).tolist())
+    return Chain(tuple(layer.cells), route[kept], handovers, samples)
