@@ -71,7 +71,7 @@ def test_the_manuals_commands_work(tmp_path, monkeypatch, capfd):
     commands = [shlex.split(line, comments=True)[1:] for line in script.splitlines()]
     assert len({words[0] for words in commands}) == 8
     for words in commands:
-        if words[0] in ("demo", "reproduce"):  # Slow, so run by tests of their own.
+        if words[0] in ("demo", "reproduce"):  # Slow; they have tests of their own.
             assert parser.build_parser().parse_args(words).command == words[0]
             continue
         answer = trip_files.ask(capfd, *words, "--json")
@@ -294,7 +294,7 @@ def test_report_refuses_another_model(cli):
 
 
 def test_reproduce_tabulates_and_fails_with_a_drive(cli, monkeypatch):
-    """The comparison itself takes minutes, and is tested with its module."""
+    """The comparison itself is slow, so only what the command adds is tested here."""
     found = {"median": 12.5, "quartiles": [9, 20], "range": [4, 31], "capped": 0}
     found |= {"median_cells": 7, "median_length_m": 130.0, "drive_failures": []}
     calls = []

@@ -84,6 +84,7 @@ def test_a_robots_run_rests_on_the_trackers_word(report):
         (30, {"level": "nan"}, False, {"Sets"}),
         (30, {"offset": "inf"}, False, {"Offset"}),
         (30, {"v_cmd": 0.95}, False, {"Limits"}),
+        (-1, {"status": "stopped", "reason": "outside_set"}, False, {"Goal", "Sets"}),
         (-1, {"status": "driving"}, True, {"Goal"}),
     ],
 )
@@ -142,6 +143,13 @@ def test_an_impossible_run_is_refused(report, tmp_path, change, words):
     with pytest.raises(hullnav.InputError, match=words):
         report(lambda rows: rows[30].update(change))
     assert not (tmp_path / "report.html").exists()
+
+
+def test_a_plan_without_outlines_is_refused(report):
+    document = json.loads(trip_files.plan().to_json())
+    document["certificates"][0]["shapes"][0][0][0] = -1
+    with pytest.raises(hullnav.InputError, match="damaged"):
+        report(plan=hullnav.Plan.from_json(json.dumps(document)))
 
 
 def test_the_run_of_another_plan_is_refused(report):

@@ -17,7 +17,7 @@ def run(arguments: Namespace, console: Console) -> Result:
     from hullnav.report.reproduction import reproduce
 
     methods = reproduce(arguments.out, arguments.seeds, console.note)["methods"]
-    row = "{:<12}{:>15}{:>16}{:>14}{:>8}{:>7}{:>12}"
+    row = "{:<11} {:>14} {:>18} {:>13} {:>7} {:>6} {:>11}"
     lines = [
         row.format("", "median samples", "quartiles", "range", "capped", "cells", "length [m]")
     ]

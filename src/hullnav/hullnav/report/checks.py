@@ -32,6 +32,7 @@ def check_run(plan: Plan, steps: Steps) -> list[Check]:
     exits, beyond = int((~(level <= 1)).sum()), int((~(offset <= bound)).sum())
     if run.truth is None:
         contact = Check("Contact", None, "unknown without ground truth")
+        exits = max(exits, run.words("reason").count("outside_set"))
     else:
         contact, exits = _contact(plan, steps.times, run.truth), verdict.set_exits
     violations = verdict.limit_violations

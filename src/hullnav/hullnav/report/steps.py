@@ -39,6 +39,9 @@ def steps_of(plan: Plan, run: RunRecord) -> Steps:
     """Return the steps, or raise `InputError` if no tracker of this plan could have made them."""
     if not len(run):
         raise InputError("the run has no rows")
+    with np.errstate(all="ignore"):
+        if not plan.cells or not all(_sane(cell.outline()).all() for cell in plan.cells):
+            raise InputError("the plan is damaged: its sets have no outline to draw")
     commands = run.numbers("v_cmd", "omega_cmd")
     if not _sane(commands).all() or (run.truth is not None and not _sane(run.truth).all()):
         raise InputError("the run has a command or a true pose that is missing or out of range")
