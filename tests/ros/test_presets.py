@@ -82,7 +82,13 @@ def test_the_model_is_the_robot_that_plans_are_made_for():
 def test_rviz_shows_what_the_planner_publishes_and_sends_it_goals():
     manager = config("hullnav.rviz")["Visualization Manager"]
     named = {e["Topic"]["Value"] for e in manager["Displays"] + manager["Tools"] if "Topic" in e}
-    assert {topics.PATH, topics.MARKERS, topics.GRID, topics.GOAL_POSE} <= named
+    assert {
+        topics.PATH,
+        topics.MARKERS,
+        topics.ROBOT_MARKER,
+        topics.GRID,
+        topics.GOAL_POSE,
+    } <= named
 
 
 @pytest.mark.filterwarnings("error")
