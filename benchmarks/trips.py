@@ -3,6 +3,8 @@
 import math
 import os
 import warnings
+from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -17,27 +19,44 @@ from hullnav.plan.guided.field import ClearanceField
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("HULLNAV_DATA", ROOT.parent / "shared" / "data"))
 PASSAGE = 1.0
+BUILDINGS = (
+    "nav2_warehouse",
+    "willow_office",
+    "mit_stata_basement",
+    "nav2_depot",
+    "husarion_world",
+    "f1tenth_columbia_ascii",
+    "rooms",
+)
 BARN_START, BARN_GOAL = (-2.25, 3.0, 1.57), (-2.25, 13.0)
+
+Trip = tuple[Pose, Pose]
 
 # Sixteen directions: a lattice path is then at most 2.7% longer than the straight line.
 _MOVES = ((0, 1), (1, 0), (1, 1), (1, -1), (1, 2), (1, -2), (2, 1), (2, -1))
 
 
+def available(names: Sequence[str]) -> list[str]:
+    """Return those of the maps that are on this machine."""
+    return [name for name in names if name == "rooms" or (DATA / "maps" / name).is_dir()]
+
+
+@cache
 def named_map(name: str) -> hullnav.Map:
-    """Load one of the third-party maps by its folder's name."""
+    """Load the project's own rooms, or a third-party map by its folder's name."""
+    if name == "rooms":
+        return hullnav.load_map(ROOT / "worlds" / "rooms.sdf")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", hullnav.HullnavWarning)
         return hullnav.load_map(next((DATA / "maps" / name).glob("*.yaml")))
 
 
-def random_trips(
-    world: hullnav.Map, count: int, seed: int, shortest: float = 2.0
-) -> list[tuple[Pose, Pose]]:
+def random_trips(world: hullnav.Map, count: int, seed: int, shortest: float = 2.0) -> list[Trip]:
     """Draw pairs of poses, at least `shortest` apart, that a disc 1 m wide can travel between."""
     field = ClearanceField(world, PASSAGE)
     islands = label(field.values >= PASSAGE / 2)[0]
     free, random = np.argwhere(islands), np.random.default_rng(seed)
-    trips: list[tuple[Pose, Pose]] = []
+    trips: list[Trip] = []
     for _ in range(1000 * count):
         ends = free[random.integers(len(free), size=2)]
         (x0, y0), (x1, y1) = field.frame.to_world(ends[:, ::-1] * field.spacing).tolist()

@@ -95,7 +95,7 @@ def draw(plan, states, path):
         axes.fill(*cell.outline().T, alpha=0.2, fc="C0", ec="C0", label=None if number else "cells")
     axes.plot(*states[:, :2].T, color="C3", label="true path")
     axes.plot(*plan.route.T, "k.", label="start, nodes and goal")
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     figure.savefig(path, dpi=90)
 
 

@@ -71,6 +71,7 @@ def test_braking_ends_where_the_check_says(rooms_plan, seed):
         twist = (random.uniform(-0.85, 0.85), random.uniform(-2, 2) * random.choice([0.05, 1]))
         point = complex(*estimator.point(cell.gear))
         promised = check.levels(point, estimator.pose[2], np.array([twist]))[0]
+        assert check.level(point, estimator.pose[2], *twist) == pytest.approx(promised)
         promised = max(promised, check.resting_level(point))
         direction, turn, time = random.uniform(0, math.tau), random.choice([-1, 1]), 0.0
         while twist != (0, 0):
@@ -86,7 +87,8 @@ def test_the_estimate_obeys_the_certified_model_whatever_is_measured(unicycle_mo
     for step in range(1, 300):
         twist = tuple(random.uniform(-1, 1, 2))
         before, w = np.array(estimator.point(gear)), np.array(estimator.velocity(gear, *twist))
-        estimator.advance(step * PERIOD, *twist, tuple(random.normal(0, 3, 3)), step * PERIOD)
+        time = (step + random.uniform(-0.4, 0.4)) * PERIOD
+        estimator.advance(time, *twist, tuple(random.normal(0, 3, 3)), time)
         residual = (estimator.point(gear) - before) / PERIOD - w
         assert np.hypot(*residual) <= gear.residual_bound(np.hypot(*w)) * (1 + 1e-9)
 

@@ -48,6 +48,14 @@ def test_a_pose_jump_is_reported_and_not_absorbed(unicycle_rows, unicycle_model,
     assert model.gears[0].offset_bound < unicycle_model.gears[0].offset_bound + 0.005
 
 
+def test_slow_disobedience_is_reported_too(unicycle_rows):
+    still = np.tile(unicycle_rows[-1], (300, 1))
+    still[:, 0] += 0.1 * np.arange(1, 301)
+    still[100:140, 5] = 0.2
+    findings = learn(np.vstack([unicycle_rows, still])).findings
+    assert any("1 event(s), at 13" in finding for finding in findings)
+
+
 def test_gaps_uneven_stamps_and_several_logs(unicycle_rows, unicycle_model):
     gapped = np.delete(unicycle_rows, slice(300, 330), axis=0)[:500]
     rest = unicycle_rows[600:]

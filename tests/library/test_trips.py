@@ -1,5 +1,6 @@
 """Whole trips on the built-in simulator, judged on its ground truth."""
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import pytest
 import hullnav
 from benchmarks.trips import BARN_GOAL, BARN_START, random_trips
 from hullnav.sim.paper import GOAL, START, paper_world
+from hullnav.sim.simulator import Simulator
 from hullnav.sim.verdict import judge
 from tests.unicycle import two_rooms
 
@@ -55,6 +57,17 @@ def test_a_changed_robot_is_reported_before_it_leaves_its_set(door_plan, mishap)
     trip = hullnav.simulate(door_plan, on_step=lambda robot, _: robot.time == 4 and mishap(robot))
     assert trip.ending.status == "stopped"
     assert trip.verdict.duration <= (trip.verdict.first_exit or math.inf)
+
+
+def test_uneven_ticks_do_not_show_as_offset(door_plan):
+    tracker, robot = hullnav.Tracker(door_plan), Simulator(door_plan.world, door_plan.start)
+    for seconds in itertools.cycle([0.12, 0.12, 0.12, 0.08, 0.08, 0.08]):
+        command = tracker.step(robot.time, *robot.true_pose)
+        if command.status != "driving":
+            break
+        robot.advance(command.v, command.omega, seconds)
+    assert command.status == "arrived" and not robot.contact
+    assert tracker.run.numbers("offset").max() < 0.025
 
 
 def test_the_judge_sees_what_the_tracker_does_not(door_plan):

@@ -39,6 +39,9 @@ class Catalogue:
         self.solver_failure: SolverError | None = None
         """The last breakdown, which a planner that finds nothing should blame first."""
         self._disk = DiskCache(model, Path(cache_folder or default_cache_folder()))
+        self._root_drift = {
+            gear: math.sqrt(gear.floor / model.any_heading_limits(gear)[0]) for gear in model.gears
+        }
         self._known: dict[str, Certificate | None] = {}
 
     def cell(self, gear: Gear, region: Box, hull: bool = True) -> BaseCell | None:
@@ -64,8 +67,7 @@ class Catalogue:
 
     def likely_settling(self, gear: Gear, aspect: float) -> float:
         """Guess α for a length-to-width ratio. It only steers which shapes are tried."""
-        drift = gear.floor / self.model.any_heading_limits(gear)[0]
-        return math.sqrt(drift) * (1.0 + 0.09 * aspect)
+        return self._root_drift[gear] * (1.0 + 0.09 * aspect)
 
     def _certificate(self, gear: Gear, length: int, width: int, hull: bool) -> Certificate | None:
         name = f"{self.model.gears.index(gear)}-{length}-{width}-{2 if hull else 1}"

@@ -14,10 +14,14 @@ of p + S w, where Ω bounds the heading's rate. On the way it stays in the conve
 disc. So it is enough that both lie in the cell's resting set.
 """
 
+import cmath
+import math
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from hullnav.arrays import Array
+from hullnav.arrays import Array, rotation
 from hullnav.cell.base_cell import BaseCell
 from hullnav.driver import PERIOD
 from hullnav.model.base import HEADING_AUTHORITY, Model
@@ -32,45 +36,56 @@ def brake(model: Model, v: float, omega: float) -> tuple[float, float]:
 
 
 class BrakingCheck:
-    """Decides which commands are safe in one cell."""
+    """Decides which commands are safe in one cell. Points are x + iy in the map's frame.
+
+    A level is the factor by which the resting set must be scaled to hold something.
+    """
 
     def __init__(self, model: Model, cell: BaseCell) -> None:
         self.cell = cell
-        self._envelope, self._gear = model.envelope, cell.gear
-        self._steering, self._turning = model.steering_map(cell.gear).T, model.gain[2]
-        self._rates = np.array([self._envelope.acceleration, self._envelope.yaw_acceleration])
-        self._authority = np.array(HEADING_AUTHORITY[:2])
+        self._periods_per_speed = 1 / (PERIOD * model.envelope.acceleration)
+        self._periods_per_yaw_rate = 1 / (PERIOD * model.envelope.yaw_acceleration)
+        self._steering: list[complex] = (np.array([1, 1j]) @ model.steering_map(cell.gear)).tolist()
+        self._turning: list[float] = model.gain[2].tolist()
         resting = cell.certificate.resting_set
-        self._per_radius = 1 / resting.distances
-        # As complex numbers in the map's frame, so that the level of z is max Re(z × side).
-        normals = resting.normals @ np.array([1, 1j]) * np.exp(1j * cell.region.yaw)
-        self._sides = normals.conj() * self._per_radius
         self._centre = complex(cell.region.x, cell.region.y)
+        normals = resting.normals @ rotation(cell.region.yaw).T
+        self._sides = np.vstack([normals.T, np.ones(len(normals))]) / resting.distances
+        """(3, k): the level of a disc is the largest entry of [x, y, radius] times this."""
 
     def resting_level(self, point: complex) -> float:
-        """Return the level of the steering point x + iy at rest: at most 1 inside."""
-        return float(((point - self._centre) * self._sides).real.max())
+        """Return the level of the steering point at rest."""
+        return self._disc_level(point - self._centre, 0.0)
+
+    def level(self, point: complex, yaw: float, v: float, omega: float) -> float:
+        """Return the level of the end of one command's manoeuvre: `levels`, without its overhead."""
+        periods = max(abs(v) * self._periods_per_speed, abs(omega) * self._periods_per_yaw_rate, 1)
+        stretch, turn, radius = self._manoeuvre(v, omega, periods, math.ceil(periods))
+        return self._disc_level(point - self._centre + stretch * cmath.rect(1, yaw + turn), radius)
 
     def levels(
         self, point: complex | NDArray[np.complex128], yaw: float | Array, commands: Array
     ) -> Array:
-        """Return by what factor the resting set must be scaled to hold each manoeuvre's end.
+        """Return the same for (k, 2) commands, from one point and heading or from (k,) of each."""
+        periods = np.abs(commands) * (self._periods_per_speed, self._periods_per_yaw_rate)
+        periods = periods.max(axis=1, initial=1.0)
+        v, omega = commands.T
+        stretch, turn, radius = self._manoeuvre(v, omega, periods, np.ceil(periods))
+        ends = point - self._centre + stretch * np.exp(1j * (yaw + turn))
+        return np.asarray(
+            (np.column_stack([ends.real, ends.imag, radius]) @ self._sides).max(axis=1)
+        )
 
-        Args:
-            point: The steering point as x + iy, one or (k,).
-            yaw: The heading, one or (k,).
-            commands: (k, 2) values of v and ω.
-        """
-        sizes = np.abs(commands)
-        periods = np.maximum((sizes / self._rates).max(axis=1) / PERIOD, 1.0)
-        steps = np.ceil(periods)
-        full = PERIOD * steps * (1 - (steps - 1) / (2 * periods))
+    def _manoeuvre(self, v: Any, omega: Any, periods: Any, steps: Any) -> tuple[Any, Any, Any]:
+        """Return S w in the body's frame, the first step's half turn, and r; floats or arrays."""
+        gear, (c_v, c_omega, c_0) = self.cell.gear, HEADING_AUTHORITY
         duration = PERIOD * steps
-        turning = commands @ self._turning
-        body = (commands @ self._steering).view(complex)[:, 0]
-        stretch = full * body * np.exp(1j * (yaw + turning * (PERIOD / 2)))
-        swing = (np.abs(turning) + sizes @ self._authority) * full / 2
-        spread = self._gear.growth + swing + HEADING_AUTHORITY[2] * duration
-        radius = np.abs(stretch) * spread + self._gear.floor * duration
-        ends = (point - self._centre + stretch)[:, None] * self._sides
-        return np.asarray((ends.real + radius[:, None] * self._per_radius).max(axis=1))
+        full = duration * (1 - (steps - 1) / (2 * periods))
+        turning = self._turning[0] * v + self._turning[1] * omega
+        stretch = full * (self._steering[0] * v + self._steering[1] * omega)
+        swing = (abs(turning) + c_v * abs(v) + c_omega * abs(omega)) * full / 2
+        radius = abs(stretch) * (gear.growth + swing + c_0 * duration) + gear.floor * duration
+        return stretch, turning * PERIOD / 2, radius
+
+    def _disc_level(self, centre: complex, radius: float) -> float:
+        return float(max(np.dot((centre.real, centre.imag, radius), self._sides).tolist()))

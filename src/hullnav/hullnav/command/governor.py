@@ -1,11 +1,11 @@
 """The part of the tracker that the proof is about: it passes only commands that are safe."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from hullnav.arrays import Array, Mask, rotation
+from hullnav.arrays import Array, rotation
 from hullnav.cell.hull import Location
 from hullnav.command.blend import nearest_inside
 from hullnav.command.braking import BrakingCheck, brake
@@ -56,22 +56,21 @@ class Governor:
 
     def sprint(self, wanted: Twist, may_hand_over: bool) -> None:
         """Take the safe command nearest the wanted one, in the next cell if it is as good there."""
-        cells = [self.cell + 1, self.cell] if may_hand_over else [self.cell]
-        inside = {cell: self._checks[cell].resting_level(self._point(cell)) for cell in cells}
-        cells = [cell for cell in cells if inside[cell] <= 1]
-        nearest = self._within_envelope(wanted)
-        commands, yaw = np.array([nearest]), self._estimator.pose[2]
-        for cell in cells:
-            if self._admissible(cell, *nearest):
-                level = float(self._checks[cell].levels(self._point(cell), yaw, commands)[0])
-                if level <= 1:
-                    return self._accept(cell, nearest, max(level, inside[cell]))
+        nearest, yaw = self._within_envelope(wanted), self._estimator.pose[2]
+        inside = {}
+        for cell in (self.cell + 1, self.cell) if may_hand_over else (self.cell,):
+            check, point = self._checks[cell], self._point(cell)
+            if (here := check.resting_level(point)) <= 1:
+                inside[cell] = here
+                level = check.level(point, yaw, *nearest)
+                if level <= 1 and self._admissible(cell, *nearest):
+                    return self._accept(cell, nearest, max(level, here))
 
         commands = np.vstack([self.twist + _WINDOW * self._reach, brake(self._model, *self.twist)])
         commands = np.vstack([commands, (commands + nearest) / 2])
         misses = np.hypot(*((commands - wanted) * (1.0, _TURN_WEIGHT)).T)
         best: tuple[float, int, int, float] | None = None
-        for cell in cells:
+        for cell in inside:
             levels = self._checks[cell].levels(self._point(cell), yaw, commands)
             costs = np.where((levels <= 1) & self._admissible(cell, *commands.T), misses, np.inf)
             index = int(costs.argmin())
@@ -150,7 +149,8 @@ class Governor:
         most = 0.999 * envelope.lateral / max(abs(v), 1e-9)
         return v, approach(omega, min(max(turn, -most), most), envelope.yaw_acceleration)
 
-    def _admissible(self, cell: int, v: float | Array, omega: float | Array) -> bool | Mask:
+    def _admissible(self, cell: int, v: Any, omega: Any) -> Any:
+        """Tell which commands, given as floats or as arrays, are inside the envelope."""
         return (
             (abs(v) <= self._checks[cell].cell.gear.top_speed)
             & (abs(omega) <= self._envelope.yaw_rate)

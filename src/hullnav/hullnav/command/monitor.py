@@ -32,7 +32,7 @@ class Monitor:
                 f"the robot is {reading.offset:.3f} m from its certified path, beyond the bound of "
                 f"{reading.offset_bound:.3f} m; the certificate is void",
             )
-        if reading.residual > 0:
+        if reading.fresh:
             self._beyond.append(reading.residual > reading.residual_bound)
         if sum(self._beyond) >= _PERSISTENT:
             return (

@@ -121,7 +121,7 @@ class Pursuit:
         envelope, places = self._envelope, self.route.view(complex)[:, 0]
 
         def at(offset: float) -> NDArray[np.complex128]:
-            return np.interp(along + offset, along, places)
+            return np.asarray(np.interp(along + offset, along, places))
 
         before, after = places - at(-0.25), at(0.25) - places
         yaws = np.angle(at(0.15) - at(-0.05))
@@ -145,6 +145,5 @@ class Pursuit:
         speeds[-1] = 0.0
         # v² may fall by at most 2a a metre.
         slope = 2 * _COMFORT * envelope.acceleration * along
-        return np.sqrt(
-            np.maximum(np.minimum.accumulate((speeds**2 + slope)[::-1])[::-1] - slope, 0)
-        )
+        squares = np.minimum.accumulate((speeds**2 + slope)[::-1])[::-1] - slope
+        return np.asarray(np.sqrt(np.maximum(squares, 0.0)))

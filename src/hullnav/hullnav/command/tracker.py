@@ -54,7 +54,7 @@ class Tracker:
         self._monitor = Monitor()
         gear = plan.cells[0].gear
         self._rest = RestDetector(gear.offset_bound / 4)
-        self._reading = Reading(0.0, gear.floor, 0.0, gear.offset_bound, 0.0, 0.0)
+        self._reading = Reading(0.0, gear.floor, 0.0, gear.offset_bound, 0.0, 0.0, False)
         self._engaged: tuple[Estimator, Governor] | None = None
         self._command = Command(0.0, 0.0)
         self._time: float | None = None

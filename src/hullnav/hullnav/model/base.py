@@ -1,7 +1,7 @@
 """The learnt model of a differential or skid-steer base."""
 
 import math
-from dataclasses import asdict, dataclass, fields
+from dataclasses import Field, asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,13 @@ import numpy as np
 from hullnav.arrays import Array
 from hullnav.driver import PERIOD
 from hullnav.errors import InputError
-from hullnav.files.documents import array_field, dump_document, fields_of, read_document
+from hullnav.files.documents import (
+    array_field,
+    dump_document,
+    fields_of,
+    number_field,
+    read_document,
+)
 from hullnav.files.write import write_atomically
 from hullnav.robot import Robot
 
@@ -173,14 +179,15 @@ class Model:
         """Read what `to_dict` wrote, refusing values that no log could have given."""
         if data["period"] != PERIOD:
             raise InputError(f"period must be {PERIOD} s, not {data['period']}")
+        if not isinstance(data["findings"], list):
+            raise InputError("findings must be a list of sentences")
         model = cls(
             Robot.from_dict(data["robot"]),
             array_field(data["gain"], (3, 2), "gain"),
-            float(data["latency"]),
-            Envelope(*(float(data["envelope"][field.name]) for field in fields(Envelope))),
+            number_field(data["latency"], "latency"),
+            Envelope(*_numbers(data["envelope"], fields(Envelope))),
             tuple(
-                Gear(str(gear["name"]), *(float(gear[field.name]) for field in fields(Gear)[1:]))
-                for gear in data["gears"]
+                Gear(str(gear["name"]), *_numbers(gear, fields(Gear)[1:])) for gear in data["gears"]
             ),
             tuple(str(finding) for finding in data["findings"]),
         )
@@ -202,6 +209,7 @@ class Model:
         for gear in self.gears:
             _within(f"{gear.name} distance", gear.distance, -10.0, 10.0)
             _within(f"{gear.name} top_speed", gear.top_speed, 1e-3, envelope.speed)
+            _within(f"{gear.name} coverage", gear.coverage, 0.0, 1.0)
             for name in ("memory", "growth", "floor", "offset_bound"):
                 _within(f"{gear.name} {name}", getattr(gear, name), 1e-6, 1e3)
             if np.linalg.cond(self.steering_map(gear)) > 1e4:
@@ -219,6 +227,10 @@ def load_model(path: str | Path) -> Model:
     document = read_document(path, "model", _FORMAT_VERSION)
     with fields_of(str(path)):
         return Model.from_dict(document)
+
+
+def _numbers(data: dict[str, Any], wanted: tuple[Field[Any], ...]) -> list[float]:
+    return [number_field(data[field.name], field.name) for field in wanted]
 
 
 def _within(name: str, value: float, least: float, most: float) -> None:

@@ -35,6 +35,7 @@ class Reading(NamedTuple):
         offset_bound: Its bound, m.
         speed: |w| in the step that just ended, m/s.
         heading_error: The measured heading less the estimated one, rad.
+        fresh: Whether there was a new measurement. If not, the two errors are the last ones.
     """
 
     residual: float
@@ -43,6 +44,7 @@ class Reading(NamedTuple):
     offset_bound: float
     speed: float
     heading_error: float
+    fresh: bool
 
 
 class _Moment(NamedTuple):
@@ -119,30 +121,41 @@ class Estimator:
         speed = math.hypot(w_x, w_y)
         x, y = self.point(gear)
         x, y = x + PERIOD * w_x, y + PERIOD * w_y
-        yaw = before.yaw + PERIOD * (self._gain[2][0] * v + self._gain[2][1] * omega)
-        self._history.append(
-            _Moment(time, *point_ahead(x, y, yaw, -gear.distance), yaw, *before[4:])
-        )
-        bound = gear.residual_bound(speed)
-        if pose is None or self._is_repeat(pose, measured_at):
-            return Reading(0.0, bound, *self._offset, speed, self._heading_error)
+        turning = self._gain[2][0] * v + self._gain[2][1] * omega
+        yaw = before.yaw + PERIOD * turning
+        centre_x, centre_y = point_ahead(x, y, yaw, -gear.distance)
+        self._history.append(_Moment(time, centre_x, centre_y, yaw, *before[4:]))
 
-        error_x, error_y, self._heading_error = self._compare(pose, measured_at - self._latency)
-        rate = min(math.hypot(RESTING_RATE, speed / gear.memory), 1 / PERIOD)
-        residual = rate * math.hypot(error_x, error_y)
-        share = PERIOD * rate * (bound / residual if residual > bound else 1.0)
-        move_x, move_y = share * error_x, share * error_y
-        turn = _heading_correction(v, omega, self._heading_error)
+        # A late or early tick held the command for more or less than a period. The model has no
+        # place for that but the residual.
+        overrun = time - before.time - PERIOD
+        slip_x, slip_y, slip_yaw = overrun * w_x, overrun * w_y, overrun * turning
+        move_x, move_y, turn = slip_x, slip_y, slip_yaw
+        fresh = pose is not None and not self._is_repeat(pose, measured_at)
+        if pose is not None and fresh:
+            error_x, error_y, self._heading_error = self._compare(pose, measured_at - self._latency)
+            share = min(PERIOD * math.hypot(RESTING_RATE, speed / gear.memory), 1.0)
+            move_x, move_y = move_x + share * error_x, move_y + share * error_y
+            turn += _heading_share(v, omega) * self._heading_error
+
+        residual, bound = math.hypot(move_x, move_y) / PERIOD, gear.residual_bound(speed)
+        if residual > bound:
+            move_x, move_y = move_x * bound / residual, move_y * bound / residual
+        c_v, c_omega, c_0 = HEADING_AUTHORITY
+        authority = PERIOD * (c_v * abs(v) + c_omega * abs(omega) + c_0)
+        turn = min(max(turn, -authority), authority)
+        centre_x, centre_y = point_ahead(x + move_x, y + move_y, yaw + turn, -gear.distance)
         self._history[-1] = _Moment(
             time,
-            *point_ahead(x + move_x, y + move_y, yaw + turn, -gear.distance),
+            centre_x,
+            centre_y,
             yaw + turn,
-            before.moved_x + move_x,
-            before.moved_y + move_y,
-            before.turned + turn,
+            before.moved_x + move_x - slip_x,
+            before.moved_y + move_y - slip_y,
+            before.turned + turn - slip_yaw,
             gear,
         )
-        return Reading(residual, bound, *self._offset, speed, self._heading_error)
+        return Reading(residual, bound, *self._offset, speed, self._heading_error, fresh)
 
     def _is_repeat(self, pose: Pose, measured_at: float) -> bool:
         """Tell a held sample from a new one. A pose that stays frozen is believed."""
@@ -178,11 +191,9 @@ class Estimator:
         )
 
 
-def _heading_correction(v: float, omega: float, error: float) -> float:
+def _heading_share(v: float, omega: float) -> float:
     rate = math.hypot(2 * RESTING_RATE, v / _HEADING_MEMORY[0], omega / _HEADING_MEMORY[1])
-    c_v, c_omega, c_0 = HEADING_AUTHORITY
-    authority = c_v * abs(v) + c_omega * abs(omega) + c_0
-    return PERIOD * min(max(min(rate, 1 / PERIOD) * error, -authority), authority)
+    return min(PERIOD * rate, 1.0)
 
 
 def _mix(first: float, second: float, share: float) -> float:

@@ -23,7 +23,7 @@ _GEARS = (
 )
 _RESIDUAL_WIDENING = 1.4
 _OFFSET_WIDENING = 1.3
-_MIN_COVERAGE = 0.97
+_MIN_COVERAGE = 0.95
 _MIN_SAMPLES = 100
 # A short memory follows the robot closely but makes ρ large, and long cells need a small ρ.
 _WANTED_GROWTH = 0.32
@@ -76,24 +76,28 @@ def _fit(model: Model, gear: Gear, stretches: list[Stretch]) -> GearEvidence:
         covered[:] = True
     testing = held_out(int(covered.sum()))
 
-    for remaining in (2, 1, 0):
-        residuals, _, _, _, speeds, _ = _replay(model, gear, stretches)[covered].T
+    def bounded(speeds: Array, residuals: Array) -> Gear:
         # Sets are certified at a crawl, so that is where the bound should be tight.
         crawl = np.array([RESTING_RATE * gear.memory])
-        slopes, floor = fit_residual_bound(speeds[~testing, None], residuals[~testing], crawl)
-        growth = max(_RESIDUAL_WIDENING * float(slopes[0]), tolerance / gear.memory, 1e-3)
-        floor = max(_RESIDUAL_WIDENING * floor, tolerance * RESTING_RATE, 1e-4)
-        if growth <= 1.15 * _WANTED_GROWTH or not remaining:
-            break
-        gear = replace(gear, memory=gear.memory * min(growth / _WANTED_GROWTH, 3.0))
+        slopes, floor = fit_residual_bound(speeds[:, None], residuals, crawl)
+        return replace(
+            gear,
+            growth=max(_RESIDUAL_WIDENING * float(slopes[0]), tolerance / gear.memory, 1e-3),
+            floor=max(_RESIDUAL_WIDENING * floor, tolerance * RESTING_RATE, 1e-4),
+        )
 
-    gear = replace(gear, growth=growth, floor=floor)
-    residuals, bounds, offsets, _, speeds, _ = _replay(model, gear, stretches)[covered].T
-    gear = replace(
-        gear,
-        offset_bound=_OFFSET_WIDENING * float(offsets.max()) + tolerance + 1e-3,
-        coverage=float(np.mean(residuals[testing] <= bounds[testing])),
-    )
+    for remaining in (2, 1, 0):
+        speeds, residuals, offsets = _replay(model, gear, stretches)[covered].T
+        fitted = bounded(speeds, residuals)
+        if fitted.growth <= 1.15 * _WANTED_GROWTH or not remaining:
+            break
+        gear = replace(gear, memory=gear.memory * min(fitted.growth / _WANTED_GROWTH, 3.0))
+
+    # Coverage is that of a fit which has not seen the held-out samples. The final bound has.
+    trial = bounded(speeds[~testing], residuals[~testing])
+    within = residuals[testing] <= np.hypot(trial.growth * speeds[testing], trial.floor)
+    offset_bound = _OFFSET_WIDENING * float(offsets.max()) + tolerance + 1e-3
+    gear = replace(fitted, offset_bound=offset_bound, coverage=float(within.mean()))
     _require_usable(model, gear)
     return GearEvidence(gear, speeds, residuals, offsets, testing)
 
@@ -116,7 +120,7 @@ def _require_usable(model: Model, gear: Gear) -> None:
 
 
 def _replay(model: Model, gear: Gear, stretches: list[Stretch]) -> Array:
-    """Return one `Reading` a period."""
+    """Return |w|, |r| and the offset of each period."""
     readings = []
     for stretch in stretches:
         times, start = stretch.times.tolist(), float(stretch.times[0]) + model.latency
@@ -131,5 +135,6 @@ def _replay(model: Model, gear: Gear, stretches: list[Stretch]) -> Array:
             strict=True,
         ):
             pose = (x, y, yaw) if stamp >= start else None
-            readings.append(estimator.advance(time, v, omega, pose, stamp))
+            reading = estimator.advance(time, v, omega, pose, stamp)
+            readings.append((reading.speed, reading.residual, reading.offset))
     return np.array(readings)

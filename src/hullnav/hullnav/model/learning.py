@@ -182,7 +182,9 @@ def _describe_outliers(stretches: list[Stretch], outliers: list[Mask]) -> list[s
     if not events:
         return ["Outliers: none."]
     several = len({stretch.source for stretch in stretches}) > 1
-    places = [f"{time:.1f} s" + (f" of {source}" if several else "") for source, time in events]
+    places = [
+        f"{time:.1f} s" + (f" of {Path(source).name}" if several else "") for source, time in events
+    ]
     listed = ", ".join(places[:8]) + (f" and {len(places) - 8} more" if len(places) > 8 else "")
     found = np.concatenate(outliers)
     return [

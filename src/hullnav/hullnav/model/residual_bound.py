@@ -15,7 +15,7 @@ def held_out(count: int, block: int = 50) -> Mask:
     Neighbouring samples are alike, so holding out single ones would flatter the coverage.
     """
     block = max(1, min(block, count // 8))
-    return np.arange(count) // block % 4 == 3
+    return np.asarray(np.arange(count) // block % 4 == 3)
 
 
 def fit_residual_bound(

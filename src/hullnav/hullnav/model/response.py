@@ -15,8 +15,9 @@ _WINDOW = 5
 
 _METRES_PER_RADIAN = 0.1
 # An outlier is gross: off by a fixed amount, plus a share of the motion, plus the log's noise.
-_STEP_SLACK = (0.02, 0.08)
-_WINDOW_SLACK = (0.04, 0.15)
+_SLACKS = ((1, 0.02, 0.08), (_WINDOW, 0.04, 0.15), (21, 0.08, 0.16))
+"""Periods, metres and radians: for jumps, for bumps, and for slow disobedience."""
+
 _MOTION_SHARE = 0.35
 _NOISE_MEDIANS = (5.0, 9.0)
 _REFITS = 3
@@ -65,10 +66,12 @@ def fit_response(stretches: list[Stretch]) -> Response:
         latency = float(minimize_scalar(cost, bounds=bounds, options={"xatol": 1e-3}).x)
         gain, squares = fit(latency)
         explained = 1 - squares / np.maximum((motion[kept] ** 2).sum(axis=0), 1e-12)
-        expected = np.vstack([each.commanded_steps(latency) for each in stretches]) @ gain.T
-        outliers = _gross(np.vstack(steps), expected, _STEP_SLACK)
-        near_jump = binary_dilation(outliers, iterations=_WINDOW // 2)
-        outliers |= _gross(motion, commanded(latency) @ gain.T, _WINDOW_SLACK) & ~near_jump
+        outliers = np.concatenate(
+            [
+                _gross(actual, each.commanded_steps(latency) @ gain.T)
+                for actual, each in zip(steps, stretches, strict=True)
+            ]
+        )
         clean = ~binary_dilation(outliers, iterations=_WINDOW // 2)
         if clean.mean() < 0.25 or np.array_equal(clean, kept):
             break
@@ -77,14 +80,18 @@ def fit_response(stretches: list[Stretch]) -> Response:
     return Response(gain, latency, shares, np.split(outliers, splits))
 
 
-def _summed(steps: Array) -> Array:
-    return np.asarray(uniform_filter1d(steps, _WINDOW, axis=0, mode="constant") * _WINDOW)
+def _summed(steps: Array, window: int = _WINDOW) -> Array:
+    return np.asarray(uniform_filter1d(steps, window, axis=0, mode="constant") * window)
 
 
-def _gross(actual: Array, expected: Array, slack: tuple[float, float]) -> Mask:
+def _gross(actual: Array, expected: Array) -> Mask:
     found = np.zeros(len(actual), dtype=bool)
-    for columns, fixed, medians in zip(([0, 1], [2]), slack, _NOISE_MEDIANS, strict=True):
-        error = np.linalg.norm((actual - expected)[:, columns], axis=1)
-        motion = np.linalg.norm(expected[:, columns], axis=1)
-        found |= error > fixed + _MOTION_SHARE * motion + medians * np.median(error)
+    for window, *slacks in _SLACKS:
+        # What a shorter window has found is not blamed on its neighbours too.
+        errors = _summed(np.where(found[:, None], 0.0, actual - expected), window)
+        motions = _summed(np.abs(expected), window)
+        for columns, slack, medians in zip(([0, 1], [2]), slacks, _NOISE_MEDIANS, strict=True):
+            error = np.linalg.norm(errors[:, columns], axis=1)
+            noise = medians * np.median(np.linalg.norm((actual - expected)[:, columns], axis=1))
+            found |= error > slack + noise + _MOTION_SHARE * motions[:, columns].sum(axis=1)
     return found

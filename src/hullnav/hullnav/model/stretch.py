@@ -51,7 +51,8 @@ class Stretch:
         """Return the (n − 1, 2) integral over each period of the command, delayed."""
         total = np.vstack([np.zeros(2), np.cumsum(self.commands[:-1] * PERIOD, axis=0)])
         before = np.minimum(self.times - latency - self.times[0], 0.0)[:, None] * self.commands[0]
-        return np.diff(_interpolate(self.times - latency, self.times, total) + before, axis=0)
+        delayed: Array = _interpolate(self.times - latency, self.times, total) + before
+        return delayed[1:] - delayed[:-1]
 
 
 def stretches_of(log: Log) -> tuple[list[Stretch], int]:

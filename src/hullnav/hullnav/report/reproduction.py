@@ -15,7 +15,7 @@ from hullnav.plan.plan import Plan
 from hullnav.plan.planner import Planner
 from hullnav.report.picture import draw_map
 from hullnav.report.scene import scene_of
-from hullnav.report.style import GOOD, INK, PATH, SET, new_picture
+from hullnav.report.style import GOOD, INK, PATH, SET, legend_below, new_picture
 from hullnav.sim.paper import GOAL, START, paper_world
 from hullnav.sim.simulator import SimulatorSettings
 from hullnav.sim.trip import Trip, collect, simulate
@@ -112,7 +112,7 @@ def _draw_paths(path: Path, drives: list[tuple[Plan, Trip]]) -> None:
             axes.plot(*START[:2], "o", color=GOOD, label="start")
             axes.plot(*GOAL, "*", color=INK, ms=11, label="goal")
             axes.set_title(f"{plan.method}: {len(plan.cells)} sets from {plan.samples} samples")
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+        legend_below(figure, axes.get_legend_handles_labels()[0], 5)
 
 
 def _draw_samples(path: Path, samples: dict[str, list[int]]) -> None:

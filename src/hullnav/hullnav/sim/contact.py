@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 
 from hullnav.arrays import Array, Pose, rotation, wrap_angle
+from hullnav.maps.box import Box
 from hullnav.maps.map import Grid, Map
 
 CLEARANCE_CAP = 0.5
@@ -27,10 +28,7 @@ def _placed(points: Array, pose: Pose) -> Array:
 
 
 def _corners(half_length: float, half_width: float) -> Array:
-    return np.array([[1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0], [1.0, -1.0]]) * (
-        half_length,
-        half_width,
-    )
+    return Box(0.0, 0.0, 0.0, half_length, half_width).corners()
 
 
 def _blocked_pixels(grid: Grid, centre: Array, radius: float) -> Any:

@@ -61,7 +61,8 @@ def find_anchor(
         gap_x = np.maximum(np.abs(x - along[batch]) - half[batch], 0)
         gap_y = np.maximum(np.abs(y - across[batch]) - half[batch], 0)
         for index in batch[(gap_x**2 + gap_y**2 >= clearance**2).all(axis=0)]:
-            region = Box(*centres[index].tolist(), float(angle[index]), half[index], half[index])
+            centre = centres[index].tolist()
+            region = Box(centre[0], centre[1], float(angle[index]), half[index], half[index])
             cell = catalogue.cell(gear, region)
             if cell is not None and cell.depth(point) > depth + spare[index] / 2:
                 return Anchor(cell, point, float(score[index]))

@@ -1,6 +1,7 @@
 """A map prepared for quick, approximate questions. Whatever is built on them is verified after."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -34,7 +35,8 @@ class ClearanceField:
 
     def __init__(self, world: Map, cap: float) -> None:
         extent = world.area if world.grid is None else world.grid.extent
-        self.frame = Box(*extent.corners()[2], extent.yaw, 0.0, 0.0)
+        x, y = extent.corners()[2].tolist()
+        self.frame = Box(x, y, extent.yaw, 0.0, 0.0)
         self.cap = cap
         area = 4 * extent.half_length * extent.half_width
         affordable = (spacing for spacing, most in _SPACINGS if area / spacing**2 <= most)
@@ -62,7 +64,8 @@ class ClearanceField:
 
     def outline_near(self, centre: Array, radius: float) -> Array:
         """Return the (k, 2) outline points within `radius` of `centre`."""
-        return np.asarray(self._outline[self._tree.query_ball_point(centre, radius)])
+        found = self._tree.query_ball_point(centre, radius, return_sorted=False)
+        return self._outline.take(np.fromiter(found, np.intp, len(found)), axis=0)
 
     def width_at(self, point: Array) -> float:
         """Return the distance to the nearest outline plus that to the nearest one opposite."""
@@ -96,12 +99,8 @@ class ClearanceField:
 
     def _add_area(self, area: Box) -> None:
         x = np.arange(self.values.shape[1]) * self.spacing
-        local = Box(
-            *self.frame.to_local(area.centre),
-            area.yaw - self.frame.yaw,
-            area.half_length,
-            area.half_width,
-        )
+        centre = self.frame.to_local(area.centre)
+        local = replace(area, x=centre[0], y=centre[1], yaw=area.yaw - self.frame.yaw)
         for row in range(0, len(self.values), _TILE // 8):
             band = self.values[row : row + _TILE // 8]
             y = (row + np.arange(len(band)))[:, None] * self.spacing

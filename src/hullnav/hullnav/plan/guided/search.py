@@ -155,7 +155,9 @@ class GuidedSearch:
         return anchor
 
     def _slack(self, point: Array, gear: Gear) -> float:
-        return self._world.clearance(*point, self._field.cap) - self._model.clearance(gear)
+        return self._world.clearance(point[0], point[1], self._field.cap) - self._model.clearance(
+            gear
+        )
 
     def _too_close(self, end: Literal["start", "goal"], pose: Goal, lack: float) -> NoPlanError:
         lack = max(lack, 0.01)
