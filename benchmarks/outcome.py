@@ -1,0 +1,106 @@
+"""One trip by hullnav, reduced to the figures that the tables need."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+import hullnav
+from hullnav.arrays import Pose
+from hullnav.driver import Command, Driver
+from hullnav.plan.plan import Goal
+from hullnav.sim.simulator import Simulator
+from hullnav.sim.trip import drive
+from hullnav.sim.verdict import judge
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Contact, exits and arrival are from ground truth. Times of computing are CPU seconds."""
+
+    planned: bool
+    arrived: bool = False
+    contact: bool = False
+    left_set: bool = False
+    broke_limit: bool = False
+    steps: int = 0
+    steps_beyond_bound: int = 0
+    clearance: float = math.nan
+    duration: float = math.nan
+    distance: float = math.nan
+    planning_time: float = math.nan
+    step_time: float = math.nan
+    note: str = ""
+    extra: dict[str, float] = field(default_factory=dict)
+
+
+class Timed:
+    """A driver whose steps are timed."""
+
+    def __init__(self, driver: Driver) -> None:
+        self._driver, self.period = driver, driver.period
+        self.seconds: list[float] = []
+
+    def step(
+        self, t: float, x: float, y: float, yaw: float, measured_at: float | None = None
+    ) -> Command:
+        """Pass the step on."""
+        began = time.thread_time()
+        command = self._driver.step(t, x, y, yaw, measured_at)
+        self.seconds.append(time.thread_time() - began)
+        return command
+
+
+def travel(
+    planner: hullnav.Planner, start: Pose, goal: Goal, settings: hullnav.SimulatorSettings
+) -> Outcome:
+    """Plan and drive one trip. Planning is timed on its second run, with a warm cache."""
+    try:
+        planner.plan(start, goal)
+    except (hullnav.NoPlanError, hullnav.SolverError) as error:
+        return Outcome(planned=False, note=str(error))
+    began = time.process_time()
+    plan = planner.plan(start, goal)
+    planning_time = time.process_time() - began
+    tracker, simulator = hullnav.Tracker(plan), Simulator(plan.world, start, settings)
+    timed = Timed(tracker)
+    ending, truth = drive(timed, simulator)
+    verdict = judge(plan, tracker.run, truth)
+    residuals, bounds, offsets, offset_bounds = tracker.run.numbers(
+        "residual", "residual_bound", "offset", "offset_bound"
+    ).T
+    speeds = np.hypot(*np.diff(truth[:, 1:3], axis=0).T) / tracker.period
+    narrow = [plan.world.clearance(x, y, 1.0) <= 0.5 for x, y in truth[20:-50:3, 1:3]]
+    return Outcome(
+        True,
+        ending.status == "arrived" and verdict.at_goal,
+        simulator.contact,
+        verdict.set_exits > 0,
+        verdict.limit_violations > 0,
+        len(residuals),
+        int((residuals > bounds).sum()),
+        simulator.min_clearance,
+        verdict.duration,
+        verdict.distance,
+        planning_time,
+        float(np.mean(timed.seconds)),
+        f"{ending.status} {ending.reason} {ending.detail}".strip(),
+        {
+            "offset": float((offsets / offset_bounds).max()),
+            "goal_error": verdict.goal_error,
+            "narrow_speed": float(speeds[20:-49:3][narrow].mean()) if any(narrow) else math.nan,
+        },
+    )
+
+
+def count(outcomes: Sequence[Outcome], name: str) -> int:
+    """Sum one field."""
+    return sum(getattr(outcome, name) for outcome in outcomes)
+
+
+def values(outcomes: Sequence[Outcome], name: str) -> np.ndarray:
+    """Return one field, or one of the extras, of the trips that have it."""
+    found = np.array([getattr(each, name, each.extra.get(name, math.nan)) for each in outcomes])
+    return found[np.isfinite(found)]

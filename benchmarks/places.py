@@ -1,0 +1,105 @@
+"""The default simulated robot in the paper's world, in buildings and in BARN."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+import hullnav
+from benchmarks.outcome import Outcome, count, travel, values
+from benchmarks.runner import Settings, in_parallel, table
+from benchmarks.trips import (
+    BARN_GOAL,
+    BARN_START,
+    BUILDINGS,
+    DATA,
+    ShortestPaths,
+    available,
+    named_map,
+    random_trips,
+)
+from hullnav.sim.paper import GOAL, START, paper_world
+
+_SAFETY = ("Trips", "Arrived", "Contacts", "Set exits", "Limits broken")
+
+
+@cache
+def default_model() -> hullnav.Model:
+    """Learn the simulator's default robot."""
+    return hullnav.learn(hullnav.collect())
+
+
+def paper(settings: Settings) -> str:
+    """Collect, learn, plan and drive the paper's trip, from a new heading at each seed."""
+    seeds, rows = range(settings.seed, settings.seed + settings.count(20, 2)), []
+    for noise in (0.0, 0.01):
+        jobs = [(seed, noise, math.tau * seed / len(seeds)) for seed in seeds]
+        outcomes = in_parallel(f"paper, noise {noise}", _paper_trip, jobs, settings.workers)
+        slowest, miss = values(outcomes, "duration").max(), values(outcomes, "goal_error").max()
+        rows.append((f"{noise:g} m", *_safety(outcomes), f"{slowest:.0f} s", f"{miss:.3f} m"))
+    return table(("Pose noise", *_SAFETY, "Slowest", "Largest miss"), rows)
+
+
+def buildings(settings: Settings) -> str:
+    """Drive random trips that have a passage 1 m wide."""
+    names = available(BUILDINGS)
+    jobs = [(name, settings.count(100, 3), settings.seed) for name in names]
+    results = in_parallel("buildings", _building_trips, jobs, settings.workers)
+    rows = [
+        (
+            f"`{name}`",
+            *_safety(outcomes),
+            f"{np.median(values(outcomes, 'detour')):.3f}",
+            f"{np.mean(values(outcomes, 'distance') / values(outcomes, 'duration')):.2f} m/s",
+            _narrow_speed(outcomes),
+        )
+        for name, outcomes in zip(names, results, strict=True)
+    ]
+    return table(("Map", *_SAFETY, "Path ÷ shortest", "Mean speed", "Within 0.5 m of walls"), rows)
+
+
+def barn(settings: Settings) -> str:
+    """Drive the BARN test worlds with the map known."""
+    paths = sorted((DATA / "barn" / "worlds").glob("*.csv"))[-settings.count(50, 3) :]
+    if not paths:
+        return "Not run: the BARN worlds are absent."
+    outcomes = in_parallel("BARN", _barn_trip, [str(path) for path in paths], settings.workers)
+    seconds = values(outcomes, "duration")
+    times = (f"{np.median(seconds):.1f} s", f"{seconds.max():.1f} s")
+    speed = f"{np.mean(values(outcomes, 'distance') / seconds):.2f} m/s"
+    headings = (*_SAFETY, "Median", "Slowest", "Mean speed", "Within 0.5 m of walls")
+    return table(headings, [(*_safety(outcomes), *times, speed, _narrow_speed(outcomes))])
+
+
+def _safety(outcomes: list[Outcome]) -> list[int]:
+    names = ("arrived", "contact", "left_set", "broke_limit")
+    return [len(outcomes), *(count(outcomes, name) for name in names)]
+
+
+def _narrow_speed(outcomes: list[Outcome]) -> str:
+    speeds = values(outcomes, "narrow_speed")
+    return f"{speeds.mean():.2f} m/s" if len(speeds) else "–"
+
+
+def _paper_trip(job: tuple[int, float, float]) -> Outcome:
+    seed, noise, heading = job
+    robot = hullnav.SimulatorSettings(pose_noise=noise, seed=seed)
+    planner = hullnav.Planner(hullnav.learn(hullnav.collect(robot, seed)), paper_world())
+    return travel(planner, (*START[:2], heading), GOAL, replace(robot, seed=seed + 1000))
+
+
+def _building_trips(job: tuple[str, int, int]) -> list[Outcome]:
+    name, trips, seed = job
+    world, model = named_map(name), default_model()
+    planner, shortest = hullnav.Planner(model, world), ShortestPaths(world, model.robot.reach())
+    outcomes = []
+    for start, goal in random_trips(world, trips, seed):
+        outcomes.append(travel(planner, start, goal, hullnav.SimulatorSettings()))
+        outcomes[-1].extra["detour"] = outcomes[-1].distance / shortest.length(start, goal)
+    return outcomes
+
+
+def _barn_trip(path: str) -> Outcome:
+    planner = hullnav.Planner(default_model(), hullnav.load_map(path))
+    return travel(planner, BARN_START, BARN_GOAL, hullnav.SimulatorSettings())

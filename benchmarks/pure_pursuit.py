@@ -1,0 +1,82 @@
+"""The peers' controller: pure pursuit that slows for bends and turns on the spot."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hullnav.arrays import Array, Pose, wrap_angle
+from hullnav.driver import PERIOD, Command, approach
+from hullnav.plan.polyline import resample
+from hullnav.robot import ROSBOT2R
+
+# The envelope that hullnav's excitation gives its own tracker.
+_SPEED, _YAW_RATE, _LATERAL = 0.95 * ROSBOT2R.max_speed, 2.0, 0.7
+_ACCELERATION = 0.9 * ROSBOT2R.max_acceleration
+_YAW_ACCELERATION = 0.9 * ROSBOT2R.max_yaw_acceleration
+_SPACING = 0.05
+_SPIN_ABOVE = 0.785
+_GAIN = 1.5
+_THERE = (0.04, 0.035)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The look-ahead is `base` metres plus `seconds` of travel; bends tighter than `radius` slow.
+
+    The defaults are the best of `python -m benchmarks tuning`.
+    """
+
+    base: float = 0.3
+    seconds: float = 0.6
+    radius: float = 0.9
+
+
+class PurePursuit:
+    """Follows a path to a pose. It gives up after four times the time that the path should take."""
+
+    period = PERIOD
+
+    def __init__(self, path: Array, goal: Pose, tuning: Tuning) -> None:
+        self._points = resample(path, _SPACING).tolist()
+        self._goal, self._tuning = goal, tuning
+        self._deadline = 30 + 4 * len(self._points) * _SPACING / _SPEED
+        self._index, self._placed, self._still = 0, False, 0
+        self._v = self._omega = 0.0
+
+    def step(
+        self, t: float, x: float, y: float, yaw: float, measured_at: float | None = None
+    ) -> Command:
+        """Return the command for time `t`."""
+        if t > self._deadline:
+            return Command(0.0, 0.0, "stopped", "timeout")
+        self._placed = self._placed or math.dist((x, y), self._goal[:2]) < _THERE[0]
+        if self._placed:
+            error = wrap_angle(self._goal[2] - yaw)
+            v, omega = 0.0, _GAIN * error if abs(error) > _THERE[1] else 0.0
+        else:
+            v, omega = self._pursue(x, y, yaw)
+        self._v = approach(self._v, v, _ACCELERATION)
+        self._omega = approach(
+            self._omega, min(max(omega, -_YAW_RATE), _YAW_RATE), _YAW_ACCELERATION
+        )
+        self._still = self._still + 1 if self._v == self._omega == 0 else 0
+        return Command(self._v, self._omega, "arrived" if self._still > 4 else "driving")
+
+    def _pursue(self, x: float, y: float, yaw: float) -> tuple[float, float]:
+        points, last = self._points, len(self._points) - 1
+        near = [math.dist(point, (x, y)) for point in points[self._index : self._index + 12]]
+        self._index += int(np.argmin(near))
+        lookahead = self._tuning.base + self._tuning.seconds * self._v
+        aim = points[min(self._index + round(lookahead / _SPACING), last)]
+        bearing = wrap_angle(math.atan2(aim[1] - y, aim[0] - x) - yaw)
+        if abs(bearing) > _SPIN_ABOVE:
+            return 0.0, _GAIN * bearing
+        curvature = 2 * math.sin(bearing) / max(math.dist(aim, (x, y)), 0.1)
+        bend, left = max(abs(curvature), 1e-6), (last - self._index) * _SPACING + min(near)
+        v = min(
+            _SPEED * min(1.0, 1 / (bend * self._tuning.radius)),
+            math.sqrt(_LATERAL / bend),
+            0.03 + left,
+        )
+        return v, curvature * max(min(v, self._v + 0.1), 0.1)

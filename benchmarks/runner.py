@@ -1,0 +1,50 @@
+"""What the benchmarks share: settings, parallel jobs with progress, and tables."""
+
+import multiprocessing
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+_Job, _Result = TypeVar("_Job"), TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to run.
+
+    Attributes:
+        quick: Few trips, to see that everything works.
+        seed: For robots, trips and noise.
+        workers: Processes for the benchmarks that do not measure wall time.
+        images: The folder for plots.
+    """
+
+    quick: bool
+    seed: int
+    workers: int
+    images: Path
+
+    def count(self, full: int, quick: int) -> int:
+        """Choose between two sizes."""
+        return quick if self.quick else full
+
+
+def in_parallel(
+    title: str, work: Callable[[_Job], _Result], jobs: Sequence[_Job], workers: int
+) -> list[_Result]:
+    """Do the jobs in fresh processes and return their results in order."""
+    results = []
+    with multiprocessing.get_context("spawn").Pool(workers) as pool:
+        for result in pool.imap(work, jobs):
+            results.append(result)
+            end = "\r" if sys.stderr.isatty() and len(results) < len(jobs) else "\n"
+            print(f"{title}: {len(results)}/{len(jobs)}", end=end, file=sys.stderr, flush=True)
+    return results
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a Markdown table."""
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

@@ -1,0 +1,120 @@
+"""Time and memory of planning and tracking. Each job runs alone, in a process of its own."""
+
+import resource
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import hullnav
+from benchmarks.outcome import Timed
+from benchmarks.places import default_model
+from benchmarks.runner import Settings, in_parallel, table
+from benchmarks.trips import Trip, available, named_map, random_trips
+from hullnav.maps.map import Grid
+from hullnav.sim.simulator import Simulator
+from hullnav.sim.trip import drive
+
+_MAPS = ("nav2_warehouse", "willow_office", "rooms")
+_LARGE = "nav2_benchmark_negate"
+_RIM = 10
+
+
+def planning(settings: Settings) -> str:
+    """Time a running planner with a warm cache and with an empty one."""
+    jobs = [(name, settings.count(50, 3), settings.seed) for name in available(_MAPS)]
+    headings = ("Map", "Prepare map", "Warm: median", "Warm: slowest", "Empty cache: median")
+    return table(headings, in_parallel("planning", _time_planning, jobs, 1))
+
+
+def scaling(settings: Settings) -> str:
+    """Plan on four million pixels, and on ten copies of them."""
+    if not available([_LARGE]):
+        return "Not run: the large map is absent."
+    layouts = [(1, 1), (1, 2) if settings.quick else (2, 5)]
+    jobs = [
+        (layout, random_trips(_tiled(layout), settings.count(10, 2), settings.seed))
+        for layout in layouts
+    ]
+    small, large = np.array([in_parallel("scaling", _time_large, [job], 1)[0] for job in jobs])
+    units = ("{:.0f} million", "{:.2f} s", "{:.2f} s", "{:.0f} MB")
+    rows = [list(map(str.format, units, figures)) for figures in (small, large)]
+    ratios = [f"× {ratio:.1f}" for ratio in large / small]
+    return table(("Pixels", "Prepare map", "Warm plan: median", "Peak memory"), [*rows, ratios])
+
+
+def tracking(settings: Settings) -> str:
+    """Time every step of the tracker, between steps of the simulator."""
+    job = (available(_MAPS[1:])[0], settings.count(40, 2), settings.seed)
+    seconds = in_parallel("tracking", _time_steps, [job], 1)[0]
+    figures = [f"{1e6 * value:.0f} µs" for value in np.quantile(seconds, [0.5, 0.99, 0.999, 1])]
+    headings = ("Map", "Steps", "Median", "99th percentile", "99.9th percentile", "Slowest")
+    return table(headings, [(f"`{job[0]}`", len(seconds), *figures)])
+
+
+def _prepared(
+    world: hullnav.Map, model: hullnav.Model, cache: str
+) -> tuple[hullnav.Planner, float]:
+    began = time.perf_counter()
+    planner = hullnav.Planner(model, world, cache)
+    planner.prepare()
+    return planner, time.perf_counter() - began
+
+
+def _warm_times(planner: hullnav.Planner, trips: list[Trip]) -> list[float]:
+    for trip in trips:
+        planner.plan(*trip)
+    return [planner.plan(*trip).planning_time for trip in trips]
+
+
+def _time_planning(job: tuple[str, int, int]) -> list[str]:
+    name, count, seed = job
+    world, model = named_map(name), default_model()
+    trips = random_trips(world, count, seed)
+    with tempfile.TemporaryDirectory() as cache:
+        planner, preparing = _prepared(world, model, cache)
+        warm = _warm_times(planner, trips)
+        cold = [
+            _prepared(world, model, str(Path(cache, str(number))))[0].plan(*trip).planning_time
+            for number, trip in enumerate(trips[:15])
+        ]
+    figures = (preparing, np.median(warm), max(warm), np.median(cold))
+    return [f"`{name}`", *(f"{figure:.3f} s" for figure in figures)]
+
+
+def _tiled(layout: tuple[int, int]) -> hullnav.Map:
+    """Return copies of the large map side by side, without the rim that would divide them."""
+    grid = named_map(_LARGE).grid
+    if grid is None:
+        raise hullnav.InputError(f"{_LARGE} is no grid")
+    inner = np.pad(grid.blocked[_RIM:-_RIM, _RIM:-_RIM], _RIM)
+    blocked = grid.blocked if layout == (1, 1) else np.tile(inner, layout)
+    return hullnav.Map.from_grid(Grid(blocked, grid.resolution, grid.origin))
+
+
+def _time_large(job: tuple[tuple[int, int], list[Trip]]) -> list[float]:
+    layout, trips = job
+    with tempfile.TemporaryDirectory() as cache:
+        planner, preparing = _prepared(_tiled(layout), default_model(), cache)
+        warm = float(np.median(_warm_times(planner, trips)))
+    return [4.0 * layout[0] * layout[1], preparing, warm, _peak_megabytes()]
+
+
+def _peak_megabytes() -> float:
+    # On Linux getrusage also counts the parent's peak from before this process was spawned.
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def _time_steps(job: tuple[str, int, int]) -> list[float]:
+    name, count, seed = job
+    world = named_map(name)
+    planner, seconds = hullnav.Planner(default_model(), world), []
+    for start, goal in random_trips(world, count, seed):
+        timed = Timed(hullnav.Tracker(planner.plan(start, goal)))
+        drive(timed, Simulator(world, start))
+        seconds += timed.seconds
+    return seconds
