@@ -1,4 +1,4 @@
-"""The robot changes after learning. No proof covers this; the question is how soon it is noticed."""
+"""The robot changes after learning. No proof covers this: how soon is it noticed?"""
 
 import math
 from dataclasses import dataclass, replace

@@ -58,7 +58,7 @@ class BrakingCheck:
         return self._disc_level(point - self._centre, 0.0)
 
     def level(self, point: complex, yaw: float, v: float, omega: float) -> float:
-        """Return the level of the end of one command's manoeuvre: `levels`, without its overhead."""
+        """Return the level of the end of one command's manoeuvre."""
         periods = max(abs(v) * self._periods_per_speed, abs(omega) * self._periods_per_yaw_rate, 1)
         stretch, turn, radius = self._manoeuvre(v, omega, periods, math.ceil(periods))
         return self._disc_level(point - self._centre + stretch * cmath.rect(1, yaw + turn), radius)
