@@ -45,3 +45,20 @@ def model_file(tmp_path_factory):
     path = tmp_path_factory.mktemp("model") / "model.json"
     hullnav.learn(hullnav.collect()).save(path)
     return path
+
+
+@pytest.fixture(scope="module")
+def running(shared_ros, model_file):
+    from tests.ros.stack import Stack
+
+    stack = Stack(shared_ros, model_file)
+    stack.planner, stack.tracker = stack.start("planner_server"), stack.start("gain_tracker")
+    return stack
+
+
+@pytest.fixture
+def stack(running):
+    """A planner and a tracker that last for the module, with the robot back at its start."""
+    running.reset()
+    yield running
+    assert running.planner.exit_code is running.tracker.exit_code is None

@@ -56,9 +56,11 @@ class Ros:
         return self
 
     def __exit__(self, *_):
+        # A killed process leaves shared memory behind, which slows the next one's discovery.
         for each in self.processes:
-            each.process.kill()
-            each.wait()
+            each.process.terminate()
+        for each in self.processes:
+            each.stop()
             print(f"--- {each.name}\n{each.output}")
         self.executor.shutdown()
         self.node.destroy_node()
@@ -101,3 +103,11 @@ class Ros:
 
     def navigate(self, goal):
         return self.navigator.result(self.navigator.send(goal), 120)
+
+    def settled_answer(self, goal, reason):
+        """Ask again while a short startup_timeout may have run out before discovery was done."""
+        for _ in range(10):
+            result = self.navigate(goal)
+            if result.reason == reason or not result.reason.startswith("no_"):
+                break
+        return result

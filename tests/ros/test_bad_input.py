@@ -59,10 +59,10 @@ def test_a_bad_setting_ends_the_node(ros, model_file, monkeypatch, name, paramet
 
 def test_goals_are_told_what_the_planner_lacks_until_it_is_supplied(ros, model_file):
     base, log, model = MockBase(ros), ros.folder / "log.csv", ros.folder / "model.json"
-    planner = ros.start("planner_server", model_file=model, log_file=log, startup_timeout=2)
+    planner = ros.start("planner_server", model_file=model, log_file=log, startup_timeout=1)
 
     def answer(reason, phrase):
-        result = ros.navigate(goal_at(1.0, 0.0, plan_only=True))
+        result = ros.settled_answer(goal_at(1.0, 0.0, plan_only=True), reason)
         assert_ended(result, reason)
         assert phrase in result.error_msg
 

@@ -24,14 +24,6 @@ def assert_cut_short(ros, base, collector, reason):
     assert np.abs(load_log(ros.folder / "log.partial.csv").commands[:, 0]).max() >= 0.25
 
 
-def assert_refused(ros, base, collector, *phrases):
-    assert ros.exit_code(collector) == 1
-    assert all(phrase in collector.output for phrase in phrases)
-    assert "Traceback" not in collector.output
-    assert not base.commands
-    assert not list(ros.folder.glob("*.csv"))
-
-
 @pytest.mark.parametrize("stamped", [False, True])
 def test_it_logs_what_either_kind_of_base_was_sent(ros, stamped):
     base = MockBase(ros, stamped=stamped)
@@ -118,4 +110,12 @@ def test_a_frozen_heading_is_not_taken_for_a_log(ros):
 def test_a_wrong_set_up_is_named_before_any_motion(ros, change, parameters, phrases):
     base = MockBase(ros)
     vars(base).update(change)
-    assert_refused(ros, base, collect(ros, startup_timeout=3, **parameters), *phrases)
+    for seconds in (1.5, 20):  # Discovery can be slow, and then more than one thing is missing.
+        collector = collect(ros, startup_timeout=seconds, **parameters)
+        assert ros.exit_code(collector) == 1
+        if phrases[0] in collector.output and phrases[1] in collector.output:
+            break
+    assert all(phrase in collector.output for phrase in phrases)
+    assert "Traceback" not in collector.output
+    assert not base.commands
+    assert not list(ros.folder.glob("*.csv"))

@@ -30,19 +30,6 @@ def transform(parent, child, x, y, turn, seconds=0.0):
     return TFMessage(transforms=[message])
 
 
-@pytest.fixture(scope="module")
-def running(shared_ros, model_file):
-    stack = Stack(shared_ros, model_file)
-    stack.planner, stack.tracker = stack.start("planner_server"), stack.start("gain_tracker")
-    return stack
-
-
-@pytest.fixture
-def stack(running):
-    running.reset()
-    return running
-
-
 class DriftingOdometry:
     """Starts at zero wherever the robot is, and overstates every turn by a fifth."""
 
@@ -97,13 +84,14 @@ def test_a_localizer_that_falls_silent_stops_the_robot(stack):
 def test_without_tf2_msgs_the_lack_is_named_and_one_frame_still_works(ros, model_file):
     stack = Stack(ros, model_file)
     without = "import sys; sys.modules['tf2_msgs'] = sys.modules['tf2_ros'] = None"
-    stack.start("planner_server", sabotaged("planner_server", without), startup_timeout=3)
+    stack.start("planner_server", sabotaged("planner_server", without), startup_timeout=1)
     stack.base.frame = "odom"
-    result = stack.navigate(*FAR, plan_only=True)
+    goal = goal_at(*FAR, plan_only=True)
+    result = ros.settled_answer(goal, "no_transform")
     assert_ended(result, "no_transform")
     assert "tf2_msgs is not installed" in result.error_msg
     stack.base.frame = "map"
-    assert_ended(stack.navigate(*FAR, plan_only=True), "")
+    assert_ended(ros.settled_answer(goal, ""), "")
 
 
 class Laser:

@@ -17,21 +17,7 @@ from hullnav_ros import topics
 from hullnav_ros.client import goal_at
 from hullnav_ros.messages import to_pose_stamped
 from tests.conftest import ROOT
-from tests.ros.stack import FAR, Stack, assert_ended, hall_map, hall_message
-
-
-@pytest.fixture(scope="module")
-def running(shared_ros, model_file):
-    stack = Stack(shared_ros, model_file)
-    stack.planner, stack.tracker = stack.start("planner_server"), stack.start("gain_tracker")
-    return stack
-
-
-@pytest.fixture
-def stack(running):
-    running.reset()
-    yield running
-    assert running.planner.exit_code is running.tracker.exit_code is None
+from tests.ros.stack import FAR, assert_ended, hall_map, hall_message
 
 
 def publish_map(stack, message, publisher=None):
@@ -133,7 +119,7 @@ def test_a_new_goal_preempts_the_old_but_a_malformed_one_does_not(stack):
     old = stack.under_way()
     stack.base.paused = True
     assert_ended(stack.navigate(math.inf, 0.0), "invalid_goal")
-    assert old.status == GoalStatus.STATUS_EXECUTING
+    assert stack.planner.output.count("preempted") == 0
     new = stack.send(1.0, 1.5)
     stack.base.paused = False
     assert_ended(stack.result(old), "preempted")

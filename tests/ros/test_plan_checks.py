@@ -22,7 +22,6 @@ def running(shared_ros, model_file):
     stack = Stack(shared_ros, model_file)
     stack.start("gain_tracker")
     stack.plans = ActionClient(shared_ros.node, FollowPlan, topics.FOLLOW_PLAN)
-    shared_ros.until(stack.plans.server_is_ready)
     return stack
 
 
@@ -33,7 +32,7 @@ def stack(running):
 
 
 def send(stack, text):
-    return stack.ros.navigator.ask(lambda: stack.plans.send_goal_async(FollowPlan.Goal(plan=text)))
+    return stack.ros.navigator.send(FollowPlan.Goal(plan=text), client=stack.plans)
 
 
 def for_another_robot(plan):

@@ -4,6 +4,7 @@ import signal
 
 import pytest
 
+from hullnav_ros.client import goal_at
 from tests.ros.harness import failing_in_motion, sabotaged
 from tests.ros.stack import FAR, Stack, assert_ended, hall_message
 
@@ -129,13 +130,29 @@ def test_cancel_is_served_during_a_slow_solve(stack):
     assert_ended(stack.navigate(1.0, 0.0), "")
 
 
+def test_a_goal_whose_acceptance_is_lost_can_still_be_cancelled(stack):
+    mute = (
+        "from rclpy.impl.implementation_singleton import rclpy_implementation as rcl\n"
+        "rcl.ActionServer.send_goal_response = lambda *_: None"
+    )
+    for name in ("planner_server", "gain_tracker"):
+        stack.start(name, sabotaged(name, mute))
+    handle = stack.under_way()
+    handle.cancel_goal_async()
+    assert_ended(stack.result(handle), "cancelled")
+    stack.assert_braked_in_its_sets()
+
+
 def test_what_is_missing_is_named_and_nothing_moves(stack):
-    stack.start("planner_server", startup_timeout=3)
+    def assert_refused(reason):
+        assert_ended(stack.ros.settled_answer(goal_at(*FAR), reason), reason)
+
+    stack.start("planner_server", startup_timeout=1)
     stack.base.odometry_on = False
-    assert_ended(stack.navigate(*FAR), "no_odometry")
+    assert_refused("no_odometry")
     stack.base.odometry_on = True
-    assert_ended(stack.navigate(*FAR), "no_tracker")
-    stack.start("gain_tracker", startup_timeout=2, stamped=False)
+    assert_refused("no_tracker")
+    stack.start("gain_tracker", startup_timeout=1, stamped=False)
     stack.ros.until(lambda: stack.ros.node.count_publishers("cmd_vel"))
-    assert_ended(stack.navigate(*FAR), "command_type")
+    assert_refused("command_type")
     assert not stack.base.commands

@@ -1,5 +1,6 @@
 """The user's side of the nodes, for the demo and for tests."""
 
+import contextlib
 import math
 import time
 from collections.abc import Callable
@@ -12,12 +13,14 @@ from rclpy.action import ActionClient
 from rclpy.action.client import ClientGoalHandle
 from rclpy.executors import Executor
 from rclpy.node import Node
+from rclpy.task import Future
 from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
 from hullnav.arrays import Array, Pose
 from hullnav_ros import topics
 from hullnav_ros.messages import to_pose, to_pose_stamped, to_seconds
+from hullnav_ros.sent_goal import SentGoal
 
 _ANSWER_TIME = 10.0
 
@@ -51,31 +54,36 @@ class Navigator:
 
     def send(
         self,
-        goal: Navigate.Goal,
-        on_feedback: Callable[[Navigate.Feedback], None] = lambda feedback: None,
+        goal: Any,
+        on_feedback: Callable[[Any], None] = lambda feedback: None,
+        client: ActionClient | None = None,
     ) -> ClientGoalHandle:
-        """Send a goal once the server is there."""
-        self.until(self._client.server_is_ready)
-        return self.ask(
-            lambda: self._client.send_goal_async(goal, lambda each: on_feedback(each.feedback))
-        )
+        """Send a goal once the server is there; to Navigate, unless another client is given."""
+        client = client or self._client
+        self.until(client.server_is_ready)
+        return self._insist(
+            lambda: SentGoal(client, goal, on_feedback), lambda sent: sent.handle is not None
+        ).handle
 
-    def result(self, handle: ClientGoalHandle, timeout: float = math.inf) -> Navigate.Result:
+    def result(self, handle: ClientGoalHandle, timeout: float = 600.0) -> Any:
         """Wait for a goal to end."""
-        future = handle.get_result_async()
-        self.until(future.done, timeout)
-        return future.result().result
+        return self.ask(handle.get_result_async, timeout).result
 
-    def ask(self, request: Callable[[], Any]) -> Any:
-        """Return the answer to a request that may be repeated.
+    def ask(self, request: Callable[[], Future], timeout: float = 60.0) -> Any:
+        """Return the answer to a request that does no harm if it is repeated."""
+        return self._insist(request, Future.done, timeout).result()
 
-        A server that has not yet discovered its client drops its first answer.
-        """
-        try:
-            self.until((future := request()).done, _ANSWER_TIME)
-        except TimeoutError:
-            self.until((future := request()).done)
-        return future.result()
+    def _insist(
+        self, request: Callable[[], Any], answered: Callable[[Any], bool], timeout: float = 60.0
+    ) -> Any:
+        """Ask twice if need be: a server drops its answer to a client it has not yet discovered."""
+        requests = [request()]
+        with contextlib.suppress(TimeoutError):
+            self.until(lambda: answered(requests[0]), _ANSWER_TIME)
+            return requests[0]
+        requests.append(request())
+        self.until(lambda: any(map(answered, requests)), timeout)
+        return next(filter(answered, reversed(requests)))
 
 
 class GroundTruth:

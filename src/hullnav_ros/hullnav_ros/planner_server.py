@@ -170,12 +170,12 @@ class PlannerServer(HullnavNode[PlannerSettings]):
         text = await self.compute(plan.to_json, lambda: goal.wait("planning"))
         await self.retry(self._tracker.check, self.settings.startup_timeout, goal.wait)
         self.report(f"driving {plan.length:.1f} m through {len(plan.cells)} cells")
-        self._tracker.send(text, lambda feedback: _relay(feedback, goal))
+        drive = self._tracker.send(text, lambda feedback: _relay(feedback, goal))
         recheck: Future[None] | None = None
         try:
-            while not self._tracker.poll():
+            while not drive.poll():
                 if goal.interrupted():
-                    self._tracker.cancel()
+                    drive.cancel()
                 self.raise_if_closing()
                 try:
                     if recheck is not None and recheck.done():
@@ -185,9 +185,7 @@ class PlannerServer(HullnavNode[PlannerSettings]):
                         world = self._maps.current()
                         recheck = self.background.submit(verify, plan, world)
                 except (Fault, VerificationError) as error:
-                    self._tracker.abort(
-                        Fault("map_changed", f"the new map voids the plan: {error}")
-                    )
+                    drive.abort(Fault("map_changed", f"the new map voids the plan: {error}"))
                 await self.pause()
         except Fault as fault:
             # To the tracker, every interruption is a cancel.
