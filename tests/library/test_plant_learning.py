@@ -175,3 +175,45 @@ def test_bad_arguments_are_named(options, complaint):
 def test_malformed_sets_and_terms_are_refused(make):
     with pytest.raises(InputError):
         make()
+
+
+DOUBLE_INTEGRATOR = np.array([[1.0, 0.1, 0.005], [0.0, 1.0, 0.1]])
+ROOMY = Polyhedron.box([-2, -2, -3], [2, 2, 3])
+
+
+def runs_under_feedback(dither, seed):
+    random, runs = np.random.default_rng(seed), []
+    for _ in range(10):
+        states, inputs = [random.uniform(-1, 1, 2)], []
+        for _ in range(200):
+            inputs.append([states[-1] @ (-1.0, -0.6) + dither * random.uniform(-1, 1)])
+            noise = random.uniform(-0.01, 0.01, 2) * (0.1, 1)
+            states.append(DOUBLE_INTEGRATOR @ np.append(states[-1], inputs[-1]) + noise)
+        runs.append((states, inputs))
+    return runs
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_log_under_feedback_with_little_dither_is_refused(seed):
+    with pytest.raises(NotCertifiableError, match="x1, x2, u1 move so nearly together"):
+        learn_plant(runs_under_feedback(0.003, seed), 0.1, [], ROOMY, increments=False)
+
+
+@pytest.mark.parametrize("dither", [0.1, 1.0])
+def test_the_bound_covers_the_fits_error_where_the_log_has_not_been(dither):
+    plant = learn_plant(runs_under_feedback(dither, 1), 0.1, [], ROOMY, increments=False)
+    random = np.random.default_rng(0)
+    points = random.uniform(*plant.envelope, (5000, 3))
+    truth = points @ DOUBLE_INTEGRATOR.T + random.choice([-0.01, 0.01], (5000, 2)) * (0.1, 1)
+    assert plant.residual.level(points, truth - plant.predict(points)).max() <= 1
+
+
+def test_the_bound_covers_what_only_the_held_out_steps_show():
+    random = np.random.default_rng(0)
+    points = random.uniform(-1, 1, (2000, 3))
+    after = points @ DOUBLE_INTEGRATOR.T + random.uniform(-1e-3, 1e-3, (2000, 2))
+    after[160:165, 1] += 0.5
+    runs = [([point[:2], x], [point[2:]]) for point, x in zip(points, after, strict=True)]
+    plant = learn_plant(runs, 0.1, [], ROOMY, increments=False)
+    assert plant.coverage < 1
+    assert plant.residual.level(points, after - plant.predict(points)).max() <= 1

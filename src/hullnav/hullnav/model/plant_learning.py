@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hullnav.arrays import Array
 from hullnav.errors import InputError, NotCertifiableError
-from hullnav.model.dictionary import Term
+from hullnav.model.dictionary import Term, evaluate
 from hullnav.model.plant import Plant, ResidualBound
 from hullnav.model.plant_data import DataMatrices, Run, data_matrices
 from hullnav.model.polyhedron import Polyhedron, finite_array
@@ -16,6 +17,9 @@ from hullnav.model.residual_bound import fit_residual_bound, held_out
 
 _WIDENING = 1.5
 _MIN_COVERAGE = 0.97
+_PROBES = 2000
+_MAX_LEVERAGE = 2.0
+_MAX_FIT_ERROR = 0.01
 _SAMPLES_PER_UNKNOWN = 5
 # A value is covered if the log reaches it this often: a single spike covers nothing.
 _VISITS = 3
@@ -33,7 +37,7 @@ def learn_plant(
     rate_limits: ArrayLike | None = None,
     names: Sequence[str] | None = None,
 ) -> Plant:
-    """Fit [Ā Â c] = X₁ W⁺ and a residual bound on three quarters of a log; test on the rest.
+    """Fit [Ā Â c] = X₁ W⁺ on three quarters of a log, test on the rest, and bound what is left.
 
     Args:
         runs: Pairs of states (N + 1, n) and inputs (N, m). The position comes first in a state.
@@ -82,6 +86,11 @@ def learn_plant(
             f"The residual bound covers {coverage:.1%} of held-out steps, below "
             f"{_MIN_COVERAGE:.0%}. Record more, or add the term that the dictionary lacks."
         )
+    # The held-out steps are evidence too: no certificate may be one that the log disproves.
+    bound = _fit_bound(points, residuals, envelope, increments)
+    probes = _probes(points, envelope, admissible)
+    probes = np.column_stack([probes, evaluate(dictionary, probes)])
+    bound = _allow_for_fit(bound, regressors[~testing, :-1], probes, envelope, data.names)
     return Plant(
         float(period),
         data.names[:size],
@@ -158,3 +167,40 @@ def _fit_bound(points: Array, residuals: Array, envelope: Array, increments: boo
     floor = math.hypot(floor, float(np.linalg.norm(most[slight])))
     growth[slight] = 0.0
     return ResidualBound(scale, centre, _WIDENING * growth, max(_WIDENING * floor, 1e-3))
+
+
+def _probes(points: Array, envelope: Array, admissible: Polyhedron) -> Array:
+    """Return points all over where a set may lie, which is more than where the log has been."""
+    shares = np.random.default_rng(0).uniform(-0.5, 1.5, (_PROBES, points.shape[1])).clip(0, 1)
+    middle = points[admissible.contains(points)].mean(axis=0)
+    spread = envelope[0] + shares * (envelope[1] - envelope[0])
+    probes = np.vstack([middle + share * (spread - middle) for share in (1.0, 0.7, 0.5, 0.25, 0.1)])
+    return np.vstack([middle, probes[admissible.contains(probes)]])
+
+
+def _allow_for_fit(
+    bound: ResidualBound, signals: Array, probes: Array, envelope: Array, names: Sequence[str]
+) -> ResidualBound:
+    """Widen a bound by the error of the fitted coefficients, which residuals do not show.
+
+    At a point w that error is about σ times the leverage sqrt(wᵀ (W Wᵀ)⁻¹ w). Under feedback the
+    log lies near a plane, and the leverage off it is large. For independent noise, the largest
+    singular value of an n × k Gaussian matrix is below √n + √k + 3 with probability 0.99.
+    """
+    mean, spread = signals.mean(axis=0), signals.std(axis=0)
+    _, sizes, directions = np.linalg.svd((signals - mean) / spread, full_matrices=False)
+    along = (probes - mean) / spread @ directions.T / sizes
+    leverage = math.sqrt(float((along**2).sum(axis=1).max()) + 1 / len(signals))
+    error = (math.sqrt(len(bound.scale)) + math.sqrt(len(mean) + 1) + 3) * leverage
+    ranges = (envelope[1] - envelope[0])[: len(bound.scale)]
+    if leverage > _MAX_LEVERAGE and (error * bound.scale > _MAX_FIT_ERROR * ranges).any():
+        shares = np.abs(directions[np.abs(along).max(axis=0).argmax()])
+        listed = ", ".join(names[row] for row in np.flatnonzero(shares > 0.1 * shares.max()))
+        raise NotCertifiableError(
+            f"The log is under-excited: {listed} move so nearly together, as under feedback, that "
+            "noise decides their effects. Add more independent noise to each input."
+        )
+    # (a + e)² ≤ (1 + t) a² + (1 + 1/t) e² for any t > 0.
+    t = min(error / bound.floor, 1.0)
+    floor = math.sqrt((1 + t) * bound.floor**2 + (1 + 1 / t) * error**2)
+    return replace(bound, growth=math.sqrt(1 + t) * bound.growth, floor=floor)
