@@ -2,7 +2,7 @@
 # Topics are relative to the namespace. Each node takes the keys that it knows.
 /**:
   ros__parameters:
-    robot: rosbot2r                # Outline and limits; or the path of a robot's YAML file.
+    robot: rosbot2r_slam           # Allows the localiser 5 cm; or the path of a robot's YAML file.
     cmd_vel_topic: cmd_vel
     stamped: true                  # The Jazzy driver takes TwistStamped.
     odom_topic: odometry/filtered  # Wheels and IMU fused: wheels alone misjudge turns.

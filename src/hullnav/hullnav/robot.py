@@ -111,9 +111,17 @@ ROSBOT2R = Robot(
 )
 """Husarion's ROSbot 2R, with the lowest limits among its driver's releases."""
 
+_NAMED = {
+    "rosbot2r": ROSBOT2R,
+    # One pixel of a usual map, for AMCL or slam_toolbox: a starting point, not a measurement.
+    "rosbot2r_slam": dataclasses.replace(
+        ROSBOT2R, name="rosbot2r_slam", pose_tolerance=0.05, localization_error=0.05
+    ),
+}
+
 
 def load_robot(robot: Robot | str | Path) -> Robot:
-    """Return the robot given as itself, as "rosbot2r", or as the path of a YAML file.
+    """Return the robot given as itself, as "rosbot2r" or "rosbot2r_slam", or as a YAML file.
 
     Raises:
         InputError: The name is unknown, or the file is malformed.
@@ -122,10 +130,10 @@ def load_robot(robot: Robot | str | Path) -> Robot:
         return robot
     if not isinstance(robot, str | Path):
         raise InputError(f"a robot is a Robot, a name or a path, not {type(robot).__name__}")
-    if str(robot).lower() == ROSBOT2R.name:
-        return ROSBOT2R
+    if str(robot).lower() in _NAMED:
+        return _NAMED[str(robot).lower()]
     if not Path(robot).suffix and not os.path.isfile(robot):
-        raise InputError(f"unknown robot {str(robot)!r}; give {ROSBOT2R.name} or a YAML file")
+        raise InputError(f"unknown robot {str(robot)!r}; give {', '.join(_NAMED)} or a YAML file")
     written = {"name": Path(robot).stem} | read_yaml(robot, "robot")
     fields = {key: value if key == "name" else unquoted(value) for key, value in written.items()}
     with fields_of(f"robot {robot}"):

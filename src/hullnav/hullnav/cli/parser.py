@@ -71,7 +71,7 @@ def _add_folder(parser: Parser, default: str) -> None:
 
 
 def _add_robot(parser: Parser) -> None:
-    words = "footprint and limits: rosbot2r (the default) or FILE.yaml"
+    words = "footprint and limits: rosbot2r (the default), rosbot2r_slam or FILE.yaml"
     parser.add_argument("--robot", default="rosbot2r", type=name, help=words)
 
 
