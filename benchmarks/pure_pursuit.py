@@ -27,8 +27,8 @@ class Tuning:
     The defaults are the best of `python -m benchmarks tuning`.
     """
 
-    base: float = 0.3
-    seconds: float = 0.6
+    base: float = 0.15
+    seconds: float = 1.0
     radius: float = 0.9
 
 

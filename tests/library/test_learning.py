@@ -1,11 +1,12 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import hullnav
 from hullnav.model.residual_bound import fit_residual_bound
-from tests.unicycle import excited_rows
+from tests.unicycle import Unicycle, excited_rows, host
 
 
 def learn(rows):
@@ -54,6 +55,20 @@ def test_slow_disobedience_is_reported_too(unicycle_rows):
     still[100:140, 5] = 0.2
     findings = learn(np.vstack([unicycle_rows, still])).findings
     assert any("1 event(s), at 13" in finding for finding in findings)
+
+
+def test_outliers_at_the_top_speed_lower_it():
+    class Understeering(Unicycle):
+        def advance(self, v, omega):
+            super().advance(v, omega * (0.15 if abs(v) > 0.7 else 1))
+
+    assert learn(host(hullnav.Excitation(), Understeering())[1][:, :6]).envelope.speed <= 0.7
+
+
+def test_a_tolerance_too_large_is_named(unicycle_rows):
+    robot = replace(hullnav.load_robot("rosbot2r"), pose_tolerance=0.6)
+    with pytest.raises(hullnav.NotCertifiableError, match=r"pose_tolerance of 0\.6 m"):
+        hullnav.learn(hullnav.Log.from_rows(unicycle_rows), robot)
 
 
 def test_gaps_uneven_stamps_and_several_logs(unicycle_rows, unicycle_model):
@@ -140,5 +155,5 @@ def test_dirty_real_logs_are_refused_with_their_outliers(data_dir):
     log = hullnav.load_log(
         folder / "ds0_RS_Groundtruth.dat", commands=folder / "ds0_RS_Control.dat"
     )
-    with pytest.raises(hullnav.NotCertifiableError, match=r"too irregular.*Outliers"):
+    with pytest.raises(hullnav.NotCertifiableError, match=r"drifts at.*Outliers"):
         hullnav.learn(log)

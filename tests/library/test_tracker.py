@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import hullnav
+from hullnav.maps.box import Box
 from hullnav.sim.verdict import judge
-from tests.unicycle import Unicycle, host
+from tests.unicycle import Unicycle, block, host
 
 
 def assert_safe_arrival(plan, tracker, ending, rows):
@@ -117,6 +118,49 @@ def test_bad_time_stops_it(rooms_plan, t, stamp, reason):
     tracker = hullnav.Tracker(rooms_plan)
     tracker.step(1.0, *rooms_plan.start)
     assert tracker.step(t, *rooms_plan.start, stamp).reason == reason
+
+
+def test_a_host_that_calls_too_often_gets_the_same_commands(rooms_plan):
+    class Eager:
+        def __init__(self, driver):
+            self.driver = driver
+
+        def step(self, t, *pose):
+            commands = [self.driver.step(t + early, *pose) for early in (0, 0.02, 0.05, 0.08)]
+            assert len(set(commands)) == 1
+            return commands[0]
+
+    for make in (lambda: hullnav.Tracker(rooms_plan), lambda: hullnav.Excitation(duration=8)):
+        plain, eager = (host(each, Unicycle(rooms_plan.start)) for each in (make(), Eager(make())))
+        assert np.array_equal(plain[1], eager[1])
+
+
+def test_a_slow_host_is_blamed_instead_of_the_robot(rooms_plan):
+    robot, tracker = Unicycle(rooms_plan.start), hullnav.Tracker(rooms_plan)
+    while (command := tracker.step(robot.time, *robot.measure())).status == "driving":
+        for _ in range(2):
+            robot.advance(command.v, command.omega)
+    assert command.reason == "clock" and "0.20 s" in command.detail
+
+
+def test_one_pose_seen_six_times_does_not_show_rest(rooms_plan):
+    tracker = hullnav.Tracker(rooms_plan)
+    for step in range(8):
+        tracker.step(0.1 * step, *rooms_plan.start, measured_at=0.4 * (step // 4))
+    assert set(tracker.run.words("mode")) == {"wait"}
+
+
+def test_a_large_sluggish_robot():
+    footprint = ((1.2, 0.5), (-1.2, 0.5), (-1.2, -0.5), (1.2, -0.5))
+    robot = hullnav.Robot("barge", footprint, 1.0, 0.5, 0.3, 0.4)
+    _, rows = host(hullnav.Excitation(robot, radius=5), Unicycle())
+    model = hullnav.learn(hullnav.Log.from_rows(rows[:, :6]), robot)
+    walls = [block(0, -6, 0.3, 9), block(0, 12.6, 0.3, 2.4)]
+    planner = hullnav.Planner(model, hullnav.Map.from_obstacles(walls, Box(0, 0, 0, 24, 15)))
+    plan = planner.plan((-7.5, -3.3, -2.2), (17.3, 0.8, -1.1))
+    tracker = hullnav.Tracker(plan)
+    verdict = assert_safe_arrival(plan, tracker, *host(tracker, Unicycle(plan.start)))
+    assert verdict.distance / verdict.duration > 0.3
 
 
 def test_a_robot_unlike_its_log_is_noticed(rooms_plan):

@@ -1,7 +1,10 @@
 """What the excitation and the tracker have in common: poses in, commands out."""
 
 import math
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, Protocol
 
 PERIOD = 0.1
@@ -11,6 +14,8 @@ STALE_AFTER = 0.5
 """Seconds after which a pose is too old to drive on."""
 
 _LONGEST_TICK = 3 * PERIOD + 1e-6
+_EARLY, _CATCH_UP = 0.09 * PERIOD, 0.8 * PERIOD
+_REMEMBERED_STEPS = 12
 
 Status = Literal["driving", "arrived", "stopped"]
 
@@ -45,21 +50,45 @@ class Driver(Protocol):
         """Return the command for time `t`, given a pose measured at `measured_at` (default `t`)."""
 
 
-def input_fault(
-    t: float, previous_t: float | None, pose: tuple[float, float, float], measured_at: float
-) -> tuple[str, str] | None:
-    """Return the reason and detail if a step's time or pose cannot be driven on."""
-    if not all(map(math.isfinite, pose)):
-        return "non_finite_pose", f"the pose is {pose}"
-    if not (math.isfinite(t) and math.isfinite(measured_at)):
-        return "clock", f"the time is {t} and the pose's stamp {measured_at}"
-    if previous_t is not None and not 0 < t - previous_t <= _LONGEST_TICK:
-        return "clock", f"{t - previous_t:.3f} s passed between steps, not {PERIOD} s"
-    if measured_at > t + PERIOD:
-        return "clock", f"the pose is stamped {measured_at - t:.3f} s in the future"
-    if t - measured_at > STALE_AFTER + 1e-6:
-        return "stale_pose", f"the pose is {t - measured_at:.2f} s old, over {STALE_AFTER} s"
-    return None
+class Pacer:
+    """Checks a host's calls, and tells which of them begin a new period.
+
+    Rate limits are kept from one period to the next, so a host that calls too often is given the
+    same command again. A late call may be followed by an early one, as from a timer.
+    """
+
+    def __init__(self) -> None:
+        self._called: float | None = None
+        self._due = -math.inf
+        self._steps: deque[float] = deque(maxlen=_REMEMBERED_STEPS)
+
+    @property
+    def longest_period(self) -> float:
+        """The longest time between recent steps."""
+        return max((later - earlier for earlier, later in pairwise(self._steps)), default=PERIOD)
+
+    def fault(self, t: float, pose: Sequence[float], measured_at: float) -> tuple[str, str] | None:
+        """Return the reason and detail if a call's time or pose cannot be driven on."""
+        previous, self._called = self._called, t
+        if not all(map(math.isfinite, pose)):
+            return "non_finite_pose", f"the pose is {pose}"
+        if not (math.isfinite(t) and math.isfinite(measured_at)):
+            return "clock", f"the time is {t} and the pose's stamp {measured_at}"
+        if previous is not None and not 0 < t - previous <= _LONGEST_TICK:
+            return "clock", f"{t - previous:.3f} s passed between steps, not {PERIOD} s"
+        if measured_at > t + PERIOD:
+            return "clock", f"the pose is stamped {measured_at - t:.3f} s in the future"
+        if t - measured_at > STALE_AFTER + 1e-6:
+            return "stale_pose", f"the pose is {t - measured_at:.2f} s old, over {STALE_AFTER} s"
+        return None
+
+    def begins_period(self, t: float) -> bool:
+        """Tell whether a new command is due, and if so count it as given."""
+        if t < self._due - _EARLY:
+            return False
+        self._due = (max(self._due, t - _CATCH_UP) if self._steps else t) + PERIOD
+        self._steps.append(t)
+        return True
 
 
 def approach(value: float, target: float, rate: float) -> float:

@@ -47,16 +47,18 @@ class RestDetector:
     """Waits for the robot to stand still, and averages the noise out of its pose."""
 
     def __init__(self, tolerance: float) -> None:
-        self._tolerance = tolerance
+        self._tolerance, self._stamp = tolerance, -math.inf
         self._poses: deque[Pose] = deque(maxlen=_RESTING_SAMPLES)
 
     def reset(self) -> None:
         """Forget the poses so far."""
         self._poses.clear()
 
-    def resting_pose(self, pose: Pose) -> Pose | None:
+    def resting_pose(self, pose: Pose, stamp: float) -> Pose | None:
         """Take in a pose; return the mean of the last few if they show no motion."""
-        self._poses.append(pose)
+        if stamp > self._stamp:
+            self._stamp = stamp
+            self._poses.append(pose)
         if len(self._poses) < _RESTING_SAMPLES:
             return None
         poses, half = list(self._poses), _RESTING_SAMPLES // 2

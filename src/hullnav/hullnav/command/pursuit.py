@@ -16,7 +16,9 @@ from hullnav.plan.polyline import distances_along, resample
 
 _SPACING = 0.04
 _LOOKAHEAD = (0.1, 0.45)
-"""Metres, and seconds of travel on top."""
+"""Metres, and seconds of travel on top, for a base whose yaw acceleration is `_NIMBLE` rad/s²."""
+
+_NIMBLE = 3.6
 
 _SPEED_SHARES = np.linspace(0.08, 1.0, 16)
 _COMFORT = 0.8
@@ -33,6 +35,9 @@ class Pursuit:
     def __init__(self, plan: Plan, checks: list[BrakingCheck]) -> None:
         self._plan, self._envelope = plan, plan.model.envelope
         self._inverse = np.linalg.inv(plan.model.gain[[0, 2]]).tolist()
+        # A base that is slow to change its yaw rate must look further, or it weaves.
+        sluggishness = max(1.0, math.sqrt(_NIMBLE / self._envelope.yaw_acceleration))
+        self._lookahead = [sluggishness * part for part in _LOOKAHEAD]
         self._directions = [plan.model.direction(cell.gear) for cell in plan.cells]
         ends = [0, *plan.handovers, len(plan.route) - 1]
         legs = [resample(plan.route[a : b + 1], _SPACING) for a, b in pairwise(ends)]
@@ -83,7 +88,7 @@ class Pursuit:
         """
         x, y, yaw = pose
         model, limit = self._plan.model, self._aim_limit(cell)
-        lookahead = _LOOKAHEAD[0] + _LOOKAHEAD[1] * abs(v)
+        lookahead = self._lookahead[0] + self._lookahead[1] * abs(v)
         aim = min(self.index + 1, limit)
         while aim < limit and math.dist(self._points[aim], (x, y)) < lookahead:
             aim += 1

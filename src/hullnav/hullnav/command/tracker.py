@@ -12,7 +12,7 @@ from hullnav.command.monitor import Monitor, RestDetector
 from hullnav.command.pursuit import Pursuit
 from hullnav.command.run import RunRecord, Telemetry
 from hullnav.command.scan import is_in_the_way
-from hullnav.driver import PERIOD, Command, input_fault
+from hullnav.driver import PERIOD, Command, Pacer
 from hullnav.model.estimator import Estimator, Reading
 from hullnav.plan.handover import steering_point
 from hullnav.plan.plan import Plan
@@ -21,6 +21,7 @@ from hullnav.plan.verification import verify
 _START_PATIENCE = 10.0
 _STALL_PATIENCE = 40.0
 _CREEP_AFTER = 4.0
+_LATE = 1.45 * PERIOD
 _BLOCKED_STEPS = 3
 _CREEP_SECONDS = 2.5
 _SETTLING_SECONDS = 0.2
@@ -53,11 +54,11 @@ class Tracker:
         self._pursuit = Pursuit(plan, self._checks)
         self._monitor = Monitor()
         gear = plan.cells[0].gear
-        self._rest = RestDetector(gear.offset_bound / 4)
+        self._rest = RestDetector(max(gear.offset_bound / 4, plan.model.robot.pose_tolerance))
         self._reading = Reading(0.0, gear.floor, 0.0, gear.offset_bound, 0.0, 0.0, False)
         self._engaged: tuple[Estimator, Governor] | None = None
         self._command = Command(0.0, 0.0)
-        self._time: float | None = None
+        self._pacer = Pacer()
         self._pose: Pose = plan.start
         self._stopping: tuple[str, str] | None = None
         self._held = self._obstructed = False
@@ -74,12 +75,14 @@ class Tracker:
         if self._command.status != "driving" and self.run.ended:
             return self._command
         pose, stamp = (float(x), float(y), float(yaw)), t if measured_at is None else measured_at
-        if fault := input_fault(t, self._time, pose, stamp):
+        if fault := self._pacer.fault(t, pose, stamp):
             self.abort(*fault)
         if self._command.status == "driving":
-            self._time, self._pose = t, pose
+            if not self._pacer.begins_period(t):
+                return self._command
+            self._pose = pose
             if self._engaged is None:
-                self._engage(t, pose)
+                self._engage(t, stamp)
             else:
                 self._drive(*self._engaged, t, stamp)
         self.telemetry = self._telemetry()
@@ -106,11 +109,11 @@ class Tracker:
         self._obstructed = is_in_the_way(self._plan, points, self._pose, self._command.v, ahead)
         return self._obstructed
 
-    def _engage(self, t: float, pose: Pose) -> None:
+    def _engage(self, t: float, stamp: float) -> None:
         self._idle += PERIOD
         if self._stopping:
             return self.abort(*self._stopping)
-        resting = self._rest.resting_pose(pose)
+        resting = self._rest.resting_pose(self._pose, stamp)
         if resting is None:
             if self._idle > _START_PATIENCE:
                 self.abort("stalled", "the robot did not come to rest at the start")
@@ -132,6 +135,8 @@ class Tracker:
     def _drive(self, estimator: Estimator, governor: Governor, t: float, stamp: float) -> None:
         self._reading = estimator.advance(t, *governor.twist, self._pose, stamp)
         if fault := self._monitor.fault(self._reading):
+            if (longest := self._pacer.longest_period) > _LATE:
+                fault = ("clock", f"a period lasted {longest:.2f} s, and {fault[1]}")
             return self.abort(*fault)
         self._pursuit.follow(governor.cell, estimator.pose)
         waiting = bool(self._stopping or self._held or self._obstructed)
@@ -150,7 +155,7 @@ class Tracker:
             self._rest.reset()
         elif self._stopping:
             self.abort(*self._stopping)
-        elif wanted is None and (resting := self._rest.resting_pose(self._pose)):
+        elif wanted is None and (resting := self._rest.resting_pose(self._pose, stamp)):
             self._finish(resting, estimator.pose)
         return None
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hullnav.arrays import Pose, wrap_angle
-from hullnav.driver import PERIOD, Command, approach, input_fault
+from hullnav.driver import PERIOD, Command, Pacer, approach
 from hullnav.errors import InputError
 from hullnav.robot import Robot, load_robot
 
@@ -84,6 +84,7 @@ class Excitation:
         while self._stopping_distance(self._speed) > 0.55 * self._room:
             self._speed *= 0.98
         self._random = np.random.default_rng(seed)
+        self._pacer = Pacer()
         self._queue: list[int] = []
         self._move, self._move_ends = (0.0, 0.0), _RESTING_SECONDS
         self._returning = False
@@ -109,10 +110,12 @@ class Excitation:
     ) -> Command:
         """Return the command for time `t`, given a pose measured at `measured_at` (default `t`)."""
         pose, stamp = (x, y, yaw), t if measured_at is None else measured_at
-        fault = input_fault(t, self._previous[0] if self._previous else None, pose, stamp)
-        if fault := fault or self._motion_fault(pose, stamp):
+        if fault := self._pacer.fault(t, pose, stamp):
             self.stop(*fault)
-        if self._command.status != "driving":
+        if self._command.status != "driving" or not self._pacer.begins_period(t):
+            return self._command
+        if fault := self._motion_fault(pose, stamp):
+            self.stop(*fault)
             return self._command
         self._elapsed += t - self._previous[0] if self._previous else 0.0
         self._previous = (t, stamp, pose)

@@ -112,6 +112,12 @@ def _require_usable(model: Model, gear: Gear) -> None:
         raise NotCertifiableError(
             f"its residual is {gear.growth:.0%} of its speed, above {_MAX_GROWTH:.0%}"
         )
+    most = _MAX_FLOOR_SHARE * speed / RESTING_RATE
+    if model.robot.pose_tolerance > most:
+        raise NotCertifiableError(
+            f"the robot's pose_tolerance of {model.robot.pose_tolerance:g} m is above the "
+            f"{most:.2f} m that it could hold its place with"
+        )
     if gear.floor > _MAX_FLOOR_SHARE * speed:
         raise NotCertifiableError(
             f"it drifts at {gear.floor:.3f} m/s, too fast to hold with the {speed:.3f} m/s that "

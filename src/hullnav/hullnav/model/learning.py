@@ -20,6 +20,7 @@ from hullnav.robot import Robot, load_robot
 _MIN_SECONDS = 20.0
 _MAX_SECONDS = 6 * 3600.0
 _MAX_OUTLIER_SHARE = 0.05
+_MAX_EDGE_SHARE = 0.08
 _MIN_EXPLAINED = 0.6
 _MIN_GAIN = 0.2
 _OUTLIER_SKIRT = 3
@@ -73,14 +74,16 @@ def _study(stretches: list[Stretch], findings: list[str], robot: Robot) -> Evide
     ]
     _require_length(clean)
     _require_excitation(clean)
-    model = Model(robot, response.gain, response.latency, _envelope(clean, robot), ())
-    speeds = np.concatenate([stretch.commands[:, 0] for stretch in clean])
-    if min(speeds.max(), -speeds.min()) < 0.1 * model.envelope.speed:
-        findings.append("The log drives one way only; the other way is assumed to mirror it.")
+    envelope = _without_failing_edges(_envelope(clean, robot), stretches, response, findings)
+    model = Model(robot, response.gain, response.latency, envelope, ())
+    commands = np.vstack([stretch.commands for stretch in clean])
+    for verb, values in zip(("drives", "turns"), commands.T, strict=True):
+        if min(values.max(), -values.min()) < 0.1 * np.abs(values).max():
+            findings.append(f"The log {verb} one way only; the other way is assumed to mirror it.")
 
     gears, refusals = fit_gears(model, clean)
     if not any(model.direction(each.gear) > 0 for each in gears):
-        raise NotCertifiableError(f"its motion is too irregular. {' '.join(refusals[:2])}")
+        raise NotCertifiableError(f"no steering point has usable bounds. {' '.join(refusals[:2])}")
     model = replace(
         model, gears=tuple(each.gear for each in gears), findings=(*findings, *refusals)
     )
@@ -149,6 +152,29 @@ def _envelope(stretches: list[Stretch], robot: Robot) -> Envelope:
         (envelope.yaw_acceleration >= 0.05, "its yaw rate hardly changes"),
     )
     return envelope
+
+
+def _without_failing_edges(
+    envelope: Envelope, stretches: list[Stretch], response: Response, findings: list[str]
+) -> Envelope:
+    """Lower the top speed and yaw rate until outliers no longer crowd there.
+
+    Repeated outliers at the edge are how the robot behaves there, not accidents.
+    """
+    commands = np.abs(np.vstack([stretch.commands[:-1] for stretch in stretches]))
+    outliers = np.concatenate(response.outliers)
+    tops = [envelope.speed, envelope.yaw_rate]
+    for axis, name in enumerate(("speed", "yaw rate")):
+        reached = tops[axis]
+        while tops[axis] > 0.1 * reached:
+            edge = (commands[:, axis] > 0.8 * tops[axis]) & (commands[:, axis] <= 1.01 * tops[axis])
+            failing = outliers & edge
+            if len(_runs(failing)) < 2 or failing.sum() <= _MAX_EDGE_SHARE * edge.sum():
+                break
+            tops[axis] *= 0.8
+        if tops[axis] < reached:
+            findings.append(f"Outliers crowd at the top {name}, so it is cut to {tops[axis]:.2f}.")
+    return replace(envelope, speed=tops[0], yaw_rate=tops[1])
 
 
 def _require_response(response: Response) -> None:

@@ -14,8 +14,8 @@ from hullnav.plan.handover import can_enter, has_room
 
 _CAUTIONS = (0.0, 0.3, 0.6)
 _WINDOW = int(2.5 * SIZES[LONGEST_STEP] / SPACING)
-_GEAR_CHANGE_ROOM = 0.13
-"""Metres beyond a wide gear's clearance in which a tighter gear can take over."""
+_GEAR_CHANGE_ROOM = (0.05, 1.3)
+"""Room beyond a wide gear's clearance for a tighter one to take over: metres, and shifts of p."""
 
 _BRAKING_ROOM = 0.4
 _ROUTE_LEVEL = 0.88
@@ -29,6 +29,7 @@ class Layer:
         field: The map.
         route: (n, 2) points, about `SPACING` apart.
         on_cell: Told the number of cells after each.
+        tight_only: Forgo the faster gears, and so the need for room to change gear.
     """
 
     def __init__(
@@ -37,12 +38,15 @@ class Layer:
         field: ClearanceField,
         route: Array,
         on_cell: Callable[[int], None],
+        tight_only: bool,
     ) -> None:
         self._catalogue, self._field, self._on_cell = catalogue, field, on_cell
         self.route, self._clearances = route, field.at(route)
         model = catalogue.model
         self._gears = [gear for gear in model.gears if model.direction(gear) > 0]
         self._tightest = min(self._gears, key=model.clearance)
+        if tight_only:
+            self._gears = [self._tightest]
         self.cells: list[BaseCell] = []
         self.handovers: list[int] = []
         self.samples = 0
@@ -124,7 +128,9 @@ class Layer:
         """Return the indices in `covered` at which the cell could hand over, in order."""
         usable = has_room(cell, covered)
         if cell.gear in self._gears and cell.gear != self._tightest:
-            needed = self._catalogue.model.clearance(cell.gear) + _GEAR_CHANGE_ROOM
+            shift = abs(cell.gear.distance - self._tightest.distance)
+            needed = self._catalogue.model.clearance(cell.gear)
+            needed += _GEAR_CHANGE_ROOM[0] + _GEAR_CHANGE_ROOM[1] * shift
             usable &= self._clearances[self.node : self.node + len(covered)] >= needed
         beyond = cell.region.half_length - np.abs(cell.region.to_local(covered)[:, 0])
         usable &= beyond >= min(_BRAKING_ROOM, 0.38 * cell.region.half_length)

@@ -60,7 +60,7 @@ class GuidedSearch:
             try:
                 return self._chain_between(start, goal, first, last, on_cell)
             except NoPlanError as error:
-                if error.kind in ("cancelled", "no_route"):
+                if error.where is None:
                     raise
                 failures.append(error)
         raise failures[0]
@@ -94,10 +94,9 @@ class GuidedSearch:
             end if self._field.at(end) >= self._least + _DIRECT_SLACK else centre
             for end, centre in ((origin, source), (target, sink))
         ]
-        trials = [direct] if direct[0] is not source or direct[1] is not sink else []
         dead_ends: list[Array] = []
         samples = 0
-        for trial, ends in enumerate(trials + [[source, sink]] * (_DETOURS + 1)):
+        for trial, ends in enumerate([direct] + [[source, sink]] * (_DETOURS + 2)):
             rough = self._roadmap.route(ends[0], ends[1], dead_ends)
             if rough is None and not dead_ends and first and first.cell.depth(sink) > 0:
                 rough = np.array(ends)
@@ -105,13 +104,13 @@ class GuidedSearch:
                 continue
             line = smooth(rough, self._field, self._least, self._slowness)
             route = resample(np.vstack([origin, line, target]), SPACING)
-            layer = Layer(self._catalogue, self._field, route, on_cell)
+            layer = Layer(self._catalogue, self._field, route, on_cell, tight_only=trial > 1)
             own = [anchor.cell if anchor else None for anchor in (first, last)]
             reached = layer.lay(own[0], own[1], holds_start, holds_goal)
             samples += layer.samples
             if reached:
                 return _thinned(layer, samples)
-            if trial >= len(trials):
+            if trial > 1:
                 ahead = route[layer.node : layer.node + 12]
                 dead_ends.append(ahead[self._field.at(ahead).argmin()])
         if dead_ends:
@@ -179,6 +178,13 @@ class GuidedSearch:
             return NoPlanError("There is no route: obstacles cut the goal off from the start.")
         width = self._field.width_at(np.array([x, y]))
         lack = max(2 * self._least - width, 0.01)
+        if width > 2 * self._least + _OPEN_SLACK:
+            return NoPlanError(
+                f"No cell could be certified at ({x:.2f}, {y:.2f}), although the way is "
+                f"{width:.2f} m wide there. A log with less noise or slip would allow more shapes.",
+                "no_route",
+                (x, y),
+            )
         return NoPlanError(
             f"The passage at ({x:.2f}, {y:.2f}) is too narrow: it is {width:.2f} m wide, and this "
             f"robot with its bounds needs about {lack:.2f} m more.",
