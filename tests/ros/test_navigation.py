@@ -212,7 +212,8 @@ def test_a_robot_that_falls_behind_its_set_is_stopped(stack):
 
 def test_residuals_that_stay_beyond_their_bound_stop_the_robot(stack):
     handle, base = stack.under_way(), stack.base
-    base.corrupt = lambda pose: (pose[0], pose[1] + 0.018 * (-1) ** base.periods, pose[2])
+    shake = 0.6 * load_plan(stack.plan_file).cells[0].gear.offset_bound
+    base.corrupt = lambda pose: (pose[0], pose[1] + shake * (-1) ** base.periods, pose[2])
     assert_ended(stack.result(handle), "residual")
     stack.assert_safely_at_rest()
 

@@ -60,13 +60,13 @@ class ModelSource:
             Fault: No model is coming.
         """
         settings, now = self._settings, time.monotonic()
+        if not self.model and (self._job or self._files() not in (self._tried, (0, 0))):
+            return "learning"
         # Even with a model, a goal must not compete with a collector for the robot.
         if now - self._collected_at < min(settings.heartbeat_timeout, 1.0):
             return "collecting"
         if self.model:
             return ""
-        if self._job or self._files() not in (self._tried, (0, 0)):
-            return "learning"
         if self._fault:
             raise self._fault
         if now - max(self._started_at, self._collected_at) < settings.startup_timeout:
