@@ -17,7 +17,7 @@ from hullnav_ros import topics
 from hullnav_ros.client import goal_at
 from hullnav_ros.messages import to_pose_stamped
 from tests.conftest import ROOT
-from tests.ros.stack import FAR, assert_ended, hall_map, hall_message
+from tests.ros.stack import FAR, Stack, assert_ended, hall_map, hall_message
 
 
 def publish_map(stack, message, publisher=None):
@@ -210,10 +210,14 @@ def test_a_robot_that_falls_behind_its_set_is_stopped(stack):
     stack.assert_safely_at_rest()
 
 
-def test_residuals_that_stay_beyond_their_bound_stop_the_robot(stack):
+def test_residuals_that_stay_beyond_their_bound_stop_the_robot(ros, model_file):
+    stack = Stack(ros, model_file)
+    stack.start("planner_server")
+    # In lock-step no sample is skipped, which would turn the shaking into a drift out of the set.
+    stack.start("gain_tracker", lockstep=True)
     handle, base = stack.under_way(), stack.base
-    shake = 0.6 * load_plan(stack.plan_file).cells[0].gear.offset_bound
-    base.corrupt = lambda pose: (pose[0], pose[1] + shake * (-1) ** base.periods, pose[2])
+    shake, began = 0.55 * load_plan(stack.plan_file).cells[0].gear.offset_bound, base.periods
+    base.corrupt = lambda pose: (pose[0], pose[1] + shake * (-1) ** (base.periods - began), pose[2])
     assert_ended(stack.result(handle), "residual")
     stack.assert_safely_at_rest()
 
