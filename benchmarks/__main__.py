@@ -19,6 +19,7 @@ _MODULES = {
     "buildings": "places",
     "barn": "places",
     "campaign": "campaign",
+    "limits": "limits",
     "mishaps": "mishaps",
     "planning": "speed",
     "scaling": "speed",

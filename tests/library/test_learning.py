@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 import hullnav
+from hullnav.model.estimator import RESTING_RATE
 from hullnav.model.residual_bound import fit_residual_bound
+from hullnav.sim.paper import paper_world
 from tests.unicycle import Unicycle, excited_rows, host
 
 
@@ -31,6 +33,11 @@ def test_pose_noise_widens_the_offset_not_the_drift(unicycle_model):
     noisy, clean = learn(excited_rows(noise=0.01)).gears[0], unicycle_model.gears[0]
     assert noisy.offset_bound > clean.offset_bound + 0.03
     assert noisy.floor < 0.01
+
+
+def test_an_error_that_is_allowed_while_moving_is_allowed_at_rest(rosbot_model):
+    for gear in rosbot_model.gears:
+        assert gear.floor / RESTING_RATE >= gear.growth * gear.memory * (1 - 1e-9)
 
 
 def test_the_envelope_is_clipped_to_the_log(unicycle_rows):
@@ -147,13 +154,18 @@ def test_the_clean_turtlebot_bag_gives_a_plan_that_verifies(data_dir):
     hullnav.verify(hullnav.Plan.from_json(plan.to_json()))
 
 
-def test_dirty_real_logs_are_refused_with_their_outliers(data_dir):
+def test_the_bumped_bag_is_refused_with_its_outliers(data_dir):
     bumped = hullnav.load_log(data_dir / "logs/turtlebot3_polito_a/rosbag2_2025_11_06-17_00_32")
     with pytest.raises(hullnav.NotCertifiableError, match=r"heading does not follow.*Outliers"):
         hullnav.learn(bumped)
+
+
+def test_the_mrclam_log_gives_wide_bounds_and_reports_its_outliers(data_dir):
     folder = data_dir / "logs/mrclam_create"
     log = hullnav.load_log(
         folder / "ds0_RS_Groundtruth.dat", commands=folder / "ds0_RS_Control.dat"
     )
-    with pytest.raises(hullnav.NotCertifiableError, match=r"drifts at.*Outliers"):
-        hullnav.learn(log)
+    model = hullnav.learn(log)
+    assert any("4 event(s), at 7.7 s" in finding for finding in model.findings)
+    assert min(gear.offset_bound for gear in model.gears) > 0.2
+    hullnav.verify(hullnav.Planner(model, paper_world()).plan((-12, -12, 0), (12, -7)))

@@ -7,6 +7,7 @@ import pytest
 
 import hullnav
 from hullnav.maps.box import Box
+from hullnav.plan.handover import steering_point
 from hullnav.sim.verdict import judge
 from tests.unicycle import Unicycle, block, host
 
@@ -179,6 +180,16 @@ def test_frozen_odometry_is_noticed(rooms_plan):
 
     ending, rows = host(hullnav.Tracker(rooms_plan), Unicycle(rooms_plan.start), meddle=freeze)
     assert ending.status == "stopped" and rows[-1, 0] <= 5.5
+
+
+def test_a_start_that_noise_puts_just_outside_its_cell(rooms_planner):
+    with pytest.raises(hullnav.NoPlanError) as refusal:
+        rooms_planner.plan((-2.0, -2.35, 0.0), (-2.0, 0.0))
+    plan = rooms_planner.plan((-2.0, -2.348 + refusal.value.shortfall, 0.0), (-2.0, 0.0))
+    actual = (-2.0, plan.start[1] - 0.0075, 0.0)
+    assert plan.cells[0].depth(steering_point(actual, plan.cells[0].gear)) < 0
+    tracker = hullnav.Tracker(plan)
+    assert_safe_arrival(plan, tracker, *host(tracker, Unicycle(actual)))
 
 
 def test_a_robot_far_from_the_plan_never_moves(rooms_plan):

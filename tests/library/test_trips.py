@@ -59,6 +59,16 @@ def test_a_changed_robot_is_reported_before_it_leaves_its_set(door_plan, mishap)
     assert trip.verdict.duration <= (trip.verdict.first_exit or math.inf)
 
 
+def test_sliding_on_after_a_fault_counts_as_leaving_the_set(door_plan):
+    def ice(robot, _):
+        if robot.time == 4:
+            robot.set_friction(0.01)
+
+    trip = hullnav.simulate(door_plan, on_step=ice)
+    assert trip.contact and trip.verdict.set_exits > 0
+    assert trip.verdict.first_exit > trip.verdict.duration
+
+
 def test_uneven_ticks_do_not_show_as_offset(door_plan):
     tracker, robot = hullnav.Tracker(door_plan), Simulator(door_plan.world, door_plan.start)
     for seconds in itertools.cycle([0.12, 0.12, 0.12, 0.08, 0.08, 0.08]):

@@ -118,6 +118,7 @@ class Tracker:
             if self._idle > _START_PATIENCE:
                 self.abort("stalled", "the robot did not come to rest at the start")
             return None
+        resting = self._snapped_to_start(resting)
         for number, cell in enumerate(self._plan.cells):
             if cell.depth(steering_point(resting, cell.gear)) > 0:
                 estimator = Estimator(self._plan.model, cell.gear, t, resting)
@@ -131,6 +132,18 @@ class Tracker:
             f"the robot at ({resting[0]:.2f}, {resting[1]:.2f}) is in no cell of this plan, which "
             f"starts at ({start[0]:.2f}, {start[1]:.2f})",
         )
+
+    def _snapped_to_start(self, pose: Pose) -> Pose:
+        """Move a pose that noise has put just outside the first cell onto the plan's start.
+
+        Where the estimate begins is free: the difference is an offset like any other.
+        """
+        cell = self._plan.cells[0]
+        point = steering_point(pose, cell.gear)
+        east, north = (steering_point(self._plan.start, cell.gear) - point).tolist()
+        if cell.depth(point) > 0 or math.hypot(east, north) > cell.gear.offset_bound / 3:
+            return pose
+        return pose[0] + east, pose[1] + north, pose[2]
 
     def _drive(self, estimator: Estimator, governor: Governor, t: float, stamp: float) -> None:
         self._reading = estimator.advance(t, *governor.twist, self._pose, stamp)

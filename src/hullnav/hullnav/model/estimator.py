@@ -16,7 +16,7 @@ from hullnav.arrays import Pose, point_ahead, wrap_angle
 from hullnav.driver import PERIOD, STALE_AFTER
 from hullnav.model.base import HEADING_AUTHORITY, MAX_LATENCY, Gear, Model
 
-RESTING_RATE = 0.1
+RESTING_RATE = 0.07
 """1/s. A robot at rest does not move, so its estimate hardly follows the measurements' noise."""
 
 _HEADING_MEMORY = (0.2, 0.4)

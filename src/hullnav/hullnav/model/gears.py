@@ -80,11 +80,10 @@ def _fit(model: Model, gear: Gear, stretches: list[Stretch]) -> GearEvidence:
         # Sets are certified at a crawl, so that is where the bound should be tight.
         crawl = np.array([RESTING_RATE * gear.memory])
         slopes, floor = fit_residual_bound(speeds[:, None], residuals, crawl)
-        return replace(
-            gear,
-            growth=max(_RESIDUAL_WIDENING * float(slopes[0]), tolerance / gear.memory, 1e-3),
-            floor=max(_RESIDUAL_WIDENING * floor, tolerance * RESTING_RATE, 1e-4),
-        )
+        growth = max(_RESIDUAL_WIDENING * float(slopes[0]), tolerance / gear.memory, 1e-3)
+        # The robot may stop with any error that it can have while moving, though the log did not.
+        parked = RESTING_RATE * growth * gear.memory
+        return replace(gear, growth=growth, floor=max(_RESIDUAL_WIDENING * floor, parked, 1e-4))
 
     for remaining in (2, 1, 0):
         speeds, residuals, offsets = _replay(model, gear, stretches)[covered].T

@@ -1,5 +1,6 @@
 """Hosting the two drivers on the built-in simulator."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +21,7 @@ from hullnav.sim.verdict import Verdict, judge
 
 __all__ = ["Trip", "collect", "drive", "judge", "simulate"]
 
-_COASTING_STEPS = 20
+_LEAST_COASTING_STEPS, _MOST_COASTING_STEPS = 20, 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +76,16 @@ def drive(
         command = driver.step(simulator.time, x, y, yaw, stamp)
         if on_step is not None:
             on_step(simulator, command)
-        for _ in range(1 if command.status == "driving" else _COASTING_STEPS):
-            truth.append((simulator.time, *simulator.true_pose))
-            simulator.advance(command.v, command.omega, driver.period)
         if command.status != "driving":
-            return command, np.array(truth)
+            break
+        truth.append((simulator.time, *simulator.true_pose))
+        simulator.advance(command.v, command.omega, driver.period)
+    for step in range(_MOST_COASTING_STEPS):
+        truth.append((simulator.time, *simulator.true_pose))
+        if step >= _LEAST_COASTING_STEPS and math.dist(truth[-1][1:3], truth[-2][1:3]) < 1e-4:
+            break
+        simulator.advance(0.0, 0.0, driver.period)
+    return command, np.array(truth)
 
 
 def collect(

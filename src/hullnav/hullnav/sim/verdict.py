@@ -18,7 +18,8 @@ class Verdict:
 
     Attributes:
         set_exits: Steps after which, one latency later, the true steering point was farther from
-            its cell's set than the offset margin that the cell was certified with.
+            its cell's set than the offset margin that the cell was certified with. Samples of
+            the truth after the run's end count too.
         first_exit: The time of the first of them.
         limit_violations: Commands beyond the robot's speed or acceleration limits. The zero of a
             fault stop is exempt: the base then brakes as hard as it can.
@@ -44,7 +45,11 @@ class Verdict:
 
 def judge(plan: Plan, run: RunRecord, truth: Array) -> Verdict:
     """Judge a run by (n, 4) true values of t, x, y and yaw, on the run's clock."""
-    times, cells = run.numbers("t", "cell").T
+    steps, cells = run.numbers("t", "cell").T
+    # A robot that slides on after the run has ended can still leave its last cell.
+    afterwards = truth[truth[:, 0] > steps[-1], 0]
+    times = np.concatenate([steps, afterwards])
+    cells = np.append(cells, np.full(len(afterwards), cells[-1]))
     x, y, yaw = (
         np.interp(times + plan.model.latency, truth[:, 0], values)
         for values in (truth[:, 1], truth[:, 2], np.unwrap(truth[:, 3]))
@@ -59,7 +64,7 @@ def judge(plan: Plan, run: RunRecord, truth: Array) -> Verdict:
 
     robot, commands = plan.model.robot, run.numbers("v_cmd", "omega_cmd")
     changes = np.abs(np.diff(commands, axis=0))
-    allowed = np.outer(np.diff(times), (robot.max_acceleration, robot.max_yaw_acceleration))
+    allowed = np.outer(np.diff(steps), (robot.max_acceleration, robot.max_yaw_acceleration))
     too_fast = (np.abs(commands) > (robot.max_speed, robot.max_yaw_rate)).any(axis=1)
     driving = np.array(run.words("status")[1:]) != "stopped"
     too_sudden = (changes > allowed + 1e-9).any(axis=1) & driving
@@ -70,6 +75,6 @@ def judge(plan: Plan, run: RunRecord, truth: Array) -> Verdict:
         int(too_fast.sum() + too_sudden.sum()),
         math.dist(truth[-1, 1:3], plan.goal[:2]),
         abs(wrap_angle(float(truth[-1, 3]) - plan.goal[2])) if len(plan.goal) == 3 else 0.0,
-        float(times[-1] - times[0]),
+        float(steps[-1] - steps[0]),
         float(np.hypot(*np.diff(moving[:, 1:3], axis=0).T).sum()),
     )
