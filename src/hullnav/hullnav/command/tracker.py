@@ -61,7 +61,7 @@ class Tracker:
         self._pacer = Pacer()
         self._pose: Pose = plan.start
         self._stopping: tuple[str, str] | None = None
-        self._held = self._obstructed = False
+        self._obstructed = False
         self._idle = self._rested = self._creep_left = 0.0
         self._blocked_steps = 0
         self._progress = (0, 0)
@@ -97,10 +97,6 @@ class Tracker:
         """Command zero from now on: for when the model can no longer be trusted."""
         if self._command.status == "driving":
             self._command = Command(0.0, 0.0, "stopped", reason, detail)
-
-    def hold(self, holding: bool) -> None:
-        """Brake and wait, or go on."""
-        self._held = holding
 
     def watch_scan(self, points: Array) -> bool:
         """Hold while unmapped (n, 2) points of the map's frame are within stopping distance."""
@@ -152,7 +148,7 @@ class Tracker:
                 fault = ("clock", f"a period lasted {longest:.2f} s, and {fault[1]}")
             return self.abort(*fault)
         self._pursuit.follow(governor.cell, estimator.pose)
-        waiting = bool(self._stopping or self._held or self._obstructed)
+        waiting = bool(self._stopping or self._obstructed)
         blocked = self._blocked_steps > 0 or self._creep_left > 0
         wanted = self._pursuit.wanted(governor.cell, estimator.pose, governor.twist[0], blocked)
         if waiting or wanted is None:
@@ -214,12 +210,11 @@ class Tracker:
             self.stop("stalled", f"no progress in cell {cell} for {_STALL_PATIENCE:g} s")
 
     def _telemetry(self) -> Telemetry:
-        reading, waiting = self._reading, self._held or self._obstructed
         governor = self._engaged[1] if self._engaged else None
         return Telemetry(
             governor.cell if governor else 0,
             governor.level if governor else 0.0,
-            *reading[:4],
+            *self._reading[:4],
             *self._pursuit.remaining,
-            "wait" if governor is None or (waiting and self._rested) else governor.mode,
+            "wait" if governor is None or (self._obstructed and self._rested) else governor.mode,
         )

@@ -195,7 +195,9 @@ def _allow_for_fit(
     ranges = (envelope[1] - envelope[0])[: len(bound.scale)]
     if leverage > _MAX_LEVERAGE and (error * bound.scale > _MAX_FIT_ERROR * ranges).any():
         shares = np.abs(directions[np.abs(along).max(axis=0).argmax()])
-        listed = ", ".join(names[row] for row in np.flatnonzero(shares > 0.1 * shares.max()))
+        listed = ", ".join(
+            names[row] for row in np.flatnonzero(shares > 0.1 * shares.max()).tolist()
+        )
         raise NotCertifiableError(
             f"The log is under-excited: {listed} move so nearly together, as under feedback, that "
             "noise decides their effects. Add more independent noise to each input."
