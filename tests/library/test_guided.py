@@ -7,6 +7,7 @@ import hullnav
 from hullnav.cell import synthesis
 from hullnav.maps.box import Box
 from hullnav.maps.map import Grid, Map
+from hullnav.plan.guided import roadmap
 from hullnav.plan.guided.field import ClearanceField
 from tests.unicycle import block, two_rooms
 
@@ -40,6 +41,13 @@ def test_the_plan_is_the_same_from_any_cache(unicycle_model, rooms_plan, tmp_pat
     assert plan() == rooms_plan.to_json()
     monkeypatch.setattr(synthesis, "solve_programme", None)
     assert plan() == rooms_plan.to_json()
+
+
+@pytest.mark.parametrize("nodes", [1, 500, 10**9])
+def test_the_roadmap_has_no_seams_between_bands(unicycle_model, rooms_plan, nodes, monkeypatch):
+    monkeypatch.setattr(roadmap, "_BAND_NODES", nodes)
+    plan = hullnav.Planner(unicycle_model, two_rooms()).plan(START, GOAL)
+    assert plan.to_json() == rooms_plan.to_json()
 
 
 def test_a_broken_solver_is_blamed_instead_of_the_map(unicycle_model, tmp_path, monkeypatch):

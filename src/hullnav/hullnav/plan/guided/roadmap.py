@@ -1,6 +1,7 @@
 """A coarse graph of the free space, for finding which way to go."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,6 +22,8 @@ _NEIGHBOURS = ((0, 1), (1, 0), (1, 1), (1, -1))
 _EDGE_PROBES = (0.25, 0.5, 0.75)
 _ENTRY_BLOCKS = 4
 _DETOUR_RADIUS = 0.3
+_BAND_NODES = 30_000
+"""Nodes handled at once: on a large map, whole-map temporaries cost more than the arithmetic."""
 
 Indices = NDArray[np.intp]
 
@@ -49,22 +52,12 @@ class Roadmap:
     ) -> None:
         self._field, self._least = field, least
         self._block = max(1, round(0.55 * least / field.spacing))
-        block, (height, width) = self._block, field.values.shape
-        padded = np.pad(field.values, ((0, -height % block), (0, -width % block)))
-        self._shape = (padded.shape[0] // block, padded.shape[1] // block)
-        blocks = padded.reshape(self._shape[0], block, self._shape[1], block).swapaxes(1, 2)
-        down, across = np.divmod(blocks.reshape(*self._shape, -1).argmax(axis=2), block)
-        self._rows = (np.arange(self._shape[0])[:, None] * block + down).ravel().clip(0, height - 1)
-        self._columns = (np.arange(self._shape[1]) * block + across).ravel().clip(0, width - 1)
+        self._shape = tuple(math.ceil(side / self._block) for side in field.values.shape)
+        self._rows, self._columns = self._clearest_points()
         self._clearances = field.values[self._rows, self._columns]
-
-        tails, heads, tightest = self._edges(least)
-        lengths = field.spacing * np.hypot(
-            self._rows[tails] - self._rows[heads], self._columns[tails] - self._columns[heads]
-        )
-        costs = self._matrix(tails, heads, lengths * slowness(tightest))
-        self._graph = (costs + costs.T).tocsr()
-        self._islands = connected_components(costs, directed=False)[1]
+        self._graph = self._connect(slowness)
+        # The graph is symmetric, so these are its plain components, found without transposing it.
+        self._islands = connected_components(self._graph, connection="strong")[1]
 
     def route(self, start: Array, goal: Array, avoid: Sequence[Array] = ()) -> Array | None:
         """Return (n, 2) points of the cheapest way, or None. It keeps off the `avoid` points."""
@@ -106,35 +99,77 @@ class Roadmap:
 
     @cached_property
     def _widest_ways(self) -> csr_matrix:
-        tails, heads, tightest = self._edges(self._gap)
-        return minimum_spanning_tree(self._matrix(tails, heads, 1 / tightest), overwrite=True)
+        widths = self._edges(0, self._shape[0], self._gap, lambda _, tightest: 1 / tightest)
+        return minimum_spanning_tree(widths, overwrite=True)
 
-    def _edges(self, least: float) -> tuple[NDArray[np.int32], NDArray[np.int32], Array]:
-        """Return both ends of every edge that keeps `least`, and its least clearance."""
+    def _bands(self) -> Iterator[tuple[int, int]]:
+        """Yield the first row of nodes in each band, and the row after its last."""
         height, width = self._shape
+        step = max(1, _BAND_NODES // width)
+        return ((top, min(top + step, height)) for top in range(0, height, step))
+
+    def _clearest_points(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        """Return each node's row and column in the field."""
+        block, (height, width) = self._block, self._field.values.shape
+        rows, columns = np.empty((2, *self._shape), np.int32)
+        for top, bottom in self._bands():
+            band = self._field.values[top * block : bottom * block]
+            padded = np.pad(band, ((0, -len(band) % block), (0, -width % block)))
+            blocks = padded.reshape(bottom - top, block, -1, block).swapaxes(1, 2)
+            down, across = np.divmod(blocks.reshape(*blocks.shape[:2], -1).argmax(axis=2), block)
+            rows[top:bottom] = np.minimum(
+                np.arange(top, bottom)[:, None] * block + down, height - 1
+            )
+            columns[top:bottom] = np.minimum(np.arange(0, width, block) + across, width - 1)
+        return rows.ravel(), columns.ravel()
+
+    def _connect(self, slowness: Callable[[Array], Array]) -> csr_matrix:
+        """Return the cost of every edge, in both directions."""
+        height, width = self._shape
+        most = 2 * len(_NEIGHBOURS) * np.count_nonzero(self._clearances >= self._least)
+        costs, heads = np.empty(most), np.empty(most, np.int32)
+        starts = np.zeros(height * width + 1, np.int32)
+        for top, bottom in self._bands():
+            low, high = max(top - 1, 0), min(bottom + 1, height)
+            one_way = self._edges(low, high, self._least, lambda far, room: far * slowness(room))
+            band = (one_way + one_way.T)[(top - low) * width : (bottom - low) * width]
+            filled = starts[top * width]
+            starts[top * width : bottom * width + 1] = filled + band.indptr
+            costs[filled : filled + band.nnz] = band.data
+            heads[filled : filled + band.nnz] = band.indices + low * width
+        used = slice(starts[-1])
+        return csr_matrix((costs[used], heads[used], starts), shape=(height * width,) * 2)
+
+    def _edges(
+        self, top: int, bottom: int, least: float, cost: Callable[[Array, Array], Array]
+    ) -> csr_matrix:
+        """Return, one way, the edges that keep `least` among the nodes of rows [top, bottom).
+
+        The nodes are numbered from the first of these, and an entry is `cost` of the edge's length
+        and least clearance.
+        """
+        height, width = bottom - top, self._shape[1]
+        nodes = slice(top * width, bottom * width)
+        clearances, axes = self._clearances[nodes], (self._rows[nodes], self._columns[nodes])
         numbers = np.arange(height * width, dtype=np.int32).reshape(height, width)
-        usable = self._clearances >= least
+        usable = clearances >= least
         found = []
         for down, across in _NEIGHBOURS:
             tails = numbers[: height - down, max(-across, 0) : width - max(across, 0)].ravel()
             tails = tails[usable[tails] & usable[tails + (down * width + across)]]
             heads = tails + np.int32(down * width + across)
-            tightest = np.minimum(self._clearances[tails], self._clearances[heads])
+            tightest = np.minimum(clearances[tails], clearances[heads])
             near = np.flatnonzero(tightest < self._field.cap)
-            ends = [(axis[tails[near]], axis[heads[near]]) for axis in (self._rows, self._columns)]
+            ends = [(axis[tails[near]], axis[heads[near]]) for axis in axes]
             for share in _EDGE_PROBES:
                 rows, columns = (np.rint(a + share * (b - a)).astype(np.intp) for a, b in ends)
                 tightest[near] = np.minimum(tightest[near], self._field.values[rows, columns])
             kept = tightest >= least
             found.append((tails[kept], heads[kept], tightest[kept]))
         tails, heads, tightest = (np.concatenate(parts) for parts in zip(*found, strict=True))
-        return tails, heads, tightest
-
-    def _matrix(
-        self, tails: NDArray[np.int32], heads: NDArray[np.int32], costs: Array
-    ) -> csr_matrix:
-        count = len(self._clearances)
-        return csr_matrix((costs.astype(float), (tails, heads)), shape=(count, count))
+        lengths = self._field.spacing * np.hypot(*(axis[tails] - axis[heads] for axis in axes))
+        entries = cost(lengths, tightest).astype(float, copy=False)
+        return csr_matrix((entries, (tails, heads)), shape=(height * width,) * 2)
 
     def _points(self, nodes: Indices) -> Array:
         local = np.column_stack([self._columns[nodes], self._rows[nodes]]) * self._field.spacing
