@@ -37,7 +37,12 @@ def scaling(settings: Settings) -> str:
         (layout, random_trips(_tiled(layout), settings.count(10, 2), settings.seed))
         for layout in layouts
     ]
-    small, large = np.array([in_parallel("scaling", _time_large, [job], 1)[0] for job in jobs])
+    # One run's ratio swings by a third with the machine's load, so the sizes take turns.
+    rounds = [
+        [in_parallel("scaling", _time_large, [job], 1)[0] for job in jobs]
+        for _ in range(settings.count(5, 1))
+    ]
+    small, large = np.median(rounds, axis=0)
     units = ("{:.0f} million", "{:.2f} s", "{:.2f} s", "{:.0f} MB")
     rows = [list(map(str.format, units, figures)) for figures in (small, large)]
     ratios = [f"× {ratio:.1f}" for ratio in large / small]
