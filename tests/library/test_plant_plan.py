@@ -4,9 +4,11 @@ import re
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.spatial import ConvexHull
 
 from examples import planar_body, three_states
 from hullnav.errors import InputError, NoPlanError, VerificationError
@@ -81,13 +83,25 @@ def test_each_planner_gets_a_plant_round_an_obstacle(method):
 
 
 def test_the_partition_law_tracks_too():
-    plan = boat_plan("overlap", goal=NEAR_GOAL, law="partition")
+    plan = boat_plan("overlap", law="partition")
     assert len(plan.cells) > 1
     assert sail(plan) < 0.05
     first = plan.cells[0]
     idle = replace(first, partition=replace(first.partition, gains=0 * first.partition.gains))
     with pytest.raises(VerificationError, match="its partition is not"):
         replace(plan, cells=(idle, *plan.cells[1:])).verify()
+
+
+def test_the_partition_does_not_depend_on_quickhulls_order(monkeypatch):
+    def reversed_hull(points):
+        return SimpleNamespace(simplices=ConvexHull(points).simplices[::-1])
+
+    plan = boat_plan("overlap", law="partition")
+    monkeypatch.setattr("hullnav.cell.partition.ConvexHull", reversed_hull)
+    for cell in plan.cells:
+        np.testing.assert_array_equal(
+            cell.partitioned().partition.vertices, cell.partition.vertices
+        )
 
 
 def test_integral_action_reaches_the_goal_against_a_current():
