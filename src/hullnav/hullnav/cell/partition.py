@@ -108,9 +108,10 @@ def partition(certificate: Certificate, max_vertices: int = 2000) -> Partition:
                 "Use the exact law, a smaller λ or more vertices."
             )
         # Facets come in mirrored pairs, and so do vertices.
+        sides = facets @ unwhiten[:, 0]
+        failing = failing[sides[failing] >= 0]
         # Quickhull's order changes with rounding, and so between processors; this one does not.
-        sides = facets[failing] @ unwhiten[:, 0]
-        failing = failing[sides.argsort()][np.sort(sides) >= 0]
+        failing = failing[sides[failing].argsort()]
         chosen = np.random.default_rng(len(points)).permutation(failing)[:room]
         points = np.vstack([points, _support(certificate, facets[chosen])])
 

@@ -99,8 +99,8 @@ class Roadmap:
 
     @cached_property
     def _widest_ways(self) -> csr_matrix:
-        widths = self._edges(0, self._shape[0], self._gap, lambda _, tightest: 1 / tightest)
-        return minimum_spanning_tree(widths, overwrite=True)
+        tightness = self._edges(0, self._shape[0], self._gap, lambda _, tightest: 1 / tightest)
+        return minimum_spanning_tree(tightness, overwrite=True)
 
     def _bands(self) -> Iterator[tuple[int, int]]:
         """Yield the first row of nodes in each band, and the row after its last."""
@@ -126,6 +126,7 @@ class Roadmap:
     def _connect(self, slowness: Callable[[Array], Array]) -> csr_matrix:
         """Return the cost of every edge, in both directions."""
         height, width = self._shape
+        # Filled in place, because stacking the bands would hold the graph twice.
         most = 2 * len(_NEIGHBOURS) * np.count_nonzero(self._clearances >= self._least)
         costs, heads = np.empty(most), np.empty(most, np.int32)
         starts = np.zeros(height * width + 1, np.int32)
