@@ -1,7 +1,9 @@
 import math
 
+import numpy as np
 import pytest
 
+import hullnav
 from hullnav.errors import InputError
 from hullnav.robot import ROSBOT2R, Robot, load_robot
 
@@ -46,3 +48,14 @@ def test_a_bad_robot_file_names_its_fault(tmp_path, old, new, message):
     (tmp_path / "cart.yaml").write_text(FILE.replace(old, new))
     with pytest.raises(InputError, match=f"cart.yaml.*{message}"):
         load_robot(tmp_path / "cart.yaml")
+
+
+def test_returns_from_the_body_and_its_mask_are_the_robots_own():
+    returns = np.array([[0, 0], [0.115, 0], [-0.16, 0.1], [0.13, 0], [-0.18, 0], [0, 0.15]])
+    assert hullnav.load_robot("rosbot2r").is_own(returns).tolist() == [True] * 3 + [False] * 3
+
+
+def test_the_notch_of_a_footprint_is_not_the_robots_own():
+    fork = ((1, 0.5), (-1, 0.5), (-1, -0.5), (1, -0.5), (1, -0.3), (0, -0.3), (0, 0.3), (1, 0.3))
+    robot = hullnav.Robot("fork", fork, 1, 1, 1, 1)
+    assert robot.is_own(np.array([[0.5, 0.4], [0.5, 0.0]])).tolist() == [True, False]

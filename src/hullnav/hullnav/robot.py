@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hullnav.arrays import Array, Mask
 from hullnav.errors import InputError
 from hullnav.files.documents import (
     array_field,
@@ -30,12 +31,20 @@ _LIMITS = {
     "max_acceleration": (100.0, "m/s²"),
     "max_yaw_acceleration": (100.0, "rad/s²"),
 }
-_TOLERANCES = ("pose_tolerance", "localization_error")
+_ALLOWANCES = {
+    "pose_tolerance": (1.0, "m"),
+    "localization_error": (1.0, "m"),
+    "heading_error": (0.3, "rad"),
+    "min_turning_radius": (30.0, "m"),
+}
+_POLYGONS = ("footprint", "laser_mask")
+_SKIN = 0.02
+"""Metres round the footprint in which a laser return is taken for the robot itself."""
 
 
 @dataclass(frozen=True)
 class Robot:
-    """A differential or skid-steer base.
+    """A differential, skid-steer or car-like base.
 
     Attributes:
         name: What reports call it.
@@ -49,6 +58,10 @@ class Robot:
             corrections, are ridden out.
         localization_error: m. The assumed bound on the pose estimate's steady error, which is
             added to every margin.
+        heading_error: rad. The same for its heading.
+        min_turning_radius: m. Above 0 the base is car-like, and never turns on the spot.
+        laser_mask: A polygon, in the footprint's frame, in which a laser sees parts of the robot
+            that the footprint leaves out, such as an antenna.
     """
 
     name: str
@@ -59,46 +72,78 @@ class Robot:
     max_yaw_acceleration: float
     pose_tolerance: float = 0.02
     localization_error: float = 0.01
+    heading_error: float = 0.01
+    min_turning_radius: float = 0.0
+    laser_mask: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
             raise InputError(f"name must be text, not {self.name!r}; put it in quotes")
-        object.__setattr__(self, "footprint", _checked_footprint(self.footprint))
+        object.__setattr__(self, "footprint", _checked_polygon(self.footprint, "footprint"))
+        masked = not isinstance(self.laser_mask, list | tuple) or len(self.laser_mask)
+        mask = _checked_polygon(self.laser_mask, "laser_mask") if masked else ()
+        object.__setattr__(self, "laser_mask", mask)
         for key, (highest, unit) in _LIMITS.items():
             value = number_field(getattr(self, key), key)
             if not 0 < value <= highest:
                 raise InputError(f"{key} must be above 0 and at most {highest:g} {unit}: {value:g}")
             object.__setattr__(self, key, value)
-        for key in _TOLERANCES:
+        for key, (highest, unit) in _ALLOWANCES.items():
             value = number_field(getattr(self, key), key)
-            if not 0 <= value <= 1:
-                raise InputError(f"{key} must be from 0 to 1 m: {value:g}")
+            if not 0 <= value <= highest:
+                raise InputError(f"{key} must be from 0 to {highest:g} {unit}: {value:g}")
             object.__setattr__(self, key, value)
 
     def reach(self, x: float = 0.0) -> float:
         """Return the distance in metres from the body point (x, 0) to the farthest of the robot."""
         return max(math.hypot(forward - x, left) for forward, left in self.footprint)
 
+    def is_own(self, points: Array) -> Mask:
+        """Tell which (n, 2) laser returns, in the body's frame, come from the robot itself."""
+        own = _near_polygon(points, self.footprint, _SKIN)
+        return own | _near_polygon(points, self.laser_mask, 0.0) if self.laser_mask else own
+
+    def differences(self, other: "Robot") -> list[str]:
+        """Return the fields for which what was certified for this robot does not serve another.
+
+        The mask is in no proof. A model of format 1 states no heading error, and is warned about.
+        """
+        spared = {"laser_mask"} | ({"heading_error"} if self.heading_error == 0 else set())
+        names = (field.name for field in dataclasses.fields(self) if field.name not in spared)
+        return [name for name in names if getattr(self, name) != getattr(other, name)]
+
     def to_dict(self) -> dict[str, Any]:
         """Return the fields of a robot file."""
-        return dataclasses.asdict(self) | {"footprint": [list(point) for point in self.footprint]}
+        polygons = {key: [list(point) for point in getattr(self, key)] for key in _POLYGONS}
+        return dataclasses.asdict(self) | polygons
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Robot":
         """Return the robot that `to_dict` described. Unknown keys are errors."""
-        check_keys(fields, ("name", "footprint", *_LIMITS), _TOLERANCES)
+        check_keys(fields, ("name", "footprint", *_LIMITS), (*_ALLOWANCES, "laser_mask"))
         return cls(**fields)
 
 
-def _checked_footprint(footprint: object) -> tuple[tuple[float, float], ...]:
-    points = array_field(footprint, (None, 2), "footprint")
+def _checked_polygon(polygon: object, name: str) -> tuple[tuple[float, float], ...]:
+    points = array_field(polygon, (None, 2), name)
     if not 3 <= len(points) <= MAX_FOOTPRINT_POINTS:
-        raise InputError(f"footprint needs 3 to {MAX_FOOTPRINT_POINTS} points, not {len(points)}")
+        raise InputError(f"{name} needs 3 to {MAX_FOOTPRINT_POINTS} points, not {len(points)}")
     if np.abs(points).max() > MAX_FOOTPRINT_REACH:
-        raise InputError(f"footprint reaches beyond {MAX_FOOTPRINT_REACH:g} m; give it in metres")
+        raise InputError(f"{name} reaches beyond {MAX_FOOTPRINT_REACH:g} m; give it in metres")
     if np.linalg.matrix_rank(points - points[0], tol=1e-6) < 2:
-        raise InputError("footprint has no area: its points lie on one line")
+        raise InputError(f"{name} has no area: its points lie on one line")
     return tuple((x, y) for x, y in points.tolist())
+
+
+def _near_polygon(points: Array, polygon: tuple[tuple[float, float], ...], within: float) -> Mask:
+    """Tell which (n, 2) points are inside a polygon, or at most `within` from its outline."""
+    corners = np.array(polygon) @ (1, 1j)
+    edges = np.roll(corners, -1) - corners
+    ways = (np.asarray(points, dtype=float).reshape(-1, 2) @ (1, 1j))[:, None] - corners
+    along = (ways * edges.conj()).real / np.maximum(abs(edges) ** 2, 1e-300)
+    near = abs(ways - along.clip(0, 1) * edges).min(axis=1) <= within + 1e-9
+    winding = np.angle(np.roll(ways, -1, axis=1) * ways.conj()).sum(axis=1)
+    return np.asarray(near | (abs(winding) > math.pi))
 
 
 ROSBOT2R = Robot(
@@ -108,6 +153,7 @@ ROSBOT2R = Robot(
     max_yaw_rate=3.0,
     max_acceleration=1.0,
     max_yaw_acceleration=4.0,
+    laser_mask=((0.1, 0.12), (-0.17, 0.12), (-0.17, -0.12), (0.1, -0.12)),
 )
 """Husarion's ROSbot 2R, with the lowest limits among its driver's releases."""
 
@@ -115,7 +161,11 @@ _NAMED = {
     "rosbot2r": ROSBOT2R,
     # One pixel of a usual map, for AMCL or slam_toolbox: a starting point, not a measurement.
     "rosbot2r_slam": dataclasses.replace(
-        ROSBOT2R, name="rosbot2r_slam", pose_tolerance=0.05, localization_error=0.05
+        ROSBOT2R,
+        name="rosbot2r_slam",
+        pose_tolerance=0.05,
+        localization_error=0.05,
+        heading_error=0.03,
     ),
 }
 
@@ -137,6 +187,7 @@ def load_robot(robot: Robot | str | Path) -> Robot:
     written = {"name": Path(robot).stem} | read_yaml(robot, "robot")
     fields = {key: value if key == "name" else unquoted(value) for key, value in written.items()}
     with fields_of(f"robot {robot}"):
-        if isinstance(fields.get("footprint"), str):  # Nav2's parameter files quote the list.
-            fields["footprint"] = parse_yaml(fields["footprint"], "footprint")
+        for key in _POLYGONS:
+            if isinstance(fields.get(key), str):  # Nav2's parameter files quote the list.
+                fields[key] = parse_yaml(fields[key], key)
         return Robot.from_dict(fields)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hullnav.arrays import Array, Pose
+from hullnav.arrays import Array, Pose, rotation
 from hullnav.plan.plan import Plan
 from hullnav.plan.polyline import distances_along, resample
 
@@ -15,8 +15,10 @@ _BERTH = 0.06
 _MAPPED_WITHIN = 0.1
 
 
-def is_in_the_way(plan: Plan, points: Array, pose: Pose, v: float, route_ahead: Array) -> bool:
-    """Tell whether any of (n, 2) points that the map does not explain is within stopping distance.
+def nearest_in_the_way(
+    plan: Plan, points: Array, pose: Pose, v: float, route_ahead: Array
+) -> tuple[float, float] | None:
+    """Return the nearest of (n, 2) points that is within stopping distance, unmapped and foreign.
 
     Along the route that is the distance from top speed, so that a halted robot stays halted.
     """
@@ -34,4 +36,9 @@ def is_in_the_way(plan: Plan, points: Array, pose: Pose, v: float, route_ahead: 
     points = points[np.isfinite(points).all(axis=1)]
     distances = np.linalg.norm(points[:, None] - swept, axis=2).min(axis=1)
     near = points[distances <= model.robot.reach() + _BERTH]
-    return any(plan.world.clearance(x, y, _MAPPED_WITHIN) >= _MAPPED_WITHIN for x, y in near)
+    ways = near - pose[:2]
+    foreign = ~model.robot.is_own(ways @ rotation(pose[2]))
+    for x, y in near[foreign][np.hypot(*ways[foreign].T).argsort()].tolist():
+        if plan.world.clearance(x, y, _MAPPED_WITHIN) >= _MAPPED_WITHIN:
+            return x, y
+    return None

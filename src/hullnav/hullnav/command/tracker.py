@@ -11,7 +11,7 @@ from hullnav.command.governor import Governor
 from hullnav.command.monitor import Monitor, RestDetector
 from hullnav.command.pursuit import Pursuit
 from hullnav.command.run import RunRecord, Telemetry
-from hullnav.command.scan import is_in_the_way
+from hullnav.command.scan import nearest_in_the_way
 from hullnav.driver import PERIOD, Command, Pacer
 from hullnav.model.estimator import Estimator, Reading
 from hullnav.plan.handover import steering_point
@@ -40,6 +40,7 @@ class Tracker:
     Attributes:
         telemetry: How the last step went.
         run: Every step so far.
+        obstacle: Where the unmapped thing is that holds the robot, if one does.
 
     Raises:
         VerificationError: The plan does not prove what it claims.
@@ -61,7 +62,7 @@ class Tracker:
         self._pacer = Pacer()
         self._pose: Pose = plan.start
         self._stopping: tuple[str, str] | None = None
-        self._obstructed = False
+        self.obstacle: tuple[float, float] | None = None
         self._idle = self._rested = self._creep_left = 0.0
         self._blocked_steps = 0
         self._progress = (0, 0)
@@ -102,8 +103,8 @@ class Tracker:
         """Hold while unmapped (n, 2) points of the map's frame are within stopping distance."""
         ahead = self._pursuit.route[self._pursuit.index :]
         points = np.asarray(points, dtype=float).reshape(-1, 2)
-        self._obstructed = is_in_the_way(self._plan, points, self._pose, self._command.v, ahead)
-        return self._obstructed
+        self.obstacle = nearest_in_the_way(self._plan, points, self._pose, self._command.v, ahead)
+        return self.obstacle is not None
 
     def _engage(self, t: float, stamp: float) -> None:
         self._idle += PERIOD
@@ -148,7 +149,7 @@ class Tracker:
                 fault = ("clock", f"a period lasted {longest:.2f} s, and {fault[1]}")
             return self.abort(*fault)
         self._pursuit.follow(governor.cell, estimator.pose)
-        waiting = bool(self._stopping or self._obstructed)
+        waiting = bool(self._stopping or self.obstacle)
         blocked = self._blocked_steps > 0 or self._creep_left > 0
         wanted = self._pursuit.wanted(governor.cell, estimator.pose, governor.twist[0], blocked)
         if waiting or wanted is None:
@@ -216,5 +217,5 @@ class Tracker:
             governor.level if governor else 0.0,
             *self._reading[:4],
             *self._pursuit.remaining,
-            "wait" if governor is None or (self._obstructed and self._rested) else governor.mode,
+            "wait" if governor is None or (self.obstacle and self._rested) else governor.mode,
         )

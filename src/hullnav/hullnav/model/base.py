@@ -165,7 +165,11 @@ class Model:
     def to_dict(self) -> dict[str, Any]:
         """Return the model as plain data."""
         return {
-            "robot": self.robot.to_dict(),
+            "robot": {
+                key: value
+                for key, value in self.robot.to_dict().items()
+                if value or key not in ("heading_error", "min_turning_radius", "laser_mask")
+            },
             "period": PERIOD,
             "gain": self.gain.tolist(),
             "latency": self.latency,
@@ -182,7 +186,7 @@ class Model:
         if not isinstance(data["findings"], list):
             raise InputError("findings must be a list of sentences")
         model = cls(
-            Robot.from_dict(data["robot"]),
+            Robot.from_dict({"heading_error": 0.0} | data["robot"]),
             array_field(data["gain"], (3, 2), "gain"),
             number_field(data["latency"], "latency"),
             Envelope(*_numbers(data["envelope"], fields(Envelope))),
