@@ -42,7 +42,7 @@ def steer(
         bearing = wrap_angle(bearing + math.pi)
     speed *= min(max((_SPIN_ABOVE - abs(bearing)) / 0.6, 0.0), 1.0)
     arc = 2 * min(abs(speed), abs(v) + 0.1) * math.sin(bearing) / max(distance, 0.1)
-    spin = math.copysign(approach_rate(abs(bearing), model.envelope.yaw_acceleration), bearing)
+    spin = math.copysign(approach_rate(abs(bearing), model.envelope.yaw_rate_change), bearing)
     return speed, max(arc, spin, key=abs)
 
 
@@ -71,7 +71,7 @@ class Arrival:
             enough = _NEAR if abs(math.sin(bearing)) > 0.5 else _EXACT
             self._placed = distance <= (_GOOD * GOAL_TOLERANCE if blocked else enough)
             if not self._placed:
-                speed = min(speed, approach_rate(distance, self._model.envelope.acceleration))
+                speed = min(speed, approach_rate(distance, self._model.envelope.speed_change))
                 behind = abs(bearing) > math.pi / 2 and distance < _REVERSE_WITHIN
                 return steer(self._model, -speed if behind else speed, v, bearing, distance)
         error = 0.0 if self._yaw is None else wrap_angle(self._yaw - yaw)

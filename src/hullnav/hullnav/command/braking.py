@@ -30,7 +30,7 @@ from hullnav.model.base import HEADING_AUTHORITY, Model
 def brake(model: Model, v: float, omega: float) -> tuple[float, float]:
     """Return the command that follows (v, ω) in the braking manoeuvre."""
     envelope = model.envelope
-    seconds = max(abs(v) / envelope.acceleration, abs(omega) / envelope.yaw_acceleration)
+    seconds = max(abs(v) / envelope.speed_change, abs(omega) / envelope.yaw_rate_change)
     scale = 1 - PERIOD / seconds if seconds > PERIOD else 0.0
     return scale * v, scale * omega
 
@@ -43,8 +43,8 @@ class BrakingCheck:
 
     def __init__(self, model: Model, cell: BaseCell) -> None:
         self.cell = cell
-        self._periods_per_speed = 1 / (PERIOD * model.envelope.acceleration)
-        self._periods_per_yaw_rate = 1 / (PERIOD * model.envelope.yaw_acceleration)
+        self._periods_per_speed = 1 / (PERIOD * model.envelope.speed_change)
+        self._periods_per_yaw_rate = 1 / (PERIOD * model.envelope.yaw_rate_change)
         self._steering: list[complex] = (np.array([1, 1j]) @ model.steering_map(cell.gear)).tolist()
         self._turning: list[float] = model.gain[2].tolist()
         resting = cell.certificate.resting_set

@@ -39,7 +39,7 @@ class Governor:
     ) -> None:
         self._model, self._checks, self._estimator = plan.model, checks, estimator
         self._envelope = envelope = plan.model.envelope
-        self._reach = PERIOD * np.array([envelope.acceleration, envelope.yaw_acceleration])
+        self._reach = PERIOD * np.array([envelope.speed_change, envelope.yaw_rate_change])
         self.cell = cell
         self.twist: Twist = (0.0, 0.0)
         self.level = checks[cell].resting_level(self._point(cell))
@@ -145,9 +145,9 @@ class Governor:
         top = self._checks[self.cell].cell.gear.top_speed
         turn = min(max(wanted[1], -envelope.yaw_rate), envelope.yaw_rate)
         top = min(top, 0.999 * envelope.lateral / max(abs(turn), 1e-9))
-        v = approach(v, min(max(wanted[0], -top), top), envelope.acceleration)
+        v = approach(v, min(max(wanted[0], -top), top), envelope.speed_change)
         most = 0.999 * envelope.lateral / max(abs(v), 1e-9)
-        return v, approach(omega, min(max(turn, -most), most), envelope.yaw_acceleration)
+        return v, approach(omega, min(max(turn, -most), most), envelope.yaw_rate_change)
 
     def _admissible(self, cell: int, v: Any, omega: Any) -> Any:
         """Tell which commands, given as floats or as arrays, are inside the envelope."""

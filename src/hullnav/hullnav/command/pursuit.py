@@ -36,7 +36,7 @@ class Pursuit:
         self._plan, self._envelope = plan, plan.model.envelope
         self._inverse = np.linalg.inv(plan.model.gain[[0, 2]]).tolist()
         # A base that is slow to change its yaw rate must look further, or it weaves.
-        sluggishness = max(1.0, math.sqrt(_NIMBLE / self._envelope.yaw_acceleration))
+        sluggishness = max(1.0, math.sqrt(_NIMBLE / self._envelope.yaw_rate_change))
         self._lookahead = [sluggishness * part for part in _LOOKAHEAD]
         self._directions = [plan.model.direction(cell.gear) for cell in plan.cells]
         ends = [0, *plan.handovers, len(plan.route) - 1]
@@ -149,6 +149,6 @@ class Pursuit:
         )
         speeds[-1] = 0.0
         # v² may fall by at most 2a a metre.
-        slope = 2 * _COMFORT * envelope.acceleration * along
+        slope = 2 * _COMFORT * envelope.speed_change * along
         squares = np.minimum.accumulate((speeds**2 + slope)[::-1])[::-1] - slope
         return np.asarray(np.sqrt(np.maximum(squares, 0.0)))

@@ -25,7 +25,7 @@ def nearest_in_the_way(
     model = plan.model
 
     def stopping_distance(speed: float) -> float:
-        braking = speed**2 / (2 * model.envelope.acceleration)
+        braking = speed**2 / (2 * model.envelope.speed_change)
         return 1.2 * (speed * (model.latency + _SCAN_DELAY) + braking)
 
     route = np.vstack([pose[:2], route_ahead])

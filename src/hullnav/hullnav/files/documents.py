@@ -123,11 +123,11 @@ def _plain(value: object) -> Any:
 
 
 def parse_document(text: str, kind: str, version: int, source: str) -> dict[str, Any]:
-    """Return the body that `dump_document` was given.
+    """Return the body that `dump_document` was given, in `version` or an earlier one.
 
     Raises:
-        InputError: The text is not JSON, is of another kind or version, repeats a key, or holds
-            a number that is not finite.
+        InputError: The text is not JSON, is of another kind or a later version, repeats a key, or
+            holds a number that is not finite.
     """
     if len(text) > MAX_DOCUMENT_BYTES:
         raise InputError(f"{source} is larger than the limit of {MAX_DOCUMENT_BYTES / 1e6:g} MB")
@@ -154,9 +154,10 @@ def parse_document(text: str, kind: str, version: int, source: str) -> dict[str,
     written = body.pop("version", None)
     if type(written) is not int or written < 1:
         raise InputError(f"{source}: the version must be a whole number from 1")
-    if written != version:
-        remedy = "upgrade hullnav" if written > version else f"make the {kind} again"
-        raise InputError(f"{source} has version {written}, but {version} is read here; {remedy}")
+    if written > version:
+        raise InputError(
+            f"{source} has version {written}, but {version} is read here; upgrade hullnav"
+        )
     return dict(body)
 
 

@@ -1,6 +1,7 @@
 """The learnt model of a differential or skid-steer base."""
 
 import math
+import warnings
 from dataclasses import Field, asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from hullnav.arrays import Array
 from hullnav.driver import PERIOD
-from hullnav.errors import InputError
+from hullnav.errors import HullnavWarning, InputError
 from hullnav.files.documents import (
     array_field,
     dump_document,
@@ -18,9 +19,11 @@ from hullnav.files.documents import (
     read_document,
 )
 from hullnav.files.write import write_atomically
+from hullnav.model.envelope import Envelope, require_within
 from hullnav.robot import Robot
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
+_ROBOT_FIELDS_OF_FORMAT_2 = ("heading_error", "min_turning_radius", "laser_mask")
 MAX_LATENCY = 1.0
 
 HEADING_AUTHORITY = (0.3, 0.35, 0.02)
@@ -29,25 +32,6 @@ HEADING_AUTHORITY = (0.3, 0.35, 0.02)
 # Of the acceleration that the base allows, this share pays for turning; the rest is the input's.
 _TURNING_SHARE = 0.65
 _ROUNDING = 0.999
-
-
-@dataclass(frozen=True)
-class Envelope:
-    """The commands that the log covers and the base allows. No bound holds outside it.
-
-    Attributes:
-        speed: |v|, m/s.
-        yaw_rate: |ω|, rad/s.
-        lateral: |v ω|, m/s².
-        acceleration: |v̇|, m/s².
-        yaw_acceleration: |ω̇|, rad/s².
-    """
-
-    speed: float
-    yaw_rate: float
-    lateral: float
-    acceleration: float
-    yaw_acceleration: float
 
 
 @dataclass(frozen=True)
@@ -93,6 +77,7 @@ class Model:
         envelope: Where the model holds.
         gears: The steering points that can be certified.
         findings: What the user should know about the log, as sentences.
+        version: The format that it was learnt in, and is saved in.
     """
 
     robot: Robot
@@ -101,6 +86,7 @@ class Model:
     envelope: Envelope
     gears: tuple[Gear, ...]
     findings: tuple[str, ...] = ()
+    version: int = _FORMAT_VERSION
 
     @property
     def pivot(self) -> float:
@@ -117,7 +103,8 @@ class Model:
 
     def offset_margin(self, gear: Gear) -> float:
         """Return how far the true steering point is assumed to be from its estimate, at most."""
-        return gear.offset_bound + self.robot.localization_error
+        swing = abs(gear.distance) * self.robot.heading_error
+        return gear.offset_bound + self.robot.localization_error + swing
 
     def clearance(self, gear: Gear) -> float:
         """Return the radius about p's estimate that holds the robot at every heading."""
@@ -125,6 +112,8 @@ class Model:
 
     def any_heading_limits(self, gear: Gear) -> tuple[float, float]:
         """Return (V, a) such that |w| ≤ V and |ẇ| ≤ a keep the envelope at every heading.
+
+        On a base that does not reverse, that is at every heading from which w leads forwards.
 
         The command is u = N R(θ)ᵀ w with N = M⁻¹, so |u_i| ≤ |N_i| V and
         |u̇_i| ≤ |N_i| (a + Θ V), where Θ = κ V + c_0 bounds the rate of the estimated heading.
@@ -134,23 +123,22 @@ class Model:
         c_v, c_omega, c_0 = HEADING_AUTHORITY
         kappa = float(np.linalg.norm(self.gain[2] @ inverse)) + c_v * per_speed
         kappa += c_omega * per_yaw_rate
-        budget = min(envelope.acceleration / per_speed, envelope.yaw_acceleration / per_yaw_rate)
+        budget = min(envelope.speed_change / per_speed, envelope.yaw_rate_change / per_yaw_rate)
+        back = envelope.reverse or envelope
         speed = min(
             (math.sqrt(c_0**2 + 4 * kappa * _TURNING_SHARE * budget) - c_0) / (2 * kappa),
-            gear.top_speed / per_speed,
+            min(gear.top_speed, back.speed) / per_speed,
             envelope.yaw_rate / per_yaw_rate,
-            math.sqrt(envelope.lateral / (per_speed * per_yaw_rate)),
+            math.sqrt(min(envelope.lateral, back.lateral) / (per_speed * per_yaw_rate)),
         )
         return _ROUNDING * speed, _ROUNDING * (budget - (kappa * speed + c_0) * speed)
 
     def summary(self) -> str:
         """Return the gains, latency, bounds, coverage and certified speeds as a table."""
-        envelope = self.envelope
         lines = [
             f"Model of {self.robot.name}: speed gain {self.gain[0, 0]:.3f}, turn gain "
             f"{self.gain[2, 1]:.3f}, latency {self.latency:.2f} s",
-            f"Covered: {envelope.speed:.2f} m/s, {envelope.yaw_rate:.2f} rad/s, "
-            f"{envelope.acceleration:.2f} m/s^2, {envelope.yaw_acceleration:.2f} rad/s^2",
+            f"Covered: {self.envelope.summary()}",
             "gear          d [m]   rho  delta [m/s]  held out  offset [m]  clearance [m]  "
             "speed [m/s]: aligned, any heading",
         ]
@@ -168,12 +156,12 @@ class Model:
             "robot": {
                 key: value
                 for key, value in self.robot.to_dict().items()
-                if value or key not in ("heading_error", "min_turning_radius", "laser_mask")
+                if self.version > 1 or key not in _ROBOT_FIELDS_OF_FORMAT_2
             },
             "period": PERIOD,
             "gain": self.gain.tolist(),
             "latency": self.latency,
-            "envelope": asdict(self.envelope),
+            "envelope": self.envelope.to_dict(self.version),
             "gears": [asdict(gear) for gear in self.gears],
             "findings": list(self.findings),
         }
@@ -185,37 +173,43 @@ class Model:
             raise InputError(f"period must be {PERIOD} s, not {data['period']}")
         if not isinstance(data["findings"], list):
             raise InputError("findings must be a list of sentences")
+        version = 2 if "braking" in data["envelope"] else 1
         model = cls(
             Robot.from_dict({"heading_error": 0.0} | data["robot"]),
             array_field(data["gain"], (3, 2), "gain"),
             number_field(data["latency"], "latency"),
-            Envelope(*_numbers(data["envelope"], fields(Envelope))),
+            Envelope.from_dict(data["envelope"], version),
             tuple(
                 Gear(str(gear["name"]), *_numbers(gear, fields(Gear)[1:])) for gear in data["gears"]
             ),
             tuple(str(finding) for finding in data["findings"]),
+            version,
         )
         model.check()
+        if version == 1:
+            warnings.warn(
+                f"This model of {model.robot.name} is of format 1, which took speeding up as "
+                "evidence of braking, and one direction for the other. Its braking was never "
+                "shown: learn it again from its log.",
+                HullnavWarning,
+                stacklevel=3,
+            )
         return model
 
     def check(self) -> None:
         """Raise `InputError` if a value is out of range."""
         robot, envelope = self.robot, self.envelope
-        _within("latency", self.latency, 0.0, MAX_LATENCY)
-        _within("envelope speed", envelope.speed, 1e-3, robot.max_speed)
-        _within("envelope yaw_rate", envelope.yaw_rate, 1e-3, robot.max_yaw_rate)
-        _within("envelope lateral", envelope.lateral, 1e-6, 1e3)
-        _within("envelope acceleration", envelope.acceleration, 1e-3, robot.max_acceleration)
-        _within(
-            "envelope yaw_acceleration", envelope.yaw_acceleration, 1e-3, robot.max_yaw_acceleration
-        )
-        _within("the largest gain", float(np.abs(self.gain).max()), 1e-3, 1e3)
+        require_within("latency", self.latency, 0.0, MAX_LATENCY)
+        envelope.check(robot)
+        if self.gears and not envelope.spins:
+            raise InputError("a base that does not turn on the spot has no gears")
+        require_within("the largest gain", float(np.abs(self.gain).max()), 1e-3, 1e3)
         for gear in self.gears:
-            _within(f"{gear.name} distance", gear.distance, -10.0, 10.0)
-            _within(f"{gear.name} top_speed", gear.top_speed, 1e-3, envelope.speed)
-            _within(f"{gear.name} coverage", gear.coverage, 0.0, 1.0)
+            require_within(f"{gear.name} distance", gear.distance, -10.0, 10.0)
+            require_within(f"{gear.name} top_speed", gear.top_speed, 1e-3, envelope.speed)
+            require_within(f"{gear.name} coverage", gear.coverage, 0.0, 1.0)
             for name in ("memory", "growth", "floor", "offset_bound"):
-                _within(f"{gear.name} {name}", getattr(gear, name), 1e-6, 1e3)
+                require_within(f"{gear.name} {name}", getattr(gear, name), 1e-6, 1e3)
             if np.linalg.cond(self.steering_map(gear)) > 1e4:
                 raise InputError(f"the {gear.name} steering point cannot be moved sideways")
         if not any(self.direction(gear) > 0 for gear in self.gears):
@@ -223,7 +217,7 @@ class Model:
 
     def save(self, path: str | Path) -> None:
         """Write the model as JSON, atomically."""
-        write_atomically(path, dump_document("model", _FORMAT_VERSION, self.to_dict()))
+        write_atomically(path, dump_document("model", self.version, self.to_dict()))
 
 
 def load_model(path: str | Path) -> Model:
@@ -235,8 +229,3 @@ def load_model(path: str | Path) -> Model:
 
 def _numbers(data: dict[str, Any], wanted: tuple[Field[Any], ...]) -> list[float]:
     return [number_field(data[field.name], field.name) for field in wanted]
-
-
-def _within(name: str, value: float, least: float, most: float) -> None:
-    if not least <= value <= most:
-        raise InputError(f"{name} is {value}; it must be from {least:g} to {most:g}")

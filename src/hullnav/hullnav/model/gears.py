@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from hullnav.arrays import Array, Mask
 from hullnav.driver import PERIOD
@@ -12,7 +11,7 @@ from hullnav.errors import NotCertifiableError
 from hullnav.model.base import Gear, Model
 from hullnav.model.estimator import RESTING_RATE, Estimator
 from hullnav.model.residual_bound import fit_residual_bound, held_out
-from hullnav.model.stretch import Stretch
+from hullnav.model.stretch import Stretch, motion_weights, spread
 
 # Name, distance from the centre of rotation in robot radii, and top speed in m/s.
 _GEARS = (
@@ -47,10 +46,15 @@ def fit_gears(model: Model, stretches: list[Stretch]) -> tuple[list[GearEvidence
     """Return the gears that the log supports, and why it does not support the others."""
     pivot = model.pivot
     radius = model.robot.reach(pivot)
-    fitted, refusals = [], []
+    fitted: list[GearEvidence] = []
+    refusals: list[str] = []
+    if not model.envelope.spins:
+        return fitted, ["A steering point needs a base that turns on the spot."]
     for name, radii, top_speed in _GEARS:
+        if (envelope := model.envelope.towards(radii)) is None:
+            continue
         memory = max(_SHORTEST_MEMORY, model.robot.pose_tolerance / _WANTED_GROWTH)
-        top_speed = min(top_speed, model.envelope.speed)
+        top_speed = min(top_speed, envelope.speed, model.envelope.speed)
         unbounded = Gear(name, pivot + radii * radius, top_speed, memory, 1e3, 1e3, 1e3, 1.0)
         try:
             fitted.append(_fit(model, unbounded, stretches))
@@ -62,17 +66,13 @@ def fit_gears(model: Model, stretches: list[Stretch]) -> tuple[list[GearEvidence
 def _fit(model: Model, gear: Gear, stretches: list[Stretch]) -> GearEvidence:
     tolerance = model.robot.pose_tolerance
     recent = math.ceil(model.latency / PERIOD) + 5
-    pace = np.concatenate(
-        [
-            maximum_filter1d(np.abs(each.commands[:-1, 0]), recent, origin=(recent - 1) // 2)
-            for each in stretches
-        ]
-    )
+    pace = np.concatenate([spread(abs(each.commands[:-1, 0]), 0, recent - 1) for each in stretches])
+    weights = motion_weights(stretches)
     # Samples up to the slowest speed that is not below the gear's, so that they do cover it.
     covering = np.sort(pace[pace >= gear.top_speed - 1e-9])
     limit = covering[min(20, len(covering) - 1)] if len(covering) else math.inf
     covered = pace <= (math.inf if gear.top_speed == model.envelope.speed else limit + 1e-9)
-    if covered.sum() < _MIN_SAMPLES:
+    if (covered & (weights > 0)).sum() < _MIN_SAMPLES:
         covered[:] = True
     testing = held_out(int(covered.sum()))
 
@@ -96,7 +96,8 @@ def _fit(model: Model, gear: Gear, stretches: list[Stretch]) -> GearEvidence:
     trial = bounded(speeds[~testing], residuals[~testing])
     within = residuals[testing] <= np.hypot(trial.growth * speeds[testing], trial.floor)
     offset_bound = _OFFSET_WIDENING * float(offsets.max()) + tolerance + 1e-3
-    gear = replace(fitted, offset_bound=offset_bound, coverage=float(within.mean()))
+    coverage = float(np.average(within, weights=weights[covered][testing] + 1e-9))
+    gear = replace(fitted, offset_bound=offset_bound, coverage=min(coverage, 1.0))
     _require_usable(model, gear)
     return GearEvidence(gear, speeds, residuals, offsets, testing)
 

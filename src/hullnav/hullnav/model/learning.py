@@ -1,32 +1,41 @@
 """From logs of a base to its model, or to the reason why there is none."""
 
+import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import binary_dilation, find_objects, label
+from scipy.ndimage import binary_dilation
 
-from hullnav.arrays import Array, Mask
+from hullnav.arrays import Mask
 from hullnav.driver import PERIOD
-from hullnav.errors import InputError, NotCertifiableError
+from hullnav.errors import HullnavWarning, InputError, NotCertifiableError
 from hullnav.log.log import Log
-from hullnav.model.base import MAX_LATENCY, Envelope, Model
+from hullnav.model.base import MAX_LATENCY, Model
 from hullnav.model.gears import GearEvidence, fit_gears
+from hullnav.model.limiter import Limiter, fit_limiters, fit_timeout
+from hullnav.model.manoeuvres import Manoeuvres
 from hullnav.model.response import Response, fit_response
-from hullnav.model.stretch import MIN_STEPS, Stretch, stretches_of
+from hullnav.model.stretch import Stretch, motion_weights, runs, stretches_of
 from hullnav.robot import Robot, load_robot
 
 _MIN_SECONDS = 20.0
 _MAX_SECONDS = 6 * 3600.0
 _MAX_OUTLIER_SHARE = 0.05
-_MAX_EDGE_SHARE = 0.08
+_MAX_EXCUSED_SHARE = 0.3
+"""The same, with the outliers in manoeuvres that the envelope leaves out."""
+
+_LATENCY_ERROR = 0.007
+_SUSPECT_LATENCY = 0.015
+_NO_OUTLIERS = "Outliers: none."
 _MIN_EXPLAINED = 0.6
 _MIN_GAIN = 0.2
 _OUTLIER_SKIRT = 3
 _ADVICE = (
-    "Record about two minutes of driving, turning and both at once, on a clear floor and "
-    "untouched, as `hullnav collect` or the data_collector node does."
+    "Record about two minutes of starts, stops and turns to both sides, fast and slow, on a clear "
+    "floor and untouched, as `hullnav collect` or the data_collector node does."
 )
 
 
@@ -51,71 +60,78 @@ def learn(logs: Log | Sequence[Log], robot: Robot | str | Path = "rosbot2r") -> 
 
 def study(logs: Sequence[Log], robot: Robot) -> Evidence:
     """Do as `learn`, and keep the evidence."""
-    stretches, findings = _gather(logs)
+    stretches, findings, causes = _gather(logs)
     try:
-        return _study(stretches, findings, robot)
+        return _study(stretches, findings, causes, robot)
     except NotCertifiableError as error:
         cause = f"The log cannot certify: {str(error).rstrip('.')}."
-        outliers = [line for line in findings if line.startswith("Outliers") and "none" not in line]
-        raise NotCertifiableError(" ".join([cause, *outliers, _ADVICE])) from error
+        causes = [line for line in causes if line != _NO_OUTLIERS]
+        raise NotCertifiableError(" ".join([cause, *causes, _ADVICE])) from error
 
 
-def _study(stretches: list[Stretch], findings: list[str], robot: Robot) -> Evidence:
-    _require_length(stretches)
+def _study(stretches: list[Stretch], notes: list[str], causes: list[str], robot: Robot) -> Evidence:
+    """Learn. Whatever is found that may explain a refusal is added to `causes`."""
     _require_excitation(stretches)
-    response = fit_response(stretches)
-    findings += _describe_outliers(stretches, response.outliers)
+    stretches = [part for stretch in stretches for part in stretch.without_parking()]
+    _require_length(stretches)
+    stretches, limiters = fit_limiters(stretches)
+    response = fit_response(stretches, robot)
+    causes += _describe_limits(limiters) + _describe_outliers(stretches, response.outliers)
     _require_response(response)
+    manoeuvres = Manoeuvres(stretches, response, limiters, robot)
+    try:
+        envelope = manoeuvres.envelope()
+    except NotCertifiableError:
+        _require_few_outliers(stretches, np.concatenate(response.outliers), _MAX_EXCUSED_SHARE)
+        raise
+    finally:
+        causes += dict.fromkeys(manoeuvres.findings)
+    _require_few_outliers(stretches, np.concatenate(response.outliers), _MAX_EXCUSED_SHARE)
+    _require_few_outliers(stretches, np.concatenate(response.outliers) & ~manoeuvres.excused)
     clean = [
-        stretch.part(rows.start, rows.stop)
+        part
         for stretch, outliers in zip(stretches, response.outliers, strict=True)
-        for rows in _runs(~binary_dilation(outliers, iterations=_OUTLIER_SKIRT))
-        if rows.stop - rows.start >= MIN_STEPS
+        for part in stretch.parts(~binary_dilation(outliers, iterations=_OUTLIER_SKIRT))
     ]
     _require_length(clean)
-    _require_excitation(clean)
-    envelope = _without_failing_edges(_envelope(clean, robot), stretches, response, findings)
-    model = Model(robot, response.gain, response.latency, envelope, ())
-    commands = np.vstack([stretch.commands for stretch in clean])
-    for verb, values in zip(("drives", "turns"), commands.T, strict=True):
-        if min(values.max(), -values.min()) < 0.1 * np.abs(values).max():
-            findings.append(f"The log {verb} one way only; the other way is assumed to mirror it.")
-
+    model = Model(robot, response.gain, max(response.latency, 0.0), envelope, ())
     gears, refusals = fit_gears(model, clean)
     if not any(model.direction(each.gear) > 0 for each in gears):
         raise NotCertifiableError(f"no steering point has usable bounds. {' '.join(refusals[:2])}")
-    model = replace(
-        model, gears=tuple(each.gear for each in gears), findings=(*findings, *refusals)
-    )
+    findings = (*notes, *causes, *_doubts(model), *refusals)
+    model = replace(model, gears=tuple(each.gear for each in gears), findings=findings)
     model.check()
     return Evidence(model, stretches, response, gears)
 
 
-def _gather(logs: Sequence[Log]) -> tuple[list[Stretch], list[str]]:
+def _gather(logs: Sequence[Log]) -> tuple[list[Stretch], list[str], list[str]]:
+    """Return the logs' stretches, the notes on reading them, and any timeout of the base."""
     if sum(np.diff(log.pose_times).clip(max=1.0).sum() for log in logs) > _MAX_SECONDS:
         raise InputError(f"The logs last over {_MAX_SECONDS / 3600:g} hours; two minutes suffice.")
-    stretches, findings = [], []
+    stretches, notes, timeouts = [], [], []
     for log in logs:
-        found, gaps = stretches_of(log)
+        timeout = fit_timeout(log)
+        found, gaps = stretches_of(log, timeout)
         stretches += found
-        findings += [f"{log.source}: {note}" for note in log.notes]
+        notes += [f"{log.source}: {note}" for note in log.notes]
         if gaps:
-            findings.append(f"{log.source}: cut at {gaps} gap(s) in the poses.")
-    return stretches, findings
+            notes.append(f"{log.source}: cut at {gaps} gap(s) in the poses.")
+        if math.isfinite(timeout):
+            timeouts.append(
+                f"The base has a command timeout: it stops about {timeout:g} s after the last "
+                "command, and the log was read that way."
+            )
+    return stretches, notes, list(dict.fromkeys(timeouts))
 
 
 def _require_length(stretches: list[Stretch]) -> None:
-    seconds = PERIOD * sum(len(stretch) for stretch in stretches)
+    seconds = PERIOD * sum(int(stretch.driven.sum()) for stretch in stretches)
     if seconds < _MIN_SECONDS:
         raise NotCertifiableError(
-            f"it has {seconds:.1f} s of unbroken poses and commands, and {_MIN_SECONDS:g} s are "
-            "needed. Times must be in seconds, with at least two poses a second"
+            f"it has {seconds:.1f} s of unbroken poses and commands in motion, and "
+            f"{_MIN_SECONDS:g} s are needed. Times must be in seconds, with at least two poses a "
+            "second"
         )
-
-
-def _reached(values: Array, times: int = 10) -> float:
-    """Return the size that a signal reaches repeatedly: a single spike covers nothing."""
-    return float(np.sort(np.abs(values))[-times])
 
 
 def _require(*conditions: tuple[bool, str]) -> None:
@@ -125,61 +141,20 @@ def _require(*conditions: tuple[bool, str]) -> None:
 
 
 def _require_excitation(stretches: list[Stretch]) -> None:
+    if PERIOD * sum(map(len, stretches)) < _MIN_SECONDS:
+        _require_length(stretches)
     commands = np.vstack([stretch.commands for stretch in stretches])
     sizes = np.maximum(np.abs(commands).max(axis=0), 1e-9)
     spread = np.linalg.svd(commands / sizes, compute_uv=False)
     _require(
-        (_reached(commands[:, 0]) >= 0.02, "it has no driving (v_cmd stays below 0.02 m/s)"),
-        (_reached(commands[:, 1]) >= 0.1, "it has no turning (omega_cmd stays below 0.1 rad/s)"),
+        (sizes[0] >= 0.02, "it has no driving (v_cmd stays below 0.02 m/s)"),
+        (sizes[1] >= 0.1, "it has no turning (omega_cmd stays below 0.1 rad/s)"),
         (spread[1] >= 0.05 * spread[0], "its turning is always in proportion to its speed"),
     )
 
 
-def _envelope(stretches: list[Stretch], robot: Robot) -> Envelope:
-    commands = np.vstack([stretch.commands for stretch in stretches])
-    changes = np.vstack([np.diff(stretch.commands, axis=0) for stretch in stretches]) / PERIOD
-    envelope = Envelope(
-        min(_reached(commands[:, 0]), robot.max_speed),
-        min(_reached(commands[:, 1]), robot.max_yaw_rate),
-        _reached(commands.prod(axis=1)),
-        # Short of the limit, so that a slightly early tick cannot push a command past it.
-        min(_reached(changes[:, 0], 5), 0.9 * robot.max_acceleration),
-        min(_reached(changes[:, 1], 5), 0.9 * robot.max_yaw_acceleration),
-    )
-    _require(
-        (envelope.lateral >= 0.002, "it never turns while driving"),
-        (envelope.acceleration >= 0.01, "its speed hardly changes"),
-        (envelope.yaw_acceleration >= 0.05, "its yaw rate hardly changes"),
-    )
-    return envelope
-
-
-def _without_failing_edges(
-    envelope: Envelope, stretches: list[Stretch], response: Response, findings: list[str]
-) -> Envelope:
-    """Lower the top speed and yaw rate until outliers no longer crowd there.
-
-    Repeated outliers at the edge are how the robot behaves there, not accidents.
-    """
-    commands = np.abs(np.vstack([stretch.commands[:-1] for stretch in stretches]))
-    outliers = np.concatenate(response.outliers)
-    tops = [envelope.speed, envelope.yaw_rate]
-    for axis, name in enumerate(("speed", "yaw rate")):
-        reached = tops[axis]
-        while tops[axis] > 0.1 * reached:
-            edge = (commands[:, axis] > 0.8 * tops[axis]) & (commands[:, axis] <= 1.01 * tops[axis])
-            failing = outliers & edge
-            if len(_runs(failing)) < 2 or failing.sum() <= _MAX_EDGE_SHARE * edge.sum():
-                break
-            tops[axis] *= 0.8
-        if tops[axis] < reached:
-            findings.append(f"Outliers crowd at the top {name}, so it is cut to {tops[axis]:.2f}.")
-    return replace(envelope, speed=tops[0], yaw_rate=tops[1])
-
-
 def _require_response(response: Response) -> None:
     gains = (response.gain[0, 0], response.gain[2, 1])
-    share = np.concatenate(response.outliers).mean()
     _require(
         *(
             (
@@ -193,20 +168,61 @@ def _require_response(response: Response) -> None:
         ),
         (response.latency < MAX_LATENCY - 0.01, f"the robot lags by {MAX_LATENCY:g} s or more"),
         (
-            share <= _MAX_OUTLIER_SHARE,
-            f"{share:.1%} of its motion was not commanded, above {_MAX_OUTLIER_SHARE:.0%}",
+            response.latency > -_LATENCY_ERROR,
+            f"the robot moves {-response.latency:.2f} s before it is told to. Either v and omega "
+            "are its measured velocities, not the commands that it was sent, or poses and commands "
+            "are stamped by different clocks",
         ),
     )
+
+
+def _require_few_outliers(
+    stretches: list[Stretch], outliers: Mask, most: float = _MAX_OUTLIER_SHARE
+) -> None:
+    # Motion that nobody asked for is motion too.
+    weights = np.maximum(motion_weights(stretches), 0.5 * outliers)
+    share = weights[outliers].sum() / weights.sum()
+    _require((share <= most, f"{share:.1%} of its motion was not commanded, above {most:.0%}"))
+
+
+def _doubts(model: Model) -> list[str]:
+    doubts = []
+    if model.latency < _SUSPECT_LATENCY:
+        doubts.append(
+            "The robot answers with no delay, as only a simulator does. If v and omega are its "
+            "measured velocities, not the commands that it was sent, this model is wrong."
+        )
+        warnings.warn(doubts[0], HullnavWarning, stacklevel=5)
+    if model.envelope.speed < 0.8 * model.robot.max_speed:
+        doubts.append(
+            f"The log shows {model.envelope.speed:.2f} of the robot's {model.robot.max_speed:g} "
+            "m/s. To go faster, record whole starts and stops at full speed, in more room."
+        )
+    return doubts
+
+
+def _describe_limits(limiters: list[Limiter]) -> list[str]:
+    return [
+        f"Whatever it is asked, the base {verb} at no more than {rate:.2f} {unit}."
+        for limiter, unit, verbs in zip(
+            limiters,
+            ("m/s^2", "rad/s^2"),
+            (("speeds up", "brakes"), ("starts turning", "stops turning")),
+            strict=True,
+        )
+        for phase, verb in enumerate(verbs)
+        if math.isfinite(rate := min(limiter.rate(phase, 1), limiter.rate(phase, -1)))
+    ]
 
 
 def _describe_outliers(stretches: list[Stretch], outliers: list[Mask]) -> list[str]:
     events = [
         (stretch.source, stretch.times[rows.start])
         for stretch, found in zip(stretches, outliers, strict=True)
-        for rows in _runs(binary_dilation(found))
+        for rows in runs(binary_dilation(found))
     ]
     if not events:
-        return ["Outliers: none."]
+        return [_NO_OUTLIERS]
     several = len({stretch.source for stretch in stretches}) > 1
     places = [
         f"{time:.1f} s" + (f" of {Path(source).name}" if several else "") for source, time in events
@@ -217,7 +233,3 @@ def _describe_outliers(stretches: list[Stretch], outliers: list[Mask]) -> list[s
         f"Outliers: {found.sum()} of {len(found)} samples in {len(events)} event(s), at {listed}. "
         "The bounds leave these out; such an event while driving is a fault."
     ]
-
-
-def _runs(mask: Mask) -> list[slice]:
-    return [rows for (rows,) in find_objects(label(mask)[0])]

@@ -3,24 +3,26 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import binary_dilation, uniform_filter1d
+from scipy.ndimage import binary_dilation
 from scipy.optimize import minimize_scalar
 
 from hullnav.arrays import Array, Mask
+from hullnav.driver import PERIOD
 from hullnav.model.base import MAX_LATENCY
-from hullnav.model.stretch import Stretch
-
-_WINDOW = 5
-"""Periods over which motion is summed, so that pose noise does not swamp it."""
+from hullnav.model.limiter import plausible_motion
+from hullnav.model.linear_fit import WINDOW, fit_linear, recent_commands, summed
+from hullnav.model.stretch import Stretch, motion_weights, weighted_quantile
+from hullnav.robot import Robot
 
 _METRES_PER_RADIAN = 0.1
 # An outlier is gross: off by a fixed amount, plus a share of the motion, plus the log's noise.
-_SLACKS = ((1, 0.02, 0.08), (_WINDOW, 0.04, 0.15), (21, 0.08, 0.16))
+_SLACKS = ((1, 0.02, 0.08), (WINDOW, 0.04, 0.15), (21, 0.08, 0.16))
 """Periods, metres and radians: for jumps, for bumps, and for slow disobedience."""
 
 _MOTION_SHARE = 0.35
 _NOISE_MEDIANS = (5.0, 9.0)
 _REFITS = 3
+_MAX_LEAD = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,69 +31,74 @@ class Response:
 
     Attributes:
         gain: G, (3, 2).
-        latency: τ, s.
+        latency: τ, s. It is negative if the motion comes first.
         explained: The share of forward and of turning motion that the fit explains.
+        expected: (n, 3) the motion of every period, by the best linear response, lag included.
         outliers: For each stretch, the periods whose motion the commands cannot have caused.
     """
 
     gain: Array
     latency: float
     explained: tuple[float, float]
+    expected: Array
     outliers: list[Mask]
 
 
-def fit_response(stretches: list[Stretch]) -> Response:
+def fit_response(stretches: list[Stretch], robot: Robot) -> Response:
     """Fit, find the outliers, and fit again without them."""
-    steps = [stretch.body_steps() for stretch in stretches]
-    motion = np.vstack([_summed(step) for step in steps])
-    splits = np.cumsum([len(step) for step in steps])[:-1]
+    steps, usual = plausible_motion(stretches)
+    splits = np.cumsum([len(each) - 1 for each in stretches])[:-1]
+    motion = np.vstack([summed(part) for part in np.split(steps, splits)])
+    weights = motion_weights(stretches)
 
-    def commanded(latency: float) -> Array:
-        return np.vstack([_summed(each.commanded_steps(latency)) for each in stretches])
-
-    def fit(latency: float) -> tuple[Array, Array]:
-        causes = commanded(latency)[kept]
+    def squares(latency: float) -> Array:
+        causes = np.vstack([summed(each.commanded_steps(latency)) for each in stretches])[kept]
         gain = np.linalg.lstsq(causes, motion[kept], rcond=None)[0].T
-        return gain, ((motion[kept] - causes @ gain.T) ** 2).sum(axis=0)
+        return np.asarray(((motion[kept] - causes @ gain.T) ** 2).sum(axis=0))
 
     def cost(latency: float) -> float:
-        return float(fit(latency)[1] @ [1, 1, _METRES_PER_RADIAN**2])
+        return float(squares(latency) @ [1, 1, _METRES_PER_RADIAN**2])
 
-    # A large jump would drag the first fit so far that everything looked like an outlier.
-    size = np.linalg.norm(motion * [1, 1, _METRES_PER_RADIAN], axis=1)
-    kept = size <= 3 * np.quantile(size, 0.95)
+    history = np.hstack(
+        [recent_commands([each.commands[:, axis] for each in stretches]) for axis in (0, 1)]
+    )
+    kept = ~binary_dilation(~usual, iterations=WINDOW // 2)
     for _ in range(_REFITS):
-        coarse = min(np.linspace(0, MAX_LATENCY, 11), key=cost)
-        bounds = (max(coarse - 0.1, 0.0), min(coarse + 0.1, MAX_LATENCY))
+        coarse = min(np.linspace(-_MAX_LEAD, MAX_LATENCY, 14), key=cost)
+        bounds = (coarse - 0.1, min(coarse + 0.1, MAX_LATENCY))
         latency = float(minimize_scalar(cost, bounds=bounds, options={"xatol": 1e-3}).x)
-        gain, squares = fit(latency)
-        explained = 1 - squares / np.maximum((motion[kept] ** 2).sum(axis=0), 1e-12)
-        outliers = np.concatenate(
-            [
-                _gross(actual, each.commanded_steps(latency) @ gain.T)
-                for actual, each in zip(steps, stretches, strict=True)
-            ]
-        )
-        clean = ~binary_dilation(outliers, iterations=_WINDOW // 2)
-        if clean.mean() < 0.25 or np.array_equal(clean, kept):
+        explained = 1 - squares(latency) / np.maximum((motion[kept] ** 2).sum(axis=0), 1e-12)
+        # A fit by delay alone understates the gain of a base that lags.
+        taps = fit_linear(history, steps, kept)
+        gain, expected = taps.reshape(2, -1, 3).sum(axis=1).T / PERIOD, history @ taps
+        errors = steps - expected
+        # The localiser's own steps are no accidents: the robot file says that they will come.
+        allowances = [
+            medians * weighted_quantile(size, weights, 0.5) + stated
+            for size, medians, stated in zip(
+                (np.hypot(errors[:, 0], errors[:, 1]), np.abs(errors[:, 2])),
+                _NOISE_MEDIANS,
+                (robot.pose_tolerance, 2 * robot.heading_error),
+                strict=True,
+            )
+        ]
+        parts = zip(np.split(errors, splits), np.split(expected, splits), strict=True)
+        outliers = np.concatenate([_gross(*part, allowances) for part in parts])
+        clean = ~binary_dilation(outliers, iterations=WINDOW // 2)
+        if weights[clean].sum() < 0.25 * weights.sum() or np.array_equal(clean, kept):
             break
         kept = clean
     shares = (float(explained[0]), float(explained[2]))
-    return Response(gain, latency, shares, np.split(outliers, splits))
+    return Response(gain, latency, shares, expected, np.split(outliers, splits))
 
 
-def _summed(steps: Array, window: int = _WINDOW) -> Array:
-    return np.asarray(uniform_filter1d(steps, window, axis=0, mode="constant") * window)
-
-
-def _gross(actual: Array, expected: Array) -> Mask:
-    found = np.zeros(len(actual), dtype=bool)
+def _gross(errors: Array, expected: Array, allowances: list[float]) -> Mask:
+    found = np.zeros(len(errors), dtype=bool)
     for window, *slacks in _SLACKS:
         # What a shorter window has found is not blamed on its neighbours too.
-        errors = _summed(np.where(found[:, None], 0.0, actual - expected), window)
-        motions = _summed(np.abs(expected), window)
-        for columns, slack, medians in zip(([0, 1], [2]), slacks, _NOISE_MEDIANS, strict=True):
-            error = np.linalg.norm(errors[:, columns], axis=1)
-            noise = medians * np.median(np.linalg.norm((actual - expected)[:, columns], axis=1))
-            found |= error > slack + noise + _MOTION_SHARE * motions[:, columns].sum(axis=1)
+        sums = summed(np.where(found[:, None], 0.0, errors), window)
+        motions = summed(np.abs(expected), window)
+        for columns, slack, allowance in zip(([0, 1], [2]), slacks, allowances, strict=True):
+            error = np.linalg.norm(sums[:, columns], axis=1)
+            found |= error > slack + allowance + _MOTION_SHARE * motions[:, columns].sum(axis=1)
     return found

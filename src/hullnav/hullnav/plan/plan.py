@@ -21,7 +21,7 @@ from hullnav.maps.map import Map
 from hullnav.model.base import Model
 from hullnav.plan.polyline import distances_along
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 
 METHODS = ("guided", "hull", "overlap", "containment")
 
@@ -102,7 +102,7 @@ class Plan(Chain):
             "handovers": list(self.handovers),
             "map": self.world.to_dict(),
         }
-        return dump_document("plan", _FORMAT_VERSION, body)
+        return dump_document("plan", self.model.version, body)
 
     @classmethod
     def from_json(cls, text: str) -> "Plan":

@@ -47,7 +47,7 @@ def _draw_motion(figure: SubFigure, evidence: Evidence) -> None:
             # An outlier may be far off the scale, so it is a line across the whole plot.
             across = axes.get_xaxis_transform()
             axes.vlines(times[outliers], 0, 1, transform=across, color=BAD, lw=1.2, label="outlier")
-            axes.plot(times, stretch.commands[:-1, command], color=FAINT, lw=1, label="commanded")
+            axes.plot(times, stretch.asked[:-1, command], color=FAINT, lw=1, label="commanded")
             ordinary = np.where(outliers, np.nan, measured[:, row])
             axes.plot(times, ordinary, color=PATH, lw=1.4, label="measured")
             axes.plot(times, expected[:, row], color=SET, lw=0.8, label="model")

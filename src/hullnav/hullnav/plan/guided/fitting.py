@@ -136,5 +136,5 @@ class _Fitter:
     def _mean_speed(self, gear: Gear, distance: float, beside: float, beyond: float) -> float:
         """Estimate the speed from the room to brake in, less the cost of one more cell."""
         braking = min(beside / (gear.growth + 0.2), 1.4 * beyond)
-        speed = math.sqrt(1.6 * self._catalogue.model.envelope.acceleration * braking)
+        speed = math.sqrt(1.6 * self._catalogue.model.envelope.speed_change * braking)
         return distance / (distance / min(speed, gear.top_speed) + _HANDOVER_SECONDS)

@@ -1,0 +1,44 @@
+"""How much of a robot's motion any linear answer to its commands could explain."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import uniform_filter1d
+
+from hullnav.arrays import Array, Mask
+
+WINDOW = 5
+"""Periods over which motion is summed, so that pose noise does not swamp it."""
+
+_TAPS = 20
+_RIDGE = 1e-7
+
+
+def summed(steps: Array, window: int = WINDOW) -> Array:
+    """Return the sums of (n, ...) steps over a window about each."""
+    return np.asarray(uniform_filter1d(steps, window, axis=0, mode="constant") * window)
+
+
+def recent_commands(stretches: Sequence[Array]) -> Array:
+    """Return, for every period of stretches of (n,) commands, the last two seconds of them.
+
+    Any delay and any lag is a linear map of these.
+    """
+    padded = (np.pad(commands[:-1], (_TAPS - 1, 0), mode="edge") for commands in stretches)
+    return np.vstack([sliding_window_view(commands, _TAPS) for commands in padded])
+
+
+def fit_linear(causes: Array, effects: Array, kept: Mask) -> Array:
+    """Return the least-squares map from (n, k) causes to (n, ...) effects, on the kept rows."""
+    used = causes[kept]
+    gram = used.T @ used
+    gram += (_RIDGE * np.trace(gram) / len(gram) + 1e-12) * np.eye(len(gram))
+    return np.asarray(np.linalg.solve(gram, used.T @ effects[kept]))
+
+
+def misfit(commands: Sequence[Array], motion: Array, kept: Mask) -> float:
+    """Return the sum of squares of one axis's (n,) motion that its commands leave unexplained."""
+    history = recent_commands(commands)
+    errors = motion - history @ fit_linear(history, motion, kept)
+    return float((summed(np.where(kept, errors, 0.0)) ** 2).sum()) + 1e-9

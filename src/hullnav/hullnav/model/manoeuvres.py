@@ -1,0 +1,249 @@
+"""Which manoeuvres a log shows its base to obey. Nothing is taken to mirror anything else."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hullnav.arrays import Array, Mask
+from hullnav.driver import PERIOD
+from hullnav.errors import NotCertifiableError
+from hullnav.model.envelope import Envelope
+from hullnav.model.limiter import SLOWING, SPEEDING, Limiter
+from hullnav.model.response import Response
+from hullnav.model.stretch import Stretch, runs, spread
+from hullnav.robot import Robot
+
+_VISITS = 8
+"""Periods for which a value must be reached: a single spike covers nothing."""
+
+_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+"""Shares of a top speed. A start or a stop must pass through them all, in one go."""
+
+_SPARE = 0.9
+"""The share of a limit that is used, so that a slightly early tick cannot pass it."""
+
+_BAND = 0.8
+_MAX_FAILING_SHARE = 0.08
+_OBEDIENT = (0.7, 1.4)
+"""The range of measured over expected motion in a manoeuvre that the base obeys."""
+
+_SIDES = {1: "left", -1: "right"}
+_LEAST = {"speed": 0.02, "yaw rate": 0.1, "lateral": 0.002, "spin": 0.4}
+_GENTLE = (0.25, 0.3)
+"""m/s and rad/s. Commands this small, or half the top ones, must occur: tracking needs them."""
+
+
+class Manoeuvres:
+    """Reads an envelope off a log.
+
+    Attributes:
+        findings: What was cut or left out, as sentences.
+        excused: The periods whose outliers lie in manoeuvres that the envelope leaves out.
+    """
+
+    def __init__(
+        self, stretches: list[Stretch], response: Response, limiters: list[Limiter], robot: Robot
+    ) -> None:
+        self._robot, self._limiters = robot, limiters
+        self._commands = np.vstack([each.commands[:-1] for each in stretches])
+        self._asked = np.vstack([each.asked[:-1] for each in stretches])
+        self._changes = np.vstack(
+            [np.diff(np.abs(each.commands), axis=0) / PERIOD for each in stretches]
+        )
+        delay = round(response.latency / PERIOD)
+        self._settling = delay + 5
+        motion = np.vstack([each.body_steps() for each in stretches])
+        self._motion, self._expected = (
+            np.roll(values[:, [0, 2]], -delay, axis=0) for values in (motion, response.expected)
+        )
+        self._outliers = np.concatenate(response.outliers)
+        # A command shows something only if the robot was seen to obey it, to the end.
+        self._sound = np.concatenate(
+            [spread(np.append(found, True), self._settling, 3)[:-1] == 0 for found in response.outliers]
+        )
+        self.findings: list[str] = []
+        self.excused = np.zeros(len(self._outliers), dtype=bool)
+
+    def envelope(self) -> Envelope:
+        """Return what the log shows, or raise `NotCertifiableError` with what it lacks."""
+        v, omega = self._commands.T
+        ceilings = {
+            sign: self._ceiling(np.maximum(sign * v, 0), 0, f"speed {way}")
+            for sign, way in ((1, "forwards"), (-1, "backwards"))
+        }
+        spin_rate = self._spin_rate()
+        radii = {sign: 0.0 if spin_rate else self._turning_radius(sign) for sign in ceilings}
+        yaw_rate = min(self._both_sides(np.abs(omega), "yaw rate"), self._robot.max_yaw_rate)
+        if yaw_rate < _LEAST["yaw rate"]:
+            lacking = (name for side, name in _SIDES.items() if self._reached(side * omega) < 0.1)
+            sides = " or ".join(lacking) or "one side"
+            raise NotCertifiableError(f"it shows no turning to the {sides} that the base obeys")
+        turning = self._best_ramp(1, (1, -1), min(yaw_rate, spin_rate or math.inf), lambda _: 0.0)
+        forward = self._one_way(1, ceilings[1], turning, radii[1])
+        self._require_gentle_commands(forward)
+        try:
+            return replace(forward, reverse=self._one_way(-1, ceilings[-1], turning, radii[-1]))
+        except NotCertifiableError as error:
+            self.findings.append(f"The robot will drive one way only: in reverse, {error}.")
+            return forward
+
+    def _one_way(
+        self, sign: int, ceiling: float, turning: tuple[float, float, float], radius: float
+    ) -> Envelope:
+        v, omega = self._commands.T
+        top = min(self._reached(sign * v, ceiling), self._robot.max_speed)
+        if top < _LEAST["speed"]:
+            raise NotCertifiableError("the log shows no driving that the base obeys")
+        bends = np.where(sign * v > 0, np.abs(v * omega), 0.0)
+        ceilings = [self._ceiling(bends * (side * omega > 0), 1, "cornering") for side in _SIDES]
+
+        def lateral(speed: float) -> float:
+            at_speed = bends * (sign * v >= 0.5 * speed)
+            return min(self._reached(at_speed * (side * omega > 0), min(ceilings)) for side in _SIDES)
+
+        def bend_seconds(speed: float) -> float:
+            return 1.5 / math.sqrt(max(lateral(speed), 1e-9))
+
+        speed, acceleration, braking = self._best_ramp(0, (sign,), top, bend_seconds)
+        if lateral(speed) < _LEAST["lateral"] or not math.isfinite(radius):
+            raise NotCertifiableError("it never turns both ways while driving")
+        if sign > 0 and speed < _SPARE * top:
+            self.findings.append(
+                f"The log starts, stops and corners too little at {top:.2f} m/s, so the top speed "
+                f"is {speed:.2f} m/s."
+            )
+        rate, rise, fall = turning
+        return Envelope(speed, rate, lateral(speed), acceleration, rise, braking, fall, radius)
+
+    def _best_ramp(
+        self, axis: int, signs: tuple[int, ...], top: float, more_seconds: Callable[[float], float]
+    ) -> tuple[float, float, float]:
+        """Return the top value, and the rates up to it and down, that make a usual move quickest."""
+        robot, name = self._robot, ("speed", "yaw rate")[axis]
+        most = _SPARE * (robot.max_acceleration, robot.max_yaw_acceleration)[axis]
+        rates: dict[float, list[float]] = {top * 0.9**step: [] for step in range(22)}
+        for phase, change, words in ((SPEEDING, 1, "rise"), (SLOWING, -1, "fall")):
+            ceilings = {}
+            for sign in signs:
+                changes = change * self._changes[:, axis] * (sign * self._commands[:, axis] > 0)
+                ceilings[sign] = self._ceiling(changes, None, f"{words} of {name}")
+            limit = min(most, *(_SPARE * self._limiters[axis].rate(phase, sign) for sign in signs))
+            for value, found in rates.items():
+                shown = (self._ramp(axis, sign * value, phase, ceilings[sign]) for sign in signs)
+                found.append(min(limit, *shown))
+        usable = {value: found for value, found in rates.items() if min(found) >= 0.01}
+        if not usable:
+            lacking = "stop from" if any(up for up, _ in rates.values()) else "start to"
+            raise NotCertifiableError(f"it shows no whole {lacking} any {name} that the base obeys")
+        length = (5.0, 2.0)[axis]
+
+        def seconds(value: float) -> float:
+            return length / value + sum(value / (2 * x) for x in usable[value]) + more_seconds(value)
+
+        best = min(usable, key=seconds)
+        return best, usable[best][SPEEDING], usable[best][SLOWING]
+
+    def _ramp(self, axis: int, top: float, phase: int, ceiling: float) -> float:
+        """Return the rate that whole starts to `top`, or stops from it, show at every speed.
+
+        A short burst shows nothing: a base that cannot keep up falls behind only gradually.
+        """
+        rates = []
+        for rows in runs(self._sound):
+            shares = self._commands[rows, axis][:: 1 if phase == SPEEDING else -1] / top
+            ends = np.flatnonzero((shares <= _LEVELS[0]) | (shares >= _LEVELS[-1]))
+            high = shares[ends] >= _LEVELS[-1]
+            for index in np.flatnonzero(high[1:] > high[:-1]):
+                rates.append(abs(top) * _slowest_rise(shares[ends[index] : ends[index + 1] + 1]))
+        rates = sorted(rate for rate in rates if rate <= ceiling)
+        # Where there are several, the briskest may be a stop against something.
+        return rates[-2 if len(rates) > 3 else -1] if rates else 0.0
+
+    def _spin_rate(self) -> float:
+        """Return the yaw rate at which the robot is seen to turn on the spot, both ways, or 0."""
+        if self._robot.min_turning_radius:
+            return 0.0
+        v, omega = self._commands.T
+        standing = spread(np.abs(v) > 0.05 * np.abs(omega) + 0.005, 0, 2) == 0
+        rates = np.where(standing, np.abs(omega), 0.0)
+        rate = self._both_sides(rates, "yaw rate on the spot")
+        used = rates * (self._sound & (rates <= rate / _BAND))
+        turned = min(PERIOD * used[side * omega > 0].sum() for side in _SIDES)
+        if rate >= _LEAST["yaw rate"] and turned >= _LEAST["spin"]:
+            return rate
+        self.findings.append("The log shows no turning on the spot both ways, so none is used.")
+        self._excuse(rates > 0)
+        return 0.0
+
+    def _turning_radius(self, sign: int) -> float:
+        v, omega = self._commands.T
+        moving = sign * v > max(_LEAST["speed"], 0.1 * (sign * v).max())
+        curvature = self._both_sides(moving * np.abs(omega) / np.maximum(abs(v), 1e-9), "curvature")
+        return max(1 / curvature if curvature > 1e-3 else math.inf, self._robot.min_turning_radius)
+
+    def _require_gentle_commands(self, envelope: Envelope) -> None:
+        tops, sizes = (envelope.speed, envelope.yaw_rate), np.abs(self._asked)
+        for axis, verb in enumerate(("drives", "turns")):
+            most = max(tops[axis] / 2, _GENTLE[axis])
+            gentle = (sizes[:, axis] > 0.02 * tops[axis]) & (sizes[:, axis] <= most)
+            gentle = spread(~gentle, 0, 2) == 0
+            if (gentle & self._sound).sum() < _VISITS:
+                raise NotCertifiableError(
+                    f"it never {verb} gently, so nothing shows that the base obeys small commands"
+                )
+            if not self._is_obeyed(gentle, axis):
+                raise NotCertifiableError(f"the base does not obey when it {verb} gently")
+
+    def _both_sides(self, values: Array, name: str) -> float:
+        sides = [(values * (side * self._commands[:, 1] > 0), way) for side, way in _SIDES.items()]
+        return min(
+            self._reached(each, self._ceiling(each, 1, f"{name} to the {way}")) for each, way in sides
+        )
+
+    def _reached(self, values: Array, ceiling: float = math.inf) -> float:
+        values = np.sort(values[self._sound & (values <= ceiling)])
+        return max(float(values[-_VISITS]), 0.0) if len(values) >= _VISITS else 0.0
+
+    def _ceiling(self, values: Array, axis: int | None, name: str) -> float:
+        """Return the value above which the base keeps failing. That is no accident, but its way."""
+        ceiling, top = math.inf, float(values.max())
+        unexplained = spread(self._outliers & ~self.excused, self._settling, 0) > 0
+        for high in top * _BAND ** np.arange(14 if top > 0 else 0):
+            band = (values > _BAND * high) & (values <= high)
+            # A ramp passes through every band, and is over before a fault can show.
+            held = band if axis is None else spread(~band, 0, 2) == 0
+            if held.sum() < _VISITS:
+                continue
+            failing = held & unexplained
+            share = failing.sum() / held.sum()
+            crowded = len(runs(spread(failing, 5, 5) > 0)) >= 2 and share > _MAX_FAILING_SHARE
+            if not crowded and (axis is None or self._is_obeyed(held & ~failing, axis)):
+                break
+            ceiling = _BAND * high
+        if ceiling < top:
+            self.findings.append(f"The base does not obey a {name} above {ceiling:.2f}.")
+            self._excuse(values > ceiling)
+        return ceiling
+
+    def _is_obeyed(self, rows: Mask, axis: int) -> bool:
+        expected, motion = self._expected[rows, axis], self._motion[rows, axis]
+        total = float(np.abs(expected).sum())
+        # Less motion than this cannot be told from the pose's noise.
+        return total < 0.2 or _OBEDIENT[0] <= motion @ np.sign(expected) / total <= _OBEDIENT[1]
+
+    def _excuse(self, rows: Mask) -> None:
+        self.excused |= spread(rows, 10, self._settling + 5) > 0
+
+
+def _slowest_rise(shares: Array) -> float:
+    """Return the least rate, 1/s, between two of `_LEVELS`, of samples that rise through all."""
+    rising = np.maximum.accumulate(shares)
+    if len(rising) > 2:
+        # A ramp's first and last steps are only what is left of it.
+        rising[0] = min(rising[0], 2 * rising[1] - rising[2])
+        rising[-1] = max(rising[-1], 2 * rising[-2] - rising[-3])
+    after = np.searchsorted(rising, _LEVELS).clip(1)
+    times = after - (rising[after] - _LEVELS) / (rising[after] - rising[after - 1])
+    return float((np.diff(_LEVELS) / np.diff(times)).min()) / PERIOD
