@@ -124,9 +124,12 @@ def test_the_nonlinear_gain_counts_against_the_input_limit():
     cell = certify(body(False), [0, 0], extent=[2, 2, 1, 1, 0.8, 0.8], contraction=0.93)
     points = assert_truly_invariant(cell, gusty_step)
     assert 0.4 < np.abs(points - cell.steady_state)[:, 4:].max() <= 0.8
-    # Over all of this extent, the remainders are 2 for each drag term and 0.5 for each bump.
+    # Over all of this extent, each drag term reaches √2, which is bounded to within 3%. Each
+    # bump's remainder is bounded by 0.5.
+    drag = 1.03 * np.sqrt(2)
     wide = localise(body(False), replace(cell.local.setting, extent=np.array([2, 2, 1, 1, 1, 1])))
-    assert np.abs(wide.nonlinear_gain) @ [2, 2, 0.5, 0.5] == pytest.approx(0.5, rel=0.01)
+    assert np.abs(wide.nonlinear_gain) @ [drag, drag, 0.5, 0.5] == pytest.approx(0.5, rel=0.01)
+    assert (np.abs(wide.nonlinear_gain) @ [np.sqrt(2), np.sqrt(2), 0.5, 0.5] <= 0.5).all()
     assert [limit.radius for limit in wide.problem.input_limits] == pytest.approx(
         [0.5] * 2, rel=0.01
     )

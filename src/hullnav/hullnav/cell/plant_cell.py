@@ -9,11 +9,12 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hullnav.arrays import Array
+from hullnav.arrays import Array, Mask
 from hullnav.cell.certificate import Certificate
 from hullnav.cell.hull import projected_outline
 from hullnav.cell.partition import Partition, partition
 from hullnav.cell.plant_problem import LocalModel, Setting, localise
+from hullnav.cell.plant_refusal import explain_refusal
 from hullnav.cell.synthesis import synthesise
 from hullnav.errors import InputError, NotCertifiableError, SolverError
 from hullnav.maps.box import Box
@@ -94,6 +95,7 @@ def certify(
     extent: ArrayLike | None = None,
     region: Box | None = None,
     max_settling: float = 0.5,
+    explain: bool = True,
 ) -> PlantCell:
     """Return a large invariant set about the steady state at a waypoint, and its gains.
 
@@ -109,6 +111,7 @@ def certify(
         extent: (n + m,) further bounds on |ξ − ξ*|. They are narrowed if that gives a larger set.
         region: A box that the first two states must stay in.
         max_settling: The largest α to accept: the state converges into α times the set.
+        explain: Have a refusal name the channels and limits that bind, which takes more solves.
 
     Raises:
         NotCertifiableError: There is no steady state there, or no λ gives a certificate.
@@ -127,7 +130,7 @@ def certify(
 
     def solve(rate: float, bounds: Array) -> PlantCell:
         local = localise(plant, Setting(steady, fixed if integral else 0, bounds, region))
-        scale, input_scale = _scales(local, rate)
+        scale, input_scale = local.scales(rate)
         certificate = synthesise(
             local.problem,
             scale,
@@ -140,7 +143,20 @@ def certify(
         return PlantCell(local, certificate)
 
     widest = localise(plant, Setting(steady, 0, bounds, region))
-    return _best_contraction(lambda rate: _best_extent(partial(solve, rate), widest), contractions)
+    try:
+        return _best_contraction(
+            lambda rate: _best_extent(partial(solve, rate), widest), contractions
+        )
+    except NotCertifiableError as refusal:
+        if not explain:
+            raise
+        narrowed = np.where(_curved(plant), widest.reach / 2 ** (_EXTENT_ROUNDS - 1), bounds)
+        wide, narrow = (
+            localise(plant, Setting(steady, fixed if integral else 0, each, region))
+            for each in (bounds, narrowed)
+        )
+        cause = explain_refusal(wide, narrow, contractions, max_settling)
+        raise type(refusal)(f"{refusal} {cause}") from None
 
 
 def _best_contraction(solve: Callable[[float], PlantCell], contractions: list[float]) -> PlantCell:
@@ -168,10 +184,7 @@ def _best_extent(solve: Callable[[Array], PlantCell], widest: LocalModel) -> Pla
 
     A remainder is bounded over all that the limits allow, so loose limits can give a small set.
     """
-    curved = np.zeros(len(widest.reach), dtype=bool)
-    for term in widest.plant.dictionary:
-        curved[list(term.arguments)] |= math.isfinite(term.curvature)
-    bounds, best = widest.reach, None
+    curved, bounds, best = _curved(widest.plant), widest.reach, None
     refusals: list[NotCertifiableError] = []
     for _ in range(_EXTENT_ROUNDS if curved.any() else 1):
         try:
@@ -196,6 +209,14 @@ def _best_extent(solve: Callable[[Array], PlantCell], widest: LocalModel) -> Pla
     return best
 
 
+def _curved(plant: Plant) -> Mask:
+    """Mark the entries of ξ that are arguments of a term with a curvature bound."""
+    curved = np.zeros(len(plant.names), dtype=bool)
+    for term in plant.dictionary:
+        curved[list(term.arguments)] |= term.curved
+    return curved
+
+
 def _most_telling(refusals: list[NotCertifiableError]) -> NotCertifiableError:
     """Prefer a finding of infeasibility to a breakdown."""
     return min(refusals, key=lambda refusal: isinstance(refusal, SolverError))
@@ -206,17 +227,6 @@ def _size(cell: PlantCell) -> float:
     count = cell.local.physical
     shape = cell.certificate.shapes.mean(axis=0)[:count, :count]
     return (1 - cell.certificate.settling) * math.exp(np.linalg.slogdet(shape)[1] / (2 * count))
-
-
-def _scales(local: LocalModel, contraction: float) -> tuple[Array, Array]:
-    plant, reach = local.plant, local.reach
-    integrals = reach[: local.setting.integrators] * plant.period / max(1 - contraction, 1e-4)
-    inputs = reach[plant.states :]
-    if plant.increments:
-        inputs = inputs / plant.period
-        if plant.rate_limits is not None:
-            inputs = np.minimum(inputs, plant.rate_limits)
-    return np.append(reach[: local.physical], integrals), inputs
 
 
 def _directions(local: LocalModel, directions: str | ArrayLike, scale: Array, fixed: int) -> Array:

@@ -74,7 +74,7 @@ def learn_plant(
             f"Only {len(inside)} of the log's steps are in the admissible set; {needed} are needed."
         )
     for term in dictionary:
-        term.check_bounds(inside)
+        term.check_bounds(inside, admissible)
     envelope = _envelope(points, data.names)
 
     coefficients = _least_squares(regressors[~testing], successors[~testing])

@@ -34,7 +34,7 @@ class Polyhedron:
     @classmethod
     def box(cls, lower: ArrayLike, upper: ArrayLike) -> "Polyhedron":
         """Return lower ≤ ξ ≤ upper. An infinite bound gives no face."""
-        low, high = _floats(lower, "The lower bound"), _floats(upper, "The upper bound")
+        low, high = float_array(lower, "The lower bound"), float_array(upper, "The upper bound")
         if low.ndim != 1 or low.shape != high.shape or not (low < high).all():
             raise InputError(f"A box needs each lower bound below its upper one: {low}, {high}.")
         faces, offsets = np.vstack([np.eye(len(low)), -np.eye(len(low))]), np.append(high, -low)
@@ -55,7 +55,7 @@ class Polyhedron:
 
 def finite_array(values: ArrayLike, name: str, dimensions: int) -> Array:
     """Return a private, read-only copy as floats, or raise `InputError`."""
-    array = _floats(values, name)
+    array = float_array(values, name)
     if array.ndim != dimensions:
         raise InputError(f"{name} must have {dimensions} dimension(s), not shape {array.shape}.")
     if not np.isfinite(array).all():
@@ -65,7 +65,8 @@ def finite_array(values: ArrayLike, name: str, dimensions: int) -> Array:
     return array
 
 
-def _floats(values: ArrayLike, name: str) -> Array:
+def float_array(values: ArrayLike, name: str) -> Array:
+    """Return a private copy as floats, or raise `InputError`."""
     try:
         return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:

@@ -13,11 +13,13 @@ class Channel:
         entry: E, (n, k).
         growth: Q, (r, n).
         floor: δ, in the units of q.
+        name: For messages.
     """
 
     entry: Array
     growth: Array
     floor: float = 0.0
+    name: str = "an uncertain term"
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,7 +28,7 @@ class _PlantCells:
     integral: bool
     extent: ArrayLike | None
     partitioned: bool
-    last_refusal: str = ""
+    last_refused: tuple[Box, bool] | None = None
 
     @property
     def largest(self) -> float:
@@ -39,19 +39,32 @@ class _PlantCells:
 
     def cell(self, region: Box, hull: bool) -> PlantCell | None:
         try:
-            cell = certify(
-                self.plant,
-                region.centre,
-                directions="diagonals" if hull else None,
-                contraction=self.contraction,
-                integral=self.integral,
-                extent=self.extent,
-                region=region,
-            )
-            return cell.partitioned() if self.partitioned else cell
-        except NotCertifiableError as error:
-            self.last_refusal = f" The last cell refused: {error}"
+            return self._certify(region, hull, explain=False)
+        except NotCertifiableError:
+            self.last_refused = region, hull
             return None
+
+    def last_refusal(self) -> str:
+        """Ask again for the last cell that was refused: only that one is worth explaining."""
+        if self.last_refused is not None:
+            try:
+                self._certify(*self.last_refused, explain=True)
+            except NotCertifiableError as error:
+                return f" The last cell refused: {error}"
+        return ""
+
+    def _certify(self, region: Box, hull: bool, explain: bool) -> PlantCell:
+        cell = certify(
+            self.plant,
+            region.centre,
+            directions="diagonals" if hull else None,
+            contraction=self.contraction,
+            integral=self.integral,
+            extent=self.extent,
+            region=region,
+            explain=explain,
+        )
+        return cell.partitioned() if self.partitioned else cell
 
     def berth(self, cell: PlantCell) -> Berth:
         """Shear ζ so that, to first order, the plant rests where all but the position are zero."""
@@ -122,7 +135,8 @@ def plan_plant(
     try:
         branch = search_tree(maker, world, first, last, search, progress or (lambda _: None))
     except NoPlanError as error:
-        raise NoPlanError(f"{error}{maker.last_refusal}", error.kind, error.where) from error
+        cause = "" if error.kind == "cancelled" else maker.last_refusal()
+        raise NoPlanError(f"{error}{cause}", error.kind, error.where) from error
     route = np.array([first, *branch.nodes, last])
     return PlantPlan(plant, world, radius, branch.cells, route, branch.samples)
 
