@@ -31,16 +31,20 @@ def boat_step(position, velocity, current=0.0):
     return position + 0.5 * (velocity + 0.2 * np.sin(position[::-1] / 2) + current)
 
 
-@cache
-def boat():
-    """A point in a current, whose input is its velocity: small enough to solve quickly."""
+def boat_log():
     generator, states, inputs = np.random.default_rng(0), [np.zeros(2)], []
     for _ in range(1000):
         inputs.append(generator.uniform(-3, 3, 2) - 0.3 * states[-1])
         states.append(boat_step(states[-1], inputs[-1], generator.uniform(-0.003, 0.003, 2)))
+    return np.array(states), np.array(inputs)
+
+
+@cache
+def boat():
+    """A point in a current, whose input is its velocity: small enough to solve quickly."""
     terms = [Term(f"s{i}", lambda p: np.sin(p / 2), [i], 0.5, 0.25) for i in (0, 1)]
     admissible = Polyhedron.box([-3, -3, -2, -2], [3, 3, 2, 2])
-    return learn_plant([(states, inputs)], 0.5, terms, admissible, rate_limits=[3, 3])
+    return learn_plant([boat_log()], 0.5, terms, admissible, rate_limits=[3, 3])
 
 
 @cache
