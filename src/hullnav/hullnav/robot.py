@@ -157,6 +157,16 @@ ROSBOT2R = Robot(
 )
 """Husarion's ROSbot 2R, with the lowest limits among its driver's releases."""
 
+JACKAL = Robot(
+    name="jackal",
+    footprint=((0.254, 0.215), (-0.254, 0.215), (-0.254, -0.215), (0.254, -0.215)),
+    max_speed=2.0,
+    max_yaw_rate=4.0,
+    max_acceleration=2.0,
+    max_yaw_acceleration=4.0,
+)
+"""Clearpath's Jackal, with accelerations well below those that its driver allows."""
+
 _NAMED = {
     "rosbot2r": ROSBOT2R,
     # One pixel of a usual map, for AMCL or slam_toolbox: a starting point, not a measurement.
@@ -167,11 +177,31 @@ _NAMED = {
         localization_error=0.05,
         heading_error=0.03,
     ),
+    "jackal": JACKAL,
+    "cart": Robot(
+        name="cart",
+        footprint=((0.8, 0.3), (-0.2, 0.3), (-0.2, -0.3), (0.8, -0.3)),
+        max_speed=1.0,
+        max_yaw_rate=1.5,
+        max_acceleration=1.0,
+        max_yaw_acceleration=2.0,
+    ),
+    "car": Robot(
+        name="car",
+        footprint=((0.45, 0.15), (-0.1, 0.15), (-0.1, -0.15), (0.45, -0.15)),
+        max_speed=1.5,
+        max_yaw_rate=1.875,
+        max_acceleration=1.5,
+        max_yaw_acceleration=3.0,
+        min_turning_radius=0.8,
+    ),
 }
 
 
 def load_robot(robot: Robot | str | Path) -> Robot:
-    """Return the robot given as itself, as "rosbot2r" or "rosbot2r_slam", or as a YAML file.
+    """Return the robot given as itself, as a preset's name, or as a YAML file.
+
+    The presets are "rosbot2r", "rosbot2r_slam", "jackal", "cart" and "car".
 
     Raises:
         InputError: The name is unknown, or the file is malformed.
