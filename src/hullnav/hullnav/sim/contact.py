@@ -5,6 +5,7 @@ geometry cannot hide itself.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -45,8 +46,8 @@ def _blocked_pixels(grid: Grid, centre: Array, radius: float) -> Any:
     return shapely.polygons(_placed(corners, grid.origin))
 
 
-class ContactJudge:
-    """Follows a rectangular footprint through a map.
+class FootprintJudge:
+    """Follows a polygon, convex or not, given in metres in the body's frame, through a map.
 
     No point of the footprint moves farther than `|Δp| + reach·|Δyaw|`, so after a clearance d
     has been measured nothing can be touched until that sum reaches d. The next measurement is
@@ -57,11 +58,13 @@ class ContactJudge:
         min_clearance: Least distance so far from the footprint to anything blocked, in metres.
     """
 
-    def __init__(self, world: Map, length: float, width: float, time: float, pose: Pose) -> None:
+    def __init__(
+        self, world: Map, footprint: Sequence[tuple[float, float]], time: float, pose: Pose
+    ) -> None:
         self.first_contact: tuple[float, float, float] | None = None
         self.min_clearance = CLEARANCE_CAP
-        self._footprint = _corners(length / 2, width / 2)
-        self._reach = math.hypot(length, width) / 2
+        self._footprint = np.array(footprint)
+        self._reach = max(math.hypot(x, y) for x, y in footprint)
         self._grid = world.grid
         box = world.area
         area = shapely.Polygon(
@@ -74,7 +77,8 @@ class ContactJudge:
         self._time, self._pose = time, pose
         self._free_travel = 0.0
         # Leaving the area later means crossing its edge, which is one of the shapes.
-        self._note(time, pose, self._clearance(pose) if shapely.contains_xy(area, *pose[:2]) else 0)
+        inside = shapely.contains_xy(area, *_placed(self._footprint, pose)[0])
+        self._note(time, pose, self._clearance(pose) if inside else 0)
 
     def move_to(self, time: float, pose: Pose) -> None:
         """Judge the motion from the last pose to this one, taken as linear."""
@@ -117,3 +121,10 @@ class ContactJudge:
             shapes, radii = np.append(shapes, pixels), np.append(radii, np.zeros(len(pixels)))
         near = shapely.distance(shapely.Point(centre), shapes) - radii <= radius
         return shapes[near], radii[near]
+
+
+class ContactJudge(FootprintJudge):
+    """Follows a rectangle that is centred on the pose."""
+
+    def __init__(self, world: Map, length: float, width: float, time: float, pose: Pose) -> None:
+        super().__init__(world, _corners(length / 2, width / 2).tolist(), time, pose)
