@@ -1,20 +1,30 @@
+import dataclasses
 import math
 
 import numpy as np
 import pytest
 
+import hullnav
 from hullnav.arrays import rotation
 from hullnav.errors import InputError
 from hullnav.maps.box import Box
 from hullnav.maps.map import Grid, Map, Obstacle
+from hullnav.robot import Robot, load_robot
 from hullnav.sim.contact import ContactJudge
 from hullnav.sim.simulator import Simulator, SimulatorSettings
 
 FLOOR = Box(0.0, 0.0, 0.0, 20.0, 20.0)
+PAYLOADS = {"jackal": 20.0, "cart": 42.0, "car": 11.55}
+FORK = ((-0.3, -0.3), (0.6, -0.3), (0.6, -0.2), (0.2, -0.2), (0.2, 0.2), (0.6, 0.2), (0.6, 0.3))
+FORKLIFT = Robot("forklift", (*FORK, (-0.3, 0.3)), 0.7, 1.0, 0.5, 1.0)
 
 
-def robot(world=None, start=(0.0, 0.0, 0.0), **settings):
-    return Simulator(world, start, SimulatorSettings(**settings))
+def robot(world=None, start=(0.0, 0.0, 0.0), body="rosbot2r", **settings):
+    return Simulator(world, start, SimulatorSettings(**settings), load_robot(body))
+
+
+def rectangle(back, front, width):
+    return (front, width / 2), (back, width / 2), (back, -width / 2), (front, -width / 2)
 
 
 def twists(simulator, v, omega, ticks):
@@ -160,11 +170,154 @@ def test_outside_the_area_and_inside_an_obstacle_are_contacts():
     assert leaving.first_contact[1] == pytest.approx(19.9, abs=1e-3)
 
 
+def assert_follows_then_rests(simulator, command, tolerance, pivot=0.0):
+    simulator.advance(*command, 4.0)
+    steady = twists(simulator, *command, 50)
+    assert steady.mean(axis=0) == pytest.approx(command, rel=tolerance, abs=0.005 + pivot)
+    assert steady.std(axis=0).max() < 0.003
+    simulator.advance(0.0, 0.0, 4.0)
+    rest = simulator.true_pose
+    simulator.advance(0.0, 0.0, 5.0)
+    assert simulator.true_pose == pytest.approx(rest, abs=1e-4)
+
+
+@pytest.mark.parametrize("friction", [1.0, 0.4])
+@pytest.mark.parametrize("loaded", [False, True])
+@pytest.mark.parametrize(
+    ("body", "command"),
+    [
+        ("jackal", (2.0, 0.0)),
+        ("jackal", (0.0, -4.0)),
+        ("jackal", (-0.3, 0.5)),
+        ("cart", (1.0, 1.0)),
+        ("cart", (0.0, -1.5)),
+        ("cart", (-1.0, 0.0)),
+        ("car", (1.5, 1.5)),
+        ("car", (-0.8, 1.0)),
+    ],
+)
+def test_each_body_follows_commands_smoothly_then_stays_at_rest(body, command, loaded, friction):
+    simulator = robot(body=body, friction=friction, payload=loaded * PAYLOADS[body])
+    # The Jackal's load sits 1.5 cm to one side, and it pivots about a point up to that far out.
+    pivot = 0.015 * abs(command[1]) if loaded and body == "jackal" else 0.0
+    assert_follows_then_rests(simulator, command, 0.08, pivot)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        FORKLIFT,
+        Robot("centred", rectangle(-0.17, 0.17, 0.34), 0.5, 2.0, 2.5, 3.0),
+        Robot("trailing", rectangle(-1.4, 0.3, 0.8), 1.2, 1.0, 0.7, 1.0),
+        Robot("ahead of its origin", rectangle(0.2, 0.8, 0.4), 1.0, 1.5, 1.0, 2.0),
+        Robot("van", rectangle(-1.0, 3.8, 1.9), 5.0, 1.0, 2.0, 1.0, min_turning_radius=5.0),
+        Robot("nimble", rectangle(-0.4, 0.4, 0.6), 1.0, 2.0, 1.0, 2.0, min_turning_radius=0.05),
+    ],
+    ids=lambda body: body.name,
+)
+def test_any_other_robot_gets_a_body_that_works(body):
+    for command in [(body.max_speed, 0.4 * body.max_yaw_rate), (-body.max_speed, 0.0)]:
+        assert_follows_then_rests(robot(body=body, friction=0.4), command, 0.05)
+
+
+@pytest.mark.parametrize("body", [*PAYLOADS, FORKLIFT])
+def test_each_body_keeps_its_own_limits(body):
+    limits = load_robot(body)
+    speeds = twists(robot(body=body, latency=0.0), 9.0, 0.0, 200)[:, 0]
+    expected = [limits.max_acceleration / 2, limits.max_speed]
+    assert speeds[[49, 199]] == pytest.approx(expected, rel=0.04)
+
+
+def test_a_rosbots_footprint_or_a_presets_mechanics_choose_the_body():
+    def end(body):
+        simulator = robot(body=body)
+        simulator.advance(1.5, 1.0, 2.0)
+        return simulator.true_pose
+
+    rosbot, jackal = load_robot("rosbot2r"), load_robot("jackal")
+    other = dataclasses.replace(rosbot, footprint=rosbot.footprint[::-1], max_speed=2.0)
+    assert end(other) == end("rosbot2r_slam") == end(rosbot)
+    assert end(dataclasses.replace(jackal, name="mine", pose_tolerance=0.05)) == end(jackal)
+
+
+@pytest.mark.parametrize("v", [0.5, -0.5])
+def test_the_cars_lock_reaches_its_turning_radius_and_little_more(v):
+    simulator = robot(body="car")
+    simulator.advance(v, 1.8, 3.0)
+    speed, yaw_rate = simulator.true_twist
+    assert 0.75 < abs(speed) / yaw_rate <= 0.8
+
+
+def test_the_car_steers_at_a_rate_and_holds_its_steering_at_rest():
+    simulator = robot(body="car", latency=0.0)
+    simulator.advance(0.0, 1.5, 2.0)
+    assert simulator.true_pose == pytest.approx((0.0, 0.0, 0.0), abs=1e-4)
+    simulator.advance(1.0, -1.2, 2.0)
+    swinging = twists(simulator, 1.0, 1.2, 100)[:, 1]
+    assert swinging[9] < 0 < swinging[24] < swinging[99]
+    speed, yaw_rate = twists(simulator, 0.0, -1.0, 40)[-1]
+    assert yaw_rate / speed == pytest.approx(1.2, rel=0.1)
+
+
+@pytest.mark.parametrize("body", PAYLOADS)
+def test_each_body_feels_ice_a_shove_and_uneven_wheels(body):
+    icy = robot(body=body, latency=0.0)
+    icy.advance(1.0, 0.0, 2.0)
+    icy.set_friction(0.03)
+    x, speed = icy.true_pose[0], icy.true_twist[0]
+    icy.advance(0.0, 0.0, 9.0)
+    # Only the driven wheels brake, and they carry half the weight or more.
+    assert 0.95 < (icy.true_pose[0] - x) / (speed**2 / (2 * 0.03 * 9.81)) < 2.1
+
+    shoved = robot(body=body, friction=0.3)
+    shoved.shove(0.0, 1.0, 0.0)
+    shoved.advance(0.0, 0.0, 3.0)
+    assert 0.1 < shoved.true_pose[1] < 0.25
+    assert shoved.true_twist == pytest.approx((0.0, 0.0), abs=1e-3)
+
+    mismatched, weak = robot(body=body, wheel_mismatch=0.05), robot(body=body)
+    weak.weaken_motors(1.0, 0.5)
+    for simulator in (mismatched, weak):
+        simulator.advance(0.5, 0.0, 3.0)
+        assert simulator.true_pose[2] < -0.01
+    assert weak.true_twist[0] < 0.45
+
+
+@pytest.mark.parametrize(("body", "most"), [("rosbot2r", 10.0), *PAYLOADS.items()])
+def test_each_body_has_its_own_greatest_payload(body, most):
+    robot(body=body, payload=most)
+    with pytest.raises(InputError, match=f"payload for {body}"):
+        robot(body=body, payload=most + 0.1)
+
+
+def test_contact_is_judged_for_the_robots_own_outline():
+    between_the_tines = post(1.0, 0.0, 0.05)
+    simulator = robot(between_the_tines, (0.55, 0.0, 0.0), FORKLIFT)
+    assert simulator.min_clearance == pytest.approx(0.15, abs=0.002)
+    simulator.advance(0.3, 0.0, 3.0)
+    assert simulator.first_contact[1] == pytest.approx(0.75, abs=1e-3)
+    swinging = robot(post(0.0, 0.8, 0.02), body="cart")
+    assert not swinging.contact
+    swinging.advance(0.0, 1.0, 2.0)
+    assert swinging.contact
+
+
+def test_collect_and_simulate_take_the_body_from_the_robot():
+    model = hullnav.learn(hullnav.collect(robot="cart", radius=4.0), robot="cart")
+    plan = hullnav.Planner(model, post(5.0, 0.0, 0.3)).plan((0.0, 0.0, 0.0), (10.0, 0.0))
+    heavy = SimulatorSettings(payload=11.0)  # too much for a ROSbot
+    trip = hullnav.simulate(plan, heavy)
+    assert trip.failures == []
+    hullnav.collect(heavy, robot="jackal", duration=5.0)
+
+
 @pytest.mark.parametrize(
     ("misuse", "named"),
     [
         (lambda: robot(friction=math.nan), "friction"),
         (lambda: robot(latency=-0.1), "latency"),
+        (lambda: SimulatorSettings(payload=math.nan), "payload"),
+        (lambda: SimulatorSettings(payload=-1.0), "payload"),
         (lambda: robot(seed=-1), "seed"),
         (lambda: robot(start=(0.0, math.inf, 0.0)), "start"),
         (lambda: robot().advance(math.nan, 0.0, 0.1), "command"),

@@ -71,7 +71,7 @@ def _add_folder(parser: Parser, default: str) -> None:
 
 
 def _add_robot(parser: Parser) -> None:
-    words = "footprint and limits: rosbot2r (the default), rosbot2r_slam or FILE.yaml"
+    words = "rosbot2r (the default), rosbot2r_slam, jackal, cart, car or FILE.yaml"
     parser.add_argument("--robot", default="rosbot2r", type=name, help=words)
 
 
@@ -85,7 +85,7 @@ def _demo(parser: Parser) -> None:
 def _collect(parser: Parser) -> None:
     _add_out(parser, "LOG.csv")
     add = parser.add_argument
-    add("--radius", type=number, default=2.0, metavar="M", help="room to drive in (default 2)")
+    add("--radius", type=number, metavar="M", help="room to drive in (default 2)")
     add("--duration", type=number, default=120.0, metavar="S", help="simulated (default 120)")
     _add_robot(parser)
     add_simulator_options(parser)

@@ -9,7 +9,6 @@ from hullnav.cli.arguments import simulator_options
 from hullnav.cli.console import Console, Result, wrote
 from hullnav.cli.outputs import check_outputs
 from hullnav.report.formats import picture_format
-from hullnav.robot import ROSBOT2R
 
 if TYPE_CHECKING:
     from hullnav.sim.simulator import Simulator
@@ -23,11 +22,6 @@ def run(arguments: Namespace, console: Console) -> Result:
     check_outputs([arguments.out, arguments.picture], [arguments.plan])
     plan = hullnav.load_plan(arguments.plan)
     settings = hullnav.SimulatorSettings(**simulator_options(arguments))
-    if set(plan.model.robot.footprint) != set(ROSBOT2R.footprint):
-        console.warn(
-            f"the plan is for {plan.model.robot.name}, but the simulator drives, and judges "
-            "contact for, a ROSbot 2R"
-        )
     trip = drive(plan, settings, console)
     trip.run.save(arguments.out)
     files = {"run": arguments.out}

@@ -1,4 +1,4 @@
-"""The built-in simulator: a ROSbot 2R behind its base controller, with imperfect odometry."""
+"""The built-in simulator: a wheeled body behind its base controller, with imperfect odometry."""
 
 import math
 from collections import deque
@@ -10,13 +10,11 @@ import numpy as np
 from hullnav.arrays import Pose, wrap_angle
 from hullnav.errors import InputError
 from hullnav.maps.map import Map
-from hullnav.sim.chassis import LENGTH, TICK, WHEEL_RADIUS, WIDTH, Chassis
-from hullnav.sim.contact import CLEARANCE_CAP, ContactJudge
-
-# The base controller's settings: the most restrictive limits that the ROSbot has shipped with.
-_MAX_SPEED, _MAX_YAW_RATE = 0.9, 3.0
-_MAX_ACCELERATION, _MAX_YAW_ACCELERATION = 1.0, 4.0
-_SEPARATION = 0.186 * 1.36  # wider than the track, to make up for skidding
+from hullnav.robot import ROSBOT2R, Robot
+from hullnav.sim.catalogue import body_of
+from hullnav.sim.chassis import TICK, Chassis
+from hullnav.sim.contact import CLEARANCE_CAP, FootprintJudge
+from hullnav.sim.controller import BaseController
 
 _FRICTION_RANGE = 0.001, 2.0
 _ROUNDING = 1e-4  # ticks; sums of durations land a hair to either side of a tick
@@ -27,17 +25,13 @@ def _require(name: str, value: float, low: float, high: float) -> None:
         raise InputError(f"the simulator's {name} must be from {low:g} to {high:g}, not {value}")
 
 
-def _clip(value: float, limit: float) -> float:
-    return min(max(value, -limit), limit)
-
-
 @dataclass(frozen=True)
 class SimulatorSettings:
     """How the simulated robot differs from an ideal one.
 
     Attributes:
         friction: Coulomb coefficient between tyres and floor.
-        payload: Kilograms on the deck, high up and off centre.
+        payload: Kilograms on the deck, high up and off centre. Each body has its own limit.
         wheel_mismatch: Left wheel radius minus right, as a fraction of the nominal radius.
         latency: Seconds before a command reaches the base controller, rounded up to 0.01.
         pose_noise: Standard deviation of measurements: metres on x and y, radians on yaw.
@@ -57,7 +51,10 @@ class SimulatorSettings:
 
     def __post_init__(self) -> None:
         _require("friction", self.friction, *_FRICTION_RANGE)
-        _require("payload", self.payload, 0, 10)
+        if not 0 <= self.payload < math.inf:
+            raise InputError(
+                f"the simulator's payload must be finite and not negative, not {self.payload}"
+            )
         _require("wheel_mismatch", self.wheel_mismatch, -0.2, 0.2)
         _require("latency", self.latency, 0, 10)
         _require("pose_noise", self.pose_noise, 0, 1)
@@ -77,7 +74,7 @@ class Measurement(NamedTuple):
 
 
 class Simulator:
-    """A four-wheel skid-steer robot on a level floor.
+    """A skid-steer, differential or car-like robot on a level floor.
 
     Commands wait for the latency, then pass the base controller's speed and rate limits. The
     base has no command timeout. Physics runs on a fixed grid of 0.01 s, so the result does not
@@ -88,6 +85,7 @@ class Simulator:
         world: What to judge contact against. None is an endless empty floor.
         start: Where the robot stands, at rest, at time zero.
         settings: Its imperfections.
+        robot: Chooses the body. Poses and twists are those of its footprint's origin.
     """
 
     def __init__(
@@ -95,18 +93,23 @@ class Simulator:
         world: Map | None = None,
         start: Pose = (0.0, 0.0, 0.0),
         settings: SimulatorSettings = SimulatorSettings(),
+        robot: Robot = ROSBOT2R,
     ) -> None:
         if len(start) != 3 or not all(map(math.isfinite, start)):
             raise InputError(f"the simulator's start must be a finite x, y and yaw, not {start}")
         self.settings = settings
-        self._chassis = Chassis(start, settings.friction, settings.payload, settings.wheel_mismatch)
+        body = body_of(robot)
+        _require(f"payload for {robot.name}", settings.payload, 0, body.load.mass)
+        self._chassis = Chassis(
+            start, settings.friction, settings.payload, settings.wheel_mismatch, body
+        )
+        self._controller = BaseController(body)
         self._time = 0.0
         self._ticks = 0
         self._in_transit: deque[tuple[int, float, float]] = deque()
-        self._wanted = self._limited = (0.0, 0.0)
         pose = self._chassis.pose
         self._poses = deque([pose], maxlen=1 + int(settings.odometry_jitter / TICK + _ROUNDING))
-        self._judge = None if world is None else ContactJudge(world, LENGTH, WIDTH, 0.0, pose)
+        self._judge = None if world is None else FootprintJudge(world, robot.footprint, 0.0, pose)
         self._random = np.random.default_rng(settings.seed)
         self._measurement = self._sample(0)
         self._measured_at_tick = 0
@@ -158,7 +161,7 @@ class Simulator:
         if not 0 <= duration < math.inf:
             raise InputError(f"the duration must be finite and not negative, not {duration}")
         due = math.ceil((self._time + self.settings.latency) / TICK - _ROUNDING)
-        self._in_transit.append((due, _clip(v, _MAX_SPEED), _clip(omega, _MAX_YAW_RATE)))
+        self._in_transit.append((due, v, omega))
         self._time += duration
         for _ in range(math.floor(self._time / TICK + _ROUNDING) - self._ticks):
             self._tick()
@@ -182,13 +185,8 @@ class Simulator:
 
     def _tick(self) -> None:
         while self._in_transit and self._in_transit[0][0] <= self._ticks:
-            self._wanted = self._in_transit.popleft()[1:]
-        v, omega = self._limited
-        v += _clip(self._wanted[0] - v, _MAX_ACCELERATION * TICK)
-        omega += _clip(self._wanted[1] - omega, _MAX_YAW_ACCELERATION * TICK)
-        self._limited = v, omega
-        turning = omega * _SEPARATION / 2
-        self._chassis.tick((v - turning) / WHEEL_RADIUS, (v + turning) / WHEEL_RADIUS)
+            self._controller.command(*self._in_transit.popleft()[1:])
+        self._chassis.tick(*self._controller.tick())
         self._ticks += 1
         pose = self._chassis.pose
         self._poses.append(pose)

@@ -15,7 +15,7 @@ from hullnav.errors import NotCertifiableError
 from hullnav.log.excitation import Excitation
 from hullnav.log.log import Log
 from hullnav.plan.plan import Plan
-from hullnav.robot import Robot
+from hullnav.robot import Robot, load_robot
 from hullnav.sim.simulator import Simulator, SimulatorSettings
 from hullnav.sim.verdict import Verdict, judge
 
@@ -46,7 +46,7 @@ class Trip:
 
     @property
     def true_path(self) -> Array:
-        """(n, 2) positions of the centre."""
+        """(n, 2) positions of the footprint's origin."""
         return self.truth[:, 1:3]
 
     @property
@@ -92,10 +92,19 @@ def collect(
     settings: SimulatorSettings | None = None,
     seed: int = 0,
     robot: Robot | str | Path = "rosbot2r",
-    radius: float = 2.0,
+    radius: float | None = None,
     duration: float = 120.0,
 ) -> Log:
-    """Excite the simulated robot, and return what its odometry and commands were."""
+    """Excite the simulated robot, and return what its odometry and commands were.
+
+    Args:
+        settings: The robot's imperfections.
+        seed: Chooses the order of the moves.
+        robot: A preset's name, a robot file or a `Robot`. It chooses the simulated body.
+        radius: Metres of room round the start. None is 2.
+        duration: Simulated seconds.
+    """
+    robot = load_robot(robot)
     poses: dict[float, tuple[float, ...]] = {}
     commands = []
 
@@ -104,8 +113,9 @@ def collect(
         poses[stamp] = tuple(pose)
         commands.append((simulator.time, command.v, command.omega))
 
-    simulator = Simulator(settings=settings or SimulatorSettings())
-    ending, _ = drive(Excitation(robot, seed, radius, duration), simulator, record)
+    simulator = Simulator(settings=settings or SimulatorSettings(), robot=robot)
+    excitation = Excitation(robot, seed, 2.0 if radius is None else radius, duration)
+    ending, _ = drive(excitation, simulator, record)
     if ending.status != "arrived":
         raise NotCertifiableError(f"The excitation stopped ({ending.reason}): {ending.detail}.")
     issued = np.array(commands)
@@ -120,7 +130,7 @@ def simulate(
     sprint: bool = True,
     on_step: Callable[[Simulator, Command], None] | None = None,
 ) -> Trip:
-    """Drive a plan with the simulated ROSbot 2R, and judge the trip on ground truth.
+    """Drive a plan with its robot's simulated body, and judge the trip on ground truth.
 
     Args:
         plan: It is verified first.
@@ -129,7 +139,7 @@ def simulate(
         on_step: Called after each command is chosen; it may disturb the simulator.
     """
     tracker = Tracker(plan, sprint=sprint)
-    simulator = Simulator(plan.world, plan.start, settings or SimulatorSettings())
+    simulator = Simulator(plan.world, plan.start, settings or SimulatorSettings(), plan.model.robot)
     ending, truth = drive(tracker, simulator, on_step)
     tracker.run.truth = truth[: len(tracker.run), 1:]
     verdict = judge(plan, tracker.run, truth)
