@@ -8,6 +8,7 @@ import numpy as np
 import hullnav
 from hullnav.maps.box import Box
 from hullnav.maps.map import Map, Obstacle
+from hullnav.sim.contact import FootprintJudge
 
 
 class Unicycle:
@@ -23,15 +24,60 @@ class Unicycle:
         x, y, yaw = self.pose + self._random.normal(0, self.noise, 3)
         return x, y, math.remainder(yaw, math.tau)
 
+    def change(self, wanted):
+        return (wanted - self.twist) * min(0.02 / self.lag, 1)
+
     def advance(self, v, omega):
         for _ in range(5):
             self._pipe.append((v, omega))
-            wanted = np.multiply(self._pipe.popleft(), self.gains)
-            self.twist += (wanted - self.twist) * min(0.02 / self.lag, 1)
+            self.twist += self.change(np.multiply(self._pipe.popleft(), self.gains))
             speed, rate = self.twist * 0.02
             midway = self.pose[2] + rate / 2
             self.pose += (speed * math.cos(midway), speed * math.sin(midway), rate)
         self.time = round(self.time + 0.1, 9)
+
+
+class Lopsided(Unicycle):
+    """Also limits how it starts and brakes, and may turn less to the right, or not on the spot."""
+
+    def __init__(self, *pose, rates=(9, 9), yaw_rates=(99, 99), right=1.0, radius=0.0, **quirks):
+        super().__init__(*pose, **quirks)
+        self.rates, self.right, self.radius = np.array([rates, yaw_rates], float), right, radius
+
+    def change(self, wanted):
+        wanted[1] *= self.right if wanted[1] < 0 else 1
+        if self.radius:
+            wanted[1] = np.clip(wanted[1], *np.array([-1, 1]) * abs(wanted[0]) / self.radius)
+        change = super().change(wanted)
+        most = 0.02 * np.where(change * self.twist < 0, self.rates[:, 1], self.rates[:, 0])
+        return change.clip(-most, most)
+
+
+def scripted_rows(robot, moves, rates=((9, 9), (99, 99))):
+    """Return the log of (v, omega, seconds) moves, ramped at rates for speeding and slowing."""
+    rows, command, rates = [], np.zeros(2), np.array(rates, float)
+    for *wanted, seconds in moves:
+        held = 0
+        while held < 10 * seconds:
+            change = wanted - command
+            most = 0.1 * np.where(change * command < 0, rates[:, 1], rates[:, 0])
+            command = command + change.clip(-most, most)
+            held += np.allclose(command, wanted)
+            rows.append((robot.time, *robot.measure(), *command))
+            robot.advance(*command)
+    return np.array(rows)
+
+
+def least_clearance(plan, robot, rows):
+    """Return how near the true footprint came to anything, until it had coasted to rest."""
+    poses = list(rows[:, 6:])
+    for _ in range(40):
+        robot.advance(0.0, 0.0)
+        poses.append(robot.pose.copy())
+    judge = FootprintJudge(plan.world, plan.model.robot.footprint, 0.0, tuple(poses[0]))
+    for pose in poses:
+        judge.move_to(0.0, tuple(pose))
+    return judge.min_clearance
 
 
 def host(driver, robot, steps=6000, meddle=None):

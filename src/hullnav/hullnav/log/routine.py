@@ -7,10 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hullnav.arrays import Pose, wrap_angle
-from hullnav.driver import PERIOD, approach
+from hullnav.driver import PERIOD, Twist, approach
 from hullnav.robot import Robot
-
-Twist = tuple[float, float]
 
 _REACTION = 0.5
 """Seconds for which an unknown base may go on after it is told to brake."""
@@ -44,14 +42,14 @@ _DASHES = (_Move(1.0, 0.0, _DASH_SECONDS, True), _Move(1.0, 0.2, _DASH_SECONDS, 
 _BACK = _Move(-0.35, 0.0, 0.6, True)
 _ESSENTIAL = (
     _DASHES[0],
+    _Move(1.0, 0.45, 1.0, True),
     _Move(0.0, 1.0, 0.6, True),
     _Move(-0.35, 0.7, 0.9, True),
-    _Move(0.62, 0.7, 1.1),
     _Move(0.35, 1.0, 1.0),
     _Move(0.3, 0.2, 1.2),
 )
 _FURTHER = (
-    _Move(0.85, 0.6, 0.9),
+    _Move(0.62, 0.7, 1.1),
     _Move(0.15, 0.6, 0.8),
     _Move(0.08, 0.1, 0.9),
     _Move(0.0, 0.35, 0.8),
@@ -193,7 +191,11 @@ class Routine:
         v, omega = self._towards(v, omega)
         distance = math.copysign(self._overrun * self._nominal_stop(abs(v)), v)
         fence = max(self._fence, math.hypot(x, y)) + 1e-9
-        bends = (0.0, _REACTION * self._omega, (_REACTION + abs(v) / self._acceleration / 3) * omega)
+        bends = (
+            0.0,
+            _REACTION * self._omega,
+            (_REACTION + abs(v) / self._acceleration / 3) * omega,
+        )
         return all(
             math.hypot(x + distance * math.cos(yaw + bend), y + distance * math.sin(yaw + bend))
             <= fence

@@ -96,7 +96,9 @@ class Envelope:
             numbers = [number_field(data[key], key) for key in _SYMMETRIC_FIELDS]
             mirror = [*numbers, *numbers[-2:]]
             return cls(*mirror, reverse=cls(*mirror))  # type: ignore[misc, arg-type]
-        values = {field.name: number_field(data[field.name], field.name) for field in fields(cls)[:-1]}
+        values = {
+            field.name: number_field(data[field.name], field.name) for field in fields(cls)[:-1]
+        }
         if data["reverse"] is None:
             return cls(**values, reverse=None)
         return cls(**values, reverse=cls.from_dict(data["reverse"] | {"reverse": None}, version))

@@ -82,7 +82,7 @@ def _study(stretches: list[Stretch], notes: list[str], causes: list[str], robot:
     try:
         envelope = manoeuvres.envelope()
     except NotCertifiableError:
-        _require_few_outliers(stretches, np.concatenate(response.outliers), _MAX_EXCUSED_SHARE)
+        _require_few_outliers(stretches, np.concatenate(response.outliers))
         raise
     finally:
         causes += dict.fromkeys(manoeuvres.findings)
@@ -128,9 +128,9 @@ def _require_length(stretches: list[Stretch]) -> None:
     seconds = PERIOD * sum(int(stretch.driven.sum()) for stretch in stretches)
     if seconds < _MIN_SECONDS:
         raise NotCertifiableError(
-            f"it has {seconds:.1f} s of unbroken poses and commands in motion, and "
-            f"{_MIN_SECONDS:g} s are needed. Times must be in seconds, with at least two poses a "
-            "second"
+            f"it has {PERIOD * sum(map(len, stretches)):.1f} s of unbroken poses and commands, "
+            f"{seconds:.1f} s of them in motion, and {_MIN_SECONDS:g} s of motion are needed. "
+            "Times must be in seconds, with at least two poses a second"
         )
 
 

@@ -65,7 +65,9 @@ class Limiter:
 
     def with_rate(self, rate: float, *slots: int) -> "Limiter":
         """Return this with some entries of `rates` changed."""
-        return replace(self, rates=tuple(rate if i in slots else x for i, x in enumerate(self.rates)))
+        return replace(
+            self, rates=tuple(rate if i in slots else x for i, x in enumerate(self.rates))
+        )
 
 
 def fit_timeout(log: Log) -> float:
@@ -102,7 +104,10 @@ def fit_limiters(stretches: list[Stretch]) -> tuple[list[Stretch], list[Limiter]
 
 def plausible_motion(stretches: list[Stretch]) -> tuple[Array, Mask]:
     """Return every period's body motion, and which are no jumps: one would drag any fit far off."""
-    motion, weights = np.vstack([each.body_steps() for each in stretches]), motion_weights(stretches)
+    motion, weights = (
+        np.vstack([each.body_steps() for each in stretches]),
+        motion_weights(stretches),
+    )
     sizes = (np.hypot(motion[:, 0], motion[:, 1]), np.abs(motion[:, 2]))
     usual = [size <= 3 * weighted_quantile(size, weights, 0.95) for size in sizes]
     return motion, usual[0] & usual[1]

@@ -10,7 +10,7 @@ from hullnav.arrays import Array, Mask
 from hullnav.driver import PERIOD
 from hullnav.errors import NotCertifiableError
 from hullnav.model.envelope import Envelope
-from hullnav.model.limiter import SLOWING, SPEEDING, Limiter
+from hullnav.model.limiter import SLOWING, SPEEDING, Limiter, plausible_motion
 from hullnav.model.response import Response
 from hullnav.model.stretch import Stretch, runs, spread
 from hullnav.robot import Robot
@@ -30,7 +30,7 @@ _OBEDIENT = (0.7, 1.4)
 """The range of measured over expected motion in a manoeuvre that the base obeys."""
 
 _SIDES = {1: "left", -1: "right"}
-_LEAST = {"speed": 0.02, "yaw rate": 0.1, "lateral": 0.002, "spin": 0.4}
+_LEAST = {"speed": 0.02, "yaw rate": 0.1, "lateral": 0.002, "spin": 0.4, "distance": 0.3}
 _GENTLE = (0.25, 0.3)
 """m/s and rad/s. Commands this small, or half the top ones, must occur: tracking needs them."""
 
@@ -54,14 +54,18 @@ class Manoeuvres:
         )
         delay = round(response.latency / PERIOD)
         self._settling = delay + 5
-        motion = np.vstack([each.body_steps() for each in stretches])
+        motion, usual = plausible_motion(stretches)
+        motion = np.where(usual[:, None], motion, response.expected)
         self._motion, self._expected = (
             np.roll(values[:, [0, 2]], -delay, axis=0) for values in (motion, response.expected)
         )
         self._outliers = np.concatenate(response.outliers)
         # A command shows something only if the robot was seen to obey it, to the end.
         self._sound = np.concatenate(
-            [spread(np.append(found, True), self._settling, 3)[:-1] == 0 for found in response.outliers]
+            [
+                spread(np.append(found, True), self._settling, 3)[:-1] == 0
+                for found in response.outliers
+            ]
         )
         self.findings: list[str] = []
         self.excused = np.zeros(len(self._outliers), dtype=bool)
@@ -94,14 +98,17 @@ class Manoeuvres:
     ) -> Envelope:
         v, omega = self._commands.T
         top = min(self._reached(sign * v, ceiling), self._robot.max_speed)
-        if top < _LEAST["speed"]:
+        driven = sign * self._motion[self._sound & (sign * v > 0), 0].sum()
+        if top < _LEAST["speed"] or driven < _LEAST["distance"]:
             raise NotCertifiableError("the log shows no driving that the base obeys")
         bends = np.where(sign * v > 0, np.abs(v * omega), 0.0)
         ceilings = [self._ceiling(bends * (side * omega > 0), 1, "cornering") for side in _SIDES]
 
         def lateral(speed: float) -> float:
-            at_speed = bends * (sign * v >= 0.5 * speed)
-            return min(self._reached(at_speed * (side * omega > 0), min(ceilings)) for side in _SIDES)
+            at_speed = bends * (sign * v >= _LEVELS[-1] * speed)
+            return min(
+                self._reached(at_speed * (side * omega > 0), min(ceilings)) for side in _SIDES
+            )
 
         def bend_seconds(speed: float) -> float:
             return 1.5 / math.sqrt(max(lateral(speed), 1e-9))
@@ -120,7 +127,7 @@ class Manoeuvres:
     def _best_ramp(
         self, axis: int, signs: tuple[int, ...], top: float, more_seconds: Callable[[float], float]
     ) -> tuple[float, float, float]:
-        """Return the top value, and the rates up to it and down, that make a usual move quickest."""
+        """Return the top value, and the rates up and down, that make a usual move quickest."""
         robot, name = self._robot, ("speed", "yaw rate")[axis]
         most = _SPARE * (robot.max_acceleration, robot.max_yaw_acceleration)[axis]
         rates: dict[float, list[float]] = {top * 0.9**step: [] for step in range(22)}
@@ -140,7 +147,9 @@ class Manoeuvres:
         length = (5.0, 2.0)[axis]
 
         def seconds(value: float) -> float:
-            return length / value + sum(value / (2 * x) for x in usable[value]) + more_seconds(value)
+            return (
+                length / value + sum(value / (2 * x) for x in usable[value]) + more_seconds(value)
+            )
 
         best = min(usable, key=seconds)
         return best, usable[best][SPEEDING], usable[best][SLOWING]
@@ -169,8 +178,8 @@ class Manoeuvres:
         standing = spread(np.abs(v) > 0.05 * np.abs(omega) + 0.005, 0, 2) == 0
         rates = np.where(standing, np.abs(omega), 0.0)
         rate = self._both_sides(rates, "yaw rate on the spot")
-        used = rates * (self._sound & (rates <= rate / _BAND))
-        turned = min(PERIOD * used[side * omega > 0].sum() for side in _SIDES)
+        used = self._sound & standing & (rates <= rate / _BAND)
+        turned = min(side * self._motion[used & (side * omega > 0), 1].sum() for side in _SIDES)
         if rate >= _LEAST["yaw rate"] and turned >= _LEAST["spin"]:
             return rate
         self.findings.append("The log shows no turning on the spot both ways, so none is used.")
@@ -188,7 +197,7 @@ class Manoeuvres:
         for axis, verb in enumerate(("drives", "turns")):
             most = max(tops[axis] / 2, _GENTLE[axis])
             gentle = (sizes[:, axis] > 0.02 * tops[axis]) & (sizes[:, axis] <= most)
-            gentle = spread(~gentle, 0, 2) == 0
+            gentle = (spread(~gentle, 0, 2) == 0) & (_BAND * sizes[:, 0] <= tops[0]) & ~self.excused
             if (gentle & self._sound).sum() < _VISITS:
                 raise NotCertifiableError(
                     f"it never {verb} gently, so nothing shows that the base obeys small commands"
@@ -199,7 +208,8 @@ class Manoeuvres:
     def _both_sides(self, values: Array, name: str) -> float:
         sides = [(values * (side * self._commands[:, 1] > 0), way) for side, way in _SIDES.items()]
         return min(
-            self._reached(each, self._ceiling(each, 1, f"{name} to the {way}")) for each, way in sides
+            self._reached(each, self._ceiling(each, 1, f"{name} to the {way}"))
+            for each, way in sides
         )
 
     def _reached(self, values: Array, ceiling: float = math.inf) -> float:

@@ -96,7 +96,10 @@ def stretches_of(log: Log, timeout: float = math.inf) -> tuple[list[Stretch], in
     # The last command is taken to last one period: nothing says how long it really did.
     knots, held = np.append(command_times, command_times[-1] + PERIOD), log.commands
     lapsed = np.flatnonzero(np.diff(knots) > timeout + _TIME_TOLERANCE) + 1
-    knots, held = np.insert(knots, lapsed, knots[lapsed - 1] + timeout), np.insert(held, lapsed, 0, 0)
+    knots, held = (
+        np.insert(knots, lapsed, knots[lapsed - 1] + timeout),
+        np.insert(held, lapsed, 0, 0),
+    )
     total = np.vstack([np.zeros(2), np.cumsum(held * np.diff(knots)[:, None], axis=0)])
     breaks = np.flatnonzero(np.diff(pose_times) > STALE_AFTER + _TIME_TOLERANCE) + 1
     stretches = []

@@ -101,7 +101,7 @@ def collect(
         settings: The robot's imperfections.
         seed: Chooses the order of the moves.
         robot: A preset's name, a robot file or a `Robot`. It chooses the simulated body.
-        radius: Metres of room round the start. None is 2.
+        radius: Metres of room round the start. None is as much as the top speed needs.
         duration: Simulated seconds.
     """
     robot = load_robot(robot)
@@ -114,7 +114,7 @@ def collect(
         commands.append((simulator.time, command.v, command.omega))
 
     simulator = Simulator(settings=settings or SimulatorSettings(), robot=robot)
-    excitation = Excitation(robot, seed, 2.0 if radius is None else radius, duration)
+    excitation = Excitation(robot, seed, radius, duration)
     ending, _ = drive(excitation, simulator, record)
     if ending.status != "arrived":
         raise NotCertifiableError(f"The excitation stopped ({ending.reason}): {ending.detail}.")
