@@ -31,7 +31,7 @@ def test_no_wish_and_no_residual_takes_the_state_out_or_breaks_a_limit(rooms_pla
         if step % 30 == 1:
             wish = tuple(random.uniform(-1, 1, 2) * (3.0, random.choice([0.3, 6.0])))
             target, turn = random.uniform(-9, 9, 2), random.choice([-1, 1])
-            action = random.choice(["sprint", "sprint", "creep", "fall_back"])
+            action = random.choice(["sprint", "sprint", "follow_gain", "fall_back"])
         cell = plan.cells[governor.cell]
         along, across = cell.region.to_local(estimator.point(cell.gear))
         outward = cell.region.yaw + math.atan2(across / cell.region.half_width**2, along)
@@ -42,8 +42,8 @@ def test_no_wish_and_no_residual_takes_the_state_out_or_breaks_a_limit(rooms_pla
         onward = governor.cell + 1 < len(plan.cells)
         if action == "sprint":
             governor.sprint(wish, onward)
-        elif action == "creep":
-            governor.creep(target)
+        elif action == "follow_gain":
+            governor.follow_gain(target)
             if onward and governor.mode == "hull":
                 governor.hand_over_in_hull()
         else:

@@ -1,6 +1,7 @@
 import math
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import hullnav
 from hullnav.maps.box import Box
 from hullnav.plan.handover import steering_point
 from hullnav.sim.verdict import judge
-from tests.unicycle import Unicycle, block, host
+from tests.unicycle import Unicycle, block, host, two_rooms
 
 
 def assert_safe_arrival(plan, tracker, ending, rows):
@@ -231,3 +232,41 @@ def test_tracking_needs_numpy_alone(rooms_plan, tmp_path):
     )
     command = [sys.executable, "-c", script, tmp_path / "plan.json"]
     assert subprocess.check_output(command, text=True).strip() == "set()"
+
+
+def test_a_residual_stop_brakes_inside_the_sets(unicycle_model):
+    gears = tuple(replace(gear, offset_bound=0.3) for gear in unicycle_model.gears)
+    planner = hullnav.Planner(replace(unicycle_model, gears=gears), two_rooms(2.8))
+    plan = planner.plan((-3.0, 1.0, 0.0), (3.0, 1.0))
+    ending, rows = host(hullnav.Tracker(plan), Unicycle(plan.start, gains=(0.62, 0.8)))
+    assert ending.reason == "residual" and rows[:, 4].max() > 0.4
+    assert np.abs(np.diff(rows[:, 4])).max() <= 0.1
+
+
+@pytest.mark.parametrize("when", range(12, 100, 11))
+def test_one_late_tick_slows_the_robot_and_does_not_end_the_trip(rooms_plan, when):
+    robot, tracker = Unicycle(rooms_plan.start), hullnav.Tracker(rooms_plan)
+    while (command := tracker.step(robot.time, *robot.measure())).status == "driving":
+        for _ in range(2 if len(tracker.run) == when else 1):
+            robot.advance(command.v, command.omega)
+    assert command.status == "arrived"
+    speeds = tracker.run.numbers("v_cmd")[:, 0]
+    assert speeds[when + 5] <= max(0.6 * speeds.max(), speeds[when - 1] - 0.3)
+
+
+@pytest.mark.parametrize("name", ["cart", "jackal"])
+def test_the_papers_law_parks_the_centre_of_a_large_body(name):
+    rows = host(hullnav.Excitation(name, radius=None), Unicycle())[1][:, :6]
+    model = hullnav.learn(hullnav.Log.from_rows(rows), name)
+    plan = hullnav.Planner(model, two_rooms(2.8)).plan((-2.0, 0.0, 1.0), (1.8, 0.3, 2.0))
+    tracker = hullnav.Tracker(plan, sprint=False)
+    assert_safe_arrival(plan, tracker, *host(tracker, Unicycle(plan.start)))
+    assert tracker.run.words("mode").count("hull") > 0.8 * len(tracker.run)
+
+
+def test_its_own_antenna_does_not_hold_it_and_a_hold_says_where(rooms_plan):
+    tracker, (x, y, yaw) = hullnav.Tracker(rooms_plan), rooms_plan.start
+    antenna = [[x - 0.15 * math.cos(yaw), y - 0.15 * math.sin(yaw)], [x + 0.05, y]]
+    assert not tracker.watch_scan(antenna)
+    assert tracker.watch_scan([*antenna, rooms_plan.route[3]])
+    assert tracker.obstacle == pytest.approx(rooms_plan.route[3])

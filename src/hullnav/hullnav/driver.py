@@ -4,7 +4,6 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Literal, Protocol
 
 PERIOD = 0.1
@@ -13,9 +12,13 @@ PERIOD = 0.1
 STALE_AFTER = 0.5
 """Seconds after which a pose is too old to drive on."""
 
-_LONGEST_TICK = 3 * PERIOD + 1e-6
+_LONGEST_TICK = STALE_AFTER + 1e-6
+_LATE = 1.45 * PERIOD
 _EARLY, _CATCH_UP = 0.09 * PERIOD, 0.8 * PERIOD
-_REMEMBERED_STEPS = 12
+_REMEMBERED_STEPS = 11
+
+Twist = tuple[float, float]
+"""v in m/s and ω in rad/s."""
 
 Status = Literal["driving", "arrived", "stopped"]
 
@@ -60,12 +63,19 @@ class Pacer:
     def __init__(self) -> None:
         self._called: float | None = None
         self._due = -math.inf
-        self._steps: deque[float] = deque(maxlen=_REMEMBERED_STEPS)
+        self._stepped: float | None = None
+        self._periods: deque[float] = deque(maxlen=_REMEMBERED_STEPS)
+        self._late = 0
 
     @property
     def longest_period(self) -> float:
         """The longest time between recent steps."""
-        return max((later - earlier for earlier, later in pairwise(self._steps)), default=PERIOD)
+        return max(self._periods, default=PERIOD)
+
+    @property
+    def late_periods(self) -> int:
+        """How many of the recent periods lasted much longer than they should."""
+        return self._late
 
     def fault(self, t: float, pose: Sequence[float], measured_at: float) -> tuple[str, str] | None:
         """Return the reason and detail if a call's time or pose cannot be driven on."""
@@ -86,8 +96,14 @@ class Pacer:
         """Tell whether a new command is due, and if so count it as given."""
         if t < self._due - _EARLY:
             return False
-        self._due = (max(self._due, t - _CATCH_UP) if self._steps else t) + PERIOD
-        self._steps.append(t)
+        if self._stepped is None:
+            self._due = t + PERIOD
+        else:
+            self._due = max(self._due, t - _CATCH_UP) + PERIOD
+            self._periods.append(t - self._stepped)
+            if self._late or self._periods[-1] > _LATE:
+                self._late = sum(period > _LATE for period in self._periods)
+        self._stepped = t
         return True
 
 

@@ -153,6 +153,8 @@ def _simulate(parser: Parser) -> None:
     parser.add_argument("plan", type=name, metavar="PLAN.json")
     _add_out(parser, "RUN.csv")
     parser.add_argument("--picture", type=name, metavar="FILE", help="also draw the trip")
+    words = "in cells, drive by the interpolated gain alone, as the paper does"
+    parser.add_argument("--no-sprint", dest="sprint", action="store_false", help=words)
     add_simulator_options(parser)
 
 

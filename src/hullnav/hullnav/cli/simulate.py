@@ -22,7 +22,7 @@ def run(arguments: Namespace, console: Console) -> Result:
     check_outputs([arguments.out, arguments.picture], [arguments.plan])
     plan = hullnav.load_plan(arguments.plan)
     settings = hullnav.SimulatorSettings(**simulator_options(arguments))
-    trip = drive(plan, settings, console)
+    trip = drive(plan, settings, console, arguments.sprint)
     trip.run.save(arguments.out)
     files = {"run": arguments.out}
     if arguments.picture is not None:
@@ -34,14 +34,19 @@ def run(arguments: Namespace, console: Console) -> Result:
     return Result([*trip_lines(trip), wrote(files)], fields, trip.failures)
 
 
-def drive(plan: "hullnav.Plan", settings: "hullnav.SimulatorSettings", console: Console) -> "Trip":
+def drive(
+    plan: "hullnav.Plan",
+    settings: "hullnav.SimulatorSettings",
+    console: Console,
+    sprint: bool = True,
+) -> "Trip":
     """Simulate a trip, showing its progress."""
 
     def show(simulator: "Simulator", _: "hullnav.Command") -> None:
         distance = math.dist(simulator.true_pose[:2], plan.goal[:2])
         console.status(f"Driving: {simulator.time:.0f} s, {distance:.0f} m from the goal")
 
-    return hullnav.simulate(plan, settings, on_step=show)
+    return hullnav.simulate(plan, settings, sprint=sprint, on_step=show)
 
 
 def trip_lines(trip: "Trip") -> list[str]:

@@ -21,6 +21,12 @@ _GOOD = 0.55
 _APPROACHES = 4
 
 
+def miss(goal: Goal, pose: Pose) -> tuple[float, float]:
+    """Return how far a pose is from a goal, in metres and radians."""
+    turn = abs(wrap_angle(pose[2] - goal[2])) if len(goal) == 3 else 0.0
+    return math.dist(pose[:2], goal[:2]), turn
+
+
 def approach_rate(distance: float, acceleration: float) -> float:
     """Return a rate from which `distance` is enough to stop in, tapering linearly at the end."""
     return min(math.sqrt(acceleration * distance), 4.0 * distance)
@@ -78,14 +84,9 @@ class Arrival:
         self._facing = self._facing or abs(error) <= _EXACT
         return None if self._facing else steer(self._model, 0.0, 0.0, error, 1.0)
 
-    def miss(self, measured: Pose) -> tuple[float, float]:
-        """Return how far a pose is from the goal, in metres and radians."""
-        turn = 0.0 if self._yaw is None else abs(wrap_angle(measured[2] - self._yaw))
-        return math.dist(measured[:2], self._goal[:2]), turn
-
     def try_again(self, measured: Pose, estimated: Pose) -> bool:
         """At rest, decide on another approach, this time allowing for the estimate's error."""
-        distance, turn = self.miss(measured)
+        distance, turn = miss(self._goal, measured)
         self._placed = distance <= _GOOD * GOAL_TOLERANCE
         self._facing = self._placed and turn <= _GOOD * HEADING_TOLERANCE
         self._approaches += 1

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 from hullnav.arrays import Pose, wrap_angle
 from hullnav.model.estimator import Reading
@@ -12,6 +13,20 @@ _RESTING_SAMPLES = 6
 _RESTING_TURN = 0.06
 
 
+class Alarm(NamedTuple):
+    """A reason to stop.
+
+    Attributes:
+        reason: Its stable name.
+        detail: The same for people.
+        voids: Whether the proof no longer holds. Otherwise the certified stop is still good.
+    """
+
+    reason: str
+    detail: str
+    voids: bool = True
+
+
 class Monitor:
     """Turns each step's reading into a reason to stop, or none."""
 
@@ -19,15 +34,16 @@ class Monitor:
         self._beyond: deque[bool] = deque(maxlen=_RECENT)
         self._offset = self._heading_error = 0.0
 
-    def fault(self, reading: Reading) -> tuple[str, str] | None:
-        """Return the reason and detail if the robot no longer does what its model says."""
+    def alarm(self, reading: Reading) -> Alarm | None:
+        """Return an alarm if the robot no longer does what its model says."""
         rise, self._offset = reading.offset - self._offset, reading.offset
         turn = abs(wrap_angle(reading.heading_error - self._heading_error))
         self._heading_error = reading.heading_error
         if turn > _HEADING_JUMP:
-            return "pose_jump", f"the heading jumped by {turn:.2f} rad; the certificate is void"
+            detail = f"the heading jumped by {turn:.2f} rad; the certificate is void"
+            return Alarm("pose_jump", detail)
         if not reading.offset <= reading.offset_bound:
-            return (
+            return Alarm(
                 "pose_jump" if rise > reading.offset_bound else "outside_set",
                 f"the robot is {reading.offset:.3f} m from its certified path, beyond the bound of "
                 f"{reading.offset_bound:.3f} m; the certificate is void",
@@ -35,10 +51,11 @@ class Monitor:
         if reading.fresh:
             self._beyond.append(reading.residual > reading.residual_bound)
         if sum(self._beyond) >= _PERSISTENT:
-            return (
+            return Alarm(
                 "residual",
                 f"the residual passed its bound in {sum(self._beyond)} of the last "
                 f"{len(self._beyond)} steps; the robot or its floor is not as it was in the log",
+                voids=False,
             )
         return None
 

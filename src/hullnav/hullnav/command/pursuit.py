@@ -24,6 +24,9 @@ _SPEED_SHARES = np.linspace(0.08, 1.0, 16)
 _COMFORT = 0.8
 """The share of the envelope that the speed profile plans on, leaving the rest for corrections."""
 
+_LATE_TICK = 0.1
+"""Seconds of travel that are kept in hand."""
+
 _REVERSE_SPEED = 0.3
 _SEARCH = 16
 """Points of the route ahead among which the nearest is sought, so that a hairpin is skipped."""
@@ -93,7 +96,10 @@ class Pursuit:
         while aim < limit and math.dist(self._points[aim], (x, y)) < lookahead:
             aim += 1
         speed = self._speeds[min(self.index + int(abs(v) * PERIOD / _SPACING), limit)]
-        self.arriving = self.arriving or (cell == len(self._plan.cells) - 1 and aim == limit)
+        if cell == len(self._plan.cells) - 1 and not self.arriving:
+            # A steering point that has reached the goal leaves the centre short of it.
+            near = abs(self._plan.cells[cell].gear.distance) + 2 * self._lookahead[0]
+            self.arriving = aim == limit or math.dist(self._points[-1], (x, y)) < near
         if self.arriving:
             twist = self.arrival.wanted(pose, v, max(speed, 0.1), blocked)
         else:
@@ -140,7 +146,8 @@ class Pursuit:
             for speed in _SPEED_SHARES * gear.top_speed:
                 commands = speed * np.column_stack([np.full(len(fastest), direction), bends[rows]])
                 heading = yaws[rows] + (direction < 0) * math.pi - commands[:, 1] * PERIOD / 2
-                fastest[check.levels(places[rows], heading, commands) <= 1] = speed
+                late = places[rows] + _LATE_TICK * speed * np.exp(1j * yaws[rows])
+                fastest[check.levels(late, heading, commands) <= 1] = speed
             speeds[rows] = np.maximum(speeds[rows], fastest)
         bends = np.maximum(bends, 1e-6)
         speeds = np.minimum(speeds, np.sqrt(_COMFORT * envelope.lateral / bends))

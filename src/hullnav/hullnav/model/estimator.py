@@ -80,6 +80,11 @@ class Estimator:
         now = self._history[-1]
         return now.x, now.y, now.yaw
 
+    @property
+    def time(self) -> float:
+        """The time of the last step."""
+        return self._history[-1].time
+
     def point(self, gear: Gear) -> tuple[float, float]:
         """Return the estimate of a gear's steering point, in the map's frame."""
         return point_ahead(*self.pose, gear.distance)
@@ -110,6 +115,19 @@ class Estimator:
             v = (m22 * forward - m12 * sideways) / determinant
             omega = (m11 * sideways - m21 * forward) / determinant
         return v, omega
+
+    def coasted(self, seconds: float, v: float, omega: float) -> Pose:
+        """Return where a command that is held for so long would take the estimate."""
+        forward, sideways, turning = (seconds * (a * v + b * omega) for a, b in self._gain)
+        x, y, yaw = self.pose
+        cos, sin = math.cos(yaw + turning / 2), math.sin(yaw + turning / 2)
+        return x + cos * forward - sin * sideways, y + sin * forward + cos * sideways, yaw + turning
+
+    def coast(self, seconds: float, v: float, omega: float) -> None:
+        """Move there. This is outside the certified model: the caller must know it to be safe."""
+        before = self._history[-1]
+        x, y, yaw = self.coasted(seconds, v, omega)
+        self._history.append(before._replace(time=before.time + seconds, x=x, y=y, yaw=yaw))
 
     def advance(
         self, time: float, v: float, omega: float, pose: Pose | None, measured_at: float
