@@ -15,6 +15,7 @@ from hullnav_ros.client import goal_at
 from hullnav_ros.parameters import allowed_values
 from hullnav_ros.settings import NODE_SETTINGS
 from tests.conftest import ROOT
+from tests.ros.harness import sabotaged
 from tests.ros.mock_base import MockBase
 from tests.ros.stack import assert_ended, hall_message
 
@@ -54,6 +55,19 @@ def test_a_bad_setting_ends_the_node(ros, model_file, monkeypatch, name, paramet
     assert process.wait() == 2
     assert phrase in process.output
     assert process.output.count("[ERROR]") == 1
+    assert "Traceback" not in process.output
+
+
+@pytest.mark.parametrize(
+    ("name", "module"),
+    [("planner_server", "cvxpy"), ("planner_server", "clarabel"), ("simulator", "mujoco")],
+)
+def test_what_rosdep_leaves_out_is_named_at_the_start(ros, model_file, name, module):
+    without = f"import sys; sys.modules['{module}'] = None"
+    process = ros.start(name, sabotaged(name, without), model_file=model_file)
+    assert process.wait() == 2
+    assert f"lacks {module}" in process.output
+    assert "make build" in process.output
     assert "Traceback" not in process.output
 
 

@@ -13,6 +13,7 @@ from hullnav.errors import InputError, NotCertifiableError
 from hullnav.files.write import check_writable
 from hullnav.robot import load_robot
 from hullnav_ros import topics
+from hullnav_ros.dependencies import require
 from hullnav_ros.fault import Fault
 from hullnav_ros.node import HullnavNode
 from hullnav_ros.robots import mismatch
@@ -111,7 +112,12 @@ class ModelSource:
         return model
 
     def _learn(self) -> Model:
-        model = learn(load_log(self._settings.log_file), self._robot)
+        try:
+            log = load_log(self._settings.log_file)
+        except ModuleNotFoundError:
+            require("rosbags")
+            raise
+        model = learn(log, self._robot)
         model.save(self._settings.model_file)
         return model
 

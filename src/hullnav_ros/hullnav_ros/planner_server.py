@@ -17,6 +17,7 @@ from hullnav.errors import InputError, NoPlanError, NotCertifiableError, Verific
 from hullnav.files.write import check_writable
 from hullnav.maps.map import Map
 from hullnav_ros import topics
+from hullnav_ros.dependencies import require
 from hullnav_ros.display import Display
 from hullnav_ros.fault import Fault
 from hullnav_ros.goal import Goal
@@ -37,6 +38,7 @@ class PlannerServer(HullnavNode[PlannerSettings]):
 
     def __init__(self) -> None:
         super().__init__("planner_server", PlannerSettings)
+        require("cvxpy", "clarabel")
         if self.settings.plan_file:
             check_writable(self.settings.plan_file)
         self._display = Display(self, self.settings.map_frame)

@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+from typing import TYPE_CHECKING
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
@@ -14,11 +15,14 @@ from std_srvs.srv import Trigger
 from hullnav.arrays import Pose
 from hullnav.driver import PERIOD
 from hullnav.maps.load import load_map
-from hullnav.sim.simulator import Simulator, SimulatorSettings
 from hullnav_ros import topics
+from hullnav_ros.dependencies import require
 from hullnav_ros.messages import command_type, to_pose_message, to_stamp, to_velocity
 from hullnav_ros.node import HullnavNode, run
 from hullnav_ros.settings import SimulatorNodeSettings
+
+if TYPE_CHECKING:
+    from hullnav.sim.simulator import Simulator
 
 _STEP = 0.02
 """Simulated seconds between odometry messages, unless in lock-step."""
@@ -60,7 +64,10 @@ class SimulatorNode(HullnavNode[SimulatorNodeSettings]):
         """Return the least clearance so far, in metres."""
         return {"min_clearance": self._simulator.min_clearance}
 
-    def _new_simulator(self) -> Simulator:
+    def _new_simulator(self) -> "Simulator":
+        require("mujoco")
+        from hullnav.sim.simulator import Simulator, SimulatorSettings
+
         settings = self.settings
         x, y, yaw = settings.start
         imperfections = SimulatorSettings(
