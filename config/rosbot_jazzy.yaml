@@ -4,6 +4,7 @@
   ros__parameters:
     robot: rosbot2r_slam           # Allows the localiser 5 cm; or the path of a robot's YAML file.
     cmd_vel_topic: cmd_vel
+    mux_topic: autonomous/cmd_vel  # Newer drivers rank it above cmd_vel; older ones lack it.
     stamped: true                  # The Jazzy driver takes TwistStamped.
     odom_topic: odometry/filtered  # Wheels and IMU fused: wheels alone misjudge turns.
     map_frame: map                 # AMCL or slam_toolbox gives map -> odom on tf.

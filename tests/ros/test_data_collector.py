@@ -3,9 +3,11 @@ import signal
 
 import numpy as np
 import pytest
+from geometry_msgs.msg import TwistStamped
 
 from hullnav.log.load import load_log
 from hullnav.robot import ROSBOT2R
+from hullnav_ros.messages import to_velocity
 from tests.ros.harness import failing_in_motion, sabotaged
 from tests.ros.mock_base import MockBase
 
@@ -37,6 +39,16 @@ def test_it_logs_what_either_kind_of_base_was_sent(ros, stamped):
     assert base.at_rest
     assert np.hypot(*np.array(base.path)[:, 1:3].T).max() <= 1 - ROSBOT2R.reach()
     assert log.poses[-1] == pytest.approx(base.simulator.true_pose, abs=1e-3)
+
+
+@pytest.mark.parametrize("multiplexer", [False, True])
+def test_a_base_is_driven_with_or_without_its_multiplexer(ros, multiplexer):
+    base = MockBase(ros)
+    copies = ros.listen(TwistStamped, "autonomous/cmd_vel", 1000) if multiplexer else []
+    assert ros.exit_code(collect(ros, duration=5, mux_topic="autonomous/cmd_vel")) == 0
+    sent = [each[1:] for each in base.commands if any(each[1:])]
+    assert len(sent) > 10
+    assert [each for each in map(to_velocity, copies) if any(each)] == sent * multiplexer
 
 
 @pytest.mark.parametrize("existing", ["log_file", "model_file"])

@@ -37,9 +37,10 @@ def test_presets_hold_only_valid_parameters(name):
             assert limits[0] <= value <= limits[1], field.name
 
 
-def test_the_rosbot_presets_differ_only_in_the_command_type():
+def test_the_rosbot_presets_differ_only_in_how_commands_are_sent():
     assert preset("rosbot_humble")["stamped"] is False
-    assert preset("rosbot_jazzy") == preset("rosbot_humble") | {"stamped": True}
+    commands = {"stamped": True, "mux_topic": "autonomous/cmd_vel"}
+    assert preset("rosbot_jazzy") == preset("rosbot_humble") | commands
 
 
 def test_the_bridge_joins_the_model_to_the_preset():

@@ -10,18 +10,25 @@ WATCHDOG = "command_watchdog"
 
 
 class Base:
-    """Publishes Twist or TwistStamped."""
+    """Publishes Twist or TwistStamped.
 
-    def __init__(self, node: Node, settings: CommandSettings) -> None:
+    `mux_topic` gets a copy. Choosing between the two by who listens would mistake a recorder for
+    a multiplexer.
+    """
+
+    def __init__(self, node: Node, settings: CommandSettings, mux_topic: str = "") -> None:
         self._node = node
         self._stamped = settings.stamped
-        self._publisher = node.create_publisher(
-            command_type(settings.stamped), settings.cmd_vel_topic, 10
-        )
+        kind = command_type(settings.stamped)
+        self._publisher = node.create_publisher(kind, settings.cmd_vel_topic, 10)
+        self._mux = node.create_publisher(kind, mux_topic, 10) if mux_topic else None
 
     def send(self, v: float, omega: float, seconds: float) -> None:
         """Publish a command, in m/s and rad/s, stamped with a time."""
-        self._publisher.publish(to_command(v, omega, seconds, self._stamped))
+        command = to_command(v, omega, seconds, self._stamped)
+        if self._mux is not None:
+            self._mux.publish(command)
+        self._publisher.publish(command)
 
     def check(self) -> None:
         """Raise `Fault` unless something listens, and for this type of command."""

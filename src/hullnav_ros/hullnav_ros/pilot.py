@@ -36,7 +36,7 @@ class Pilot:
     ) -> None:
         self.odometry = OdometryFeed(node, node.settings.odom_topic)
         self._node, self._settings = node, node.settings
-        self._base = Base(node, node.settings)
+        self._base = Base(node, node.settings, node.settings.mux_topic)
         self._locate, self._on_command = locate, on_command
         braking = max(
             robot.max_speed / robot.max_acceleration,

@@ -44,6 +44,9 @@ class FrameSettings:
 class DriverSettings(CommandSettings, RobotSettings):
     """Of the nodes that move the robot."""
 
+    mux_topic: str = setting(
+        "", "A multiplexer's input, which gets every command too; empty for none."
+    )
     lockstep: bool = setting(
         False, "Send one command per odometry message, timed by its stamp. For simulators only."
     )
