@@ -83,6 +83,13 @@ class MockBase:
         last = max(index for index, each in enumerate(self.commands) if each.v or each.omega)
         return self.commands[last + 1].time - since
 
+    def braking_delay(self, since):
+        """Return the simulated seconds from a time until the speed began to fall for good."""
+        first = max(index for index, each in enumerate(self.commands) if each.v)
+        while abs(self.commands[first - 1].v) > abs(self.commands[first].v) + 0.02:
+            first -= 1
+        return self.commands[first + 1].time - since
+
     def _on_command(self, message):
         age = (
             self.time + self.clock_offset - to_seconds(message.header.stamp) if self.stamped else 0

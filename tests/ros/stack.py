@@ -7,7 +7,9 @@ from hullnav_interfaces.action import Navigate
 from nav_msgs.msg import OccupancyGrid
 
 from hullnav import load_plan, load_run
+from hullnav.driver import PERIOD
 from hullnav.maps.occupancy import map_from_occupancy
+from hullnav.robot import ROSBOT2R
 from hullnav.sim.verdict import judge
 from hullnav_ros import topics
 from hullnav_ros.client import goal_at
@@ -110,3 +112,8 @@ class Stack:
         verdict = self.verdict()
         assert (verdict.set_exits, verdict.limit_violations) == (0, 0)
         self.assert_safely_at_rest()
+        # The verdict excuses a fault's sudden zero, which a certified stop never needs.
+        assert self.hardest_braking() <= ROSBOT2R.max_acceleration + 1e-6
+
+    def hardest_braking(self):
+        return np.abs(np.diff([each.v for each in self.base.commands])).max() / PERIOD

@@ -72,13 +72,13 @@ def test_a_square_on_drifting_odometry_is_right_by_ground_truth(stack):
 
 
 @needs_tf
-def test_a_localizer_that_falls_silent_stops_the_robot(stack):
+def test_a_localizer_that_falls_silent_has_the_robot_brake(stack):
     odometry = DriftingOdometry(stack)
     handle = stack.under_way(0.7)
     odometry.localizing, began = False, stack.base.time
     assert_ended(stack.result(handle), "no_transform")
-    assert stack.base.stop_delay(began) <= 2.0 + 0.2 + 1e-6
-    stack.assert_safely_at_rest()
+    assert stack.base.braking_delay(began) <= 2.0 + 0.2 + 1e-6
+    stack.assert_braked_in_its_sets()
 
 
 def test_without_tf2_msgs_the_lack_is_named_and_one_frame_still_works(ros, model_file):

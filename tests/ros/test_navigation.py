@@ -13,6 +13,7 @@ from nav_msgs.msg import OccupancyGrid, Path
 from visualization_msgs.msg import MarkerArray
 
 from hullnav import load_plan
+from hullnav.robot import ROSBOT2R
 from hullnav_ros import topics
 from hullnav_ros.client import goal_at
 from hullnav_ros.messages import to_pose_stamped
@@ -168,11 +169,33 @@ def test_a_volatile_map_that_blocks_the_way_is_planned_round(stack, obstacle, re
     stack.base.world = hall_map(obstacle)
     stack.base.reset()
     handle = stack.under_way()
+    assert load_plan(stack.plan_file).cells[0].depth(np.array([5.0, 0.0])) > 0
     stack.base.paused = True
     volatile.publish(hall_message(obstacle))
+    # The obstacle is in the robot's own cell, so there is no certified stop to wait for.
     stack.ros.until(lambda: stack.base.command == (0, 0))
     stack.base.paused = False
     assert_ended(stack.result(handle), reason)
+    stack.assert_safely_at_rest()
+    publish_map(stack, hall_message())
+
+
+@pytest.mark.parametrize("frame", ["map", "floor_2"])
+def test_a_map_that_leaves_the_robots_cell_clear_has_it_brake_there(stack, frame):
+    wall, box = (4.0, -4.0, 4.2, 1.5), (6.5, -0.5, 7.0, 3.0)
+    stack.base.world = hall_map(wall, box)
+    stack.base.reset()
+    publish_map(stack, hall_message(wall))
+    handle = stack.under_way(0.5)
+    stops = stack.tracker.output.count("braking: map_changed")
+    stack.base.paused = True
+    stack.maps.publish(hall_message(wall, box, frame=frame))
+    stack.ros.until(lambda: stack.tracker.output.count("braking: map_changed") > stops)
+    if frame != "map":
+        publish_map(stack, hall_message(wall, box))
+    stack.base.paused = False
+    assert_ended(stack.result(handle), "")
+    assert stack.hardest_braking() <= ROSBOT2R.max_acceleration
     stack.assert_safely_at_rest()
     publish_map(stack, hall_message())
 

@@ -1,10 +1,13 @@
 """Nodes that are signalled, crash, hang or are missing."""
 
 import signal
+import time
 
 import pytest
+from geometry_msgs.msg import Twist
 
 from hullnav_ros.client import goal_at
+from hullnav_ros.messages import to_command
 from tests.ros.harness import failing_in_motion, sabotaged
 from tests.ros.stack import FAR, Stack, assert_ended, hall_message
 
@@ -27,7 +30,44 @@ def stack(ros, model_file):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signalled_tracker_commands_zero(stack, number):
+def test_a_signalled_tracker_brakes_in_its_sets(stack, number):
+    stack.start("planner_server")
+    watchdog, tracker = stack.start("command_watchdog"), stack.start("gain_tracker")
+    stack.ros.until(lambda: stack.ros.node.count_subscribers("cmd_vel") == 2)
+    handle = stack.under_way(0.7)
+    for node in (watchdog, tracker):
+        node.process.send_signal(number)
+    assert_ended(stack.result(handle), "shutdown")
+    assert stack.ros.exit_code(tracker) == stack.ros.exit_code(watchdog) == 0
+    assert stack.recorded_reason() == "shutdown"
+    stack.assert_braked_in_its_sets()
+
+
+def test_a_signalled_tracker_that_cannot_finish_braking_commands_zero(stack):
+    deaf = "from hullnav import Tracker\nTracker.stop = lambda *_: None"
+    stack.start("planner_server")
+    tracker = stack.start("gain_tracker", sabotaged("gain_tracker", deaf))
+    handle = stack.under_way()
+    stack.base.hooks.append(lambda: time.sleep(0.1))
+    tracker.process.terminate()
+    assert_ended(stack.result(handle), "shutdown")
+    assert stack.ros.exit_code(tracker) == 0
+    stack.assert_safely_at_rest()
+
+
+def test_a_signalled_watchdog_leaves_no_motion_behind(ros):
+    commands = ros.node.create_publisher(Twist, "cmd_vel", 1)
+    watchdog, heard = ros.start("command_watchdog"), ros.listen(Twist, "cmd_vel")
+    ros.until(
+        lambda: commands.publish(to_command(0.5, 0, 0, False)) or "watching" in watchdog.output
+    )
+    watchdog.process.terminate()
+    assert ros.exit_code(watchdog) == 0
+    assert heard[-1] == Twist()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signalled_tracker_whose_time_stands_still_commands_zero(stack, number):
     stack.start("planner_server")
     tracker = stack.start("gain_tracker")
     handle = stack.under_way()

@@ -5,13 +5,13 @@ instead of relaying, so it adds no latency.
 """
 
 import sys
+import time
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
 
 from hullnav_ros import topics
 from hullnav_ros.base import WATCHDOG, Base
-from hullnav_ros.fault import Fault
 from hullnav_ros.messages import command_type, to_velocity
 from hullnav_ros.node import PULSE, HullnavNode, run
 from hullnav_ros.settings import WatchdogSettings
@@ -26,31 +26,36 @@ class CommandWatchdog(HullnavNode[WatchdogSettings]):
         super().__init__(WATCHDOG, WatchdogSettings)
         self._base = Base(self, self.settings)
         self._moved_at: float | None = None
+        self._heard_at = 0.0
         self._zeros_left = 0
         kind = command_type(self.settings.stamped)
         self.create_subscription(kind, self.settings.cmd_vel_topic, self._hear, topics.NEWEST)
         self.every(PULSE, self._watch)
 
-    def close(self, fault: Fault) -> None:
-        """Leave no motion behind, since the driver may be going too."""
-        if self._moved_at is not None:
-            self._base.send(0.0, 0.0, self.now())
-        super().close(fault)
+    @property
+    def busy(self) -> bool:
+        """Whether the robot may be moving. A zero now would cut into a driver's own braking."""
+        return self._moved_at is not None or self._zeros_left > 0
 
     def _hear(self, command: Twist | TwistStamped) -> None:
         self._moved_at = self.now() if any(to_velocity(command)) else None
         if self._moved_at is not None:
-            self._zeros_left = 0
+            self._heard_at, self._zeros_left = time.monotonic(), 0
             self.report("watching")
 
     def _watch(self) -> None:
         timeout = self.settings.command_timeout
-        if self._moved_at is not None and abs(self.now() - self._moved_at) > timeout:
+        if self._moved_at is not None and self._silence(self._moved_at) > timeout:
             self._moved_at, self._zeros_left = None, _ZEROS
             self.report(f"command_timeout: no command for {timeout:g} s", DiagnosticStatus.ERROR)
         if self._zeros_left:
             self._zeros_left -= 1
             self._base.send(0.0, 0.0, self.now())
+
+    def _silence(self, moved_at: float) -> float:
+        """Return seconds since the last command. A node that is ending cannot wait for /clock."""
+        real = time.monotonic() - self._heard_at if self.closing else 0.0
+        return max(abs(self.now() - moved_at), real)
 
 
 def main() -> int:

@@ -11,7 +11,7 @@ from rclpy.action import ActionServer, CancelResponse
 from rclpy.action.server import ServerGoalHandle
 
 from hullnav import Command, Plan, Tracker
-from hullnav.arrays import Pose
+from hullnav.arrays import Array, Pose
 from hullnav.errors import HullnavError, InputError
 from hullnav.files.write import check_writable
 from hullnav.robot import load_robot
@@ -24,7 +24,7 @@ from hullnav_ros.odometry import Sample
 from hullnav_ros.pilot import Pilot
 from hullnav_ros.robots import mismatch
 from hullnav_ros.settings import TrackerSettings
-from hullnav_ros.transforms import Transforms
+from hullnav_ros.transforms import Transforms, transform_pose
 
 _FEEDBACK_PERIOD = 0.1
 
@@ -38,6 +38,7 @@ class _Trip:
         self.fault: Fault | None = None
         self.tracker: Tracker | None = None
         self.place: tuple[float, Pose] | None = None
+        self.to_map: dict[str, Array] = {}
         self.holding = False
 
     def raise_fault(self) -> None:
@@ -81,8 +82,11 @@ class GainTracker(HullnavNode[TrackerSettings]):
         return {"set_margin": 1 - telemetry.level, **figures}
 
     def close(self, fault: Fault) -> None:
-        """Stop the robot first."""
-        self._abort(fault)
+        """Stop the robot first. A signal leaves the certificate whole; a bug may not have."""
+        if fault.reason == "shutdown":
+            self._brake(fault)
+        else:
+            self._abort(fault)
         super().close(fault)
 
     async def _execute(self, handle: ServerGoalHandle) -> FollowPlan.Result:
@@ -149,11 +153,18 @@ class GainTracker(HullnavNode[TrackerSettings]):
         self._laser.points()
 
     def _locate(self, sample: Sample) -> Pose:
-        pose = self._transforms.pose(
-            sample.pose, self.settings.map_frame, sample.frame, sample.stamp
-        )
-        if self._trip and all(map(math.isfinite, pose)):
-            self._trip.place = sample.stamp, pose
+        trip = self._trip
+        try:
+            to_map = self._transforms.matrix(self.settings.map_frame, sample.frame, sample.stamp)
+        except Fault as fault:
+            if not (trip and trip.tracker and sample.frame in trip.to_map):
+                raise
+            # Odometry still comes, and the last correction serves for the length of a stop.
+            self._brake(fault)
+            to_map = trip.to_map[sample.frame]
+        pose = transform_pose(to_map, sample.pose)
+        if trip and all(map(math.isfinite, pose)):
+            trip.place, trip.to_map = (sample.stamp, pose), {sample.frame: to_map}
         return pose
 
     def _on_command(self, t: float, command: Command) -> None:
@@ -171,7 +182,7 @@ class GainTracker(HullnavNode[TrackerSettings]):
                 self.report(f"braking: {fault}", DiagnosticStatus.WARN)
 
     def _abort(self, fault: Fault) -> None:
-        """Stop at once, when the certificate is void or there is no time."""
+        """Stop at once, when the certificate is void."""
         self._pilot.abort(fault)
         if self._trip:
             self._trip.fault = self._trip.fault or fault
@@ -182,10 +193,17 @@ class GainTracker(HullnavNode[TrackerSettings]):
         return CancelResponse.ACCEPT
 
     def _on_heartbeat(self, message: Heartbeat) -> None:
-        if self._trip and bytes(message.goal_id.uuid) == bytes(self._trip.handle.goal_id.uuid):
-            self._trip.heard_at = time.monotonic()
-            if message.abort_reason:
-                self._abort(Fault(message.abort_reason, message.abort_detail))
+        trip = self._trip
+        if trip is None or bytes(message.goal_id.uuid) != bytes(trip.handle.goal_id.uuid):
+            return
+        trip.heard_at = time.monotonic()
+        if message.abort_reason:
+            fault = Fault(message.abort_reason, message.abort_detail)
+            # Braking never leaves the current cell, so the others do not matter.
+            if trip.tracker and trip.tracker.telemetry.cell in message.clear_cells:
+                self._brake(fault)
+            else:
+                self._abort(fault)
 
     def _on_scan(self) -> None:
         trip = self._trip

@@ -31,8 +31,10 @@ from hullnav_ros.parameters import Settings, declare_settings
 PULSE = 0.05
 """Real seconds between looks at whatever a node is waiting for."""
 
+CLOSING_TIME = 9.0
+"""Real seconds that a node may take to end. `ros2 launch` and Docker kill it after 10."""
+
 _DIAGNOSTICS_PERIOD = 0.5
-_CLOSING_TIME = 4.0
 _DELIVERY_TIME = 0.25
 _MAX_EXCEPTIONS = 10
 
@@ -204,8 +206,8 @@ def _spin(node: HullnavNode[Any], signals: list[int]) -> None:
         if node.closing:
             now = time.monotonic()
             deadline = min(
-                deadline or now + _CLOSING_TIME,
-                now + (_CLOSING_TIME if node.busy else _DELIVERY_TIME),
+                deadline or now + CLOSING_TIME,
+                now + (CLOSING_TIME if node.busy else _DELIVERY_TIME),
             )
             if now > deadline:
                 break

@@ -10,11 +10,14 @@ from hullnav.driver import PERIOD, STALE_AFTER, Command, Driver
 from hullnav.robot import Robot
 from hullnav_ros.base import Base
 from hullnav_ros.fault import Fault
-from hullnav_ros.node import HullnavNode
+from hullnav_ros.node import CLOSING_TIME, HullnavNode
 from hullnav_ros.odometry import OdometryFeed, Sample
 
 _LATENCY_ALLOWANCE = 0.5
 _LAST_ZEROS = 3
+_LAST_BRAKING = CLOSING_TIME - 2.0
+_LAST_STANDSTILL = 1.0
+"""Real seconds. The signal that ends a node may have ended its simulator too."""
 
 
 class Pilot:
@@ -62,13 +65,19 @@ class Pilot:
         self._base.check()
 
     async def drive(self, driver: Driver) -> Command:
-        """Drive until the driver ends or a fault does, then command zero until the robot rests."""
+        """Drive until the driver ends or a fault does, then command zero until the robot rests.
+
+        When the node is closing, the driver gets a few seconds to finish braking.
+        """
         self._driver, self._outcome = driver, None
         self._zeros_left = self._zeros_to_rest
         self._tick_time, self._ticked_at = -math.inf, time.monotonic()
+        deadline = math.inf
         try:
             while self._driver is not None:
-                if fault := self._node.closing or self._standstill():
+                if self._node.closing:
+                    deadline = min(deadline, time.monotonic() + _LAST_BRAKING)
+                if fault := self._out_of_time(deadline) or self._standstill():
                     self.abort(fault)
                     for _ in range(_LAST_ZEROS):
                         await self._node.pause()
@@ -120,6 +129,13 @@ class Pilot:
         """Return the robot's time, which its odometry knows best when our clock has stopped."""
         stamp = self.odometry.recent[-1].stamp
         return stamp if self._settings.lockstep else max(stamp, self._node.now())
+
+    def _out_of_time(self, deadline: float) -> Fault | None:
+        """Return why the node is closing, once there is no braking that it can wait for."""
+        now = time.monotonic()
+        if self._outcome or now > deadline or now - self._ticked_at > _LAST_STANDSTILL:
+            return self._node.closing
+        return None
 
     def _standstill(self) -> Fault | None:
         seconds = time.monotonic() - self._ticked_at

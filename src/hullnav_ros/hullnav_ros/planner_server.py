@@ -3,7 +3,6 @@
 import contextlib
 import sys
 import time
-from concurrent.futures import Future
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
@@ -11,7 +10,7 @@ from hullnav_interfaces.action import FollowPlan, Navigate
 from rclpy.action import ActionClient, ActionServer, CancelResponse
 from rclpy.action.server import ServerGoalHandle
 
-from hullnav import Model, Plan, Planner, verify
+from hullnav import Model, Plan, Planner
 from hullnav.arrays import Pose
 from hullnav.errors import InputError, NoPlanError, NotCertifiableError, VerificationError
 from hullnav.files.write import check_writable
@@ -22,6 +21,7 @@ from hullnav_ros.display import Display
 from hullnav_ros.fault import Fault
 from hullnav_ros.goal import Goal
 from hullnav_ros.map_source import MapSource
+from hullnav_ros.map_watch import MapWatch
 from hullnav_ros.model_source import ModelSource
 from hullnav_ros.node import HullnavNode, run, unexpected
 from hullnav_ros.odometry import OdometryFeed
@@ -173,21 +173,14 @@ class PlannerServer(HullnavNode[PlannerSettings]):
         await self.retry(self._tracker.check, self.settings.startup_timeout, goal.wait)
         self.report(f"driving {plan.length:.1f} m through {len(plan.cells)} cells")
         drive = self._tracker.send(text, lambda feedback: _relay(feedback, goal))
-        recheck: Future[None] | None = None
+        watch = MapWatch(plan, world, self._maps, self.background)
         try:
             while not drive.poll():
                 if goal.interrupted():
                     drive.cancel()
                 self.raise_if_closing()
-                try:
-                    if recheck is not None and recheck.done():
-                        finished, recheck = recheck, None
-                        finished.result()
-                    if recheck is None and self._maps.current() is not world:
-                        world = self._maps.current()
-                        recheck = self.background.submit(verify, plan, world)
-                except (Fault, VerificationError) as error:
-                    drive.abort(Fault("map_changed", f"the new map voids the plan: {error}"))
+                if void := watch.poll():
+                    drive.abort(void, watch.clear_cells)
                 await self.pause()
         except Fault as fault:
             # To the tracker, every interruption is a cancel.

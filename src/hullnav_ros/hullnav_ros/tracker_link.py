@@ -60,8 +60,9 @@ class Drive:
             self._cancelled = True
             self._goal.handle.cancel_goal_async()
 
-    def abort(self, fault: Fault) -> None:
-        """Have the robot stop at once."""
+    def abort(self, fault: Fault, clear_cells: list[int]) -> None:
+        """Have the robot brake if it is in one of these cells, and otherwise stop at once."""
+        self._heartbeat.clear_cells = clear_cells
         self._heartbeat.abort_reason, self._heartbeat.abort_detail = fault.reason, fault.detail
         self._heartbeats.publish(self._heartbeat)
 

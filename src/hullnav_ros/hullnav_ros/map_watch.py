@@ -1,0 +1,51 @@
+"""Checking a running plan against each new map."""
+
+from concurrent.futures import Executor, Future
+
+from hullnav import Plan, verify
+from hullnav.errors import VerificationError
+from hullnav.maps.map import Map
+from hullnav.plan.verification import _ROUNDING
+from hullnav_ros.fault import Fault
+from hullnav_ros.map_source import MapSource
+
+
+class MapWatch:
+    """Verifies in the background, so that heartbeats go on.
+
+    Attributes:
+        clear_cells: The cells that hold on the newest usable map that has been checked.
+    """
+
+    def __init__(self, plan: Plan, world: Map, maps: MapSource, background: Executor) -> None:
+        self.clear_cells = list(range(len(plan.cells)))
+        self._plan, self._world = plan, world
+        self._maps, self._background = maps, background
+        self._job: Future[tuple[str, list[int]]] | None = None
+
+    def poll(self) -> Fault | None:
+        """Return why the plan is void, if a new map has just shown that it is."""
+        problem = ""
+        if self._job is not None and self._job.done():
+            job, self._job = self._job, None
+            problem, self.clear_cells = job.result()
+        try:
+            if self._job is None and self._maps.current() is not self._world:
+                self._world = self._maps.current()
+                self._job = self._background.submit(_check, self._plan, self._world)
+        except Fault as fault:
+            problem = problem or str(fault)
+        return Fault("map_changed", f"the new map voids the plan: {problem}") if problem else None
+
+
+def _check(plan: Plan, world: Map) -> tuple[str, list[int]]:
+    try:
+        verify(plan, world)
+    except VerificationError as error:
+        clear = []
+        for number, cell in enumerate(plan.cells):
+            needed = plan.model.clearance(cell.gear) + _ROUNDING
+            if world.box_clearance(cell.region, 2 * needed) >= needed:
+                clear.append(number)
+        return str(error), clear
+    return "", list(range(len(plan.cells)))
