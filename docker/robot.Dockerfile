@@ -12,7 +12,7 @@ RUN source /opt/ros/jazzy/setup.bash \
 
 FROM ros:jazzy-ros-core-noble
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends python3-numpy python3-yaml ros-jazzy-tf2-ros-py \
+    && apt-get install -y --no-install-recommends python3-numpy python3-yaml ros-jazzy-tf2-msgs \
     && rm -rf /var/lib/apt/lists/*
 COPY --from=build /opt/hullnav/install /opt/hullnav/install
 COPY docker/entrypoint /entrypoint

@@ -39,6 +39,7 @@ class DriftingOdometry:
         self.base = stack.base
         self.base.reset(SPAWN)
         self.truth, self.pose, self.localizing = SPAWN, (0.0, 0.0, 0.0), True
+        self.frozen_at = None
         self.tf = stack.ros.node.create_publisher(TFMessage, "tf", 100)
         self.base.frame, self.base.corrupt = "odom", lambda _: self.pose
         self.base.hooks.append(self.update)
@@ -51,7 +52,8 @@ class DriftingOdometry:
         if self.localizing:
             yaw = truth[2] - self.pose[2]
             x, y = truth[:2] - rotation(yaw) @ self.pose[:2]
-            self.tf.publish(transform("map", "odom", x, y, to_quaternion(yaw), self.base.time))
+            stamp = self.frozen_at or self.base.time + self.base.stamp_offset
+            self.tf.publish(transform("map", "odom", x, y, to_quaternion(yaw), stamp))
 
 
 @needs_tf
@@ -81,9 +83,40 @@ def test_a_localizer_that_falls_silent_has_the_robot_brake(stack):
     stack.assert_braked_in_its_sets()
 
 
+@needs_tf
+def test_a_localizer_whose_stamp_stands_still_is_waited_for(ros, model_file):
+    stack = Stack(ros, model_file, replans=0)
+    planner, _ = stack.start("planner_server"), stack.start("gain_tracker")
+    odometry = DriftingOdometry(stack)
+    handle = stack.under_way(0.7)
+    odometry.frozen_at = stack.base.time
+    ros.until(lambda: "stale_transform: " in planner.output)
+    stack.assert_braked_in_its_sets()
+    odometry.frozen_at = None
+    assert_ended(stack.result(handle), "")
+    assert stack.base.distance_to(*FAR) <= 0.1
+
+
+@needs_tf
+def test_a_localizer_whose_stamp_never_moves_is_named(ros, model_file):
+    stack = Stack(ros, model_file)
+    stack.start("planner_server", startup_timeout=1)
+    DriftingOdometry(stack).frozen_at = stack.base.time - 5
+    assert_ended(ros.settled_answer(goal_at(*FAR), "stale_transform"), "stale_transform")
+
+
+@needs_tf
+def test_transforms_are_taken_after_time_has_gone_back(stack):
+    DriftingOdometry(stack)
+    assert_ended(stack.navigate(1.0, 2.5), "")
+    stack.base.clock_offset = stack.base.stamp_offset = -60.0
+    assert_ended(stack.navigate(1.0, 3.0), "")
+    assert stack.base.distance_to(1.0, 3.0) <= 0.1
+
+
 def test_without_tf2_msgs_the_lack_is_named_and_one_frame_still_works(ros, model_file):
     stack = Stack(ros, model_file)
-    without = "import sys; sys.modules['tf2_msgs'] = sys.modules['tf2_ros'] = None"
+    without = "import sys; sys.modules['tf2_msgs'] = None"
     stack.start("planner_server", sabotaged("planner_server", without), startup_timeout=1)
     stack.base.frame = "odom"
     goal = goal_at(*FAR, plan_only=True)

@@ -32,6 +32,11 @@ class Goal:
         self._result = Navigate.Result()
         self._told = ("", 0.0)
 
+    @property
+    def under_way(self) -> bool:
+        """Whether the tracker has begun to drive the latest plan."""
+        return self._told[0] in ("driving", "holding")
+
     def pose(self) -> Pose:
         """Return the goal in its own frame, or raise `Fault` if the request is malformed."""
         request = self.request

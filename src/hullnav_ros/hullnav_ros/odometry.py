@@ -76,6 +76,8 @@ class OdometryFeed:
             message.child_frame_id,
             time.monotonic(),
         )
+        if self.recent and sample.stamp < self.recent[-1].stamp:
+            self.recent.clear()  # Time has gone back, and `nearest` must not find its first run.
         self.recent.append(sample)
         for listener in self.listeners:
             listener(sample)

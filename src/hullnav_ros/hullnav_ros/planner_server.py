@@ -100,14 +100,18 @@ class PlannerServer(HullnavNode[PlannerSettings]):
         while (phase := self._models.awaited()) or self._models.model is None:
             goal.wait(phase, progress=self._models.progress)
             await self.pause()
-        for replans_left in range(self.settings.replans, -1, -1):
+        replans_left = self.settings.replans
+        while True:
             plan, world = await self._plan(goal, self._models.model)
             try:
                 if not goal.request.plan_only:
                     await self._drive(goal, plan, world)
                 return
             except Fault as fault:
-                if fault.reason != "map_changed" or not replans_left:
+                if fault.reason == "map_changed" and replans_left:
+                    replans_left -= 1
+                # A busy localiser is waited for, as an obstacle is, however often it happens.
+                elif not (fault.reason == "stale_transform" and goal.under_way):
                     raise
                 self.report(f"{fault}; planning again", DiagnosticStatus.WARN)
 

@@ -1,42 +1,51 @@
 """The newest transform between two frames, from tf."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
-from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from rclpy.time import Time
 
 from hullnav.arrays import Array, Pose, wrap_angle
 from hullnav_ros.fault import Fault
 from hullnav_ros.messages import to_seconds
+from hullnav_ros.node import HullnavNode
 from hullnav_ros.settings import FrameSettings
 
 try:
     from tf2_msgs.msg import TFMessage
 except ImportError:
     TFMessage = None
-try:
-    import tf2_ros
-except ImportError:
-    tf2_ros = None
+
+
+class _Link(NamedTuple):
+    """A frame's transform to its parent, and when it came by the node's clock."""
+
+    transform: TransformStamped
+    static: bool
+    received: float
+
+    @property
+    def stamp(self) -> float:
+        return to_seconds(self.transform.header.stamp)
 
 
 class Transforms:
-    """Listens to tf, through tf2_ros where it is installed."""
+    """Listens to tf, and keeps what came last for each frame.
 
-    def __init__(self, node: Node, settings: FrameSettings) -> None:
-        self._timeout = settings.transform_timeout
-        self._tree = _Tf2Tree() if tf2_ros else _PlainTree()
+    tf2's buffer keeps the latest stamp instead, and so ignores all news after time has gone back.
+    """
+
+    def __init__(self, node: HullnavNode[Any], settings: FrameSettings) -> None:
+        self._node, self._timeout = node, settings.transform_timeout
+        self._links: dict[str, _Link] = {}
         if TFMessage is None:
             self._advice = (
                 "tf2_msgs is not installed, so tf cannot be read. Source a ROS 2 that has it, "
                 "or use one frame throughout (see map_frame)"
             )
             return
-        # tf2_ros's own listener is tied to /tf, and a robot in a namespace has its own.
         moving = node.create_subscription(
             TFMessage, settings.tf_topic, lambda message: self._add(message, False), 100
         )
@@ -58,15 +67,20 @@ class Transforms:
         if target == source:
             return np.eye(4)
         route = f"from frame '{source}' to '{target}'"
-        found = self._tree.find(target, source) if source else None
-        if found is None:
+        above_target, above_source = self._ancestors(target), self._ancestors(source)
+        common = next((frame for frame in above_source if frame in above_target), None)
+        if common is None or not source:
             raise Fault("no_transform", f"no transform {route}: {self._advice}")
-        matrix, stamp = found
-        if not np.isfinite(matrix).all():
+        to_common = []
+        for frames in (above_target, above_source):
+            matrix: Array = np.eye(4)
+            for frame in frames[: frames.index(common)]:
+                self._check_age(self._links[frame], now, route)
+                matrix = _to_matrix(self._links[frame].transform) @ matrix
+            to_common.append(matrix)
+        if not np.isfinite(to_common).all():
             raise Fault("no_transform", f"the transform {route} is not finite")
-        if stamp is not None and abs(now - stamp) > self._timeout:
-            raise Fault("no_transform", f"the transform {route} is {now - stamp:.1f} s old")
-        return matrix
+        return np.asarray(np.linalg.inv(to_common[0]) @ to_common[1])
 
     def pose(self, pose: Pose, target: str, source: str, now: float) -> Pose:
         """Return a pose given in `source` as it is in `target`."""
@@ -74,7 +88,28 @@ class Transforms:
 
     def _add(self, message: Any, static: bool) -> None:
         for transform in message.transforms:
-            self._tree.add(transform, static)
+            frame = transform.child_frame_id.lstrip("/")
+            self._links[frame] = _Link(transform, static, self._node.now())
+
+    def _ancestors(self, frame: str) -> list[str]:
+        frames: list[str] = []
+        while frame not in frames:
+            frames.append(frame)
+            if frame in self._links:
+                frame = self._links[frame].transform.header.frame_id.lstrip("/")
+        return frames
+
+    def _check_age(self, link: _Link, now: float, route: str) -> None:
+        age = now - link.stamp
+        if link.static or abs(age) <= self._timeout:
+            return
+        if age < 0:
+            raise Fault("no_transform", f"the transform {route} is stamped {-age:.1f} s ahead")
+        old = f"the transform {route} is {age:.1f} s old"
+        # slam_toolbox repeats its last scan's stamp for as long as it is busy with its map.
+        if abs(self._node.now() - link.received) <= self._timeout / 2:
+            raise Fault("stale_transform", f"{old}, though it is still being published")
+        raise Fault("no_transform", old)
 
 
 def transform_pose(matrix: Array, pose: Pose) -> Pose:
@@ -91,56 +126,3 @@ def _to_matrix(message: TransformStamped) -> Array:
     matrix[:3, :3] += 2 / (square or math.nan) * (turn.w * cross + cross @ cross)
     matrix[:3, 3] = shift.x, shift.y, shift.z
     return matrix
-
-
-class _Tf2Tree:
-    """tf2's buffer."""
-
-    def __init__(self) -> None:
-        self._buffer = tf2_ros.Buffer()
-
-    def add(self, transform: TransformStamped, static: bool) -> None:
-        store = self._buffer.set_transform_static if static else self._buffer.set_transform
-        store(transform, "default_authority")
-
-    def find(self, target: str, source: str) -> tuple[Array, float | None] | None:
-        try:
-            found = self._buffer.lookup_transform(target, source, Time())
-        except tf2_ros.TransformException:
-            return None
-        return _to_matrix(found), to_seconds(found.header.stamp) or None
-
-
-class _PlainTree:
-    """The newest transform of each frame to its parent."""
-
-    def __init__(self) -> None:
-        self._links: dict[str, tuple[TransformStamped, bool]] = {}
-
-    def add(self, transform: TransformStamped, static: bool) -> None:
-        self._links[transform.child_frame_id.lstrip("/")] = transform, static
-
-    def find(self, target: str, source: str) -> tuple[Array, float | None] | None:
-        """Return the matrix and the oldest stamp on the way, which is None if all is static."""
-        above_target, above_source = self._ancestors(target), self._ancestors(source)
-        common = next((frame for frame in above_source if frame in above_target), None)
-        if common is None:
-            return None
-        matrices, stamps = [], []
-        for frames in (above_target, above_source):
-            matrix: Array = np.eye(4)
-            for frame in frames[: frames.index(common)]:
-                transform, static = self._links[frame]
-                matrix = _to_matrix(transform) @ matrix
-                if not static:
-                    stamps.append(to_seconds(transform.header.stamp))
-            matrices.append(matrix)
-        return np.linalg.inv(matrices[0]) @ matrices[1], min(stamps, default=None)
-
-    def _ancestors(self, frame: str) -> list[str]:
-        frames: list[str] = []
-        while frame not in frames:
-            frames.append(frame)
-            if frame in self._links:
-                frame = self._links[frame][0].header.frame_id.lstrip("/")
-        return frames
