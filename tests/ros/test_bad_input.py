@@ -102,6 +102,30 @@ def test_goals_are_told_what_the_planner_lacks_until_it_is_supplied(ros, model_f
     assert "Traceback" not in planner.output
 
 
+@pytest.mark.parametrize("late", [False, True], ids=["at the start", "in the background"])
+def test_an_old_model_is_taken_and_the_librarys_warnings_are_logged(ros, late):
+    warn = (
+        "import hullnav, warnings\n"
+        "load = hullnav.load_model\n"
+        "hullnav.load_model = lambda path: "
+        "warnings.warn('learn it again', hullnav.HullnavWarning) or load(path)"
+    )
+    old, model = ROOT / "tests" / "formats" / "1" / "model.json", ros.folder / "model.json"
+    MockBase(ros)
+    planner = ros.start(
+        "planner_server",
+        sabotaged("planner_server", warn),
+        model_file=model if late else old,
+        log_file=ros.folder / "log.csv",
+        map_file=ROOT / "worlds" / "rooms.sdf",
+    )
+    if late:
+        ros.until(lambda: "no model yet" in planner.output)
+        model.write_bytes(old.read_bytes())
+    assert_ended(ros.navigate(goal_at(1.0, 0.0, plan_only=True)), "")
+    assert re.search(r"\[WARN\].*planner_server\]: learn it again", planner.output)
+
+
 def test_parameters_are_described_to_ros(ros):
     ros.start("gain_tracker")
     names = [field.name for field in dataclasses.fields(NODE_SETTINGS["gain_tracker"])]

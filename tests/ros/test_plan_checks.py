@@ -7,8 +7,9 @@ import pytest
 from hullnav_interfaces.action import FollowPlan
 from rclpy.action import ActionClient
 
-from hullnav import Planner, load_model
+from hullnav import Planner, load_model, load_plan
 from hullnav_ros import topics
+from tests.conftest import ROOT
 from tests.ros.stack import Stack, hall_map
 
 
@@ -73,3 +74,12 @@ def test_a_saved_plan_needs_no_planner_and_is_not_displaced(stack, plan):
     stack.base.paused = False
     assert stack.result(first).reason == ""
     assert stack.base.distance_to(2, 0) <= 0.1
+
+
+def test_a_plan_of_the_first_release_is_still_driven(stack):
+    path = ROOT / "tests" / "formats" / "1" / "plan.json"
+    plan = load_plan(path)
+    stack.base.world = plan.world
+    stack.base.reset(plan.start)
+    result = stack.result(send(stack, path.read_text()))
+    assert result.reason == "", result.detail

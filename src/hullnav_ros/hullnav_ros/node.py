@@ -52,6 +52,8 @@ class HullnavNode(Node, Generic[Settings]):  # type: ignore[misc]
 
     def __init__(self, name: str, table: type[Settings]) -> None:
         super().__init__(name)
+        # The hook is the process's, so it serves the background thread too.
+        warnings.showwarning = lambda message, *_: self.get_logger().warning(str(message))
         self.settings = declare_settings(self, table)
         self.closing: Fault | None = None
         self.exit_code = 0
@@ -174,7 +176,6 @@ def run(make_node: Callable[[], HullnavNode[Any]]) -> int:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: signals.append(number))
     logger = get_logger("hullnav")
-    warnings.showwarning = lambda message, *_: logger.warning(str(message))
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
