@@ -142,6 +142,14 @@ def test_the_papers_world_starts_at_the_papers_start(dry_run):
     assert started["simulator"]["discovery"] == "OFF"
 
 
+@pytest.mark.parametrize("file", sorted(set(FILES) - {"collect.launch.py"}))
+def test_sprint_reaches_the_tracker_only_when_it_is_given(dry_run, file):
+    started, _ = dry_run(file)
+    assert "sprint" not in started["gain_tracker"]["parameters"]
+    started, _ = dry_run(file, sprint="false")
+    assert started["gain_tracker"]["parameters"]["sprint"] is False
+
+
 @pytest.mark.parametrize(("distribution", "stamped"), [("humble", False), ("jazzy", True)])
 def test_the_rosbot_gets_its_preset_and_namespace(dry_run, tmp_path, distribution, stamped):
     environment = {"ROS_DISTRO": distribution, "ROBOT_NAMESPACE": "two"}

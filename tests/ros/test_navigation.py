@@ -12,7 +12,7 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid, Path
 from visualization_msgs.msg import MarkerArray
 
-from hullnav import load_plan
+from hullnav import load_plan, load_run
 from hullnav.robot import ROSBOT2R
 from hullnav_ros import topics
 from hullnav_ros.client import goal_at
@@ -243,6 +243,16 @@ def test_residuals_that_stay_beyond_their_bound_stop_the_robot(ros, model_file):
     base.corrupt = lambda pose: (pose[0], pose[1] + shake * (-1) ** (base.periods - began), pose[2])
     assert_ended(stack.result(handle), "residual")
     stack.assert_safely_at_rest()
+
+
+def test_without_sprint_the_tracker_drives_by_the_papers_law(ros, model_file):
+    stack = Stack(ros, model_file)
+    stack.start("planner_server")
+    stack.start("gain_tracker", sprint=False)
+    assert_ended(stack.navigate(2.0, 0.0), "")
+    modes = load_run(stack.run_file).words("mode")
+    assert modes.count("hull") > modes.count("sprint")
+    assert stack.verdict().set_exits == 0
 
 
 def test_a_goal_in_an_unknown_frame_can_be_cancelled_while_it_waits(stack):

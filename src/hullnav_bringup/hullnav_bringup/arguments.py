@@ -15,6 +15,7 @@ SHARE = Path(get_package_share_directory("hullnav_bringup"))
 
 _STARTS = {SHARE / "worlds" / "paper.sdf": (-40.0, -40.0, 0.0)}
 _POSE = ("x", "y", "yaw")
+_TRUTH_VALUES = ("true", "false", "True", "False")
 
 
 def declare_switch(name: str, default: bool, description: str) -> DeclareLaunchArgument:
@@ -23,7 +24,7 @@ def declare_switch(name: str, default: bool, description: str) -> DeclareLaunchA
         name,
         default_value=str(default).lower(),
         description=description,
-        choices=["true", "false", "True", "False"],
+        choices=list(_TRUTH_VALUES),
     )
 
 
@@ -63,11 +64,17 @@ def declare_rosbot() -> list[DeclareLaunchArgument]:
 
 
 def declare_navigation() -> list[DeclareLaunchArgument]:
-    """Declare which of the navigation nodes run on this machine."""
+    """Declare which of the navigation nodes run on this machine, and how they drive."""
     return [
         declare_switch("collector", True, "If there is no log or model yet, drive to collect one."),
         declare_switch("planner", True, "Run planner_server."),
         declare_switch("tracker", True, "Run gain_tracker."),
+        DeclareLaunchArgument(
+            "sprint",
+            default_value="",
+            description="False drives by the paper's law. Empty leaves it to params_file.",
+            choices=["", *_TRUTH_VALUES],
+        ),
         declare_switch("rviz", False, "Open RViz."),
     ]
 

@@ -28,7 +28,9 @@ def navigation_nodes(context: LaunchContext, map_file: str, **timing: bool) -> l
         world = {"map_file": map_file} if map_file else {}
         nodes.append(hullnav_node(context, "planner_server", **files, **world))
     if switch(context, "tracker"):
-        nodes.append(hullnav_node(context, "gain_tracker", **data_files(context, "run"), **timing))
+        files = data_files(context, "run")
+        law = {"sprint": switch(context, "sprint")} if text(context, "sprint") else {}
+        nodes.append(hullnav_node(context, "gain_tracker", **files, **law, **timing))
     if switch(context, "rviz"):
         nodes.append(_rviz(context))
     return nodes

@@ -141,7 +141,7 @@ class GainTracker(HullnavNode[TrackerSettings]):
                 raise Fault("wrong_frame", f"the plan is in frame {frames}")
             if difference := mismatch(plan.model.robot, self._robot):
                 raise Fault("wrong_robot", f"the plan {difference}")
-            return Tracker(plan)
+            return Tracker(plan, sprint=self.settings.sprint)
         except Fault:
             raise
         except HullnavError as error:

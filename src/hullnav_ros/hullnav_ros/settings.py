@@ -71,6 +71,9 @@ class CollectorSettings(DriverSettings):
 class TrackerSettings(DriverSettings, FrameSettings):
     """Of gain_tracker."""
 
+    sprint: bool = setting(
+        True, "Allow any speed with a certified stop. False is the paper's law, which is slower."
+    )
     run_file: str = setting("", "Where the latest trip's record goes; empty for nowhere.")
     heartbeat_timeout: float = setting(
         1.0, "Brake when the planner has been silent for this many real seconds.", 0.3, 3600.0
