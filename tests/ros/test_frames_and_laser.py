@@ -1,8 +1,10 @@
 import importlib.util
 import math
+import re
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Quaternion, TransformStamped
 from sensor_msgs.msg import LaserScan
 
@@ -134,6 +136,7 @@ class Laser:
         from tf2_msgs.msg import TFMessage
 
         self.base, self.post, self.on = stack.base, None, True
+        self.own_parts = []
         node = stack.ros.node
         self.mount = node.create_publisher(TFMessage, "tf_static", topics.LATCHED)
         self.mount.publish(transform("base_link", "laser", LASER_X, 0, Quaternion(y=1.0, w=0.0)))
@@ -145,9 +148,10 @@ class Laser:
         scan = LaserScan(angle_increment=math.tau / 720, range_min=0.15, range_max=12.0)
         scan.header.frame_id, scan.header.stamp = "laser", to_stamp(self.base.time)
         ranges = [math.inf, math.nan, 0.0] * 240
-        if self.post:
-            x, y, yaw = self.base.simulator.true_pose
-            ahead, left = rotation(-yaw) @ np.subtract(self.post, (x, y)) - (LASER_X, 0)
+        x, y, yaw = self.base.simulator.true_pose
+        posts = [rotation(-yaw) @ np.subtract(self.post, (x, y))] if self.post else []
+        for point in posts + self.own_parts:
+            ahead, left = np.subtract(point, (LASER_X, 0))
             ray = round(math.atan2(left, -ahead) / scan.angle_increment) % 720
             ranges[ray] = math.hypot(ahead, left)
         scan.ranges = ranges
@@ -165,7 +169,7 @@ def laser(stack):
 
 @needs_tf
 def test_an_unmapped_obstacle_halts_the_robot_until_it_clears(stack, laser):
-    laser.post = (3.0, 0.05)
+    laser.post, statuses = (3.0, 0.05), stack.ros.diagnostics("gain_tracker")
     handle = stack.send(5.0, 0.0)
     stack.base.until_speed()
     stack.ros.until(lambda: stack.base.at_rest and stack.feedback[-1].phase == "holding")
@@ -173,6 +177,13 @@ def test_an_unmapped_obstacle_halts_the_robot_until_it_clears(stack, laser):
     stack.ros.until(lambda: stack.base.time > halted_at + 3)
     assert stack.base.at_rest
     assert ROSBOT2R.reach() < 3.0 - stack.base.simulator.true_pose[0] < 1.5
+    obstacle = stack.feedback[-1].obstacle
+    assert (obstacle.x, obstacle.y) == pytest.approx(laser.post, abs=0.03)
+    stack.ros.until(lambda: statuses and statuses[-1].message.startswith("holding"))
+    figures = {pair.key: float(pair.value) for pair in statuses[-1].values}
+    assert (figures["obstacle_x"], figures["obstacle_y"]) == pytest.approx(laser.post, abs=0.03)
+    (logged,) = re.findall(r"obstacle is at \((.*), (.*)\)", stack.tracker.output)
+    assert tuple(map(float, logged)) == pytest.approx(laser.post, abs=0.1)
     laser.post = None
     assert_ended(stack.result(handle), "")
     stack.assert_braked_in_its_sets()
@@ -184,3 +195,23 @@ def test_a_laser_that_falls_silent_stops_the_robot(stack, laser):
     laser.on = False
     assert_ended(stack.result(handle), "stale_scan")
     stack.assert_braked_in_its_sets()
+
+
+@needs_tf
+def test_the_robots_own_antenna_does_not_hold_it(stack, laser):
+    laser.own_parts = [(-0.16, 0.03), (-0.09, -0.1)]
+    assert_ended(stack.navigate(2.0, 1.0), "")
+    assert "holding" not in {each.phase for each in stack.feedback}
+
+
+@pytest.mark.parametrize("topic", ["scan", ""])
+def test_a_scan_topic_that_stays_silent_is_warned_of(ros, model_file, topic):
+    stack, statuses = Stack(ros, model_file), ros.diagnostics("gain_tracker")
+    stack.start("planner_server")
+    tracker = stack.start("gain_tracker", scan_topic=topic, startup_timeout=2)
+    warning = f"no sensor_msgs/msg/LaserScan comes on {ros.namespace}/scan (no publisher)"
+    ros.until(lambda: warning in tracker.output or not topic)
+    assert_ended(ros.settled_answer(goal_at(1.0, 0.0), ""), "")
+    driving = [each for each in statuses if each.message.startswith("driving")]
+    level = DiagnosticStatus.WARN if topic else DiagnosticStatus.OK
+    assert {(each.level, warning in each.message) for each in driving} == {(level, bool(topic))}

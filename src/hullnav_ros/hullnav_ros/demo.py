@@ -87,6 +87,7 @@ def _start_nodes(
         "start": arguments.start,
         "seed": arguments.seed,
         "pose_noise": arguments.pose_noise,
+        "scan_topic": "",
         "lockstep": True,
         "use_sim_time": True,
     }

@@ -27,6 +27,8 @@ from hullnav_ros.settings import TrackerSettings
 from hullnav_ros.transforms import Transforms, transform_pose
 
 _FEEDBACK_PERIOD = 0.1
+_SAME_OBSTACLE = 0.25
+"""Metres within which an obstacle is no news, so that a laser's noise does not fill the log."""
 
 
 class _Trip:
@@ -39,7 +41,7 @@ class _Trip:
         self.tracker: Tracker | None = None
         self.place: tuple[float, Pose] | None = None
         self.to_map: dict[str, Array] = {}
-        self.holding = False
+        self.reported_obstacle: tuple[float, float] | None = None
 
     def raise_fault(self) -> None:
         if self.fault:
@@ -58,7 +60,7 @@ class GainTracker(HullnavNode[TrackerSettings]):
         self._transforms = Transforms(self, self.settings)
         self._pilot = Pilot(self, self._robot, self._locate, self._on_command)
         self._laser = Laser(
-            self, self.settings, self._pilot.odometry, self._transforms, self._on_scan
+            self, self.settings, self._robot, self._pilot.odometry, self._transforms, self._on_scan
         )
         self.create_subscription(Heartbeat, topics.HEARTBEAT, self._on_heartbeat, topics.NEWEST)
         self._server = ActionServer(
@@ -66,6 +68,7 @@ class GainTracker(HullnavNode[TrackerSettings]):
         )
         self.every(PULSE, self._supervise)
         self.every(_FEEDBACK_PERIOD, self._send_feedback)
+        self._laser_due = time.monotonic() + self.settings.startup_timeout
 
     @property
     def busy(self) -> bool:
@@ -79,6 +82,8 @@ class GainTracker(HullnavNode[TrackerSettings]):
         telemetry = self._trip.tracker.telemetry
         names = ("cell", "residual", "residual_bound", "offset", "offset_bound")
         figures = {name: getattr(telemetry, name) for name in names}
+        if obstacle := self._trip.tracker.obstacle:
+            figures["obstacle_x"], figures["obstacle_y"] = obstacle
         return {"set_margin": 1 - telemetry.level, **figures}
 
     def close(self, fault: Fault) -> None:
@@ -121,7 +126,6 @@ class GainTracker(HullnavNode[TrackerSettings]):
             lambda: self._check(since), self.settings.startup_timeout, trip.raise_fault
         )
         trip.tracker = tracker
-        self.report("driving")
         self._on_scan()
         trip.raise_fault()
         outcome = await self._pilot.drive(tracker)
@@ -210,16 +214,27 @@ class GainTracker(HullnavNode[TrackerSettings]):
         if trip is None or trip.tracker is None or trip.fault:
             return
         try:
-            trip.holding = trip.tracker.watch_scan(self._laser.points())
+            trip.tracker.watch_scan(self._laser.points())
         except Fault as fault:
             self._brake(fault)
             return
-        if trip.holding:
-            self.report("holding: an unmapped obstacle is in the way", DiagnosticStatus.WARN)
+        obstacle, reported = trip.tracker.obstacle, trip.reported_obstacle
+        if obstacle and reported and math.dist(obstacle, reported) < _SAME_OBSTACLE:
+            return
+        trip.reported_obstacle = obstacle
+        if obstacle:
+            where = f"({obstacle[0]:.2f}, {obstacle[1]:.2f}) in frame '{self.settings.map_frame}'"
+            self.report(f"holding: an unmapped obstacle is at {where}", DiagnosticStatus.WARN)
+        elif absence := self._laser.absence():
+            self.report(f"driving, but {absence}", DiagnosticStatus.WARN)
         else:
             self.report("driving")
 
     def _supervise(self) -> None:
+        if time.monotonic() > self._laser_due:
+            self._laser_due = math.inf
+            if absence := self._laser.absence():
+                self.get_logger().warning(absence)
         trip = self._trip
         if trip is None:
             return
@@ -238,7 +253,10 @@ class GainTracker(HullnavNode[TrackerSettings]):
         trip = self._trip
         if trip is None:
             return
-        feedback = FollowPlan.Feedback(holding=bool(trip.holding))
+        feedback = FollowPlan.Feedback()
+        if trip.tracker and trip.tracker.obstacle:
+            feedback.holding = True
+            feedback.obstacle.x, feedback.obstacle.y = map(float, trip.tracker.obstacle)
         if trip.tracker and trip.place:
             stamp, pose = trip.place
             telemetry = trip.tracker.telemetry

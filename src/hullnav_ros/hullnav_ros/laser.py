@@ -7,11 +7,13 @@ from rclpy.node import Node
 from sensor_msgs.msg import LaserScan
 
 from hullnav.arrays import Array, rotation
+from hullnav.robot import Robot
 from hullnav_ros import topics
 from hullnav_ros.fault import Fault
 from hullnav_ros.messages import to_seconds
 from hullnav_ros.odometry import OdometryFeed
 from hullnav_ros.settings import TrackerSettings
+from hullnav_ros.silence import describe_silence
 from hullnav_ros.transforms import Transforms
 
 
@@ -22,11 +24,12 @@ class Laser:
         self,
         node: Node,
         settings: TrackerSettings,
+        robot: Robot,
         odometry: OdometryFeed,
         transforms: Transforms,
         on_scan: Callable[[], None],
     ) -> None:
-        self._node, self._settings = node, settings
+        self._node, self._settings, self._robot = node, settings, robot
         self._odometry, self._transforms, self._on_scan = odometry, transforms, on_scan
         self._scan: LaserScan | None = None
         self._topic = ""
@@ -40,6 +43,13 @@ class Laser:
         if self._topic and not self._node.count_publishers(self._topic):
             self._scan = None
 
+    def absence(self) -> str:
+        """Return a warning if a scan topic is set and nothing has come on it; otherwise empty."""
+        if not self._topic or self._scan is not None:
+            return ""
+        silence = describe_silence(self._node, self._topic, "sensor_msgs/msg/LaserScan")
+        return f"{silence}, so unmapped obstacles go unseen; without a laser, set scan_topic to ''"
+
     def check(self) -> None:
         """Raise `Fault` if there have been scans, but none is recent."""
         if self._scan is None:
@@ -49,7 +59,7 @@ class Laser:
             raise Fault("stale_scan", f"the newest scan on {self._topic} is {age:.1f} s old")
 
     def points(self) -> Array:
-        """Return the newest scan's hits, (n, 2), or raise `Fault` if they cannot be placed."""
+        """Return the newest scan's hits on all but the robot, (n, 2), or raise `Fault`."""
         scan = self._scan
         if scan is None:
             return np.empty((0, 2))
@@ -65,7 +75,8 @@ class Laser:
         )
         angles = scan.angle_min + scan.angle_increment * hits
         rays = ranges[hits, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-        points: Array = (rays @ mount[:2, :2].T + mount[:2, 3]) @ rotation(yaw).T + (x, y)
+        in_body = rays @ mount[:2, :2].T + mount[:2, 3]
+        points: Array = in_body[~self._robot.is_own(in_body)] @ rotation(yaw).T + (x, y)
         return points
 
     def _add(self, scan: LaserScan) -> None:

@@ -13,6 +13,7 @@ from hullnav.arrays import Pose
 from hullnav_ros import topics
 from hullnav_ros.fault import Fault
 from hullnav_ros.messages import to_pose, to_seconds
+from hullnav_ros.silence import describe_silence
 
 
 class Sample(NamedTuple):
@@ -52,11 +53,8 @@ class OdometryFeed:
     def since(self, moment: float) -> Sample:
         """Return the newest sample, if it came after a `time.monotonic()` and is finite."""
         if not self.recent or self.recent[-1].received < moment:
-            kinds = {
-                each.topic_type for each in self._node.get_publishers_info_by_topic(self._topic)
-            }
-            cause = f"its publishers send {', '.join(sorted(kinds))}" if kinds else "no publisher"
-            raise Fault("no_odometry", f"no nav_msgs/msg/Odometry comes on {self._topic} ({cause})")
+            silence = describe_silence(self._node, self._topic, "nav_msgs/msg/Odometry")
+            raise Fault("no_odometry", silence)
         sample = self.recent[-1]
         if not all(map(math.isfinite, sample.pose)):
             raise Fault("non_finite_pose", f"the pose on {self._topic} is {sample.pose}")

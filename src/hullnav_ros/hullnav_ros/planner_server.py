@@ -208,6 +208,7 @@ def _relay(feedback: FollowPlan.Feedback, goal: Goal) -> None:
             distance_remaining=feedback.distance_remaining,
             time_remaining=feedback.time_remaining,
             set_margin=feedback.set_margin,
+            obstacle=feedback.obstacle,
         )
 
 
