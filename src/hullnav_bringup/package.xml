@@ -15,6 +15,7 @@
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2action</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>ros2run</exec_depend>
   <exec_depend>ros2service</exec_depend>
   <!-- A robot with no screen can leave these out: rosdep's skip-keys option. -->
   <exec_depend>ros_gz_bridge</exec_depend>

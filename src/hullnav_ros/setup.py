@@ -7,6 +7,7 @@ PROGRAMS = (
     "data_collector",
     "demo",
     "gain_tracker",
+    "navigate",
     "planner_server",
     "simulator",
 )

@@ -1,8 +1,6 @@
 """One planner and one tracker serve every test, so each also shows that they survive the last."""
 
 import math
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -17,7 +15,6 @@ from hullnav.robot import ROSBOT2R
 from hullnav_ros import topics
 from hullnav_ros.client import goal_at
 from hullnav_ros.messages import to_pose_stamped
-from tests.conftest import ROOT
 from tests.ros.stack import FAR, Stack, assert_ended, hall_map, hall_message
 
 
@@ -138,18 +135,6 @@ def test_rviz_can_send_a_goal_across_the_yaw_seam(stack):
     stack.ros.until(lambda: stack.planner.output.count("arrived") > arrivals)
     assert stack.verdict().at_goal
     assert np.ptp(np.unwrap(np.array(stack.base.path)[:, 3])) < math.pi
-
-
-def test_the_example_client_drives(stack):
-    command = [sys.executable, ROOT / "examples" / "send_goal.py", "1", "0"]
-    remap = ["--ros-args", "--remap", f"__ns:={stack.ros.namespace}"]
-    with subprocess.Popen(command + remap) as client:
-        try:
-            stack.ros.until(lambda: client.poll() is not None)
-        finally:
-            client.kill()
-    assert client.returncode == 0
-    assert stack.base.distance_to(1.0, 0.0) <= 0.1
 
 
 def test_a_harmless_new_map_lets_the_trip_go_on(stack):

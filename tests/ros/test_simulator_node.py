@@ -12,7 +12,8 @@ from nav_msgs.msg import Odometry
 from PIL import Image
 
 import hullnav
-from hullnav_ros.client import GroundTruth, goal_at
+from hullnav_ros.client import goal_at
+from hullnav_ros.ground_truth import GroundTruth
 from hullnav_ros.messages import to_command
 from tests.conftest import ROOT
 from tests.ros.stack import assert_ended
@@ -49,6 +50,17 @@ def test_the_demo_names_bad_input(tmp_path, arguments, phrase):
     assert done.returncode == 2
     assert phrase in done.stderr
     assert len(done.stderr.splitlines()) == 1
+
+
+def test_a_signalled_demo_cancels_its_goal_before_it_ends_the_nodes(tmp_path):
+    command = [sys.executable, "-m", "hullnav_ros.demo", "--out", tmp_path]
+    world = ["--world", ROOT / "worlds" / "paper.sdf"]
+    with subprocess.Popen(command + world, stdout=subprocess.PIPE, text=True) as process:
+        assert any("driving: 1" in line for line in process.stdout)
+        process.terminate()
+        process.communicate(timeout=60)
+    assert process.returncode == 143
+    assert hullnav.load_run(tmp_path / "run.csv").words("reason")[-1] == "cancelled"
 
 
 def test_the_first_run_collects_and_learns_and_the_second_reuses_the_model(ros):

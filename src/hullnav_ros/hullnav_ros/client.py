@@ -1,28 +1,45 @@
-"""The user's side of the nodes, for the demo and for tests."""
+"""The user's side of the Navigate action. A goal outlives its client, so ours cancel on leaving."""
 
 import contextlib
-import math
+import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import numpy as np
+import rclpy
+from action_msgs.srv import CancelGoal
 from hullnav_interfaces.action import Navigate
-from nav_msgs.msg import Odometry
 from rclpy.action import ActionClient
 from rclpy.action.client import ClientGoalHandle
-from rclpy.executors import Executor
+from rclpy.exceptions import InvalidNamespaceException
+from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
-from std_msgs.msg import Bool
-from std_srvs.srv import Trigger
 
-from hullnav.arrays import Array, Pose
+from hullnav.errors import HullnavError, InputError
 from hullnav_ros import topics
-from hullnav_ros.messages import to_pose, to_pose_stamped, to_seconds
+from hullnav_ros.messages import to_pose_stamped
 from hullnav_ros.sent_goal import SentGoal
+from hullnav_ros.signals import SIGNALS, catch_signals
 
 _ANSWER_TIME = 10.0
+_STOPPING_TIME = 15.0
+_PULSE = 0.05
+_LAST_WORD = 2.0
+"""Seconds for which the result of a planner that has ended may still be on its way."""
+
+
+class Signalled(BaseException):
+    """A signal has ended a wait.
+
+    Attributes:
+        exit_code: 128 plus its number, as a shell would have it.
+    """
+
+    def __init__(self, number: int) -> None:
+        super().__init__(signal.Signals(number).name)
+        self.exit_code = 128 + number
 
 
 def goal_at(x: float, y: float, yaw: float | None = None, **fields: Any) -> Navigate.Goal:
@@ -35,22 +52,48 @@ class Navigator:
     """Blocking calls to the Navigate action, which spin a node's executor while they wait.
 
     Attributes:
+        node: Whose namespace the planner is in.
         watch: Is called throughout every wait, and may end it by raising.
     """
 
-    def __init__(self, node: Node, executor: Executor) -> None:
+    def __init__(self, node: Node, executor: Executor, signals: Sequence[int] = ()) -> None:
+        self.node = node
         self.watch: Callable[[], None] = lambda: None
-        self._executor = executor
+        self._executor, self._signals = executor, signals
+        self._planner_seen_at = time.monotonic()
+        self._sent: list[tuple[ActionClient, SentGoal]] = []
         self._client = ActionClient(node, Navigate, topics.NAVIGATE)
 
     def until(self, condition: Callable[[], object], timeout: float = 60.0) -> None:
         """Spin until a condition holds, or raise `TimeoutError` after so many real seconds."""
         deadline = time.monotonic() + timeout
-        while not condition():
+        while True:
+            if self._signals:
+                raise Signalled(self._signals[0])
+            if condition():
+                return
             self.watch()
             if time.monotonic() > deadline:
                 raise TimeoutError(f"no answer in {timeout:g} s")
-            self._executor.spin_once(timeout_sec=0.05)
+            self._executor.spin_once(timeout_sec=_PULSE)
+
+    def find_planner(self, timeout: float) -> None:
+        """Wait for the planner, or raise `HullnavError`."""
+        try:
+            self.until(self._client.server_is_ready, timeout)
+        except TimeoutError:
+            raise HullnavError(
+                f"no planner_server was found in namespace {self.node.get_namespace()} within "
+                f"{timeout:g} s; check the namespace and ROS_DOMAIN_ID"
+            ) from None
+
+    def require_planner(self) -> None:
+        """Raise `HullnavError` if the planner has gone, so that no result can come."""
+        now = time.monotonic()
+        if self._client.server_is_ready():
+            self._planner_seen_at = now
+        elif now - self._planner_seen_at > _LAST_WORD:
+            raise HullnavError("planner_lost: the planner has gone; the tracker brakes by itself")
 
     def send(
         self,
@@ -61,13 +104,36 @@ class Navigator:
         """Send a goal once the server is there; to Navigate, unless another client is given."""
         client = client or self._client
         self.until(client.server_is_ready)
-        return self._insist(
-            lambda: SentGoal(client, goal, on_feedback), lambda sent: sent.handle is not None
-        ).handle
+
+        def request() -> SentGoal:
+            sent = SentGoal(client, goal, on_feedback)
+            self._sent.append((client, sent))
+            return sent
+
+        return self._insist(request, lambda sent: sent.handle is not None).handle
 
     def result(self, handle: ClientGoalHandle, timeout: float = 600.0) -> Any:
         """Wait for a goal to end."""
         return self.ask(handle.get_result_async, timeout).result
+
+    def cancel_all(self) -> int:
+        """Cancel every Navigate goal, whoever sent it. Return how many, once they have ended."""
+        service = self.node.create_client(CancelGoal, f"{topics.NAVIGATE}/_action/cancel_goal")
+        self.until(service.service_is_ready)
+        goals = self.ask(lambda: service.call_async(CancelGoal.Request())).goals_canceling
+        for goal in goals:
+            self.result(ClientGoalHandle(self._client, goal.goal_id, None), _STOPPING_TIME)
+        return len(goals)
+
+    def withdraw(self) -> None:
+        """Cancel the goals that were sent from here, and give the robot time to stop."""
+        deadline = time.monotonic() + _STOPPING_TIME
+        for _, sent in self._sent:
+            sent.on_feedback = lambda feedback: None  # A failure to print may be why we leave.
+        for client, sent in reversed(self._sent):
+            while not sent.response() and client.server_is_ready() and time.monotonic() < deadline:
+                sent.cancel()
+                self._executor.spin_once(timeout_sec=_PULSE)
 
     def ask(self, request: Callable[[], Future], timeout: float = 60.0) -> Any:
         """Return the answer to a request that does no harm if it is repeated."""
@@ -86,40 +152,27 @@ class Navigator:
         return next(filter(answered, reversed(requests)))
 
 
-class GroundTruth:
-    """What really happened, from the simulator.
+@contextlib.contextmanager
+def connect(name: str, namespace: str, arguments: Sequence[str] = ()) -> Iterator[Navigator]:
+    """Start ROS for a program. However the block ends, the goals sent in it are cancelled.
 
-    Attributes:
-        poses: True poses by their stamps.
-        contact: Whether the robot has touched anything; None until the simulator has said.
+    Raises:
+        Signalled: From any wait, after SIGINT, SIGTERM or SIGHUP.
+        InputError: The namespace or ROS's arguments are malformed.
     """
-
-    def __init__(self, node: Node) -> None:
-        self.poses: dict[float, Pose] = {}
-        self.contact: bool | None = None
-        self._repeated = False
-        self._reset = node.create_client(Trigger, topics.RESET)
-        node.create_subscription(Odometry, topics.GROUND_TRUTH, self._on_pose, 100_000)
-        node.create_subscription(Bool, topics.CONTACT, self._on_contact, topics.LATCHED)
-
-    def rows(self, start: float = -math.inf) -> Array:
-        """Return (n, 4) rows of t, x, y and yaw from a time on."""
-        return np.array([(t, *pose) for t, pose in sorted(self.poses.items()) if t >= start])
-
-    def catch_up(self, navigator: Navigator) -> None:
-        """Wait for poses that are queued behind a goal's result. In lock-step the last repeats."""
-        self._repeated = False
-        navigator.until(lambda: self._repeated and self.contact is not None)
-
-    def reset(self, navigator: Navigator) -> None:
-        """Put the robot back at its start."""
-        navigator.until(self._reset.service_is_ready)
-        navigator.ask(lambda: self._reset.call_async(Trigger.Request()))
-
-    def _on_pose(self, message: Odometry) -> None:
-        stamp = to_seconds(message.header.stamp)
-        self._repeated = stamp in self.poses
-        self.poses[stamp] = to_pose(message.pose.pose)
-
-    def _on_contact(self, message: Bool) -> None:
-        self.contact = message.data
+    with contextlib.ExitStack() as stack:
+        for number in SIGNALS:
+            stack.callback(signal.signal, number, signal.getsignal(number))
+        signals = catch_signals()
+        try:
+            rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
+            stack.callback(rclpy.shutdown)
+            node = rclpy.create_node(name, namespace=namespace, start_parameter_services=False)
+        except (RuntimeError, InvalidNamespaceException) as error:
+            raise InputError(f"cannot start ROS: {error}") from error
+        stack.callback(node.destroy_node)
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        navigator = Navigator(node, executor, signals)
+        stack.callback(navigator.withdraw)
+        yield navigator

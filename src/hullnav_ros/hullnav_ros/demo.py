@@ -8,10 +8,7 @@ import sys
 import time
 from pathlib import Path
 
-import rclpy
 from hullnav_interfaces.action import Navigate
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64
 
 from hullnav import load_plan, load_run
@@ -22,7 +19,8 @@ from hullnav.report.picture import draw_trip
 from hullnav.sim.paper import GOAL, START
 from hullnav.sim.verdict import judge
 from hullnav_ros import topics
-from hullnav_ros.client import GroundTruth, Navigator, goal_at
+from hullnav_ros.client import Signalled, connect, goal_at
+from hullnav_ros.ground_truth import GroundTruth
 from hullnav_ros.processes import NodeProcess, keep_ros_private
 
 _FILES = {
@@ -113,11 +111,9 @@ def _trip(arguments: argparse.Namespace, progress: _Progress) -> GroundTruth:
     namespace = f"/demo_{os.getpid()}"
     with contextlib.ExitStack() as stack:
         nodes = _start_nodes(arguments, namespace, stack)
-        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-        stack.callback(rclpy.shutdown)
-        node, executor = rclpy.create_node("demo", namespace=namespace), SingleThreadedExecutor()
-        executor.add_node(node)
-        navigator, truth = Navigator(node, executor), GroundTruth(node)
+        # Entered last, so that the goal is cancelled while the nodes still run.
+        navigator = stack.enter_context(connect("demo", namespace))
+        node, truth = navigator.node, GroundTruth(navigator.node)
         navigator.watch = lambda: _require_healthy(nodes)
         node.create_subscription(Float64, topics.COLLECTION, progress.collecting, 1)
         navigator.until(lambda: nodes["data_collector"].exit_code == 0, _PATIENCE)
@@ -164,6 +160,8 @@ def main() -> int:
     except (HullnavError, TimeoutError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except Signalled as signalled:
+        return signalled.exit_code
     except KeyboardInterrupt:
         return 130
 

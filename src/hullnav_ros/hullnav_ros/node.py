@@ -27,6 +27,7 @@ from hullnav.errors import HullnavError, InputError
 from hullnav_ros import topics
 from hullnav_ros.fault import Fault
 from hullnav_ros.parameters import Settings, declare_settings
+from hullnav_ros.signals import catch_signals
 
 PULSE = 0.05
 """Real seconds between looks at whatever a node is waiting for."""
@@ -171,10 +172,7 @@ def unexpected(node: HullnavNode[Any], error: Exception) -> Fault:
 
 def run(make_node: Callable[[], HullnavNode[Any]]) -> int:
     """Run a node to its end, and return the exit code: 1 for a failure, 2 for bad input."""
-    signals: list[int] = []
-    # rclpy's own handlers would shut the context down before a last zero could be published.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda number, _: signals.append(number))
+    signals = catch_signals()
     logger = get_logger("hullnav")
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)

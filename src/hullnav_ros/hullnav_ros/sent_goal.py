@@ -6,6 +6,7 @@ from typing import Any
 
 from rclpy.action import ActionClient
 from rclpy.action.client import ClientGoalHandle
+from rclpy.task import Future
 from unique_identifier_msgs.msg import UUID
 
 
@@ -18,14 +19,30 @@ class SentGoal:
     Attributes:
         goal_id: Known from the start.
         handle: None until the server is known to have the goal.
+        on_feedback: Is given each feedback message.
     """
 
     def __init__(self, client: ActionClient, goal: Any, on_feedback: Callable[[Any], None]) -> None:
         self.goal_id = UUID(uuid=list(uuid.uuid4().bytes))
         self.handle: ClientGoalHandle | None = None
-        self._client, self._on_feedback = client, on_feedback
+        self.on_feedback = on_feedback
+        self._client = client
+        self._result: Future | None = None
+        self._cancelled = False
         answer = client.send_goal_async(goal, self._hear, self.goal_id)
         answer.add_done_callback(lambda _: self._adopt(answer.result()))
+
+    def cancel(self) -> None:
+        """Ask once for the goal's end. Repeat it: the goal may still be on its way."""
+        if self.handle is not None and not self._cancelled:
+            self._cancelled = True
+            self.handle.cancel_goal_async()
+
+    def response(self) -> Any:
+        """Return the status and the result once the goal has ended, and until then None."""
+        if self._result is None and self.handle is not None:
+            self._result = self.handle.get_result_async()
+        return self._result.result() if self._result is not None and self._result.done() else None
 
     def _adopt(self, handle: ClientGoalHandle) -> None:
         if self.handle is None:
@@ -33,4 +50,4 @@ class SentGoal:
 
     def _hear(self, message: Any) -> None:
         self._adopt(ClientGoalHandle(self._client, self.goal_id, None))
-        self._on_feedback(message.feedback)
+        self.on_feedback(message.feedback)

@@ -8,7 +8,6 @@ from hullnav_interfaces.action import FollowPlan
 from hullnav_interfaces.msg import Heartbeat
 from rclpy.action import ActionClient
 from rclpy.publisher import Publisher
-from rclpy.task import Future
 
 from hullnav_ros import topics
 from hullnav_ros.fault import Fault
@@ -51,14 +50,10 @@ class Drive:
         self._deadline = time.monotonic() + max(settings.startup_timeout, self._timeout)
         self._goal = SentGoal(client, FollowPlan.Goal(plan=plan, supervised=True), self._hear)
         self._heartbeat = Heartbeat(goal_id=self._goal.goal_id)
-        self._result: Future | None = None
-        self._cancelled = False
 
     def cancel(self) -> None:
         """Have the robot brake inside its sets. Repeat it: the goal may still be on its way."""
-        if self._goal.handle is not None and not self._cancelled:
-            self._cancelled = True
-            self._goal.handle.cancel_goal_async()
+        self._goal.cancel()
 
     def abort(self, fault: Fault, clear_cells: list[int]) -> None:
         """Have the robot brake if it is in one of these cells, and otherwise stop at once."""
@@ -73,10 +68,7 @@ class Drive:
             Fault: The tracker refused or stopped, or is no longer heard.
         """
         self._heartbeats.publish(self._heartbeat)
-        if self._result is None and self._goal.handle is not None:
-            self._result = self._goal.handle.get_result_async()
-        if self._result is not None and self._result.done():
-            response = self._result.result()
+        if response := self._goal.response():
             if response.status != GoalStatus.STATUS_SUCCEEDED:
                 raise Fault(response.result.reason or "tracker_lost", response.result.detail)
             return True

@@ -1,0 +1,53 @@
+"""What really happened in the simulator node."""
+
+import math
+
+import numpy as np
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from std_msgs.msg import Bool
+from std_srvs.srv import Trigger
+
+from hullnav.arrays import Array, Pose
+from hullnav_ros import topics
+from hullnav_ros.client import Navigator
+from hullnav_ros.messages import to_pose, to_seconds
+
+
+class GroundTruth:
+    """What really happened, from the simulator.
+
+    Attributes:
+        poses: True poses by their stamps.
+        contact: Whether the robot has touched anything; None until the simulator has said.
+    """
+
+    def __init__(self, node: Node) -> None:
+        self.poses: dict[float, Pose] = {}
+        self.contact: bool | None = None
+        self._repeated = False
+        self._reset = node.create_client(Trigger, topics.RESET)
+        node.create_subscription(Odometry, topics.GROUND_TRUTH, self._on_pose, 100_000)
+        node.create_subscription(Bool, topics.CONTACT, self._on_contact, topics.LATCHED)
+
+    def rows(self, start: float = -math.inf) -> Array:
+        """Return (n, 4) rows of t, x, y and yaw from a time on."""
+        return np.array([(t, *pose) for t, pose in sorted(self.poses.items()) if t >= start])
+
+    def catch_up(self, navigator: Navigator) -> None:
+        """Wait for poses that are queued behind a goal's result. In lock-step the last repeats."""
+        self._repeated = False
+        navigator.until(lambda: self._repeated and self.contact is not None)
+
+    def reset(self, navigator: Navigator) -> None:
+        """Put the robot back at its start."""
+        navigator.until(self._reset.service_is_ready)
+        navigator.ask(lambda: self._reset.call_async(Trigger.Request()))
+
+    def _on_pose(self, message: Odometry) -> None:
+        stamp = to_seconds(message.header.stamp)
+        self._repeated = stamp in self.poses
+        self.poses[stamp] = to_pose(message.pose.pose)
+
+    def _on_contact(self, message: Bool) -> None:
+        self.contact = message.data

@@ -1,0 +1,78 @@
+"""Send the robot to a goal on the map, or cancel every goal. Ctrl-C cancels too."""
+
+import argparse
+import itertools
+import math
+import sys
+
+from hullnav_interfaces.action import Navigate
+
+from hullnav.errors import HullnavError, InputError
+from hullnav_ros.client import Navigator, Signalled, connect, goal_at
+
+
+class _Progress:
+    """Prints a line for each new phase."""
+
+    def __init__(self) -> None:
+        self._phase = ""
+
+    def show(self, feedback: Navigate.Feedback) -> None:
+        if feedback.phase != self._phase:
+            self._phase, obstacle = feedback.phase, feedback.obstacle
+            notes = {
+                "driving": f", {feedback.distance_remaining:.1f} m to go",
+                "holding": f" for an obstacle at ({obstacle.x:.2f}, {obstacle.y:.2f})",
+            }
+            print(feedback.phase + notes.get(feedback.phase, ""), flush=True)
+
+
+def _parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="navigate", description=__doc__)
+    parser.add_argument("x", type=float, nargs="?", help="m")
+    parser.add_argument("y", type=float, nargs="?", help="m")
+    parser.add_argument("yaw", type=float, nargs="?", help="rad; without it, any heading will do")
+    parser.add_argument("--cancel", action="store_true", help="cancel every goal, whoever sent it")
+    parser.add_argument("--namespace", default="", help="of the nodes")
+    parser.add_argument("--wait", type=float, default=30.0, help="seconds to look for the planner")
+    # rclpy's own way to split these fails on a mistake, before `connect` can name it.
+    own = itertools.takewhile(lambda word: word != "--ros-args", sys.argv[1:])
+    arguments = parser.parse_args(list(own))
+    if arguments.x is not None if arguments.cancel else arguments.y is None:
+        parser.error("give either x and y, or --cancel")
+    if not arguments.wait > 0:
+        parser.error(f"--wait must be above 0, not {arguments.wait:g}")
+    return arguments
+
+
+def _drive(navigator: Navigator, x: float, y: float, yaw: float | None) -> None:
+    handle = navigator.send(goal_at(x, y, yaw), _Progress().show)
+    navigator.watch = navigator.require_planner
+    result = navigator.result(handle, math.inf)
+    if result.error_code:
+        raise HullnavError(f"{result.reason}: {result.error_msg}")
+    print("arrived")
+
+
+def main() -> int:
+    """Return 1 if the goal fails, 2 for bad input, and 128 plus its number after a signal."""
+    try:
+        arguments = _parse()
+        with connect("navigate", arguments.namespace, sys.argv) as navigator:
+            navigator.find_planner(arguments.wait)
+            if arguments.cancel:
+                print("cancelled" if navigator.cancel_all() else "there was no goal to cancel")
+            else:
+                _drive(navigator, arguments.x, arguments.y, arguments.yaw)
+    except (HullnavError, TimeoutError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except Signalled as signalled:
+        return signalled.exit_code
+    except BrokenPipeError:
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
