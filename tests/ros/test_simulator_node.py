@@ -32,13 +32,17 @@ def test_the_demo_makes_the_papers_trip_just_as_the_library_does(tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     assert "no contact, 0 set exits, 0 commands beyond" in done.stdout
     assert min(Image.open(tmp_path / "trip.png").size) > 300
+    page = (tmp_path / "report.html").read_text()
+    assert "The run passed" in page
+    assert "Judged on ground truth" in page
     plan, run = hullnav.load_plan(tmp_path / "plan.json"), hullnav.load_run(tmp_path / "run.csv")
     assert (plan.start[:2], plan.goal) == (pytest.approx((-40, -40), abs=1e-3), (40, 40))
     assert np.ptp(run.numbers("t")) <= 260
     # Lock-step: neither DDS nor the machine's speed has left a mark on the trip.
     columns = ("x", "y", "v_cmd", "omega_cmd")
-    expected = hullnav.simulate(plan).run.numbers(*columns)
-    assert run.numbers(*columns) == pytest.approx(expected, abs=1e-3)
+    expected = hullnav.simulate(plan).run
+    assert run.numbers(*columns) == pytest.approx(expected.numbers(*columns), abs=1e-3)
+    assert run.truth[:, :2] == pytest.approx(expected.truth[:, :2], abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from hullnav import load_plan, load_run
 from hullnav.errors import HullnavError, InputError
 from hullnav.files.write import check_writable
 from hullnav.maps.load import load_map
+from hullnav.report.page import write_report
 from hullnav.report.picture import draw_trip
 from hullnav.sim.paper import GOAL, START
 from hullnav.sim.verdict import judge
@@ -29,7 +30,7 @@ _FILES = {
     "plan_file": "plan.json",
     "run_file": "run.csv",
 }
-_PICTURE = "trip.png"
+_PICTURE, _REPORT = "trip.png", "report.html"
 _PATIENCE = 600.0
 """Real seconds. Simulated time waits for every node, so a busy machine need not be a fault."""
 
@@ -135,12 +136,17 @@ def _judge(out: Path, truth: GroundTruth) -> bool:
     plan, run = load_plan(out / _FILES["plan_file"]), load_run(out / _FILES["run_file"])
     rows = truth.rows(run.numbers("t")[0, 0])
     verdict = judge(plan, run, rows)
+    run.truth = truth.at(run.numbers("t")[:, 0])
+    run.save(out / _FILES["run_file"])
     draw_trip(out / _PICTURE, plan, rows[:, 1:3])
+    names = {what: _FILES[f"{what.lower()}_file"] for what in ("Model", "Plan", "Run")}
+    write_report(out / _REPORT, plan, run, names)
     print(
         f"By the simulator's ground truth: {'CONTACT' if truth.contact else 'no contact'}, "
         f"{verdict.set_exits} set exits, {verdict.limit_violations} commands beyond the limits,\n"
         f"{verdict.goal_error:.3f} m from the goal after {verdict.duration:.1f} simulated s.\n"
-        f"In {out}: {', '.join([*_FILES.values(), _PICTURE])}"
+        f"In {out}: {', '.join([*_FILES.values(), _PICTURE, _REPORT])}\n"
+        f"Open {out / _REPORT} to watch the trip."
     )
     return verdict.at_goal and not (truth.contact or verdict.set_exits or verdict.limit_violations)
 
@@ -152,7 +158,7 @@ def main() -> int:
     try:
         load_map(arguments.world)
         # The nodes would reuse an earlier demo's log and model.
-        for name in (*_FILES.values(), _PICTURE):
+        for name in (*_FILES.values(), _PICTURE, _REPORT):
             check_writable(arguments.out / name)
             (arguments.out / name).unlink(missing_ok=True)
         progress.say("starting simulator, data_collector, planner_server and gain_tracker")

@@ -34,6 +34,11 @@ class GroundTruth:
         """Return (n, 4) rows of t, x, y and yaw from a time on."""
         return np.array([(t, *pose) for t, pose in sorted(self.poses.items()) if t >= start])
 
+    def at(self, times: Array) -> Array:
+        """Return the (n, 3) poses that are stamped nearest to these times."""
+        rows = self.rows()
+        return np.array([rows[np.abs(rows[:, 0] - t).argmin(), 1:] for t in times])
+
     def catch_up(self, navigator: Navigator) -> None:
         """Wait for poses that are queued behind a goal's result. In lock-step the last repeats."""
         self._repeated = False
