@@ -11,7 +11,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rosgraph_msgs.msg import Clock
 
 from hullnav.driver import PERIOD
-from hullnav_ros.messages import to_pose_message
+from hullnav_ros.plumbing.messages import to_pose_message
 from tests.gazebo.classic import STEP
 
 

@@ -14,7 +14,7 @@ from hullnav.robot import ROSBOT2R
 from hullnav.sim.chassis import LENGTH, WIDTH
 from hullnav.sim.contact import ContactJudge
 from hullnav.sim.verdict import judge
-from hullnav_ros.client import goal_at
+from hullnav_ros.goals.client import goal_at
 from tests.gazebo.bridge import Bridge
 from tests.gazebo.classic import WORLDS, Gazebo
 from tests.ros.harness import PATIENT, Ros

@@ -14,7 +14,7 @@ def ros_context():
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
-    from hullnav_ros.processes import keep_ros_private
+    from hullnav_ros.plumbing.processes import keep_ros_private
 
     keep_ros_private()
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)

@@ -10,7 +10,13 @@ from rosgraph_msgs.msg import Clock
 
 from hullnav.driver import PERIOD
 from hullnav.sim.simulator import Simulator
-from hullnav_ros.messages import command_type, to_pose_message, to_seconds, to_stamp, to_velocity
+from hullnav_ros.plumbing.messages import (
+    command_type,
+    to_pose_message,
+    to_seconds,
+    to_stamp,
+    to_velocity,
+)
 
 IDLE_PACE = 0.25
 PATIENCE = 2.0

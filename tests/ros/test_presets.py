@@ -9,8 +9,8 @@ import yaml
 
 from hullnav.maps.load import load_map
 from hullnav.robot import ROSBOT2R
-from hullnav_ros import topics
-from hullnav_ros.settings import NODE_SETTINGS
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.settings import NODE_SETTINGS
 
 ROOT = Path(__file__).parents[2]
 MODEL = ElementTree.parse(ROOT / "worlds" / "models" / "rosbot2r.sdf").find("model")

@@ -12,9 +12,9 @@ from nav_msgs.msg import Odometry
 from PIL import Image
 
 import hullnav
-from hullnav_ros.client import goal_at
-from hullnav_ros.ground_truth import GroundTruth
-from hullnav_ros.messages import to_command
+from hullnav_ros.goals.client import goal_at
+from hullnav_ros.plumbing.messages import to_command
+from hullnav_ros.sensing.ground_truth import GroundTruth
 from tests.conftest import ROOT
 from tests.ros.stack import assert_ended
 

@@ -10,11 +10,11 @@ import time
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
 
-from hullnav_ros import topics
-from hullnav_ros.base import WATCHDOG, Base
-from hullnav_ros.messages import command_type, to_velocity
-from hullnav_ros.node import PULSE, HullnavNode, run
-from hullnav_ros.settings import WatchdogSettings
+from hullnav_ros.driving.commands import WATCHDOG, Base
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.messages import command_type, to_velocity
+from hullnav_ros.plumbing.node import PULSE, HullnavNode, run
+from hullnav_ros.plumbing.settings import WatchdogSettings
 
 _ZEROS = 5
 

@@ -15,12 +15,12 @@ from hullnav.log.csv_log import save_log
 from hullnav.log.excitation import Excitation
 from hullnav.log.log import Log
 from hullnav.robot import load_robot
-from hullnav_ros import topics
-from hullnav_ros.fault import Fault
-from hullnav_ros.node import HullnavNode, run
-from hullnav_ros.odometry import Sample
-from hullnav_ros.pilot import Pilot
-from hullnav_ros.settings import CollectorSettings
+from hullnav_ros.driving.pilot import Pilot
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.node import HullnavNode, run
+from hullnav_ros.plumbing.settings import CollectorSettings
+from hullnav_ros.sensing.odometry import Sample
 
 _PROGRESS_PERIOD = 0.2
 

@@ -19,10 +19,10 @@ from hullnav.report.page import write_report
 from hullnav.report.picture import draw_trip
 from hullnav.sim.paper import GOAL, START
 from hullnav.sim.verdict import judge
-from hullnav_ros import topics
-from hullnav_ros.client import Signalled, connect, goal_at
-from hullnav_ros.ground_truth import GroundTruth
-from hullnav_ros.processes import NodeProcess, keep_ros_private
+from hullnav_ros.goals.client import Signalled, connect, goal_at
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.processes import NodeProcess, keep_ros_private
+from hullnav_ros.sensing.ground_truth import GroundTruth
 
 _FILES = {
     "log_file": "log.csv",

@@ -15,16 +15,16 @@ from hullnav.arrays import Array, Pose
 from hullnav.errors import HullnavError, InputError
 from hullnav.files.write import check_writable
 from hullnav.robot import load_robot
-from hullnav_ros import topics
-from hullnav_ros.fault import Fault
-from hullnav_ros.laser import Laser
-from hullnav_ros.messages import to_pose_stamped
-from hullnav_ros.node import PULSE, HullnavNode, run, unexpected
-from hullnav_ros.odometry import Sample
-from hullnav_ros.pilot import Pilot
-from hullnav_ros.robots import mismatch
-from hullnav_ros.settings import TrackerSettings
-from hullnav_ros.transforms import Transforms, transform_pose
+from hullnav_ros.driving.pilot import Pilot
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.messages import to_pose_stamped
+from hullnav_ros.plumbing.node import PULSE, HullnavNode, run, unexpected
+from hullnav_ros.plumbing.robots import mismatch
+from hullnav_ros.plumbing.settings import TrackerSettings
+from hullnav_ros.sensing.laser import Laser
+from hullnav_ros.sensing.odometry import Sample
+from hullnav_ros.sensing.transforms import Transforms, transform_pose
 
 _FEEDBACK_PERIOD = 0.1
 _SAME_OBSTACLE = 0.25

@@ -8,7 +8,7 @@ import sys
 from hullnav_interfaces.action import Navigate
 
 from hullnav.errors import HullnavError, InputError
-from hullnav_ros.client import Navigator, Signalled, connect, goal_at
+from hullnav_ros.goals.client import Navigator, Signalled, connect, goal_at
 
 
 class _Progress:

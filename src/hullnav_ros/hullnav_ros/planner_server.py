@@ -15,19 +15,19 @@ from hullnav.arrays import Pose
 from hullnav.errors import InputError, NoPlanError, NotCertifiableError, VerificationError
 from hullnav.files.write import check_writable
 from hullnav.maps.map import Map
-from hullnav_ros import topics
-from hullnav_ros.dependencies import require
-from hullnav_ros.display import Display
-from hullnav_ros.fault import Fault
-from hullnav_ros.goal import Goal
-from hullnav_ros.map_source import MapSource
-from hullnav_ros.map_watch import MapWatch
-from hullnav_ros.model_source import ModelSource
-from hullnav_ros.node import HullnavNode, run, unexpected
-from hullnav_ros.odometry import OdometryFeed
-from hullnav_ros.settings import PlannerSettings
-from hullnav_ros.tracker_link import TrackerLink
-from hullnav_ros.transforms import Transforms
+from hullnav_ros.goals.goal import Goal
+from hullnav_ros.goals.tracker_link import TrackerLink
+from hullnav_ros.planning.display import Display
+from hullnav_ros.planning.map_source import MapSource
+from hullnav_ros.planning.map_watch import MapWatch
+from hullnav_ros.planning.model_source import ModelSource
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.dependencies import require
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.node import HullnavNode, run, unexpected
+from hullnav_ros.plumbing.settings import PlannerSettings
+from hullnav_ros.sensing.odometry import OdometryFeed
+from hullnav_ros.sensing.transforms import Transforms
 
 _DISPLAY_PERIOD = 0.2
 _NO_PLAN_REASONS = {"start": "start_blocked", "goal": "goal_blocked"}

@@ -15,11 +15,11 @@ from std_srvs.srv import Trigger
 from hullnav.arrays import Pose
 from hullnav.driver import PERIOD
 from hullnav.maps.load import load_map
-from hullnav_ros import topics
-from hullnav_ros.dependencies import require
-from hullnav_ros.messages import command_type, to_pose_message, to_stamp, to_velocity
-from hullnav_ros.node import HullnavNode, run
-from hullnav_ros.settings import SimulatorNodeSettings
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.dependencies import require
+from hullnav_ros.plumbing.messages import command_type, to_pose_message, to_stamp, to_velocity
+from hullnav_ros.plumbing.node import HullnavNode, run
+from hullnav_ros.plumbing.settings import SimulatorNodeSettings
 
 if TYPE_CHECKING:
     from hullnav.sim.simulator import Simulator

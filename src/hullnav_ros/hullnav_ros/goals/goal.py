@@ -10,8 +10,8 @@ from rclpy.action.server import ServerGoalHandle
 from hullnav import Plan
 from hullnav.arrays import Pose
 from hullnav.plan.plan import METHODS
-from hullnav_ros.fault import Fault
-from hullnav_ros.messages import to_pose
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.messages import to_pose
 
 _FEEDBACK_PERIOD = 0.2
 

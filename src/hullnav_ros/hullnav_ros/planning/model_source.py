@@ -12,12 +12,12 @@ from hullnav import Model, learn, load_log, load_model
 from hullnav.errors import InputError, NotCertifiableError
 from hullnav.files.write import check_writable
 from hullnav.robot import load_robot
-from hullnav_ros import topics
-from hullnav_ros.dependencies import require
-from hullnav_ros.fault import Fault
-from hullnav_ros.node import HullnavNode
-from hullnav_ros.robots import mismatch
-from hullnav_ros.settings import PlannerSettings
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.dependencies import require
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.node import HullnavNode
+from hullnav_ros.plumbing.robots import mismatch
+from hullnav_ros.plumbing.settings import PlannerSettings
 
 _LOOK_PERIOD = 0.25
 

@@ -6,8 +6,8 @@ from hullnav import Plan, verify
 from hullnav.errors import VerificationError
 from hullnav.maps.map import Map
 from hullnav.plan.verification import _ROUNDING
-from hullnav_ros.fault import Fault
-from hullnav_ros.map_source import MapSource
+from hullnav_ros.planning.map_source import MapSource
+from hullnav_ros.plumbing.fault import Fault
 
 
 class MapWatch:

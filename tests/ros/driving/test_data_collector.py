@@ -7,7 +7,7 @@ from geometry_msgs.msg import TwistStamped
 
 from hullnav.log.load import load_log
 from hullnav.robot import ROSBOT2R
-from hullnav_ros.messages import to_velocity
+from hullnav_ros.plumbing.messages import to_velocity
 from tests.ros.harness import failing_in_motion, sabotaged
 from tests.ros.mock_base import MockBase
 

@@ -8,10 +8,10 @@ from typing import Any
 from hullnav.arrays import Pose
 from hullnav.driver import PERIOD, STALE_AFTER, Command, Driver
 from hullnav.robot import Robot
-from hullnav_ros.base import Base
-from hullnav_ros.fault import Fault
-from hullnav_ros.node import CLOSING_TIME, HullnavNode
-from hullnav_ros.odometry import OdometryFeed, Sample
+from hullnav_ros.driving.commands import Base
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.node import CLOSING_TIME, HullnavNode
+from hullnav_ros.sensing.odometry import OdometryFeed, Sample
 
 _LATENCY_ALLOWANCE = 0.5
 _LAST_ZEROS = 3

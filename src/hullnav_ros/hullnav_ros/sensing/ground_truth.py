@@ -9,9 +9,9 @@ from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
 from hullnav.arrays import Array, Pose
-from hullnav_ros import topics
-from hullnav_ros.client import Navigator
-from hullnav_ros.messages import to_pose, to_seconds
+from hullnav_ros.goals.client import Navigator
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.messages import to_pose, to_seconds
 
 
 class GroundTruth:

@@ -8,10 +8,10 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from hullnav.arrays import Array, Pose, wrap_angle
-from hullnav_ros.fault import Fault
-from hullnav_ros.messages import to_seconds
-from hullnav_ros.node import HullnavNode
-from hullnav_ros.settings import FrameSettings
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.messages import to_seconds
+from hullnav_ros.plumbing.node import HullnavNode
+from hullnav_ros.plumbing.settings import FrameSettings
 
 try:
     from tf2_msgs.msg import TFMessage

@@ -10,10 +10,10 @@ from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.srv import DescribeParameters
 
 from hullnav import Log, save_log
-from hullnav_ros import topics
-from hullnav_ros.client import goal_at
-from hullnav_ros.parameters import allowed_values
-from hullnav_ros.settings import NODE_SETTINGS
+from hullnav_ros.goals.client import goal_at
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.parameters import allowed_values
+from hullnav_ros.plumbing.settings import NODE_SETTINGS
 from tests.conftest import ROOT
 from tests.ros.harness import sabotaged
 from tests.ros.mock_base import MockBase

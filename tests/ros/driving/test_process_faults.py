@@ -6,8 +6,8 @@ import time
 import pytest
 from geometry_msgs.msg import Twist
 
-from hullnav_ros.client import goal_at
-from hullnav_ros.messages import to_command
+from hullnav_ros.goals.client import goal_at
+from hullnav_ros.plumbing.messages import to_command
 from tests.ros.harness import failing_in_motion, sabotaged
 from tests.ros.stack import FAR, Stack, assert_ended, hall_message
 
@@ -131,7 +131,7 @@ def test_the_tracker_brakes_when_the_planner_goes(stack, number, reason):
 
 def test_a_planner_that_crashes_has_the_robot_brake(stack):
     crash = (
-        "from hullnav_ros import map_source\n"
+        "from hullnav_ros.planning import map_source\n"
         "read = map_source.map_from_occupancy\n"
         "map_source.map_from_occupancy = lambda cells, *rest: 1 / 0 if cells[-1, -1] else "
         "read(cells, *rest)"

@@ -11,7 +11,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from hullnav.errors import InputError
-from hullnav_ros.settings import NODE_SETTINGS
+from hullnav_ros.plumbing.settings import NODE_SETTINGS
 
 Settings = TypeVar("Settings")
 

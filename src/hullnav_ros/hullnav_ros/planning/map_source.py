@@ -10,11 +10,11 @@ from hullnav.errors import InputError
 from hullnav.maps.load import load_map
 from hullnav.maps.map import Map
 from hullnav.maps.occupancy import map_from_occupancy
-from hullnav_ros import topics
-from hullnav_ros.fault import Fault
-from hullnav_ros.messages import to_pose
-from hullnav_ros.node import HullnavNode
-from hullnav_ros.settings import PlannerSettings
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.messages import to_pose
+from hullnav_ros.plumbing.node import HullnavNode
+from hullnav_ros.plumbing.settings import PlannerSettings
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks

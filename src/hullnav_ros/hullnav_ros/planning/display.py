@@ -14,8 +14,8 @@ from hullnav import Plan
 from hullnav.arrays import Array, Pose
 from hullnav.maps.map import Map, Obstacle
 from hullnav.robot import Robot
-from hullnav_ros import topics
-from hullnav_ros.messages import to_pose_message, to_pose_stamped
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.messages import to_pose_message, to_pose_stamped
 
 _COLOURS = {
     "obstacles": (0.85, 0.85, 0.85),

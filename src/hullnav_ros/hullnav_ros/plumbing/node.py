@@ -24,10 +24,10 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from hullnav.errors import HullnavError, InputError
-from hullnav_ros import topics
-from hullnav_ros.fault import Fault
-from hullnav_ros.parameters import Settings, declare_settings
-from hullnav_ros.signals import catch_signals
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.parameters import Settings, declare_settings
+from hullnav_ros.plumbing.signals import catch_signals
 
 PULSE = 0.05
 """Real seconds between looks at whatever a node is waiting for."""

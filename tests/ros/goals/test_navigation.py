@@ -12,9 +12,9 @@ from visualization_msgs.msg import MarkerArray
 
 from hullnav import load_plan, load_run
 from hullnav.robot import ROSBOT2R
-from hullnav_ros import topics
-from hullnav_ros.client import goal_at
-from hullnav_ros.messages import to_pose_stamped
+from hullnav_ros.goals.client import goal_at
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.messages import to_pose_stamped
 from tests.ros.stack import FAR, Stack, assert_ended, hall_map, hall_message
 
 

@@ -8,13 +8,13 @@ from sensor_msgs.msg import LaserScan
 
 from hullnav.arrays import Array, rotation
 from hullnav.robot import Robot
-from hullnav_ros import topics
-from hullnav_ros.fault import Fault
-from hullnav_ros.messages import to_seconds
-from hullnav_ros.odometry import OdometryFeed
-from hullnav_ros.settings import TrackerSettings
-from hullnav_ros.silence import describe_silence
-from hullnav_ros.transforms import Transforms
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.messages import to_seconds
+from hullnav_ros.plumbing.settings import TrackerSettings
+from hullnav_ros.sensing.odometry import OdometryFeed
+from hullnav_ros.sensing.silence import describe_silence
+from hullnav_ros.sensing.transforms import Transforms
 
 
 class Laser:

@@ -9,11 +9,11 @@ from hullnav_interfaces.msg import Heartbeat
 from rclpy.action import ActionClient
 from rclpy.publisher import Publisher
 
-from hullnav_ros import topics
-from hullnav_ros.fault import Fault
-from hullnav_ros.node import HullnavNode
-from hullnav_ros.sent_goal import SentGoal
-from hullnav_ros.settings import PlannerSettings
+from hullnav_ros.goals.sent_goal import SentGoal
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.node import HullnavNode
+from hullnav_ros.plumbing.settings import PlannerSettings
 
 
 class TrackerLink:

@@ -1,0 +1,1 @@
+"""Both ends of the actions: sending, serving and cancelling goals."""

@@ -1,0 +1,1 @@
+"""The planner's model and map, and what it shows in RViz."""

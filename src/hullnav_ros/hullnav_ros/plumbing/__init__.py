@@ -1,0 +1,1 @@
+"""What every program needs: parameters, names, messages, diagnostics and an orderly end."""
