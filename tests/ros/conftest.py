@@ -6,7 +6,7 @@ import hullnav
 
 if importlib.util.find_spec("rclpy") is None:
     # Outside the environment that `make test` builds, there is no ROS to test with.
-    collect_ignore_glob = ["test_*.py"]
+    collect_ignore_glob = ["test_*.py", "*/test_*.py"]
 
 
 @pytest.fixture(scope="session")

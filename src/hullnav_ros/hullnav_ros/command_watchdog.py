@@ -10,7 +10,7 @@ import time
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
 
-from hullnav_ros.driving.commands import WATCHDOG, Base
+from hullnav_ros.driving.commands import WATCHDOG, CommandPublisher
 from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.messages import command_type, to_velocity
 from hullnav_ros.plumbing.node import PULSE, HullnavNode, run
@@ -24,7 +24,7 @@ class CommandWatchdog(HullnavNode[WatchdogSettings]):
 
     def __init__(self) -> None:
         super().__init__(WATCHDOG, WatchdogSettings)
-        self._base = Base(self, self.settings)
+        self._commands = CommandPublisher(self, self.settings)
         self._moved_at: float | None = None
         self._heard_at = 0.0
         self._zeros_left = 0
@@ -50,7 +50,7 @@ class CommandWatchdog(HullnavNode[WatchdogSettings]):
             self.report(f"command_timeout: no command for {timeout:g} s", DiagnosticStatus.ERROR)
         if self._zeros_left:
             self._zeros_left -= 1
-            self._base.send(0.0, 0.0, self.now())
+            self._commands.send(0.0, 0.0, self.now())
 
     def _silence(self, moved_at: float) -> float:
         """Return seconds since the last command. A node that is ending cannot wait for /clock."""

@@ -9,7 +9,7 @@ from hullnav_ros.plumbing.settings import CommandSettings
 WATCHDOG = "command_watchdog"
 
 
-class Base:
+class CommandPublisher:
     """Publishes Twist or TwistStamped.
 
     `mux_topic` gets a copy. Choosing between the two by who listens would mistake a recorder for

@@ -8,7 +8,7 @@ from typing import Any
 from hullnav.arrays import Pose
 from hullnav.driver import PERIOD, STALE_AFTER, Command, Driver
 from hullnav.robot import Robot
-from hullnav_ros.driving.commands import Base
+from hullnav_ros.driving.commands import CommandPublisher
 from hullnav_ros.plumbing.fault import Fault
 from hullnav_ros.plumbing.node import CLOSING_TIME, HullnavNode
 from hullnav_ros.sensing.odometry import OdometryFeed, Sample
@@ -39,7 +39,7 @@ class Pilot:
     ) -> None:
         self.odometry = OdometryFeed(node, node.settings.odom_topic)
         self._node, self._settings = node, node.settings
-        self._base = Base(node, node.settings, node.settings.mux_topic)
+        self._commands = CommandPublisher(node, node.settings, node.settings.mux_topic)
         self._locate, self._on_command = locate, on_command
         braking = max(
             robot.max_speed / robot.max_acceleration,
@@ -62,7 +62,7 @@ class Pilot:
         if not self._settings.lockstep:
             self._check_clock(sample)
         self._locate(sample)
-        self._base.check()
+        self._commands.check()
 
     async def drive(self, driver: Driver) -> Command:
         """Drive until the driver ends or a fault does, then command zero until the robot rests.
@@ -81,7 +81,7 @@ class Pilot:
                     self.abort(fault)
                     for _ in range(_LAST_ZEROS):
                         await self._node.pause()
-                        self._base.send(0.0, 0.0, self._time())
+                        self._commands.send(0.0, 0.0, self._time())
                     break
                 await self._node.pause()
         finally:
@@ -93,7 +93,7 @@ class Pilot:
         if self._driver is not None and self._outcome is None:
             self._outcome = Command(0.0, 0.0, "stopped", fault.reason, fault.detail)
             t = self._time()
-            self._base.send(0.0, 0.0, t)
+            self._commands.send(0.0, 0.0, t)
             self._on_command(t, self._outcome)
 
     def _on_sample(self, sample: Sample) -> None:
@@ -114,7 +114,7 @@ class Pilot:
         else:
             self._driver = None
             return
-        self._base.send(command.v, command.omega, t)
+        self._commands.send(command.v, command.omega, t)
         self._on_command(t, command)
 
     def _step(self, driver: Driver, t: float) -> Command:
