@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from hullnav import load_map, load_plan
-from hullnav.command.run import load_run
+from hullnav.drive.run import load_run
 from hullnav.robot import ROSBOT2R
 from hullnav.sim.chassis import LENGTH, WIDTH
 from hullnav.sim.contact import ContactJudge

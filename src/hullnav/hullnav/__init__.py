@@ -8,8 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hullnav.command.run import load_run as load_run
-    from hullnav.command.tracker import Tracker as Tracker
+    from hullnav.drive.run import load_run as load_run
+    from hullnav.drive.tracker import Tracker as Tracker
     from hullnav.driver import Command as Command
     from hullnav.errors import HullnavError as HullnavError
     from hullnav.errors import HullnavWarning as HullnavWarning
@@ -24,13 +24,13 @@ if TYPE_CHECKING:
     from hullnav.log.log import Log as Log
     from hullnav.maps.load import load_map as load_map
     from hullnav.maps.map import Map as Map
-    from hullnav.model.base import Model as Model
-    from hullnav.model.base import load_model as load_model
     from hullnav.model.learning import learn as learn
+    from hullnav.model.model import Model as Model
+    from hullnav.model.model import load_model as load_model
     from hullnav.plan.plan import Plan as Plan
     from hullnav.plan.plan import load_plan as load_plan
-    from hullnav.plan.planner import Planner as Planner
     from hullnav.plan.verification import verify as verify
+    from hullnav.planner.planner import Planner as Planner
     from hullnav.robot import Robot as Robot
     from hullnav.robot import load_robot as load_robot
     from hullnav.sim.simulator import SimulatorSettings as SimulatorSettings
@@ -38,8 +38,8 @@ if TYPE_CHECKING:
     from hullnav.sim.trip import simulate as simulate
 
 _MODULES = {
-    "command.run": ("load_run",),
-    "command.tracker": ("Tracker",),
+    "drive.run": ("load_run",),
+    "drive.tracker": ("Tracker",),
     "driver": ("Command",),
     "errors": (
         "HullnavError",
@@ -56,10 +56,10 @@ _MODULES = {
     "log.log": ("Log",),
     "maps.load": ("load_map",),
     "maps.map": ("Map",),
-    "model.base": ("Model", "load_model"),
+    "model.model": ("Model", "load_model"),
     "model.learning": ("learn",),
     "plan.plan": ("Plan", "load_plan"),
-    "plan.planner": ("Planner",),
+    "planner.planner": ("Planner",),
     "plan.verification": ("verify",),
     "robot": ("Robot", "load_robot"),
     "sim.simulator": ("SimulatorSettings",),

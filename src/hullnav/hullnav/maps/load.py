@@ -24,7 +24,7 @@ def load_map(path: str | Path) -> Map:
 
         return load_nav2(path)
     if suffix in (".sdf", ".world"):
-        from hullnav.maps.sdf import load_sdf
+        from hullnav.maps.sdf.world import load_sdf
 
         return load_sdf(path)
     if suffix in (".csv", ".tsv", ".txt"):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from hullnav.arrays import Pose, point_ahead, wrap_angle
 from hullnav.driver import PERIOD, STALE_AFTER
-from hullnav.model.base import HEADING_AUTHORITY, MAX_LATENCY, Gear, Model
+from hullnav.model.model import HEADING_AUTHORITY, MAX_LATENCY, Gear, Model
 
 RESTING_RATE = 0.07
 """1/s. A robot at rest does not move, so its estimate hardly follows the measurements' noise."""

@@ -8,10 +8,10 @@ import numpy as np
 from hullnav.arrays import Array, Mask
 from hullnav.driver import PERIOD
 from hullnav.errors import NotCertifiableError
-from hullnav.model.base import Gear, Model
 from hullnav.model.estimator import RESTING_RATE, Estimator
-from hullnav.model.residual_bound import fit_residual_bound, held_out
+from hullnav.model.model import Gear, Model
 from hullnav.model.stretch import Stretch, motion_weights, spread
+from hullnav.proof.residual_bound import fit_residual_bound, held_out
 
 # Name, distance from the centre of rotation in robot radii, and top speed in m/s.
 _GEARS = (

@@ -13,10 +13,10 @@ from hullnav.arrays import Mask
 from hullnav.driver import PERIOD
 from hullnav.errors import HullnavWarning, InputError, NotCertifiableError
 from hullnav.log.log import Log
-from hullnav.model.base import MAX_LATENCY, Model
 from hullnav.model.gears import GearEvidence, fit_gears
 from hullnav.model.limiter import Limiter, fit_limiters, fit_timeout
 from hullnav.model.manoeuvres import Manoeuvres
+from hullnav.model.model import MAX_LATENCY, Model
 from hullnav.model.response import Response, fit_response
 from hullnav.model.stretch import Stretch, motion_weights, runs, stretches_of
 from hullnav.robot import Robot, load_robot

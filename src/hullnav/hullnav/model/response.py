@@ -8,9 +8,9 @@ from scipy.optimize import minimize_scalar
 
 from hullnav.arrays import Array, Mask
 from hullnav.driver import PERIOD
-from hullnav.model.base import MAX_LATENCY
 from hullnav.model.limiter import plausible_motion
 from hullnav.model.linear_fit import WINDOW, fit_linear, recent_commands, summed
+from hullnav.model.model import MAX_LATENCY
 from hullnav.model.stretch import Stretch, motion_weights, weighted_quantile
 from hullnav.robot import Robot
 

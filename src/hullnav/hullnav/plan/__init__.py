@@ -1,1 +1,1 @@
-"""Step 4: chains of overlapping cells from a start to a goal."""
+"""What a plan is, and the check that it proves what it claims."""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hullnav.arrays import Array, Mask, Pose, point_ahead
-from hullnav.cell.base_cell import BaseCell
-from hullnav.model.base import Gear
+from hullnav.model.model import Gear
 from hullnav.plan.plan import Goal
+from hullnav.sets.base_cell import BaseCell
 
 _GOAL_SLACK = 0.04
 """Metres by which the centre may miss a goal when only the steering point can reach it."""

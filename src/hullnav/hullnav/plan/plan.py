@@ -5,8 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from hullnav.arrays import Array, Pose
-from hullnav.cell.base_cell import BaseCell, base_problem
-from hullnav.cell.certificate import Certificate
 from hullnav.errors import InputError
 from hullnav.files.documents import (
     array_field,
@@ -18,8 +16,10 @@ from hullnav.files.documents import (
 from hullnav.files.write import write_atomically
 from hullnav.maps.box import Box
 from hullnav.maps.map import Map
-from hullnav.model.base import Model
+from hullnav.model.model import Model
 from hullnav.plan.polyline import distances_along
+from hullnav.proof.certificate import Certificate
+from hullnav.sets.base_cell import BaseCell, base_problem
 
 _FORMAT_VERSION = 2
 

@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from hullnav.cell.base_cell import BaseCell, base_problem
-from hullnav.cell.certificate import Certificate
 from hullnav.errors import VerificationError
 from hullnav.maps.map import Map
-from hullnav.model.base import Model
+from hullnav.model.model import Model
 from hullnav.plan.handover import can_enter, goal_depth, has_room, steering_point
 from hullnav.plan.plan import Plan
+from hullnav.proof.certificate import Certificate
+from hullnav.sets.base_cell import BaseCell, base_problem
 
 _ROUNDING = 1e-6
 """Metres. Distances are computed in floats, whose error is far below this on any map."""

@@ -8,9 +8,9 @@ from pathlib import Path
 from string import Template
 from xml.etree.ElementTree import Element
 
-from hullnav.command.run import RunRecord
+from hullnav.drive.run import RunRecord
 from hullnav.files.write import write_atomically
-from hullnav.model.base import Model
+from hullnav.model.model import Model
 from hullnav.plan.plan import Plan
 from hullnav.report.charts import bound_charts, command_charts
 from hullnav.report.checks import Check, check_run

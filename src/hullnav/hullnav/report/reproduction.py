@@ -12,7 +12,7 @@ from hullnav.errors import InputError, NoPlanError
 from hullnav.files.write import check_writable
 from hullnav.model.learning import learn
 from hullnav.plan.plan import Plan
-from hullnav.plan.planner import Planner
+from hullnav.planner.planner import Planner
 from hullnav.report.picture import draw_map
 from hullnav.report.scene import scene_of
 from hullnav.report.style import GOOD, INK, PATH, SET, legend_below, new_picture

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from hullnav.arrays import Array, Mask
-from hullnav.command.run import RunRecord
+from hullnav.drive.run import RunRecord
 from hullnav.driver import PERIOD, STALE_AFTER
 from hullnav.errors import InputError
 from hullnav.maps.obstacle import MAX_COORDINATE

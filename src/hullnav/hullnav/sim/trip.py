@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from hullnav.arrays import Array
-from hullnav.command.run import RunRecord
-from hullnav.command.tracker import Tracker
+from hullnav.drive.run import RunRecord
+from hullnav.drive.tracker import Tracker
 from hullnav.driver import Command, Driver
 from hullnav.errors import NotCertifiableError
 from hullnav.log.excitation import Excitation

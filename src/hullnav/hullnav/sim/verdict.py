@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from hullnav.arrays import Array, wrap_angle
-from hullnav.command.arrival import GOAL_TOLERANCE, HEADING_TOLERANCE
-from hullnav.command.run import RunRecord
+from hullnav.drive.arrival import GOAL_TOLERANCE, HEADING_TOLERANCE
+from hullnav.drive.run import RunRecord
 from hullnav.plan.plan import Plan
 
 

@@ -1,1 +1,0 @@
-"""Step 3: invariant sets and gains that LMIs certify in a convex region."""

@@ -1,1 +1,0 @@
-"""Step 5: following a plan without leaving its sets."""

@@ -1,0 +1,1 @@
+"""All that is trusted on the move. It imports nothing that proposes."""

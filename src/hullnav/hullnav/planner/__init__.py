@@ -1,0 +1,1 @@
+"""Planners for a wheeled base. They only propose: `plan.verification` decides."""

@@ -1,0 +1,157 @@
+"""The paper's three sampling planners, for any plant."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hullnav.arrays import Array, rotation
+from hullnav.errors import InputError, NoPlanError, NoPlanKind, NotCertifiableError
+from hullnav.maps.box import Box
+from hullnav.maps.map import Map
+from hullnav.plants.cell import SEARCHED_CONTRACTIONS, PlantCell, certify
+from hullnav.plants.plan import PlantPlan, has_room
+from hullnav.plants.plant import Plant
+from hullnav.plants.polyhedron import finite_array
+from hullnav.proof.resting import RestingSet
+from hullnav.search.transitions import Berth
+from hullnav.search.tree import Search, search_tree
+
+
+@dataclass(eq=False)
+class _PlantCells:
+    plant: Plant
+    clearance: float
+    contraction: float | Sequence[float]
+    integral: bool
+    extent: ArrayLike | None
+    partitioned: bool
+    last_refused: tuple[Box, bool] | None = None
+
+    @property
+    def largest(self) -> float:
+        halves = np.ptp(self.plant.envelope[:, :2], axis=0) / 2
+        if self.extent is not None:
+            halves = np.minimum(halves, np.ravel(self.extent)[:2])
+        return float(halves.max())
+
+    def cell(self, region: Box, hull: bool) -> PlantCell | None:
+        try:
+            return self._certify(region, hull, explain=False)
+        except NotCertifiableError:
+            self.last_refused = region, hull
+            return None
+
+    def last_refusal(self) -> str:
+        """Ask again for the last cell that was refused: only that one is worth explaining."""
+        if self.last_refused is not None:
+            try:
+                self._certify(*self.last_refused, explain=True)
+            except NotCertifiableError as error:
+                return f" The last cell refused: {error}"
+        return ""
+
+    def _certify(self, region: Box, hull: bool, explain: bool) -> PlantCell:
+        cell = certify(
+            self.plant,
+            region.centre,
+            directions="diagonals" if hull else None,
+            contraction=self.contraction,
+            integral=self.integral,
+            extent=self.extent,
+            region=region,
+            explain=explain,
+        )
+        return cell.partitioned() if self.partitioned else cell
+
+    def berth(self, cell: PlantCell) -> Berth:
+        """Shear ζ so that, to first order, the plant rests where all but the position are zero."""
+        region = cell.local.setting.region
+        if region is None:
+            raise InputError("A cell needs a region to be planned with.")
+        shear = np.eye(cell.certificate.shapes.shape[1])
+        shear[2:, :2] = -cell.local.resting_slope(2)[2:]
+        shear[:2, :2] = rotation(region.yaw).T
+        shapes = shear @ cell.certificate.shapes @ shear.T
+        return Berth(region, shapes, RestingSet.of(shapes), 1 - cell.certificate.settling)
+
+    def has_room(self, cell: PlantCell, point: Array) -> bool:
+        return has_room(cell, point)
+
+    def can_finish(self, cell: PlantCell, goal: Array) -> bool:
+        return has_room(cell, goal)
+
+
+def plan_plant(
+    plant: Plant,
+    world: Map,
+    start: ArrayLike,
+    goal: ArrayLike,
+    *,
+    radius: float = 0.0,
+    method: str = "hull",
+    law: str = "exact",
+    seed: int = 0,
+    goal_bias: float = 0.1,
+    max_iterations: int = 500,
+    contraction: float | Sequence[float] = SEARCHED_CONTRACTIONS,
+    integral: bool = False,
+    extent: ArrayLike | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> PlantPlan:
+    """Chain certified cells from rest at one position to rest at another.
+
+    Args:
+        plant: In the increment form, with its position in the map as its first two states.
+        world: The map.
+        start: x and y.
+        goal: Likewise.
+        radius: Metres that must be free round the position.
+        method: "containment", "overlap" or "hull".
+        law: "exact", or "partition" to keep only cells whose fixed partition is invariant.
+        seed: Fixes the samples and their regions, which are the same for every method.
+        goal_bias: The probability that a sample is the goal.
+        max_iterations: How many samples to draw at most.
+        contraction: As for `certify`. Each value costs a solve for every cell.
+        integral: Likewise.
+        extent: Likewise.
+        progress: Told the number of cells so far at every sample; may raise to cancel.
+
+    Raises:
+        NoPlanError: The plant cannot rest at the start or goal, or the iterations ran out.
+    """
+    search = Search(method, seed, goal_bias, max_iterations)
+    if not plant.increments or plant.states < 2:
+        raise InputError("Planning needs increments=True, and a position as the first two states.")
+    if law not in ("exact", "partition"):
+        raise InputError(f'The law must be "exact" or "partition", not {law!r}.')
+    if not 0 <= radius < math.inf:
+        raise InputError(f"The radius must be 0 or more metres, not {radius}.")
+    first = _resting_place(plant, world, radius, start, "start")
+    last = _resting_place(plant, world, radius, goal, "goal")
+    maker = _PlantCells(plant, radius, contraction, integral, extent, law == "partition")
+    try:
+        branch = search_tree(maker, world, first, last, search, progress or (lambda _: None))
+    except NoPlanError as error:
+        cause = "" if error.kind == "cancelled" else maker.last_refusal()
+        raise NoPlanError(f"{error}{cause}", error.kind, error.where) from error
+    route = np.array([first, *branch.nodes, last])
+    return PlantPlan(plant, world, radius, branch.cells, route, branch.samples)
+
+
+def _resting_place(
+    plant: Plant, world: Map, radius: float, place: ArrayLike, kind: NoPlanKind
+) -> Array:
+    point = finite_array(place, f"The {kind}", 1)
+    if len(point) != 2:
+        raise InputError(f"The {kind} must be x and y, not {point.tolist()}.")
+    x, y = point.tolist()
+    if world.clearance(x, y, radius + 1) <= radius:
+        raise NoPlanError(f"The {kind} at ({x:.2f}, {y:.2f}) is not in free space.", kind, (x, y))
+    try:
+        plant.steady_state(point)
+    except NotCertifiableError as error:
+        raise NoPlanError(f"The plant cannot rest at the {kind}. {error}", kind, (x, y)) from error
+    return point

@@ -1,0 +1,1 @@
+"""The paper's mathematics: LMIs, their exact check, and the interpolated gain. No robot."""

@@ -1,0 +1,1 @@
+"""The paper's tree of cells, for any plant. It only proposes."""

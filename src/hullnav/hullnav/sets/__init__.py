@@ -1,0 +1,1 @@
+"""A wheeled base's certified sets, and their cache."""
