@@ -32,5 +32,5 @@ def test_links_make_targets_and_named_modules_exist(page):
         assert not anchor or anchor in anchors(target), anchor
     targets = re.findall(r"^([a-z-]+):", text_of(ROOT / "Makefile"), re.MULTILINE)
     assert set(re.findall(r"(?:^|`)make ([a-z-]+)", text, re.MULTILINE)) <= set(targets)
-    for module in re.findall(r"`((?:log|model|cell|plan|command|maps)/\w+\.py)`", text):
+    for module in re.findall(r"`((?!tests|examples|launch|benchmarks)[a-z]+/\w+\.py)`", text):
         assert (ROOT / "src" / "hullnav" / "hullnav" / module).exists(), module

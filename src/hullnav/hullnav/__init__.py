@@ -1,10 +1,12 @@
-"""Safe motion planning from data: log → model → cell → plan → command.
+"""Safe motion planning from data: log → model → sets → plan → command.
 
 The names here and in `hullnav.plants` are the public interface. They load on first use, so that a
 robot that only tracks needs numpy alone.
 """
 
+import ast
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -37,35 +39,15 @@ if TYPE_CHECKING:
     from hullnav.sim.trip import collect as collect
     from hullnav.sim.trip import simulate as simulate
 
-_MODULES = {
-    "drive.run": ("load_run",),
-    "drive.tracker": ("Tracker",),
-    "driver": ("Command",),
-    "errors": (
-        "HullnavError",
-        "HullnavWarning",
-        "InputError",
-        "NoPlanError",
-        "NotCertifiableError",
-        "SolverError",
-        "VerificationError",
-    ),
-    "log.csv_log": ("save_log",),
-    "log.excitation": ("Excitation",),
-    "log.load": ("load_log",),
-    "log.log": ("Log",),
-    "maps.load": ("load_map",),
-    "maps.map": ("Map",),
-    "model.model": ("Model", "load_model"),
-    "model.learning": ("learn",),
-    "plan.plan": ("Plan", "load_plan"),
-    "planner.planner": ("Planner",),
-    "plan.verification": ("verify",),
-    "robot": ("Robot", "load_robot"),
-    "sim.simulator": ("SimulatorSettings",),
-    "sim.trip": ("collect", "simulate"),
-}
-_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+
+def _read_homes() -> dict[str, str]:
+    """Return each public name's module, from the imports above, so that they are listed once."""
+    statements = ast.walk(ast.parse(Path(__file__).read_text(encoding="utf-8")))
+    imports = (each for each in statements if isinstance(each, ast.ImportFrom))
+    return {name.name: str(each.module) for each in imports for name in each.names if name.asname}
+
+
+_HOMES = _read_homes()
 
 if not TYPE_CHECKING:
     __all__ = sorted(_HOMES)
@@ -74,7 +56,7 @@ if not TYPE_CHECKING:
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'hullnav' has no attribute {name!r}")
-    return getattr(import_module(f"hullnav.{_HOMES[name]}"), name)
+    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from hullnav.arrays import Array, rotation
 from hullnav.driver import PERIOD
 from hullnav.model.model import HEADING_AUTHORITY, Model
-from hullnav.sets.base_cell import BaseCell
+from hullnav.sets.cell import Cell
 
 
 def brake(model: Model, v: float, omega: float) -> tuple[float, float]:
@@ -41,7 +41,7 @@ class BrakingCheck:
     A level is the factor by which the resting set must be scaled to hold something.
     """
 
-    def __init__(self, model: Model, cell: BaseCell) -> None:
+    def __init__(self, model: Model, cell: Cell) -> None:
         self.cell = cell
         self._periods_per_speed = 1 / (PERIOD * model.envelope.speed_change)
         self._periods_per_yaw_rate = 1 / (PERIOD * model.envelope.yaw_rate_change)

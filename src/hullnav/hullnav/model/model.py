@@ -23,7 +23,7 @@ from hullnav.model.envelope import Envelope, require_within
 from hullnav.robot import Robot
 
 _FORMAT_VERSION = 2
-_ROBOT_FIELDS_OF_FORMAT_2 = ("heading_error", "min_turning_radius", "laser_mask")
+_ROBOT_FIELDS_OF_FORMAT_2 = ("heading_error", "min_turning_radius", "laser_mask", "height")
 MAX_LATENCY = 1.0
 
 HEADING_AUTHORITY = (0.3, 0.35, 0.02)

@@ -5,18 +5,18 @@ import numpy as np
 from hullnav.arrays import Array, Mask, Pose, point_ahead
 from hullnav.model.model import Gear
 from hullnav.plan.plan import Goal
-from hullnav.sets.base_cell import BaseCell
+from hullnav.sets.cell import Cell
 
 _GOAL_SLACK = 0.04
 """Metres by which the centre may miss a goal when only the steering point can reach it."""
 
 
-def has_room(cell: BaseCell, points: Array) -> Mask:
+def has_room(cell: Cell, points: Array) -> Mask:
     """Tell where a resting state plus the α-scaled set still lies in the cell."""
     return np.asarray(cell.resting_gauge(points) <= 1 - cell.certificate.settling)
 
 
-def can_enter(cell: BaseCell, points: Array, gear: Gear) -> Mask:
+def can_enter(cell: Cell, points: Array, gear: Gear) -> Mask:
     """Tell where a robot whose steering point in `gear` rests there is inside `cell`.
 
     A change of gear shifts the steering point by the change in d, along any heading.

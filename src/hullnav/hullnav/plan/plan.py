@@ -19,7 +19,7 @@ from hullnav.maps.map import Map
 from hullnav.model.model import Model
 from hullnav.plan.polyline import distances_along
 from hullnav.proof.certificate import Certificate
-from hullnav.sets.base_cell import BaseCell, base_problem
+from hullnav.sets.cell import Cell, cell_problem
 
 _FORMAT_VERSION = 2
 
@@ -40,7 +40,7 @@ class Chain:
         samples: How many candidates the planner drew or tried.
     """
 
-    cells: tuple[BaseCell, ...]
+    cells: tuple[Cell, ...]
     route: Array
     handovers: tuple[int, ...]
     samples: int
@@ -154,9 +154,9 @@ def _decode(document: dict[str, Any], source: str) -> Plan:
             number = _index(entry["certificate"], len(stored), "certificate")
             key = (number, gear, region.half_length, region.half_width)
             if key not in certificates:
-                problem = base_problem(model, gear, region.half_length, region.half_width)
+                problem = cell_problem(model, gear, region.half_length, region.half_width)
                 certificates[key] = Certificate.from_dict(stored[number], problem)
-            cells.append(BaseCell(region, certificates[key], gear))
+            cells.append(Cell(region, certificates[key], gear))
         return Plan(
             tuple(cells),
             route,

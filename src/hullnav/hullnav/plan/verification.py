@@ -12,7 +12,7 @@ from hullnav.model.model import Model
 from hullnav.plan.handover import can_enter, goal_depth, has_room, steering_point
 from hullnav.plan.plan import Plan
 from hullnav.proof.certificate import Certificate
-from hullnav.sets.base_cell import BaseCell, base_problem
+from hullnav.sets.cell import Cell, cell_problem
 
 _ROUNDING = 1e-6
 """Metres. Distances are computed in floats, whose error is far below this on any map."""
@@ -76,11 +76,11 @@ def verify_geometry(plan: Plan, world: Map) -> None:
             raise VerificationError(f"The route leaves cell {number}.")
 
 
-def _verify_certificate(model: Model, cell: BaseCell, number: int) -> None:
+def _verify_certificate(model: Model, cell: Cell, number: int) -> None:
     try:
         if cell.gear not in model.gears:
             raise VerificationError("its gear is not the model's")
-        problem = base_problem(model, cell.gear, cell.region.half_length, cell.region.half_width)
+        problem = cell_problem(model, cell.gear, cell.region.half_length, cell.region.half_width)
         replace(cell.certificate, problem=problem).check()
     except VerificationError as error:
         raise VerificationError(f"Cell {number} is not certified: {error}.") from error

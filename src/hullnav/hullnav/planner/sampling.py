@@ -15,15 +15,15 @@ from hullnav.plan.handover import goal_depth, has_room, steering_point
 from hullnav.plan.plan import Chain, Goal
 from hullnav.search.transitions import Berth
 from hullnav.search.tree import Search, search_tree
-from hullnav.sets.base_cell import BaseCell
 from hullnav.sets.catalogue import SIZES, Catalogue
+from hullnav.sets.cell import Cell
 
 _SHARP_TURN = 0.8
 _BEND_RADIUS = 0.6
 
 
 @dataclass(frozen=True)
-class _BaseCells:
+class _GearCells:
     catalogue: Catalogue
     gear: Gear
     goal_depth: float
@@ -33,17 +33,17 @@ class _BaseCells:
     def clearance(self) -> float:
         return self.catalogue.model.clearance(self.gear)
 
-    def cell(self, region: Box, hull: bool) -> BaseCell | None:
+    def cell(self, region: Box, hull: bool) -> Cell | None:
         return self.catalogue.cell(self.gear, region, hull=hull)
 
-    def berth(self, cell: BaseCell) -> Berth:
+    def berth(self, cell: Cell) -> Berth:
         proof = cell.certificate
         return Berth(cell.region, proof.shapes, proof.resting_set, 1 - proof.settling)
 
-    def has_room(self, cell: BaseCell, point: Array) -> bool:
+    def has_room(self, cell: Cell, point: Array) -> bool:
         return bool(has_room(cell, point))
 
-    def can_finish(self, cell: BaseCell, goal: Array) -> bool:
+    def can_finish(self, cell: Cell, goal: Array) -> bool:
         return self.has_room(cell, goal) and bool(cell.depth(goal) > self.goal_depth)
 
 
@@ -77,7 +77,7 @@ def sample_chain(
     gear = catalogue.model.gears[0]
     centre, first, last = np.array(start[:2]), steering_point(start, gear), np.array(goal[:2])
     branch = search_tree(
-        _BaseCells(catalogue, gear, goal_depth(goal, gear)),
+        _GearCells(catalogue, gear, goal_depth(goal, gear)),
         world,
         first,
         last,

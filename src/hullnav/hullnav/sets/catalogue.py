@@ -11,8 +11,8 @@ from hullnav.errors import NotCertifiableError, SolverError
 from hullnav.maps.box import Box
 from hullnav.model.model import Gear, Model
 from hullnav.proof.certificate import Certificate
-from hullnav.sets.base_cell import BaseCell, base_problem
 from hullnav.sets.cache import DiskCache, default_cache_folder
+from hullnav.sets.cell import Cell, cell_problem
 
 SIZES = tuple(0.025 * 2 ** (step / 2) for step in range(24))
 """The half-sizes that cells come in, in metres: 0.025 to 72."""
@@ -44,7 +44,7 @@ class Catalogue:
         }
         self._known: dict[str, Certificate | None] = {}
 
-    def cell(self, gear: Gear, region: Box, hull: bool = True) -> BaseCell | None:
+    def cell(self, gear: Gear, region: Box, hull: bool = True) -> Cell | None:
         """Return a cell in `region`, shrunk about its centre to a stock shape, if one certifies.
 
         Args:
@@ -63,7 +63,7 @@ class Catalogue:
         if certificate is None:
             return None
         region = replace(region, half_length=SIZES[length], half_width=SIZES[width])
-        return BaseCell(region, certificate, gear)
+        return Cell(region, certificate, gear)
 
     def likely_settling(self, gear: Gear, aspect: float) -> float:
         """Guess α for a length-to-width ratio. It only steers which shapes are tried."""
@@ -72,7 +72,7 @@ class Catalogue:
     def _certificate(self, gear: Gear, length: int, width: int, hull: bool) -> Certificate | None:
         name = f"{self.model.gears.index(gear)}-{length}-{width}-{2 if hull else 1}"
         if name not in self._known:
-            problem = base_problem(self.model, gear, SIZES[length], SIZES[width])
+            problem = cell_problem(self.model, gear, SIZES[length], SIZES[width])
             certificate = self._disk.read(name, problem)
             if certificate is None:
                 try:
@@ -97,7 +97,7 @@ class Catalogue:
         for pace in _PACES:
             try:
                 return synthesise(
-                    base_problem(self.model, gear, half_length, half_width),
+                    cell_problem(self.model, gear, half_length, half_width),
                     np.array([half_length, half_width, speed, speed]),
                     np.full(2, acceleration),
                     [1 - pace * speed * PERIOD / half_length],

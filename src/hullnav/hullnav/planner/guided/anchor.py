@@ -9,8 +9,8 @@ from hullnav.arrays import Array
 from hullnav.maps.box import Box
 from hullnav.model.model import Gear
 from hullnav.planner.guided.field import OUTLINE_ERROR, ClearanceField
-from hullnav.sets.base_cell import BaseCell
 from hullnav.sets.catalogue import SIZES, Catalogue
+from hullnav.sets.cell import Cell
 
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 _HALF_SIZES = SIZES[:8]
@@ -28,7 +28,7 @@ _ROOM_ENOUGH = 0.12
 class Anchor:
     """A cell that holds `point`, and a score by which more room is better."""
 
-    cell: BaseCell
+    cell: Cell
     point: Array
     score: float
 

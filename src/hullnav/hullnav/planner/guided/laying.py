@@ -9,8 +9,8 @@ from hullnav.model.model import Gear
 from hullnav.plan.handover import can_enter, has_room
 from hullnav.planner.guided.field import ClearanceField
 from hullnav.planner.guided.fitting import LONGEST_STEP, SPACING, candidates
-from hullnav.sets.base_cell import BaseCell
 from hullnav.sets.catalogue import SIZES, Catalogue
+from hullnav.sets.cell import Cell
 
 _CAUTIONS = (0.0, 0.3, 0.6)
 _WINDOW = int(2.5 * SIZES[LONGEST_STEP] / SPACING)
@@ -47,7 +47,7 @@ class Layer:
         self._tightest = min(self._gears, key=model.clearance)
         if tight_only:
             self._gears = [self._tightest]
-        self.cells: list[BaseCell] = []
+        self.cells: list[Cell] = []
         self.handovers: list[int] = []
         self.samples = 0
         self.node = 0
@@ -55,10 +55,10 @@ class Layer:
 
     def lay(
         self,
-        first: BaseCell | None,
-        last: BaseCell | None,
-        holds_start: Callable[[BaseCell], bool],
-        holds_goal: Callable[[BaseCell], bool],
+        first: Cell | None,
+        last: Cell | None,
+        holds_start: Callable[[Cell], bool],
+        holds_goal: Callable[[Cell], bool],
     ) -> bool:
         """Return whether the goal was reached. `first` and `last` are used only if needed."""
         cell = self._next_cell(holds_start, holds_goal) or first
@@ -81,10 +81,10 @@ class Layer:
                 self.node = origin + max(onward, default=0)
         return False
 
-    def _entered_from(self, previous: BaseCell) -> Callable[[BaseCell], bool]:
+    def _entered_from(self, previous: Cell) -> Callable[[Cell], bool]:
         return lambda cell: bool(can_enter(cell, self.route[self.node], previous.gear))
 
-    def _append(self, cell: BaseCell) -> None:
+    def _append(self, cell: Cell) -> None:
         if self.cells:
             self.handovers.append(self.node)
         self.cells.append(cell)
@@ -92,10 +92,10 @@ class Layer:
 
     def _next_cell(
         self,
-        admits: Callable[[BaseCell], bool],
-        holds_goal: Callable[[BaseCell], bool],
+        admits: Callable[[Cell], bool],
+        holds_goal: Callable[[Cell], bool],
         present: Gear | None = None,
-    ) -> BaseCell | None:
+    ) -> Cell | None:
         window = slice(self.node, self.node + _WINDOW)
         ahead, clearances = self.route[window], self._clearances[window]
         # A robot that backs out of a tight spot goes on backing until there is room to turn.
@@ -115,7 +115,7 @@ class Layer:
                         return cell
         return None
 
-    def _covered(self, cell: BaseCell) -> Array:
+    def _covered(self, cell: Cell) -> Array:
         """Return the route from the node on, for as long as it stays well inside the cell."""
         points = self.route[
             self.node : self.node + int(2.5 * cell.region.half_length / SPACING) + 3
@@ -124,7 +124,7 @@ class Layer:
         outside = np.flatnonzero(levels > max(_ROUTE_LEVEL, levels[0]))
         return points[: outside[0] if len(outside) else None]
 
-    def _onward_nodes(self, cell: BaseCell, covered: Array) -> list[int]:
+    def _onward_nodes(self, cell: Cell, covered: Array) -> list[int]:
         """Return the indices in `covered` at which the cell could hand over, in order."""
         usable = has_room(cell, covered)
         if cell.gear in self._gears and cell.gear != self._tightest:
@@ -137,7 +137,7 @@ class Layer:
         usable[0] &= len(self.cells) == 1 and cell is self.cells[0]
         return list(np.flatnonzero(usable).tolist())
 
-    def _finish(self, cell: BaseCell, covered: Array, last: BaseCell) -> bool:
+    def _finish(self, cell: Cell, covered: Array, last: Cell) -> bool:
         """Hand over to the goal's own cell if it overlaps this one, and go straight from there."""
         if len(self.route) - self.node - len(covered) > 3 * last.region.half_length / SPACING:
             return False

@@ -19,8 +19,8 @@ from hullnav.planner.guided.fitting import SPACING
 from hullnav.planner.guided.laying import Layer
 from hullnav.planner.guided.roadmap import Roadmap
 from hullnav.planner.guided.smoothing import smooth
-from hullnav.sets.base_cell import BaseCell
 from hullnav.sets.catalogue import SIZES, Catalogue
+from hullnav.sets.cell import Cell
 
 _LEAST_SLACK = math.sqrt(2) * SIZES[0] + OUTLINE_ERROR + 0.01
 """Metres beyond the tightest gear's clearance in which the smallest cell fits at any angle."""
@@ -78,11 +78,11 @@ class GuidedSearch:
         source = origin if first is None else first.cell.region.centre
         sink = target if last is None else last.cell.region.centre
 
-        def holds_start(cell: BaseCell) -> bool:
+        def holds_start(cell: Cell) -> bool:
             points = np.array([origin, steering_point(start, cell.gear)])
             return bool(cell.depth(points).min() >= _START_DEPTH)
 
-        def holds_goal(cell: BaseCell) -> bool:
+        def holds_goal(cell: Cell) -> bool:
             needed = abs(cell.gear.distance) + 2 * _GOAL_SPARE
             if last is not None:
                 spare = float(last.cell.depth(target)) - goal_depth(goal, last.cell.gear)
