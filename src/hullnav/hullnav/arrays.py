@@ -28,3 +28,18 @@ def rotation(yaw: float) -> Array:
     """Return the 2×2 matrix that takes vectors from a frame turned by `yaw` to its parent."""
     cos, sin = math.cos(yaw), math.sin(yaw)
     return np.array([[cos, -sin], [sin, cos]])
+
+
+def window_max(values: Array, edges: Array, back: float | Array, ahead: float | Array) -> Array:
+    """Return, for each of n intervals, the largest of the (n, ...) values within reach of it.
+
+    Args:
+        values: One for each interval.
+        edges: (n + 1,) of the intervals, rising.
+        back: How far before an interval's start to look.
+        ahead: How far past its end.
+    """
+    first = np.searchsorted(edges[1:], edges[:-1] - back)
+    stop = np.searchsorted(edges[:-1], edges[1:] + ahead, side="right")
+    padded = np.concatenate([values, values[-1:]])
+    return np.asarray(np.maximum.reduceat(padded, np.column_stack([first, stop]).ravel())[::2])

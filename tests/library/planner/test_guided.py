@@ -2,11 +2,11 @@ import math
 
 import numpy as np
 import pytest
-from hullnav.plan.guided import roadmap
 
 import hullnav
 from hullnav.maps.box import Box
 from hullnav.maps.map import Grid, Map
+from hullnav.planner.guided import roadmap
 from hullnav.planner.guided.field import ClearanceField
 from hullnav.proof import synthesis
 from tests.unicycle import block, two_rooms

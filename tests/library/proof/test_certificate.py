@@ -22,7 +22,7 @@ from hullnav.sets.catalogue import Catalogue
 
 GEAR = Gear("cruise", 0.12, 0.85, 0.08, 0.3, 0.006, 0.08, 1.0)
 GAIN = np.array([[1.0, 0.0], [0.0, 0.0], [0.0, 1.0]])
-MODEL = Model(ROSBOT2R, GAIN, 0.1, Envelope(0.85, 2.0, 1.0, 0.9, 3.6), (GEAR,))
+MODEL = Model(ROSBOT2R, GAIN, 0.1, Envelope(0.85, 2.0, 1.0, 0.9, 3.6, 0.9, 3.6), (GEAR,))
 
 
 def base_certificate(folder, half_length, half_width, hull):

@@ -25,6 +25,7 @@ class Envelope:
         braking: How fast |v| may fall, m/s².
         yaw_braking: How fast |ω| may fall, rad/s².
         turning_radius: The least |v / ω|, m; 0 if the base turns on the spot.
+        steering_rate: How fast ω / v may change, 1/(m s). It binds only a base that does not.
         reverse: The same for driving backwards, if the log shows that.
     """
 
@@ -36,6 +37,7 @@ class Envelope:
     braking: float
     yaw_braking: float
     turning_radius: float = 0.0
+    steering_rate: float = 1e3
     reverse: "Envelope | None" = None
 
     @property
@@ -79,6 +81,7 @@ class Envelope:
             ("yaw_acceleration", 1e-3, robot.max_yaw_acceleration),
             ("yaw_braking", 1e-3, robot.max_yaw_acceleration),
             ("turning_radius", robot.min_turning_radius, 1e3),
+            ("steering_rate", 1e-3, 1e3),
         ):
             require_within(f"{name} {key}", getattr(self, key), least, most)
         if self.reverse:

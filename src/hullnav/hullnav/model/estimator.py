@@ -24,6 +24,24 @@ _HEADING_MEMORY = (0.2, 0.4)
 
 _MAX_REPEATS = 3
 
+HISTORY_LENGTH = math.ceil((MAX_LATENCY + STALE_AFTER) / PERIOD) * 3
+
+
+class Freshness:
+    """Tells a held sample from a new one. A pose that stays frozen is believed."""
+
+    def __init__(self) -> None:
+        self._pose: Pose | None = None
+        self._stamp = -math.inf
+        self._repeats = 0
+
+    def is_new(self, pose: Pose, stamp: float) -> bool:
+        """Take in the next measurement."""
+        self._repeats = self._repeats + 1 if pose == self._pose else 0
+        repeat = stamp <= self._stamp or 0 < self._repeats <= _MAX_REPEATS
+        self._pose, self._stamp = pose, stamp
+        return not repeat
+
 
 class Reading(NamedTuple):
     """What one measurement showed.
@@ -66,11 +84,8 @@ class Estimator:
     def __init__(self, model: Model, gear: Gear, time: float, pose: Pose) -> None:
         self._gain: list[list[float]] = model.gain.tolist()
         self._latency = model.latency
-        length = math.ceil((MAX_LATENCY + STALE_AFTER) / PERIOD) * 3
-        self._history = deque([_Moment(time, *pose, 0.0, 0.0, 0.0, gear)], maxlen=length)
-        self._last_pose: Pose | None = None
-        self._last_stamp = -math.inf
-        self._repeats = 0
+        self._history = deque([_Moment(time, *pose, 0.0, 0.0, 0.0, gear)], maxlen=HISTORY_LENGTH)
+        self._freshness = Freshness()
         self._heading_error = 0.0
         self._offset = (0.0, gear.offset_bound)
 
@@ -149,7 +164,7 @@ class Estimator:
         overrun = time - before.time - PERIOD
         slip_x, slip_y, slip_yaw = overrun * w_x, overrun * w_y, overrun * turning
         move_x, move_y, turn = slip_x, slip_y, slip_yaw
-        fresh = pose is not None and not self._is_repeat(pose, measured_at)
+        fresh = pose is not None and self._freshness.is_new(pose, measured_at)
         if pose is not None and fresh:
             error_x, error_y, self._heading_error = self._compare(pose, measured_at - self._latency)
             share = min(PERIOD * math.hypot(RESTING_RATE, speed / gear.memory), 1.0)
@@ -174,13 +189,6 @@ class Estimator:
             gear,
         )
         return Reading(residual, bound, *self._offset, speed, self._heading_error, fresh)
-
-    def _is_repeat(self, pose: Pose, measured_at: float) -> bool:
-        """Tell a held sample from a new one. A pose that stays frozen is believed."""
-        self._repeats = self._repeats + 1 if pose == self._last_pose else 0
-        repeat = measured_at <= self._last_stamp or 0 < self._repeats <= _MAX_REPEATS
-        self._last_pose, self._last_stamp = pose, measured_at
-        return repeat
 
     def _compare(self, pose: Pose, time: float) -> Pose:
         """Record the offset from the estimate at `time`; return the part not yet corrected."""

@@ -49,7 +49,7 @@ def fit_gears(model: Model, stretches: list[Stretch]) -> tuple[list[GearEvidence
     fitted: list[GearEvidence] = []
     refusals: list[str] = []
     if not model.envelope.spins:
-        return fitted, ["A steering point needs a base that turns on the spot."]
+        return fitted, ["No gears: the paper's cells need a base that turns on the spot."]
     for name, radii, top_speed in _GEARS:
         if (envelope := model.envelope.towards(radii)) is None:
             continue

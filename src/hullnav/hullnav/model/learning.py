@@ -9,16 +9,17 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import binary_dilation
 
-from hullnav.arrays import Mask
+from hullnav.arrays import Array, Mask
 from hullnav.driver import PERIOD
 from hullnav.errors import HullnavWarning, InputError, NotCertifiableError
 from hullnav.log.log import Log
 from hullnav.model.gears import GearEvidence, fit_gears
+from hullnav.model.lane_learning import LaneEvidence, fit_lanes
 from hullnav.model.limiter import Limiter, fit_limiters, fit_timeout
 from hullnav.model.manoeuvres import Manoeuvres
 from hullnav.model.model import MAX_LATENCY, Model
 from hullnav.model.response import Response, fit_response
-from hullnav.model.stretch import Stretch, motion_weights, runs, stretches_of
+from hullnav.model.stretch import MIN_STEPS, Stretch, motion_weights, runs, stretches_of
 from hullnav.robot import Robot, load_robot
 
 _MIN_SECONDS = 20.0
@@ -47,6 +48,7 @@ class Evidence:
     stretches: list[Stretch]
     response: Response
     gears: list[GearEvidence]
+    lanes: LaneEvidence | None
 
 
 def learn(logs: Log | Sequence[Log], robot: Robot | str | Path = "rosbot2r") -> Model:
@@ -88,20 +90,36 @@ def _study(stretches: list[Stretch], notes: list[str], causes: list[str], robot:
         causes += dict.fromkeys(manoeuvres.findings)
     _require_few_outliers(stretches, np.concatenate(response.outliers), _MAX_EXCUSED_SHARE)
     _require_few_outliers(stretches, np.concatenate(response.outliers) & ~manoeuvres.excused)
-    clean = [
-        part
-        for stretch, outliers in zip(stretches, response.outliers, strict=True)
-        for part in stretch.parts(~binary_dilation(outliers, iterations=_OUTLIER_SKIRT))
-    ]
+    clean, errors = _without_outliers(stretches, response)
     _require_length(clean)
     model = Model(robot, response.gain, max(response.latency, 0.0), envelope, ())
     gears, refusals = fit_gears(model, clean)
-    if not any(model.direction(each.gear) > 0 for each in gears):
-        raise NotCertifiableError(f"no steering point has usable bounds. {' '.join(refusals[:2])}")
+    model = replace(model, gears=tuple(each.gear for each in gears))
+    try:
+        lanes = fit_lanes(model, clean, errors)
+    except NotCertifiableError as error:
+        lanes, refusals = None, [f"No lanes: {error}.", *refusals]
+    if not (lanes or model.has_cells):
+        raise NotCertifiableError(f"it gives no usable bounds. {' '.join(refusals[:3])}")
     findings = (*notes, *causes, *_doubts(model), *refusals)
-    model = replace(model, gears=tuple(each.gear for each in gears), findings=findings)
+    model = replace(model, findings=findings, lanes=lanes.bounds if lanes else None)
     model.check()
-    return Evidence(model, stretches, response, gears)
+    return Evidence(model, stretches, response, gears, lanes)
+
+
+def _without_outliers(
+    stretches: list[Stretch], response: Response
+) -> tuple[list[Stretch], list[Array]]:
+    """Return the parts between the outliers, and for each the motion that is left unexplained."""
+    parts, errors, first = [], [], 0
+    for stretch, outliers in zip(stretches, response.outliers, strict=True):
+        error = stretch.body_steps() - response.expected[first : first + len(outliers)]
+        first += len(outliers)
+        for rows in runs(~binary_dilation(outliers, iterations=_OUTLIER_SKIRT)):
+            if rows.stop - rows.start >= MIN_STEPS:
+                parts.append(stretch.part(rows))
+                errors.append(error[rows][:-1])
+    return parts, errors
 
 
 def _gather(logs: Sequence[Log]) -> tuple[list[Stretch], list[str], list[str]]:

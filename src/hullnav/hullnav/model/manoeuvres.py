@@ -241,7 +241,9 @@ class Manoeuvres:
         expected, motion = self._expected[rows, axis], self._motion[rows, axis]
         total = float(np.abs(expected).sum())
         # Less motion than this cannot be told from the pose's noise.
-        return total < 0.2 or _OBEDIENT[0] <= motion @ np.sign(expected) / total <= _OBEDIENT[1]
+        return (
+            total < 0.2 or _OBEDIENT[0] <= float(motion @ np.sign(expected)) / total <= _OBEDIENT[1]
+        )
 
     def _excuse(self, rows: Mask) -> None:
         self.excused |= spread(rows, 10, self._settling + 5) > 0

@@ -1,8 +1,9 @@
-"""The learnt model of a differential or skid-steer base."""
+"""The learnt model of a wheeled base."""
 
 import math
 import warnings
 from dataclasses import Field, asdict, dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,9 @@ from hullnav.files.documents import (
     read_document,
 )
 from hullnav.files.write import write_atomically
+from hullnav.model.axle import Axle
 from hullnav.model.envelope import Envelope, require_within
+from hullnav.model.lane_bounds import LaneBounds
 from hullnav.robot import Robot
 
 _FORMAT_VERSION = 2
@@ -75,9 +78,10 @@ class Model:
         gain: G, (3, 2): the command (v, ω) causes the body twist (v_x, v_y, ω_z) = G (v, ω).
         latency: τ, seconds from a command to its effect.
         envelope: Where the model holds.
-        gears: The steering points that can be certified.
+        gears: The steering points that can be certified, for cells.
         findings: What the user should know about the log, as sentences.
         version: The format that it was learnt in, and is saved in.
+        lanes: The bounds for lanes and spins, if the log supports them.
     """
 
     robot: Robot
@@ -87,11 +91,27 @@ class Model:
     gears: tuple[Gear, ...]
     findings: tuple[str, ...] = ()
     version: int = _FORMAT_VERSION
+    lanes: LaneBounds | None = None
+
+    @cached_property
+    def axle(self) -> Axle:
+        """The frame that lanes steer."""
+        return Axle.of(self.gain)
+
+    @property
+    def lane_tolerance(self) -> Array:
+        """(3,) what a lane adds to its offset bounds, to ride out the localiser's steps."""
+        return np.array([*2 * [self.robot.pose_tolerance], self.robot.heading_error])
 
     @property
     def pivot(self) -> float:
         """Metres ahead of the centre at which the body turns on the spot."""
         return float(-self.gain[1, 1] / self.gain[2, 1])
+
+    @property
+    def has_cells(self) -> bool:
+        """Whether the paper's cells can be certified."""
+        return any(self.direction(gear) > 0 for gear in self.gears)
 
     def steering_map(self, gear: Gear) -> Array:
         """Return M, (2, 2), with which the command u moves p at M u in the body's frame."""
@@ -139,9 +159,14 @@ class Model:
             f"Model of {self.robot.name}: speed gain {self.gain[0, 0]:.3f}, turn gain "
             f"{self.gain[2, 1]:.3f}, latency {self.latency:.2f} s",
             f"Covered: {self.envelope.summary()}",
-            "gear          d [m]   rho  delta [m/s]  held out  offset [m]  clearance [m]  "
-            "speed [m/s]: aligned, any heading",
         ]
+        if self.lanes:
+            lines.append(self.lanes.summary())
+        if self.gears:
+            lines.append(
+                "gear          d [m]   rho  delta [m/s]  held out  offset [m]  clearance [m]  "
+                "speed [m/s]: aligned, any heading"
+            )
         lines += [
             f"{gear.name:<12} {gear.distance:6.3f} {gear.growth:5.2f} {gear.floor:12.4f} "
             f"{gear.coverage:9.1%} {gear.offset_bound:11.3f} {self.clearance(gear):14.3f}  "
@@ -164,7 +189,7 @@ class Model:
             "envelope": self.envelope.to_dict(self.version),
             "gears": [asdict(gear) for gear in self.gears],
             "findings": list(self.findings),
-        }
+        } | ({"lanes": self.lanes and self.lanes.to_dict()} if self.version > 1 else {})
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Model":
@@ -184,6 +209,7 @@ class Model:
             ),
             tuple(str(finding) for finding in data["findings"]),
             version,
+            LaneBounds.from_dict(data["lanes"]) if version > 1 and data["lanes"] else None,
         )
         model.check()
         if version == 1:
@@ -212,8 +238,12 @@ class Model:
                 require_within(f"{gear.name} {name}", getattr(gear, name), 1e-6, 1e3)
             if np.linalg.cond(self.steering_map(gear)) > 1e4:
                 raise InputError(f"the {gear.name} steering point cannot be moved sideways")
-        if not any(self.direction(gear) > 0 for gear in self.gears):
-            raise InputError("the model has no forward gear")
+        if self.lanes:
+            self.lanes.check()
+            require_within("the turn gain", float(self.gain[2, 1]), 0.05, 20.0)
+            require_within("the speed gain", self.axle.speed_gain, 0.05, 20.0)
+        elif not self.has_cells:
+            raise InputError("the model has no lanes and no forward gear")
 
     def save(self, path: str | Path) -> None:
         """Write the model as JSON, atomically."""

@@ -24,6 +24,7 @@ _SMALLEST_MARGIN = 2e-7
 # A hull that reaches its directions with needles would hold nothing else.
 _THICKNESS_WEIGHT = 0.5
 _SETTLING_WEIGHT = 1.0
+_TRACE_WEIGHT = 0.003
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class _Dimensions:
     input_limits: tuple[int, ...]
     directions: int
     rotate: bool
+    widths: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,7 @@ class _Programme:
         self.pushes = [cp.Parameter(nonneg=True) for _ in size.channels]
         self.state_limits = [cp.Parameter((rows * rows, n * n)) for rows in size.state_limits]
         self.input_limits = [cp.Parameter((rows, m)) for rows in size.input_limits]
+        self.widths = cp.Parameter((size.widths, n * n)) if size.widths else None
         self.directions = [cp.Parameter((n, 1)) for _ in range(size.directions)]
 
         self.shapes = [cp.Variable((n, n), symmetric=True) for _ in range(count)]
@@ -72,11 +75,14 @@ class _Programme:
         constraints.append(self.settling_squared <= self.max_settling)
         for j in range(count):
             constraints += self._invariance(j) + self._limits(j)
-        objective -= _SETTLING_WEIGHT * self.settling_squared
+        if self.widths is None:
+            objective -= _SETTLING_WEIGHT * self.settling_squared
         self.problem = cp.Problem(cp.Maximize(objective), constraints)
 
     def _objective(self) -> tuple[Any, list[Any]]:
         """Volume for one ellipsoid; for a hull, the reach θ_j with θ_j d_j in ellipsoid j."""
+        if self.widths is not None:
+            return self._narrowness()
         if not self.directions:
             return cp.log_det(self.shapes[0]) / 2, []
         reach, thickness = cp.Variable(len(self.directions)), cp.Variable()
@@ -86,6 +92,15 @@ class _Programme:
             constraints.append(cp.bmat([[np.ones((1, 1)), tip.T], [tip, shape]]) >> 0)
             constraints.append(shape >> thickness * np.eye(self.size.states))
         return 2 * cp.sum(reach) / len(self.directions) + _THICKNESS_WEIGHT * thickness, constraints
+
+    def _narrowness(self) -> tuple[Any, list[Any]]:
+        """The least squared width along given rows, with d_j in ellipsoid j."""
+        width, constraints = cp.Variable(), []
+        for shape, direction in zip(self.shapes, self.directions, strict=True):
+            constraints.append(cp.bmat([[np.ones((1, 1)), direction.T], [direction, shape]]) >> 0)
+            constraints.append(self.widths @ cp.vec(shape, order="F") <= width)
+        # The trace settles what the widths leave free.
+        return -width - _TRACE_WEIGHT * sum(cp.trace(shape) for shape in self.shapes), constraints
 
     def _invariance(self, j: int) -> list[Any]:
         n, shape, multipliers = self.size.states, self.shapes[j], self.multipliers[j]
@@ -170,7 +185,12 @@ _compiled = lru_cache(maxsize=32)(_Programme)
 
 
 def solve_programme(
-    problem: Problem, directions: Array, contraction: float, max_settling: float, rotate: bool
+    problem: Problem,
+    directions: Array,
+    contraction: float,
+    max_settling: float,
+    rotate: bool,
+    widths: Array | None = None,
 ) -> Solution:
     """Solve a well-scaled problem: for one ellipsoid if there are no (J, n) directions."""
     system = problem.system
@@ -183,8 +203,11 @@ def solve_programme(
             tuple(len(limit.matrix) for limit in problem.input_limits),
             len(directions),
             rotate,
+            0 if widths is None else len(widths),
         )
     )
     with programme.lock:
         programme.load(problem, directions, contraction, max_settling)
+        if programme.widths is not None and widths is not None:
+            programme.widths.value = np.array([np.kron(row, row) for row in widths])
         return programme.solve()

@@ -22,6 +22,7 @@ def synthesise(
     directions: Array | None = None,
     rotate: bool = False,
     max_settling: float = 0.9,
+    widths: Array | None = None,
 ) -> Certificate:
     """Return the best certificate that passes the exact check.
 
@@ -34,6 +35,8 @@ def synthesise(
             one ellipsoid of largest volume is sought.
         rotate: Map each ellipsoid into the next, as the paper does, instead of into itself.
         max_settling: The largest α to accept.
+        widths: (r, n) rows w. The hull then holds the directions, and is the one whose largest
+            |w ζ| is least.
 
     Raises:
         NotCertifiableError: No λ gives a certificate; `SolverError` if the solver broke down
@@ -44,11 +47,12 @@ def synthesise(
     scaling = _Scaling.of(problem, state_scale, input_scale)
     scaled = scaling.apply(problem)
     targets = np.empty((0, len(state_scale))) if directions is None else directions / state_scale
+    rows = None if widths is None else widths * state_scale
     solutions: list[tuple[float, Solution]] = []
     failures: list[NotCertifiableError] = []
     for contraction in contractions:
         try:
-            solution = solve_programme(scaled, targets, contraction, max_settling, rotate)
+            solution = solve_programme(scaled, targets, contraction, max_settling, rotate, rows)
             solutions.append((contraction, solution))
         except NotCertifiableError as error:
             failures.append(error)

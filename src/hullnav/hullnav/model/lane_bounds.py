@@ -1,0 +1,87 @@
+"""What a log shows of a base for each metre and each radian that it travels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hullnav.arrays import Array
+from hullnav.errors import InputError
+from hullnav.files.documents import array_field, number_field
+from hullnav.model.envelope import require_within
+
+METRES_PER_RADIAN = 0.3
+"""*Travel* is distance plus this times the angle turned, so that a spin travels too."""
+
+LOOK_AHEAD = 0.05
+"""Metres of travel ahead that count towards an offset bound."""
+
+MOST_SLIDE = 0.35
+"""The most by which a step may be lengthened or shortened, as a share; likewise a spin's."""
+
+
+@dataclass(frozen=True, eq=False)
+class LaneBounds:
+    """Rows are along the way (m), across it (m) and in heading (rad).
+
+    Attributes:
+        drift: (3, 3). Over a step of length h, turn ψ and speed v, the estimate is pulled towards
+            the measurements by at most |drift ∘ (h, ψ, v ψ)|.
+        offset: (3, 5). The robot is within |offset ∘ (1, V, Ω, Θ, V Ω)| of the estimate of one
+            latency ago, where V and Ω are the highest |v| and |ω| commanded over the last `memory`
+            of travel, and Θ is the angle turned in it.
+        memory: Metres of travel.
+        coverage: The least share, over all these bounds, of held-out motion that they covered.
+    """
+
+    drift: Array
+    offset: Array
+    memory: float
+    coverage: float
+
+    def drift_over(self, length: Any, turn: Any, speed: Any) -> Array:
+        """Return (..., 3) bounds on the pull over steps."""
+        return _norms(self.drift, length, turn, speed * turn)
+
+    def offset_after(self, speed: Any, yaw_rate: Any, turned: Any) -> Array:
+        """Return (..., 3) bounds on the offset, given V, Ω and Θ."""
+        return _norms(self.offset, 1.0, speed, yaw_rate, turned, speed * yaw_rate)
+
+    def summary(self) -> str:
+        """Return the figures for a slow straight and a slow bend, as a sentence."""
+        cases = [
+            "{}: slip {:.3f} m/m, drift {:.3f} rad/m, offset {:.3f} m and {:.3f} rad".format(
+                name,
+                *self.drift_over(1.0, bend, 0.3)[1:],
+                *self.offset_after(0.3, 0.3 * bend, self.memory * bend)[1:],
+            )
+            for name, bend in (("straight", 0.0), ("in a bend of 1 m", 1.0))
+        ]
+        return f"Lanes at 0.3 m/s, {'; '.join(cases)}; {self.coverage:.1%} of held-out covered"
+
+    def check(self) -> None:
+        """Raise `InputError` if a value is out of range."""
+        for name, table in (("drift", self.drift), ("offset", self.offset)):
+            if not ((table >= 0).all() and (table <= 1e3).all() and (table[:, 0] >= 1e-4).all()):
+                raise InputError(f"the lanes' {name} must be from 0 to 1000, and 0.0001 at rest")
+        require_within("the lanes' memory", self.memory, 0.05, 100.0)
+        require_within("the lanes' coverage", self.coverage, 0.0, 1.0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain data."""
+        tables = {"drift": self.drift.tolist(), "offset": self.offset.tolist()}
+        return tables | {"memory": self.memory, "coverage": self.coverage}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "LaneBounds":
+        """Read what `to_dict` wrote."""
+        return cls(
+            array_field(data["drift"], (3, 3), "drift"),
+            array_field(data["offset"], (3, 5), "offset"),
+            number_field(data["memory"], "memory"),
+            number_field(data["coverage"], "coverage"),
+        )
+
+
+def _norms(table: Array, *features: Any) -> Array:
+    return np.asarray(np.sqrt(np.stack(np.broadcast_arrays(*features), -1) ** 2 @ table.T**2))

@@ -1,0 +1,182 @@
+"""The lanes' and spins' bounds: drift from the log's motion, offsets from replaying it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hullnav.arrays import Array, Mask, window_max
+from hullnav.driver import PERIOD
+from hullnav.errors import NotCertifiableError
+from hullnav.model.axle import Axle, along_arc
+from hullnav.model.lane_bounds import LOOK_AHEAD, METRES_PER_RADIAN, MOST_SLIDE, LaneBounds
+from hullnav.model.model import Model
+from hullnav.model.stretch import Stretch, motion_weights, weighted_quantile
+from hullnav.model.trail import Trail, pull
+from hullnav.proof.residual_bound import fit_residual_bound, held_out
+
+_WINDOWS = (0.5, 1.0)
+"""Metres of travel over which drift is summed, so that pose noise does not swamp it."""
+
+_DRIFT_WIDENING, _OFFSET_WIDENING = 1.3, 1.3
+_LEAST_DRIFT = np.array([[0.08, 0.004, 0.0], [0.012, 0.004, 0.0], [0.025, 0.06, 0.0]])
+"""The estimate keeps this much pull however well the log fits: a gain is never known exactly."""
+
+_LEAST_OFFSET = (0.003, 0.002, 0.003)
+_NOISE_DEVIATIONS = (2.5, 3.6)
+"""How much of a window's error is put down to noise, and how much every offset bound must hold."""
+
+# Bounds are made tight where room is scarce: at a low speed, in gentle bends.
+_TYPICAL_STEP = 1e-2 * np.array([1.0, 0.6, 0.25])
+_TYPICAL_RECENT = np.array([0.35, 0.2, 0.15, 0.08])
+_MIN_COVERAGE = 0.95
+_SHARPEST_SLIDE = 5.0
+_MEMORY = (0.3, 0.8)
+"""Metres, and metres for each second of latency."""
+
+PARTS = ("along", "across", "heading")
+
+
+@dataclass(frozen=True, eq=False)
+class LaneEvidence:
+    """For each period: the (n, 3) offsets, their bounds, and whether it was held out."""
+
+    bounds: LaneBounds
+    offsets: Array
+    allowed: Array
+    held_out: Mask
+
+
+def fit_lanes(model: Model, stretches: list[Stretch], errors: list[Array]) -> LaneEvidence:
+    """Return the bounds, or raise `NotCertifiableError`.
+
+    Args:
+        model: Its gain and latency.
+        stretches: Free of outliers.
+        errors: For each, the (n − 1, 3) body motion that the linear response leaves unexplained.
+    """
+    axle, weights = model.axle, motion_weights(stretches)
+    slips = [_in_axle_frame(axle, each) for each in errors]
+    # The difference of two steps holds three poses' noise, and hardly anything else.
+    jitter = np.abs(np.vstack([np.diff(each, axis=0, prepend=each[:1]) for each in slips]))
+    noise = np.array([weighted_quantile(part, weights, 0.5) for part in jitter.T]) / 1.65
+    drift, drift_coverage = _fit_drift(model, stretches, slips, noise)
+    bounds = LaneBounds(drift, np.zeros((3, 5)), _MEMORY[0] + _MEMORY[1] * model.latency, 1.0)
+
+    offsets = np.abs(np.vstack([_replay(model, bounds, each) for each in stretches]))
+    recent = np.vstack([_recent(axle, bounds.memory, each) for each in stretches])
+    features = np.column_stack([recent, recent[:, 0] * recent[:, 1]])
+    least = np.maximum(_NOISE_DEVIATIONS[1] * noise, _LEAST_OFFSET)
+
+    def fitted(rows: Mask) -> LaneBounds:
+        fits = [
+            fit_residual_bound(features[rows], part[rows], _TYPICAL_RECENT) for part in offsets.T
+        ]
+        table = np.array([[floor, *slopes] for slopes, floor in fits])
+        table[:, 0] = np.maximum(table[:, 0], least)
+        return replace(bounds, offset=_OFFSET_WIDENING * table)
+
+    # Coverage is that of a fit which has not seen the held-out samples. The final bound has.
+    testing = held_out(len(offsets))
+    allowed = fitted(~testing).offset_after(*recent.T) + model.lane_tolerance
+    covered = np.average((offsets <= allowed)[testing], axis=0, weights=weights[testing] + 1e-9)
+    shares = {f"drift {part}": share for part, share in zip(PARTS, drift_coverage, strict=True)}
+    shares |= {f"offset {part}": share for part, share in zip(PARTS, covered, strict=True)}
+    name, coverage = min(shares.items(), key=lambda item: item[1])
+    if coverage < _MIN_COVERAGE:
+        raise NotCertifiableError(
+            f"the bound on the {name} covers {coverage:.1%} of held-out motion, below "
+            f"{_MIN_COVERAGE:.0%}"
+        )
+    bounds = replace(fitted(np.ones(len(offsets), dtype=bool)), coverage=min(float(coverage), 1.0))
+    return LaneEvidence(bounds, offsets, bounds.offset_after(*recent.T), testing)
+
+
+def _in_axle_frame(axle: Axle, steps: Array) -> Array:
+    moves = (steps[:, 0] + 1j * (steps[:, 1] + steps[:, 2] * axle.origin)) / np.exp(1j * axle.skew)
+    return np.column_stack([moves.real, moves.imag, steps[:, 2]])
+
+
+def _commanded(axle: Axle, steps: Array) -> tuple[Array, Array]:
+    """Return the size of the distance and of the turn that (n, 2) integrals of commands cause."""
+    v, omega = steps.T
+    return np.abs(axle.speed_gain * v), np.abs(axle.turn_gain * omega + axle.veer * v)
+
+
+def _fit_drift(
+    model: Model, stretches: list[Stretch], slips: list[Array], noise: Array
+) -> tuple[Array, Array]:
+    """Return the table of drifts, and each row's held-out coverage."""
+    windows, travels, numbers, first = [], [], [], 0
+    for stretch, slip in zip(stretches, slips, strict=True):
+        length, turn = _commanded(model.axle, stretch.commanded_steps(model.latency))
+        steps = np.column_stack([length, turn, length * turn / PERIOD, slip])
+        totals = np.vstack([np.zeros(6), np.cumsum(steps, axis=0)])
+        travel = totals[:, 0] + METRES_PER_RADIAN * totals[:, 1]
+        for window in _WINDOWS:
+            ends = np.searchsorted(travel, travel + window)
+            starts = np.flatnonzero(ends < len(travel))
+            windows.append(totals[ends[starts]] - totals[starts])
+            travels.append(np.diff(travel)[starts])
+            numbers.append(first + (starts + ends[starts]) // 2)
+        first += len(slip)
+    sums, weights = np.vstack(windows), np.concatenate(travels) + 1e-12
+    testing = held_out(first + 1)[np.concatenate(numbers)]
+    if not testing.any() or testing.all():
+        raise NotCertifiableError("the robot does not travel far enough to show its drift")
+    stated = np.array([1.0, 1.0, 0.0]) * model.robot.pose_tolerance
+    # Only a localiser that does step has its steps taken off.
+    stepped = np.minimum(np.abs(np.vstack(slips)).max(axis=0) / 2, stated)
+    allowance = np.maximum(math.sqrt(2) * _NOISE_DEVIATIONS[0] * noise, stepped)
+    features, sizes = sums[:, :3], np.maximum(np.abs(sums[:, 3:]) - allowance, 0.0)
+
+    def fitted(rows: Mask) -> Array:
+        fits = [fit_residual_bound(features[rows], part[rows], _TYPICAL_STEP) for part in sizes.T]
+        table = _DRIFT_WIDENING * np.array([slopes for slopes, _ in fits])
+        table[:, 0] += allowance / (4 * _WINDOWS[-1])
+        return np.asarray(np.maximum(table, _LEAST_DRIFT))
+
+    # What the pull cannot take out in a window is an offset, which the tolerance has room for.
+    within = sizes <= np.sqrt(features**2 @ fitted(~testing).T ** 2) + model.lane_tolerance
+    coverage = np.average(within[testing], axis=0, weights=weights[testing])
+    return fitted(np.ones(len(sizes), dtype=bool)), coverage
+
+
+def _recent(axle: Axle, memory: float, stretch: Stretch) -> Array:
+    """Return V, Ω and Θ about each period, as `LaneBounds` defines them."""
+    commands = stretch.commands[:-1]
+    length, turn = _commanded(axle, PERIOD * commands)
+    edges = np.append(0.0, np.cumsum(length + METRES_PER_RADIAN * turn))
+    turned = np.append(0.0, np.cumsum(turn))
+    ahead, behind = (np.interp(edges[1:] + way, edges, turned) for way in (LOOK_AHEAD, -memory))
+    return np.column_stack(
+        [window_max(np.abs(commands), edges, memory, LOOK_AHEAD), ahead - behind]
+    )
+
+
+def _replay(model: Model, bounds: LaneBounds, stretch: Stretch) -> Array:
+    """Return the (n − 1, 3) offset from the estimate of each period, once it has been measured."""
+    axle, times = model.axle, stretch.times.tolist()
+    lengths, turns = _commanded(axle, PERIOD * stretch.commands[:-1])
+    limits = bounds.drift_over(lengths, turns, lengths / PERIOD)
+    limits[:, 0] = np.minimum(limits[:, 0], np.where(lengths > 0, MOST_SLIDE * lengths, np.inf))
+    limits[:, 2] = np.minimum(limits[:, 2], np.where(lengths > 0, np.inf, MOST_SLIDE * turns))
+    # The estimate leads the robot, so it starts where the robot is one latency later.
+    start = times[0] + model.latency
+    x, y, yaw = (float(np.interp(start, stretch.times, column)) for column in stretch.path.T)
+    trail, offsets = Trail(model.latency, times[0], axle.from_body((x, y, yaw)), ()), 0 * limits
+    columns = (stretch.commands[:-1], stretch.measured[1:], stretch.measured_at[1:], limits)
+    for time, twist, seen, stamp, most in zip(
+        times[1:], *(c.tolist() for c in columns), strict=True
+    ):
+        length, turn = (PERIOD * rate for rate in axle.motion(*twist))
+        trail.extend(time, along_arc(trail.pose, length, turn))
+        if stamp < start or (sighting := trail.sight(axle.from_body(tuple(seen)), stamp)) is None:
+            continue
+        row = min(int((stamp - start) / PERIOD), len(offsets) - 1)
+        offsets[row] = np.maximum(offsets[row], np.abs(sighting.offset))
+        bend = turn / length if abs(turn) < _SHARPEST_SLIDE * abs(length) else 0.0
+        slide, across, swing = pull(sighting.error, length, turn, bend, most)
+        x, y, yaw = along_arc(trail.pose, slide, bend * slide)
+        trail.correct((x - across * math.sin(yaw), y + across * math.cos(yaw), yaw + swing), ())
+    return offsets

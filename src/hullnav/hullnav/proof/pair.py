@@ -1,0 +1,47 @@
+"""The gauge and interpolated gain of a hull of two ellipsoids, quick enough for every step."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hullnav.proof.certificate import Certificate
+
+_NEWTON_STEPS = 30
+_CLOSE = 1e-9
+
+
+class PairLaw:
+    """Gives what `Certificate.gauge` and `control` do, for three states and one input.
+
+    One change of coordinates y = W⁻¹ ζ makes P_1 the identity and P_2 diagonal, 1 + d_i. Then
+    g² = min over γ in [0, 1] of Σ y_i² / (1 + γ d_i), which is convex in γ.
+    """
+
+    def __init__(self, certificate: Certificate) -> None:
+        first, second = certificate.shapes
+        unroot = np.linalg.inv(np.linalg.cholesky(first))
+        ratios, axes = np.linalg.eigh(unroot @ second @ unroot.T)
+        into = axes.T @ unroot
+        self._into, self._spreads = into.tolist(), (ratios - 1).tolist()
+        self._products = ((certificate.gains @ certificate.shapes)[:, 0] @ into.T).tolist()
+
+    def __call__(self, state: Sequence[float]) -> tuple[float, float]:
+        """Return the gauge, and the input."""
+        x, y, z = state
+        y0, y1, y2 = (a * x + b * y + c * z for a, b, c in self._into)
+        d0, d1, d2 = self._spreads
+        low, high, share = 0.0, 1.0, 0.0
+        for attempt in range(_NEWTON_STEPS):
+            w0, w1, w2 = 1 / (1 + share * d0), 1 / (1 + share * d1), 1 / (1 + share * d2)
+            n0, n1, n2 = y0 * w0, y1 * w1, y2 * w2
+            value = y0 * n0 + y1 * n1 + y2 * n2
+            t0, t1, t2 = d0 * n0 * n0, d1 * n1 * n1, d2 * n2 * n2
+            fall = t0 + t1 + t2
+            low, high = (share, high) if fall > 0 else (low, share)
+            if abs(fall) * (high - low) <= _CLOSE * value or attempt == _NEWTON_STEPS - 1:
+                break
+            newton = share + fall / (2 * (t0 * d0 * w0 + t1 * d1 * w1 + t2 * d2 * w2))
+            share = 1.0 if not attempt else newton if low < newton < high else (low + high) / 2
+        first, second = (a * n0 + b * n1 + c * n2 for a, b, c in self._products)
+        return math.sqrt(value), first + share * (second - first)
