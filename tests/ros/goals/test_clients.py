@@ -41,14 +41,16 @@ def test_a_signal_cancels_the_goal(stack, client, number):
     stack.assert_braked_in_its_sets()
 
 
-def test_a_reader_that_goes_away_cancels_the_goal(stack):
-    cancels = stack.planner.output.count("cancelled")
-    command = [*NAVIGATE, "9", "0", "--namespace", stack.ros.namespace]
+def test_a_reader_that_goes_away_cancels_the_goal(ros, model_file):
+    # A planner of its own: one whose last goal was cancelled too would not log the news again.
+    stack = Stack(ros, model_file)
+    planner, _ = stack.start("planner_server"), stack.start("gain_tracker")
+    command = [*NAVIGATE, "9", "0", "--namespace", ros.namespace]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
-        stack.ros.until(lambda: process.poll() is not None)
+        ros.until(lambda: process.poll() is not None)
         assert b"Traceback" not in process.stderr.read()
-    assert stack.planner.output.count("cancelled") > cancels
+    assert "cancelled: " in planner.output
     stack.assert_safely_at_rest()
 
 
