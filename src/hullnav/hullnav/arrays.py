@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
+Points = NDArray[np.complexfloating[Any, Any]]
+"""Places in the plane, as x + iy."""
+
 Pose = tuple[float, float, float]
 """x, y in metres and yaw in radians, anticlockwise from the x axis."""
 

@@ -4,10 +4,7 @@ import math
 
 from hullnav.arrays import Pose, point_ahead, wrap_angle
 from hullnav.model.model import Model
-from hullnav.plan.plan import Goal
-
-GOAL_TOLERANCE = 0.10
-HEADING_TOLERANCE = 0.1
+from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Goal, miss
 
 _EXACT = 0.012
 _NEAR = 0.035
@@ -19,12 +16,6 @@ _GOOD = 0.55
 """The share of the tolerances within which the measured pose needs no second approach."""
 
 _APPROACHES = 4
-
-
-def miss(goal: Goal, pose: Pose) -> tuple[float, float]:
-    """Return how far a pose is from a goal, in metres and radians."""
-    turn = abs(wrap_angle(pose[2] - goal[2])) if len(goal) == 3 else 0.0
-    return math.dist(pose[:2], goal[:2]), turn
 
 
 def approach_rate(distance: float, acceleration: float) -> float:

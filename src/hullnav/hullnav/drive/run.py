@@ -20,15 +20,17 @@ class Telemetry(NamedTuple):
     """How a step went.
 
     Attributes:
-        cell: The index of the current cell.
+        cell: The index of the current cell, lane or spin.
         level: At most 1 inside the certified set; the set margin is 1 − level.
         residual: How fast the estimate was pulled towards the measurement, before clipping, m/s.
         residual_bound: Its bound, m/s.
-        offset: The measured steering point's distance from its certified path, m.
+        offset: The measured robot's distance from its certified path, m. On a lane, the part
+            that is nearest to its bound: along, across, or the heading's at the robot's reach.
         offset_bound: Its bound, m.
         distance_remaining: Along the route, m.
         time_remaining: An estimate, s.
-        mode: "sprint", "brake", "hull" or "wait".
+        mode: "lane" or "hull" if the command is the interpolated gain's; otherwise "spin",
+            "sprint", "brake" or "wait".
     """
 
     cell: int

@@ -5,14 +5,16 @@ from enum import Enum, auto
 import numpy as np
 
 from hullnav.arrays import Array, Pose
-from hullnav.drive.arrival import GOAL_TOLERANCE, HEADING_TOLERANCE, miss
+from hullnav.drive.lane_course import LaneCourse
+from hullnav.plan.lane_plan import LanePlan
+from hullnav.plan.lane_verification import verify_lanes
 from hullnav.drive.cell_course import CellCourse
 from hullnav.drive.course import Course, Pace
 from hullnav.drive.run import RunRecord, Telemetry
 from hullnav.driver import PERIOD, Command, Pacer
 from hullnav.guard.monitor import Alarm, Monitor, RestDetector
 from hullnav.guard.scan import nearest_in_the_way
-from hullnav.plan.plan import Plan
+from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Plan, miss
 from hullnav.plan.verification import verify
 
 _START_PATIENCE = 10.0
@@ -38,6 +40,7 @@ class Tracker:
         plan: It is verified first.
         sprint: In cells, allow any speed from which certified braking ends inside the set. Without
             it the interpolated gain drives, as in the paper, at many times the travel time.
+            Lanes are always driven by their gain.
 
     Attributes:
         telemetry: How the last step went.
@@ -51,9 +54,13 @@ class Tracker:
     period = PERIOD
 
     def __init__(self, plan: Plan, *, sprint: bool = True) -> None:
-        verify(plan)
         self._plan = plan
-        self._course: Course = CellCourse(plan, sprint)
+        self._course: Course
+        if isinstance(plan, LanePlan):
+            self._course = LaneCourse(plan, verify_lanes(plan, plan.world))
+        else:
+            verify(plan)
+            self._course = CellCourse(plan, sprint)
         self._pacer, self._monitor = Pacer(), Monitor()
         self._rest = RestDetector(self._course.noise)
         self._phase = _Phase.WAITING

@@ -19,6 +19,8 @@ LOOK_AHEAD = 0.05
 MOST_SLIDE = 0.35
 """The most by which a step may be lengthened or shortened, as a share; likewise a spin's."""
 
+_LINGERING_BEND = 1.0
+
 
 @dataclass(frozen=True, eq=False)
 class LaneBounds:
@@ -42,6 +44,10 @@ class LaneBounds:
     def drift_over(self, length: Any, turn: Any, speed: Any) -> Array:
         """Return (..., 3) bounds on the pull over steps."""
         return _norms(self.drift, length, turn, speed * turn)
+
+    def bend_after(self, turned: Array) -> Array:
+        """Return the curvature whose pull is kept up after Θ, to make good what a turn has left."""
+        return np.minimum(turned / self.memory, _LINGERING_BEND)
 
     def offset_after(self, speed: Any, yaw_rate: Any, turned: Any) -> Array:
         """Return (..., 3) bounds on the offset, given V, Ω and Θ."""

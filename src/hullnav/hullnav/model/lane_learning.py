@@ -15,7 +15,7 @@ from hullnav.model.stretch import Stretch, motion_weights, weighted_quantile
 from hullnav.model.trail import Trail, pull
 from hullnav.proof.residual_bound import fit_residual_bound, held_out
 
-_WINDOWS = (0.5, 1.0)
+_WINDOWS = (0.7, 1.4)
 """Metres of travel over which drift is summed, so that pose noise does not swamp it."""
 
 _DRIFT_WIDENING, _OFFSET_WIDENING = 1.3, 1.3
@@ -158,7 +158,8 @@ def _replay(model: Model, bounds: LaneBounds, stretch: Stretch) -> Array:
     """Return the (n − 1, 3) offset from the estimate of each period, once it has been measured."""
     axle, times = model.axle, stretch.times.tolist()
     lengths, turns = _commanded(axle, PERIOD * stretch.commands[:-1])
-    limits = bounds.drift_over(lengths, turns, lengths / PERIOD)
+    lingering = lengths * bounds.bend_after(_recent(axle, bounds.memory, stretch)[:, 2])
+    limits = bounds.drift_over(lengths, np.maximum(turns, lingering), lengths / PERIOD)
     limits[:, 0] = np.minimum(limits[:, 0], np.where(lengths > 0, MOST_SLIDE * lengths, np.inf))
     limits[:, 2] = np.minimum(limits[:, 2], np.where(lengths > 0, np.inf, MOST_SLIDE * turns))
     # The estimate leads the robot, so it starts where the robot is one latency later.

@@ -1,10 +1,11 @@
 """A plan for a wheeled base, with everything that is needed to check it again."""
 
+import math
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from hullnav.arrays import Array, Pose
+from hullnav.arrays import Array, Pose, wrap_angle
 from hullnav.errors import InputError
 from hullnav.files.documents import (
     array_field,
@@ -27,6 +28,15 @@ METHODS = ("guided", "hull", "overlap", "containment")
 
 Goal = tuple[float, float] | Pose
 """x and y of the robot's centre, and its heading if that matters."""
+
+GOAL_TOLERANCE = 0.10
+HEADING_TOLERANCE = 0.1
+
+
+def miss(goal: Goal, pose: Pose) -> tuple[float, float]:
+    """Return how far a pose is from a goal, in metres and radians."""
+    turn = abs(wrap_angle(pose[2] - goal[2])) if len(goal) == 3 else 0.0
+    return math.dist(pose[:2], goal[:2]), turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +89,21 @@ class Plan(Chain):
     planning_time: float = 0.0
 
     def to_json(self) -> str:
-        """Return the plan's file contents. Cells of one shape share their certificate."""
+        """Return the plan's file contents."""
+        body = {
+            "frame": self.frame,
+            "start": list(self.start),
+            "goal": list(self.goal),
+            "method": self.method,
+            "samples": self.samples,
+            "model": self.model.to_dict(),
+            **self._chain_fields(),
+            "map": self.world.to_dict(),
+        }
+        return dump_document("plan", self.model.version, body)
+
+    def _chain_fields(self) -> dict[str, Any]:
+        """Cells of one shape share their certificate."""
         numbers: dict[Certificate, int] = {}
         cells = [
             {
@@ -89,20 +113,12 @@ class Plan(Chain):
             }
             for cell in self.cells
         ]
-        body = {
-            "frame": self.frame,
-            "start": list(self.start),
-            "goal": list(self.goal),
-            "method": self.method,
-            "samples": self.samples,
-            "model": self.model.to_dict(),
+        return {
             "cells": cells,
             "certificates": [certificate.to_dict() for certificate in numbers],
             "route": self.route.tolist(),
             "handovers": list(self.handovers),
-            "map": self.world.to_dict(),
         }
-        return dump_document("plan", self.model.version, body)
 
     @classmethod
     def from_json(cls, text: str) -> "Plan":
@@ -143,15 +159,21 @@ def _numbers(values: Any, name: str, parts: str, lengths: tuple[int, ...]) -> li
 
 def _decode(document: dict[str, Any], source: str) -> Plan:
     with fields_of(source):
-        model = Model.from_dict(document["model"])
+        model, world = Model.from_dict(document["model"]), Map.from_dict(document["map"])
+        request = (str(document["frame"]), as_start(document["start"]), as_goal(document["goal"]))
+        if "legs" in document:
+            from hullnav.plan.lane_plan import LanePlan, decode_funnel  # It builds on this module.
+
+            funnel = decode_funnel(document, model, request[1])
+            return LanePlan.of(funnel, world, *request, int(document["samples"]))
         route = array_field(document["route"], (None, 2), "route")
         stored = document["certificates"]
         certificates: dict[tuple[Any, ...], Certificate] = {}
         cells = []
         for entry in document["cells"]:
             region = Box(**{key: float(value) for key, value in entry["region"].items()})
-            gear = model.gears[_index(entry["gear"], len(model.gears), "gear")]
-            number = _index(entry["certificate"], len(stored), "certificate")
+            gear = model.gears[index_field(entry["gear"], len(model.gears), "gear")]
+            number = index_field(entry["certificate"], len(stored), "certificate")
             key = (number, gear, region.half_length, region.half_width)
             if key not in certificates:
                 problem = cell_problem(model, gear, region.half_length, region.half_width)
@@ -160,18 +182,17 @@ def _decode(document: dict[str, Any], source: str) -> Plan:
         return Plan(
             tuple(cells),
             route,
-            tuple(_index(index, len(route), "handover") for index in document["handovers"]),
+            tuple(index_field(index, len(route), "handover") for index in document["handovers"]),
             int(document["samples"]),
             model,
-            Map.from_dict(document["map"]),
-            str(document["frame"]),
-            as_start(document["start"]),
-            as_goal(document["goal"]),
+            world,
+            *request,
             str(document["method"]),
         )
 
 
-def _index(value: Any, count: int, name: str) -> int:
+def index_field(value: Any, count: int, name: str) -> int:
+    """Return a stored index, or raise `InputError`."""
     if type(value) is not int or not 0 <= value < count:
         raise InputError(f"{name} must be a whole number from 0 to {count - 1}, not {value!r}")
     return value

@@ -10,6 +10,8 @@ from hullnav.errors import VerificationError
 from hullnav.maps.map import Map
 from hullnav.model.model import Model
 from hullnav.plan.handover import can_enter, goal_depth, has_room, steering_point
+from hullnav.plan.lane_plan import LanePlan
+from hullnav.plan.lane_verification import arrival_time, clear_legs, verify_lanes
 from hullnav.plan.plan import Plan
 from hullnav.proof.certificate import Certificate
 from hullnav.sets.cell import Cell, cell_problem
@@ -18,18 +20,23 @@ _ROUNDING = 1e-6
 """Metres. Distances are computed in floats, whose error is far below this on any map."""
 
 
-def verify(plan: Plan, world: Map | None = None) -> None:
-    """Check every LMI, every set in its region, every region's clearance and every hand-over.
+def verify(plan: Plan, world: Map | None = None) -> float | None:
+    """Check every LMI, every hand-over, and that all that the robot may cover is clear.
 
-    Each LMI is rebuilt from the plan's model and region and decided in rational arithmetic.
+    Each LMI is rebuilt from the plan's own numbers and decided in rational arithmetic.
 
     Args:
         plan: The plan to check.
         world: Check clearance on this map instead of the one that the plan stores.
 
+    Returns:
+        The seconds within which the robot truly rests at the goal, if arrival is proved too.
+
     Raises:
         VerificationError: Names the first thing that does not hold.
     """
+    if isinstance(plan, LanePlan):
+        return arrival_time(plan, verify_lanes(plan, world or plan.world))
     plan.model.check()
     checked: set[tuple[Certificate, object, float, float]] = set()
     for number, cell in enumerate(plan.cells):
@@ -38,18 +45,31 @@ def verify(plan: Plan, world: Map | None = None) -> None:
             _verify_certificate(plan.model, cell, number)
             checked.add(key)
     verify_geometry(plan, world or plan.world)
+    return None
+
+
+def clear_cells(plan: Plan, world: Map) -> list[int]:
+    """Return the cells, or legs, from anywhere in which the certified stop is clear of a map."""
+    if isinstance(plan, LanePlan):
+        return clear_legs(plan, world)
+    rooms = (_room(plan.model, cell, world) for cell in plan.cells)
+    return [number for number, (clearance, needed) in enumerate(rooms) if clearance >= needed]
+
+
+def _room(model: Model, cell: Cell, world: Map) -> tuple[float, float]:
+    needed = model.clearance(cell.gear) + _ROUNDING
+    return world.box_clearance(cell.region, 2 * needed), needed
 
 
 def verify_geometry(plan: Plan, world: Map) -> None:
-    """Check all but the certificates."""
+    """Check all of a chain of cells but the certificates."""
     cells = plan.cells
     if not cells or len(plan.handovers) != len(cells) - 1 or len(plan.route) < 2:
         raise VerificationError(
             "The plan needs a route, cells, and one hand-over between each two."
         )
     for number, cell in enumerate(cells):
-        needed = plan.model.clearance(cell.gear) + _ROUNDING
-        clearance = world.box_clearance(cell.region, 2 * needed)
+        clearance, needed = _room(plan.model, cell, world)
         if not clearance >= needed:
             raise VerificationError(
                 f"Cell {number} at ({cell.region.x:.2f}, {cell.region.y:.2f}) is {clearance:.3f} m "

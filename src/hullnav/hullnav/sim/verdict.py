@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from hullnav.arrays import Array, wrap_angle
-from hullnav.drive.arrival import GOAL_TOLERANCE, HEADING_TOLERANCE
+from hullnav.arrays import Array, Mask, wrap_angle
+from hullnav.plan.lane_plan import LanePlan
 from hullnav.drive.run import RunRecord
-from hullnav.plan.plan import Plan
+from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Plan
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,8 @@ class Verdict:
 
     Attributes:
         set_exits: Steps after which, one latency later, the true steering point was farther from
-            its cell's set than the offset margin that the cell was certified with. Samples of
+            its cell's set than the offset margin that the cell was certified with; or, on
+            lanes, part of the true footprint was outside the floor that they may cover. Samples of
             the truth after the run's end count too.
         first_exit: The time of the first of them.
         limit_violations: Commands beyond the robot's speed or acceleration limits. The zero of a
@@ -56,11 +57,9 @@ def judge(plan: Plan, run: RunRecord, truth: Array) -> Verdict:
     )
     outside = np.zeros(len(times), dtype=bool)
     for number in np.unique(cells):
-        cell, rows = plan.cells[int(number)], cells == number
-        d = cell.gear.distance
-        points = shapely.points((x + d * np.cos(yaw))[rows], (y + d * np.sin(yaw))[rows])
-        distances = shapely.distance(shapely.Polygon(cell.outline()), points)
-        outside[rows] = distances > plan.model.offset_margin(cell.gear)
+        rows = cells == number
+        poses = (int(number), x[rows], y[rows], yaw[rows])
+        outside[rows] = _outside_leg(plan, *poses) if isinstance(plan, LanePlan) else _outside_cell(plan, *poses)
 
     robot, commands = plan.model.robot, run.numbers("v_cmd", "omega_cmd")
     changes = np.abs(np.diff(commands, axis=0))
@@ -78,3 +77,24 @@ def judge(plan: Plan, run: RunRecord, truth: Array) -> Verdict:
         float(steps[-1] - steps[0]),
         float(np.hypot(*np.diff(moving[:, 1:3], axis=0).T).sum()),
     )
+
+
+def _outside_cell(plan: Plan, number: int, x: Array, y: Array, yaw: Array) -> Mask:
+    cell = plan.cells[number]
+    d = cell.gear.distance
+    points = shapely.points(x + d * np.cos(yaw), y + d * np.sin(yaw))
+    distances = shapely.distance(shapely.Polygon(cell.outline()), points)
+    return np.asarray(distances > plan.model.offset_margin(cell.gear))
+
+
+def _outside_leg(plan: LanePlan, number: int, x: Array, y: Array, yaw: Array) -> Mask:
+    """Tell where no one station, of a leg or the two beside it, holds the whole footprint."""
+    beside, sweep = plan.cells[max(number - 1, 0) : number + 2], plan.cells[number].sweep
+    stations = np.arange(beside[0].stations.start, beside[-1].stations.stop)
+    supports, footprint = sweep.supports(stations), np.array(plan.model.robot.footprint) @ (1, 1j)
+    outside = []
+    for place, turn in zip(x + 1j * y, np.exp(1j * yaw), strict=True):
+        corners = (place + turn * footprint - sweep.centres[stations, None]) / sweep.turns[stations, None]
+        reaches = (corners[:, :, None] / sweep.normals).real.max(axis=1)
+        outside.append(not (reaches <= supports).all(axis=1).any())
+    return np.array(outside)

@@ -1,0 +1,140 @@
+"""Drives a funnel run by run, and measures the robot against it."""
+
+import math
+from collections import deque
+
+from hullnav.arrays import Pose, wrap_angle
+from hullnav.driver import PERIOD, Twist
+from hullnav.guard.lane_run import LaneRun
+from hullnav.guard.spin_run import SpinRun
+from hullnav.model.axle import along_arc
+from hullnav.model.estimator import Reading
+from hullnav.model.trail import Sighting, Trail, clip
+from hullnav.plan.funnel import Funnel
+from hullnav.sets.lane import Spin
+
+_ON_TIME = 0.2 * PERIOD
+_COASTING_SHARES = (1.0, 0.7, 0.45, 0.25)
+_DRIFT_STEPS = 10
+_ENTRY_OFFSET_SHARE = 0.6
+_ROUNDING = 1 - 1e-6
+
+
+class LaneGuard:
+    """Every command is the certified one; all that can be asked of it is a lower speed.
+
+    Attributes:
+        run: The run that is being driven.
+        number: Its index.
+        twist: The last command.
+        reading: The last measurement, by the part that is nearest to its bound. Headings are
+            given as metres at the robot's reach.
+    """
+
+    def __init__(self, funnel: Funnel) -> None:
+        self._funnel, self._axle = funnel, funnel.model.axle
+        self._scales = (1.0, 1.0, funnel.model.robot.reach())
+        self._offsets: list[list[float]] = funnel.offsets.tolist()
+        self._pulls: list[list[float]] = funnel.pulls.tolist()
+        spins = (funnel.track.legs[funnel.track.owners[run.rows.start]] for run in funnel.runs)
+        self._runs = [
+            SpinRun(funnel, run, leg) if isinstance(leg, Spin) else LaneRun(funnel, run)
+            for run, leg in zip(funnel.runs, spins, strict=True)
+        ]
+        self.number, self.run = 0, self._runs[0]
+        self.twist: Twist = (0.0, 0.0)
+        self.reading = Reading(0.0, 0.0, 0.0, self._offsets[0][1], 0.0, 0.0, False)
+        self._trail = Trail(0.0, 0.0, self.run.pose, self._offsets[0])
+        self._totals = [0.0] * 6
+        """So far: the pulls along, across and in heading, and the most that they could have been."""
+        self._drifts: deque[tuple[float, list[float]]] = deque(maxlen=_DRIFT_STEPS + 1)
+
+    @property
+    def finished(self) -> bool:
+        """Whether the last run is over."""
+        return self.number == len(self._runs) - 1 and self.run.finished
+
+    def begin(self, t: float, measured: Pose) -> bool:
+        """Start from rest: at the plan's start, or else well inside one of its lanes."""
+        pose = self._axle.from_body(measured)
+        if not (self._enter_at_start(pose) or self._enter_on_the_way(pose)):
+            return False
+        latency, bound = self._funnel.model.latency, self._offsets[self.run.station]
+        self._trail = Trail(latency, t, self.run.pose, bound)
+        return True
+
+    def estimate(self, t: float, measured: Pose, stamp: float) -> Reading:
+        """Move the estimate on under the last command, and take in a measurement."""
+        run, trail, elapsed = self.run, self._trail, t - self._trail.time
+        speed, turning = self._axle.motion(*self.twist)
+        x, y, yaw = driven = along_arc(trail.pose, speed * elapsed, turning * elapsed)
+        trail.extend(t, driven)
+        sighting = trail.sight(self._axle.from_body(measured), stamp)
+        size, limits = abs(speed or turning) * PERIOD, self._pulls[run.station]
+        if elapsed - PERIOD <= _ON_TIME:
+            run.advance(elapsed - PERIOD, sighting and sighting.error)
+        else:
+            # What cannot be certified of a late tick's travel is left to show as an offset.
+            run.advance(0.0, None)
+            any(run.coast(share * (elapsed - PERIOD)) for share in _COASTING_SHARES)
+        pose = run.pose
+        trail.correct(pose, self._offsets[run.station])
+
+        cos, sin, east, north = math.cos(yaw), math.sin(yaw), pose[0] - x, pose[1] - y
+        pulled = (cos * east + sin * north, cos * north - sin * east, pose[2] - yaw)
+        steps = (*pulled, size * limits[0], size * limits[1], size * limits[2])
+        self._totals = [total + step for total, step in zip(self._totals, steps, strict=True)]
+        self.reading = self._read(t, sighting, speed) if sighting else self.reading._replace(fresh=False)
+        return self.reading
+
+    def command(self, share: float) -> Twist:
+        """Return the next command, at no more than this share of the envelope's speed."""
+        if share and self.run.finished and not self.finished:
+            pose, self.number = self.run.pose, self.number + 1
+            self.run = self._runs[self.number]
+            self.run.enter(pose, self._funnel.runs[self.number].rows.start)
+            self._trail.correct(self.run.pose, self._offsets[self.run.station])
+        envelope = self._funnel.model.envelope
+        top = envelope.yaw_rate if isinstance(self.run, SpinRun) else envelope.speed
+        self.twist = self.run.command(share * top)
+        return self.twist
+
+    def _read(self, t: float, sighting: Sighting, speed: float) -> Reading:
+        """Give the offset, and as the residual the drift over the last second."""
+        offset, bound, error = sighting
+        totals, scales = self._totals, self._scales
+        now = [totals[0] + error[0], totals[1] + error[1], totals[2] + error[2], *totals[3:]]
+        self._drifts.append((t, now))
+        since, then = self._drifts[0]
+        nearest, drifting = (-1.0, 0), (-1.0, 0, 0.0)
+        for part in range(3):
+            nearest = max(nearest, (abs(offset[part]) / bound[part], part))
+            allowed = now[part + 3] - then[part + 3] + bound[part]
+            drifting = max(drifting, (abs(now[part] - then[part]) / allowed, part, allowed))
+        share, part = nearest
+        rate = drifting[2] * scales[drifting[1]] / max(t - since, PERIOD)
+        limit = bound[part] * scales[part]
+        return Reading(drifting[0] * rate, rate, share * limit, limit, abs(speed), error[2], True)
+
+    def _enter_at_start(self, pose: Pose) -> bool:
+        """Where the estimate begins is free: what the entry lacks is an offset like any other."""
+        track, entry = self._funnel.track, self._funnel.runs[0].entry
+        place, heading = complex(track.places[0]), float(track.headings[0])
+        way, turn = complex(*pose[:2]) - place, wrap_angle(pose[2] - heading)
+        along, across, swing = (_ENTRY_OFFSET_SHARE * bound for bound in self._offsets[0])
+        if abs(way) > entry.radius + min(along, across) or abs(turn) > entry.heading + swing:
+            return False
+        place += way * min(_ROUNDING * entry.radius / max(abs(way), 1e-12), 1.0)
+        self.run.enter((place.real, place.imag, heading + clip(turn, _ROUNDING * entry.heading)), 0)
+        return True
+
+    def _enter_on_the_way(self, pose: Pose) -> bool:
+        distances = abs(self._funnel.track.places[:-1] - complex(*pose[:2]))
+        for number, (run, plan) in enumerate(zip(self._runs, self._funnel.runs, strict=True)):
+            station = plan.rows.start + int(distances[plan.rows].argmin())
+            if isinstance(run, LaneRun) and distances[station] < 1:
+                run.enter(pose, station)
+                if run.is_well_inside():
+                    self.number, self.run = number, run
+                    return True
+        return False

@@ -1,0 +1,75 @@
+"""The estimate and the commands of a turn on the spot."""
+
+import math
+
+from hullnav.arrays import Pose, wrap_angle
+from hullnav.driver import PERIOD, Twist
+from hullnav.model.trail import Triple, clip, pull
+from hullnav.plan.funnel import Funnel, Run
+from hullnav.plan.pacing import STOP_WITHIN
+from hullnav.sets.lane import Spin
+
+
+class SpinRun:
+    """Turns to the spin's last heading. The centre is pulled by no more than it may wander.
+
+    Attributes:
+        pose: The estimate.
+        station: Of the estimate, counted along the whole plan.
+        level: The centre's distance from its place, as a share of what the funnel allows.
+    """
+
+    mode = "spin"
+
+    def __init__(self, funnel: Funnel, run: Run, spin: Spin) -> None:
+        self._funnel, self._rows, self._spin, self._pacing = funnel, run.rows, spin, run.pacing
+        self._centre = complex(funnel.track.places[run.rows.start])
+        self._heading = float(funnel.track.headings[run.rows.start])
+        self._pulls: list[float] = funnel.pulls[run.rows.start].tolist()
+        self._radii: list[float] = funnel.wander[run.rows, 0].tolist()
+        self._side, self._position, self._rate = 1.0, 0.0, 0.0
+        self.pose: Pose = (self._centre.real, self._centre.imag, self._heading)
+        self.station, self.level = run.rows.start, 0.0
+
+    @property
+    def finished(self) -> bool:
+        """Whether the last command was rest, at the end."""
+        return not self._rate and self._pacing.end - self._position <= STOP_WITHIN
+
+    def enter(self, pose: Pose, station: int) -> None:
+        """Begin at rest, near the first heading."""
+        heading = self._heading + wrap_angle(pose[2] - self._heading)
+        left = self._heading + self._spin.angle - heading
+        self._side, self._pacing = math.copysign(1, left), self._funnel.spin_pacing(self._spin, abs(left))
+        self.pose = (pose[0], pose[1], heading)
+        self._move(0.0, 0.0, 0.0)
+
+    def advance(self, overrun: float, error: Triple | None) -> None:
+        """Take the step that was commanded, pulled towards a measurement's error."""
+        turn = self._rate * self._funnel.model.axle.turn_gain * PERIOD
+        bounds = [turn * each for each in self._pulls]
+        ahead, left, swing = pull(error or (0, 0, 0), 0.0, turn, 0.0, bounds)
+        self._move(ahead, left, turn + clip(self._side * swing + turn * overrun / PERIOD, bounds[2]))
+
+    def coast(self, seconds: float) -> bool:
+        """Hold the last command for a late tick, if that leaves room to brake."""
+        turn = self._rate * self._funnel.model.axle.turn_gain * seconds
+        if allowed := self._pacing.allows(self._position + turn, self._rate):
+            self._move(0.0, 0.0, turn)
+        return allowed
+
+    def command(self, wanted: float) -> Twist:
+        """Return the safe yaw rate nearest to `wanted`."""
+        self._rate = self._pacing.next_speed(self._position, self._rate, wanted)
+        return 0.0, self._side * self._rate if self._rate else 0.0
+
+    def _move(self, ahead: float, left: float, turn: float) -> None:
+        x, y, yaw = self.pose
+        yaw += self._side * turn
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        self.pose = (x + cos * ahead - sin * left, y + sin * ahead + cos * left, yaw)
+        self._position += turn
+        share = (yaw - self._heading) / self._spin.angle if self._spin.angle else 0.0
+        row = min(max(int(share * len(self._radii)), 0), len(self._radii) - 1)
+        self.station = self._rows.start + row
+        self.level = abs(complex(*self.pose[:2]) - self._centre) / max(self._radii[row], 1e-9)

@@ -1,0 +1,151 @@
+"""A plan that is a chain of lanes and spins."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hullnav.arrays import Array, Pose
+from hullnav.errors import InputError, VerificationError
+from hullnav.files.documents import array_field, number_field
+from hullnav.maps.map import Map
+from hullnav.model.model import Model
+from hullnav.plan.funnel import Funnel, Spread
+from hullnav.plan.plan import Goal, Plan, index_field
+from hullnav.plan.sweep import Sweep
+from hullnav.proof.certificate import Certificate
+from hullnav.sets.lane import LONGEST_ARC, SHARPEST_ARC, Lane, Leg, Spin, Tier, lane_problem
+
+_MOST_STATIONS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedLeg:
+    """A lane or a spin, with the floor that it may cover."""
+
+    leg: Leg
+    sweep: Sweep
+    stations: range
+
+    @property
+    def certificate(self) -> Certificate | None:
+        """A lane's hull and gains. A spin has none."""
+        return self.leg.tier.certificate if isinstance(self.leg, Lane) else None
+
+    def outline(self) -> Array:
+        """Return (k, 2) points round all that the robot may cover, in the map's frame."""
+        import shapely  # Not at the top: the tracker's machine needs numpy alone.
+
+        corners = self.sweep.polygons(np.array(self.stations))
+        hulls = shapely.convex_hull(shapely.multipoints(np.stack([corners.real, corners.imag], -1)))
+        whole = shapely.union_all(hulls).simplify(0.002)
+        return np.array(whole.exterior.coords)[:-1]
+
+
+@dataclass(frozen=True, eq=False)
+class LanePlan(Plan):
+    """Its `cells` are its legs. All else about them, the route too, follows from these.
+
+    Attributes:
+        entry: How far from `start` the robot may stand when it sets off.
+    """
+
+    cells: tuple[PlacedLeg, ...]  # type: ignore[assignment]
+    entry: Spread = Spread(0.0, 0.0)
+
+    @classmethod
+    def of(
+        cls, funnel: Funnel, world: Map, frame: str, start: Pose, goal: Goal, samples: int
+    ) -> "LanePlan":
+        """Return the plan of a funnel that begins at `start`."""
+        track, sweep = funnel.track, Sweep(funnel)
+        cells = tuple(
+            PlacedLeg(leg, sweep, range(*track.firsts[number : number + 2]))
+            for number, leg in enumerate(track.legs)
+        )
+        centres = track.places + funnel.model.axle.body_origin * np.exp(1j * track.headings)
+        route, handovers = np.column_stack([centres.real, centres.imag]), track.firsts[1:-1].tolist()
+        request = (frame, start, goal, "guided")
+        entry = funnel.runs[0].entry
+        return cls(cells, route, tuple(handovers), samples, funnel.model, world, *request, entry=entry)
+
+    @property
+    def legs(self) -> list[Leg]:
+        """In driving order."""
+        return [cell.leg for cell in self.cells]
+
+    def _chain_fields(self) -> dict[str, Any]:
+        numbers: dict[Tier, int] = {}
+        legs = [
+            {"spin": leg.angle, "top_rate": leg.top_rate, "tolerance": leg.tolerance}
+            if isinstance(leg, Spin)
+            else {
+                "direction": leg.direction,
+                "top_speed": leg.top_speed,
+                "tolerance": leg.tolerance,
+                "tier": numbers.setdefault(leg.tier, len(numbers)),
+                "arcs": np.column_stack([leg.lengths, leg.turns]).tolist(),
+            }
+            for leg in self.legs
+        ]
+        tiers = [
+            {"step": tier.step, "slip": tier.slip, "drift": tier.drift} | tier.certificate.to_dict()
+            for tier in numbers
+        ]
+        return {"entry": list(self.entry), "legs": legs, "tiers": tiers}
+
+
+def decode_funnel(document: dict[str, Any], model: Model, start: Pose) -> Funnel:
+    """Read the entry, tiers and legs of a plan's file. This does not verify them."""
+    tiers = []
+    for fields in document["tiers"]:
+        step, slip, drift = (number_field(fields[key], key) for key in ("step", "slip", "drift"))
+        certificate = Certificate.from_dict(fields, lane_problem(step, slip, drift))
+        tiers.append(Tier(step, slip, drift, certificate))
+    legs: list[Leg] = []
+    for fields in document["legs"]:
+        tolerance = number_field(fields["tolerance"], "tolerance")
+        if "spin" in fields:
+            legs.append(Spin(*(number_field(fields[key], key) for key in ("spin", "top_rate")), tolerance))
+            continue
+        lengths, turns = array_field(fields["arcs"], (None, 2), "arcs").T
+        top, tier = number_field(fields["top_speed"], "top_speed"), fields["tier"]
+        tier = tiers[index_field(tier, len(tiers), "tier")]
+        legs.append(Lane(fields["direction"], lengths, turns, top, tier, tolerance))
+    entry = Spread(*array_field(document["entry"], (2,), "entry").tolist())
+    try:
+        check_legs(model, entry, legs)
+        with np.errstate(all="ignore"):
+            return Funnel(model, start, entry, legs)
+    except VerificationError as error:
+        raise InputError(str(error)) from error
+
+
+def check_legs(model: Model, entry: Spread, legs: list[Leg]) -> None:
+    """Raise `VerificationError` unless a funnel can be made of these."""
+    if not legs:
+        raise VerificationError("The plan has no legs.")
+    if not (0 <= entry.radius <= 10 and 0 <= entry.heading <= 1):
+        raise VerificationError(f"The plan's entry must be up to 10 m and 1 rad, not {entry}.")
+    for number, leg in enumerate(legs):
+        if fault := _fault(model, leg):
+            raise VerificationError(f"Leg {number} is not certified: {fault}.")
+    if sum(len(leg.turns) for leg in legs) > _MOST_STATIONS:
+        raise VerificationError(f"The plan has more than {_MOST_STATIONS:,} arcs.")
+
+
+def _fault(model: Model, leg: Leg) -> str:
+    if not 0 <= leg.tolerance <= 1:
+        return "its tolerance must be from 0 to 1"
+    if isinstance(leg, Spin):
+        if not model.envelope.spins:
+            return "the model's log does not show turning on the spot"
+        return "" if abs(leg.angle) <= 100 and leg.top_rate > 1e-3 else "its spin is out of range"
+    if leg.direction not in (1, -1) or not (leg.top_speed > 1e-3 and 1e-5 < leg.tier.step < 100):
+        return "it needs a direction of 1 or -1, a top speed and a step"
+    if leg.tier.certificate.shapes.shape != (2, 3, 3) or leg.tier.certificate.rotate:
+        return "its hull must be two ellipsoids, each invariant"
+    short = (leg.lengths >= 1e-4) & (leg.lengths <= LONGEST_ARC) & (abs(leg.turns) <= SHARPEST_ARC)
+    if not (len(short) and short.all()):
+        return f"its arcs must be 0.0001 to {LONGEST_ARC} m long, and turn by {SHARPEST_ARC} rad at most"
+    return ""
