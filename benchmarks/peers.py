@@ -12,7 +12,7 @@ from benchmarks.outcome import Outcome, Timed
 from benchmarks.pure_pursuit import PurePursuit, Tuning
 from benchmarks.trips import named_map
 from hullnav.arrays import Array, Pose, wrap_angle
-from hullnav.drive.arrival import GOAL_TOLERANCE, HEADING_TOLERANCE
+from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE
 from hullnav.planner.guided.field import ClearanceField
 from hullnav.robot import ROSBOT2R
 from hullnav.sim.simulator import Simulator

@@ -5,15 +5,15 @@ from enum import Enum, auto
 import numpy as np
 
 from hullnav.arrays import Array, Pose
-from hullnav.drive.lane_course import LaneCourse
-from hullnav.plan.lane_plan import LanePlan
-from hullnav.plan.lane_verification import verify_lanes
 from hullnav.drive.cell_course import CellCourse
 from hullnav.drive.course import Course, Pace
+from hullnav.drive.lane_course import LaneCourse
 from hullnav.drive.run import RunRecord, Telemetry
 from hullnav.driver import PERIOD, Command, Pacer
 from hullnav.guard.monitor import Alarm, Monitor, RestDetector
 from hullnav.guard.scan import nearest_in_the_way
+from hullnav.plan.lane_plan import LanePlan
+from hullnav.plan.lane_verification import verify_lanes
 from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Plan, miss
 from hullnav.plan.verification import verify
 

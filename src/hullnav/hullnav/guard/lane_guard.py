@@ -84,7 +84,9 @@ class LaneGuard:
         pulled = (cos * east + sin * north, cos * north - sin * east, pose[2] - yaw)
         steps = (*pulled, size * limits[0], size * limits[1], size * limits[2])
         self._totals = [total + step for total, step in zip(self._totals, steps, strict=True)]
-        self.reading = self._read(t, sighting, speed) if sighting else self.reading._replace(fresh=False)
+        self.reading = (
+            self._read(t, sighting, speed) if sighting else self.reading._replace(fresh=False)
+        )
         return self.reading
 
     def command(self, share: float) -> Twist:

@@ -62,7 +62,8 @@ class LaneRun:
     def enter(self, pose: Pose, station: int) -> None:
         """Begin at rest near a station. `level` then tells whether that is certified."""
         position, across, error = self._project(pose, self._arcs[station - self._first][0])
-        self._place(position, (across, error, 0.0))
+        tier = self._tiers[self._pacing.station(position)]
+        self._place(position, (across, error, tier.curvature_at_rest(across, error)))
 
     def advance(self, overrun: float, error: Triple | None) -> None:
         """Take the step that was commanded, pulled towards a measurement's error."""
@@ -79,7 +80,9 @@ class LaneRun:
         (e, theta, k), quarter = self._state, self._tiers[row].step / 4
         linear = (e + length * (theta + quarter * k), theta + length * k)
         slack = length * (SINE_REMAINDER * abs(theta) + quarter * abs(k))
-        across = linear[0] + clip(across + self._direction * sideways - linear[0], bounds[1] + slack)
+        across = linear[0] + clip(
+            across + self._direction * sideways - linear[0], bounds[1] + slack
+        )
         heading = linear[1] + clip(heading + swing - linear[1], bounds[2])
         least, most = self._pacing.advance_range(row, self._speed)
         position = self._position + min(max(position + slide - self._position, least), most)
@@ -143,4 +146,8 @@ class LaneRun:
             if row == before:
                 break
         across = (2 * left - curvature * (ahead**2 + left**2)) / (1 + math.hypot(sine, cosine))
-        return start + along, across, wrap_angle(pose[2] + self._facing - heading - curvature * along)
+        return (
+            start + along,
+            across,
+            wrap_angle(pose[2] + self._facing - heading - curvature * along),
+        )

@@ -40,7 +40,10 @@ class SpinRun:
         """Begin at rest, near the first heading."""
         heading = self._heading + wrap_angle(pose[2] - self._heading)
         left = self._heading + self._spin.angle - heading
-        self._side, self._pacing = math.copysign(1, left), self._funnel.spin_pacing(self._spin, abs(left))
+        self._side, self._pacing = (
+            math.copysign(1, left),
+            self._funnel.spin_pacing(self._spin, abs(left)),
+        )
         self.pose = (pose[0], pose[1], heading)
         self._move(0.0, 0.0, 0.0)
 
@@ -49,7 +52,9 @@ class SpinRun:
         turn = self._rate * self._funnel.model.axle.turn_gain * PERIOD
         bounds = [turn * each for each in self._pulls]
         ahead, left, swing = pull(error or (0, 0, 0), 0.0, turn, 0.0, bounds)
-        self._move(ahead, left, turn + clip(self._side * swing + turn * overrun / PERIOD, bounds[2]))
+        self._move(
+            ahead, left, turn + clip(self._side * swing + turn * overrun / PERIOD, bounds[2])
+        )
 
     def coast(self, seconds: float) -> bool:
         """Hold the last command for a late tick, if that leaves room to brake."""

@@ -38,11 +38,15 @@ class Outline:
         parts = [Edges(*_NONE)]
         if len(kept):
             middles = starts[kept] + units[kept] * (first + last)[kept] / 2
-            parts.append(_split(Edges(middles, units[kept] * (last - first)[kept] / 2, radii[kept])))
+            parts.append(
+                _split(Edges(middles, units[kept] * (last - first)[kept] / 2, radii[kept]))
+            )
         if self._world.grid is not None:
             parts.append(_pixel_edges(self._world.grid, centre, radius))
         found = [part for part in parts if len(part.radii)] or parts[:1]
-        return found[0] if len(found) == 1 else Edges(*map(np.concatenate, zip(*found, strict=True)))
+        return (
+            found[0] if len(found) == 1 else Edges(*map(np.concatenate, zip(*found, strict=True)))
+        )
 
     @cached_property
     def _segments(self) -> tuple[Points, Points, Array, Array]:

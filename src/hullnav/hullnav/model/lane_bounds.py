@@ -29,6 +29,7 @@ class LaneBounds:
     Attributes:
         drift: (3, 3). Over a step of length h, turn ψ and speed v, the estimate is pulled towards
             the measurements by at most |drift ∘ (h, ψ, v ψ)|.
+        spin: (3,). The same for each radian of a turn on the spot.
         offset: (3, 5). The robot is within |offset ∘ (1, V, Ω, Θ, V Ω)| of the estimate of one
             latency ago, where V and Ω are the highest |v| and |ω| commanded over the last `memory`
             of travel, and Θ is the angle turned in it.
@@ -37,6 +38,7 @@ class LaneBounds:
     """
 
     drift: Array
+    spin: Array
     offset: Array
     memory: float
     coverage: float
@@ -67,7 +69,8 @@ class LaneBounds:
 
     def check(self) -> None:
         """Raise `InputError` if a value is out of range."""
-        for name, table in (("drift", self.drift), ("offset", self.offset)):
+        tables = {"drift": self.drift, "spin": self.spin[:, None], "offset": self.offset}
+        for name, table in tables.items():
             if not ((table >= 0).all() and (table <= 1e3).all() and (table[:, 0] >= 1e-4).all()):
                 raise InputError(f"the lanes' {name} must be from 0 to 1000, and 0.0001 at rest")
         require_within("the lanes' memory", self.memory, 0.05, 100.0)
@@ -75,7 +78,7 @@ class LaneBounds:
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain data."""
-        tables = {"drift": self.drift.tolist(), "offset": self.offset.tolist()}
+        tables = {name: getattr(self, name).tolist() for name in ("drift", "spin", "offset")}
         return tables | {"memory": self.memory, "coverage": self.coverage}
 
     @classmethod
@@ -83,6 +86,7 @@ class LaneBounds:
         """Read what `to_dict` wrote."""
         return cls(
             array_field(data["drift"], (3, 3), "drift"),
+            array_field(data["spin"], (3,), "spin"),
             array_field(data["offset"], (3, 5), "offset"),
             number_field(data["memory"], "memory"),
             number_field(data["coverage"], "coverage"),

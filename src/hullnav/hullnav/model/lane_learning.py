@@ -18,19 +18,20 @@ from hullnav.proof.residual_bound import fit_residual_bound, held_out
 _WINDOWS = (0.7, 1.4)
 """Metres of travel over which drift is summed, so that pose noise does not swamp it."""
 
-_DRIFT_WIDENING, _OFFSET_WIDENING = 1.3, 1.3
-_LEAST_DRIFT = np.array([[0.08, 0.004, 0.0], [0.012, 0.004, 0.0], [0.025, 0.06, 0.0]])
+_DRIFT_WIDENING, _OFFSET_WIDENING = 1.15, 1.3
+_LEAST_DRIFT = np.array([[0.08, 0.004, 0, 0.002], [0.01, 0.004, 0, 0.002], [0.02, 0.05, 0, 0.08]])
 """The estimate keeps this much pull however well the log fits: a gain is never known exactly."""
 
 _LEAST_OFFSET = (0.003, 0.002, 0.003)
-_NOISE_DEVIATIONS = (2.5, 3.6)
+_NOISE_DEVIATIONS = (3.2, 3.6)
 """How much of a window's error is put down to noise, and how much every offset bound must hold."""
 
 # Bounds are made tight where room is scarce: at a low speed, in gentle bends.
-_TYPICAL_STEP = 1e-2 * np.array([1.0, 0.6, 0.25])
+_TYPICAL_STEP = 1e-2 * np.array([1.0, 0.4, 0.1, 0.4])
 _TYPICAL_RECENT = np.array([0.35, 0.2, 0.15, 0.08])
 _MIN_COVERAGE = 0.95
 _SHARPEST_SLIDE = 5.0
+_SPIN_RADIUS = 0.04
 _MEMORY = (0.3, 0.8)
 """Metres, and metres for each second of latency."""
 
@@ -61,7 +62,8 @@ def fit_lanes(model: Model, stretches: list[Stretch], errors: list[Array]) -> La
     jitter = np.abs(np.vstack([np.diff(each, axis=0, prepend=each[:1]) for each in slips]))
     noise = np.array([weighted_quantile(part, weights, 0.5) for part in jitter.T]) / 1.65
     drift, drift_coverage = _fit_drift(model, stretches, slips, noise)
-    bounds = LaneBounds(drift, np.zeros((3, 5)), _MEMORY[0] + _MEMORY[1] * model.latency, 1.0)
+    memory = _MEMORY[0] + _MEMORY[1] * model.latency
+    bounds = LaneBounds(drift[:, :3], drift[:, 3], np.zeros((3, 5)), memory, 1.0)
 
     offsets = np.abs(np.vstack([_replay(model, bounds, each) for each in stretches]))
     recent = np.vstack([_recent(axle, bounds.memory, each) for each in stretches])
@@ -103,16 +105,21 @@ def _commanded(axle: Axle, steps: Array) -> tuple[Array, Array]:
     return np.abs(axle.speed_gain * v), np.abs(axle.turn_gain * omega + axle.veer * v)
 
 
+def _is_spin(lengths: Array, turns: Array) -> Mask:
+    return np.asarray(lengths < _SPIN_RADIUS * turns)
+
+
 def _fit_drift(
     model: Model, stretches: list[Stretch], slips: list[Array], noise: Array
 ) -> tuple[Array, Array]:
-    """Return the table of drifts, and each row's held-out coverage."""
+    """Return the (3, 4) drifts, the last column being the spins', and each row's held-out coverage."""
     windows, travels, numbers, first = [], [], [], 0
     for stretch, slip in zip(stretches, slips, strict=True):
         length, turn = _commanded(model.axle, stretch.commanded_steps(model.latency))
-        steps = np.column_stack([length, turn, length * turn / PERIOD, slip])
-        totals = np.vstack([np.zeros(6), np.cumsum(steps, axis=0)])
-        travel = totals[:, 0] + METRES_PER_RADIAN * totals[:, 1]
+        spun = turn * _is_spin(length, turn)
+        steps = np.column_stack([length, turn - spun, length * turn / PERIOD, spun, slip])
+        totals = np.vstack([np.zeros(7), np.cumsum(steps, axis=0)])
+        travel = totals[:, 0] + METRES_PER_RADIAN * (totals[:, 1] + totals[:, 3])
         for window in _WINDOWS:
             ends = np.searchsorted(travel, travel + window)
             starts = np.flatnonzero(ends < len(travel))
@@ -128,7 +135,7 @@ def _fit_drift(
     # Only a localiser that does step has its steps taken off.
     stepped = np.minimum(np.abs(np.vstack(slips)).max(axis=0) / 2, stated)
     allowance = np.maximum(math.sqrt(2) * _NOISE_DEVIATIONS[0] * noise, stepped)
-    features, sizes = sums[:, :3], np.maximum(np.abs(sums[:, 3:]) - allowance, 0.0)
+    features, sizes = sums[:, :4], np.maximum(np.abs(sums[:, 4:]) - allowance, 0.0)
 
     def fitted(rows: Mask) -> Array:
         fits = [fit_residual_bound(features[rows], part[rows], _TYPICAL_STEP) for part in sizes.T]
@@ -160,8 +167,11 @@ def _replay(model: Model, bounds: LaneBounds, stretch: Stretch) -> Array:
     lengths, turns = _commanded(axle, PERIOD * stretch.commands[:-1])
     lingering = lengths * bounds.bend_after(_recent(axle, bounds.memory, stretch)[:, 2])
     limits = bounds.drift_over(lengths, np.maximum(turns, lingering), lengths / PERIOD)
-    limits[:, 0] = np.minimum(limits[:, 0], np.where(lengths > 0, MOST_SLIDE * lengths, np.inf))
-    limits[:, 2] = np.minimum(limits[:, 2], np.where(lengths > 0, np.inf, MOST_SLIDE * turns))
+    limits[:, 0], spinning = (
+        np.minimum(limits[:, 0], MOST_SLIDE * lengths),
+        _is_spin(lengths, turns),
+    )
+    limits[spinning] = turns[spinning, None] * np.minimum(bounds.spin, (np.inf, np.inf, MOST_SLIDE))
     # The estimate leads the robot, so it starts where the robot is one latency later.
     start = times[0] + model.latency
     x, y, yaw = (float(np.interp(start, stretch.times, column)) for column in stretch.path.T)

@@ -96,11 +96,15 @@ class Funnel:
         self.exit = entry
         for rows in track.runs():
             leg = legs[track.owners[rows.start]]
-            self.exit = self._add_spin(rows, leg) if isinstance(leg, Spin) else self._add_lanes(rows)
+            self.exit = (
+                self._add_spin(rows, leg) if isinstance(leg, Spin) else self._add_lanes(rows)
+            )
 
         stretch = 1 + float(self.pulls[track.directions != 0, 0].max(initial=0.0))
         recent = window_max(self.speeds, self._travel, stretch * self._bounds.memory, LOOK_AHEAD)
-        turned = self._turned_lately(np.abs(track.turns) + self.errors[:, 2] * track.lengths, stretch)
+        turned = self._turned_lately(
+            np.abs(track.turns) + self.errors[:, 2] * track.lengths, stretch
+        )
         shares = np.array([leg.tolerance for leg in legs])[track.owners, None]
         self.offsets = self._bounds.offset_after(*recent.T, turned) + shares * model.lane_tolerance
 
@@ -117,7 +121,7 @@ class Funnel:
         return Pacing(np.array([0.0, angle]), *np.array(numbers)[:, None])
 
     def _spin_pulls(self) -> Array:
-        return np.minimum(self._bounds.drift_over(0.0, 1.0, 0.0), (np.inf, np.inf, MOST_SLIDE))
+        return np.minimum(self._bounds.spin, (np.inf, np.inf, MOST_SLIDE))
 
     def _turned_lately(self, turns: Array, stretch: float) -> Array:
         edges, total = self._travel, np.append(0.0, np.cumsum(turns))
@@ -147,7 +151,10 @@ class Funnel:
         lengths = track.lengths[rows]
         edges, curvatures = np.append(0.0, np.cumsum(lengths)), track.turns[rows] / lengths
         tops = [min(each.top_speed, each.tier.top_speed(model), envelope.speed) for each in lanes]
-        top, extents = np.array(tops)[owners], np.array([each.tier.extents for each in lanes])[owners]
+        top, extents = (
+            np.array(tops)[owners],
+            np.array([each.tier.extents for each in lanes])[owners],
+        )
         # No step that touches a station is longer than this, in metres of path.
         span = top * gain * PERIOD * (1 / (1 - MOST_INSET) + MOST_SLIDE)
 
@@ -161,7 +168,9 @@ class Funnel:
         pulls[:, 0] = np.minimum(pulls[:, 0], MOST_SLIDE)
         # A step is one arc where the path has several, which leaves it a little to one side.
         step = top * gain * PERIOD
-        pulls[:, 1] += np.minimum(step * (jump + step * twist), envelope.yaw_rate_change * PERIOD**2) / 8
+        pulls[:, 1] += (
+            np.minimum(step * (jump + step * twist), envelope.yaw_rate_change * PERIOD**2) / 8
+        )
         inset = np.minimum(bend * extents[:, 0], MOST_INSET)
         most = 1 / (1 - inset) + pulls[:, 0]
         least = math.cos(MAX_HEADING_ERROR) / (1 + inset) - pulls[:, 0]
@@ -178,7 +187,9 @@ class Funnel:
         outward = 1 / (1 - np.minimum(bend * across, MOST_INSET))
         scale, veer = gain / model.axle.turn_gain, abs(model.axle.veer) / model.axle.turn_gain
         ratio = scale * (bend * outward + steering) + veer
-        moving = (bend * outward) ** 2 * (heading + slip) + bend * outward * heading * (steering + drift)
+        moving = (bend * outward) ** 2 * (heading + slip) + bend * outward * heading * (
+            steering + drift
+        )
         smooth = scale * gain * (effort + moving + outward**2 * twist * reach)
         sudden = scale * outward**2 * jump / PERIOD
         allowed = envelope.yaw_rate_change
@@ -233,6 +244,8 @@ def _levels(lanes: list[Lane], edges: Array, nearby: Array, span: Array, entry: 
         if lane.tier is not tier:
             overrun = tier.settling(slip[:1], drift[:1])[0]
             level = lane.tier.level_of(tier) * max(*levels[-1], overrun)
+            if edges[rows.start] <= entry.radius:
+                level = max(level, lane.tier.level_at_rest(*entry))
             tier, held_until = lane.tier, max(held_until, edges[rows.start] + span[rows.start])
         contraction = tier.certificate.contraction
         ahead = np.clip(edges[rows.start + 1 : rows.stop + 1] - held_until, 0.0, lane.lengths)

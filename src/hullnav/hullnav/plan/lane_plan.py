@@ -64,10 +64,15 @@ class LanePlan(Plan):
             for number, leg in enumerate(track.legs)
         )
         centres = track.places + funnel.model.axle.body_origin * np.exp(1j * track.headings)
-        route, handovers = np.column_stack([centres.real, centres.imag]), track.firsts[1:-1].tolist()
+        route, handovers = (
+            np.column_stack([centres.real, centres.imag]),
+            track.firsts[1:-1].tolist(),
+        )
         request = (frame, start, goal, "guided")
         entry = funnel.runs[0].entry
-        return cls(cells, route, tuple(handovers), samples, funnel.model, world, *request, entry=entry)
+        return cls(
+            cells, route, tuple(handovers), samples, funnel.model, world, *request, entry=entry
+        )
 
     @property
     def legs(self) -> list[Leg]:
@@ -106,7 +111,9 @@ def decode_funnel(document: dict[str, Any], model: Model, start: Pose) -> Funnel
     for fields in document["legs"]:
         tolerance = number_field(fields["tolerance"], "tolerance")
         if "spin" in fields:
-            legs.append(Spin(*(number_field(fields[key], key) for key in ("spin", "top_rate")), tolerance))
+            legs.append(
+                Spin(*(number_field(fields[key], key) for key in ("spin", "top_rate")), tolerance)
+            )
             continue
         lengths, turns = array_field(fields["arcs"], (None, 2), "arcs").T
         top, tier = number_field(fields["top_speed"], "top_speed"), fields["tier"]

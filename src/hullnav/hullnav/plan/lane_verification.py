@@ -38,7 +38,9 @@ def verify_lanes(plan: LanePlan, world: Map) -> Funnel:
     require_clear(funnel, Sweep(funnel).gaps(world))
     distance, turn = miss(plan.goal, plan.model.axle.to_body(funnel.track.end))
     if not (distance <= NOMINAL_MISS and turn <= NOMINAL_MISS):
-        raise VerificationError(f"The last leg ends {distance:.2f} m and {turn:.2f} rad off the goal.")
+        raise VerificationError(
+            f"The last leg ends {distance:.2f} m and {turn:.2f} rad off the goal."
+        )
     return funnel
 
 

@@ -36,7 +36,9 @@ class Pacing:
         progress: (n,) the least that it advances, likewise.
     """
 
-    def __init__(self, edges: Array, caps: Array, rises: Array, falls: Array, reaches: Array, progress: Array) -> None:
+    def __init__(
+        self, edges: Array, caps: Array, rises: Array, falls: Array, reaches: Array, progress: Array
+    ) -> None:
         longest = PERIOD * float((caps * reaches).max())
         slopes = -2 * window_max(-falls / reaches, edges, 2 * longest, longest)
         spent = np.append(0.0, np.cumsum(slopes * np.diff(edges)))

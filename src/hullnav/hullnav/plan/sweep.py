@@ -93,7 +93,11 @@ class Sweep:
             + half_turn * (across + track.lengths / 4)
             # An arc that is extended backwards still bends, and a step's chord cuts its arc.
             + funnel.wander[:, 1] ** 2 * half_turn / np.maximum(track.lengths, 1e-9)
-            + funnel.speeds.prod(axis=1) * model.axle.speed_gain * model.axle.turn_gain * PERIOD**2 / 8
+            + funnel.speeds.prod(axis=1)
+            * model.axle.speed_gain
+            * model.axle.turn_gain
+            * PERIOD**2
+            / 8
             + _ROUNDING
         )
         moved = across + shift + track.lengths / 2 + funnel.wander[:, 1] + self._rims
@@ -137,13 +141,18 @@ class Sweep:
             gaps[0] = -1.0
         pairs: list[tuple[Rows, Points, Points, Array]] = []
         for first in range(0, len(gaps), _CHUNK):
-            centres, radii = self.centres[first : first + _CHUNK], self._radii[first : first + _CHUNK]
+            centres, radii = (
+                self.centres[first : first + _CHUNK],
+                self._radii[first : first + _CHUNK],
+            )
             middle = complex(centres[len(centres) // 2])
             edges = outline.near(middle, float((np.abs(centres - middle) + radii).max()))
             if len(edges.radii):
                 ways = edges.middles - centres[:, None]
                 rows, near = np.nonzero(np.abs(ways) <= radii[:, None] + edges.radii + LONGEST_EDGE)
-                pairs.append((first + rows, ways[rows, near], edges.halves[near], edges.radii[near]))
+                pairs.append(
+                    (first + rows, ways[rows, near], edges.halves[near], edges.radii[near])
+                )
             if sum(len(pair[0]) for pair in pairs) > _MOST_PAIRS or first + _CHUNK >= len(gaps):
                 self._lower(gaps, pairs)
                 pairs = []
@@ -157,7 +166,9 @@ class Sweep:
         stations, firsts, numbers = np.unique(rows, return_index=True, return_inverse=True)
         if len(stations):
             axes, unturn = np.array([self.normals.real, self.normals.imag]), self.turns[rows].conj()
-            middles, ends = ((unturn * each).view(float).reshape(-1, 2) @ axes for each in (ways, halves))
+            middles, ends = (
+                (unturn * each).view(float).reshape(-1, 2) @ axes for each in (ways, halves)
+            )
             apart = (middles - np.abs(ends) - self.supports(stations)[numbers]).max(axis=1) - radii
             gaps[stations] = np.minimum(gaps[stations], np.minimum.reduceat(apart, firsts))
 
@@ -178,7 +189,9 @@ class Sweep:
                 squares = shapes[:, 0, 0] * left**2 + shapes[:, 1, 1] * levers**2
                 squares += 2 * shapes[:, 0, 1] * left * levers
                 known[leg.tier, leg.direction] = np.sqrt(squares.max(axis=0))
-        tubes = (known[leg.tier, leg.direction] if isinstance(leg, Lane) else 0 * levers for leg in legs)
+        tubes = (
+            known[leg.tier, leg.direction] if isinstance(leg, Lane) else 0 * levers for leg in legs
+        )
         return np.array(list(tubes))
 
 

@@ -7,15 +7,22 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from hullnav.arrays import Pose
-from hullnav.errors import InputError, NoPlanError, SolverError
+from hullnav.errors import InputError, NoPlanError, NotCertifiableError, SolverError
 from hullnav.maps.box import Box
 from hullnav.maps.map import Map
 from hullnav.model.model import Model
-from hullnav.plan.plan import METHODS, Goal, Plan, as_goal, as_start
+from hullnav.plan.lane_plan import LanePlan, check_legs
+from hullnav.plan.plan import METHODS, Chain, Goal, Plan, as_goal, as_start
 from hullnav.plan.verification import verify_geometry
 from hullnav.planner.guided.search import GuidedSearch
+from hullnav.planner.lanes.needs import Needs
+from hullnav.planner.lanes.search import LaneSearch
+from hullnav.planner.window import cropped, is_wide, windows
 from hullnav.sets.catalogue import Catalogue
+from hullnav.sets.tiers import solve_tiers
 
 
 class Planner:
@@ -29,16 +36,20 @@ class Planner:
     """
 
     def __init__(self, model: Model, world: Map, cache_folder: str | Path | None = None) -> None:
-        self.model, self.world = model, world
+        self.model, self.world, self._cache_folder = model, world, cache_folder
         self._catalogue = Catalogue(model, cache_folder)
+        self._prepared: tuple[Box, GuidedSearch | LaneSearch] | None = None
 
     @cached_property
-    def _guided(self) -> GuidedSearch:
-        return GuidedSearch(self._catalogue, self.world)
+    def _needs(self) -> Needs:
+        return Needs(self.model, solve_tiers(self.model, self._cache_folder))
 
     def prepare(self) -> None:
-        """Do now the work on the map that the first guided plan would otherwise do."""
-        _ = self._guided
+        """Do now the work that the first guided plan would otherwise do."""
+        if not is_wide(self.world):
+            self._guided(self.world.area)
+        elif self.model.lanes:
+            _ = self._needs
 
     def plan(
         self,
@@ -58,12 +69,13 @@ class Planner:
         Args:
             start: x, y and yaw of the robot's centre, at rest.
             goal: x and y, and yaw if the final heading matters.
-            method: "guided", or one of the paper's: "hull", "overlap" or "containment".
+            method: "guided", which lays lanes if the model has them, or one of the paper's
+                planners of cells: "hull", "overlap" or "containment".
             seed: For the paper's methods, which sample.
             frame: The name of the map's frame, stored for the tracker's host to check.
             goal_bias: The share of samples drawn at the goal.
             max_iterations: The most samples to draw.
-            progress: Told the number of cells so far.
+            progress: Told the number of cells so far; for lanes, of shapes tried and then of legs.
             cancelled: Asked often; planning ends when it returns true.
 
         Raises:
@@ -74,6 +86,11 @@ class Planner:
         origin, target = as_start(start), as_goal(goal)
         if method not in METHODS:
             raise InputError(f"Unknown method {method!r}; choose from {', '.join(METHODS)}.")
+        if method != "guided" and not self.model.has_cells:
+            raise NotCertifiableError(
+                f"The {method} planner needs the paper's cells, which this model has no gear for. "
+                "Its findings say why. Plan with guided."
+            )
         self._require_free("start", origin)
         self._require_free("goal", target)
 
@@ -86,7 +103,7 @@ class Planner:
         self._catalogue.solver_failure = None
         try:
             if method == "guided":
-                chain = self._guided.chain(origin, target, on_cell)
+                plan = self._guided_plan(origin, target, frame, on_cell)
             else:
                 from hullnav.planner.sampling import sample_chain
 
@@ -94,15 +111,55 @@ class Planner:
                 chain = sample_chain(
                     self._catalogue, self.world, origin, target, *settings, on_cell
                 )
+                plan = self._plan_of(chain, frame, origin, target, method)
         except NoPlanError as error:
             if error.kind == "cancelled" or self._catalogue.solver_failure is None:
                 raise
             raise SolverError(f"{self._catalogue.solver_failure} Hence: {error}") from error
+        return replace(plan, planning_time=time.perf_counter() - began)
+
+    def _guided_plan(
+        self, start: Pose, goal: Goal, frame: str, on_cell: Callable[[int], None]
+    ) -> Plan:
+        """Search ever larger windows, since the way may lie outside a small one."""
+        *smaller, whole = windows(self.world, np.array([start[:2], goal[:2]]))
+
+        def within(window: Box) -> Plan:
+            search = self._guided(window)
+            if isinstance(search, GuidedSearch):
+                return self._plan_of(
+                    search.chain(start, goal, on_cell), frame, start, goal, "guided"
+                )
+            # The search has checked this funnel on the whole map, and its tiers were checked.
+            funnel, samples = search.funnel(start, goal, on_cell)
+            check_legs(self.model, funnel.runs[0].entry, list(funnel.track.legs))
+            on_cell(len(funnel.track.legs))
+            return LanePlan.of(funnel, self.world, frame, start, goal, samples)
+
+        for window in smaller:
+            try:
+                return within(window)
+            except NoPlanError as error:
+                if error.kind not in ("no_route", "too_narrow"):
+                    raise
+        return within(whole)
+
+    def _guided(self, window: Box) -> GuidedSearch | LaneSearch:
+        if self._prepared is None or self._prepared[0] != window:
+            self._prepared = None  # Two windows at once would double the memory.
+            part = cropped(self.world, window)
+            if self.model.lanes:
+                self._prepared = window, LaneSearch(self._needs, self.world, part)
+            else:
+                self._prepared = window, GuidedSearch(self._catalogue, part)
+        return self._prepared[1]
+
+    def _plan_of(self, chain: Chain, frame: str, start: Pose, goal: Goal, method: str) -> Plan:
         parts = (chain.cells, chain.route, chain.handovers, chain.samples)
-        plan = Plan(*parts, self.model, self.world, frame, origin, target, method)
+        plan = Plan(*parts, self.model, self.world, frame, start, goal, method)
         # The catalogue has checked every certificate that it hands out.
         verify_geometry(plan, self.world)
-        return replace(plan, planning_time=time.perf_counter() - began)
+        return plan
 
     def _require_free(self, end: Literal["start", "goal"], pose: Pose | Goal) -> None:
         x, y = pose[:2]

@@ -100,9 +100,16 @@ class Tier:
         ratios = np.linalg.eigvalsh(unroots @ other.certificate.shapes @ unroots.swapaxes(2, 3))
         return float(ratios[..., -1].min(axis=0).max()) * (1 + 1e-6)
 
+    def curvature_at_rest(self, across: float, heading: float) -> float:
+        """Return the k to set off with. At rest it is free, and this one lies deep in the hull."""
+        shape = self.certificate.shapes.mean(axis=0)
+        return float(shape[2, :2] @ np.linalg.solve(shape[:2, :2], (across, heading)))
+
     def level_at_rest(self, across: float, heading: float) -> float:
-        """Return the largest squared gauge with |e| and |θ| up to these, and k = 0."""
-        return max(self.law((across, side * heading, 0.0))[0] for side in (1, -1)) ** 2 * (1 + 1e-6)
+        """Return the largest squared gauge with |e| and |θ| up to these, and that k."""
+        corners = ((across, side * heading) for side in (1, -1))
+        gauges = (self.law((*corner, self.curvature_at_rest(*corner)))[0] for corner in corners)
+        return max(gauges) ** 2 * (1 + 1e-6)
 
 
 @dataclass(frozen=True, eq=False)

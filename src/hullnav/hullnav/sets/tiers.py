@@ -18,7 +18,7 @@ _SPEED_RATIO = 2.2
 _SLOWEST = 0.28
 """m/s. Below about this the tube no longer depends on the speed."""
 
-_SETTLING_LENGTHS = (0.2, 0.35, 0.6, 1.0, 1.7, 3.0)
+_SETTLING_LENGTHS = (0.25, 0.4, 0.6, 0.9, 1.4, 2.2)
 _YAW_SHARE = 0.45
 """Of the yaw acceleration, what feedback may use at the tier's speed in a gentle bend."""
 
@@ -27,6 +27,8 @@ _CURVATURE_WEIGHT = 0.05
 
 _CAR_CURVATURE_WEIGHT = 0.2
 _SETTLING = 0.95
+_ENTRY_SHARE = 0.6
+"""Of a usual error, what one ellipsoid must hold sideways and the other in heading."""
 
 
 def solve_tiers(model: Model, cache_folder: str | Path | None = None) -> list[Tier]:
@@ -79,7 +81,7 @@ def _solve(model: Model, speed: float, problem: Problem) -> Certificate:
     reach = max(0.3, 3 * step)
     entry = np.array([reach * (slip + reach * drift), slip + reach * drift, drift + slip / reach])
     widths = np.array([[1.0, lever, 0.0], [1.0, -lever, 0.0], [0.0, 0.0, weight]])
-    lengths = [length for length in _SETTLING_LENGTHS if length > 1.4 * step][:4]
+    lengths = [length for length in _SETTLING_LENGTHS if length > 4 * step][:2]
     free = replace(problem, state_limits=())
 
     def narrowest(most: float) -> Certificate:
@@ -87,8 +89,8 @@ def _solve(model: Model, speed: float, problem: Problem) -> Certificate:
             replace(free, input_limits=(Limit(np.eye(1), most, "steering rate"),)),
             2 * entry,
             np.array([min(most, 4 * entry[2] / reach)]),
-            [1 - step / length for length in lengths or [2 * step]],
-            directions=1.5 * np.diag(entry)[:2],
+            [1 - step / length for length in lengths or [5 * step]],
+            directions=_ENTRY_SHARE * np.diag(entry)[:2],
             max_settling=_SETTLING,
             widths=widths / (2 * np.abs(widths) @ entry).max(),
         )

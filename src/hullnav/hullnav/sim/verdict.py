@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from hullnav.arrays import Array, Mask, wrap_angle
-from hullnav.plan.lane_plan import LanePlan
 from hullnav.drive.run import RunRecord
+from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Plan
 
 
@@ -59,7 +59,11 @@ def judge(plan: Plan, run: RunRecord, truth: Array) -> Verdict:
     for number in np.unique(cells):
         rows = cells == number
         poses = (int(number), x[rows], y[rows], yaw[rows])
-        outside[rows] = _outside_leg(plan, *poses) if isinstance(plan, LanePlan) else _outside_cell(plan, *poses)
+        outside[rows] = (
+            _outside_leg(plan, *poses)
+            if isinstance(plan, LanePlan)
+            else _outside_cell(plan, *poses)
+        )
 
     robot, commands = plan.model.robot, run.numbers("v_cmd", "omega_cmd")
     changes = np.abs(np.diff(commands, axis=0))
@@ -94,7 +98,9 @@ def _outside_leg(plan: LanePlan, number: int, x: Array, y: Array, yaw: Array) ->
     supports, footprint = sweep.supports(stations), np.array(plan.model.robot.footprint) @ (1, 1j)
     outside = []
     for place, turn in zip(x + 1j * y, np.exp(1j * yaw), strict=True):
-        corners = (place + turn * footprint - sweep.centres[stations, None]) / sweep.turns[stations, None]
+        corners = (place + turn * footprint - sweep.centres[stations, None]) / sweep.turns[
+            stations, None
+        ]
         reaches = (corners[:, :, None] / sweep.normals).real.max(axis=1)
         outside.append(not (reaches <= supports).all(axis=1).any())
     return np.array(outside)

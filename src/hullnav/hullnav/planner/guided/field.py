@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import binary_erosion, distance_transform_edt, map_coordinates
 from scipy.spatial import cKDTree
 
-from hullnav.arrays import Array, Mask
+from hullnav.arrays import Array, Mask, Points
 from hullnav.maps.box import Box
 from hullnav.maps.map import Grid, Map, Obstacle
 
@@ -18,7 +18,7 @@ OUTLINE_ERROR = 0.004
 
 _OUTLINE_SPACING = 0.03
 # (lattice spacing in metres, most points for which it is afforded)
-_SPACINGS = ((0.026, 2e6), (0.051, 5e7))
+_SPACINGS = ((0.026, 2e6), (0.051, 2.5e7))
 _TILE = 1024
 
 Lattice = NDArray[np.float32]
@@ -53,6 +53,7 @@ class ClearanceField:
             self._add_area(world.area)
         for obstacle in world.obstacles:
             self._add_obstacle(obstacle)
+        self._corner, self._unturn = complex(x, y), np.exp(-1j * extent.yaw) / self.spacing
         self._outline = np.vstack(outlines)
         self._tree = cKDTree(self._outline, balanced_tree=False)
 
@@ -61,6 +62,12 @@ class ClearanceField:
         local = self.frame.to_local(points.reshape(-1, 2)) / self.spacing
         values = map_coordinates(self.values, local.T[::-1], order=1, output=float)
         return np.asarray(values.reshape(points.shape[:-1]))
+
+    def under(self, places: Points) -> Array:
+        """Return the clearance at places x + iy."""
+        local = ((places - self._corner) * self._unturn).ravel()
+        values = map_coordinates(self.values, [local.imag, local.real], order=1, output=float)
+        return np.asarray(values.reshape(places.shape))
 
     def outline_near(self, centre: Array, radius: float) -> Array:
         """Return the (k, 2) outline points within `radius` of `centre`."""

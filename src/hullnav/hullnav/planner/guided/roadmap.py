@@ -45,13 +45,18 @@ class Roadmap:
         field: The map's clearances.
         least: The clearance that every edge keeps.
         slowness: The cost of a metre at each clearance; at least 1.
+        block: The side of a block in metres; by default a little over half of `least`.
     """
 
     def __init__(
-        self, field: ClearanceField, least: float, slowness: Callable[[Array], Array]
+        self,
+        field: ClearanceField,
+        least: float,
+        slowness: Callable[[Array], Array],
+        block: float = 0.0,
     ) -> None:
         self._field, self._least = field, least
-        self._block = max(1, round(0.55 * least / field.spacing))
+        self._block = max(1, round((block or 0.55 * least) / field.spacing))
         self._shape = tuple(math.ceil(side / self._block) for side in field.values.shape)
         self._rows, self._columns = self._clearest_points()
         self._clearances = field.values[self._rows, self._columns]

@@ -19,6 +19,18 @@ def smooth(
     points: Array, field: ClearanceField, least: float, slowness: Callable[[Array], Array]
 ) -> Array:
     """Lower the integral of `slowness` along a line, keeping its ends and `least` clearance."""
+    points = straighten(points, field, least, slowness)
+    for step in range(_RELAXATIONS):
+        points = _relax(points, field, least, slowness)
+        if step % 10 == 9:
+            points = resample(points, _SPACING)
+    return points
+
+
+def straighten(
+    points: Array, field: ClearanceField, least: float, slowness: Callable[[Array], Array]
+) -> Array:
+    """Do the first half of `smooth`: replace parts of a line by chords, where that is cheaper."""
     points = resample(points, _SPACING)
     span = float(len(points) - 1)
     while span >= 4:
@@ -26,10 +38,6 @@ def smooth(
             points = _cut_corners(points, int(span), phase, field, least, slowness)
         points = resample(points, _SPACING)
         span /= 1.5
-    for step in range(_RELAXATIONS):
-        points = _relax(points, field, least, slowness)
-        if step % 10 == 9:
-            points = resample(points, _SPACING)
     return points
 
 

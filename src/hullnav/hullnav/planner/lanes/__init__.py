@@ -1,0 +1,1 @@
+"""The guided planner for a model with lanes."""

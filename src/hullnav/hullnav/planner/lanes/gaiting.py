@@ -1,0 +1,154 @@
+"""From a shape to a certified funnel: as fast as each place allows."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hullnav.arrays import Array, Pose, window_max
+from hullnav.maps.edges import Outline
+from hullnav.maps.map import Map
+from hullnav.plan.funnel import Funnel, Spread
+from hullnav.plan.sweep import Sweep
+from hullnav.plan.track import Track
+from hullnav.planner.guided.field import ClearanceField
+from hullnav.planner.lanes.band import lingering
+from hullnav.planner.lanes.needs import Needs
+from hullnav.sets.lane import Lane, Leg, Spin
+
+_STARTS = (
+    (Spread(0.04, 0.04), 1.0),
+    (Spread(0.012, 0.012), 1.0),
+    (Spread(0.001, 0.001), 1.0),
+    (Spread(0.001, 0.001), 0.4),
+    (Spread(0.001, 0.001), 0.0),
+)
+"""How far off the robot may start, and the share of its pose tolerance while it gets clear."""
+
+_GETTING_CLEAR = 1.5
+_LONGEST_LANE = 3.0
+_SHORTEST_SPURT = 0.8
+_TIER_LEAD = 1.2
+"""Metres that the tube takes to narrow after a change of tier."""
+
+_MOST_TRIES = 24
+
+Gaits = NDArray[np.intp]
+
+
+class Misfit(NamedTuple):
+    """Where no gait would do.
+
+    Attributes:
+        place: x + iy.
+        lack: Metres of room; 0 if the fault is another.
+        steering: Whether the bend is at fault, not the room.
+    """
+
+    place: complex
+    lack: float
+    steering: bool
+
+
+def fit_gaits(
+    needs: Needs, field: ClearanceField, world: Map, outline: Outline, start: Pose, shape: list[Leg]
+) -> Funnel | Misfit:
+    """Guess a gait for each station, then slow down wherever the exact check fails."""
+    track = Track.of(needs.model.axle.from_body(start), shape)
+    travel, slowest = track.travel, len(needs.gaits) - 1
+    gaits, opening, closest = _guess(needs, field, track), 0, math.inf
+    lead = needs.model.lanes.memory + 0.1 if needs.model.lanes else 0.0
+    for attempt in range(_MOST_TRIES):
+        entry, tolerance = _STARTS[opening]
+        tolerances = np.where(travel[:-1] < _GETTING_CLEAR, tolerance, 1.0)
+        funnel = Funnel(needs.model, start, entry, _legs(needs, track, gaits, tolerances))
+        gaps = Sweep(funnel).gaps(world, outline)
+        failing = (funnel.faults > 0) | ~(gaps > 0)
+        if not failing.any():
+            return funnel
+        early = failing & (travel[:-1] < _GETTING_CLEAR)
+        if early.any() and (opening < 2 or (gaits[early].min() >= slowest - 1 and opening < 4)):
+            opening += 1
+            if opening <= 1:
+                continue
+        # A gap that is far too small will not be closed by one gait less.
+        wanted = np.where(failing, gaits + 1 + (gaps < -0.04) + (attempt > 6), 0)
+        wanted = np.minimum(wanted, np.where(gaits >= slowest - 1, slowest, slowest - 1))
+        before, gaits = gaits, np.maximum(gaits, window_max(wanted, travel, 0.1, lead))
+        gaits = _settled(needs, gaits, travel)
+        if np.array_equal(gaits, before):
+            lack, improved = float(-gaps.min()), -gaps.min() < closest - 0.002
+            closest = min(closest, lack)
+            gaits = np.maximum(
+                gaits, slowest * window_max(failing, travel, 0.3, lead + attempt / 2)
+            )
+            if not (improved and not np.array_equal(gaits, before)) and not (
+                early.any() and opening < 4
+            ):
+                break
+    steering = bool((funnel.faults > 0).any() and gaps.min() > -0.01)
+    worst = int(funnel.faults.argmax() if steering else gaps.argmin())
+    return Misfit(complex(track.places[worst]), max(float(-gaps[worst]), 0.0), steering)
+
+
+def _guess(needs: Needs, field: ClearanceField, track: Track) -> Gaits:
+    travel, places = track.travel, track.places[1:]
+    bends = np.abs(track.turns) / np.where(track.directions == 0, 0.1, track.lengths)
+    felt = window_max(lingering(bends, travel[:-1])[0], travel, 0.0, 0.1)
+    tight = field.under(places) - needs.reach < needs.corner_margin(0, felt)
+    rows = np.flatnonzero((tight | ~needs.steers(0, felt)) & (track.directions != 0))
+    clearances = needs.clearances(field, places[rows], np.exp(1j * track.headings[1:][rows]))
+    gaits = np.zeros(len(places), dtype=np.intp)
+    for gait in range(len(needs.gaits) - 2):
+        fits = (clearances >= needs.margins(gait, felt[rows]) + 0.004).all(axis=1)
+        gaits[rows] += (gaits[rows] == gait) & ~(fits & needs.steers(gait, felt[rows]))
+    memory = needs.model.lanes.memory if needs.model.lanes else 0.0
+    return _settled(needs, window_max(gaits, travel, 0.1, memory + 0.1).astype(np.intp), travel)
+
+
+def _settled(needs: Needs, gaits: Gaits, travel: Array) -> Gaits:
+    """Leave out short spurts, and change to a narrower tier in good time."""
+    gaits, reach = gaits.astype(np.intp), _SHORTEST_SPURT / 2
+    closed = -window_max(-window_max(gaits, travel, reach, reach), travel, reach, reach)
+    gaits = np.maximum(gaits, closed).astype(np.intp)
+    for number, (faster, slower) in enumerate(pairwise(needs.gaits), start=1):
+        if slower.tier is not faster.tier:
+            behind, ahead = (
+                window_max(gaits >= number, travel, *way) for way in ((2.0, 0), (0, 2.0))
+            )
+            gaits[(behind & ahead) & (gaits < number)] = number
+    return gaits
+
+
+def _legs(needs: Needs, track: Track, gaits: Gaits, tolerances: Array) -> list[Leg]:
+    """Cut the shape's lanes wherever the gait changes."""
+    legs: list[Leg] = []
+    travel, ranks = track.travel, _tier_ranks(needs)
+    # The slowest tier needs no slow speed while it settles, only its own top speed.
+    tiers = window_max(ranks[gaits], travel, 0.0, _TIER_LEAD).astype(np.intp)
+    by_rank = {int(rank): gait.tier for rank, gait in zip(ranks, needs.gaits, strict=True)}
+    for leg, (first, stop) in zip(track.legs, pairwise(track.firsts.tolist()), strict=True):
+        if isinstance(leg, Spin):
+            share = max(needs.gaits[gaits[first:stop].max()].speed / needs.gaits[0].speed, 0.2)
+            rate = share * needs.model.envelope.yaw_rate
+            legs.append(Spin(leg.angle, rate, float(tolerances[first:stop].min())))
+            continue
+        pieces = np.cumsum(leg.lengths) // _LONGEST_LANE
+        keys = np.column_stack(
+            [gaits[first:stop], tiers[first:stop], tolerances[first:stop], pieces]
+        )
+        cuts = [0, *(np.flatnonzero((keys[1:] != keys[:-1]).any(axis=1)) + 1).tolist(), len(keys)]
+        for begin, end in pairwise(cuts):
+            gait, rank, tolerance, _ = keys[begin].tolist()
+            arcs = {"lengths": leg.lengths[begin:end], "turns": leg.turns[begin:end]}
+            lane: Lane = replace(leg, tier=by_rank[int(rank)], tolerance=tolerance, **arcs)
+            legs.append(replace(lane, top_speed=needs.gaits[int(gait)].speed))
+    return legs
+
+
+def _tier_ranks(needs: Needs) -> Gaits:
+    changes = [slower.tier is not faster.tier for faster, slower in pairwise(needs.gaits)]
+    return np.cumsum([0, *changes])

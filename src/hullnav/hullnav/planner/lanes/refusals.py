@@ -1,0 +1,107 @@
+"""Saying why there is no chain of lanes, and how much room it would take."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from hullnav.arrays import Pose
+from hullnav.errors import NoPlanError
+from hullnav.plan.plan import Goal
+from hullnav.planner.guided.field import ClearanceField
+from hullnav.planner.guided.roadmap import Roadmap
+from hullnav.planner.lanes.gaiting import Misfit
+from hullnav.planner.lanes.needs import Needs
+
+_HEADINGS = np.linspace(0, math.tau, 64, endpoint=False)
+_FIELD_ERROR = 0.012
+_SPARE = 0.015
+
+Which = Literal["start", "goal"]
+
+
+class Refusals:
+    """Explains failures on one map."""
+
+    def __init__(self, needs: Needs, field: ClearanceField, roadmap: Roadmap) -> None:
+        self._needs, self._field, self._roadmap = needs, field, roadmap
+
+    def require_room(self, start: Pose, goal: Goal) -> None:
+        """Raise `NoPlanError` if the robot plainly cannot be certified at either end."""
+        model = self._needs.model
+        at_rest = model.robot.localization_error + (
+            model.lanes.offset[:2, 0].min() if model.lanes else 0
+        )
+        if self._clearance(start) < at_rest - _FIELD_ERROR / 2:
+            raise self._too_close("start", start, 0.0)
+        if self._clearance(goal) < at_rest + model.robot.pose_tolerance - _FIELD_ERROR:
+            raise self._too_close("goal", goal, 0.0)
+
+    def end_at_fault(self, misfit: Misfit, start: Pose, goal: Goal) -> Which | None:
+        """Return the end that a misfit lies at. No other route would mend that."""
+        ends: list[tuple[Which, Goal]] = [("start", start), ("goal", goal)]
+        which, pose = min(ends, key=lambda end: abs(misfit.place - complex(*end[1][:2])))
+        near = abs(misfit.place - complex(*pose[:2])) < self._needs.reach + 0.2
+        return which if near and self._clearance(pose) < 2 * self._needed() + 0.1 else None
+
+    def explain(self, start: Pose, goal: Goal, misfits: list[Misfit]) -> NoPlanError:
+        """Return the error for routes that failed at these places, or for no route at all."""
+        if misfits and (which := self.end_at_fault(misfits[-1], start, goal)):
+            return self._too_close(which, start if which == "start" else goal, misfits[-1].lack)
+        if misfits:
+            x, y = misfits[0].place.real, misfits[0].place.imag
+        elif bottleneck := self._roadmap.bottleneck(np.array(start[:2]), np.array(goal[:2])):
+            x, y = bottleneck.where
+        else:
+            return NoPlanError("There is no route: obstacles cut the goal off from the start.")
+        around = complex(x, y) + self._needs.reach * np.linspace(-1, 1, 9)[:, None] * [1, 1j]
+        middles = around[self._field.under(around) >= self._field.under(around[4, :1]) - 0.15]
+        widths = [self._field.width_at(np.array([each.real, each.imag])) for each in middles]
+        width = min(widths) if misfits else self._field.width_at(np.array([x, y]))
+        lack = max(2 * (self._needs.half_width + self._needed()) - width, 0.01)
+        if misfits and lack <= 0.01 and (misfits[0].steering or not misfits[0].lack):
+            return NoPlanError(
+                f"The robot cannot be certified to turn at ({x:.2f}, {y:.2f}), where the way is "
+                f"{width:.2f} m wide. It may turn {self._abilities()}.",
+                "no_route",
+                (x, y),
+            )
+        lack = max(lack, 2 * misfits[0].lack if misfits and lack <= 0.01 else 0.0)
+        return NoPlanError(
+            f"The passage at ({x:.2f}, {y:.2f}) is too narrow: it is {width:.2f} m wide, and this "
+            f"robot with its bounds needs about {lack:.2f} m more.",
+            "too_narrow",
+            (x, y),
+            lack,
+        )
+
+    def _abilities(self) -> str:
+        envelope = self._needs.model.envelope
+        turning = (
+            "on the spot" if envelope.spins else f"no tighter than {1 / self._needs.sharpest:.2f} m"
+        )
+        return turning + ("" if envelope.reverse else ", and its log shows no reversing")
+
+    def _needed(self) -> float:
+        return float(self._needs.corner_margin(-1, 0.0)) + _SPARE / 2
+
+    def _clearance(self, pose: Goal) -> float:
+        """Return the footprint's clearance; at the best heading, if the pose has none."""
+        axle, headings = self._needs.model.axle, pose[2:] or _HEADINGS.tolist()
+        x, y, yaw = np.array([axle.from_body((pose[0], pose[1], each)) for each in headings]).T
+        return float(
+            self._needs.clearances(self._field, x + 1j * y, np.exp(1j * yaw)).min(axis=1).max()
+        )
+
+    def _too_close(self, end: Which, pose: Goal, lack: float) -> NoPlanError:
+        clearance, (x, y) = self._clearance(pose), pose[:2]
+        lack = max(lack + 0.005 if lack else self._needed() + _SPARE - clearance, 0.01)
+        centre = float(self._field.at(np.array([x, y])))
+        return NoPlanError(
+            f"The {end} ({x:.2f}, {y:.2f}) is {centre:.2f} m from an obstacle, which leaves "
+            f"{max(clearance, 0):.2f} m round the footprint; to be certified there, this robot needs "
+            f"about {lack:.2f} m more.",
+            end,
+            (x, y),
+            lack,
+        )
