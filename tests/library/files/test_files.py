@@ -102,6 +102,7 @@ def test_bad_yaml_is_refused(tmp_path, text, message):
 def test_a_document_keeps_every_bit(tmp_path):
     write_atomically(tmp_path / "a", dump_document("plan", 2, {"x": np.array([1 / 3]), "n": "ü"}))
     assert read_document(tmp_path / "a", "plan", 2) == {"x": [1 / 3], "n": "ü"}
+    assert read_document(tmp_path / "a", "plan", 3) == {"x": [1 / 3], "n": "ü"}
     with pytest.raises(InputError, match="x holds NaN"):
         dump_document("plan", 1, {"x": [math.nan]})
 
@@ -111,7 +112,7 @@ def test_a_document_keeps_every_bit(tmp_path):
     [
         (dump_document("model", 2, {}), "hullnav-model"),
         (dump_document("plan", 3, {}), "upgrade"),
-        (dump_document("plan", 1, {}), "again"),
+        (dump_document("plan", 0, {}), "whole number from 1"),
         (dump_document("plan", 2, {})[:-3], "bad JSON"),
         ("[]", "no format"),
         ('{"x": NaN}', "NaN"),
