@@ -9,7 +9,8 @@ from typing import Any
 import hullnav
 from hullnav.cli.console import Console, Result, wrote
 from hullnav.cli.outputs import check_outputs, is_stream
-from hullnav.errors import InputError
+from hullnav.errors import InputError, NotCertifiableError
+from hullnav.log.load import is_bag, named_log
 from hullnav.report.formats import picture_format
 
 
@@ -20,9 +21,12 @@ def run(arguments: Namespace, console: Console) -> Result:
         picture_format(plot)
     elif not (arguments.no_plot or is_stream(arguments.out)):
         plot = f"{os.path.splitext(arguments.out)[0]}-fit.png"
-    # A bag may be named by its metadata, which stands for its folder.
-    bags = [Path(log).parent for log in arguments.logs if Path(log).name == "metadata.yaml"]
-    inputs = [*arguments.logs, *bags, *arguments.commands, arguments.robot]
+    inputs = [
+        *arguments.logs,
+        *map(named_log, arguments.logs),
+        *arguments.commands,
+        arguments.robot,
+    ]
     check_outputs([arguments.out, plot], inputs)
     robot = hullnav.load_robot(arguments.robot)
     logs = _read_logs(arguments, console)
@@ -30,7 +34,14 @@ def run(arguments: Namespace, console: Console) -> Result:
     console.status("Learning")
     from hullnav.model.learning import study
 
-    evidence = study(logs, robot)
+    try:
+        evidence = study(logs, robot)
+    except NotCertifiableError:
+        # With no model to carry them, what reading left out would go unsaid.
+        for log in logs:
+            for note in log.notes:
+                console.warn(f"{log.source}: {note}")
+        raise
     evidence.model.save(arguments.out)
     files = {"model": arguments.out}
     if plot is not None:
@@ -71,8 +82,11 @@ def _read_logs(arguments: Namespace, console: Console) -> "list[hullnav.Log]":
     if len(columns) != len(arguments.column):
         raise InputError("--column names one role twice")
     # The copy of a log would put the fitted samples among the held-out ones.
-    if len({os.path.realpath(path) for path in paths}) != len(paths):
+    real = {Path(os.path.realpath(named_log(path))) for path in paths}
+    if len(real) != len(paths):
         raise InputError("one log is given twice")
+    if parts := [path for path in real if path.parent in real and is_bag(path)]:
+        raise InputError(f"one log is given twice: {min(parts).name} and its bag; give the folder")
     logs: list[hullnav.Log] = []
     for path, second in zip(paths, commands or [None] * len(paths), strict=True):
         console.status(f"Reading log {len(logs) + 1} of {len(paths)}")

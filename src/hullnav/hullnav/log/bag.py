@@ -1,55 +1,90 @@
 """Logs from rosbag2 (sqlite3, MCAP) and ROS 1 bags."""
 
-import contextlib
 import dataclasses
-import math
-import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from rosbags import rosbag1, rosbag2
-from rosbags.interfaces import Connection
-from rosbags.typesys import Stores, get_typestore
 
 from hullnav.arrays import Array
 from hullnav.errors import InputError
+from hullnav.log.bags.contents import CLOCK, COMMANDS, MAX_NUMBERS, ODOMETRY, POSES, Contents
+from hullnav.log.bags.parts import find_parts
+from hullnav.log.bags.storage import read_file
 from hullnav.log.clocks import Timing, on_one_clock
 from hullnav.log.log import MAX_SAMPLES, Log
 from hullnav.log.quaternion import yaw_of
 
-_ODOMETRY = ("nav_msgs/msg/Odometry",)
-_POSES = ("geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped")
-_COMMANDS = ("geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped")
-_CLOCK = "rosgraph_msgs/msg/Clock"
-
-_Reader = rosbag1.Reader | rosbag2.Reader
+_GAP = 0.5
+"""Seconds without a message that count as a gap."""
 
 
 def load_bag(path: Path, odom_topic: str | None, cmd_topic: str | None) -> Log:
-    """Read a bag's poses and commands. Times count from the first pose."""
+    """Read all the poses and commands that are intact. Times count from the first pose."""
     notes: list[str] = []
+    files, lossy = _read_files(path, odom_topic, cmd_topic, notes)
+    if notes and not any(each.count() for each in files):
+        raise InputError(f"log {path} holds no message that can be read: {'; '.join(notes[-5:])}")
     try:
-        with contextlib.ExitStack() as stack:
-            readers = [_open(part, stack) for part in _parts(path, notes)]
-            connections = [each for reader in readers for each in reader.connections]
-            odom = _choose(path, connections, odom_topic, "pose", _ODOMETRY, _POSES)
-            cmd = _choose(path, connections, cmd_topic, "command", _COMMANDS)
-            poses, commands, ticks, frames = _read(readers, odom, cmd)
-    except InputError:
-        raise
-    except Exception as error:  # Damage surfaces as any error of sqlite, zstd, struct or YAML.
-        raise InputError(f"log {path} is a damaged or unreadable bag: {error}") from error
-    if not len(poses) or not len(commands):
-        raise InputError(f"log {path} lists messages on {odom} and {cmd} that it does not hold")
-    if len(frames) > 1:
+        log = _log_of(path, files, odom_topic, cmd_topic, lossy)
+    except InputError as error:
+        if not notes:
+            raise
+        raise InputError(f"{error} ({'; '.join(notes[:5])})") from None
+    return dataclasses.replace(log, notes=(*notes, *log.notes))
+
+
+def _read_files(
+    path: Path, odom_topic: str | None, cmd_topic: str | None, notes: list[str]
+) -> tuple[list[Contents], bool]:
+    """Return the contents of each part, and whether any messages may have been lost."""
+    files: list[Contents] = []
+    current = path
+    try:
+        parts = find_parts(path, notes)
+        for copies in parts.copies:
+            room = MAX_NUMBERS - sum(each.held for each in files)
+            read: dict[Path, Contents] = {}
+            # Compressing a part, or unpacking it to play it, may have been interrupted.
+            for current in copies:
+                read[current] = Contents(odom_topic, cmd_topic, room)
+                read_file(current, read[current])
+                if read[current].count() and not read[current].faults:
+                    break
+            best = max(read, key=lambda each: (read[each].count(), not read[each].faults))
+            files.append(read[best])
+            notes += [f"{best.name} {fault}" for fault in read[best].faults]
+    except (InputError, OSError) as error:
+        cause = error.strerror or error if isinstance(error, OSError) else error
+        raise InputError(f"cannot read log {current}: {cause}") from error
+    count = sum(each.count() for each in files)
+    if parts.listed_count not in (None, count):
+        notes.append(f"metadata.yaml counts {parts.listed_count} messages, and {count} were found")
+    short = bool(parts.missing) or count < (parts.listed_count or 0)
+    return files, short or any(each.faults for each in files)
+
+
+def _log_of(
+    path: Path, files: list[Contents], odom_topic: str | None, cmd_topic: str | None, lossy: bool
+) -> Log:
+    odom = _choose(path, files, odom_topic, "pose", ODOMETRY, POSES)
+    cmd = _choose(path, files, cmd_topic, "command", COMMANDS)
+    notes = [f"read poses from {odom} and commands from {cmd}"]
+    poses = _rows(files, odom, ODOMETRY + POSES, notes)
+    commands = _rows(files, cmd, COMMANDS, notes)
+    ticks = _rows(files, "/clock", (CLOCK,), notes)
+    for topic, rows in ((odom, poses), (cmd, commands)):
+        if not len(rows):
+            raise InputError(f"log {path}: no message on {topic} can be decoded as its type")
+    tracks = [track for each in files for track in each.tracks.values() if track.topic == odom]
+    if len(frames := {frame for track in tracks for frame in track.frames if frame}) > 1:
         raise InputError(
             f"log {path}: {odom} mixes the frames {', '.join(sorted(frames))}; is it published "
             "by two nodes?"
         )
-    notes.append(f"read poses from {odom} and commands from {cmd}")
+    if lossy:
+        poses = _with_known_commands(poses, commands[:, 0], notes)
     if sideways := np.count_nonzero(np.abs(commands[:, 4]) > 1e-6):
         notes.append(f"{sideways} commands have a sideways speed, which was ignored")
     pose_times, command_times = on_one_clock(
@@ -70,29 +105,9 @@ def load_bag(path: Path, odom_topic: str | None, cmd_topic: str | None) -> Log:
     return dataclasses.replace(log, notes=(*notes, *log.notes))
 
 
-def _parts(path: Path, notes: list[str]) -> list[Path]:
-    """Return what to open: the bag, or the files of one whose recorder never closed it."""
-    if path.suffix == ".zstd":
-        raise InputError(f"log {path} is one compressed part of a bag; give the bag's folder")
-    if not path.is_dir() or (path / "metadata.yaml").is_file():
-        return [path]
-    files = [each for each in path.iterdir() if each.suffix in (".db3", ".mcap")]
-    if len({re.sub(r"_\d+$", "", each.stem) for each in files}) != 1:
-        inside = ", ".join(sorted(each.name for each in path.iterdir())[:10]) or "nothing"
-        raise InputError(f"log {path} is a folder, but not one bag; it holds {inside}")
-    notes.append("the bag has no metadata.yaml, so its files were read directly")
-    return sorted(files, key=lambda each: (len(each.name), each.name))
-
-
-def _open(path: Path, stack: contextlib.ExitStack) -> _Reader:
-    if path.suffix.lower() == ".bag" and path.is_file():
-        return stack.enter_context(rosbag1.Reader(path))
-    return stack.enter_context(rosbag2.Reader(path))
-
-
 def _choose(
     path: Path,
-    connections: Sequence[Connection],
+    files: Sequence[Contents],
     wanted: str | None,
     noun: str,
     types: tuple[str, ...],
@@ -100,8 +115,9 @@ def _choose(
 ) -> str:
     """Return the topic named, or else the only one of `types`, or else of `other_types`."""
     counts: Counter[tuple[str, str]] = Counter()
-    for each in connections:
-        counts[each.topic, each.msgtype] += each.msgcount
+    for each in files:
+        for track in each.tracks.values():
+            counts[track.topic, track.kind] += track.count
     usable = {
         (topic, kind): count
         for (topic, kind), count in counts.items()
@@ -133,54 +149,32 @@ def _choose(
     return topic
 
 
-def _read(readers: Sequence[_Reader], odom: str, cmd: str) -> tuple[Array, Array, Array, set[str]]:
-    """Return rows of poses, commands and clock ticks, and the poses' frames.
-
-    Each row begins with the receive time and the stamp. A pose goes on with x, y, its quaternion,
-    v and omega; a command with v, omega and the sideways speed.
-    """
-    poses, commands, ticks = [], [], []
-    frames = set()
-    wanted = {("/clock", _CLOCK), *((cmd, kind) for kind in _COMMANDS)}
-    wanted |= {(odom, kind) for kind in _ODOMETRY + _POSES}
-    for reader in readers:
-        # These types never changed, so the bag's own definitions, often absent, are not needed.
-        if isinstance(reader, rosbag1.Reader):
-            decode = get_typestore(Stores.ROS1_NOETIC).deserialize_ros1
-        else:
-            decode = get_typestore(Stores.ROS2_HUMBLE).deserialize_cdr
-        chosen = [each for each in reader.connections if (each.topic, each.msgtype) in wanted]
-        last_tick = -math.inf
-        for connection, nanoseconds, data in reader.messages(chosen) if chosen else ():
-            received = nanoseconds / 1e9
-            if connection.msgtype == _CLOCK and received - last_tick < 0.005:
-                continue  # Gazebo ticks a thousand times a second.
-            message: Any = decode(data, connection.msgtype)
-            if connection.msgtype == _CLOCK:
-                ticks.append((received, _seconds(message.clock)))
-                last_tick = received
-            elif connection.msgtype in _COMMANDS:
-                commands.append((received, *_command_row(message)))
-            else:
-                poses.append((received, *_pose_row(message)))
-                frames.add(message.header.frame_id.strip("/"))
-    return np.array(poses), np.array(commands), np.array(ticks), frames - {""}
+def _rows(files: Sequence[Contents], topic: str, kinds: tuple[str, ...], notes: list[str]) -> Array:
+    """Return the rows of a topic's messages: part after part, each in order of receipt."""
+    pieces, undecodable = [], 0
+    for each in files:
+        tracks = [
+            track
+            for track in each.tracks.values()
+            if track.topic == topic and track.kind in kinds and track.wanted
+        ]
+        if tracks:
+            rows = np.vstack([track.rows() for track in tracks])
+            pieces.append(rows[np.argsort(rows[:, 0], kind="stable")])
+            undecodable += sum(track.undecodable for track in tracks)
+    if undecodable:
+        notes.append(f"{undecodable} messages on {topic} could not be decoded, and were left out")
+    return np.vstack(pieces) if pieces else np.empty(0)
 
 
-def _seconds(stamp: Any) -> float:
-    return float(stamp.sec + stamp.nanosec / 1e9) or math.nan
-
-
-def _command_row(message: Any) -> tuple[float, ...]:
-    stamp = _seconds(message.header.stamp) if hasattr(message, "header") else math.nan
-    twist = getattr(message, "twist", message)
-    return stamp, twist.linear.x, twist.angular.z, twist.linear.y
-
-
-def _pose_row(message: Any) -> tuple[float, ...]:
-    pose = getattr(message.pose, "pose", message.pose)
-    place, turn = pose.position, pose.orientation
-    speeds = (0.0, 0.0)
-    if hasattr(message, "twist"):
-        speeds = (message.twist.twist.linear.x, message.twist.twist.angular.z)
-    return _seconds(message.header.stamp), place.x, place.y, turn.x, turn.y, turn.z, turn.w, *speeds
+def _with_known_commands(poses: Array, command_times: Array, notes: list[str]) -> Array:
+    """Leave out the poses between a gap and the next command, since the one in force is lost."""
+    received, later = poses[:, 0], np.append(np.sort(command_times), np.inf)
+    known = np.ones(len(poses), dtype=bool)
+    for index in np.flatnonzero(np.diff(received) > _GAP) + 1:
+        next_command = later[np.searchsorted(later, received[index] - _GAP)]
+        if next_command > received[index] + _GAP:
+            known[index:] &= received[index:] >= next_command
+    if not known.all():
+        notes.append(f"{np.sum(~known)} poses after a gap were left out, as no command is known")
+    return poses[known]

@@ -8,7 +8,8 @@ from hullnav.errors import InputError
 from hullnav.log.csv_log import load_csv_log
 from hullnav.log.log import Log
 
-_BAG_SUFFIXES = (".bag", ".db3", ".mcap", ".zstd")
+_BAG_SUFFIXES = (".bag", ".active", ".db3", ".mcap", ".zstd", ".zst")
+_BAG_BEGINNINGS = (b"#ROSBAG V", b"\x89MCAP", b"SQLite format 3\0")
 
 
 def load_log(
@@ -20,6 +21,8 @@ def load_log(
     commands: str | Path | None = None,
 ) -> Log:
     """Read a table, a rosbag2 folder or file (sqlite3, MCAP), or a ROS 1 bag.
+
+    Of a bag that ended badly, all that is intact is read, and `notes` says what was left out.
 
     Args:
         path: The log.
@@ -34,10 +37,8 @@ def load_log(
     """
     if not str(path) or not os.path.exists(path):
         raise InputError(f"log {path} does not exist")
-    path = Path(path)
-    if path.name == "metadata.yaml":
-        path = path.parent
-    if path.is_dir() or path.suffix.lower() in _BAG_SUFFIXES:
+    path = named_log(path)
+    if is_bag(path):
         if columns or commands:
             raise InputError(f"log {path} is a bag: it has topics, not columns or a second file")
         from hullnav.log.bag import load_bag  # rosbags is slow to import.
@@ -46,3 +47,24 @@ def load_log(
     if odom_topic or cmd_topic:
         raise InputError(f"log {path} is a table: it has columns, not topics")
     return load_csv_log(path, commands, columns or {})
+
+
+def named_log(path: str | Path) -> Path:
+    """Return the log that a path stands for: a bag's own side files stand for the bag."""
+    path = Path(path)
+    if path.name == "metadata.yaml":
+        return path.parent
+    if path.suffix in (".db3-wal", ".db3-shm", ".db3-journal"):
+        return path.with_suffix(".db3")
+    return path
+
+
+def is_bag(path: Path) -> bool:
+    """Tell a bag from a table, by its name or its first bytes."""
+    if path.is_dir() or path.suffix.lower() in _BAG_SUFFIXES:
+        return True
+    # A pipe can be read only once.
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        return False
+    with path.open("rb") as file:
+        return file.read(16).startswith(_BAG_BEGINNINGS)
