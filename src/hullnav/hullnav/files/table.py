@@ -6,8 +6,8 @@ import itertools
 import math
 import re
 import reprlib
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,11 +22,14 @@ MAX_TABLE_BYTES = 256_000_000
 MAX_ROWS = 2_000_000
 
 _HEAD_LINES = 200
+_LONGEST_LINE = 1_000_000
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _NUMBER = re.compile(r"[-+−]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)", re.I)
+_CUT_NUMBER = re.compile(r"-|-?[\d.]+[eE][-+]?")
 # A spreadsheet's #N/A, #REF! or ##### is a broken value, not a comment.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])")
 _NOT_AVAILABLE = {"na", "n/a", "#n/a", "null", "none"}
+_NO_VALUE = {"", "nan", *_NOT_AVAILABLE}
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +118,31 @@ class Table:
             np.array(lines, dtype=np.int64),
         )
 
+    def empty(self, columns: Iterable[int]) -> set[int]:
+        """Return those of the columns that hold nothing but blanks and marks of a missing value."""
+        empty = set(columns)
+        for _, cells in self.rows():
+            empty = {each for each in empty if cells[each].strip().lower() in _NO_VALUE}
+            if not empty:
+                break
+        return empty
+
+    def headed(self, headings: Sequence[str]) -> "Table":
+        """Return the same rows under the given headings, one for each column."""
+        names, units = zip(*map(split_unit, headings), strict=True)
+        return replace(self, headings=tuple(headings), names=names, units=units)
+
+    def without_cut_row(self) -> "Table | None":
+        """Return the table without its last row, if that stops short of the one before."""
+        if len(self._lines) < self._first_row + 3:
+            return None
+        before, last = (_cells(line, self._delimiter) for line in self._lines[-2:])
+        if _COMMENT.match(self._lines[-1]) or not any(last) or len(before) < self.width:
+            return None
+        if len(last) >= self.width and not _CUT_NUMBER.fullmatch(last[-1]):
+            return None
+        return replace(self, _lines=[*self._lines[:-1], ""])
+
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield the line number and the cells, at least `width` of them, of each data row."""
         body = ("" if _COMMENT.match(line) else line for line in self._lines[self._first_row :])
@@ -160,18 +188,26 @@ def read_table(path: str | Path, what: str) -> Table:
     Raises:
         InputError: The file is unreadable or too large, or holds no rows of numbers.
     """
-    source = f"{what} {path}"
-    text = read_text(path, what, MAX_TABLE_BYTES).rstrip("\n")
+    return parse_table(read_text(path, what, MAX_TABLE_BYTES), f"{what} {path}")
+
+
+def parse_table(text: str, source: str) -> Table:
+    """Return the table in a text with Unix line ends, as `read_table` does for a file."""
+    text = text.rstrip("\n")
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{source} has more than the limit of {MAX_ROWS:,} rows")
     lines = text.split("\n")
     # Comments aside, the first lines show the layout.
     plain = (index for index, line in enumerate(lines) if not _COMMENT.match(line))
-    head = {index: lines[index][:100_000] for index in itertools.islice(plain, _HEAD_LINES)}
-    delimiter = max(_DELIMITERS, key=lambda each: _fit(list(head.values())[-20:], each))
-    rows = {index: _cells(line, delimiter) for index, line in head.items()}
-    start = next((index for index, cells in rows.items() if _count_numbers(cells) > 1), None)
-    if start is None:
+    head = {index: lines[index] for index in itertools.islice(plain, _HEAD_LINES)}
+    samples = [line[:100_000] for line in list(head.values())[-20:]]
+    delimiter = max(_DELIMITERS, key=lambda each: _fit(samples, each))
+    rows: dict[int, list[str]] = {}
+    for start, line in head.items():
+        rows[start] = _cells(line[:_LONGEST_LINE], delimiter)
+        if _count_numbers(rows[start]) > 1:
+            break
+    else:
         raise InputError(f"{source} has no rows of numbers")
     above = {index: cells for index, cells in rows.items() if index < start and any(cells)}
     headings, units, first_row = _header(above, len(rows[start]), delimiter)
@@ -229,12 +265,20 @@ def _split(lines: Iterator[str], delimiter: str) -> Iterator[tuple[int, list[str
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return re.findall(r"\S+(?: [(\[][^\s)\]]*[)\]])?", line)  # "x [m]" is one heading.
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:  # A cell too long to be a heading or a number.
+        return []
     return [cell.strip() for cell in cells]
 
 
+def is_number(cell: str) -> bool:
+    """Tell whether a trimmed cell holds a number."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
 def _count_numbers(cells: list[str]) -> int:
-    return sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
+    return sum(map(is_number, cells))
 
 
 def _fit(lines: list[str], delimiter: str) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""Logs as tables: hullnav's own CSV, a spreadsheet's, PlotJuggler's, or a pair of files."""
+"""Logs as tables: hullnav's own CSV, a spreadsheet's, an export of ROS, or a pair of files."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -8,19 +8,18 @@ import numpy as np
 
 from hullnav.arrays import Array, Mask, wrap_angle
 from hullnav.errors import InputError
-from hullnav.files.table import Table, read_table
+from hullnav.files.table import MAX_TABLE_BYTES, Table, parse_table
+from hullnav.files.text import read_text
 from hullnav.files.write import write_atomically
+from hullnav.log.clocks import Timing, on_one_clock
 from hullnav.log.columns import COMMAND, POSE, QUATERNION, UNITS, check_roles, find_columns
 from hullnav.log.log import Log
 from hullnav.log.quaternion import yaw_of
+from hullnav.log.ros_echo import GET_TIMES, with_field_names, without_chatter
+from hullnav.log.stamps import seconds_in, stamp_column, time_columns
 
 HEADER = "t,x,y,yaw,v_cmd,omega_cmd"
 
-_EPOCH_UNITS = (
-    (1e17, 1e9, "nanoseconds"),
-    (1e14, 1e6, "microseconds"),
-    (1e11, 1e3, "milliseconds"),
-)
 _LONGEST_PERIOD = 4.0
 
 
@@ -51,53 +50,116 @@ def load_csv_log(path: str | Path, commands: str | Path | None, columns: Mapping
     """Read a table of poses and commands, or a table of poses and one of `commands`."""
     check_roles(columns)
     notes: list[str] = []
-    table = read_table(path, "log")
+    table = _open(path, notes)
     if commands is None:
         values = _read(table, POSE + COMMAND, columns, notes)
-        pose_rows, command_rows = values.rows(POSE), values.rows(COMMAND)
+        poses, sent = values.samples(POSE), values.samples(COMMAND)
     else:
-        pose_rows = _read(table, POSE, columns, notes).rows(POSE)
-        command_rows = _read(read_table(commands, "log"), COMMAND, columns, notes).rows(COMMAND)
-    log = Log.from_streams(
-        pose_rows[:, 0], pose_rows[:, 1:], command_rows[:, 0], command_rows[:, 1:], str(path)
-    )
+        poses = _read(table, POSE, columns, notes).samples(POSE)
+        table = _open(commands, notes)
+        sent = _read(table, COMMAND, columns, notes).samples(COMMAND)
+    pose_times, command_times = _times(poses, sent, notes)
+    log = Log.from_streams(pose_times, poses.values, command_times, sent.values, str(path))
     _check_units(log)
     return dataclasses.replace(log, notes=(*dict.fromkeys(notes), *log.notes))
 
 
 @dataclasses.dataclass(frozen=True)
+class _Samples:
+    """The poses or the commands of a table.
+
+    Attributes:
+        times: (n,) seconds, from the column for t.
+        stamps: (n,) the messages' own stamps, if the table has them too; NaN where unset.
+        received: Whether `times` may be receive times, rather than the stamps.
+        values: (n, k) the values.
+    """
+
+    times: Array
+    stamps: Array | None
+    received: bool
+    values: Array
+
+
+@dataclasses.dataclass(frozen=True)
 class _Values:
-    """Columns by role, in SI units, and where their cells were filled."""
+    """Columns by role, in SI units, and where their cells were filled.
+
+    `stamps` holds those of the messages that x and v_cmd belong to.
+    """
 
     values: dict[str, Array]
     filled: dict[str, Mask]
+    stamps: dict[str, Array]
+    received: bool
 
-    def rows(self, roles: tuple[str, ...]) -> Array:
-        """Return t and the given roles, from the rows that hold any of them."""
+    def samples(self, roles: tuple[str, ...]) -> _Samples:
+        """Return the given roles, from the rows that hold any of them."""
         present = np.any([self.filled[role] for role in roles], axis=0)
-        return np.column_stack([self.values[role][present] for role in ("t", *roles)])
+        stamps = self.stamps[roles[0]][present] if roles[0] in self.stamps else None
+        values = np.column_stack([self.values[role][present] for role in roles])
+        return _Samples(self.values["t"][present], stamps, self.received, values)
+
+
+def _open(path: str | Path, notes: list[str]) -> Table:
+    text = read_text(path, "log", MAX_TABLE_BYTES)
+    table = parse_table(without_chatter(text, notes), f"log {path}")
+    # A writer that was stopped may have got no further than the middle of a number.
+    if not text.endswith("\n") and (whole := table.without_cut_row()):
+        notes.append(f"the last row of {Path(path).name} is cut short, and was left out")
+        table = whole
+    return with_field_names(table, notes)
 
 
 def _read(
     table: Table, roles: tuple[str, ...], named: Mapping[str, str], notes: list[str]
 ) -> _Values:
     columns = find_columns(table, roles, named, notes)
-    cells = table.numbers(list(columns.values()))
-    values, filled = {}, {}
-    for index, (role, column) in enumerate(columns.items()):
-        values[role] = cells.values[:, index] * table.scale(column, UNITS[role])
-        filled[role] = cells.filled[:, index]
+    time = columns.pop("t")
+    stamps = {role: stamp_column(table, columns[role]) for role in {"x", "v_cmd"} & set(roles)}
+    received = time not in stamps.values()
+    # Whoever names the time means that one.
+    own = {role: at for role, at in stamps.items() if at not in (None, time) and "t" not in named}
+    clocks = [time, *(at for at in own.values() if at is not None)]
+    wanted = [*columns.values(), *(each for at in clocks for each in time_columns(table, at))]
+    cells = table.numbers(wanted)
+    numbers = dict(zip(wanted, cells.values.T, strict=True))
+    values = {role: numbers[at] * table.scale(at, UNITS[role]) for role, at in columns.items()}
+    filled = {role: cells.filled[:, index] for index, role in enumerate(columns)}
     if "qw" in values:
         zeros = np.zeros(len(cells.lines))
         values["yaw"] = yaw_of(np.column_stack([values.get(part, zeros) for part in QUATERNION]))
         filled["yaw"] = filled["qw"]
-    finite = values["t"][np.isfinite(values["t"])]
-    for least, per_second, unit in _EPOCH_UNITS:
-        if len(finite) and np.median(finite) > least:
-            values["t"] = values["t"] / per_second
-            notes.append(f"times were read as {unit} since 1970")
-            break
-    return _Values(values, filled)
+    values["t"], *stamped = (seconds_in(table, at, numbers, notes) for at in clocks)
+    if not received and len(cells.lines) > 1 and len(np.unique(values["t"])) == 1:
+        raise InputError(
+            f"{table.source}: its only times are stamps that are zero or frozen; {GET_TIMES}"
+        )
+    return _Values(values, filled, dict(zip(own, stamped, strict=True)), received)
+
+
+def _times(poses: _Samples, commands: _Samples, notes: list[str]) -> tuple[Array, Array]:
+    """Return the times of the poses and the commands, by the rules for a bag if they can apply."""
+    if poses.stamps is None and poses.received:
+        return poses.times, commands.times
+    pose_timing, command_timing = _timing(poses), _timing(commands)
+    if not commands.received:
+        return pose_timing.stamps if pose_timing.is_stamped() else poses.times, commands.times
+    if not poses.received and not pose_timing.is_stamped():
+        return poses.times, commands.times
+    times = on_one_clock(pose_timing, command_timing, None, notes)
+    if (np.abs(times[0] - poses.times) > 1e-4).any():
+        notes.append("the poses were timed by their own stamps")
+    return times
+
+
+def _timing(samples: _Samples) -> Timing:
+    stamps = samples.stamps if samples.received else samples.times
+    if stamps is None:
+        return Timing(samples.times, np.full(len(samples.times), np.nan))
+    return Timing(
+        samples.times, np.where((stamps != 0) & np.isfinite(samples.times), stamps, np.nan)
+    )
 
 
 def _check_units(log: Log) -> None:
