@@ -162,6 +162,11 @@ def test_a_pair_of_files_without_headers(tmp_path):
         load_log(poses)
 
 
+def test_rows_without_a_header_may_end_in_a_separator(tmp_path):
+    path = write(tmp_path / "a.csv", "", np.column_stack([circling(), np.full(400, math.nan)]))
+    assert np.array_equal(as_rows(load_log(path)), circling())
+
+
 @pytest.mark.parametrize(("column", "factor", "hint"), [(0, 1e3, "ms"), (3, 57.3, "deg")])
 def test_unmarked_units_are_refused(tmp_path, column, factor, hint):
     rows = circling()

@@ -136,6 +136,15 @@ def test_the_tools_own_words_and_a_cut_row_are_passed_over(tmp_path, stamped_com
     assert all(any(word in note for note in log.notes) for word in ("lost", "cut short"))
 
 
+def test_an_export_that_went_through_a_spreadsheet(tmp_path, stamped_commands):
+    poses = write(tmp_path / "a.csv", lambda t: [*map(float, header(t)[:2]), "map", *pose(t), ""])
+    poses.write_text(poses.read_text().replace(",", ";").replace(".", ","))
+    check(load_log(poses, commands=stamped_commands))
+    poses.write_text(poses.read_text().replace("map;0,1", "map;#REF!"))
+    with pytest.raises(InputError, match=r"line 1.*pose\.position\.x"):
+        load_log(poses, commands=stamped_commands)
+
+
 @pytest.mark.parametrize("odometry", [ros1_odometry, ros2_odometry])
 def test_an_odometrys_twist_is_no_command(tmp_path, odometry):
     path = odometry(tmp_path / "odom.csv")

@@ -112,14 +112,16 @@ def find_columns(
 
 
 def _by_position(table: Table, roles: tuple[str, ...], notes: list[str]) -> dict[str, int]:
-    if table.width != len(roles):
+    extra = range(len(roles), table.width)  # A separator may end each row.
+    if table.width < len(roles) or len(table.empty(extra)) < len(extra):
         hints = {
             4: "; if the commands are in a second file, give that too",
             6: f"; if they are a Twist, it has no time, so {GET_TIMES}",
         }
+        otherwise = ", nor those of a stamped pose or twist from `ros2 topic echo --csv`"
         raise InputError(
             f"{table.source} has no header and {table.width} columns, not the {len(roles)} of "
-            f"{', '.join(roles)}{hints.get(table.width, '')}"
+            f"{', '.join(roles)}{hints.get(table.width, otherwise * (table.width > 6))}"
         )
     notes.append(f"columns without a header were read as {', '.join(roles)}")
     return {role: column for column, role in enumerate(roles)}

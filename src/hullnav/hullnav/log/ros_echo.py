@@ -5,6 +5,7 @@ header, so the type of message is told from the shape of a row.
 """
 
 import dataclasses
+import itertools
 import re
 
 from hullnav.files.table import Table, is_number
@@ -20,6 +21,9 @@ _HEADER = ["header.stamp.sec", "header.stamp.nanosec", "header.frame_id"]
 _TWIST = [f"{part}.{axis}" for part in ("linear", "angular") for axis in "xyz"]
 _POSE = [*(f"position.{axis}" for axis in "xyz"), *(f"orientation.{axis}" for axis in "xyzw")]
 _COVARIANCE = 36
+_TRIED_ROWS = 5
+_EPOCH_NANOSECOND_DIGITS = 18
+_WHOLE_NUMBER = re.compile(r"\d+([.,]0*)?")
 # --include-message-info puts two times, and since Iron two sequence numbers, before the message.
 _INFO = ["source_timestamp", "received_timestamp", "publication_number", "reception_number"]
 
@@ -51,21 +55,36 @@ def with_field_names(table: Table, notes: list[str]) -> Table:
 
 
 def _ros2_table(table: Table, notes: list[str]) -> Table:
-    cells = [cell.strip() for cell in next(table.rows())[1]]
+    # A bad cell in the first row must not hide the type.
+    for _, row in itertools.islice(table.rows(), _TRIED_ROWS):
+        kind, headings = _row_headings([cell.strip() for cell in row])
+        if kind:
+            notes.append(f"columns without a header were read as `ros2 topic echo --csv` of {kind}")
+            return table.headed(headings + [""] * (table.width - len(headings)))
+    return table
+
+
+def _row_headings(cells: list[str]) -> tuple[str, list[str]]:
+    """Return what `_layout` does, for a row that may begin with the message's info."""
     while len(cells) > 2 and not cells[-1]:
         cells.pop()
-    has_info = "".join(cells[:2]).isdecimal() and max(map(len, cells[:2])) >= 18
-    for skipped in (2, 4) if has_info else (0,):
-        kind, fields = _layout(cells[skipped:])
-        if not kind or (kind == "Twist" and not skipped):
-            continue
-        headings = [*_INFO[:skipped], *fields]
-        if skipped:
-            # Some middleware leaves one of the two at zero.
-            headings[1 if cells[1].strip("0") else 0] = "time [ns]"
-        notes.append(f"columns without a header were read as `ros2 topic echo --csv` of {kind}")
-        return table.headed(headings + [""] * (table.width - len(headings)))
-    return table
+    if not _begins_with_whole_numbers(cells):
+        return "", []
+    if max(map(len, cells[:2])) < _EPOCH_NANOSECOND_DIGITS:
+        kind, fields = _layout(cells)
+        return ("", []) if kind == "Twist" else (kind, fields)
+    for count in (2, 4):
+        kind, fields = _layout(cells[count:])
+        if kind:
+            info = _INFO[:count]
+            # Some middleware leaves one of the two times at zero.
+            info[1 if cells[1].strip("0.,") else 0] = "time [ns]"
+            return kind, info + fields
+    return "", []
+
+
+def _begins_with_whole_numbers(cells: list[str]) -> bool:
+    return all(map(_WHOLE_NUMBER.fullmatch, cells[:2]))
 
 
 def _layout(cells: list[str]) -> tuple[str, list[str]]:
@@ -73,7 +92,7 @@ def _layout(cells: list[str]) -> tuple[str, list[str]]:
     numeric = [is_number(cell) for cell in cells]
     if numeric == [True] * len(_TWIST):
         return "Twist", _TWIST
-    if len(cells) < 9 or numeric[2] or not all(cell.isdecimal() for cell in cells[:2]):
+    if len(cells) < 9 or numeric[2] or not _begins_with_whole_numbers(cells):
         return "", []
     if numeric[3:] == [True] * len(_TWIST):
         return "TwistStamped", _HEADER + _under("twist", _TWIST)
