@@ -20,6 +20,8 @@ from hullnav.plan.funnel import Funnel
 from hullnav.sets.lane import Lane
 
 _NORMALS = 32
+_LONG_SIDE = 0.45
+_TILTS = np.array([-0.07, -0.025, 0.025, 0.07])
 _MOST_CORNERS = 16
 _CHUNK = 12
 """Stations whose surroundings are looked up at once."""
@@ -63,7 +65,10 @@ class Sweep:
     def __init__(self, funnel: Funnel) -> None:
         self._funnel, track, model = funnel, funnel.track, funnel.model
         self._points = points = convex_outline(model)
-        sides = np.angle(-1j * (np.roll(points, -1) - points)) % math.tau
+        edges = np.roll(points, -1) - points
+        # A long body's margin grows towards its far end, so its sides need tilted normals too.
+        tilted = -1j * edges[np.abs(edges) > _LONG_SIDE, None] * np.exp(1j * _TILTS)
+        sides = np.unique(np.angle(np.append(-1j * edges, tilted)).round(6) % math.tau)
         usual = np.arange(_NORMALS) * math.tau / _NORMALS
         apart = np.abs(np.angle(np.exp(1j * (usual[:, None] - sides)))).min(axis=1) > 0.04
         self.normals = np.exp(1j * np.sort(np.append(usual[apart], sides)))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solveh_banded
+from scipy.special import expit
 
 from hullnav.arrays import Array, Points
 from hullnav.planner.guided.field import ClearanceField
@@ -19,13 +20,14 @@ from hullnav.planner.lanes.needs import Needs
 _SPACINGS = (0.05, 0.1)
 _ROUNDS = (8, 30)
 _SETTLED = 0.004
-_PINNED, _FIRM, _SOFT = 1e7, 3e4, 120.0
+_PINNED, _FIRM, _SOFT = 1e7, 3e4, 500.0
 """Weights, for each m² and metre of path: on the ends, on room that is needed, and on comfort."""
 
 _SPARE, _COMFORT = 0.012, 0.05
 _LINGERING = 0.6
 """Metres over which a bend's wider tube fades."""
 
+_BLUR = 0.003
 _PROBE = 0.015
 _QUADRANTS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
 
@@ -85,7 +87,8 @@ class Band:
             fresh: Whether this is the trip's start, where the tube has yet to grow.
         """
         length = float(np.abs(np.diff(line)).sum())
-        spacing = _SPACINGS[0] if length < 4 else _SPACINGS[1]
+        cramped = np.mean(self._field.under(line) < self._needs.reach + 0.15) > 0.3
+        spacing = _SPACINGS[0] if length < 4 or (cramped and length < 20) else _SPACINGS[1]
         knots = _respaced(line, spacing, direction, ends, rough=True)
         for number in range(_ROUNDS[1]):
             knots, moved = self._round(knots, direction, ends, sharpest, fresh, number)
@@ -145,7 +148,13 @@ class Band:
             if end.heading is not None:
                 turn = np.array([cmath.phase(facing / cmath.rect(1, end.heading))])
                 system.add(np.array([-1.0, 1.0]) / chords[first], turn, _PINNED, first)
-        moves = system.solve()
+        moves, most = system.solve(), 0.04 + 0.7 * np.pad(room, 1, mode="edge").clip(0.0, 0.7)
+        for _ in range(3):
+            excess = np.abs(moves) / most
+            if number < 1 or excess.max() < 1.3:
+                break
+            system.add(np.ones(1), 0 * most, (damping := damping * (1 + 12 * (excess > 0.8))))
+            moves = system.solve()
         moves *= min(1.0, 0.5 / max(float(np.abs(moves).max()), 1e-9))
         return knots + moves * normals, float(
             (np.abs(moves[1:-1]) * (0.05 / room.clip(0.05))).max()
@@ -190,17 +199,19 @@ class Band:
         slopes = field.under(probes) @ np.array([1, 1j, -1, -1j]) / (2 * _PROBE)
         sideways = (slopes.conj() * 1j * tangents[near, None]).real
         turning = (slopes.conj() * 1j * arms).real / (2 * step)
-        firm, wish = _FIRM * (lack > -0.002), comfort[near, None] - clearance
+        # A sharp hinge would hold a knot just where it lets go.
+        push = _FIRM * _BLUR * np.logaddexp(0, lack.clip(max=0.04) / _BLUR)
+        firm, wish = _FIRM * expit(lack / _BLUR), comfort[near, None] - clearance
         soft = _SOFT * (wish > 0) * (0.1 / comfort[near, None].clip(0.1)) ** 2
         weights = firm + soft
-        misses = -(firm * lack.clip(0, 0.04) + soft * wish) / np.maximum(weights, 1e-9)
+        misses = -(push + soft * wish) / np.maximum(weights, 1e-9)
         system.add_at(near, np.stack([-turning, sideways, turning], axis=-1), misses, weights)
 
         # Where room is short, it pays to straighten the bend that widened the tube.
         growth = (
             needs.corner_margin(-1, felt[near] + 0.05) - needs.corner_margin(-1, felt[near])
         ) / 0.05
-        forces = (0.3 * firm * lack.clip(0, 0.02) + soft * wish).sum(axis=1) * growth * felt[near]
+        forces = (0.3 * push.clip(max=0.02 * _FIRM) + soft * wish).sum(axis=1) * growth * felt[near]
         weights = np.bincount(sources[near], forces, len(places)) / (bends**2 + 0.05)
         return np.convolve(weights, np.full(5, 0.2), "full")[2:-2], room
 

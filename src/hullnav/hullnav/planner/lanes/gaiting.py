@@ -20,8 +20,7 @@ from hullnav.planner.lanes.needs import Needs
 from hullnav.sets.lane import Lane, Leg, Spin
 
 _STARTS = (
-    (Spread(0.04, 0.04), 1.0),
-    (Spread(0.012, 0.012), 1.0),
+    (Spread(0.01, 0.015), 1.0),
     (Spread(0.001, 0.001), 1.0),
     (Spread(0.001, 0.001), 0.4),
     (Spread(0.001, 0.001), 0.0),
@@ -70,13 +69,13 @@ def fit_gaits(
         if not failing.any():
             return funnel
         early = failing & (travel[:-1] < _GETTING_CLEAR)
-        if early.any() and (opening < 2 or (gaits[early].min() >= slowest - 1 and opening < 4)):
+        if early.any() and (opening < 1 or (gaits[early].min() >= slowest - 1 and opening < len(_STARTS) - 1)):
             opening += 1
             if opening <= 1:
                 continue
         # A gap that is far too small will not be closed by one gait less.
         wanted = np.where(failing, gaits + 1 + (gaps < -0.04) + (attempt > 6), 0)
-        wanted = np.minimum(wanted, np.where(gaits >= slowest - 1, slowest, slowest - 1))
+        wanted = np.minimum(wanted, slowest)
         before, gaits = gaits, np.maximum(gaits, window_max(wanted, travel, 0.1, lead))
         gaits = _settled(needs, gaits, travel)
         if np.array_equal(gaits, before):
@@ -86,7 +85,7 @@ def fit_gaits(
                 gaits, slowest * window_max(failing, travel, 0.3, lead + attempt / 2)
             )
             if not (improved and not np.array_equal(gaits, before)) and not (
-                early.any() and opening < 4
+                early.any() and opening < len(_STARTS) - 1
             ):
                 break
     steering = bool((funnel.faults > 0).any() and gaps.min() > -0.01)
@@ -102,7 +101,7 @@ def _guess(needs: Needs, field: ClearanceField, track: Track) -> Gaits:
     rows = np.flatnonzero((tight | ~needs.steers(0, felt)) & (track.directions != 0))
     clearances = needs.clearances(field, places[rows], np.exp(1j * track.headings[1:][rows]))
     gaits = np.zeros(len(places), dtype=np.intp)
-    for gait in range(len(needs.gaits) - 2):
+    for gait in range(len(needs.gaits) - 1):
         fits = (clearances >= needs.margins(gait, felt[rows]) + 0.004).all(axis=1)
         gaits[rows] += (gaits[rows] == gait) & ~(fits & needs.steers(gait, felt[rows]))
     memory = needs.model.lanes.memory if needs.model.lanes else 0.0

@@ -208,14 +208,18 @@ class _Lattice:
             for side, bend in ((0, 0.0), *product((1, -1), bends)):
                 after = (heading + side) % _COUNT
                 step = _step(heading, after, 1 / (bend * self._cell) if bend else 0.0)
-                there, midway = self._moved(here, step), self._moved(here, step / 2)
+                there = self._moved(here, step)
                 slack = np.minimum(self._slack[heading, here], self._slack[after, there])
-                slack = np.minimum(slack, self._slack[heading, midway] + 0.8 * self._cell)
+                parts = math.ceil(abs(step) * self._cell / (0.8 * needs.half_width))
+                for part in range(1, parts):
+                    midway = self._moved(here, step * part / parts)
+                    passing = self._slack[(heading, after)[2 * part > parts], midway]
+                    slack = np.minimum(slack, np.where(midway < 0, -1, passing + 0.6 * self._cell))
                 felt = abs(wrap_angle(_HEADINGS[after] - _HEADINGS[heading])) / (
                     abs(step) * self._cell
                 )
                 slack -= 0.8 * float(needs.corner_margin(-1, felt) - needs.corner_margin(-1, 0.0))
-                kept = (there >= 0) & (midway >= 0) & (slack + self._allowance[here] >= 0)
+                kept = (there >= 0) & (slack + self._allowance[here] >= 0)
                 tails, heads = heading * cells + here[kept], after * cells + there[kept]
                 slowness = _slowness(slack[kept]) * self._tolls[here[kept]] * abs(step) * self._cell
                 speed = min(needs.speed(0, felt), 1.0) / (1 + 0.15 * abs(side))

@@ -14,10 +14,7 @@ from hullnav.sets.lane import Lane, Spin, Tier
 
 _BENDS = np.array([0.0, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 1.1, 1.4, 1.8, 2.3, 3.0, 4.0])
 _SPEED_RATIO = 1.55
-_SLOWEST = 0.13
-_BRISK = 1.15
-"""m/s. Faster tiers are much wider than the next; slower ones are all much alike."""
-
+_SLOWEST = 0.14
 _ARC = 0.05
 
 
@@ -48,7 +45,9 @@ class Needs:
         self.half_width = float(np.ptp(self.outline.imag)) / 2
         self.reach = float(np.abs(self.outline).max())
         self.centres, self.radii = _discs(self.outline, self.half_width)
-        self._levers = np.abs(self.centres.real) / np.abs(self.outline.real).max()
+        # A station's polygon is convex, so a side's margin runs straight from corner to corner.
+        ends = np.array([self.outline.real.min(), self.outline.real.max()])
+        self._levers = np.interp(self.centres.real, ends, abs(ends)) / abs(ends).max()
         self.gaits = _gaits(model, tiers)
         tables = np.array([self._steady_margins(gait) for gait in self.gaits])
         self._middle, self._corner, self._speeds, faults = tables.swapaxes(0, 1)
@@ -96,8 +95,7 @@ class Needs:
         sweep, rows = Sweep(funnel), funnel.track.firsts[1 : len(legs) + 1] - count // 3
         sides = [np.abs(sweep.normals - side).argmin() for side in (1j, -1j)]
         bare = (self.outline[:, None] / sweep.normals[sides]).real.max(axis=0)
-        swept = np.abs(self.outline.real).max() * _BENDS * _ARC / 2
-        corner = (sweep.supports(rows)[:, sides] - bare).max(axis=1) - swept
+        corner = (sweep.supports(rows)[:, sides] - bare).max(axis=1)
         middle = (
             funnel.errors[rows, 0] + funnel.offsets[rows, 1] + self.model.robot.localization_error
         )
@@ -107,17 +105,23 @@ class Needs:
 
 
 def _gaits(model: Model, tiers: list[Tier]) -> list[Gait]:
-    """Slow down within one tier, and take the slowest last: a change of tier widens the tube."""
-    tops = [tier.top_speed(model) for tier in tiers]
-    usual = next((number for number, top in enumerate(tops) if top <= _BRISK), len(tiers) - 1)
+    """Return speeds from the top down. A change of tier widens the tube at first, so it must pay."""
+    kept = tiers[:1]
+    for tier in tiers[1:]:
+        pull = model.lanes.drift_over(1.0, 0.5, tier.top_speed(model)) if model.lanes else np.ones(3)
+        old, new = (
+            math.sqrt(each.settling(pull[1:2], pull[2:])[0]) * each.extents[:2] @ (1, model.robot.reach())
+            for each in (kept[-1], tier)
+        )
+        if new < 0.75 * old and new < old - 0.008:
+            kept.append(tier)
     gaits = []
-    for number, tier in enumerate(tiers[: usual + 1]):
-        floor = 1.25 * tops[number + 1] if number < usual else min(1.5 * _SLOWEST, tops[number])
-        speed = tops[number]
-        while speed >= floor:
+    tops = [tier.top_speed(model) for tier in kept]
+    for tier, speed, floor in zip(kept, tops, [*(1.25 * top for top in tops[1:]), _SLOWEST], strict=True):
+        gaits.append(Gait(tier, speed))
+        while (speed := speed / _SPEED_RATIO) >= floor:
             gaits.append(Gait(tier, speed))
-            speed /= _SPEED_RATIO
-    return [*gaits, Gait(tiers[-1], min(_SLOWEST, tops[-1]))]
+    return gaits
 
 
 def _discs(outline: Points, half_width: float) -> tuple[Points, Array]:
