@@ -6,11 +6,13 @@ from hullnav.arrays import Array, Pose
 from hullnav.drive.course import Pace
 from hullnav.drive.run import Telemetry
 from hullnav.driver import Twist
+from hullnav.errors import VerificationError
 from hullnav.guard.lane_guard import LaneGuard
 from hullnav.guard.monitor import Alarm
 from hullnav.model.estimator import Reading
 from hullnav.plan.funnel import Funnel
 from hullnav.plan.lane_plan import LanePlan
+from hullnav.plan.lane_verification import verify_lanes
 from hullnav.plan.polyline import distances_along
 
 _SHARES = {Pace.FULL: 1.0, Pace.SLOW: 0.5, Pace.HALT: 0.0}
@@ -22,7 +24,8 @@ class LaneCourse:
     """A `Course` of a verified funnel."""
 
     def __init__(self, plan: LanePlan, funnel: Funnel) -> None:
-        self._guard, self._route, track = LaneGuard(funnel), plan.route, funnel.track
+        self._plan, self._guard = plan, LaneGuard(funnel)
+        self._route, track = plan.route, funnel.track
         self.noise = max(float(funnel.offsets[0, :2].min()) / 3, plan.model.robot.pose_tolerance)
         self.twist: Twist = (0.0, 0.0)
         self.done = False
@@ -36,6 +39,14 @@ class LaneCourse:
 
     def begin(self, t: float, pose: Pose) -> bool:
         """Start from rest, and return whether the plan certifies that."""
+        if self._guard.begin(t, pose):
+            return True
+        try:
+            # A robot that was put down a little off may well have room; that is proved anew.
+            wider = self._plan.set_off_from(pose)
+            self._guard = LaneGuard(verify_lanes(wider, wider.world))
+        except VerificationError:
+            return False
         return self._guard.begin(t, pose)
 
     def estimate(self, t: float, pose: Pose, measured_at: float) -> Reading:

@@ -19,6 +19,9 @@ from hullnav.plan.verification import verify
 
 _START_PATIENCE = 10.0
 _SETTLING_SECONDS = 0.2
+_RESTING_SAMPLES = (6, 4)
+"""At the start, where the estimate is set from them, and at the end."""
+
 _MOST_LATE_PERIODS = 6
 
 
@@ -62,7 +65,7 @@ class Tracker:
             verify(plan)
             self._course = CellCourse(plan, sprint)
         self._pacer, self._monitor = Pacer(), Monitor()
-        self._rest = RestDetector(self._course.noise)
+        self._rest = RestDetector(self._course.noise, _RESTING_SAMPLES[0])
         self._phase = _Phase.WAITING
         self._command = Command(0.0, 0.0)
         self._cause = ("", "")
@@ -124,6 +127,7 @@ class Tracker:
                 self.abort("stalled", "the robot did not come to rest at the start")
         elif self._course.begin(t, resting):
             self._phase, self._still_for = _Phase.DRIVING, 0.0
+            self._rest = RestDetector(self._course.noise, _RESTING_SAMPLES[1])
             self.telemetry = self._course.telemetry()
         else:
             start = self._plan.start

@@ -9,7 +9,6 @@ from hullnav.model.estimator import Reading
 
 _RECENT, _PERSISTENT = 10, 7
 _HEADING_JUMP = 0.35
-_RESTING_SAMPLES = 6
 _RESTING_TURN = 0.06
 
 
@@ -63,9 +62,9 @@ class Monitor:
 class RestDetector:
     """Waits for the robot to stand still, and averages the noise out of its pose."""
 
-    def __init__(self, tolerance: float) -> None:
-        self._tolerance, self._stamp = tolerance, -math.inf
-        self._poses: deque[Pose] = deque(maxlen=_RESTING_SAMPLES)
+    def __init__(self, tolerance: float, samples: int) -> None:
+        self._tolerance, self._samples, self._stamp = tolerance, samples, -math.inf
+        self._poses: deque[Pose] = deque(maxlen=samples)
 
     def reset(self) -> None:
         """Forget the poses so far."""
@@ -76,9 +75,9 @@ class RestDetector:
         if stamp > self._stamp:
             self._stamp = stamp
             self._poses.append(pose)
-        if len(self._poses) < _RESTING_SAMPLES:
+        if len(self._poses) < self._samples:
             return None
-        poses, half = list(self._poses), _RESTING_SAMPLES // 2
+        poses, half = list(self._poses), self._samples // 2
         early, late = _mean(poses[:half]), _mean(poses[half:])
         moved, turned = math.dist(early[:2], late[:2]), abs(wrap_angle(late[2] - early[2]))
         return _mean(poses) if moved <= self._tolerance and turned <= _RESTING_TURN else None

@@ -1,5 +1,6 @@
 """The estimate and the commands of a turn on the spot."""
 
+import cmath
 import math
 
 from hullnav.arrays import Pose, wrap_angle
@@ -27,6 +28,8 @@ class SpinRun:
         self._heading = float(funnel.track.headings[run.rows.start])
         self._pulls: list[float] = funnel.pulls[run.rows.start].tolist()
         self._radii: list[float] = funnel.wander[run.rows, 0].tolist()
+        self._limit = run.pacing
+        """The speeds from which it can stop within its overrun."""
         self._side, self._position, self._rate = 1.0, 0.0, 0.0
         self.pose: Pose = (self._centre.real, self._centre.imag, self._heading)
         self.station, self.level = run.rows.start, 0.0
@@ -34,17 +37,16 @@ class SpinRun:
     @property
     def finished(self) -> bool:
         """Whether the last command was rest, at the end."""
-        return not self._rate and self._pacing.end - self._position <= STOP_WITHIN
+        return not self._rate and abs(self._pacing.end - self._position) <= STOP_WITHIN
 
     def enter(self, pose: Pose, station: int) -> None:
         """Begin at rest, near the first heading."""
-        heading = self._heading + wrap_angle(pose[2] - self._heading)
-        left = self._heading + self._spin.angle - heading
-        self._side, self._pacing = (
-            math.copysign(1, left),
-            self._funnel.spin_pacing(self._spin, abs(left)),
-        )
-        self.pose = (pose[0], pose[1], heading)
+        self.pose = (pose[0], pose[1], self._heading + wrap_angle(pose[2] - self._heading))
+        self._aim()
+        if self._side * self._spin.angle > 0 and self._spin.overrun:
+            self._limit = self._funnel.spin_pacing(
+                self._spin, self._pacing.end + self._spin.overrun
+            )
         self._move(0.0, 0.0, 0.0)
 
     def advance(self, overrun: float, error: Triple | None) -> None:
@@ -59,22 +61,31 @@ class SpinRun:
     def coast(self, seconds: float) -> bool:
         """Hold the last command for a late tick, if that leaves room to brake."""
         turn = self._rate * self._funnel.model.axle.turn_gain * seconds
-        if allowed := self._pacing.allows(self._position + turn, self._rate):
+        if allowed := self._limit.allows(self._position + turn, self._rate):
             self._move(0.0, 0.0, turn)
         return allowed
 
     def command(self, wanted: float) -> Twist:
         """Return the safe yaw rate nearest to `wanted`."""
+        if not self._rate and self._position > self._pacing.end + STOP_WITHIN:
+            self._aim()
         self._rate = self._pacing.next_speed(self._position, self._rate, wanted)
         return 0.0, self._side * self._rate if self._rate else 0.0
+
+    def _aim(self) -> None:
+        left = self._heading + self._spin.angle - self.pose[2]
+        self._side, self._position = math.copysign(1, left), 0.0
+        self._pacing = self._limit = self._funnel.spin_pacing(self._spin, abs(left))
 
     def _move(self, ahead: float, left: float, turn: float) -> None:
         x, y, yaw = self.pose
         yaw += self._side * turn
-        cos, sin = math.cos(yaw), math.sin(yaw)
-        self.pose = (x + cos * ahead - sin * left, y + sin * ahead + cos * left, yaw)
         self._position += turn
         share = (yaw - self._heading) / self._spin.angle if self._spin.angle else 0.0
         row = min(max(int(share * len(self._radii)), 0), len(self._radii) - 1)
-        self.station = self._rows.start + row
-        self.level = abs(complex(*self.pose[:2]) - self._centre) / max(self._radii[row], 1e-9)
+        way = complex(x, y) + complex(ahead, left) * cmath.rect(1, yaw) - self._centre
+        # Turning back after an overrun is more turning than the radius allows for.
+        level = abs(way) / max(self._radii[row], 1e-9)
+        place = self._centre + way / max(level, 1.0)
+        self.pose = (place.real, place.imag, yaw)
+        self.station, self.level = self._rows.start + row, min(level, 1.0)

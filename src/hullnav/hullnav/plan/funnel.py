@@ -17,7 +17,7 @@ from hullnav.driver import PERIOD
 from hullnav.errors import VerificationError
 from hullnav.model.lane_bounds import LOOK_AHEAD, MOST_SLIDE
 from hullnav.model.model import Model
-from hullnav.plan.pacing import STOP_WITHIN, Pacing
+from hullnav.plan.pacing import LATE_TICK, STOP_WITHIN, Pacing
 from hullnav.plan.track import Track
 from hullnav.sets.lane import MAX_HEADING_ERROR, Lane, Leg, Spin, Tier
 
@@ -118,7 +118,9 @@ class Funnel:
         rates = (min(spin.top_rate, envelope.yaw_rate), envelope.yaw_acceleration)
         gain = self.model.axle.turn_gain
         numbers = (*rates, envelope.yaw_braking, gain * (1 + pull), gain * (1 - pull))
-        return Pacing(np.array([0.0, angle]), *np.array(numbers)[:, None])
+        return Pacing(
+            np.array([0.0, angle]), *np.array(numbers)[:, None], LATE_TICK * (not spin.overrun)
+        )  # type: ignore[call-arg]
 
     def _spin_pulls(self) -> Array:
         return np.minimum(self._bounds.spin, (np.inf, np.inf, MOST_SLIDE))
@@ -134,6 +136,7 @@ class Funnel:
         turned = np.cumsum(np.abs(spin.turns))
         self.pulls[rows] = pulls
         self.errors[rows, 1] = entry.heading * (turned - turned[0] <= entry.heading)
+        self.errors[rows.stop - 1, 1] += spin.overrun
         commanded = (np.minimum(turned, abs(spin.angle)) + entry.heading) / (1 - pulls[2])
         self.wander[rows, 0] = entry.radius + math.hypot(*pulls[:2]) * commanded
         self.speeds[rows, 1] = pacing.ceilings[0]

@@ -1,11 +1,12 @@
 """A plan that is a chain of lanes and spins."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from hullnav.arrays import Array, Pose
+from hullnav.arrays import Array, Pose, wrap_angle
 from hullnav.errors import InputError, VerificationError
 from hullnav.files.documents import array_field, number_field
 from hullnav.maps.map import Map
@@ -74,6 +75,18 @@ class LanePlan(Plan):
             cells, route, tuple(handovers), samples, funnel.model, world, *request, entry=entry
         )
 
+    def set_off_from(self, pose: Pose) -> "LanePlan":
+        """Return this plan with an entry that holds a pose. It is yet to be verified."""
+        x, y, yaw = self.model.axle.from_body(pose)
+        start = self.model.axle.from_body(self.start)
+        misses = (math.dist((x, y), start[:2]), abs(wrap_angle(yaw - start[2])))
+        entry = Spread(
+            *(max(1.001 * miss, old) for miss, old in zip(misses, self.entry, strict=True))
+        )
+        check_legs(self.model, entry, self.legs)
+        funnel = Funnel(self.model, self.start, entry, self.legs)
+        return LanePlan.of(funnel, self.world, self.frame, self.start, self.goal, self.samples)
+
     @property
     def legs(self) -> list[Leg]:
         """In driving order."""
@@ -82,7 +95,12 @@ class LanePlan(Plan):
     def _chain_fields(self) -> dict[str, Any]:
         numbers: dict[Tier, int] = {}
         legs = [
-            {"spin": leg.angle, "top_rate": leg.top_rate, "tolerance": leg.tolerance}
+            {
+                "spin": leg.angle,
+                "top_rate": leg.top_rate,
+                "tolerance": leg.tolerance,
+                "overrun": leg.overrun,
+            }
             if isinstance(leg, Spin)
             else {
                 "direction": leg.direction,
@@ -111,9 +129,8 @@ def decode_funnel(document: dict[str, Any], model: Model, start: Pose) -> Funnel
     for fields in document["legs"]:
         tolerance = number_field(fields["tolerance"], "tolerance")
         if "spin" in fields:
-            legs.append(
-                Spin(*(number_field(fields[key], key) for key in ("spin", "top_rate")), tolerance)
-            )
+            keys = ("spin", "top_rate", "tolerance", "overrun")
+            legs.append(Spin(*(number_field(fields[key], key) for key in keys)))
             continue
         lengths, turns = array_field(fields["arcs"], (None, 2), "arcs").T
         top, tier = number_field(fields["top_speed"], "top_speed"), fields["tier"]
@@ -147,7 +164,8 @@ def _fault(model: Model, leg: Leg) -> str:
     if isinstance(leg, Spin):
         if not model.envelope.spins:
             return "the model's log does not show turning on the spot"
-        return "" if abs(leg.angle) <= 100 and leg.top_rate > 1e-3 else "its spin is out of range"
+        sane = abs(leg.angle) <= 100 and leg.top_rate > 1e-3 and 0 <= leg.overrun <= 0.5
+        return "" if sane else "its spin is out of range"
     if leg.direction not in (1, -1) or not (leg.top_speed > 1e-3 and 1e-5 < leg.tier.step < 100):
         return "it needs a direction of 1 or -1, a top speed and a step"
     if leg.tier.certificate.shapes.shape != (2, 3, 3) or leg.tier.certificate.rotate:

@@ -17,11 +17,11 @@ from hullnav.driver import PERIOD
 STOP_WITHIN = 0.004
 """Metres or radians short of its end at which a run is over."""
 
-_LATE_TICK = 0.2
+LATE_TICK = 0.2
 """Seconds by which a tick may be late, and still find room to brake."""
 
-_BRISK = 0.6
-"""The speed from which all of that is kept in hand. Less is, below it, or a stop would drag on."""
+_BRISK = 0.7
+"""The share of the top speed from which all of that is kept in hand; or a stop would drag on."""
 
 
 class Pacing:
@@ -34,10 +34,18 @@ class Pacing:
         falls: (n,) likewise, fall.
         reaches: (n,) r for such a step.
         progress: (n,) the least that it advances, likewise.
+        reserve: Seconds of travel to keep in hand for a late tick.
     """
 
     def __init__(
-        self, edges: Array, caps: Array, rises: Array, falls: Array, reaches: Array, progress: Array
+        self,
+        edges: Array,
+        caps: Array,
+        rises: Array,
+        falls: Array,
+        reaches: Array,
+        progress: Array,
+        reserve: float = LATE_TICK,
     ) -> None:
         longest = PERIOD * float((caps * reaches).max())
         slopes = -2 * window_max(-falls / reaches, edges, 2 * longest, longest)
@@ -45,6 +53,7 @@ class Pacing:
         starts = np.minimum.accumulate((np.append(caps**2, 0.0) + spent)[::-1])[::-1] - spent
         self.ceilings = np.sqrt(np.maximum(starts[:-1], 0.0))
         """(n,) U at the start of each station, where it is highest."""
+        self._reserve, self._brisk = reserve, _BRISK * float(caps.max())
         self.end = float(edges[-1])
         self.longest_stop = float(caps.max() ** 2 / slopes.min()) + 2 * longest
         """How far a stop can take, from anywhere."""
@@ -73,7 +82,7 @@ class Pacing:
         slowest = max(speed - fall * PERIOD, 0.0)
         if self.end - position <= STOP_WITHIN:
             return slowest
-        ahead = PERIOD + _LATE_TICK * min(speed / _BRISK, 1.0)
+        ahead = PERIOD + self._reserve * min(speed / self._brisk, 1.0)
         chosen = min(wanted, speed + rise * PERIOD)
         if chosen > (lowest := self._lowest(station, position + reach * ahead * chosen)):
             # U² falls no faster than this anywhere, so the eased speed is safe too.
@@ -93,7 +102,7 @@ class Pacing:
         edges = edges[edges <= self.end - STOP_WITHIN * (1 - 1e-6)]
         stations = [self.station(start) for start in edges[:-1].tolist()]
         lows = np.array(list(map(self._lowest, stations, edges[1:].tolist())))
-        easing = self._steepest * (PERIOD + _LATE_TICK)
+        easing = self._steepest * (PERIOD + self._reserve)
         slow = [np.hypot(easing, lows) - easing, np.array(self._stations)[stations, -1]]
         speeds, shares = (-window_max(-each, edges, self._longest, 0.0) for each in slow)
         _, _, _, rise, fall, _, _ = np.min(self._stations, axis=0)

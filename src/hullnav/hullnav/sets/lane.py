@@ -141,11 +141,13 @@ class Spin:
         angle: rad, anticlockwise.
         top_rate: The most |ω|, rad/s.
         tolerance: As for a lane.
+        overrun: rad past its end that it has room for, should a tick be late. It then turns back.
     """
 
     angle: float
     top_rate: float
     tolerance: float = 1.0
+    overrun: float = 0.0
     direction = 0
 
     @cached_property

@@ -1,15 +1,18 @@
 """Judging a drive on ground truth. Of the tracker it takes only the commands and cell numbers."""
 
+import contextlib
 import math
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
-from hullnav.arrays import Array, Mask, wrap_angle
+from hullnav.arrays import Array, Mask, Pose, wrap_angle
 from hullnav.drive.run import RunRecord
+from hullnav.errors import VerificationError
 from hullnav.plan.lane_plan import LanePlan
-from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Plan
+from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Plan, miss
+from hullnav.plan.verification import verify
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,9 @@ def judge(plan: Plan, run: RunRecord, truth: Array) -> Verdict:
         np.interp(times + plan.model.latency, truth[:, 0], values)
         for values in (truth[:, 1], truth[:, 2], np.unwrap(truth[:, 3]))
     )
+    moved = np.flatnonzero(run.numbers("v_cmd", "omega_cmd").any(axis=1))
+    if isinstance(plan, LanePlan) and len(moved) and not cells[moved[0]]:
+        plan = _as_started(plan, (x[moved[0]], y[moved[0]], yaw[moved[0]]))
     outside = np.zeros(len(times), dtype=bool)
     for number in np.unique(cells):
         rows = cells == number
@@ -81,6 +87,16 @@ def judge(plan: Plan, run: RunRecord, truth: Array) -> Verdict:
         float(steps[-1] - steps[0]),
         float(np.hypot(*np.diff(moving[:, 1:3], axis=0).T).sum()),
     )
+
+
+def _as_started(plan: LanePlan, pose: Pose) -> LanePlan:
+    """Return the wider plan that holds a start well off the planned one, if that verifies too."""
+    distance, turn = miss(plan.start, pose)
+    if distance > plan.entry.radius + 0.01 or turn > plan.entry.heading + 0.01:
+        with contextlib.suppress(VerificationError):
+            verify(wider := plan.set_off_from(pose))
+            return wider
+    return plan
 
 
 def _outside_cell(plan: Plan, number: int, x: Array, y: Array, yaw: Array) -> Mask:

@@ -12,6 +12,7 @@ from hullnav.arrays import Array, Pose, window_max
 from hullnav.maps.edges import Outline
 from hullnav.maps.map import Map
 from hullnav.plan.funnel import Funnel, Spread
+from hullnav.plan.pacing import LATE_TICK
 from hullnav.plan.sweep import Sweep
 from hullnav.plan.track import Track
 from hullnav.planner.guided.field import ClearanceField
@@ -38,6 +39,15 @@ _MOST_TRIES = 24
 Gaits = NDArray[np.intp]
 
 
+class Site(NamedTuple):
+    """A robot on a map: the field is for guessing, and the outline for the exact check."""
+
+    needs: Needs
+    field: ClearanceField
+    world: Map
+    outline: Outline
+
+
 class Misfit(NamedTuple):
     """Where no gait would do.
 
@@ -52,10 +62,9 @@ class Misfit(NamedTuple):
     steering: bool
 
 
-def fit_gaits(
-    needs: Needs, field: ClearanceField, world: Map, outline: Outline, start: Pose, shape: list[Leg]
-) -> Funnel | Misfit:
+def fit_gaits(site: Site, start: Pose, shape: list[Leg]) -> Funnel | Misfit:
     """Guess a gait for each station, then slow down wherever the exact check fails."""
+    needs, field, world, outline = site
     track = Track.of(needs.model.axle.from_body(start), shape)
     travel, slowest = track.travel, len(needs.gaits) - 1
     gaits, opening, closest = _guess(needs, field, track), 0, math.inf
@@ -69,7 +78,9 @@ def fit_gaits(
         if not failing.any():
             return funnel
         early = failing & (travel[:-1] < _GETTING_CLEAR)
-        if early.any() and (opening < 1 or (gaits[early].min() >= slowest - 1 and opening < len(_STARTS) - 1)):
+        if early.any() and (
+            opening < 1 or (gaits[early].min() >= slowest - 1 and opening < len(_STARTS) - 1)
+        ):
             opening += 1
             if opening <= 1:
                 continue
@@ -133,7 +144,8 @@ def _legs(needs: Needs, track: Track, gaits: Gaits, tolerances: Array) -> list[L
         if isinstance(leg, Spin):
             share = max(needs.gaits[gaits[first:stop].max()].speed / needs.gaits[0].speed, 0.2)
             rate = share * needs.model.envelope.yaw_rate
-            legs.append(Spin(leg.angle, rate, float(tolerances[first:stop].min())))
+            overrun = min(LATE_TICK * rate, 0.45) if share == 1 else 0.0
+            legs.append(Spin(leg.angle, rate, float(tolerances[first:stop].min()), overrun))
             continue
         pieces = np.cumsum(leg.lengths) // _LONGEST_LANE
         keys = np.column_stack(

@@ -36,6 +36,7 @@ class Needs:
         radii: Of those discs.
         gaits: The last is the narrowest.
         sharpest: The most curvature that any gait certifies.
+        open: The clearance at which the robot may face any way, and drive at its fastest.
         spin_margin: What a spin adds all round, less its wander.
         wander: What it adds for each radian.
     """
@@ -53,6 +54,7 @@ class Needs:
         self._middle, self._corner, self._speeds, faults = tables.swapaxes(0, 1)
         self._certified = np.cumsum(faults, axis=1) == 0
         self.sharpest = float(_BENDS[max(int(self._certified[-1].sum()) - 1, 1)])
+        self.open = self.reach + min(float(self.corner_margin(0, 0.3)), 0.35) + 0.1
         self.spin_margin = self.wander = math.inf
         if model.envelope.spins and model.lanes:
             funnel = Funnel(model, (0.0, 0.0, 0.0), Spread(0.0, 0.0), [Spin(0.5, 0.5)])
@@ -108,16 +110,22 @@ def _gaits(model: Model, tiers: list[Tier]) -> list[Gait]:
     """Return speeds from the top down. A change of tier widens the tube at first, so it must pay."""
     kept = tiers[:1]
     for tier in tiers[1:]:
-        pull = model.lanes.drift_over(1.0, 0.5, tier.top_speed(model)) if model.lanes else np.ones(3)
+        pull = (
+            model.lanes.drift_over(1.0, 0.5, tier.top_speed(model)) if model.lanes else np.ones(3)
+        )
         old, new = (
-            math.sqrt(each.settling(pull[1:2], pull[2:])[0]) * each.extents[:2] @ (1, model.robot.reach())
+            math.sqrt(each.settling(pull[1:2], pull[2:])[0])
+            * each.extents[:2]
+            @ (1, model.robot.reach())
             for each in (kept[-1], tier)
         )
         if new < 0.75 * old and new < old - 0.008:
             kept.append(tier)
     gaits = []
     tops = [tier.top_speed(model) for tier in kept]
-    for tier, speed, floor in zip(kept, tops, [*(1.25 * top for top in tops[1:]), _SLOWEST], strict=True):
+    for tier, speed, floor in zip(
+        kept, tops, [*(1.25 * top for top in tops[1:]), _SLOWEST], strict=True
+    ):
         gaits.append(Gait(tier, speed))
         while (speed := speed / _SPEED_RATIO) >= floor:
             gaits.append(Gait(tier, speed))

@@ -1,6 +1,5 @@
 """From strokes to legs: each stroke is smoothed, and spins join them."""
 
-import cmath
 import math
 
 import numpy as np
@@ -14,7 +13,7 @@ from hullnav.planner.lanes.needs import Needs
 from hullnav.sets.lane import LONGEST_ARC, SHARPEST_ARC, Lane, Leg, Spin
 
 _NO_TURN = 0.02
-_NO_SPIN_WITHIN = 0.11
+NO_SPIN_WITHIN = 0.11
 """rad: half the lattice's step. A stroke bends by this rather than stop for a spin."""
 
 
@@ -30,13 +29,13 @@ class Shaper:
         pose, spins = start, self._needs.model.envelope.spins
         for number, (direction, line, (first, last)) in enumerate(strokes):
             begin = End(complex(*pose[:2]), None if math.isnan(first) else first)
-            if not spins or abs(wrap_angle(first - pose[2])) <= _NO_SPIN_WITHIN:
+            if not spins or abs(wrap_angle(first - pose[2])) <= NO_SPIN_WITHIN:
                 begin = begin._replace(heading=pose[2])
             end = End(complex(line[-1]), None if math.isnan(last) else last)
             if number == len(strokes) - 1:
                 turn = 0.0 if goal.heading is None else abs(wrap_angle(last - goal.heading))
                 end = (
-                    goal if not spins or turn <= _NO_SPIN_WITHIN else end._replace(place=goal.place)
+                    goal if not spins or turn <= NO_SPIN_WITHIN else end._replace(place=goal.place)
                 )
             # The ends are a little off the lattice, and the line follows them.
             shares = np.linspace(0, 1, len(line))
@@ -87,9 +86,3 @@ class Shaper:
         lengths, turns = (np.repeat(each / parts, parts) for each in (curve.lengths, curve.turns))
         tier, speed = self._needs.gaits[0]
         return Lane(curve.direction, lengths.clip(2e-4), turns, speed, tier)
-
-
-def bearing(line: "np.ndarray", ahead: float) -> float:
-    """Return the direction from a line's first point to the one about `ahead` metres along."""
-    along = np.cumsum(np.abs(np.diff(line)))
-    return cmath.phase(line[min(int(np.searchsorted(along, ahead)) + 1, len(line) - 1)] - line[0])
