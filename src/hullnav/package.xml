@@ -6,9 +6,9 @@
   <maintainer email="hullnav@example.org">The hullnav project</maintainer>
   <license>Apache-2.0</license>
 
-  <!-- cvxpy, Clarabel, MuJoCo and rosbags come from pip: see requirements.txt. The rosdep key for
-       cvxpy is unpinned, and would replace the numpy that ROS was built against. `make build`
-       installs them, and a node that lacks one says so when it starts. -->
+  <!-- cvxpy, Clarabel, MuJoCo, rosbags, trimesh and pycollada come from pip: see requirements.txt.
+       The rosdep key for cvxpy is unpinned, and would replace the numpy that ROS was built against.
+       `make build` installs them, and a node that lacks one says so when it starts. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
