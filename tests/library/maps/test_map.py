@@ -10,6 +10,7 @@ import shapely
 from hullnav.arrays import rotation
 from hullnav.errors import InputError
 from hullnav.maps.box import Box
+from hullnav.maps.load import load_map
 from hullnav.maps.map import Grid, Map, Obstacle
 from hullnav.maps.occupancy import map_from_occupancy
 
@@ -162,3 +163,43 @@ def test_what_the_tracker_reads_needs_numpy_alone():
         "print(sorted({'yaml', 'PIL', 'scipy', 'shapely'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_a_graded_map_is_free_up_to_a_threshold_and_says_why_not():
+    values = np.array([[0, 1, 40, 41, 100, -1, -100, 120]], dtype=np.int8)
+    world = map_from_occupancy(values, 1.0, (0, 0, 0), max_occupancy=40)
+    assert world.grid.blocked.tolist() == [[False] * 3 + [True] * 5]
+    assert [world.why_blocked(x + 0.5, 0.5) for x in range(2, 9)] == [
+        "in free space",
+        "on a cell of occupancy 41, above max_occupancy 40",
+        "inside an obstacle",
+        *["in unknown space"] * 3,
+        "outside the map",
+    ]
+    assert Map.from_dict(world.to_dict()).why_blocked(5.5, 0.5).endswith("or unknown space")
+
+
+@pytest.mark.parametrize("threshold", [-1, 100, 0.25, math.nan, True, "40"])
+def test_a_threshold_is_a_whole_percentage(threshold):
+    with pytest.raises(InputError, match="max_occupancy"):
+        map_from_occupancy(np.zeros((2, 2), dtype=int), 1.0, (0, 0, 0), threshold)
+
+
+def test_whatever_has_no_clearance_has_a_cause():
+    turned = map_from_occupancy(np.array([[100, 0], [0, 0]]), 1.0, (5, 5, math.pi / 2))
+    assert turned.why_blocked(4.5, 5.5) == turned.why_blocked(4, 6) == "inside an obstacle"
+    post, wall = Obstacle([[0, 0]], 0.5, "post"), Obstacle(Box(1, 1, 0.8, 3, 0.1).corners())
+    world = Map.from_obstacles([wall, post])
+    assert world.why_blocked(0.5, 0) == "inside the obstacle 'post'"
+    assert world.why_blocked(2, 2) == "inside an obstacle"
+    assert world.why_blocked(2, 0) == "in free space"
+
+
+def test_a_map_too_wide_is_refused(tmp_path):
+    with pytest.raises(InputError, match="10,000 m across"):
+        map_from_occupancy(np.zeros((2, 201), dtype=int), 50.0, (0, 0, 0))
+    (tmp_path / "poles.csv").write_text("x,y,radius\n0,0,0.1\n9000,9000,0.1\n")
+    assert len(load_map(tmp_path / "poles.csv").obstacles) == 2
+    (tmp_path / "poles.csv").write_text("x,y,radius\n0,0,100\n12000,0,100\n")
+    with pytest.raises(InputError, match=r"poles.csv.*12,210.0 × 210.0 m.*in metres"):
+        load_map(tmp_path / "poles.csv")

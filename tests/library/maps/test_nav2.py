@@ -155,3 +155,47 @@ def test_real_maps_load(data_dir):
         warned |= {path.parent.name for _ in caught}
     assert {"husarion_world", "nav2_depot"} <= warned
     assert "nav2_warehouse" not in warned
+
+
+@pytest.mark.parametrize(
+    ("mode", "shades"), [("raw", (0, 40, 41, 100, 255)), ("scale", (255, 159, 157, 0, 0))]
+)
+def test_a_graded_image_is_free_up_to_a_threshold(load, tmp_path, mode, shades):
+    world = load(row(*shades), mode=mode, max_occupancy=40)
+    assert free(world) == [1, 1, 0, 0, 0]
+    assert "occupancy 41, above max_occupancy 40" in world.why_blocked(1.25, 0.25)
+    assert free(load_map(tmp_path / "map.yaml", max_occupancy=0)) == [1, 0, 0, 0, 0]
+    assert free(load_map(tmp_path / "map.yaml", max_occupancy=99)) == [1, 1, 1, 0, 0]
+
+
+def test_a_threshold_frees_nothing_in_trinary_mode(load):
+    with pytest.warns(HullnavWarning, match="free_thresh decides"):
+        assert free(load(max_occupancy=50)) == [0, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("pixels", "changes", "cause"),
+    [
+        (row(0, 254), {}, "inside an obstacle (grey 0"),
+        (row(255, 0), {"negate": 1}, "inside an obstacle (grey 255"),
+        (row(205, 254), {}, "unknown space (grey 205 has occupancy 0.1961, which is not below"),
+        (row(205, 254).astype(np.uint16) * 257, {}, "free_thresh 0.196"),
+        (row((255, 255, 0), (255, 255, 255)), {}, "unknown space (grey 170"),
+        (row((0, 0, 0, 0), (255, 255, 255, 255)), {}, "transparency"),
+        (row((255, 254), (255, 255)), {"mode": "scale"}, "transparency"),
+        (row(255, 0), {"mode": "raw"}, "in unknown space"),
+    ],
+)
+def test_a_blocked_pixel_names_its_cause(load, pixels, changes, cause):
+    white = np.broadcast_to(pixels[:, 1:], pixels.shape)
+    assert cause in load(np.concatenate([white, pixels]), **changes).why_blocked(0.25, 0.25)
+
+
+def test_an_image_that_is_all_transparent_says_so(load):
+    with pytest.raises(InputError, match="transparency"):
+        load(row((255, 200), (255, 200)))
+
+
+def test_a_map_too_wide_is_refused(load):
+    with pytest.raises(InputError, match="10,000 m across"):
+        load(np.full((1, 300), 254, dtype=np.uint8), resolution=50)

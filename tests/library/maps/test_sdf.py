@@ -166,6 +166,33 @@ def test_a_raised_slab_under_everything_is_the_floor_and_its_edge_is_blocked(loa
     assert platform.clearance(2, 0, 9) == 0
 
 
+def test_a_lone_slab_is_the_floor_and_so_are_those_that_adjoin_it(load):
+    ground, slab = include("model://ground_plane"), link(box("12 12 0.04"))
+    with pytest.warns(HullnavWarning, match="taken for the floor"):
+        assert load(ground + model(slab)).clearance(2, 2, 9) == 4
+    porch = model(link(box("2 2 0.04")), "7 0 0 0 0 0", "porch")
+    with pytest.warns(HullnavWarning, match="taken for the floor"):
+        world = load(ground + model(slab) + porch)
+    found = [world.clearance(x, y, 9) for x, y in [(6.5, 0), (7, 3), (9, 0)]]
+    assert found == pytest.approx([1, 0, 0], abs=0.01)
+
+
+def test_a_world_too_wide_is_refused_but_not_for_its_ground(load):
+    with pytest.raises(InputError, match="10,000 m across"):
+        load(model() + model(pose="0 20000 0 0 0 0", name="far"))
+    ground = model(link(box("1e5 1e5 1")), "0 0 -0.5 0 0 0", "ground")
+    assert load(ground + model()).area.half_length == 5.5
+
+
+def test_the_robots_height_decides_what_it_passes_under(tmp_path):
+    path = write(tmp_path / "beam.sdf", model(pose="0 0 2 0 0 0"))
+    low, tall = (load_map(path, height=height) for height in (1.4, 1.6))
+    assert (len(low.obstacles), low.headroom) == (0, 1.4)
+    assert (len(tall.obstacles), tall.headroom) == (1, math.inf)
+    with pytest.raises(InputError, match="height"):
+        load_map(path, height=math.nan)
+
+
 def test_a_vehicle_is_left_out_by_name(load):
     drive = '<plugin filename="gz-sim-diff-drive-system" name="gz::sim::systems::DiffDrive"/>'
     with pytest.warns(HullnavWarning, match="drive plugin.*rover"):

@@ -8,7 +8,7 @@ from hullnav.errors import InputError
 from hullnav.files.documents import fields_of
 from hullnav.files.table import read_table
 from hullnav.files.units import LENGTH
-from hullnav.maps.map import Map, Obstacle, check_obstacle_count
+from hullnav.maps.map import Map, Obstacle, check_extent, check_obstacle_count
 
 
 def load_circles(path: str | Path) -> Map:
@@ -31,7 +31,9 @@ def load_circles(path: str | Path) -> Map:
         )
     with fields_of(table.source):
         check_obstacle_count(len(circles))
-        return Map.from_obstacles(
+        world = Map.from_obstacles(
             Obstacle(circle[None, :2], circle[2], f"cylinder {number}")
             for number, circle in enumerate(circles, start=1)
         )
+        check_extent(2 * world.area.half_length, 2 * world.area.half_width)
+    return world

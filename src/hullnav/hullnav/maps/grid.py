@@ -5,6 +5,7 @@ import math
 import zlib
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,19 @@ _HALF_DIAGONAL = 0.7072
 _TILE_ROWS, _TILE_COLUMNS = np.divmod(np.arange(_TILE * _TILE), _TILE)
 _CORNER_X = np.array([[0.5], [0.5], [-0.5], [-0.5]])
 _CORNER_Y = np.array([[0.5], [-0.5], [0.5], [-0.5]])
+
+
+@dataclass(frozen=True, eq=False)
+class Legend:
+    """Why a grid's pixels are blocked.
+
+    Attributes:
+        codes: A byte for each pixel, laid out as the grid is.
+        phrases: For each of the 256 codes, words that complete "The start is ...".
+    """
+
+    codes: NDArray[np.uint8]
+    phrases: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +88,16 @@ class Grid:
         box = self._in_pixels(box)
         x, y = self._nearest_pixels(box, limit / self.resolution)
         return min(limit, _distance_to_pixels(box, x, y) * self.resolution) if len(x) else limit
+
+    def blocked_pixel(self, x: float, y: float) -> tuple[int, int] | None:
+        """Return the row and column of a blocked pixel that holds or touches the point, if any."""
+        point = self._in_pixels(Box(x, y, 0.0, 0.0, 0.0))
+        height, width = self.blocked.shape
+        for up, right in product((0.0, -1e-6, 1e-6), repeat=2):
+            row, column = math.floor(point.y + up), math.floor(point.x + right)
+            if 0 <= row < height and 0 <= column < width and self.blocked[row, column]:
+                return row, column
+        return None
 
     def _in_pixels(self, box: Box) -> Box:
         x, y, yaw = self.origin

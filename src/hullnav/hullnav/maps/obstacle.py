@@ -92,6 +92,14 @@ class ObstacleIndex:
             limit = min(limit, self._polygon_distance(box, polygons))
         return max(limit, 0.0)
 
+    def first_within(self, box: Box, distance: float) -> int | None:
+        """Return the number of the first obstacle that is this near the box, if there is one."""
+        bound = box.signed_distance(self._x, self._y) - self._reach
+        for number in np.flatnonzero(bound <= distance):
+            if self._polygon_distance(box, np.array([number])) <= distance:
+                return int(number)
+        return None
+
     def _polygon_distance(self, box: Box, chosen: NDArray[np.intp]) -> float:
         """Between disjoint convex polygons, the shortest segment ends at a vertex of one."""
         counts = self._counts[chosen]

@@ -12,7 +12,9 @@ import numpy as np
 
 from hullnav.arrays import Array
 from hullnav.errors import InputError
-from hullnav.maps.sdf.files import find_include, is_true, only, pose_matrix, read_xml
+from hullnav.maps.markup import read_xml
+from hullnav.maps.sdf.files import is_true, only, pose_matrix
+from hullnav.maps.sdf.resources import find_resource, how_to_get
 
 MAX_PARTS = 100_000
 MAX_NESTING = 32
@@ -36,6 +38,7 @@ class Model:
     Attributes:
         name: Its name within its parent.
         element: Its XML.
+        file: Where that is written.
         pose: Its <pose>, which places the frame `placement` in its parent.
         placement: One of its own frames; "" for its origin.
         static: Whether it stays where it is put.
@@ -46,6 +49,7 @@ class Model:
 
     name: str
     element: Element
+    file: Path
     pose: Element | None = None
     placement: str = ""
     static: bool = False
@@ -118,7 +122,7 @@ def read_world(path: Path) -> Model:
     elif root.find("model") is not None or root.find("include") is not None:
         raise InputError(f"{path} has a model outside its <world>; move it inside")
     world.extend(world.findall("state/insertions/model"))
-    model = Model(world.get("name", "world"), world)
+    model = Model(world.get("name", "world"), world, path.resolve())
     _Includer(path.resolve()).fill(model, (path.resolve(),), 0)
     return model
 
@@ -150,7 +154,7 @@ class _Includer:
     ) -> Iterator[tuple[Model, tuple[Path, ...]]]:
         for element in parent:
             if element.tag == "model":
-                yield _model(element), files
+                yield _model(element, files[-1]), files
             elif element.tag == "include":
                 uri = element.findtext("uri", "").strip()
                 if (uri, files[-1]) not in self._included:
@@ -158,19 +162,15 @@ class _Includer:
                 included, path = self._included[uri, files[-1]]
                 if path in files:
                     raise InputError(f"{path} includes itself, through {uri!r}")
-                yield _override(_model(included), element), (*files, path)
+                yield _override(_model(included, path), element), (*files, path)
 
     def _read(self, uri: str, including: Path) -> tuple[Element, Path]:
-        path = find_include(uri, including, self._world)
+        path = find_resource(uri, including, self._world)
         if path is None:
             last = re.sub(r"(/(\d+|tip))?/?$", "", unquote(uri)).rpartition("/")[2]
             if stock := _STOCK_MODELS.get(last.lower().replace(" ", "_")):
                 return fromstring(stock), Path(last)
-            raise InputError(
-                f"the included model {uri!r} is not on this machine, and nothing is downloaded; "
-                "put it in a models folder beside the world or on GZ_SIM_RESOURCE_PATH, and "
-                "include it as model://NAME"
-            )
+            raise InputError(f"the included model {uri!r} {how_to_get(uri)}")
         root = read_xml(path)
         found = [each for each in root if each.tag in ("model", "light", "actor")]
         if root.tag != "sdf" or len(found) != 1:
@@ -178,10 +178,11 @@ class _Includer:
         return found[0], path
 
 
-def _model(element: Element) -> Model:
+def _model(element: Element, file: Path) -> Model:
     return Model(
         element.get("name", "model"),
         element,
+        file,
         only(element, "pose"),
         element.get("placement_frame", ""),
         is_true(element.findtext("static"), "<static>"),

@@ -40,8 +40,20 @@ class Solid:
     top: float
     deck: Box | None = None
 
+    def outlines(self, name: str, low: float, high: float) -> list[Obstacle]:
+        """Return shapes that hold the shadow of what lies between two heights that it reaches."""
+        return [self.outline(name)]
+
+    def overhangs(self, low: float, high: float, higher: float) -> bool:
+        """Tell whether raising the band's top from `high` to `higher` would widen its shadow."""
+        return high <= self.bottom < higher
+
+    def reaches_over(self, height: float) -> bool:
+        """Tell whether `outlines` up to this height leaves some of it out."""
+        return self.bottom >= height
+
     def outline(self, name: str) -> Obstacle:
-        """Return its shadow."""
+        """Return its whole shadow."""
         if len(self.points) <= 2:
             return Obstacle(np.unique(self.points, axis=0), self.radius, name)
         hull = shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(self.points)))

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -13,19 +13,14 @@ from hullnav.arrays import Array
 from hullnav.errors import HullnavWarning, InputError
 from hullnav.files.documents import fields_of
 from hullnav.maps.box import Box
-from hullnav.maps.map import Map
+from hullnav.maps.map import DEFAULT_HEIGHT, MAX_EXTENT, Map, check_extent, check_obstacle_count
 from hullnav.maps.sdf.files import numbers, only, pose_matrix
+from hullnav.maps.sdf.floor import STEP_HEIGHT, find_floor
+from hullnav.maps.sdf.meshes import MeshStore
 from hullnav.maps.sdf.models import Model, read_world
 from hullnav.maps.sdf.shapes import Solid, read_solid
 
-STEP_HEIGHT = 0.005
-"""Metres above the floor that a wheel rolls over."""
-HEADROOM = 1.0
-"""Metres above the floor that must be clear."""
-
 _DOOR_HEIGHT = 2.0
-_HIGHEST_SLAB = 0.101
-_LEAST_SLAB_HALF_SIZE = 2.0
 _UNSCALED = np.ones(3)
 
 
@@ -38,37 +33,41 @@ class _Part:
     loose_model: Model | None
 
 
-@dataclass
 class _Survey:
     """What a walk through the world found."""
 
-    parts: list[_Part] = field(default_factory=list)
-    unreadable: list[str] = field(default_factory=list)
-    remarks: dict[str, list[str]] = field(default_factory=dict)
+    def __init__(self, world: Path) -> None:
+        self.parts: list[_Part] = []
+        self.unreadable: dict[str, list[str]] = {}
+        self.remarks: dict[str, list[str]] = {}
+        self.meshes = MeshStore(world, self.remark)
+
+    def refuse(self, name: str, why: str) -> None:
+        self.unreadable.setdefault(why, []).append(name)
 
     def remark(self, what: str, name: str) -> None:
         self.remarks.setdefault(what, []).append(name)
 
 
-def load_sdf(path: str | Path) -> Map:
-    """Read the collision shapes of a world, or of a lone model, that a ground robot could hit.
+def load_sdf(path: str | Path, height: float = DEFAULT_HEIGHT) -> Map:
+    """Read the collision shapes of a world, or of a lone model, that a robot this tall could hit.
 
     Raises:
-        InputError: The file is malformed, an include is missing, or some geometry, such as a
-            mesh, cannot be read.
+        InputError: The file is malformed, an include or a mesh is missing, or some geometry,
+            such as a heightmap, cannot be read.
     """
-    survey = _Survey()
+    survey = _Survey(Path(path).resolve())
     with fields_of(str(path)):
         try:
             _survey_world(read_world(Path(path)), survey)
         except RecursionError:
             raise InputError("its frames refer to each other too deeply") from None
         if survey.unreadable:
+            faults = [f"{_few(names)} ({why})" for why, names in survey.unreadable.items()]
             raise InputError(
-                f"cannot read {_some(survey.unreadable)}. Use boxes, cylinders or spheres for "
-                "collisions, or give a Nav2 map of this world"
+                f"cannot read {_some(faults)}. Mend that, or give a Nav2 map of this world"
             )
-        world = _flatten(survey)
+        world = _flatten(survey, height)
     for what, names in survey.remarks.items():
         warnings.warn(f"map {path}: {what}: {_some(names)}", HullnavWarning, stacklevel=3)
     return world
@@ -79,12 +78,15 @@ def _some(names: Sequence[str]) -> str:
     return "; ".join(names[:5]) + (f"; and {len(names) - 5} more" if len(names) > 5 else "")
 
 
+def _few(names: Sequence[str]) -> str:
+    first, *others = dict.fromkeys(names)
+    return f"{first} and {len(others)} like it" if others else first
+
+
 def _survey_world(world: Model, survey: _Survey) -> None:
     for tag in ("population", "link", "collision"):
-        survey.unreadable += [
-            f"{each.get('name')} (a {tag} directly in the world)"
-            for each in world.element.findall(tag)
-        ]
+        for each in world.element.findall(tag):
+            survey.refuse(each.get("name", tag), f"a {tag} directly in the world")
     for actor in world.element.findall("actor"):
         survey.remark("actors move, and are left out", actor.get("name", "actor"))
     states = _states(only(world.element, "state"), "model")
@@ -118,7 +120,7 @@ def _survey_model(
         survey.remark("actors move, and are left out", name)
         return
     if model.element.find("collision") is not None:
-        survey.unreadable.append(f"{name} (a collision outside any link)")
+        survey.refuse(name, "a collision outside any link")
     saved_place = _saved_pose(state, saved_place)
     scale = None if state is None else only(state, "scale")
     factors = _UNSCALED if scale is None else np.abs(numbers(scale, 3))
@@ -175,7 +177,7 @@ def _solids(
             in_link = np.linalg.inv(in_model) @ model.locate(pose)
         shapes = collision.findall("geometry/*")
         if not shapes:
-            survey.unreadable.append(f"{name} (no geometry)")
+            survey.refuse(name, "no geometry")
         for shape in shapes:
             if shape.tag == "empty":
                 continue
@@ -185,47 +187,57 @@ def _solids(
                 offset = in_link.copy()
                 offset[:3, 3] *= scale
                 try:
-                    yield name, read_solid(shape, link_pose @ offset, scale)
+                    if shape.tag == "mesh":
+                        yield (
+                            name,
+                            survey.meshes.solid(shape, link_pose @ offset, scale, model.file),
+                        )
+                    else:
+                        yield name, read_solid(shape, link_pose @ offset, scale)
                 except InputError as error:
-                    survey.unreadable.append(f"{name} ({error})")
+                    survey.refuse(name, str(error))
 
 
-def _flatten(survey: _Survey) -> Map:
-    """Keep the solids that reach into the band between the floor and the headroom."""
-    floor, area = _floor(survey)
-    ceiling = max(floor, 0.0) + HEADROOM
-    parts = [part for part in survey.parts if part.solid.top > floor + STEP_HEIGHT]
-    standing = {part.loose_model for part in parts if part.solid.bottom < ceiling}
-    obstacles = []
+def _flatten(survey: _Survey, height: float) -> Map:
+    """Keep what reaches into the band between the floor and the top of the robot."""
+    floor = find_floor([(part.name, part.solid) for part in survey.parts])
+    if floor.raised_slab:
+        survey.remark(
+            "taken for the floor, with everything beyond its edge blocked", floor.raised_slab
+        )
+    low, ceiling = floor.height + STEP_HEIGHT, max(floor.height, 0.0) + height
+    parts = [part for part in survey.parts if part.solid.top > low]
+    lowest: dict[Model | None, float] = {}
     for part in parts:
-        falls = part.loose_model is not None and part.loose_model not in standing
-        if part.solid.bottom < ceiling or falls:
-            obstacles.append(part.solid.outline(part.name))
-        elif part.solid.bottom < floor + _DOOR_HEIGHT:
-            survey.remark(f"a robot under {HEADROOM:g} m tall is assumed to pass below", part.name)
-    return Map.from_obstacles(obstacles, area)
+        lowest[part.loose_model] = min(part.solid.bottom, lowest.get(part.loose_model, math.inf))
+    obstacles, headroom = list(floor.gaps), math.inf
+    for part in parts:
+        high = ceiling
+        if part.loose_model is not None:
+            # It falls until it meets the floor; from overhead it may land any way up.
+            bottom = lowest[part.loose_model]
+            high = math.inf if bottom >= ceiling else ceiling + max(bottom - floor.height, 0.0)
+        if part.solid.bottom < high:
+            with fields_of(f"collision {part.name}"):
+                # Before its shadow is worked out: a mesh in millimetres would take long.
+                check_extent(*np.ptp(part.solid.points, axis=0).tolist())
+                obstacles += part.solid.outlines(part.name, low, high)
+            check_obstacle_count(len(obstacles))
+        if part.solid.reaches_over(high):
+            headroom = height
+            # A robot that states its height needs no warning.
+            door = floor.height + _DOOR_HEIGHT
+            if height == DEFAULT_HEIGHT and high < door and part.solid.overhangs(low, high, door):
+                survey.remark(
+                    f"a robot under {height:g} m tall is assumed to pass below", part.name
+                )
+    area = Map.from_obstacles(obstacles).area
+    # A slab that stands in for an endless floor bounds nothing.
+    if floor.edge is not None and not (_is_too_wide(floor.edge) and floor.edge.depth_of(area) > 0):
+        area = floor.edge
+    check_extent(2 * area.half_length, 2 * area.half_width)
+    return Map(tuple(obstacles), None, area, headroom)
 
 
-def _floor(survey: _Survey) -> tuple[float, Box | None]:
-    """Return the floor's height, and its edge if the floor is a slab that everything stands on."""
-    planes = [part.solid.top for part in survey.parts if part.solid.bottom == -math.inf]
-    solids = [part for part in survey.parts if part.solid.bottom > -math.inf]
-    ground = max(planes, default=0.0)
-    slabs = [
-        (deck, part)
-        for part in solids
-        if (deck := part.solid.deck)
-        and min(deck.half_length, deck.half_width) >= _LEAST_SLAB_HALF_SIZE
-        and part.solid.top <= ground + _HIGHEST_SLAB
-        and not (planes and part.solid.top <= ground + STEP_HEIGHT)
-    ]
-    if not slabs:
-        return ground, None
-    deck, slab = max(slabs, key=lambda each: each[0].half_length * each[0].half_width)
-    others = [part.solid.points.mean(axis=0) for part in solids if part is not slab]
-    centres = np.reshape(others, (-1, 2))
-    if (planes and not others) or (deck.signed_distance(*centres.T) > 0.5).any():
-        return min(ground, slab.solid.top), None
-    if slab.solid.top > ground + STEP_HEIGHT:
-        survey.remark("taken for the floor, with everything beyond its edge blocked", slab.name)
-    return slab.solid.top, deck
+def _is_too_wide(area: Box) -> bool:
+    return 2 * max(area.half_length, area.half_width) > MAX_EXTENT
