@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+import shapely
 
 import hullnav
 from hullnav.errors import InputError
@@ -59,3 +60,65 @@ def test_the_notch_of_a_footprint_is_not_the_robots_own():
     fork = ((1, 0.5), (-1, 0.5), (-1, -0.5), (1, -0.5), (1, -0.3), (0, -0.3), (0, 0.3), (1, 0.3))
     robot = hullnav.Robot("fork", fork, 1, 1, 1, 1)
     assert robot.is_own(np.array([[0.5, 0.4], [0.5, 0.0]])).tolist() == [True, False]
+
+
+def robot_with(tmp_path, lines):
+    (tmp_path / "cart.yaml").write_text(lines + "\n" + FILE.partition("\n")[2])
+    return load_robot(tmp_path / "cart.yaml")
+
+
+@pytest.mark.parametrize("footprint", ["", 'footprint: "[]"', 'footprint: ""'])
+@pytest.mark.parametrize("padding", [0, 0.03])
+def test_a_radius_gives_a_polygon_around_the_disc(tmp_path, footprint, padding):
+    robot = robot_with(tmp_path, f"robot_radius: 0.22\nfootprint_padding: {padding}\n{footprint}")
+    outline = shapely.Polygon(robot.footprint)
+    assert 0 <= outline.exterior.distance(shapely.Point(0, 0)) - (0.22 + padding) < 1e-5
+    assert robot.reach() < 0.2212 + math.sqrt(2) * padding
+    assert Robot.from_dict(robot.to_dict()) == robot
+
+
+def test_padding_moves_each_corner_outwards_along_both_axes(tmp_path):
+    robot = robot_with(
+        tmp_path, "footprint: [[0.3, 0], [-0.1, 0.2], [-0.1, -0.2]]\nfootprint_padding: 0.03"
+    )
+    assert np.allclose(robot.footprint, [[0.33, 0], [-0.13, 0.23], [-0.13, -0.23]])
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        [[0.5, 0.2], [0.1, 0.2], [0.1, -0.2], [0.5, -0.2]],
+        [[1, 0.5], [-1, 0.5], [-1, -0.5], [1, -0.5], [1, -0.3], [0, -0.3], [0, 0.3], [1, 0.3]],
+    ],
+)
+def test_padding_never_cuts_into_the_body(tmp_path, body):
+    robot = robot_with(tmp_path, f"footprint: {body}\nfootprint_padding: 0.05")
+    assert shapely.Polygon(robot.footprint).covers(shapely.Polygon(body).buffer(0.0499))
+
+
+def test_a_footprint_overrides_the_radius_as_in_nav2(tmp_path):
+    with pytest.warns(hullnav.HullnavWarning, match="robot_radius is ignored"):
+        robot = robot_with(tmp_path, "robot_radius: 0.9\n" + FILE.partition("\n")[0])
+    assert len(robot.footprint) == 4
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("", "missing footprint, or a robot_radius"),
+        ("robot_raduis: 0.2", "did you mean 'robot_radius'"),
+        ("robot_radius: 220", "robot_radius must be from 0"),
+        ("robot_radius: 0.2\nfootprint_padding: -0.01", "footprint_padding must be from 0"),
+        ("robot_radius: 0.2\nheight: 0", "height must be above 0"),
+        ("robot_radius: 0.2\nheight: 180", "at most 10 m"),
+    ],
+)
+def test_a_bad_size_is_named(tmp_path, lines, message):
+    with pytest.raises(InputError, match=message):
+        robot_with(tmp_path, lines)
+
+
+def test_a_taller_robot_is_another_robot(tmp_path):
+    usual = robot_with(tmp_path, "robot_radius: 0.2")
+    tall = robot_with(tmp_path, "robot_radius: 0.2\nheight: 1.4")
+    assert (usual.height, tall.height, usual.differences(tall)) == (1, 1.4, ["height"])

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hullnav.arrays import Array, Mask
-from hullnav.errors import InputError
+from hullnav.errors import HullnavWarning, InputError
 from hullnav.files.documents import (
     array_field,
     check_keys,
@@ -20,6 +21,7 @@ from hullnav.files.documents import (
     read_yaml,
     unquoted,
 )
+from hullnav.maps.map import DEFAULT_HEIGHT, MAX_HEIGHT
 
 MAX_FOOTPRINT_POINTS = 1000
 MAX_FOOTPRINT_REACH = 10.0
@@ -38,6 +40,10 @@ _ALLOWANCES = {
     "min_turning_radius": (30.0, "m"),
 }
 _POLYGONS = ("footprint", "laser_mask")
+_REQUIRED = ("name", "footprint", *_LIMITS)
+_OPTIONAL = (*_ALLOWANCES, "laser_mask", "height")
+_NAV2_KEYS = ("robot_radius", "footprint_padding")
+_DISC_SIDES = 32
 _SKIN = 0.02
 """Metres round the footprint in which a laser return is taken for the robot itself."""
 
@@ -62,6 +68,8 @@ class Robot:
         min_turning_radius: m. Above 0 the base is car-like, and never turns on the spot.
         laser_mask: A polygon, in the footprint's frame, in which a laser sees parts of the robot
             that the footprint leaves out, such as an antenna.
+        height: m, from the floor to its highest point, load included. It passes under what is
+            higher in a Gazebo world.
     """
 
     name: str
@@ -75,6 +83,7 @@ class Robot:
     heading_error: float = 0.01
     min_turning_radius: float = 0.0
     laser_mask: tuple[tuple[float, float], ...] = ()
+    height: float = DEFAULT_HEIGHT
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -83,7 +92,7 @@ class Robot:
         masked = not isinstance(self.laser_mask, list | tuple) or len(self.laser_mask)
         mask = _checked_polygon(self.laser_mask, "laser_mask") if masked else ()
         object.__setattr__(self, "laser_mask", mask)
-        for key, (highest, unit) in _LIMITS.items():
+        for key, (highest, unit) in (_LIMITS | {"height": (MAX_HEIGHT, "m")}).items():
             value = number_field(getattr(self, key), key)
             if not 0 < value <= highest:
                 raise InputError(f"{key} must be above 0 and at most {highest:g} {unit}: {value:g}")
@@ -120,7 +129,7 @@ class Robot:
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Robot":
         """Return the robot that `to_dict` described. Unknown keys are errors."""
-        check_keys(fields, ("name", "footprint", *_LIMITS), (*_ALLOWANCES, "laser_mask"))
+        check_keys(fields, _REQUIRED, _OPTIONAL)
         return cls(**fields)
 
 
@@ -220,4 +229,60 @@ def load_robot(robot: Robot | str | Path) -> Robot:
         for key in _POLYGONS:
             if isinstance(fields.get(key), str):  # Nav2's parameter files quote the list.
                 fields[key] = parse_yaml(fields[key], key)
+        check_keys(fields, (), (*_REQUIRED, *_OPTIONAL, *_NAV2_KEYS))
+        radius, padding = (_length(fields.pop(key, 0.0), key) for key in _NAV2_KEYS)
+        if fields.get("footprint") in (None, []):
+            if not radius:
+                raise InputError("missing footprint, or a robot_radius above 0")
+            fields["footprint"] = _around_disc(radius)
+        elif radius:
+            warnings.warn(
+                f"robot {robot}: robot_radius is ignored, as in Nav2, since there is a footprint",
+                HullnavWarning,
+                stacklevel=2,
+            )
+        if padding:
+            fields["footprint"] = _padded(fields["footprint"], padding)
         return Robot.from_dict(fields)
+
+
+def _length(value: object, name: str) -> float:
+    length = number_field(value, name)
+    if not 0 <= length < MAX_FOOTPRINT_REACH:
+        raise InputError(f"{name} must be from 0 to under {MAX_FOOTPRINT_REACH:g} m: {length:g}")
+    return length
+
+
+def _around_disc(radius: float) -> Array:
+    """Return a polygon that holds the disc. Its sides cross the axes, so padding moves them all."""
+    angles = (np.arange(_DISC_SIDES) + 0.5) * math.tau / _DISC_SIDES
+    reach = radius / math.cos(math.pi / _DISC_SIDES)
+    # Rounded outwards, so that hosts whose cosines differ in the last bit agree on the robot.
+    corners = reach * np.column_stack([np.cos(angles), np.sin(angles)])
+    return np.asarray(np.sign(corners) * np.ceil(abs(corners) * 1e6 + 0.25) / 1e6)
+
+
+def _padded(footprint: object, padding: float) -> Array:
+    """Move each corner away from both axes, as Nav2 does."""
+    corners = np.array(_checked_polygon(footprint, "footprint"))
+    padded: Array = corners + np.sign(corners) * padding
+    outline = np.linspace(corners, np.roll(corners, -1, axis=0), 4, endpoint=False)
+    if _near_polygon(outline, _checked_polygon(padded, "the padded footprint"), 0.0).all():
+        return padded
+    # That rule cuts into a body with a notch, or one that lies to one side of an axis.
+    square = padding * np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
+    return _convex_hull((corners[:, None] + square).reshape(-1, 2))
+
+
+def _convex_hull(points: Array) -> Array:
+    """Andrew's monotone chain, since the tracker's machine need not have a geometry library."""
+    ordered = [complex(x, y) for x, y in np.unique(points, axis=0)]
+    hull: list[complex] = []
+    for sweep in (ordered, ordered[::-1]):
+        side: list[complex] = []
+        for point in sweep:
+            while len(side) > 1 and ((point - side[-1]) / (side[-1] - side[-2])).imag <= 0:
+                side.pop()
+            side.append(point)
+        hull += side[:-1]
+    return np.array([(point.real, point.imag) for point in hull])
