@@ -7,8 +7,10 @@ from pathlib import Path
 from ament_index_python.packages import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable
 from launch.conditions import IfCondition
+from launch.logging import get_logger
 from launch.substitutions import LaunchConfiguration
 
+from hullnav.cli.arguments import degrees_doubt
 from launch import Action, LaunchContext
 
 SHARE = Path(get_package_share_directory("hullnav_bringup"))
@@ -95,7 +97,8 @@ def declare_simulation() -> list[Action]:
             DeclareLaunchArgument(
                 name,
                 default_value="",
-                description=f"The robot's first {name}. Empty is 0, or the paper's start there.",
+                description=f"The robot's first {name}, in {'rad' if name == 'yaw' else 'm'}. "
+                "Empty is 0, or the paper's start there.",
             )
             for name in _POSE
         ),
@@ -134,7 +137,10 @@ def world_file(context: LaunchContext) -> Path:
 def start_pose(context: LaunchContext) -> list[float]:
     """Read `x`, `y` and `yaw`."""
     defaults = _STARTS.get(world_file(context), (0.0, 0.0, 0.0))
-    return [_number(context, name, default) for name, default in zip(_POSE, defaults, strict=True)]
+    pose = [_number(context, name, default) for name, default in zip(_POSE, defaults, strict=True)]
+    if doubt := degrees_doubt(pose[2]):
+        get_logger("hullnav").warning(doubt)
+    return pose
 
 
 def _number(context: LaunchContext, name: str, default: float) -> float:

@@ -3,12 +3,16 @@
 import argparse
 import itertools
 import math
+import re
 import sys
 
 from hullnav_interfaces.action import Navigate
 
+from hullnav.cli.arguments import degrees_doubt, pose_words
 from hullnav.errors import HullnavError, InputError
 from hullnav_ros.goals.client import Navigator, Signalled, connect, goal_at
+
+_USAGE = "%(prog)s [-h] [--namespace NAMESPACE] [--wait WAIT] (X Y [YAW] | --cancel)"
 
 
 class _Progress:
@@ -28,24 +32,32 @@ class _Progress:
 
 
 def _parse() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="navigate", description=__doc__)
-    parser.add_argument("x", type=float, nargs="?", help="m")
-    parser.add_argument("y", type=float, nargs="?", help="m")
-    parser.add_argument("yaw", type=float, nargs="?", help="rad; without it, any heading will do")
+    parser = argparse.ArgumentParser(prog="navigate", usage=_USAGE, description=__doc__)
+    # Before Python 3.14, argparse takes -2,1 for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    words = "m and rad, with spaces or commas; without YAW, any heading will do"
+    parser.add_argument("goal", nargs="*", metavar="X Y [YAW]", help=words)
     parser.add_argument("--cancel", action="store_true", help="cancel every goal, whoever sent it")
     parser.add_argument("--namespace", default="", help="of the nodes")
     parser.add_argument("--wait", type=float, default=30.0, help="seconds to look for the planner")
     # rclpy's own way to split these fails on a mistake, before `connect` can name it.
     own = itertools.takewhile(lambda word: word != "--ros-args", sys.argv[1:])
-    arguments = parser.parse_args(list(own))
-    if arguments.x is not None if arguments.cancel else arguments.y is None:
-        parser.error("give either x and y, or --cancel")
+    arguments = parser.parse_intermixed_args(list(own))
+    try:
+        words_given = pose_words(arguments.goal) if arguments.goal else []
+        arguments.goal = [float(word.replace("−", "-")) for word in words_given]
+    except (argparse.ArgumentTypeError, ValueError) as error:
+        parser.error(f"the goal must be numbers: {error}")
+    if len(arguments.goal) not in ((0,) if arguments.cancel else (2, 3)):
+        parser.error("give either x and y and perhaps yaw, or --cancel")
+    if len(arguments.goal) == 3 and (doubt := degrees_doubt(arguments.goal[2])):
+        print(f"warning: {doubt}", file=sys.stderr)
     if not arguments.wait > 0:
         parser.error(f"--wait must be above 0, not {arguments.wait:g}")
     return arguments
 
 
-def _drive(navigator: Navigator, x: float, y: float, yaw: float | None) -> None:
+def _drive(navigator: Navigator, x: float, y: float, yaw: float | None = None) -> None:
     handle = navigator.send(goal_at(x, y, yaw), _Progress().show)
     navigator.watch = navigator.require_planner
     result = navigator.result(handle, math.inf)
@@ -63,7 +75,7 @@ def main() -> int:
             if arguments.cancel:
                 print("cancelled" if navigator.cancel_all() else "there was no goal to cancel")
             else:
-                _drive(navigator, arguments.x, arguments.y, arguments.yaw)
+                _drive(navigator, *arguments.goal)
     except (HullnavError, TimeoutError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -3,10 +3,11 @@
 import argparse
 import math
 import re
+import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from hullnav.errors import InputError
+from hullnav.errors import HullnavWarning, InputError
 
 SIMULATOR_OPTIONS = {
     "friction": ("MU", "between tyres and floor (default 1)"),
@@ -18,12 +19,16 @@ SIMULATOR_OPTIONS = {
     "odometry_dropout": ("P", "probability that a pose repeats the last (default 0)"),
 }
 
+_FULL_TURN = 6.3
+"""Radians, as people round them."""
+_ABSURD_YAW = 1e9
+
 
 class Parser(argparse.ArgumentParser):
     """Raises `InputError` rather than printing the usage, and takes any negative number."""
 
     def __init__(self, **settings: Any) -> None:
-        super().__init__(allow_abbrev=False, **settings)
+        super().__init__(allow_abbrev=False, formatter_class=HelpFormatter, **settings)
         # Before Python 3.14, argparse takes -4e1 for an option.
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf$|nan$)", re.IGNORECASE)
 
@@ -32,8 +37,11 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 
-class GoalAction(argparse.Action):
-    """Stores two or three numbers."""
+class PoseAction(argparse.Action):
+    """Stores x, y and yaw, typed with spaces or with commas."""
+
+    counts: tuple[int, ...] = (3,)
+    expected = "3 numbers, X Y YAW"
 
     def __call__(
         self,
@@ -43,9 +51,67 @@ class GoalAction(argparse.Action):
         option_string: str | None = None,
     ) -> None:
         """Refuse any other count."""
-        if values is None or len(values) not in (2, 3):
-            raise argparse.ArgumentError(self, "expected X Y, or X Y YAW")
-        setattr(namespace, self.dest, values)
+        try:
+            pose = [number(word) for word in pose_words(values or ())]
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentError(self, str(error)) from None
+        if len(pose) not in self.counts:
+            raise argparse.ArgumentError(self, f"expected {self.expected}")
+        if len(pose) == 3 and (doubt := degrees_doubt(pose[2])):
+            warnings.warn(f"{option_string}: {doubt}", HullnavWarning, stacklevel=2)
+        setattr(namespace, self.dest, pose)
+
+
+class GoalAction(PoseAction):
+    """Stores x, y and perhaps yaw."""
+
+    counts = (2, 3)
+    expected = "X Y, or X Y YAW"
+
+
+class HelpFormatter(argparse.HelpFormatter):
+    """Shows a pose as its numbers, not as a list of any length."""
+
+    def _format_args(self, action: argparse.Action, default_metavar: str) -> str:
+        if isinstance(action, PoseAction):
+            return str(action.metavar)
+        return super()._format_args(action, default_metavar)
+
+
+def pose_words(words: Sequence[str]) -> list[str]:
+    """Return the numbers, as text, in `1 2 3`, `1,2,3` or `(1, 2, 3)`.
+
+    Raises:
+        argparse.ArgumentTypeError: The separators differ, so a comma may be a decimal one.
+    """
+    text = " ".join(words).strip()
+    if text[:1] + text[-1:] in ("()", "[]"):
+        text = text[1:-1].strip()
+    parts = re.split(r"(\s*,\s*|\s+)", text.removesuffix(","))
+    separators = {re.sub(r"\s+", " ", each) for each in parts[1::2]}
+    if len(separators) > 1 or "" in parts or ";" in text:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is unclear; use a decimal point, and either spaces or commas between numbers"
+        )
+    return parts[::2]
+
+
+def degrees_doubt(yaw: float) -> str:
+    """Return a warning if a yaw is over a full turn, which no one types in radians."""
+    if not _FULL_TURN < abs(yaw) < _ABSURD_YAW:
+        return ""
+    return (
+        f"the yaw {yaw:g} looks like degrees, but is read as radians, which is "
+        f"{math.degrees(math.remainder(yaw, math.tau)):.0f} degrees; for {yaw:g} degrees give "
+        f"{math.radians(yaw):.4f}"
+    )
+
+
+def radians(text: str) -> float:
+    """Return a yaw in radians, with a warning if it looks like degrees."""
+    if doubt := degrees_doubt(number(text)):
+        warnings.warn(doubt, HullnavWarning, stacklevel=2)
+    return number(text)
 
 
 def number(text: str) -> float:
@@ -55,7 +121,7 @@ def number(text: str) -> float:
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        hint = "; use a decimal point, and spaces between numbers" * ("," in text)
+        hint = "; use a decimal point" * ("," in text)
         raise argparse.ArgumentTypeError(f"{text!r} is not a finite number{hint}")
     return value
 

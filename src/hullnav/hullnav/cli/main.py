@@ -45,12 +45,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(words: list[str], console: Console) -> int:
-    try:
-        arguments = build_parser().parse_args(words)
-    except SystemExit:  # --help or --version has printed its text.
-        console.as_json = False
-        console.finish(Result([], {}))
-        return 0
     # Matplotlib logs about its font cache, which is no concern of the user's.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     with warnings.catch_warnings():
@@ -58,6 +52,12 @@ def _run(words: list[str], console: Console) -> int:
             warnings.simplefilter("ignore")
         warnings.simplefilter("always", HullnavWarning)
         warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
+        try:
+            arguments = build_parser().parse_args(words)
+        except SystemExit:  # --help or --version has printed its text.
+            console.as_json = False
+            console.finish(Result([], {}))
+            return 0
         # Only the chosen command's module is loaded, so that mistakes are answered at once.
         result: Result = import_module(f"hullnav.cli.{arguments.command}").run(arguments, console)
     if not result.failures:

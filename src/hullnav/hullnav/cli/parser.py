@@ -6,11 +6,13 @@ from typing import Any
 from hullnav.cli.arguments import (
     GoalAction,
     Parser,
+    PoseAction,
     add_simulator_options,
     column,
     count,
     name,
     number,
+    radians,
     share,
     whole,
 )
@@ -78,7 +80,7 @@ def _add_robot(parser: Parser) -> None:
 def _demo(parser: Parser) -> None:
     _add_folder(parser, "out")
     words = "at the start, in radians (default 0)"
-    parser.add_argument("--heading", type=number, default=0.0, metavar="YAW", help=words)
+    parser.add_argument("--heading", type=radians, default=0.0, metavar="YAW", help=words)
     add_simulator_options(parser)
 
 
@@ -123,15 +125,14 @@ def _plan(parser: Parser) -> None:
     add = parser.add_argument
     add("--model", required=True, type=name, metavar="MODEL.json", help="from `hullnav learn`")
     add("--map", required=True, type=name, help="Nav2 .yaml, SDF world, or .csv of cylinders")
-    words = "the robot's centre in the map's frame: metres and radians"
-    add("--start", required=True, nargs=3, type=number, metavar=("X", "Y", "YAW"), help=words)
+    words = "the robot's centre in the map's frame: metres and radians; commas work too"
+    add("--start", required=True, nargs="+", action=PoseAction, metavar="X Y YAW", help=words)
     add(
         "--goal",
         required=True,
         nargs="+",
-        type=number,
         action=GoalAction,
-        metavar=("X Y", "YAW"),
+        metavar="X Y [YAW]",
         help="likewise; without YAW, any heading will do",
     )
     _add_out(parser, "PLAN.json")

@@ -17,7 +17,8 @@ def run(arguments: Namespace, console: Console) -> Result:
         picture_format(arguments.picture)
     outputs = [arguments.out, arguments.picture]
     check_outputs(outputs, [arguments.model, arguments.map])
-    model, world = hullnav.load_model(arguments.model), hullnav.load_map(arguments.map)
+    model = hullnav.load_model(arguments.model)
+    world = hullnav.load_map(arguments.map, height=model.robot.height)
     if world.grid is not None:
         image = read_yaml(arguments.map, "map")["image"]
         check_outputs(outputs, [Path(arguments.map).parent / image])

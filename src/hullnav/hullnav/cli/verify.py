@@ -9,7 +9,8 @@ from hullnav.cli.console import Console, Result
 def run(arguments: Namespace, console: Console) -> Result:
     """Check a plan against its own map or another."""
     plan = hullnav.load_plan(arguments.plan)
-    world = None if arguments.map is None else hullnav.load_map(arguments.map)
+    height = plan.model.robot.height
+    world = None if arguments.map is None else hullnav.load_map(arguments.map, height=height)
     console.status("Verifying")
     hullnav.verify(plan, world)
     return Result(
