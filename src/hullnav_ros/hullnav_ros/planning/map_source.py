@@ -10,7 +10,9 @@ from hullnav.errors import InputError
 from hullnav.maps.load import load_map
 from hullnav.maps.map import Map
 from hullnav.maps.occupancy import map_from_occupancy
+from hullnav.robot import load_robot
 from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.dependencies import require
 from hullnav_ros.plumbing.fault import Fault
 from hullnav_ros.plumbing.messages import to_pose
 from hullnav_ros.plumbing.node import HullnavNode
@@ -30,7 +32,7 @@ class MapSource:
         self._last: OccupancyGrid | None = None
         self._current: Map | Fault
         if node.settings.map_file:
-            self._current = load_map(node.settings.map_file)
+            self._current = _load(node.settings)
             show(self._current)
             return
         # Only a latching subscription gets a map sent before it began, and only a volatile one
@@ -72,7 +74,25 @@ class MapSource:
         if len(message.data) != info.width * info.height:
             raise InputError(f"it has {len(message.data)} cells, not {info.width} × {info.height}")
         values = np.asarray(message.data, dtype=np.int8).reshape(info.height, info.width)
-        return map_from_occupancy(values, info.resolution, to_pose(info.origin))
+        most = self._node.settings.max_occupancy
+        if most == 0 and np.count_nonzero((values > 0) & (values < 50)) > np.sum(values == 0):
+            self._node.get_logger().warning(
+                "the map is graded, and only its cells of value 0 are free; set max_occupancy",
+                once=True,
+            )
+        return map_from_occupancy(values, info.resolution, to_pose(info.origin), most)
+
+
+def _load(settings: PlannerSettings) -> Map:
+    # A model is only accepted if it is for this robot, height included.
+    height = load_robot(settings.robot).height
+    try:
+        # At its default, the parameter leaves the threshold to the file.
+        most = settings.max_occupancy or None
+        return load_map(settings.map_file, height=height, max_occupancy=most)
+    except ModuleNotFoundError:
+        require("trimesh", "collada")
+        raise
 
 
 def _content(message: OccupancyGrid) -> tuple[object, ...]:

@@ -92,6 +92,7 @@ class PlannerSettings(RobotSettings, FrameSettings):
     log_file: str = setting("", "The log to learn from, once it exists, if there is no model.")
     map_file: str = setting("", "A Nav2 YAML map or an SDF world; empty to use map_topic.")
     map_topic: str = setting("map", "An OccupancyGrid, latched or not.")
+    max_occupancy: int = setting(0, "Cells of a graded map up to this value are free.", 0, 99)
     plan_file: str = setting("", "Where the latest plan goes; empty for nowhere.")
     heartbeat_timeout: float = setting(
         1.0, "Give up when the tracker has been silent for this many real seconds.", 0.3, 3600.0
