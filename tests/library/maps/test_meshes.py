@@ -40,7 +40,7 @@ def obj(triangles):
 def ascii_stl(triangles):
     facet = "facet normal 0 0 0\n outer loop\n" + "  vertex {} {} {}\n" * 3 + " endloop\nendfacet\n"
     facets = "".join(facet.format(*each.ravel()) for each in triangles)
-    return f"solid vertex test\n{facets}endsolid vertex test\n"
+    return f"solid a vertex of my own\n{facets}endsolid a vertex of my own\n"
 
 
 def binary_stl(triangles):

@@ -69,12 +69,14 @@ def _read_stl(path: Path) -> Array:
         text = read_text(path, "mesh", MAX_MESH_BYTES).lower()
         if not re.search(r"^\s*end ?solid.*\s*\Z", text[-1000:], re.MULTILINE):
             raise InputError("it is cut short, or is not STL")
-        corners = re.findall(r"(?:^|(?<=\s))(vertex[ \t]+\S+[ \t]+\S+[ \t]+\S+)", text)
+        # A solid's name may hold any word, and one that is a keyword misleads trimesh.
+        text = re.sub(r"^[ \t]*(end ?)?solid(?!.* facet normal ).*", "", text, flags=re.M)
+        corners = re.findall(r"\svertex\s+(\S+)\s+(\S+)\s+(\S+)", text)
         count = len(re.findall(r"(?:^|\s)outer\s+loop\s", text))
         if len(corners) != 3 * count:
             raise InputError(f"its {count} facets have {len(corners)} vertices, not three each")
-        # The solids' names are left behind, since one that holds a keyword misleads trimesh.
-        data = "\n".join(["solid", *corners, "endsolid"]).encode()
+        lines = (f"vertex {x} {y} {z}" for x, y, z in corners)
+        data = "\n".join(["solid", *lines, "endsolid"]).encode()
     check_triangle_count(count)
     try:
         vertices = load_stl(io.BytesIO(data)).get("vertices", ())

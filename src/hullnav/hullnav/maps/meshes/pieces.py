@@ -22,20 +22,21 @@ _DEEPEST_CHOSEN_CUT = 40
 def convex_cover(region: Region) -> list[Obstacle]:
     """Return nameless obstacles that together hold the region."""
     grown = shapely.buffer(region, _SLACK + _NARROW_GAP / 2, quad_segs=4)
-    allowed = shapely.buffer(grown, -_NARROW_GAP / 2, quad_segs=4)
-    shapely.prepare(allowed)
+    # Each piece holds some of the region, so it is tight enough unless it meets this fence.
+    fence = shapely.buffer(grown, -_NARROW_GAP / 2, quad_segs=4).boundary
+    shapely.prepare(fence)
     hulls: list[Region] = []
     pending = [(part, 0) for part in polygons_of(region)]
     while pending:
         part, depth = pending.pop()
         hull = part.convex_hull
-        if hull.length < _SLACK or allowed.covers(hull):
+        if hull.length < _SLACK or not fence.intersects(hull):
             hulls.append(hull)
             check_obstacle_count(len(hulls))
         else:
             cut = _cut_at_notch(part, hull) if depth < _DEEPEST_CHOSEN_CUT else None
             pending += [(half, depth + 1) for half in _split(part, *cut or _cut_in_half(part))]
-    return [_obstacle(hull) for hull in _merged(hulls, allowed)]
+    return [_obstacle(hull) for hull in _merged(hulls, fence)]
 
 
 def _cut_at_notch(part: Region, hull: Region) -> tuple[Array, Array] | None:
@@ -70,8 +71,8 @@ def _split(part: Region, point: Array, direction: Array) -> list[Region]:
     return list(polygons_of(shapely.intersection(part, sides)))
 
 
-def _merged(hulls: list[Region], allowed: Region) -> list[Region]:
-    """Join neighbours whose common hull is allowed, since a cut runs on through other walls."""
+def _merged(hulls: list[Region], fence: Region) -> list[Region]:
+    """Join neighbours whose common hull is within the fence, since a cut runs on through other walls."""
     count = 0
     while count != len(hulls) > 1:
         count, hulls = len(hulls), sorted(hulls, key=lambda hull: -hull.area)
@@ -79,7 +80,7 @@ def _merged(hulls: list[Region], allowed: Region) -> list[Region]:
         for first, second in pairs.T[pairs[0] < pairs[1]]:
             if hulls[first] is not None and hulls[second] is not None:
                 both = shapely.geometrycollections([hulls[first], hulls[second]]).convex_hull
-                if allowed.covers(both):
+                if not fence.intersects(both):
                     hulls[first], hulls[second] = both, None
         hulls = [hull for hull in hulls if hull is not None]
     return hulls
