@@ -72,7 +72,7 @@ def _split(part: Region, point: Array, direction: Array) -> list[Region]:
 
 
 def _merged(hulls: list[Region], fence: Region) -> list[Region]:
-    """Join neighbours whose common hull is within the fence, since a cut runs on through other walls."""
+    """Join neighbours where the fence allows, since a cut runs on through other walls."""
     count = 0
     while count != len(hulls) > 1:
         count, hulls = len(hulls), sorted(hulls, key=lambda hull: -hull.area)
