@@ -56,32 +56,31 @@ def load_triangles(path: Path, remark: Callable[[str], None]) -> Array:
 
 
 def _read_stl(path: Path) -> Array:
-    """Read with trimesh, which skips what it cannot parse, so the facets are counted too."""
-    from trimesh.exchange.stl import load_stl
-
     data = path.read_bytes()
     count = int.from_bytes(data[_STL_HEADER_BYTES - 4 : _STL_HEADER_BYTES], "little")
     size = _STL_HEADER_BYTES + count * _STL_FACET_BYTES
     # Some exporters pad a binary file. Text has no zero bytes, so its count is never this small.
-    if size <= len(data) < size + _STL_FACET_BYTES:
-        data = data[:size]
-    else:
-        text = read_text(path, "mesh", MAX_MESH_BYTES).lower()
-        if not re.search(r"^\s*end ?solid.*\s*\Z", text[-1000:], re.MULTILINE):
-            raise InputError("it is cut short, or is not STL")
-        # A solid's name may hold any word, and one that is a keyword misleads trimesh.
-        text = re.sub(r"^[ \t]*(end ?)?solid(?!.* facet normal ).*", "", text, flags=re.M)
-        corners = re.findall(r"\svertex\s+(\S+)\s+(\S+)\s+(\S+)", text)
-        count = len(re.findall(r"(?:^|\s)outer\s+loop\s", text))
-        if len(corners) != 3 * count:
-            raise InputError(f"its {count} facets have {len(corners)} vertices, not three each")
-        lines = (f"vertex {x} {y} {z}" for x, y, z in corners)
-        data = "\n".join(["solid", *lines, "endsolid"]).encode()
+    if not size <= len(data) < size + _STL_FACET_BYTES:
+        return _read_text_stl(read_text(path, "mesh", MAX_MESH_BYTES).lower())
+    from trimesh.exchange.stl import load_stl_binary
+
+    check_triangle_count(count)
+    vertices = load_stl_binary(io.BytesIO(data[:size])).get("vertices", ())
+    return np.array(vertices, dtype=float).reshape(-1, 3, 3)
+
+
+def _read_text_stl(text: str) -> Array:
+    """Not through trimesh, which drops a solid that is cut short without a word."""
+    if not re.search(r"(^|\s)end ?solid.*\s*\Z", text[-1000:]):
+        raise InputError("it is cut short, or is not STL")
+    # A solid's name may hold any word.
+    text = re.sub(r"^[ \t]*(end ?)?solid(?!.* facet normal ).*", "", text, flags=re.MULTILINE)
+    corners = re.findall(r"\svertex\s+(\S+)\s+(\S+)\s+(\S+)", text)
+    count = len(re.findall(r"\souter\s+loop\s", text))
+    if len(corners) != 3 * count:
+        raise InputError(f"its {count} facets have {len(corners)} vertices, not three each")
     check_triangle_count(count)
     try:
-        vertices = load_stl(io.BytesIO(data)).get("vertices", ())
+        return np.array(corners, dtype=float).reshape(-1, 3, 3)
     except ValueError:
-        vertices = ()
-    if len(vertices) != 3 * count:
-        raise InputError("a vertex in it is not three numbers")
-    return np.array(vertices, dtype=float).reshape(-1, 3, 3)
+        raise InputError("a vertex in it is not three numbers") from None
