@@ -24,6 +24,7 @@ _WAITING = 2.0
 def verify_lanes(plan: LanePlan, world: Map) -> Funnel:
     """Check every tier, hand-over and swept footprint, and return the funnel that was checked."""
     plan.model.check()
+    world.check_height(plan.model.robot.height)
     legs, checked = plan.legs, set()
     check_legs(plan.model, plan.entry, legs)
     for number, leg in enumerate(legs):

@@ -63,6 +63,7 @@ def _room(model: Model, cell: Cell, world: Map) -> tuple[float, float]:
 
 def verify_geometry(plan: Plan, world: Map) -> None:
     """Check all of a chain of cells but the certificates."""
+    world.check_height(plan.model.robot.height)
     cells = plan.cells
     if not cells or len(plan.handovers) != len(cells) - 1 or len(plan.route) < 2:
         raise VerificationError(

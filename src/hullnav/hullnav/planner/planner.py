@@ -36,6 +36,7 @@ class Planner:
     """
 
     def __init__(self, model: Model, world: Map, cache_folder: str | Path | None = None) -> None:
+        world.check_height(model.robot.height)
         self.model, self.world, self._cache_folder = model, world, cache_folder
         self._catalogue = Catalogue(model, cache_folder)
         self._prepared: tuple[Box, GuidedSearch | LaneSearch] | None = None
@@ -163,9 +164,6 @@ class Planner:
 
     def _require_free(self, end: Literal["start", "goal"], pose: Pose | Goal) -> None:
         x, y = pose[:2]
-        if self.world.area.depth_of(Box(x, y, 0.0, 0.0, 0.0)) <= 0:
-            raise NoPlanError(f"The {end} ({x:.2f}, {y:.2f}) is outside the map.", end, (x, y))
         if self.world.clearance(x, y, 0.01) == 0:
-            raise NoPlanError(
-                f"The {end} ({x:.2f}, {y:.2f}) is inside an obstacle or unknown space.", end, (x, y)
-            )
+            cause = self.world.why_blocked(x, y)
+            raise NoPlanError(f"The {end} ({x:.2f}, {y:.2f}) is {cause}.", end, (x, y))

@@ -82,6 +82,9 @@ def _solve(model: Model, speed: float, problem: Problem) -> Certificate:
     entry = np.array([reach * (slip + reach * drift), slip + reach * drift, drift + slip / reach])
     widths = np.array([[1.0, lever, 0.0], [1.0, -lever, 0.0], [0.0, 0.0, weight]])
     lengths = [length for length in _SETTLING_LENGTHS if length > 4 * step][:2]
+    if speed <= 1.7 * _SLOWEST:
+        # Each change of direction widens the tube, and a short manoeuvre must undo that.
+        lengths = lengths[:1]
     free = replace(problem, state_limits=())
 
     def narrowest(most: float) -> Certificate:

@@ -5,7 +5,7 @@ from concurrent.futures import Executor, Future
 from hullnav import Plan, verify
 from hullnav.errors import VerificationError
 from hullnav.maps.map import Map
-from hullnav.plan.verification import _ROUNDING
+from hullnav.plan.verification import clear_cells
 from hullnav_ros.planning.map_source import MapSource
 from hullnav_ros.plumbing.fault import Fault
 
@@ -42,10 +42,5 @@ def _check(plan: Plan, world: Map) -> tuple[str, list[int]]:
     try:
         verify(plan, world)
     except VerificationError as error:
-        clear = []
-        for number, cell in enumerate(plan.cells):
-            needed = plan.model.clearance(cell.gear) + _ROUNDING
-            if world.box_clearance(cell.region, 2 * needed) >= needed:
-                clear.append(number)
-        return str(error), clear
+        return str(error), clear_cells(plan, world)
     return "", list(range(len(plan.cells)))

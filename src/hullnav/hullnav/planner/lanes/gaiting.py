@@ -67,8 +67,9 @@ def fit_gaits(site: Site, start: Pose, shape: list[Leg]) -> Funnel | Misfit:
     needs, field, world, outline = site
     track = Track.of(needs.model.axle.from_body(start), shape)
     travel, slowest = track.travel, len(needs.gaits) - 1
-    gaits, opening, closest = _guess(needs, field, track), 0, math.inf
+    gaits, opening = _guess(needs, field, track), 0
     lead = needs.model.lanes.memory + 0.1 if needs.model.lanes else 0.0
+    widenings = iter((1.0, 2.5))
     for attempt in range(_MOST_TRIES):
         entry, tolerance = _STARTS[opening]
         tolerances = np.where(travel[:-1] < _GETTING_CLEAR, tolerance, 1.0)
@@ -78,27 +79,22 @@ def fit_gaits(site: Site, start: Pose, shape: list[Leg]) -> Funnel | Misfit:
         if not failing.any():
             return funnel
         early = failing & (travel[:-1] < _GETTING_CLEAR)
-        if early.any() and (
-            opening < 1 or (gaits[early].min() >= slowest - 1 and opening < len(_STARTS) - 1)
+        if (
+            early.any()
+            and opening < len(_STARTS) - 1
+            and (not opening or gaits[early].min() == slowest)
         ):
             opening += 1
-            if opening <= 1:
-                continue
+            continue
         # A gap that is far too small will not be closed by one gait less.
-        wanted = np.where(failing, gaits + 1 + (gaps < -0.04) + (attempt > 6), 0)
-        wanted = np.minimum(wanted, slowest)
-        before, gaits = gaits, np.maximum(gaits, window_max(wanted, travel, 0.1, lead))
-        gaits = _settled(needs, gaits, travel)
-        if np.array_equal(gaits, before):
-            lack, improved = float(-gaps.min()), -gaps.min() < closest - 0.002
-            closest = min(closest, lack)
-            gaits = np.maximum(
-                gaits, slowest * window_max(failing, travel, 0.3, lead + attempt / 2)
-            )
-            if not (improved and not np.array_equal(gaits, before)) and not (
-                early.any() and opening < len(_STARTS) - 1
-            ):
+        wanted = np.minimum(failing * (gaits + 1 + (gaps < -0.03) + (attempt > 6)), slowest)
+        slower = _settled(needs, np.maximum(gaits, window_max(wanted, travel, 0.1, lead)), travel)
+        if np.array_equal(slower, gaits):
+            # What is left is the width that the tube brings along from further back.
+            if (further := next(widenings, None)) is None:
                 break
+            slower = np.maximum(gaits, window_max(wanted, travel, 0.3, lead + further))
+        gaits = slower.astype(np.intp)
     steering = bool((funnel.faults > 0).any() and gaps.min() > -0.01)
     worst = int(funnel.faults.argmax() if steering else gaps.argmin())
     return Misfit(complex(track.places[worst]), max(float(-gaps[worst]), 0.0), steering)
@@ -115,6 +111,14 @@ def _guess(needs: Needs, field: ClearanceField, track: Track) -> Gaits:
     for gait in range(len(needs.gaits) - 1):
         fits = (clearances >= needs.margins(gait, felt[rows]) + 0.004).all(axis=1)
         gaits[rows] += (gaits[rows] == gait) & ~(fits & needs.steers(gait, felt[rows]))
+    for run in track.runs():
+        # A short run never gets up to a fast gait's speed, and is better off without its tube.
+        envelope = needs.model.envelope.towards(track.directions[run.start])
+        if envelope and track.directions[run.start]:
+            peak = min(math.sqrt(envelope.speed_change * track.lengths[run].sum()), envelope.speed)
+            gaits[run] = np.maximum(
+                gaits[run], sum(gait.speed >= 0.75 * peak for gait in needs.gaits) - 1
+            )
     memory = needs.model.lanes.memory if needs.model.lanes else 0.0
     return _settled(needs, window_max(gaits, travel, 0.1, memory + 0.1).astype(np.intp), travel)
 

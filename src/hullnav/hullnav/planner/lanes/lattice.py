@@ -31,7 +31,9 @@ _FINE = 3
 """The field is sampled this much more finely than the grid."""
 
 _MOST_CELLS = 9000
-_STOP_SECONDS = 1.2
+_STOP_SECONDS = (1.2, 4.0)
+"""For a base that spins, and for a car: each change of direction widens its tube."""
+
 _NEAR_END = 1.2
 
 
@@ -66,8 +68,8 @@ def search_lattice(
         shunned: Places where an earlier answer could not be certified.
     """
     lattice = _Lattice(needs, field, guide, width, ends[0])
-    lattice.excuse(ends, resting)
     lattice.shun(shunned)
+    lattice.excuse(ends, resting)
     return lattice.search(ends[1], resting, sharpest)
 
 
@@ -198,7 +200,7 @@ class _Lattice:
         size, free = _COUNT * cells, self._slack + self._allowance >= 0
         states = np.flatnonzero(free).astype(np.int32)
         layers = [_FORWARD] + [_REVERSE] * bool(envelope.reverse)
-        stopping = np.full(len(states), _STOP_SECONDS / 2, dtype=np.float32)
+        stopping = np.full(len(states), _STOP_SECONDS[not envelope.spins] / 2, dtype=np.float32)
         for layer in layers:
             yield states + layer * size, states + _STANDING * size, stopping
             yield states + _STANDING * size, states + layer * size, stopping

@@ -119,7 +119,9 @@ def _gaits(model: Model, tiers: list[Tier]) -> list[Gait]:
             @ (1, model.robot.reach())
             for each in (kept[-1], tier)
         )
-        if new < 0.75 * old and new < old - 0.008:
+        # A car needs the slowest tier's quick settling between its changes of direction.
+        manoeuvres = tier is tiers[-1] and not model.envelope.spins
+        if manoeuvres or (new < 0.75 * old and new < old - 0.008):
             kept.append(tier)
     gaits = []
     tops = [tier.top_speed(model) for tier in kept]

@@ -24,6 +24,8 @@ from hullnav.planner.lanes.refusals import Refusals
 from hullnav.planner.lanes.trip import Trip
 
 _ROUTES = 4
+_SHORTEST_DETOUR = 15
+"""Points of a route. A shorter one has no other way round."""
 
 
 class LaneSearch:
@@ -65,7 +67,7 @@ class LaneSearch:
             if isinstance(found := trip.along(route), Funnel):
                 return found, trip.tries
             misfits.append(found)
-            if self._refusals.end_at_fault(found, start, goal):
+            if self._refusals.end_at_fault(found, start, goal) or len(route) < _SHORTEST_DETOUR:
                 break
         raise self._refusals.explain(start, goal, misfits)
 
