@@ -27,8 +27,8 @@ class LaneBounds:
     """Rows are along the way (m), across it (m) and in heading (rad).
 
     Attributes:
-        drift: (3, 3). Over a step of length h, turn ψ and speed v, the estimate is pulled towards
-            the measurements by at most |drift ∘ (h, ψ, v ψ)|.
+        drift: (3, 4). Over a step of length h, turn ψ and speed v, the estimate is pulled towards
+            the measurements by at most |drift ∘ (h, ψ, v ψ, v² ψ)|.
         spin: (3,). The same for each radian of a turn on the spot.
         offset: (3, 5). The robot is within |offset ∘ (1, V, Ω, Θ, V Ω)| of the estimate of one
             latency ago, where V and Ω are the highest |v| and |ω| commanded over the last `memory`
@@ -45,7 +45,7 @@ class LaneBounds:
 
     def drift_over(self, length: Any, turn: Any, speed: Any) -> Array:
         """Return (..., 3) bounds on the pull over steps."""
-        return _norms(self.drift, length, turn, speed * turn)
+        return _norms(self.drift, length, turn, speed * turn, speed**2 * turn)
 
     def bend_after(self, turned: Array) -> Array:
         """Return the curvature whose pull is kept up after Θ, to make good what a turn has left."""
@@ -85,7 +85,7 @@ class LaneBounds:
     def from_dict(cls, data: dict[str, Any]) -> "LaneBounds":
         """Read what `to_dict` wrote."""
         return cls(
-            array_field(data["drift"], (3, 3), "drift"),
+            array_field(data["drift"], (3, 4), "drift"),
             array_field(data["spin"], (3,), "spin"),
             array_field(data["offset"], (3, 5), "offset"),
             number_field(data["memory"], "memory"),

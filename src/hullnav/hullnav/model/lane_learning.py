@@ -19,7 +19,9 @@ _WINDOWS = (0.7, 1.4)
 """Metres of travel over which drift is summed, so that pose noise does not swamp it."""
 
 _DRIFT_WIDENING, _OFFSET_WIDENING = 1.15, 1.3
-_LEAST_DRIFT = np.array([[0.08, 0.004, 0, 0.002], [0.01, 0.004, 0, 0.002], [0.02, 0.05, 0, 0.08]])
+_LEAST_DRIFT = np.array(
+    [[0.08, 0.004, 0, 0, 0.002], [0.01, 0.004, 0, 0, 0.002], [0.02, 0.05, 0, 0, 0.08]]
+)
 """The estimate keeps this much pull however well the log fits: a gain is never known exactly."""
 
 _LEAST_OFFSET = (0.003, 0.002, 0.003)
@@ -27,7 +29,7 @@ _NOISE_DEVIATIONS = (3.2, 3.6)
 """How much of a window's error is put down to noise, and how much every offset bound must hold."""
 
 # Bounds are made tight where room is scarce: at a low speed, in gentle bends.
-_TYPICAL_STEP = 1e-2 * np.array([1.0, 0.4, 0.1, 0.4])
+_TYPICAL_STEP = 1e-2 * np.array([1.0, 0.4, 0.2, 0.12, 0.4])
 _TYPICAL_RECENT = np.array([0.35, 0.2, 0.15, 0.08])
 _MIN_COVERAGE = 0.95
 _SHARPEST_SLIDE = 5.0
@@ -63,7 +65,7 @@ def fit_lanes(model: Model, stretches: list[Stretch], errors: list[Array]) -> La
     noise = np.array([weighted_quantile(part, weights, 0.5) for part in jitter.T]) / 1.65
     drift, drift_coverage = _fit_drift(model, stretches, slips, noise)
     memory = _MEMORY[0] + _MEMORY[1] * model.latency
-    bounds = LaneBounds(drift[:, :3], drift[:, 3], np.zeros((3, 5)), memory, 1.0)
+    bounds = LaneBounds(drift[:, :4], drift[:, 4], np.zeros((3, 5)), memory, 1.0)
 
     offsets = np.abs(np.vstack([_replay(model, bounds, each) for each in stretches]))
     recent = np.vstack([_recent(axle, bounds.memory, each) for each in stretches])
@@ -112,14 +114,15 @@ def _is_spin(lengths: Array, turns: Array) -> Mask:
 def _fit_drift(
     model: Model, stretches: list[Stretch], slips: list[Array], noise: Array
 ) -> tuple[Array, Array]:
-    """Return the (3, 4) drifts, the last column being the spins', and each row's held-out coverage."""
+    """Return the (3, 5) drifts, the last column being the spins', and each row's held-out coverage."""
     windows, travels, numbers, first = [], [], [], 0
     for stretch, slip in zip(stretches, slips, strict=True):
         length, turn = _commanded(model.axle, stretch.commanded_steps(model.latency))
         spun = turn * _is_spin(length, turn)
-        steps = np.column_stack([length, turn - spun, length * turn / PERIOD, spun, slip])
-        totals = np.vstack([np.zeros(7), np.cumsum(steps, axis=0)])
-        travel = totals[:, 0] + METRES_PER_RADIAN * (totals[:, 1] + totals[:, 3])
+        speed = length / PERIOD
+        steps = np.column_stack([length, turn - spun, speed * turn, speed**2 * turn, spun, slip])
+        totals = np.vstack([np.zeros(8), np.cumsum(steps, axis=0)])
+        travel = totals[:, 0] + METRES_PER_RADIAN * (totals[:, 1] + totals[:, 4])
         for window in _WINDOWS:
             ends = np.searchsorted(travel, travel + window)
             starts = np.flatnonzero(ends < len(travel))
@@ -135,7 +138,7 @@ def _fit_drift(
     # Only a localiser that does step has its steps taken off.
     stepped = np.minimum(np.abs(np.vstack(slips)).max(axis=0) / 2, stated)
     allowance = np.maximum(math.sqrt(2) * _NOISE_DEVIATIONS[0] * noise, stepped)
-    features, sizes = sums[:, :4], np.maximum(np.abs(sums[:, 4:]) - allowance, 0.0)
+    features, sizes = sums[:, :5], np.maximum(np.abs(sums[:, 5:]) - allowance, 0.0)
 
     def fitted(rows: Mask) -> Array:
         fits = [fit_residual_bound(features[rows], part[rows], _TYPICAL_STEP) for part in sizes.T]

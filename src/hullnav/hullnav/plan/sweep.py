@@ -139,8 +139,11 @@ class Sweep:
         """Return (n,) metres by which each station surely clears the map; infinity if by far.
 
         The stations join, so if the first is in free space and none meets an edge, all are free.
+        A funnel with a fault bounds nothing: its faulty stations get 0, and no other is looked at.
         """
         outline, gaps = outline or Outline(world), np.full(len(self.centres), np.inf)
+        if self._funnel.faults.any():
+            return np.where(self._funnel.faults > 0, 0.0, gaps)
         inside = self._funnel.track.places[0] + self.turns[0] * self._points.mean()
         if not world.clearance(inside.real, inside.imag, 0.01) > 0:
             gaps[0] = -1.0

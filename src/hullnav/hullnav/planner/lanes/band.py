@@ -74,9 +74,7 @@ class Band:
         signs = np.sign([needs.centres.real - middle, needs.centres.imag]) + 0.5
         self._quadrants = [np.flatnonzero((signs.T * each > 0).all(axis=1)) for each in _QUADRANTS]
 
-    def shape(
-        self, line: Points, direction: int, ends: tuple[End, End], sharpest: float, fresh: bool
-    ) -> Curve:
+    def shape(self, line: Points, direction: int, ends: tuple[End, End], sharpest: float) -> Curve:
         """Return arcs between two ends, near a line.
 
         Args:
@@ -84,21 +82,20 @@ class Band:
             direction: Of travel.
             ends: What is fixed.
             sharpest: The most curvature.
-            fresh: Whether this is the trip's start, where the tube has yet to grow.
         """
         length = float(np.abs(np.diff(line)).sum())
         cramped = np.mean(self._field.under(line) < self._needs.reach + 0.15) > 0.3
         spacing = _SPACINGS[0] if length < 4 or (cramped and length < 20) else _SPACINGS[1]
         knots = _respaced(line, spacing, direction, ends, rough=True)
         for number in range(_ROUNDS[1]):
-            knots, moved = self._round(knots, direction, ends, sharpest, fresh, number)
+            knots, moved = self._round(knots, direction, ends, sharpest, number)
             chords = np.abs(np.diff(knots))
             if number < 3 or np.ptp(chords) > 0.15 * chords.mean():
                 knots = _respaced(knots, spacing, direction, ends)
             elif number >= _ROUNDS[0] and moved < _SETTLED:
                 break
         knots = _respaced(knots, spacing, direction, ends)
-        knots, _ = self._round(knots, direction, ends, sharpest, fresh, 3 * _ROUNDS[1])
+        knots, _ = self._round(knots, direction, ends, sharpest, 3 * _ROUNDS[1])
         ways = np.diff(knots)
         turns, tangents = np.angle(ways[1:] / ways[:-1]), (abs(ways[1:]) + abs(ways[:-1])) / 2
         lengths = tangents * np.cos(turns / 2) / np.sinc(turns / math.tau)
@@ -110,7 +107,6 @@ class Band:
         direction: int,
         ends: tuple[End, End],
         sharpest: float,
-        fresh: bool,
         number: int,
     ) -> tuple[Points, float]:
         """Return the knots after one step, and the farthest that one near an obstacle moved."""
@@ -123,7 +119,7 @@ class Band:
         normals = 1j * np.concatenate([units[:1], tangents, units[-1:]])
         system = _System(len(knots))
         straightening, room = self._add_clearance(
-            system, knots[1:-1], tangents, bends, step, direction, fresh
+            system, knots[1:-1], tangents, bends, step, direction
         )
 
         second = np.array([1.0, -2.0, 1.0]) / step**2
@@ -168,7 +164,6 @@ class Band:
         bends: Array,
         step: float,
         direction: int,
-        fresh: bool,
     ) -> tuple[Array, Array]:
         """Push each quarter of the body from what is near; return weights on κ², and the room."""
         needs, field, along = self._needs, self._field, step * np.arange(len(places))
@@ -183,11 +178,6 @@ class Band:
             needs.clearances(field, places[near], facing),
             needs.margins(-1, felt[near]),
         )
-        if fresh and near[0] == 0:
-            growing = clearances[0].min() - 2 * _SPARE + 0.06 * along[near]
-            needed = np.minimum(
-                needed, np.maximum(growing, 0.0)[:, None] + 0.2 * along[near, None] ** 2
-            )
         lacks = needed + _SPARE - clearances
         room[near] = -lacks.max(axis=1)
         discs = np.column_stack(

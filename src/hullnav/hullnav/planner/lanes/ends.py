@@ -2,14 +2,20 @@
 
 import cmath
 import math
+from itertools import product
 
 import numpy as np
 
-from hullnav.arrays import Points, wrap_angle
+from hullnav.arrays import Points, Pose, wrap_angle
+from hullnav.plan.funnel import Funnel
+from hullnav.plan.plan import Goal
 from hullnav.plan.polyline import resample
-from hullnav.planner.lanes.gaiting import Site
+from hullnav.plan.track import follow_arcs
+from hullnav.planner.lanes.band import Curve
+from hullnav.planner.lanes.gaiting import Site, fit_gaits
 from hullnav.planner.lanes.lattice import Stroke
 from hullnav.planner.lanes.shaping import Shaper
+from hullnav.sets.lane import Leg
 
 STEP = 0.1
 """Metres between a route's points."""
@@ -20,6 +26,8 @@ _WORTH_BENDING = (1.8, 1.4)
 second an arc is quicker than a stop and a spin."""
 
 _BACK_WITHIN = 0.5
+_LEAD_BENDS = (0.0, 0.1, -0.1, 0.2, -0.2, 0.35, -0.35, 0.6, -0.6)
+_LEAD_ARCS, _LEAD_ARC, _LEAD_SPARE = 30, 0.05, 0.05
 
 
 def plain_stroke(
@@ -57,6 +65,33 @@ def plain_stroke(
         chosen.append(heading)
         line = line[::-1]
     return Stroke(direction, line, (chosen[0], chosen[1])), awkward
+
+
+def leads_off_a_wall(site: Site, start: Pose, goal: Goal) -> list[list[Leg]]:
+    """Return the best certified ways off a wall, if the start is closer than a lane may run.
+
+    The tube starts from nothing and takes a while to grow, which a gentle arc can outrun.
+    """
+    needs, origin = site.needs, site.needs.model.axle.from_body(start)
+    shaper, lengths, options = Shaper(needs, site.field), np.full(_LEAD_ARCS, _LEAD_ARC), []
+    for direction, bend in product((1, -1) if needs.model.envelope.reverse else (1,), _LEAD_BENDS):
+        places, headings = follow_arcs(origin, direction * lengths, bend * lengths)
+        clearances = needs.clearances(site.field, places, np.exp(1j * headings))
+        spare = (clearances - needs.margins(-1, abs(bend))).min(axis=1)
+        if not bend and spare[0] > 0.005:
+            return []
+        count = int(np.argmax(spare > _LEAD_SPARE))
+        if count and clearances[:count].min() > clearances[0].min() - 0.02:
+            detour = count * _LEAD_ARC * (2 if direction > 0 else 3) + abs(
+                places[count] - complex(*goal[:2])
+            )
+            curve = Curve(direction, origin[2], lengths[:count], bend * lengths[:count])
+            options.append((detour, direction, shaper.lane(curve)))
+    leads: dict[int, list[Leg]] = {}
+    for _, direction, lane in sorted(options, key=lambda option: option[0]):
+        if direction not in leads and isinstance(fit_gaits(site, start, [lane]), Funnel):
+            leads[direction] = [lane]
+    return list(leads.values())
 
 
 def _bearing(line: Points, ahead: float) -> float:

@@ -1,6 +1,5 @@
 """From a shape to a certified funnel: as fast as each place allows."""
 
-import math
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -69,11 +68,18 @@ def fit_gaits(site: Site, start: Pose, shape: list[Leg]) -> Funnel | Misfit:
     travel, slowest = track.travel, len(needs.gaits) - 1
     gaits, opening = _guess(needs, field, track), 0
     lead = needs.model.lanes.memory + 0.1 if needs.model.lanes else 0.0
-    widenings = iter((1.0, 2.5))
+    # A spin slows down for its own sake, not because a lane beside it does.
+    spinning, own = track.directions == 0, np.zeros_like(gaits)
+    widenings = iter((1.0, 2.5, 8.0))
     for attempt in range(_MOST_TRIES):
         entry, tolerance = _STARTS[opening]
         tolerances = np.where(travel[:-1] < _GETTING_CLEAR, tolerance, 1.0)
-        funnel = Funnel(needs.model, start, entry, _legs(needs, track, gaits, tolerances))
+        funnel = Funnel(
+            needs.model,
+            start,
+            entry,
+            _legs(needs, track, np.where(spinning, own, gaits), tolerances),
+        )
         gaps = Sweep(funnel).gaps(world, outline)
         failing = (funnel.faults > 0) | ~(gaps > 0)
         if not failing.any():
@@ -82,20 +88,24 @@ def fit_gaits(site: Site, start: Pose, shape: list[Leg]) -> Funnel | Misfit:
         if (
             early.any()
             and opening < len(_STARTS) - 1
-            and (not opening or gaits[early].min() == slowest)
+            and (not opening or np.where(spinning, own, gaits)[early].min() == slowest)
         ):
             opening += 1
             continue
         # A gap that is far too small will not be closed by one gait less.
-        wanted = np.minimum(failing * (gaits + 1 + (gaps < -0.03) + (attempt > 6)), slowest)
+        now = np.where(spinning, own, gaits)
+        wanted = np.minimum(failing * (now + 1 + (gaps < -0.03) + (attempt > 6)), slowest)
+        wanted = np.maximum(wanted, _next_tier(needs)[gaits] * (funnel.faults > 0))
         slower = _settled(needs, np.maximum(gaits, window_max(wanted, travel, 0.1, lead)), travel)
-        if np.array_equal(slower, gaits):
+        before, own = own, np.maximum(own, wanted * spinning)
+        if np.array_equal(slower, gaits) and np.array_equal(own, before):
             # What is left is the width that the tube brings along from further back.
             if (further := next(widenings, None)) is None:
                 break
             slower = np.maximum(gaits, window_max(wanted, travel, 0.3, lead + further))
+            own = np.maximum(own, window_max(wanted, travel, 0.3, lead).astype(np.intp))
         gaits = slower.astype(np.intp)
-    steering = bool((funnel.faults > 0).any() and gaps.min() > -0.01)
+    steering = bool(funnel.faults.any())
     worst = int(funnel.faults.argmax() if steering else gaps.argmin())
     return Misfit(complex(track.places[worst]), max(float(-gaps[worst]), 0.0), steering)
 
@@ -111,16 +121,8 @@ def _guess(needs: Needs, field: ClearanceField, track: Track) -> Gaits:
     for gait in range(len(needs.gaits) - 1):
         fits = (clearances >= needs.margins(gait, felt[rows]) + 0.004).all(axis=1)
         gaits[rows] += (gaits[rows] == gait) & ~(fits & needs.steers(gait, felt[rows]))
-    for run in track.runs():
-        # A short run never gets up to a fast gait's speed, and is better off without its tube.
-        envelope = needs.model.envelope.towards(track.directions[run.start])
-        if envelope and track.directions[run.start]:
-            peak = min(math.sqrt(envelope.speed_change * track.lengths[run].sum()), envelope.speed)
-            gaits[run] = np.maximum(
-                gaits[run], sum(gait.speed >= 0.75 * peak for gait in needs.gaits) - 1
-            )
     memory = needs.model.lanes.memory if needs.model.lanes else 0.0
-    return _settled(needs, window_max(gaits, travel, 0.1, memory + 0.1).astype(np.intp), travel)
+    return _settled(needs, window_max(gaits, travel, 0.1, memory + 0.1), travel)
 
 
 def _settled(needs: Needs, gaits: Gaits, travel: Array) -> Gaits:
@@ -162,6 +164,12 @@ def _legs(needs: Needs, track: Track, gaits: Gaits, tolerances: Array) -> list[L
             lane: Lane = replace(leg, tier=by_rank[int(rank)], tolerance=tolerance, **arcs)
             legs.append(replace(lane, top_speed=needs.gaits[int(gait)].speed))
     return legs
+
+
+def _next_tier(needs: Needs) -> Gaits:
+    """Return, for each gait, the first in a narrower tier: a fault is little helped by speed."""
+    ranks = _tier_ranks(needs)
+    return np.minimum(np.searchsorted(ranks, ranks, side="right"), len(ranks) - 1)
 
 
 def _tier_ranks(needs: Needs) -> Gaits:

@@ -17,13 +17,14 @@ from hullnav.plan.plan import Goal
 from hullnav.planner.guided.field import ClearanceField
 from hullnav.planner.guided.roadmap import Roadmap
 from hullnav.planner.guided.smoothing import straighten
-from hullnav.planner.lanes.band import End
+from hullnav.planner.lanes.ends import leads_off_a_wall
 from hullnav.planner.lanes.gaiting import Misfit, Site
 from hullnav.planner.lanes.needs import Needs
 from hullnav.planner.lanes.refusals import Refusals
 from hullnav.planner.lanes.trip import Trip
 
 _ROUTES = 4
+_NEAR_START = 2.5
 _SHORTEST_DETOUR = 15
 """Points of a route. A shorter one has no other way round."""
 
@@ -38,8 +39,9 @@ class LaneSearch:
     """
 
     def __init__(self, needs: Needs, world: Map, window: Map) -> None:
-        self._needs, self._world, self._outline = needs, world, Outline(world)
+
         self._field = ClearanceField(window, needs.reach + 1.0)
+        self._site = Site(needs, self._field, world, Outline(world))
         self._tight = needs.half_width + float(needs.margins(-1, 0.0).min())
         self._open = needs.open
         self._least = self._tight - 0.6 * min(self._field.spacing, 0.05)
@@ -49,25 +51,26 @@ class LaneSearch:
 
     def funnel(self, start: Pose, goal: Goal, on_try: Callable[[int], None]) -> tuple[Funnel, int]:
         """Return a funnel that is clear of the map and the shapes tried, or raise `NoPlanError`."""
-        axle = self._needs.model.axle
-        origin, target = axle.from_body(start), End(complex(*goal[:2]), None, axle.body_origin)
-        if len(goal) == 3:
-            x, y, heading = axle.from_body(goal)
-            target = End(complex(x, y), heading)
         self._refusals.require_room(start, goal)
-        trip = Trip(
-            Site(self._needs, self._field, self._world, self._outline), start, goal, target, on_try
-        )
-        source, sink = np.array(origin[:2]), np.array([target.place.real, target.place.imag])
+        # A robot that is hard by a wall may be at its goal already, or be better off without a lead.
+        leads = leads_off_a_wall(self._site, start, goal)
+        if math.dist(start[:2], goal[:2]) < 1.0 or not leads:
+            leads = [[], *leads]
         misfits: list[Misfit] = []
-        for _ in range(_ROUTES):
-            avoided = [np.array([each.place.real, each.place.imag]) for each in misfits]
-            if (route := self._route(source, sink, avoided)) is None:
-                break
-            if isinstance(found := trip.along(route), Funnel):
-                return found, trip.tries
-            misfits.append(found)
-            if self._refusals.end_at_fault(found, start, goal) or len(route) < _SHORTEST_DETOUR:
+        for lead in leads:
+            trip, misfits = Trip(self._site, start, lead, goal, on_try), []
+            source, sink = np.array(trip.origin[:2]), _pair(trip.target.place)
+            for _ in range(_ROUTES):
+                if (
+                    route := self._route(source, sink, [_pair(each.place) for each in misfits])
+                ) is None:
+                    break
+                if isinstance(found := trip.along(route), Funnel):
+                    return found, trip.tries
+                misfits.append(found)
+                if self._refusals.end_at_fault(found, start, goal) or len(route) < _SHORTEST_DETOUR:
+                    break
+            if not misfits or abs(misfits[0].place - complex(*start[:2])) > _NEAR_START:
                 break
         raise self._refusals.explain(start, goal, misfits)
 
@@ -84,3 +87,7 @@ class LaneSearch:
         """A robot slows down where it could not turn, and crawls where it only just fits."""
         share = ((self._open - clearance) / (self._open - self._tight)).clip(0, 1.2)
         return np.asarray(1 + 0.4 * share + 3 * share**4)
+
+
+def _pair(place: complex) -> Array:
+    return np.array([place.real, place.imag])

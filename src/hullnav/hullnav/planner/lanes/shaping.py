@@ -41,10 +41,10 @@ class Shaper:
             shares = np.linspace(0, 1, len(line))
             line = line + (begin.place - line[0]) * (1 - shares) ** 3
             line = line + (end.place - line[-1]) * shares**3 * (not end.lever)
-            curve = self._band.shape(line, direction, (begin, end), sharpest, number == 0)
+            curve = self._band.shape(line, direction, (begin, end), sharpest)
             if begin.heading != pose[2]:
                 pose = self._add_spin(legs, pose, curve.heading)
-            legs.append(lane := self._lane(curve))
+            legs.append(lane := self.lane(curve))
             places, headings = follow_arcs(pose, direction * lane.lengths, lane.turns)
             pose = (places[-1].real, places[-1].imag, float(headings[-1]))
         if (
@@ -53,7 +53,7 @@ class Shaper:
             and spins
         ):
             self._add_spin(legs, pose, goal.heading)
-        return legs or [self._lane(Curve(1, pose[2], np.array([0.001]), np.zeros(1)))]
+        return legs
 
     def spin(self, place: complex, first: float, last: float) -> tuple[float, float]:
         """Return the angle from one heading to another, and the room that turning it leaves."""
@@ -80,7 +80,8 @@ class Shaper:
         legs.append(Spin(angle, self._needs.model.envelope.yaw_rate))
         return pose[0], pose[1], pose[2] + angle
 
-    def _lane(self, curve: Curve) -> Lane:
+    def lane(self, curve: Curve) -> Lane:
+        """Return a curve as a lane in the fastest gait, with no arc too long."""
         shares: Array = np.maximum(curve.lengths / LONGEST_ARC, np.abs(curve.turns) / SHARPEST_ARC)
         parts = np.ceil(shares * 1.001).astype(int).clip(1)
         lengths, turns = (np.repeat(each / parts, parts) for each in (curve.lengths, curve.turns))

@@ -11,11 +11,13 @@ from hullnav.arrays import Points, Pose, wrap_angle
 from hullnav.plan.funnel import Funnel
 from hullnav.plan.lane_verification import NOMINAL_MISS
 from hullnav.plan.plan import Goal, miss
-from hullnav.planner.lanes.band import End
+from hullnav.plan.track import Track
+from hullnav.planner.lanes.band import Curve, End
 from hullnav.planner.lanes.ends import STEP, plain_stroke
 from hullnav.planner.lanes.gaiting import Misfit, Site, fit_gaits
 from hullnav.planner.lanes.lattice import Stroke, search_lattice
 from hullnav.planner.lanes.shaping import NO_SPIN_WITHIN, Shaper
+from hullnav.sets.lane import Leg
 
 _TRIES = 9
 _ZONE_TRIES = 5
@@ -34,18 +36,25 @@ class _Zone:
 
 
 class Trip:
-    """One start and one goal.
+    """One start, the legs that lead away from it, and one goal.
 
     Attributes:
+        origin: The axle's pose after those legs.
+        target: The goal, for the axle.
         tries: The shapes that have been tried so far.
     """
 
     def __init__(
-        self, site: Site, start: Pose, goal: Goal, target: End, on_try: Callable[[int], None]
+        self, site: Site, start: Pose, lead: list[Leg], goal: Goal, on_try: Callable[[int], None]
     ) -> None:
         self._site, self._needs, self._shaper = site, site.needs, Shaper(site.needs, site.field)
-        self._start, self._goal, self._target, self._on_try = start, goal, target, on_try
-        self._origin = site.needs.model.axle.from_body(start)
+        self._start, self._lead, self._goal, self._on_try = start, lead, goal, on_try
+        axle = site.needs.model.axle
+        self.origin = Track.of(axle.from_body(start), lead).end if lead else axle.from_body(start)
+        self.target = End(complex(*goal[:2]), None, axle.body_origin)
+        if len(goal) == 3:
+            x, y, heading = axle.from_body(goal)
+            self.target = End(complex(x, y), heading)
         self._spins = site.needs.model.envelope.spins
         self._sharpest = site.needs.sharpest
         self.tries = 0
@@ -73,31 +82,36 @@ class Trip:
             misfit = found
             if misfit.steering and zones:
                 self._sharpest *= 0.85
-            if self._mark(zones, route, misfit.place).tries >= _ZONE_TRIES:
+            shun = self._spins or not misfit.steering
+            if self._mark(zones, route, misfit.place, shun).tries >= _ZONE_TRIES:
                 break
         assert misfit is not None
         return misfit
 
     def _plain(self, route: Points, radius: float) -> tuple[Stroke, list[complex]]:
-        headings = (self._origin[2], self._target.heading)
+        headings = (self.origin[2], self.target.heading)
         return plain_stroke(self._site, self._shaper, route, headings, radius)
 
     def _certified(self, strokes: list[Stroke]) -> Funnel | Misfit:
         self.tries += 1
         self._on_try(self.tries)
-        shape = self._shaper.legs(self._origin, strokes, self._target, self._sharpest)
+        shape = self._lead + self._shaper.legs(self.origin, strokes, self.target, self._sharpest)
+        shape = shape or [self._shaper.lane(Curve(1, 0.0, np.array([0.001]), np.zeros(1)))]
         found = fit_gaits(self._site, self._start, shape)
         if isinstance(found, Funnel):
             end = self._needs.model.axle.to_body(found.track.end)
             if max(miss(self._goal, end)) > NOMINAL_MISS * (0.5 if strokes else 0.99):
-                return Misfit(self._target.place, 0.0, True)
+                return Misfit(self.target.place, 0.0, True)
         return found
 
     def _is_there(self) -> bool:
         if not self._spins:
-            return max(miss(self._goal, self._start)) < 0.95 * NOMINAL_MISS
-        place = complex(*self._origin[:2]) + self._target.lever * cmath.rect(1, self._origin[2])
-        return abs(place - self._target.place) < _THERE
+            return (
+                max(miss(self._goal, self._needs.model.axle.to_body(self.origin)))
+                < 0.95 * NOMINAL_MISS
+            )
+        place = complex(*self.origin[:2]) + self.target.lever * cmath.rect(1, self.origin[2])
+        return abs(place - self.target.place) < _THERE
 
     def _fill(self, zones: list[_Zone], route: Points) -> Misfit | None:
         """Search each zone that has no strokes yet; return the place of one that has none."""
@@ -116,8 +130,8 @@ class Trip:
         first, last = (
             End(complex(route[at]), _heading(route, at)) for at in (zone.first, zone.last)
         )
-        first = End(complex(*self._origin[:2]), self._origin[2]) if resting[0] else first
-        ends = (first, self._target if resting[1] else last)
+        first = End(complex(*self.origin[:2]), self.origin[2]) if resting[0] else first
+        ends = (first, self.target if resting[1] else last)
         width = 0.5 + 1.5 * self._needs.reach + (not self._spins) * 1.3 / self._sharpest
         guide = (route[zone.first : zone.last + 1], width * (1 + 0.3 * zone.tries))
         limits = (resting, 0.85 * self._sharpest, zone.shunned)
@@ -149,7 +163,7 @@ class Trip:
                 strokes.append(part)
         return strokes
 
-    def _mark(self, zones: list[_Zone], route: Points, place: complex) -> _Zone:
+    def _mark(self, zones: list[_Zone], route: Points, place: complex, shun: bool = True) -> _Zone:
         """Have the route searched round a place, between points where the robot has room."""
         needs, middle, end = self._needs, int(np.abs(route - place).argmin()), len(route) - 1
         known = next((zone for zone in zones if zone.first <= middle <= zone.last), None)
@@ -167,7 +181,7 @@ class Trip:
             zone.shunned += other.shunned
             zone.tries = max(zone.tries, other.tries)
         if known is not None and known.strokes is not None:
-            zone.shunned.append(place)
+            zone.shunned += [place] * shun
             zone.tries += 1
         zones.append(zone)
         zones.sort(key=lambda each: each.first)
