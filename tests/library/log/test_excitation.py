@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import hullnav
+from benchmarks.robots import random_robot
 from hullnav.robot import ROSBOT2R
-from tests.unicycle import Unicycle, host
+from tests.unicycle import Lopsided, Unicycle, host
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -56,3 +57,44 @@ def test_stops_with_a_reason(meddle, reason):
 def test_refuses_bad_settings(bad):
     with pytest.raises(hullnav.InputError, match=next(iter(bad))):
         hullnav.Excitation(**bad)
+
+
+@pytest.mark.parametrize(
+    ("name", "radius", "braking"), [("rosbot2r", 2.0, 0.3), ("jackal", 4.5, 0.15)]
+)
+def test_weak_brakes_stay_in_the_room_and_are_learnt(name, radius, braking):
+    ending, rows = host(hullnav.Excitation(name, radius=radius), Lopsided(rates=(9, braking)))
+    assert ending.status == "arrived"
+    assert np.hypot(*rows[:, 6:8].T).max() + hullnav.load_robot(name).reach() <= radius
+    model = hullnav.learn(hullnav.Log.from_rows(rows[:, :6]), name)
+    assert 0.6 * braking < 0.95 * model.envelope.braking <= braking
+
+
+@pytest.mark.parametrize("name", ["rosbot2r", "jackal", "cart", "car"])
+def test_the_worst_robot_shows_its_whole_envelope(name):
+    robot, log = hullnav.load_robot(name), hullnav.collect(random_robot(0, 1), robot=name)
+    envelope, (v, omega) = hullnav.learn(log, robot).envelope, log.commands.T
+    assert envelope.speed == pytest.approx(0.95 * robot.max_speed)
+    for way in (envelope, envelope.reverse):
+        assert way.turning_radius == pytest.approx(robot.min_turning_radius)
+    assert np.abs(v * omega).max() < 0.95
+    assert ((omega == 0) & (v > 0.15) & (v < 0.26)).sum() > 70
+
+
+def test_a_car_steers_at_a_bounded_rate_even_across_stops():
+    v, omega = host(hullnav.Excitation("car", radius=None), Unicycle())[1][:, 4:6].T
+    assert np.abs(np.diff(omega[v != 0] / v[v != 0])).max() <= 0.32
+
+
+def test_sideslip_lowers_the_cornering():
+    class Skidding(Unicycle):
+        def advance(self, v, omega):
+            super().advance(v, omega)
+            slid = -0.1 * 0.3 * abs(self.twist[0]) * self.twist.prod()
+            self.pose[:2] += slid * np.array([-math.sin(self.pose[2]), math.cos(self.pose[2])])
+
+    def late_cornering(base):
+        rows = host(hullnav.Excitation("jackal", radius=None), base)[1][600:]
+        return np.abs(rows[:, 4] * rows[:, 5]).max()
+
+    assert late_cornering(Skidding()) < 0.7 < late_cornering(Unicycle())

@@ -74,8 +74,9 @@ def test_outliers_at_the_top_speed_lower_it():
 
 def test_a_tolerance_too_large_is_named(unicycle_rows):
     robot = replace(hullnav.load_robot("rosbot2r"), pose_tolerance=0.6)
-    with pytest.raises(hullnav.NotCertifiableError, match=r"pose_tolerance of 0\.6 m"):
-        hullnav.learn(hullnav.Log.from_rows(unicycle_rows), robot)
+    model = hullnav.learn(hullnav.Log.from_rows(unicycle_rows), robot)
+    assert not model.gears
+    assert any("pose_tolerance of 0.6 m" in finding for finding in model.findings)
 
 
 def test_gaps_uneven_stamps_and_several_logs(unicycle_rows, unicycle_model):
@@ -131,7 +132,7 @@ def test_a_model_survives_its_file(unicycle_model, tmp_path):
         (lambda data: data["gears"][0].update(offset_bound=-1), "offset_bound"),
         (lambda data: data["envelope"].update(speed=5), "envelope speed"),
         (lambda data: data.pop("latency"), "latency"),
-        (lambda data: data.update(gears=[]), "no forward gear"),
+        (lambda data: data.update(gears=[], lanes=None), "no forward gear"),
     ],
 )
 def test_an_impossible_model_is_refused(unicycle_model, tmp_path, spoil, words):
@@ -147,7 +148,8 @@ def test_an_impossible_model_is_refused(unicycle_model, tmp_path, spoil, words):
 def test_the_clean_turtlebot_bag_gives_a_plan_that_verifies(data_dir):
     bag = data_dir / "logs/turtlebot3_polito_a/rosbag2_2025_11_25-15_11_34"
     model = hullnav.learn(hullnav.load_log(bag))
-    assert model.envelope.speed == pytest.approx(0.13)
+    # Its start creeps up to 0.13 m/s too slowly to count.
+    assert model.envelope.speed == pytest.approx(0.9 * 0.13)
     assert any("one way only" in finding for finding in model.findings)
     world = hullnav.load_map(data_dir / "maps/nav2_tb3_sandbox/tb3_sandbox.yaml")
     plan = hullnav.Planner(model, world).plan((-2.0, -0.5, 0.0), (1.7, 0.55))
@@ -167,5 +169,7 @@ def test_the_mrclam_log_gives_wide_bounds_and_reports_its_outliers(data_dir):
     )
     model = hullnav.learn(log)
     assert any("4 event(s), at 7.7 s" in finding for finding in model.findings)
-    assert min(gear.offset_bound for gear in model.gears) > 0.2
+    # It is asked for 0.086 m/s only in tight turns, and then makes 0.05.
+    assert 0.066 < model.envelope.speed < 0.075
+    assert model.lanes is not None
     hullnav.verify(hullnav.Planner(model, paper_world()).plan((-12, -12, 0), (12, -7)))

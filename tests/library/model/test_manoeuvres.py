@@ -84,7 +84,9 @@ def test_a_base_that_coasts_is_not_taken_for_one_with_a_limit():
             slowing = (wanted[0] - self.twist[0]) * self.twist[0] < 0
             return super().change(wanted) * (0.08 / 0.5 if slowing else 1, 1)
 
-    model = learn(scripted_rows(Coasting(), 2 * [(*move[:2], 3) for move in ALL]))
+    # Steps to zero alone would show no ramp.
+    moves = [*ALL, (0.85, 0), (0.2, 0), REST, (-0.3, 0), (-0.1, 0), REST]
+    model = learn(scripted_rows(Coasting(), 2 * [(*move[:2], 3) for move in moves]))
     assert drive(model, Coasting, door=2.0, goal=(3.0, -1.0))[0].status == "arrived"
 
 
@@ -181,7 +183,8 @@ def test_a_localisers_steps_within_the_tolerance_are_no_outliers():
     rows[:, 1:3] += 0.025 * np.column_stack([np.cos(ways), np.sin(ways)])
     model = learn(rows, "rosbot2r_slam")
     assert "Outliers: none." in model.findings
-    assert "Outliers: none." not in learn(rows, replace(ROSBOT, pose_tolerance=0.0)).findings
+    with pytest.raises(hullnav.NotCertifiableError, match=r"not commanded.*Outliers: \d"):
+        learn(rows, replace(ROSBOT, pose_tolerance=0.0))
 
 
 def test_the_heading_error_is_in_the_margin(unicycle_model):

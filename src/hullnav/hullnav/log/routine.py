@@ -23,6 +23,7 @@ _LONGEST_RUN = 1.55
 
 _FIRST_PACE, _PACE_GROWTH = 0.45, 1.6
 _DASH_SECONDS = 0.8
+_TURNING_PERIODS = 80
 _REST_PERIODS = 6
 """Learning takes a start or a stop for whole only if half a second is held at each end."""
 
@@ -56,6 +57,7 @@ _SWERVE = _Move(0.35, 1.0, 0.7, swerve=True)
 _ESSENTIAL = (
     _Move(1.0, 0.45, 1.0, True),
     _Move(0.0, 1.0, 0.7, True),
+    _Move(0.0, 1.0, 0.8, True),
     _Move(-0.35, 0.7, 1.1, True),
     _Move(0.35, 1.0, 1.0),
     _Move(0.3, 0.2, 1.2),
@@ -166,7 +168,8 @@ class Routine:
                 queue = [(move, side) for move in (*moves, crawl) for side in (1, -1)]
                 queue += [(_BACK, 1), (_DASH, 1)]
                 for index in self._random.permutation(len(queue)).tolist():
-                    yield from self._insist(*queue[index], tries=3 if moves is essential else 2)
+                    move, side = queue[index]
+                    yield from self._insist(move, side, 3 if moves is essential else 2)
 
     def _insist(self, move: _Move, side: int, tries: int = 3) -> Iterator[Twist]:
         """Make a move. If the fence cuts it short, try again from there, facing inwards."""
@@ -275,7 +278,10 @@ class Routine:
     def _turn_back(self, aim: float) -> Iterator[Twist]:
         """Head `aim` off the start: on the spot, or for a car by turns backwards and forwards."""
         direction, stuck = -1, 0
-        while abs(error := wrap_angle(self._bearing_home() + aim)) > 0.35 and stuck < 2:
+        # A car that steers less than its file says could circle the start for ever.
+        for _ in range(_TURNING_PERIODS):
+            if abs(error := wrap_angle(self._bearing_home() + aim)) <= 0.35 or stuck >= 2:
+                break
             if not self._radius:
                 swing = math.sqrt(self._yaw_acceleration * abs(error))
                 yield 0.0, math.copysign(min(self._yaw_rate, 0.2 + 1.5 * abs(error), swing), error)

@@ -111,7 +111,8 @@ def _without_outliers(
     stretches: list[Stretch], response: Response
 ) -> tuple[list[Stretch], list[Array]]:
     """Return the parts between the outliers, and for each the motion that is left unexplained."""
-    parts, errors, first = [], [], 0
+    errors: list[Array] = []
+    parts, first = [], 0
     for stretch, outliers in zip(stretches, response.outliers, strict=True):
         error = stretch.body_steps() - response.expected[first : first + len(outliers)]
         first += len(outliers)
@@ -127,10 +128,10 @@ def _gather(logs: Sequence[Log]) -> tuple[list[Stretch], list[str], list[str]]:
     if sum(np.diff(log.pose_times).clip(max=1.0).sum() for log in logs) > _MAX_SECONDS:
         raise InputError(f"The logs last over {_MAX_SECONDS / 3600:g} hours; two minutes suffice.")
     stretches, notes, timeouts = [], [], []
-    for log in logs:
+    for number, log in enumerate(logs):
         timeout = fit_timeout(log)
         found, gaps = stretches_of(log, timeout)
-        stretches += found
+        stretches += [replace(each, log=number) for each in found]
         notes += [f"{log.source}: {note}" for note in log.notes]
         if gaps:
             notes.append(f"{log.source}: cut at {gaps} gap(s) in the poses.")
@@ -220,7 +221,18 @@ def _doubts(model: Model) -> list[str]:
 
 
 def _describe_limits(limiters: list[Limiter]) -> list[str]:
-    return [
+    caps = [
+        f"Whatever it is asked, the base follows no {name} above {value:.2f} {unit}."
+        for name, value, unit in (
+            ("speed forwards", limiters[0].cap(1), "m/s"),
+            ("speed backwards", limiters[0].cap(-1), "m/s"),
+            ("yaw rate to the left", limiters[1].cap(1), "rad/s"),
+            ("yaw rate to the right", limiters[1].cap(-1), "rad/s"),
+            ("curvature", limiters[1].lock, "1/m"),
+        )
+        if math.isfinite(value)
+    ]
+    return caps + [
         f"Whatever it is asked, the base {verb} at no more than {rate:.2f} {unit}."
         for limiter, unit, verbs in zip(
             limiters,

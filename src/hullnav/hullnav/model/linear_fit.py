@@ -25,7 +25,7 @@ def recent_commands(stretches: Sequence[Array]) -> Array:
 
     Any delay and any lag is a linear map of these.
     """
-    padded = (np.pad(commands[:-1], (_TAPS - 1, 0), mode="edge") for commands in stretches)
+    padded = (np.append(np.full(_TAPS - 1, each[0]), each[:-1]) for each in stretches)
     return np.vstack([sliding_window_view(commands, _TAPS) for commands in padded])
 
 
@@ -38,7 +38,28 @@ def fit_linear(causes: Array, effects: Array, kept: Mask) -> Array:
 
 
 def misfit(commands: Sequence[Array], motion: Array, kept: Mask) -> float:
-    """Return the sum of squares of one axis's (n,) motion that its commands leave unexplained."""
+    """Return the sum of squares of one axis's (n,) motion that its commands leave unexplained.
+
+    Each sign has its own gain, or a weak side would pass for whatever is being tried.
+    """
     history = recent_commands(commands)
-    errors = motion - history @ fit_linear(history, motion, kept)
+    taps = fit_linear(history, motion, kept)
+    answers = np.column_stack([history @ taps, np.minimum(history, 0.0) @ taps])
+    errors = motion - answers @ fit_linear(answers, motion, kept)
     return float((summed(np.where(kept, errors, 0.0)) ** 2).sum()) + 1e-9
+
+
+def fit_by_sign(own: Array, other: Array, motion: Array, kept: Mask) -> tuple[Array, Array]:
+    """Return one axis's (n,) expected motion, and its gains for positive and negative commands.
+
+    `own` and `other` are the `recent_commands` of this axis and of the other one.
+    """
+    parts = np.maximum(own, 0.0), np.minimum(own, 0.0)
+    scales: Array = np.ones(2)
+    for _ in range(3):
+        causes = np.hstack([scales[0] * parts[0] + scales[1] * parts[1], other])
+        taps = fit_linear(causes, motion, kept)
+        answers = np.column_stack([*(part @ taps[:_TAPS] for part in parts), other @ taps[_TAPS:]])
+        weights = fit_linear(answers, motion, kept)
+        scales = weights[:2]
+    return answers @ weights, scales * taps[:_TAPS].sum()

@@ -11,15 +11,15 @@ from hullnav.driver import PERIOD
 from hullnav.errors import NotCertifiableError
 from hullnav.model.envelope import Envelope
 from hullnav.model.limiter import SLOWING, SPEEDING, Limiter, plausible_motion
+from hullnav.model.ramps import LEVELS, Ramps, Slack
 from hullnav.model.response import Response
+from hullnav.model.steering import held, steering_rate
 from hullnav.model.stretch import Stretch, runs, spread
+from hullnav.model.track import tracks_of, unbroken_rows
 from hullnav.robot import Robot
 
 _VISITS = 8
 """Periods for which a value must be reached: a single spike covers nothing."""
-
-_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
-"""Shares of a top speed. A start or a stop must pass through them all, in one go."""
 
 _SPARE = 0.9
 """The share of a limit that is used, so that a slightly early tick cannot pass it."""
@@ -33,6 +33,9 @@ _SIDES = {1: "left", -1: "right"}
 _LEAST = {"speed": 0.02, "yaw rate": 0.1, "lateral": 0.002, "spin": 0.4, "distance": 0.3}
 _GENTLE = (0.25, 0.3)
 """m/s and rad/s. Commands this small, or half the top ones, must occur: tracking needs them."""
+
+_GENTLE_TOLERANCE = 1.05
+_MOST_STEERING_RATE = 1e3
 
 
 class Manoeuvres:
@@ -67,6 +70,13 @@ class Manoeuvres:
                 for found in response.outliers
             ]
         )
+        self._unbroken = unbroken_rows(stretches, delay)
+        self._gains = response.gain[[0, 2], [0, 1]]
+        self._tracks = [
+            tracks_of(stretches, axis, motion[:, 2 * axis], delay, self._sound) for axis in (0, 1)
+        ]
+        delayed = np.vstack([each.commanded_steps(response.latency) for each in stretches])
+        self._unturned = np.roll(delayed @ response.gain[2] - motion[:, 2], -delay) / self._gains[1]
         self.findings: list[str] = []
         self.excused = np.zeros(len(self._outliers), dtype=bool)
 
@@ -80,6 +90,9 @@ class Manoeuvres:
         spin_rate = self._spin_rate()
         radii = {sign: 0.0 if spin_rate else self._turning_radius(sign) for sign in ceilings}
         yaw_rate = min(self._both_sides(np.abs(omega), "yaw rate"), self._robot.max_yaw_rate)
+        for side in _SIDES:
+            cap = self._limiters[1].cap(side)
+            yaw_rate = min(yaw_rate, self._below(cap, side * self._asked[:, 1]))
         if yaw_rate < _LEAST["yaw rate"]:
             lacking = (name for side, name in _SIDES.items() if self._reached(side * omega) < 0.1)
             sides = " or ".join(lacking) or "one side"
@@ -98,14 +111,19 @@ class Manoeuvres:
     ) -> Envelope:
         v, omega = self._commands.T
         top = min(self._reached(sign * v, ceiling), self._robot.max_speed)
+        top = min(top, self._below(self._limiters[0].cap(sign), sign * self._asked[:, 0]))
         driven = sign * self._motion[self._sound & (sign * v > 0), 0].sum()
         if top < _LEAST["speed"] or driven < _LEAST["distance"]:
             raise NotCertifiableError("the log shows no driving that the base obeys")
         bends = np.where(sign * v > 0, np.abs(v * omega), 0.0)
         ceilings = [self._ceiling(bends * (side * omega > 0), 1, "cornering") for side in _SIDES]
+        # Wheels saturate in fast bends, which slow and sharp ones of the same |v ω| would hide.
+        for side in _SIDES:
+            fast = bends * (sign * v >= LEVELS[-1] * top) * (side * omega > 0)
+            bends = np.where(fast > self._ceiling(fast, 1, "cornering at full speed"), 0.0, bends)
 
         def lateral(speed: float) -> float:
-            at_speed = bends * (sign * v >= _LEVELS[-1] * speed)
+            at_speed = bends * (sign * v >= LEVELS[-1] * speed)
             return min(
                 self._reached(at_speed * (side * omega > 0), min(ceilings)) for side in _SIDES
             )
@@ -122,7 +140,8 @@ class Manoeuvres:
                 f"is {speed:.2f} m/s."
             )
         rate, rise, fall = turning
-        return Envelope(speed, rate, lateral(speed), acceleration, rise, braking, fall, radius)
+        limits = Envelope(speed, rate, lateral(speed), acceleration, rise, braking, fall, radius)
+        return replace(limits, steering_rate=self._steering_rate(radius)) if radius else limits
 
     def _best_ramp(
         self, axis: int, signs: tuple[int, ...], top: float, more_seconds: Callable[[float], float]
@@ -131,6 +150,7 @@ class Manoeuvres:
         robot, name = self._robot, ("speed", "yaw rate")[axis]
         most = _SPARE * (robot.max_acceleration, robot.max_yaw_acceleration)[axis]
         rates: dict[float, list[float]] = {top * 0.9**step: [] for step in range(22)}
+        ramps = {sign: self._ramps(axis, sign, most) for sign in signs}
         for phase, change, words in ((SPEEDING, 1, "rise"), (SLOWING, -1, "fall")):
             ceilings = {}
             for sign in signs:
@@ -138,12 +158,27 @@ class Manoeuvres:
                 ceilings[sign] = self._ceiling(changes, None, f"{words} of {name}")
             limit = min(most, *(_SPARE * self._limiters[axis].rate(phase, sign) for sign in signs))
             for value, found in rates.items():
-                shown = (self._ramp(axis, sign * value, phase, ceilings[sign]) for sign in signs)
+                shown = (
+                    (each.starting, each.stopping)[phase](value, ceilings[sign])
+                    for sign, each in ramps.items()
+                )
                 found.append(min(limit, *shown))
+        if math.isfinite(veto := _SPARE * min(each.veto for each in ramps.values())):
+            if any(found[SLOWING] > veto for found in rates.values()):
+                self.findings.append(f"A stop overran, so the {name} falls at {veto:.2f} at most.")
+            rates = {value: [up, min(down, veto)] for value, (up, down) in rates.items()}
+        if any(top in each.stepped for each in ramps.values()):
+            self.findings.append(
+                f"A step to zero does not show that the {name} follows a ramp down. Record stops "
+                "that ramp, or slow down from full speed to a low one."
+            )
         usable = {value: found for value, found in rates.items() if min(found) >= 0.01}
         if not usable:
             lacking = "stop from" if any(up for up, _ in rates.values()) else "start to"
-            raise NotCertifiableError(f"it shows no whole {lacking} any {name} that the base obeys")
+            raise NotCertifiableError(
+                f"it shows no whole {lacking} any {name} that the base obeys, with half a second "
+                "held before and after it and no opposite command"
+            )
         length = (5.0, 2.0)[axis]
 
         def seconds(value: float) -> float:
@@ -154,21 +189,15 @@ class Manoeuvres:
         best = min(usable, key=seconds)
         return best, usable[best][SPEEDING], usable[best][SLOWING]
 
-    def _ramp(self, axis: int, top: float, phase: int, ceiling: float) -> float:
-        """Return the rate that whole starts to `top`, or stops from it, show at every speed.
-
-        A short burst shows nothing: a base that cannot keep up falls behind only gradually.
-        """
-        rates = []
-        for rows in runs(self._sound):
-            shares = self._commands[rows, axis][:: 1 if phase == SPEEDING else -1] / top
-            ends = np.flatnonzero((shares <= _LEVELS[0]) | (shares >= _LEVELS[-1]))
-            high = shares[ends] >= _LEVELS[-1]
-            for index in np.flatnonzero(high[1:] > high[:-1]):
-                rates.append(abs(top) * _slowest_rise(shares[ends[index] : ends[index + 1] + 1]))
-        rates = sorted(rate for rate in rates if rate <= ceiling)
-        # Where there are several, the briskest may be a stop against something.
-        return rates[-2 if len(rates) > 3 else -1] if rates else 0.0
+    def _ramps(self, axis: int, sign: int, most: float) -> Ramps:
+        robot = self._robot
+        slack = (
+            Slack(0.01, 0.02, 0.04 + robot.pose_tolerance),
+            Slack(0.02, 0.05, 0.1 + 2 * robot.heading_error),
+        )[axis]
+        # Straightening up while driving is no step to zero for either wheel.
+        powered = (np.abs(self._asked[:, 0]) > _LEAST["speed"]) & (axis == 1)
+        return Ramps(self._tracks[axis][sign], powered, most, slack)
 
     def _spin_rate(self) -> float:
         """Return the yaw rate at which the robot is seen to turn on the spot, both ways, or 0."""
@@ -186,24 +215,70 @@ class Manoeuvres:
         self._excuse(rates > 0)
         return 0.0
 
-    def _turning_radius(self, sign: int) -> float:
+    def _curvatures(self, sign: int) -> tuple[Array, Mask]:
+        """Return the commanded ω / |v| while driving one way, and where that is."""
         v, omega = self._commands.T
         moving = sign * v > max(_LEAST["speed"], 0.1 * (sign * v).max())
-        curvature = self._both_sides(moving * np.abs(omega) / np.maximum(abs(v), 1e-9), "curvature")
+        return moving * omega / np.maximum(abs(v), 1e-9), moving
+
+    def _turning_radius(self, sign: int) -> float:
+        curvatures, shown = self._curvatures(sign)[0], []
+        for side, way in _SIDES.items():
+            values = held(np.maximum(side * curvatures, 0.0))
+            most = self._reached(values, self._ceiling(values, 1, f"curvature to the {way}"))
+            rows = self._sound & (values >= _SPARE * most) & (_SPARE * values <= most)
+            driven, turned = np.abs(self._motion[rows].sum(axis=0)) / self._gains
+            shown.append(min(most, turned / max(driven, 1e-9) / _SPARE))
+        curvature = min(*shown, _SPARE * self._limiters[1].lock)
         return max(1 / curvature if curvature > 1e-3 else math.inf, self._robot.min_turning_radius)
+
+    def _steering_rate(self, radius: float) -> float:
+        speeds, rates = np.abs(self._commands[:, 0]), []
+        # One servo steers whichever way the base drives, but it may be slower to one side.
+        forwards, backwards = self._curvatures(1), self._curvatures(-1)
+        ways = np.where(backwards[1], -1, 1)
+        curvatures, moving = forwards[0] - backwards[0], forwards[1] | backwards[1]
+        moving &= self._unbroken & (np.diff(ways, prepend=1) == 0)
+        for side in _SIDES:
+            behind = side * ways * self._unturned
+            rates.append(
+                steering_rate(side * curvatures, speeds, behind, moving, self._sound, 1 / radius)
+            )
+        if min(rates) < 0.01:
+            raise NotCertifiableError(
+                "it never steers from straight ahead into a bend, to each side, while driving"
+            )
+        return min(*rates, _MOST_STEERING_RATE)
 
     def _require_gentle_commands(self, envelope: Envelope) -> None:
         tops, sizes = (envelope.speed, envelope.yaw_rate), np.abs(self._asked)
-        for axis, verb in enumerate(("drives", "turns")):
-            most = max(tops[axis] / 2, _GENTLE[axis])
-            gentle = (sizes[:, axis] > 0.02 * tops[axis]) & (sizes[:, axis] <= most)
-            gentle = (spread(~gentle, 0, 2) == 0) & (_BAND * sizes[:, 0] <= tops[0]) & ~self.excused
+        for axis, (verb, unit) in enumerate((("drives", "m/s"), ("turns", "rad/s"))):
+            least, most = 0.02 * tops[axis], max(tops[axis] / 2, _GENTLE[axis])
+            gentle = (sizes[:, axis] > least) & (sizes[:, axis] <= _GENTLE_TOLERANCE * most)
+            within = _BAND * sizes[:, 0] <= max(tops[0], _GENTLE[0])
+            gentle = (spread(~gentle, 0, 2) == 0) & within & ~self.excused
             if (gentle & self._sound).sum() < _VISITS:
                 raise NotCertifiableError(
-                    f"it never {verb} gently, so nothing shows that the base obeys small commands"
+                    f"it never {verb} gently, so nothing shows that the base obeys small commands: "
+                    f"hold between {max(least, 0.01):.2f} and {most:.2f} {unit} for a few seconds"
                 )
             if not self._is_obeyed(gentle, axis):
-                raise NotCertifiableError(f"the base does not obey when it {verb} gently")
+                raise NotCertifiableError(self._blame(gentle, axis, verb, tops[1 - axis]))
+
+    def _blame(self, gentle: Mask, axis: int, verb: str, other_top: float) -> str:
+        """Return why gentle commands seem disobeyed: it may be the large ones that are."""
+        alone = gentle & (np.abs(self._asked[:, 1 - axis]) <= other_top / 2)
+        if alone.sum() >= _VISITS and self._is_obeyed(alone, axis):
+            return (
+                f"the base {verb} as asked only while it {('turns', 'drives')[axis]} slowly, as if "
+                "its wheels saturate; lower max_speed or max_yaw_rate in the robot file"
+            )
+        if self._obedience(gentle, axis) > 1:
+            return (
+                f"the base {verb} far less for large commands than small ones predict, as if it "
+                "saturates; lower max_speed or max_yaw_rate in the robot file"
+            )
+        return f"the base does not obey when it {verb} gently"
 
     def _both_sides(self, values: Array, name: str) -> float:
         sides = [(values * (side * self._commands[:, 1] > 0), way) for side, way in _SIDES.items()]
@@ -216,6 +291,10 @@ class Manoeuvres:
         values = np.sort(values[self._sound & (values <= ceiling)])
         return max(float(values[-_VISITS]), 0.0) if len(values) >= _VISITS else 0.0
 
+    def _below(self, cap: float, asked: Array) -> float:
+        """Return how near a fitted cap to go: as near as was held, or else with some to spare."""
+        return max(_SPARE * cap, self._reached(held(np.maximum(asked, 0.0)), cap))
+
     def _ceiling(self, values: Array, axis: int | None, name: str) -> float:
         """Return the value above which the base keeps failing. That is no accident, but its way."""
         ceiling, top = math.inf, float(values.max())
@@ -223,13 +302,13 @@ class Manoeuvres:
         for high in top * _BAND ** np.arange(14 if top > 0 else 0):
             band = (values > _BAND * high) & (values <= high)
             # A ramp passes through every band, and is over before a fault can show.
-            held = band if axis is None else spread(~band, 0, 2) == 0
-            if held.sum() < _VISITS:
+            kept = band if axis is None else spread(~band, 0, 2) == 0
+            if kept.sum() < _VISITS:
                 continue
-            failing = held & unexplained
-            share = failing.sum() / held.sum()
+            failing = kept & unexplained
+            share = failing.sum() / kept.sum()
             crowded = len(runs(spread(failing, 5, 5) > 0)) >= 2 and share > _MAX_FAILING_SHARE
-            if not crowded and (axis is None or self._is_obeyed(held & ~failing, axis)):
+            if not crowded and (axis is None or self._is_obeyed(kept & ~failing, axis)):
                 break
             ceiling = _BAND * high
         if ceiling < top:
@@ -238,24 +317,13 @@ class Manoeuvres:
         return ceiling
 
     def _is_obeyed(self, rows: Mask, axis: int) -> bool:
+        return _OBEDIENT[0] <= self._obedience(rows, axis) <= _OBEDIENT[1]
+
+    def _obedience(self, rows: Mask, axis: int) -> float:
         expected, motion = self._expected[rows, axis], self._motion[rows, axis]
         total = float(np.abs(expected).sum())
         # Less motion than this cannot be told from the pose's noise.
-        return (
-            total < 0.2 or _OBEDIENT[0] <= float(motion @ np.sign(expected)) / total <= _OBEDIENT[1]
-        )
+        return 1.0 if total < 0.2 else float(motion @ np.sign(expected)) / total
 
     def _excuse(self, rows: Mask) -> None:
         self.excused |= spread(rows, 10, self._settling + 5) > 0
-
-
-def _slowest_rise(shares: Array) -> float:
-    """Return the least rate, 1/s, between two of `_LEVELS`, of samples that rise through all."""
-    rising = np.maximum.accumulate(shares)
-    if len(rising) > 2:
-        # A ramp's first and last steps are only what is left of it.
-        rising[0] = min(rising[0], 2 * rising[1] - rising[2])
-        rising[-1] = max(rising[-1], 2 * rising[-2] - rising[-3])
-    after = np.searchsorted(rising, _LEVELS).clip(1)
-    times = after - (rising[after] - _LEVELS) / (rising[after] - rising[after - 1])
-    return float((np.diff(_LEVELS) / np.diff(times)).min()) / PERIOD

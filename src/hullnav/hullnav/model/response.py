@@ -11,7 +11,7 @@ from hullnav.driver import PERIOD
 from hullnav.model.limiter import plausible_motion
 from hullnav.model.linear_fit import WINDOW, fit_linear, recent_commands, summed
 from hullnav.model.model import MAX_LATENCY
-from hullnav.model.stretch import Stretch, motion_weights, weighted_quantile
+from hullnav.model.stretch import Stretch, median_by_log, motion_weights
 from hullnav.robot import Robot
 
 _METRES_PER_RADIAN = 0.1
@@ -74,7 +74,7 @@ def fit_response(stretches: list[Stretch], robot: Robot) -> Response:
         errors = steps - expected
         # The localiser's own steps are no accidents: the robot file says that they will come.
         allowances = [
-            medians * weighted_quantile(size, weights, 0.5) + stated
+            medians * median_by_log(stretches, size) + stated
             for size, medians, stated in zip(
                 (np.hypot(errors[:, 0], errors[:, 1]), np.abs(errors[:, 2])),
                 _NOISE_MEDIANS,
@@ -82,8 +82,8 @@ def fit_response(stretches: list[Stretch], robot: Robot) -> Response:
                 strict=True,
             )
         ]
-        parts = zip(np.split(errors, splits), np.split(expected, splits), strict=True)
-        outliers = np.concatenate([_gross(*part, allowances) for part in parts])
+        columns = (np.split(each, splits) for each in (errors, expected, np.array(allowances).T))
+        outliers = np.concatenate([_gross(*part) for part in zip(*columns, strict=True)])
         clean = ~binary_dilation(outliers, iterations=WINDOW // 2)
         if weights[clean].sum() < 0.25 * weights.sum() or np.array_equal(clean, kept):
             break
@@ -92,13 +92,13 @@ def fit_response(stretches: list[Stretch], robot: Robot) -> Response:
     return Response(gain, latency, shares, expected, np.split(outliers, splits))
 
 
-def _gross(errors: Array, expected: Array, allowances: list[float]) -> Mask:
+def _gross(errors: Array, expected: Array, allowances: Array) -> Mask:
     found = np.zeros(len(errors), dtype=bool)
     for window, *slacks in _SLACKS:
         # What a shorter window has found is not blamed on its neighbours too.
         sums = summed(np.where(found[:, None], 0.0, errors), window)
         motions = summed(np.abs(expected), window)
-        for columns, slack, allowance in zip(([0, 1], [2]), slacks, allowances, strict=True):
+        for columns, slack, allowance in zip(([0, 1], [2]), slacks, allowances.T, strict=True):
             error = np.linalg.norm(sums[:, columns], axis=1)
             found |= error > slack + allowance + _MOTION_SHARE * motions[:, columns].sum(axis=1)
     return found

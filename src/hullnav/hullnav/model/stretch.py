@@ -31,10 +31,11 @@ class Stretch:
         source: The log's name.
         times: (n,) seconds since the log began.
         asked: (n, 2) the mean command over each period.
-        commands: (n, 2) the same, less what the base's own rate limits cut off.
+        commands: (n, 2) the same, less what the base's own limits cut off.
         path: (n, 3) the pose interpolated to each time, with yaw unwrapped.
         measured: (n, 3) the latest pose at each time, as a tracker would have it.
         measured_at: (n,) its stamp.
+        log: Which of several logs it is from. Their names may be the same.
     """
 
     source: str
@@ -44,6 +45,7 @@ class Stretch:
     path: Array
     measured: Array
     measured_at: Array
+    log: int = 0
 
     def __len__(self) -> int:
         return len(self.times)
@@ -56,7 +58,10 @@ class Stretch:
     def part(self, rows: slice) -> "Stretch":
         """Return some of the rows."""
         commands, poses = (self.asked, self.commands), (self.path, self.measured, self.measured_at)
-        return Stretch(self.source, *(array[rows] for array in (self.times, *commands, *poses)))
+        times, asked, limited, path, measured, stamps = (
+            array[rows] for array in (self.times, *commands, *poses)
+        )
+        return Stretch(self.source, times, asked, limited, path, measured, stamps, self.log)
 
     def parts(self, kept: Mask) -> list["Stretch"]:
         """Return each run of kept rows that is long enough to learn from."""
@@ -135,6 +140,16 @@ def weighted_quantile(values: Array, weights: Array, share: float) -> float:
     order = np.argsort(values)
     total = np.cumsum(weights[order])
     return float(values[order[min(int(np.searchsorted(total, share * total[-1])), len(total) - 1)]])
+
+
+def median_by_log(stretches: Sequence[Stretch], values: Array) -> Array:
+    """Return, for every period, the median of `values` over the motion of that period's own log."""
+    logs = np.concatenate([np.full(len(each) - 1, each.log) for each in stretches])
+    weights, medians = motion_weights(stretches), np.zeros(len(values))
+    for log in np.unique(logs):
+        rows = logs == log
+        medians[rows] = weighted_quantile(values[rows], weights[rows], 0.5)
+    return medians
 
 
 def spread(values: Array | Mask, earlier: int, later: int) -> Array:
