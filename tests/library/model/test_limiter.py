@@ -61,7 +61,8 @@ def test_saturating_wheels_are_not_blamed_on_gentle_commands():
         return (left + right) / 2, (right - left) / 0.4
 
     model = learn(played(Distorting(saturate, noise=0.003), RAMPED))
-    assert model.envelope.speed < 0.5
+    v, lateral = model.envelope.speed, model.envelope.lateral
+    assert 0.95 * v + 0.2 * 0.8 * lateral / v <= 0.81
     assert any("cornering at full speed" in finding for finding in model.findings)
 
 

@@ -23,6 +23,9 @@ _LONGEST_RUN = 1.55
 
 _FIRST_PACE, _PACE_GROWTH = 0.45, 1.6
 _DASH_SECONDS = 0.8
+_WAITING_PERIODS = 10
+"""Before the first move. The seed adds a few, so that even short logs differ."""
+
 _TURNING_PERIODS = 80
 _REST_PERIODS = 6
 """Learning takes a start or a stop for whole only if half a second is held at each end."""
@@ -141,7 +144,7 @@ class Routine:
         self._rolling = 0.0
         self._rested = 0
         self._easy_turns = np.zeros(2)
-        self._wishes = self._script()
+        self._wishes = self._script(_WAITING_PERIODS + seed % 7)
 
     def next_twist(self, pose: Pose, ending: bool) -> Twist:
         """Return the next command, within the robot's limits; towards rest if `ending`."""
@@ -156,8 +159,9 @@ class Routine:
         self._rolling = max(self._rolling, self._v, key=abs)
         return self._v, self._omega
 
-    def _script(self) -> Iterator[Twist]:
-        yield from [(0.0, 0.0)] * 10
+    def _script(self, waiting: int) -> Iterator[Twist]:
+        yield from [(0.0, 0.0)] * waiting
+        # Whatever the seed, dashes come first: they find the brakes.
         for _ in range(3):
             if self._brakes[1].fastest < 0.7 * self.top_speed:
                 yield from self._insist(_DASH, 1)
