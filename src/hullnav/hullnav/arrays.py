@@ -14,6 +14,7 @@ Points = NDArray[np.complexfloating[Any, Any]]
 Pose = tuple[float, float, float]
 """x, y in metres and yaw in radians, anticlockwise from the x axis."""
 
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 _Angle = TypeVar("_Angle", float, Array)
 
 
@@ -33,7 +34,9 @@ def rotation(yaw: float) -> Array:
     return np.array([[cos, -sin], [sin, cos]])
 
 
-def window_max(values: Array, edges: Array, back: float | Array, ahead: float | Array) -> Array:
+def window_max(
+    values: NDArray[_Scalar], edges: Array, back: float | Array, ahead: float | Array
+) -> NDArray[_Scalar]:
     """Return, for each of n intervals, the largest of the (n, ...) values within reach of it.
 
     Args:

@@ -71,6 +71,6 @@ class LaneCourse:
     def telemetry(self) -> Telemetry:
         """Return how the last step went."""
         run, reading = self._guard.run, self._guard.reading
-        left = (0.0, 0.0) if self.done else self._left[run.station]
+        metres, seconds = (0.0, 0.0) if self.done else self._left[run.station]
         level = 1.0 if 1 < run.level <= _ROUNDING else run.level
-        return Telemetry(self._owners[run.station], level, *reading[:4], *left, run.mode)
+        return Telemetry(self._owners[run.station], level, *reading[:4], metres, seconds, run.mode)

@@ -46,7 +46,7 @@ class LaneGuard:
         self.reading = Reading(0.0, 0.0, 0.0, self._offsets[0][1], 0.0, 0.0, False)
         self._trail = Trail(0.0, 0.0, self.run.pose, self._offsets[0])
         self._totals = [0.0] * 6
-        """So far: the pulls along, across and in heading, and the most that they could have been."""
+        """So far: the three pulls, and the most that they could have been."""
         self._drifts: deque[tuple[float, list[float]]] = deque(maxlen=_DRIFT_STEPS + 1)
 
     @property

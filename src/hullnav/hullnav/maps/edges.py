@@ -35,7 +35,7 @@ class Outline:
         reach = radius + radii
         first, last = np.maximum(local.real - reach, 0), np.minimum(local.real + reach, lengths)
         kept = np.flatnonzero((np.abs(local.imag) <= reach) & (first <= last))
-        parts = [Edges(*_NONE)]
+        parts = [_NONE]
         if len(kept):
             middles = starts[kept] + units[kept] * (first + last)[kept] / 2
             parts.append(
@@ -63,14 +63,15 @@ class Outline:
         return starts, np.exp(1j * np.angle(ways)), np.abs(ways), np.repeat(radii, counts)
 
 
-_NONE = (np.empty(0, complex), np.empty(0, complex), np.empty(0))
+_NONE = Edges(np.empty(0, complex), np.empty(0, complex), np.empty(0))
 
 
 def _split(edges: Edges) -> Edges:
     counts = np.maximum(np.ceil(2 * np.abs(edges.halves) / LONGEST_EDGE), 1).astype(int)
     if (counts == 1).all():
         return edges
-    middles, halves, radii = (np.repeat(part, counts) for part in edges)
+    middles, halves = np.repeat(edges.middles, counts), np.repeat(edges.halves, counts)
+    radii = np.repeat(edges.radii, counts)
     parts = np.repeat(counts, counts)
     numbers = np.arange(len(parts)) - np.repeat(np.cumsum(counts) - counts, counts)
     return Edges(middles + halves * ((2 * numbers + 1) / parts - 1), halves / parts, radii)
@@ -84,7 +85,7 @@ def _pixel_edges(grid: Grid, centre: complex, radius: float) -> Edges:
     top, right = (max(math.ceil(value + reach), 0) for value in (local.imag, local.real))
     window = grid.blocked[bottom:top, left:right]
     if not window.any():
-        return Edges(*_NONE)
+        return _NONE
     rows, columns = np.nonzero(window[1:] != window[:-1])
     level = columns + 0.5 + 1j * (rows + 1)
     rows, columns = np.nonzero(window[:, 1:] != window[:, :-1])

@@ -49,7 +49,7 @@ class LaneBounds:
 
     def bend_after(self, turned: Array) -> Array:
         """Return the curvature whose pull is kept up after Θ, to make good what a turn has left."""
-        return np.minimum(turned / self.memory, _LINGERING_BEND)
+        return np.asarray(np.minimum(turned / self.memory, _LINGERING_BEND))
 
     def offset_after(self, speed: Any, yaw_rate: Any, turned: Any) -> Array:
         """Return (..., 3) bounds on the offset, given V, Ω and Θ."""

@@ -114,7 +114,7 @@ def _is_spin(lengths: Array, turns: Array) -> Mask:
 def _fit_drift(
     model: Model, stretches: list[Stretch], slips: list[Array], noise: Array
 ) -> tuple[Array, Array]:
-    """Return the (3, 5) drifts, the last column being the spins', and each row's held-out coverage."""
+    """Return the (3, 5) drifts, with the spins' last, and each row's held-out coverage."""
     windows, travels, numbers, first = [], [], [], 0
     for stretch, slip in zip(stretches, slips, strict=True):
         length, turn = _commanded(model.axle, stretch.commanded_steps(model.latency))

@@ -106,7 +106,10 @@ class Funnel:
             np.abs(track.turns) + self.errors[:, 2] * track.lengths, stretch
         )
         shares = np.array([leg.tolerance for leg in legs])[track.owners, None]
-        self.offsets = self._bounds.offset_after(*recent.T, turned) + shares * model.lane_tolerance
+        self.offsets = (
+            self._bounds.offset_after(recent[:, 0], recent[:, 1], turned)
+            + shares * model.lane_tolerance
+        )
 
     def longest_time(self) -> float:
         """Return a bound on the seconds from the first motion to the last, with ticks on time."""

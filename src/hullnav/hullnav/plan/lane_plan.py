@@ -1,7 +1,7 @@
 """A plan that is a chain of lanes and spins."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,7 @@ class LanePlan(Plan):
     """
 
     cells: tuple[PlacedLeg, ...]  # type: ignore[assignment]
-    entry: Spread = Spread(0.0, 0.0)
+    entry: Spread = field(kw_only=True)
 
     @classmethod
     def of(
@@ -172,5 +172,5 @@ def _fault(model: Model, leg: Leg) -> str:
         return "its hull must be two ellipsoids, each invariant"
     short = (leg.lengths >= 1e-4) & (leg.lengths <= LONGEST_ARC) & (abs(leg.turns) <= SHARPEST_ARC)
     if not (len(short) and short.all()):
-        return f"its arcs must be 0.0001 to {LONGEST_ARC} m long, and turn by {SHARPEST_ARC} rad at most"
+        return f"its arcs must be 0.0001 to {LONGEST_ARC} m, and at most {SHARPEST_ARC} rad"
     return ""

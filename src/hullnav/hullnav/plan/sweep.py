@@ -33,7 +33,7 @@ Rows = NDArray[np.intp]
 
 
 def convex_outline(model: Model) -> Points:
-    """Return the corners, anticlockwise in the axle's frame, of a convex polygon round the robot."""
+    """Return a convex polygon round the robot, anticlockwise in the axle's frame."""
     axle = model.axle
     points = (np.array(model.robot.footprint) @ (1, 1j) - axle.origin) * np.exp(-1j * axle.skew)
     corners: list[complex] = []
@@ -133,7 +133,7 @@ class Sweep:
     def polygons(self, rows: Rows) -> Points:
         """Return (len(rows), m) points in the map's frame whose hulls hold those stations."""
         local = _corners(self.normals, self.supports(rows))
-        return self.centres[rows, None] + self.turns[rows, None] * local
+        return np.asarray(self.centres[rows, None] + self.turns[rows, None] * local)
 
     def gaps(self, world: Map, outline: Outline | None = None) -> Array:
         """Return (n,) metres by which each station surely clears the map; infinity if by far.
@@ -167,7 +167,7 @@ class Sweep:
         return gaps
 
     def _lower(self, gaps: Array, pairs: list[tuple[Rows, Points, Points, Array]]) -> None:
-        """Lower each station's gap to the most by which any one normal separates it from an edge."""
+        """Lower each station's gap to the most by which one normal parts it from an edge."""
         if not pairs:
             return
         rows, ways, halves, radii = map(np.concatenate, zip(*pairs, strict=True))

@@ -83,7 +83,8 @@ class Tier:
         """(4,) the largest |e|, |θ|, |k| and |u| in the hull."""
         shapes, gains = self.certificate.shapes, self.certificate.gains
         effort = (gains @ shapes @ gains.transpose(0, 2, 1)).max()
-        return np.sqrt(np.append(shapes.diagonal(axis1=1, axis2=2).max(axis=0), effort)) * _ROUNDING
+        squares = np.append(shapes.diagonal(axis1=1, axis2=2).max(axis=0), effort)
+        return np.asarray(np.sqrt(squares) * _ROUNDING)
 
     def settling(self, slips: Array, drifts: Array) -> Array:
         """Return α², the squared gauge that the state settles within, for these sizes of w."""
