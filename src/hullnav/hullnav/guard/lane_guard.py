@@ -13,7 +13,7 @@ from hullnav.model.trail import Sighting, Trail, clip
 from hullnav.plan.funnel import Funnel
 from hullnav.sets.lane import Spin
 
-_ON_TIME = 0.2 * PERIOD
+_ON_TIME = 0.01 * PERIOD
 _COASTING_SHARES = (1.0, 0.7, 0.45, 0.25)
 _DRIFT_STEPS = 10
 _ENTRY_OFFSET_SHARE = 0.6
@@ -71,11 +71,9 @@ class LaneGuard:
         trail.extend(t, driven)
         sighting = trail.sight(self._axle.from_body(measured), stamp)
         size, limits = abs(speed or turning) * PERIOD, self._pulls[run.station]
-        if elapsed - PERIOD <= _ON_TIME:
-            run.advance(elapsed - PERIOD, sighting and sighting.error)
-        else:
+        run.advance(min(elapsed, PERIOD), sighting.error if sighting else None)
+        if elapsed - PERIOD > _ON_TIME and (speed or turning):
             # What cannot be certified of a late tick's travel is left to show as an offset.
-            run.advance(0.0, None)
             any(run.coast(share * (elapsed - PERIOD)) for share in _COASTING_SHARES)
         pose = run.pose
         trail.correct(pose, self._offsets[run.station])

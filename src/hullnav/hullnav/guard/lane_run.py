@@ -65,17 +65,16 @@ class LaneRun:
         tier = self._tiers[self._pacing.station(position)]
         self._place(position, (across, error, tier.curvature_at_rest(across, error)))
 
-    def advance(self, overrun: float, error: Triple | None) -> None:
-        """Take the step that was commanded, pulled towards a measurement's error."""
+    def advance(self, seconds: float, error: Triple | None) -> None:
+        """Hold the command for up to a period, pulled towards a measurement's error."""
         if not self._speed:
             return
-        row, length = self.station - self._first, self._speed * self._axle.speed_gain * PERIOD
-        signed, turn = self._direction * length, self._turning * PERIOD
+        row, length = self.station - self._first, self._speed * self._axle.speed_gain * seconds
+        signed, turn = self._direction * length, self._turning * seconds
         moved = along_arc(self.pose, signed, turn)
         position, across, heading = self._project(moved, self._position + length)
         bounds = [length * each for each in self._pulls[row]]
         slide, sideways, swing = pull(error or (0, 0, 0), signed, turn, turn / signed, bounds)
-        slide = clip(self._direction * slide + length * overrun / PERIOD, bounds[0])
 
         (e, theta, k), quarter = self._state, self._tiers[row].step / 4
         linear = (e + length * (theta + quarter * k), theta + length * k)
@@ -84,8 +83,8 @@ class LaneRun:
             across + self._direction * sideways - linear[0], bounds[1] + slack
         )
         heading = linear[1] + clip(heading + swing - linear[1], bounds[2])
-        least, most = self._pacing.advance_range(row, self._speed)
-        position = self._position + min(max(position + slide - self._position, least), most)
+        least, most = self._pacing.advance_range(row, self._speed * seconds)
+        position = self._position + min(max(position + self._direction * slide - self._position, least), most)
         self._place(position, (across, heading, k + length * self._effort))
 
     def coast(self, seconds: float) -> bool:

@@ -4,8 +4,8 @@ import cmath
 import math
 
 from hullnav.arrays import Pose, wrap_angle
-from hullnav.driver import PERIOD, Twist
-from hullnav.model.trail import Triple, clip, pull
+from hullnav.driver import Twist
+from hullnav.model.trail import Triple, pull
 from hullnav.plan.funnel import Funnel, Run
 from hullnav.plan.pacing import STOP_WITHIN
 from hullnav.sets.lane import Spin
@@ -49,13 +49,13 @@ class SpinRun:
             )
         self._move(0.0, 0.0, 0.0)
 
-    def advance(self, overrun: float, error: Triple | None) -> None:
-        """Take the step that was commanded, pulled towards a measurement's error."""
-        turn = self._rate * self._funnel.model.axle.turn_gain * PERIOD
+    def advance(self, seconds: float, error: Triple | None) -> None:
+        """Hold the command for up to a period, pulled towards a measurement's error."""
+        turn = self._rate * self._funnel.model.axle.turn_gain * seconds
         bounds = [turn * each for each in self._pulls]
         ahead, left, swing = pull(error or (0, 0, 0), 0.0, turn, 0.0, bounds)
         self._move(
-            ahead, left, turn + clip(self._side * swing + turn * overrun / PERIOD, bounds[2])
+            ahead, left, turn + self._side * swing
         )
 
     def coast(self, seconds: float) -> bool:

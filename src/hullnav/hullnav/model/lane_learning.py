@@ -24,6 +24,9 @@ _LEAST_DRIFT = np.array(
 )
 """The estimate keeps this much pull however well the log fits: a gain is never known exactly."""
 
+_WHEEL_MISMATCH = 0.009
+"""Tyres wear and loads shift: the pull must take out the veer of this share, unseen."""
+
 _LEAST_OFFSET = (0.003, 0.002, 0.003)
 _NOISE_DEVIATIONS = (3.2, 3.6)
 """How much of a window's error is put down to noise, and how much every offset bound must hold."""
@@ -140,11 +143,14 @@ def _fit_drift(
     allowance = np.maximum(math.sqrt(2) * _NOISE_DEVIATIONS[0] * noise, stepped)
     features, sizes = sums[:, :5], np.maximum(np.abs(sums[:, 5:]) - allowance, 0.0)
 
+    least = _LEAST_DRIFT.copy()
+    least[2, 0] = max(least[2, 0], _WHEEL_MISMATCH / np.ptp(np.array(model.robot.footprint)[:, 1]))
+
     def fitted(rows: Mask) -> Array:
         fits = [fit_residual_bound(features[rows], part[rows], _TYPICAL_STEP) for part in sizes.T]
         table = _DRIFT_WIDENING * np.array([slopes for slopes, _ in fits])
         table[:, 0] += allowance / (4 * _WINDOWS[-1])
-        return np.asarray(np.maximum(table, _LEAST_DRIFT))
+        return np.asarray(np.maximum(table, least))
 
     # What the pull cannot take out in a window is an offset, which the tolerance has room for.
     within = sizes <= np.sqrt(features**2 @ fitted(~testing).T ** 2) + model.lane_tolerance

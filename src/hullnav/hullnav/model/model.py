@@ -34,6 +34,9 @@ HEADING_AUTHORITY = (0.3, 0.35, 0.02)
 
 # Of the acceleration that the base allows, this share pays for turning; the rest is the input's.
 _TURNING_SHARE = 0.65
+_SWING_SHARE = 0.35
+"""Of the pose tolerance, what a step in heading may move the farthest corner by."""
+
 _ROUNDING = 0.999
 
 
@@ -101,7 +104,9 @@ class Model:
     @property
     def lane_tolerance(self) -> Array:
         """(3,) what a lane adds to its offset bounds, to ride out the localiser's steps."""
-        return np.array([*2 * [self.robot.pose_tolerance], self.robot.heading_error])
+        robot = self.robot
+        heading = max(robot.heading_error, _SWING_SHARE * robot.pose_tolerance / robot.reach())
+        return np.array([robot.pose_tolerance, robot.pose_tolerance, heading])
 
     @property
     def pivot(self) -> float:

@@ -66,10 +66,10 @@ class Pacing:
         """Return the station that holds a position; the first and last extend beyond the run."""
         return bisect_right(self._edges, position, 1, len(self._stations)) - 1
 
-    def advance_range(self, station: int, speed: float) -> tuple[float, float]:
-        """Return the least and the most that one step may advance."""
+    def advance_range(self, station: int, step: float) -> tuple[float, float]:
+        """Return the least and the most that a step of this speed times time may advance."""
         *_, reach, progress = self._stations[station]
-        return progress * speed * PERIOD, reach * speed * PERIOD
+        return progress * step, reach * step
 
     def allows(self, position: float, speed: float) -> bool:
         """Tell whether a robot that has come here at this speed can go on safely."""
