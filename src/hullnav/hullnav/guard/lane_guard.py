@@ -11,6 +11,7 @@ from hullnav.model.axle import along_arc
 from hullnav.model.estimator import Reading
 from hullnav.model.trail import Sighting, Trail, clip
 from hullnav.plan.funnel import Funnel
+from hullnav.plan.sweep import LONGEST_CHORD
 from hullnav.sets.lane import Spin
 
 _ON_TIME = 0.01 * PERIOD
@@ -41,6 +42,7 @@ class LaneGuard:
             SpinRun(funnel, run, leg) if isinstance(leg, Spin) else LaneRun(funnel, run)
             for run, leg in zip(funnel.runs, spins, strict=True)
         ]
+        self._tops = [float(run.pacing.ceilings.max()) for run in funnel.runs]
         self.number, self.run = 0, self._runs[0]
         self.twist: Twist = (0.0, 0.0)
         self.reading = Reading(0.0, 0.0, 0.0, self._offsets[0][1], 0.0, 0.0, False)
@@ -65,41 +67,62 @@ class LaneGuard:
 
     def estimate(self, t: float, measured: Pose, stamp: float) -> Reading:
         """Move the estimate on under the last command, and take in a measurement."""
-        run, trail, elapsed = self.run, self._trail, t - self._trail.time
-        speed, turning = self._axle.motion(*self.twist)
-        x, y, yaw = driven = along_arc(trail.pose, speed * elapsed, turning * elapsed)
-        trail.extend(t, driven)
-        sighting = trail.sight(self._axle.from_body(measured), stamp)
-        size, limits = abs(speed or turning) * PERIOD, self._pulls[run.station]
-        run.advance(min(elapsed, PERIOD), sighting.error if sighting else None)
-        if elapsed - PERIOD > _ON_TIME and (speed or turning):
-            # What cannot be certified of a late tick's travel is left to show as an offset.
-            any(run.coast(share * (elapsed - PERIOD)) for share in _COASTING_SHARES)
-        pose = run.pose
-        trail.correct(pose, self._offsets[run.station])
-
-        cos, sin, east, north = math.cos(yaw), math.sin(yaw), pose[0] - x, pose[1] - y
-        pulled = (cos * east + sin * north, cos * north - sin * east, pose[2] - yaw)
-        steps = (*pulled, size * limits[0], size * limits[1], size * limits[2])
-        self._totals = [total + step for total, step in zip(self._totals, steps, strict=True)]
-        self.reading = (
-            self._read(t, sighting, speed) if sighting else self.reading._replace(fresh=False)
-        )
+        measured, elapsed = self._axle.from_body(measured), t - self._trail.time
+        if elapsed <= LONGEST_CHORD:
+            self._extend(t)
+            sighting = self._trail.sight(measured, stamp)
+            self._step(elapsed, sighting)
+        else:
+            # The trail is straight between its poses, so a late tick goes in by pieces.
+            self._extend(self._trail.time + PERIOD)
+            self._step(PERIOD, None)
+            pieces = math.ceil(elapsed / PERIOD - 1)
+            for left in reversed(range(pieces)):
+                self._extend(t - left * (elapsed - PERIOD) / pieces)
+                self._coast((elapsed - PERIOD) / pieces, self.run.station)
+            sighting = self._trail.sight(measured, stamp)
+        self.reading = self._read(t, sighting) if sighting else self.reading._replace(fresh=False)
         return self.reading
 
     def command(self, share: float) -> Twist:
-        """Return the next command, at no more than this share of the envelope's speed."""
+        """Return the next command, at no more than this share of the run's top speed."""
         if share and self.run.finished and not self.finished:
             pose, self.number = self.run.pose, self.number + 1
             self.run = self._runs[self.number]
             self.run.enter(pose, self._funnel.runs[self.number].rows.start)
             self._trail.correct(self.run.pose, self._offsets[self.run.station])
-        envelope = self._funnel.model.envelope
-        top = envelope.yaw_rate if isinstance(self.run, SpinRun) else envelope.speed
-        self.twist = self.run.command(share * top)
+        self.twist = self.run.command(share * self._tops[self.number])
         return self.twist
 
-    def _read(self, t: float, sighting: Sighting, speed: float) -> Reading:
+    def _extend(self, t: float) -> None:
+        """Add to the trail where the last command alone leads."""
+        speed, turning = self._axle.motion(*self.twist)
+        seconds = t - self._trail.time
+        self._trail.extend(t, along_arc(self._trail.pose, speed * seconds, turning * seconds))
+
+    def _step(self, seconds: float, sighting: Sighting | None) -> None:
+        run, station = self.run, self.run.station
+        speed, turning = self._axle.motion(*self.twist)
+        run.advance(min(seconds, PERIOD), sighting.error if sighting else None)
+        for part, most in enumerate(self._pulls[station], start=3):
+            self._totals[part] += abs(speed or turning) * PERIOD * most
+        self._coast(seconds - PERIOD, station)
+
+    def _coast(self, seconds: float, since: int) -> None:
+        """Hold the command on. What cannot be certified of that shows as an offset."""
+        run = self.run
+        if seconds > _ON_TIME and self.twist != (0.0, 0.0):
+            any(run.coast(share * seconds) for share in _COASTING_SHARES)
+        (x, y, yaw), pose = self._trail.pose, run.pose
+        # A pose on the way may lie in any station that was crossed.
+        crossed = self._offsets[min(since, run.station) : max(since, run.station) + 1]
+        self._trail.correct(pose, list(map(min, crossed[0], *crossed)))
+        cos, sin, east, north = math.cos(yaw), math.sin(yaw), pose[0] - x, pose[1] - y
+        self._totals[0] += cos * east + sin * north
+        self._totals[1] += cos * north - sin * east
+        self._totals[2] += pose[2] - yaw
+
+    def _read(self, t: float, sighting: Sighting) -> Reading:
         """Give the offset, and as the residual the drift over the last second."""
         offset, bound, error = sighting
         totals, scales = self._totals, self._scales
@@ -113,7 +136,7 @@ class LaneGuard:
             drifting = max(drifting, (abs(now[part] - then[part]) / allowed, part, allowed))
         share, part = nearest
         rate = drifting[2] * scales[drifting[1]] / max(t - since, PERIOD)
-        limit = bound[part] * scales[part]
+        limit, speed = bound[part] * scales[part], self.twist[0]
         return Reading(drifting[0] * rate, rate, share * limit, limit, abs(speed), error[2], True)
 
     def _enter_at_start(self, pose: Pose) -> bool:

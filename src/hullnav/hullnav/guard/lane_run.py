@@ -14,7 +14,7 @@ from hullnav.model.axle import along_arc
 from hullnav.model.trail import Triple, clip, pull
 from hullnav.plan.funnel import Funnel, Run
 from hullnav.plan.pacing import STOP_WITHIN
-from hullnav.sets.lane import SINE_REMAINDER, Lane
+from hullnav.sets.lane import SINE_REMAINDER, Lane, steering_drift
 
 
 class LaneRun:
@@ -41,6 +41,8 @@ class LaneRun:
         self._inner_gauges: list[float] = np.sqrt(funnel.inner_levels[rows]).tolist()
         legs = (track.legs[owner] for owner in track.owners[rows].tolist())
         self._tiers = [leg.tier for leg in legs if isinstance(leg, Lane)]
+        drifts = {tier: steering_drift(funnel.model, tier.step) for tier in set(self._tiers)}
+        self._steering = [drifts[tier] for tier in self._tiers]
         self._position, self._speed, self._turning, self._effort = 0.0, 0.0, 0.0, 0.0
         self._state: Triple = (0.0, 0.0, 0.0)
         self.station, self.level = rows.start, 0.0
@@ -73,10 +75,15 @@ class LaneRun:
         signed, turn = self._direction * length, self._turning * seconds
         moved = along_arc(self.pose, signed, turn)
         position, across, heading = self._project(moved, self._position + length)
-        bounds = [length * each for each in self._pulls[row]]
+        (e, theta, k), quarter = self._state, self._tiers[row].step / 4
+        (along, slip, drift), steering = self._pulls[row], self._steering[row]
+        bounds = (
+            length * along,
+            length * (slip + steering[0] * abs(k)),
+            length * (drift + steering[1] * abs(k)),
+        )
         slide, sideways, swing = pull(error or (0, 0, 0), signed, turn, turn / signed, bounds)
 
-        (e, theta, k), quarter = self._state, self._tiers[row].step / 4
         linear = (e + length * (theta + quarter * k), theta + length * k)
         slack = length * (SINE_REMAINDER * abs(theta) + quarter * abs(k))
         across = linear[0] + clip(
@@ -84,7 +91,9 @@ class LaneRun:
         )
         heading = linear[1] + clip(heading + swing - linear[1], bounds[2])
         least, most = self._pacing.advance_range(row, self._speed * seconds)
-        position = self._position + min(max(position + self._direction * slide - self._position, least), most)
+        position = self._position + min(
+            max(position + self._direction * slide - self._position, least), most
+        )
         self._place(position, (across, heading, k + length * self._effort))
 
     def coast(self, seconds: float) -> bool:
@@ -99,7 +108,7 @@ class LaneRun:
         rows = range(first, self.station - self._first + 1)
         ends = (before[1], self._state)
         held = all(self._tiers[i].law(end)[0] <= self._gauges[i] for i in rows for end in ends)
-        if held and self.is_well_inside() and self._pacing.allows(position, self._speed):
+        if held and self.is_well_inside() and self._pacing.allows(before[0], position, self._speed):
             return True
         self._place(*before)
         return False
@@ -114,10 +123,13 @@ class LaneRun:
         # K_nl: turn as the path does over this step, as seen from its middle.
         start, _, _, heading, curvature = self._arcs[self.station - self._first]
         heading += curvature * (self._position - start)
-        inset = 1 - curvature * (e + length * theta / 2)
-        reached = self._position + length * math.cos(theta + length * k / 2) / inset
-        start, _, _, later, curvature = self._arcs[self._pacing.station(reached)]
-        self._turning = (later + curvature * (reached - start) - heading + length * k) / PERIOD
+        across, ahead = e + length * theta / 2, length * math.cos(theta + length * k / 2)
+        for _ in range(2):
+            reach = ahead / (1 - curvature * across)
+            start, _, _, later, bend = self._arcs[self._pacing.station(self._position + reach)]
+            turn = later + bend * (self._position + reach - start) - heading
+            curvature = turn / reach
+        self._turning = (turn + length * k) / PERIOD
         return self._axle.command(self._direction * self._speed, self._turning)
 
     def is_well_inside(self) -> bool:

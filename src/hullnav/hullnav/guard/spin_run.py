@@ -54,14 +54,12 @@ class SpinRun:
         turn = self._rate * self._funnel.model.axle.turn_gain * seconds
         bounds = [turn * each for each in self._pulls]
         ahead, left, swing = pull(error or (0, 0, 0), 0.0, turn, 0.0, bounds)
-        self._move(
-            ahead, left, turn + self._side * swing
-        )
+        self._move(ahead, left, turn + self._side * swing)
 
     def coast(self, seconds: float) -> bool:
         """Hold the last command for a late tick, if that leaves room to brake."""
         turn = self._rate * self._funnel.model.axle.turn_gain * seconds
-        if allowed := self._limit.allows(self._position + turn, self._rate):
+        if allowed := self._limit.allows(self._position, self._position + turn, self._rate):
             self._move(0.0, 0.0, turn)
         return allowed
 

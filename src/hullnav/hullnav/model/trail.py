@@ -68,7 +68,7 @@ class Trail:
         self._moments.append(_Moment(time, pose, last.pulled, last.bound))
 
     def correct(self, pose: Pose, bound: Sequence[float]) -> None:
-        """Move the newest pose, and say what bound holds for it."""
+        """Move the newest pose, and say what bound holds all the way to it."""
         time, (x, y, yaw), (east, north, turned), _ = self._moments[-1]
         pulled = (east + pose[0] - x, north + pose[1] - y, turned + pose[2] - yaw)
         self._moments[-1] = _Moment(time, pose, pulled, bound)
@@ -94,8 +94,7 @@ class Trail:
         )
         cos, sin = math.cos(moments[-1].pose[2]), math.sin(moments[-1].pose[2])
         error = (cos * east + sin * north, cos * north - sin * east, turn)
-        # A pose between two steps is covered only by what holds all the way between them.
-        return Sighting(offset, early.bound, error)
+        return Sighting(offset, late.bound, error)
 
 
 def pull(error: Triple, length: float, turn: float, bend: float, most: Sequence[float]) -> Triple:

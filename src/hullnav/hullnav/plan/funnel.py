@@ -24,8 +24,8 @@ from hullnav.sets.lane import MAX_HEADING_ERROR, Lane, Leg, Spin, Tier
 MOST_INSET = 0.3
 """The most |κ e|: how far towards a bend's centre the estimate may be, as a share of its radius."""
 
-_FEEDBACK_BEND = 0.1
-"""1/m. Feedback steers on a straight too, and steering drifts."""
+_SLANT = 1.5
+"""Metres of path for a metre beside it, at most: a little over 1 / (1 − `MOST_INSET`)."""
 
 _SPEED_CHANGE_SHARE = 0.4
 """In a bend a change of speed changes the yaw rate. It may take this share of what is allowed."""
@@ -167,9 +167,10 @@ class Funnel:
         jumps = np.abs(np.diff(curvatures, append=curvatures[-1]))
         steps = np.column_stack([np.abs(curvatures), jumps, jumps / lengths])
         bend, jump, twist = window_max(steps, edges, span, span).T
-        sharp = np.maximum(bend, 1e-9)
-        quick = np.minimum(np.sqrt(envelope.lateral / sharp), envelope.yaw_rate / sharp) * 1.2
-        drifting = np.maximum(bend, self._lately[rows]) + _FEEDBACK_BEND
+        scale, veer = gain / model.axle.turn_gain, abs(model.axle.veer) / model.axle.turn_gain
+        sharp = np.maximum(scale * bend, 1e-9)
+        quick = np.minimum(np.sqrt(envelope.lateral / sharp), envelope.yaw_rate / sharp)
+        drifting = np.maximum(1.05 * bend, self._lately[rows])
         pulls = self._bounds.drift_over(1.0, drifting, gain * np.minimum(top, quick))
         pulls[:, 0] = np.minimum(pulls[:, 0], MOST_SLIDE)
         # A step is one arc where the path has several, which leaves it a little to one side.
@@ -182,7 +183,9 @@ class Funnel:
         least = math.cos(MAX_HEADING_ERROR) / (1 + inset) - pulls[:, 0]
 
         nearby = window_max(np.column_stack([pulls[:, 1:], most, -least]), edges, span, 0.0)
-        turning = entry.heading + entry.radius * float(bend[edges[:-1] <= entry.radius].max()) * 1.5
+        turning = (
+            entry.heading + entry.radius * float(bend[edges[:-1] <= entry.radius].max()) * _SLANT
+        )
         ends = _levels(lanes, edges, nearby, span, Spread(entry.radius, turning))
         levels, self.inner_levels[rows] = ends.max(axis=1), ends.min(axis=1)
         errors = np.sqrt(levels)[:, None] * extents
@@ -191,7 +194,6 @@ class Funnel:
         worst = window_max(np.column_stack([errors, pulls, most]), edges, span, span)
         across, heading, steering, effort, _, slip, drift, reach = worst.T
         outward = 1 / (1 - np.minimum(bend * across, MOST_INSET))
-        scale, veer = gain / model.axle.turn_gain, abs(model.axle.veer) / model.axle.turn_gain
         ratio = scale * (bend * outward + steering) + veer
         moving = (bend * outward) ** 2 * (heading + slip) + bend * outward * heading * (
             steering + drift
@@ -208,13 +210,14 @@ class Funnel:
                 envelope.yaw_rate / ratio,
                 np.sqrt(envelope.lateral / ratio),
                 2 * left / (sudden + np.sqrt(sudden**2 + 4 * smooth * left)),
-                envelope.steering_rate / smooth,
+                (envelope.steering_rate - sudden) / smooth,
             ],
             axis=0,
         )
         failing = (levels > 1, bend * across > MOST_INSET, ratio * envelope.turning_radius > 1)
         self.faults[rows] = np.select([*failing, ~(caps >= _CRAWL)], range(1, len(FAULTS)))
-        pacing = Pacing(edges, np.maximum(caps, _CRAWL), rises, falls, gain * most, gain * least)
+        behind = np.append(-_SLANT * entry.radius, edges[1:])
+        pacing = Pacing(behind, np.maximum(caps, _CRAWL), rises, falls, gain * most, gain * least)
         self.pulls[rows], self.levels[rows], self.errors[rows] = pulls, levels, errors[:, :3]
         self.speeds[rows] = pacing.ceilings[:, None] * np.column_stack([ratio**0, ratio])
         # The estimate may start before the first arc, or, if the run is very short, after the last.

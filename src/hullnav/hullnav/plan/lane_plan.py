@@ -123,7 +123,7 @@ def decode_funnel(document: dict[str, Any], model: Model, start: Pose) -> Funnel
     tiers = []
     for fields in document["tiers"]:
         step, slip, drift = (number_field(fields[key], key) for key in ("step", "slip", "drift"))
-        certificate = Certificate.from_dict(fields, lane_problem(step, slip, drift))
+        certificate = Certificate.from_dict(fields, lane_problem(model, step, slip, drift))
         tiers.append(Tier(step, slip, drift, certificate))
     legs: list[Leg] = []
     for fields in document["legs"]:

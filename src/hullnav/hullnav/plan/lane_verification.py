@@ -10,6 +10,7 @@ from hullnav.errors import VerificationError
 from hullnav.maps.map import Map
 from hullnav.plan.funnel import FAULTS, Funnel
 from hullnav.plan.lane_plan import LanePlan, check_legs
+from hullnav.plan.pacing import STOP_WITHIN
 from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, miss
 from hullnav.plan.sweep import Sweep
 from hullnav.sets.lane import Lane, lane_problem
@@ -31,7 +32,7 @@ def verify_lanes(plan: LanePlan, world: Map) -> Funnel:
         if isinstance(leg, Lane) and leg.tier not in checked:
             checked.add(tier := leg.tier)
             try:
-                problem = lane_problem(tier.step, tier.slip, tier.drift)
+                problem = lane_problem(plan.model, tier.step, tier.slip, tier.drift)
                 replace(tier.certificate, problem=problem).check()
             except VerificationError as error:
                 raise VerificationError(f"Leg {number} is not certified: {error}.") from error
@@ -74,7 +75,10 @@ def clear_legs(plan: LanePlan, world: Map) -> list[int]:
 
 def arrival_time(plan: LanePlan, funnel: Funnel) -> float | None:
     """Return the seconds within which the robot truly rests at the goal, if that is proved."""
-    model, (along, across, heading) = plan.model, funnel.offsets[-1].tolist()
+    rows, track = funnel.runs[-1].rows, funnel.track
+    sizes = track.lengths[rows] if track.directions[-1] else np.abs(track.turns[rows])
+    resting = funnel.offsets[rows][sizes.sum() - np.cumsum(sizes) <= STOP_WITHIN]
+    model, (along, across, heading) = plan.model, resting.max(axis=0).tolist()
     distance, turn = miss(plan.goal, model.axle.to_body(funnel.track.end))
     swing = funnel.exit.heading + heading + model.robot.heading_error
     distance += funnel.exit.radius + math.hypot(along, across) + model.robot.localization_error

@@ -71,9 +71,9 @@ class Pacing:
         *_, reach, progress = self._stations[station]
         return progress * step, reach * step
 
-    def allows(self, position: float, speed: float) -> bool:
-        """Tell whether a robot that has come here at this speed can go on safely."""
-        return speed <= self._lowest(self.station(position), position)
+    def allows(self, since: float, position: float, speed: float) -> bool:
+        """Tell whether a robot may come from one position to another at this speed, and go on."""
+        return speed <= self._lowest(self.station(since), position)
 
     def next_speed(self, position: float, speed: float, wanted: float) -> float:
         """Return the safe speed nearest to the wanted one that can follow `speed`."""
@@ -83,10 +83,11 @@ class Pacing:
         if self.end - position <= STOP_WITHIN:
             return slowest
         ahead = PERIOD + self._reserve * min(speed / self._brisk, 1.0)
-        chosen = min(wanted, speed + rise * PERIOD)
+        here = self._lowest(station, position)
+        chosen = min(wanted, speed + rise * PERIOD, here)
         if chosen > (lowest := self._lowest(station, position + reach * ahead * chosen)):
             # U² falls no faster than this anywhere, so the eased speed is safe too.
-            easing, here = self._steepest * ahead, self._lowest(station, position)
+            easing = self._steepest * ahead
             chosen = min(chosen, max(lowest, math.hypot(easing, here) - easing))
         return max(chosen, slowest)
 

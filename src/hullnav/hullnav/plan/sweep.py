@@ -19,6 +19,9 @@ from hullnav.model.model import Model
 from hullnav.plan.funnel import Funnel
 from hullnav.sets.lane import Lane
 
+LONGEST_CHORD = 1.3 * PERIOD
+"""Seconds over which the estimate's trail may be taken as straight."""
+
 _NORMALS = 32
 _LONG_SIDE = 0.45
 _TILTS = np.array([-0.07, -0.025, 0.025, 0.07])
@@ -101,7 +104,7 @@ class Sweep:
             + funnel.speeds.prod(axis=1)
             * model.axle.speed_gain
             * model.axle.turn_gain
-            * PERIOD**2
+            * LONGEST_CHORD**2
             / 8
             + _ROUNDING
         )

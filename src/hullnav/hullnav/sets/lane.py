@@ -16,6 +16,7 @@ import numpy as np
 
 from hullnav.arrays import Array
 from hullnav.driver import PERIOD
+from hullnav.errors import VerificationError
 from hullnav.model.model import Model
 from hullnav.proof.certificate import Certificate
 from hullnav.proof.pair import PairLaw
@@ -32,14 +33,22 @@ LONGEST_ARC, SHARPEST_ARC = 0.15, 0.3
 _ROUNDING = 1 + 1e-9
 
 
-def lane_problem(step: float, slip: float, drift: float) -> Problem:
+def steering_drift(model: Model, step: float) -> tuple[float, float]:
+    """Return the slip and drift for each 1/m of k: the feedback's own steering drifts too."""
+    if model.lanes is None:
+        raise VerificationError("The model has no bounds for lanes.")
+    _, slip, drift = model.lanes.drift_over(0.0, 1.0, abs(step) / PERIOD).tolist()
+    return slip, drift
+
+
+def lane_problem(model: Model, step: float, slip: float, drift: float) -> Problem:
     """Return the problem for steps of H = `step` m, with w_e and w_θ up to `slip` and `drift`.
 
-    Two more channels hold what w_e has from the kinematics: the sine's remainder, and the part of
-    h k / 2 that H k / 4 misses.
+    Three more channels hold what grows with the state: the sine's remainder, the part of h k / 2
+    that H k / 4 misses, and the slip and drift of steering by k.
     """
     across, heading, curvature = np.eye(3)[:, :, None]
-    none = np.zeros((1, 3))
+    none, (slipping, drifting) = np.zeros((1, 3)), steering_drift(model, step)
     system = UncertainSystem(
         np.eye(3) + step * np.array([[0.0, 1.0, step / 4], [0.0, 0.0, 1.0], [0.0, 0.0, 0.0]]),
         step * curvature,
@@ -47,7 +56,8 @@ def lane_problem(step: float, slip: float, drift: float) -> Problem:
             Channel(step * across, none, slip),
             Channel(step * heading, none, drift),
             Channel(step * across, SINE_REMAINDER * heading.T),
-            Channel(step * across, step / 4 * curvature.T),
+            Channel(step * across, (step / 4 + slipping) * curvature.T),
+            Channel(step * heading, drifting * curvature.T),
         ),
     )
     return Problem(system, (Limit(heading.T, MAX_HEADING_ERROR, "heading limit"),))

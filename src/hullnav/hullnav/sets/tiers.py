@@ -46,7 +46,7 @@ def solve_tiers(model: Model, cache_folder: str | Path | None = None) -> list[Ti
     tiers, failures = [], []
     for number, speed in enumerate(speeds):
         step, slip, drift = _design(model, speed)
-        problem = lane_problem(step, slip, drift)
+        problem = lane_problem(model, step, slip, drift)
         try:
             if (certificate := disk.read(f"lane-{number}", problem)) is None:
                 certificate = _solve(model, speed, problem)
