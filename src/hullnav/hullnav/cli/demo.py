@@ -7,7 +7,7 @@ import hullnav
 from hullnav.cli.arguments import simulator_options
 from hullnav.cli.console import Console, Result
 from hullnav.cli.outputs import check_outputs
-from hullnav.cli.plan import plan_fields, plan_line
+from hullnav.cli.plan import plan_fields, plan_line, planning_progress
 from hullnav.cli.simulate import drive, trip_fields, trip_lines
 from hullnav.plan.plan import as_start
 from hullnav.robot import ROSBOT2R
@@ -42,7 +42,7 @@ def run(arguments: Namespace, console: Console) -> Result:
 
     console.note("[3/5] Planning from ({:g}, {:g}) to ({:g}, {:g})".format(*start[:2], *GOAL))
     plan = hullnav.Planner(evidence.model, paper_world()).plan(
-        start, GOAL, progress=lambda cells: console.status(f"Planning: {cells} cells")
+        start, GOAL, progress=planning_progress(console, evidence.model)
     )
     plan.save(files["plan"])
 
@@ -63,7 +63,7 @@ def run(arguments: Namespace, console: Console) -> Result:
         [
             evidence.model.summary().split("\n")[0],
             plan_line(plan),
-            *trip_lines(trip),
+            *trip_lines(plan, trip),
             f"In {arguments.out}: {', '.join(_FILES.values())}",
             f"Open {files['report']} to watch the trip.",
         ],

@@ -63,6 +63,7 @@ def _model_fields(model: "hullnav.Model") -> dict[str, Any]:
         "gain": model.gain.tolist(),
         "latency_s": model.latency,
         "envelope": asdict(model.envelope),
+        "lanes": model.lanes.to_dict() if model.lanes else None,
         "gears": [
             asdict(gear)
             | {

@@ -87,7 +87,8 @@ def _demo(parser: Parser) -> None:
 def _collect(parser: Parser) -> None:
     _add_out(parser, "LOG.csv")
     add = parser.add_argument
-    add("--radius", type=number, metavar="M", help="room to drive in (default 2)")
+    words = "room to drive in (default: what the top speed needs, and at least 2)"
+    add("--radius", type=number, metavar="M", help=words)
     add("--duration", type=number, default=120.0, metavar="S", help="simulated (default 120)")
     _add_robot(parser)
     add_simulator_options(parser)
@@ -136,7 +137,8 @@ def _plan(parser: Parser) -> None:
         help="likewise; without YAW, any heading will do",
     )
     _add_out(parser, "PLAN.json")
-    add("--method", choices=METHODS, default="guided", help="default guided")
+    words = "guided (the default) lays lanes and spins; the others lay the paper's cells"
+    add("--method", choices=METHODS, default="guided", help=words)
     add("--frame", type=name, default="map", help="name of the map's frame (default map)")
     add("--picture", type=name, metavar="FILE", help="also draw the plan: .png, .svg or .pdf")
     add = parser.add_argument_group("the sampling methods (all but guided)").add_argument
@@ -154,7 +156,7 @@ def _simulate(parser: Parser) -> None:
     parser.add_argument("plan", type=name, metavar="PLAN.json")
     _add_out(parser, "RUN.csv")
     parser.add_argument("--picture", type=name, metavar="FILE", help="also draw the trip")
-    words = "in cells, drive by the interpolated gain alone, as the paper does"
+    words = "in cells, drive by the interpolated gain alone, as lanes always do"
     parser.add_argument("--no-sprint", dest="sprint", action="store_false", help=words)
     add_simulator_options(parser)
 

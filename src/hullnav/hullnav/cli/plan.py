@@ -1,6 +1,7 @@
 """`hullnav plan`."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from hullnav.cli.console import Console, Result, wrote
 from hullnav.cli.outputs import check_outputs
 from hullnav.files.documents import read_yaml
 from hullnav.report.formats import picture_format
+from hullnav.report.wording import counted, leg_counts, parts_of
 
 
 def run(arguments: Namespace, console: Console) -> Result:
@@ -32,7 +34,7 @@ def run(arguments: Namespace, console: Console) -> Result:
         frame=arguments.frame,
         goal_bias=arguments.goal_bias,
         max_iterations=arguments.max_iterations,
-        progress=lambda cells: console.status(f"Planning: {cells} cells"),
+        progress=planning_progress(console, model, arguments.method),
     )
     plan.save(arguments.out)
     files = {"plan": arguments.out}
@@ -44,12 +46,20 @@ def run(arguments: Namespace, console: Console) -> Result:
     return Result([plan_line(plan), wrote(files)], {**plan_fields(plan), "files": files})
 
 
+def planning_progress(
+    console: Console, model: "hullnav.Model", method: str = "guided"
+) -> Callable[[int], None]:
+    """Return what shows a planner's count, which is of cells only where it lays cells."""
+    if method == "guided" and model.lanes:
+        return lambda count: console.status(f"Planning lanes: {count}")
+    return lambda count: console.status(f"Planning: {counted(count, 'cell')}")
+
+
 def plan_line(plan: "hullnav.Plan") -> str:
     """Return a fresh plan's figures for people."""
     return (
-        f"Planned {plan.length:.1f} m through {len(plan.cells)} certified "
-        f"cell{'s' * (len(plan.cells) != 1)} in {plan.planning_time:.2f} s "
-        f"({plan.method}, {plan.samples} sample{'s' * (plan.samples != 1)})."
+        f"Planned {plan.length:.1f} m through {parts_of(plan, 'certified')} in "
+        f"{plan.planning_time:.2f} s ({plan.method}, {counted(plan.samples, 'sample')})."
     )
 
 
@@ -58,6 +68,7 @@ def plan_fields(plan: "hullnav.Plan") -> dict[str, Any]:
     return {
         "method": plan.method,
         "cells": len(plan.cells),
+        **leg_counts(plan),
         "samples": plan.samples,
         "length_m": plan.length,
         "planning_s": plan.planning_time,

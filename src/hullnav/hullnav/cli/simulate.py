@@ -8,6 +8,7 @@ import hullnav
 from hullnav.cli.arguments import simulator_options
 from hullnav.cli.console import Console, Result, wrote
 from hullnav.cli.outputs import check_outputs
+from hullnav.plan.lane_plan import LanePlan
 from hullnav.report.formats import picture_format
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def run(arguments: Namespace, console: Console) -> Result:
         draw_trip(arguments.picture, plan, trip.true_path)
         files["picture"] = arguments.picture
     fields = {**trip_fields(trip), "files": files}
-    return Result([*trip_lines(trip), wrote(files)], fields, trip.failures)
+    return Result([*trip_lines(plan, trip), wrote(files)], fields, trip.failures)
 
 
 def drive(
@@ -49,14 +50,15 @@ def drive(
     return hullnav.simulate(plan, settings, sprint=sprint, on_step=show)
 
 
-def trip_lines(trip: "Trip") -> list[str]:
+def trip_lines(plan: "hullnav.Plan", trip: "Trip") -> list[str]:
     """Return a trip's verdict for people."""
     verdict = trip.verdict
+    sets = "lanes and spins" if isinstance(plan, LanePlan) else "sets"
     return [
         f"{trip.ending.status.capitalize()} {verdict.goal_error:.3f} m from the goal after "
         f"{verdict.distance:.1f} m and {verdict.duration:.1f} simulated seconds.",
         f"By ground truth: {'CONTACT' if trip.contact else 'no contact'}, "
-        f"{verdict.set_exits} steps outside the sets, "
+        f"{verdict.set_exits} steps outside the {sets}, "
         f"{verdict.limit_violations} commands beyond the limits.",
     ]
 

@@ -4,6 +4,8 @@ from argparse import Namespace
 
 import hullnav
 from hullnav.cli.console import Console, Result
+from hullnav.plan.lane_plan import LanePlan
+from hullnav.report.wording import arrival_words, leg_counts, parts_of
 
 
 def run(arguments: Namespace, console: Console) -> Result:
@@ -12,11 +14,19 @@ def run(arguments: Namespace, console: Console) -> Result:
     height = plan.model.robot.height
     world = None if arguments.map is None else hullnav.load_map(arguments.map, height=height)
     console.status("Verifying")
-    hullnav.verify(plan, world)
+    seconds = hullnav.verify(plan, world)
+    region = "swept footprint" if isinstance(plan, LanePlan) else "region"
     return Result(
         [
-            f"{arguments.plan} verifies on {arguments.map or 'its own map'}: every LMI, region and "
-            f"hand-over of its {len(plan.cells)} cell{'s' * (len(plan.cells) != 1)} holds."
+            f"{arguments.plan} verifies on {arguments.map or 'its own map'}: every LMI, {region} "
+            f"and hand-over of its {parts_of(plan)} holds.",
+            f"Arrival is {arrival_words(plan, seconds)}.",
         ],
-        {"cells": len(plan.cells), "length_m": plan.length},
+        {
+            "cells": len(plan.cells),
+            **leg_counts(plan),
+            "length_m": plan.length,
+            "arrival_proved": seconds is not None,
+            "arrival_within_s": seconds,
+        },
     )

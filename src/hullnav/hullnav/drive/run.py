@@ -113,7 +113,8 @@ def load_run(path: str | Path) -> RunRecord:
         return found
 
     numeric = [name for name in _COLUMNS if name not in _TEXT]
-    values = table.numbers([column(name) for name in numeric]).values
+    numbers = table.numbers([column(name) for name in numeric])
+    values = numbers.values
     if not len(values):
         raise InputError(f"{table.source} has no rows")
     columns: dict[str, list[Any]] = dict(zip(numeric, values.T.tolist(), strict=True))
@@ -125,6 +126,14 @@ def load_run(path: str | Path) -> RunRecord:
         columns[name] = [int(value) for value in columns[name]]
     for name, index in ((name, column(name)) for name in _TEXT):
         columns[name] = [cells[index].strip().removeprefix("'") for _, cells in table.rows()]
+    timeless = ~np.isfinite(columns["t"])
+    # A tracker that is given such a time records it, stops, and writes no more.
+    timeless[-1] &= columns["status"][-1] != "stopped"
+    if timeless.any():
+        raise InputError(
+            f"{table.source}, line {numbers.lines[timeless.argmax()]}: the time is missing or not "
+            "finite, which it can be only in the last row of a run that stopped"
+        )
     run = RunRecord()
     run._rows = list(zip(*(columns[name] for name in _COLUMNS), strict=True))
     if table.find(TRUTH_COLUMNS[0]) is not None:

@@ -9,7 +9,8 @@ from hullnav.errors import VerificationError
 from hullnav.plan.plan import Plan
 from hullnav.plan.verification import verify
 from hullnav.report.steps import Steps
-from hullnav.sim.contact import CLEARANCE_CAP, ContactJudge
+from hullnav.report.wording import arrival_words, counted
+from hullnav.sim.contact import CLEARANCE_CAP, FootprintJudge
 from hullnav.sim.verdict import Verdict, judge
 
 
@@ -21,7 +22,22 @@ class Check(NamedTuple):
     finding: str
 
 
-def check_run(plan: Plan, steps: Steps) -> list[Check]:
+class Proof(NamedTuple):
+    """Why a plan does not verify, if it does not, and the seconds within which it must arrive."""
+
+    fault: str | None
+    arrival: float | None
+
+
+def proof_of(plan: Plan) -> Proof:
+    """Verify a plan."""
+    try:
+        return Proof(None, verify(plan))
+    except VerificationError as error:
+        return Proof(str(error), None)
+
+
+def check_run(plan: Plan, proof: Proof, steps: Steps) -> list[Check]:
     """Check the plan's proof, the ending, contact, the sets, the offset bound and the limits."""
     run, known = steps.run, np.isfinite(steps.poses[:, 0])
     stamps = run.numbers("t")[:, 0]
@@ -37,7 +53,11 @@ def check_run(plan: Plan, steps: Steps) -> list[Check]:
         contact, exits = _contact(plan, steps.times, run.truth), verdict.set_exits
     violations = verdict.limit_violations
     return [
-        _proof(plan),
+        Check(
+            "Plan",
+            proof.fault is None,
+            proof.fault or f"verifies; arrival is {arrival_words(plan, proof.arrival)}",
+        ),
         _arrival(plan, steps, verdict if known[-1] else None),
         contact,
         Check("Sets", not exits, f"outside at {_count(exits)}" if exits else "never left"),
@@ -54,15 +74,7 @@ def check_run(plan: Plan, steps: Steps) -> list[Check]:
 
 
 def _count(steps: int) -> str:
-    return f"{steps} step{'s' * (steps != 1)}"
-
-
-def _proof(plan: Plan) -> Check:
-    try:
-        verify(plan)
-    except VerificationError as error:
-        return Check("Plan", False, str(error))
-    return Check("Plan", True, "verifies")
+    return counted(steps, "step")
 
 
 def _arrival(plan: Plan, steps: Steps, verdict: Verdict | None) -> Check:
@@ -77,15 +89,9 @@ def _arrival(plan: Plan, steps: Steps, verdict: Verdict | None) -> Check:
 
 
 def _contact(plan: Plan, times: Array, truth: Array) -> Check:
-    """Follow the footprint's bounding rectangle from each true pose to the next."""
-    footprint = np.array(plan.model.robot.footprint)
-    ahead, left = (footprint.min(axis=0) + footprint.max(axis=0)) / 2
-    x, y, yaw = truth.T
-    cos, sin = np.cos(yaw), np.sin(yaw)
-    centres = np.column_stack([x + ahead * cos - left * sin, y + ahead * sin + left * cos, yaw])
-    length, width = np.ptp(footprint, axis=0).tolist()
-    contact = ContactJudge(plan.world, length, width, 0.0, tuple(centres[0].tolist()))
-    for time, pose in zip(times.tolist(), centres.tolist(), strict=True):
+    """Follow the footprint's own polygon from each true pose to the next."""
+    contact = FootprintJudge(plan.world, plan.model.robot.footprint, 0.0, tuple(truth[0].tolist()))
+    for time, pose in zip(times.tolist(), truth.tolist(), strict=True):
         contact.move_to(time, tuple(pose))
     if contact.first_contact is not None:
         return Check(

@@ -6,23 +6,43 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
+from hullnav.arrays import Array
 from hullnav.driver import PERIOD
 from hullnav.model.gears import GearEvidence
+from hullnav.model.lane_learning import LaneEvidence
 from hullnav.model.learning import Evidence
-from hullnav.report.style import BAD, FAINT, INK, PATH, SET, legend_below, new_picture
+from hullnav.report.style import BAD, FAINT, INK, PATH, REVERSE, SET, legend_below, new_picture
+
+_MOTION_INCHES, _LANES_INCHES, _GEARS_INCHES = 4.2, 4.2, 4.4
+_PARTS = ("along [m]", "across [m]", "heading [rad]")
 
 
 def draw_fit(path: str | Path, evidence: Evidence) -> None:
-    """Draw commanded against measured motion, and each gear's samples against its bounds."""
-    with new_picture(path, 11.0, 9.0) as figure:
-        above, below = np.ravel(np.asarray(figure.subfigures(2, 1, height_ratios=(4, 5))))
-        _draw_motion(above, evidence)
-        grid = below.subplots(2, len(evidence.gears), sharey="row", squeeze=False)
-        for gear, residuals, offsets in zip(evidence.gears, *grid, strict=True):
-            _draw_gear(residuals, offsets, gear)
-        grid[0, 0].set_ylabel("residual [m/s]")
-        grid[1, 0].set_ylabel("offset [m]")
-        legend_below(figure, grid[0, 0].get_legend_handles_labels()[0], 3)
+    """Draw commanded against measured motion, and the lanes' and gears' samples and bounds."""
+    heights = [_MOTION_INCHES]
+    heights += [_LANES_INCHES] * bool(evidence.lanes) + [_GEARS_INCHES] * bool(evidence.gears)
+    with new_picture(path, 11.0, sum(heights)) as figure:
+        panels = np.ravel(np.asarray(figure.subfigures(len(heights), 1, height_ratios=heights)))
+        _draw_motion(panels[0], evidence)
+        if evidence.lanes:
+            _draw_lanes(panels[1], evidence.lanes, evidence.model.lane_tolerance)
+        if evidence.gears:
+            grid = panels[-1].subplots(2, len(evidence.gears), sharey="row", squeeze=False)
+            for gear, residuals, offsets in zip(evidence.gears, *grid, strict=True):
+                _draw_gear(residuals, offsets, gear)
+            panels[-1].suptitle("Cells, gear by gear", x=0.005, ha="left", fontsize=10)
+            grid[0, 0].set_ylabel("residual [m/s]")
+            grid[1, 0].set_ylabel("offset [m]")
+            legend_below(figure, grid[0, 0].get_legend_handles_labels()[0], 3)
+
+
+def _legend_above(*plots: Axes) -> None:
+    """Name each kind of line in these plots once, above the first."""
+    lines = (line for axes in plots for line in axes.get_legend_handles_labels()[0])
+    handles = list({line.get_label(): line for line in lines}.values())
+    plots[0].legend(
+        handles=handles, loc="lower right", bbox_to_anchor=(1, 0.95), ncols=len(handles)
+    )
 
 
 def _draw_motion(figure: SubFigure, evidence: Evidence) -> None:
@@ -48,6 +68,9 @@ def _draw_motion(figure: SubFigure, evidence: Evidence) -> None:
             across = axes.get_xaxis_transform()
             axes.vlines(times[outliers], 0, 1, transform=across, color=BAD, lw=1.2, label="outlier")
             axes.plot(times, stretch.asked[:-1, command], color=FAINT, lw=1, label="commanded")
+            if not np.allclose(stretch.commands[:, command], stretch.asked[:, command]):
+                limited = stretch.commands[:-1, command]
+                axes.plot(times, limited, color=REVERSE, lw=1, label="limited")
             ordinary = np.where(outliers, np.nan, measured[:, row])
             axes.plot(times, ordinary, color=PATH, lw=1.4, label="measured")
             axes.plot(times, expected[:, row], color=SET, lw=0.8, label="model")
@@ -59,8 +82,23 @@ def _draw_motion(figure: SubFigure, evidence: Evidence) -> None:
     speed.set_ylabel("speed [m/s]")
     turning.set(ylabel="yaw rate [rad/s]", xlabel="time [s]" + ", log after log" * several)
     turning.set_xlim(0, end)
-    handles, labels = speed.get_legend_handles_labels()
-    speed.legend(handles[:4], labels[:4], loc="lower right", bbox_to_anchor=(1, 0.97), ncols=4)
+    _legend_above(speed, turning)
+
+
+def _draw_lanes(figure: SubFigure, evidence: LaneEvidence, tolerance: Array) -> None:
+    plots = figure.subplots(len(_PARTS), 1, sharex=True, squeeze=False)[:, 0]
+    times, held_out = PERIOD * np.arange(len(evidence.offsets)), evidence.held_out
+    for part, (axes, name) in enumerate(zip(plots, _PARTS, strict=True)):
+        offsets, allowed = evidence.offsets[:, part], evidence.allowed[:, part]
+        for rows, colour, label in ((~held_out, FAINT, "fitted"), (held_out, PATH, "held out")):
+            axes.plot(times[rows], offsets[rows], ".", ms=2.5, color=colour, label=label)
+        axes.plot(times, allowed, color=SET, lw=1, label="bound")
+        if tolerance[part]:
+            axes.plot(times, allowed + tolerance[part], ":", color=SET, label="with tolerance")
+        axes.set(ylabel=name, ylim=(0, None))
+    plots[0].set_title(f"Lanes' offsets: {evidence.bounds.coverage:.1%} of held-out covered")
+    plots[-1].set(xlabel="time [s], without rest and outliers", xlim=(0, times[-1]))
+    _legend_above(*plots)
 
 
 def _draw_gear(residuals: Axes, offsets: Axes, evidence: GearEvidence) -> None:

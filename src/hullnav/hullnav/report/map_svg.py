@@ -10,16 +10,18 @@ from PIL import Image, ImageColor
 
 from hullnav.arrays import Array
 from hullnav.maps.map import Grid
-from hullnav.plan.plan import Plan
+from hullnav.plan.plan import Goal, Plan
 from hullnav.report.charts import number_list
 from hullnav.report.markup import tag
-from hullnav.report.scene import scene_of
+from hullnav.report.scene import footprint_at, scene_of
 from hullnav.report.steps import Steps
 from hullnav.report.style import BLOCKED
 
+_HEADING = np.array([[0, 0.3], [4, 0.3], [4, 1], [6, 0], [4, -1], [4, -0.3], [0, -0.3]])
+
 
 def map_svg(plan: Plan, steps: Steps) -> Element:
-    """Return the map with sets, nodes and path, and the poses that the script animates."""
+    """Return the map with sets or legs, nodes and path, and the poses that the script animates."""
     scene = scene_of(plan, steps.poses[:, :2])
     width, height = (scene.high - scene.low).tolist()
     unit = max(width, height) / 100
@@ -35,17 +37,31 @@ def map_svg(plan: Plan, steps: Steps) -> Element:
         x, y = place(point)
         return tag("circle", cx=f"{x:.3f}", cy=f"{y:.3f}", r=f"{radius * unit:.4f}", class_=kind)
 
+    def end(pose: Goal, kind: str) -> list[Element]:
+        """Mark the start or the goal; if it has a heading, by an arrow and the footprint too."""
+        marks = [dot(np.array(pose[:2]), 1, kind)]
+        if len(pose) == 3:
+            x, y = place(np.array(pose[:2]))
+            arrow = tag("polygon", points=_points(unit * _HEADING), class_=f"{kind} heading")
+            turned = f"translate({x:.3f} {y:.3f}) rotate({-math.degrees(pose[2]):.1f})"
+            stance = shape("polygon", footprint_at(plan, pose), f"{kind} stance")
+            marks = [stance, tag("g", [arrow], transform=turned), *marks]
+        return marks
+
     layers = [shape("polygon", scene.floor, "floor")]
     if scene.grid is not None:
         layers.append(_image(scene.grid, place(np.array(scene.grid.origin[:2]))))
         layers.append(shape("polygon", scene.floor, "rim"))
     layers += [shape("polygon", outline, "obstacle") for outline in scene.obstacles]
-    layers += [shape("polygon", outline, "set") for outline in scene.sets]
+    layers += [
+        shape("polygon", outline, f"set {kind}")
+        for outline, kind in zip(scene.sets, scene.kinds, strict=True)
+    ]
     driven = steps.poses[np.isfinite(steps.poses[:, 0]), :2]
     layers += [shape("polyline", plan.route, "route"), shape("polyline", driven, "path")]
     layers.append(tag("polyline", class_="trail"))
     layers += [dot(node, 0.5, "node") for node in plan.nodes]
-    layers += [dot(np.array(plan.start[:2]), 1, "start"), dot(np.array(plan.goal[:2]), 1, "goal")]
+    layers += [*end(plan.start, "start"), *end(plan.goal, "goal")]
 
     body = np.array(plan.model.robot.footprint) * (1, -1)
     arrow = unit * np.array([[2.0, 0], [-1.2, 1.3], [-0.5, 0], [-1.2, -1.3]])
@@ -63,6 +79,7 @@ def map_svg(plan: Plan, steps: Steps) -> Element:
         style=f"--aspect:{width / height:.4f}",
         role="img",
         aria_label="The map, the certified sets and the path",
+        data_close_up=f"{scene.close_up or 0:.3f}",
         data_t=number_list(steps.times, 2),
         data_x=number_list(x, 3),
         data_y=number_list(y, 3),

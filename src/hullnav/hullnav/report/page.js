@@ -1,8 +1,8 @@
 "use strict";
 // Plays the run. The page is complete without this script; it only moves the marks.
 
-const [map, robot, player, play, scrub, clock, rate] =
-  ["map", "robot", "player", "play", "scrub", "clock", "rate"].map(
+const [map, robot, player, play, scrub, clock, rate, zoom, follow] =
+  ["map", "robot", "player", "play", "scrub", "clock", "rate", "zoom", "follow"].map(
     (id) => document.getElementById(id),
   );
 const numbers = (text) => text.split(" ").map(Number);
@@ -17,7 +17,21 @@ const charts = [...document.querySelectorAll(".chart")].map((chart) => ({
 const last = times.length - 1;
 const duration = Math.max(times[last], 0.1);
 const points = xs.map((x, step) => (Number.isFinite(x) ? `${x},${ys[step]}` : ""));
+const [, , wholeWidth, wholeHeight] = numbers(map.getAttribute("viewBox"));
+const scaleBar = map.querySelector(".scale");
+const closeUp = Number(map.dataset.closeUp) / Math.max(wholeWidth, wholeHeight);
 let frame = null;
+
+// Shows the whole map, or a close-up round the robot.
+function aim(step) {
+  const near = follow.checked && points[step] !== "";
+  const shrink = near ? closeUp : 1;
+  const [width, height] = [shrink * wholeWidth, shrink * wholeHeight];
+  const corner = near ? [xs[step] - width / 2, ys[step] - height / 2] : [0, 0];
+  map.setAttribute("viewBox", [...corner, width, height].join(" "));
+  map.style.setProperty("--shrink", shrink);
+  scaleBar.setAttribute("visibility", near ? "hidden" : "visible");
+}
 
 function stepAt(time) {
   const next = times.findIndex((each) => each > time);
@@ -26,6 +40,7 @@ function stepAt(time) {
 
 function show(step) {
   scrub.value = step;
+  aim(step);
   clock.textContent = `${times[step].toFixed(1)} s`;
   robot.setAttribute("visibility", points[step] ? "visible" : "hidden");
   if (points[step]) {
@@ -66,6 +81,7 @@ scrub.addEventListener("input", () => {
   pause();
   show(scrub.valueAsNumber);
 });
+follow.addEventListener("change", () => aim(scrub.valueAsNumber));
 for (const { plot } of charts) {
   const seek = (event) => {
     if (event.type === "pointermove" && event.buttons !== 1) return;
@@ -79,5 +95,6 @@ for (const { plot } of charts) {
 
 scrub.max = last;
 rate.value = duration > 100 ? "16" : duration > 15 ? "4" : "1";
+zoom.hidden = !closeUp;
 player.hidden = false;
 show(last);

@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -10,19 +10,32 @@ from xml.etree.ElementTree import Element
 
 from hullnav.drive.run import RunRecord
 from hullnav.files.write import write_atomically
-from hullnav.model.model import Model
+from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.plan import Plan
 from hullnav.report.charts import bound_charts, command_charts
-from hullnav.report.checks import Check, check_run
+from hullnav.report.checks import Check, check_run, proof_of
 from hullnav.report.map_svg import map_svg
 from hullnav.report.markup import html_of, tag
 from hullnav.report.steps import steps_of
+from hullnav.report.tables import model_figures, plan_figures
+from hullnav.report.wording import LABELS, kinds_of, nodes_label
 
 _MARKS = {True: ("✓", "passed"), False: ("✗", "failed"), None: ("?", "unknown")}
 _ON_TRUTH = "Judged on ground truth: the true poses that the simulator recorded."
 _ON_WORD = (
     "This rests on the tracker's word. The run has no ground truth, so a wrong pose estimate or a "
     "contact would not show."
+)
+_CELL_NOTE = (
+    "The set margin is at least 0 inside the certified set. The offset, from the measured steering "
+    "point to its certified path, must stay within its bound at every step. A residual beyond its "
+    "bound is clipped, and is a fault only if it persists."
+)
+_LANE_NOTE = (
+    "The set margin is at least 0 inside the certified set. The offset, from the measured robot to "
+    "its certified path, must stay within its bound at every step. The residual is the drift over "
+    "the last second. Each is shown by the part that is nearest to its bound: along, across, or "
+    "the heading's at the robot's reach."
 )
 
 
@@ -41,7 +54,8 @@ def write_report(
         InputError: The run does not belong to the plan.
     """
     steps = steps_of(plan, run)
-    checks = check_run(plan, steps)
+    proof = proof_of(plan)
+    checks = check_run(plan, proof, steps)
     passed = all(check.passed is not False for check in checks)
     script, style, page = (
         files("hullnav.report").joinpath(f"page.{suffix}").read_text("utf-8")
@@ -59,11 +73,12 @@ def write_report(
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         verdict=html_of(tag("section", verdict, id="verdict", class_=_MARKS[passed][1])),
         map=html_of(map_svg(plan, steps)),
-        path="measured path" if run.truth is None else "true path",
+        legend=html_of(_legend(plan, "measured path" if run.truth is None else "true path")),
+        note=html_of(tag("span", _LANE_NOTE if isinstance(plan, LanePlan) else _CELL_NOTE)),
         bounds=html_of(*bound_charts(steps)),
         commands=html_of(*command_charts(plan, steps)),
-        model=html_of(*_model_figures(plan.model)),
-        plan=html_of(_plan_figures(plan, sources)),
+        model=html_of(*model_figures(plan)),
+        plan=html_of(*plan_figures(plan, proof, sources)),
     )
     write_atomically(path, content)
     return checks
@@ -75,51 +90,16 @@ def _check_item(check: Check) -> Element:
     return tag("li", parts, class_=word)
 
 
-def _facts(facts: Mapping[str, str]) -> Element:
-    return tag("dl", [part for key in facts for part in (tag("dt", key), tag("dd", facts[key]))])
-
-
-def _pose(pose: Sequence[float]) -> str:
-    return f"({pose[0]:.2f}, {pose[1]:.2f})" + "".join(f", {yaw:.2f} rad" for yaw in pose[2:])
-
-
-def _plan_figures(plan: Plan, sources: Mapping[str, str]) -> Element:
-    facts = {
-        "Frame": plan.frame,
-        "Start": _pose(plan.start),
-        "Goal": _pose(plan.goal),
-        "Method": plan.method,
-        "Route": f"{plan.length:.1f} m",
-        "Cells": str(len(plan.cells)),
-        "Samples": str(plan.samples),
+def _legend(plan: Plan, path: str) -> Element:
+    kinds = kinds_of(plan)
+    entries = {
+        "obstacle": "obstacles",
+        **{f"area {kind}": label for kind, label in LABELS.items() if kind in kinds},
+        "node": nodes_label(plan),
+        "route": "route",
+        "path": path,
+        "start": "start",
+        "goal": "goal",
     }
-    return _facts({**sources, **facts})
-
-
-def _model_figures(model: Model) -> list[Element]:
-    envelope = model.envelope
-    facts = {
-        "Robot": model.robot.name,
-        "Gains": f"{model.gain[0, 0]:.3f} for speed, {model.gain[2, 1]:.3f} for turning",
-        "Latency": f"{model.latency:.2f} s",
-        "Log covers": f"{envelope.speed:.2f} m/s, {envelope.yaw_rate:.2f} rad/s, "
-        f"{envelope.acceleration:.2f} m/s², {envelope.yaw_acceleration:.2f} rad/s²",
-    }
-    gears = model.gears
-    rows = {
-        "Gear": [gear.name for gear in gears],
-        "Steering point d [m]": [f"{gear.distance:.3f}" for gear in gears],
-        "Residual growth ρ": [f"{gear.growth:.2f}" for gear in gears],
-        "Residual floor δ [m/s]": [f"{gear.floor:.4f}" for gear in gears],
-        "Held-out coverage": [f"{gear.coverage:.1%}" for gear in gears],
-        "Offset bound [m]": [f"{gear.offset_bound:.3f}" for gear in gears],
-        "Clearance [m]": [f"{model.clearance(gear):.3f}" for gear in gears],
-        "Top speed [m/s]": [f"{gear.top_speed:.2f}" for gear in gears],
-        "At any heading [m/s]": [f"{model.any_heading_limits(gear)[0]:.2f}" for gear in gears],
-    }
-    table = [
-        tag("tr", [tag("th", name, scope="row"), *(tag("td", value) for value in values)])
-        for name, values in rows.items()
-    ]
-    findings = [tag("p", finding, class_="note") for finding in model.findings]
-    return [_facts(facts), tag("div", [tag("table", table)], class_="wide"), *findings]
+    items = [tag("li", label, class_=look) for look, label in entries.items()]
+    return tag("ul", items, class_="legend")

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap, to_rgba
@@ -12,14 +13,34 @@ from matplotlib.transforms import Affine2D
 
 from hullnav.arrays import Array
 from hullnav.plan.plan import Goal, Plan
-from hullnav.report.scene import Scene, footprint_at, scene_of
-from hullnav.report.style import BLOCKED, GOOD, INK, PATH, SET, legend_below, new_picture
+from hullnav.report.scene import Scene, close_up_of, footprint_at, scene_of
+from hullnav.report.style import (
+    BLOCKED,
+    GOOD,
+    INK,
+    PATH,
+    REVERSE,
+    SET,
+    SPIN,
+    legend_below,
+    new_picture,
+)
+from hullnav.report.wording import LABELS, Kind, nodes_label, parts_of
 
-_MAP_INCHES = 6.4
+_MAP_INCHES, _CLOSE_UP_INCHES = 6.4, 2.9
+_LOOKS: dict[Kind, tuple[str, str]] = {
+    "cell": (SET, "-"),
+    "forwards": (SET, "-"),
+    "reverse": (REVERSE, "--"),
+    "spin": (SPIN, ":"),
+}
+"""Edges differ too, for those who cannot tell the colours apart."""
 
 
 def draw_trip(path_png: str | Path, plan: Plan, true_path: Array | None = None) -> None:
-    """Draw obstacles, sets, intermediate nodes, start and goal, and write the file atomically.
+    """Draw obstacles, lanes and spins or cells, start and goal, and write the file atomically.
+
+    Where the lanes are too thin to see, both ends get a close-up.
 
     Args:
         path_png: A name that ends in .png, .svg or .pdf.
@@ -29,29 +50,47 @@ def draw_trip(path_png: str | Path, plan: Plan, true_path: Array | None = None) 
     path = None if true_path is None else np.asarray(true_path, dtype=float).reshape(-1, 2)
     scene = scene_of(plan, path)
     width, height = _MAP_INCHES * (scene.high - scene.low) / (scene.high - scene.low).max()
-    with new_picture(path_png, max(width, 4.6) + 0.7, height + 0.75) as figure:
-        axes = figure.add_subplot()
-        draw_map(axes, scene)
-        fill, edge = to_rgba(SET, 0.13), to_rgba(SET, 0.8)
-        axes.add_collection(PolyCollection(scene.sets, fc=fill, ec=edge, lw=0.7, zorder=2))
-        axes.plot(*plan.route.T, color=INK, lw=0.8, ls=(0, (4, 3)), label="route", zorder=3)
-        if path is not None:
-            axes.plot(*path.T, color=PATH, lw=2.0, label="true path", zorder=4)
-        if len(plan.nodes):
-            size = 5.5 if len(plan.nodes) < 25 else 3.5
-            label = "intermediate nodes"
-            axes.plot(*plan.nodes.T, "o", ms=size, mfc="white", mec=SET, label=label, zorder=5)
-        axes.add_patch(Polygon(footprint_at(plan, plan.start), fc="none", ec=GOOD, zorder=5))
-        _mark(axes, plan.start, "start", "o", 8, GOOD)
-        _mark(axes, plan.goal, "goal", "*", 15, INK)
-        cells = f"{len(plan.cells)} certified set{'s' * (len(plan.cells) != 1)}"
-        axes.set_title(f"{cells} along {plan.length:.1f} m")
-        areas = [
-            Patch(fc=BLOCKED, label="obstacles"),
-            Patch(fc=fill, ec=edge, label="certified sets"),
-        ]
-        handles = [*areas, *axes.get_legend_handles_labels()[0]]
-        legend_below(figure, handles, 4)
+    width = max(width, 4.6) + 0.7
+    beside = 0.0 if scene.close_up is None else _CLOSE_UP_INCHES
+    with new_picture(path_png, width + beside, max(height + 0.75, 2 * beside)) as figure:
+        if scene.close_up is None:
+            axes = figure.add_subplot()
+        else:
+            grid = figure.add_gridspec(2, 2, width_ratios=(width, beside))
+            axes = figure.add_subplot(grid[:, 0])
+            for row, (name, pose) in enumerate((("goal", plan.goal), ("start", plan.start))):
+                near = figure.add_subplot(grid[row, 1])
+                centre = np.array(pose[:2])
+                _draw_view(near, plan, close_up_of(plan, scene, centre, scene.close_up), path)
+                near.set(title=f"At the {name}", xlabel="", ylabel="")
+        handles = _draw_view(axes, plan, scene, path)
+        axes.set_title(f"{parts_of(plan, 'certified')} along {plan.length:.1f} m")
+        legend_below(figure, handles, 4 if scene.close_up is None else 5)
+
+
+def _draw_view(axes: Axes, plan: Plan, scene: Scene, path: Array | None) -> list[Artist]:
+    """Draw the trip as far as the scene shows it, and return the legend's entries."""
+    draw_map(axes, scene)
+    areas: list[Artist] = [Patch(fc=BLOCKED, label="obstacles")]
+    for kind, (colour, dashes) in _LOOKS.items():
+        sets = [each for each, its in zip(scene.sets, scene.kinds, strict=True) if its == kind]
+        if sets:
+            fill = to_rgba(colour, 0.13 if kind == "cell" else 0.2)
+            edge, weight = to_rgba(colour, 0.9), 0.7 if dashes == "-" else 1.2
+            axes.add_collection(
+                PolyCollection(sets, fc=fill, ec=edge, lw=weight, ls=dashes, zorder=2)
+            )
+            areas.append(Patch(fc=fill, ec=edge, lw=weight, ls=dashes, label=LABELS[kind]))
+    axes.plot(*plan.route.T, color=INK, lw=0.8, ls=(0, (4, 3)), label="route", zorder=3)
+    if path is not None:
+        axes.plot(*path.T, color=PATH, lw=1.8, label="true path", zorder=4)
+    if len(plan.nodes):
+        size = 5.5 if len(plan.nodes) < 25 and "cell" in scene.kinds else 3.5
+        label = nodes_label(plan)
+        axes.plot(*plan.nodes.T, "o", ms=size, mfc="white", mec=SET, label=label, zorder=5)
+    _mark(axes, plan, plan.start, "start", "o", 8, GOOD)
+    _mark(axes, plan, plan.goal, "goal", "*", 15, INK)
+    return [*areas, *axes.get_legend_handles_labels()[0]]
 
 
 def draw_map(axes: Axes, scene: Scene) -> None:
@@ -81,13 +120,16 @@ def draw_map(axes: Axes, scene: Scene) -> None:
     axes.set(aspect="equal", xlabel="x [m]", ylabel="y [m]")
 
 
-def _mark(axes: Axes, pose: Goal, label: str, marker: str, size: float, colour: str) -> None:
+def _mark(
+    axes: Axes, plan: Plan, pose: Goal, label: str, marker: str, size: float, colour: str
+) -> None:
     axes.plot(*pose[:2], marker, ms=size, color=colour, mec="white", label=label, zorder=7)
     if len(pose) == 3:
+        axes.add_patch(Polygon(footprint_at(plan, pose), fc="none", ec=colour, zorder=5))
         axes.annotate(
             "",
             (pose[0], pose[1]),
-            (20 * math.cos(pose[2]), 20 * math.sin(pose[2])),
+            (26 * math.cos(pose[2]), 26 * math.sin(pose[2])),
             textcoords="offset points",
             arrowprops={"arrowstyle": "<|-", "color": colour, "shrinkA": 0, "shrinkB": 0},
             zorder=6,

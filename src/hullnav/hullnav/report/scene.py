@@ -9,12 +9,16 @@ import shapely
 from hullnav.arrays import Array, Mask, Pose, rotation
 from hullnav.maps.box import Box
 from hullnav.maps.map import Grid, Map, Obstacle
+from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.plan import Plan
+from hullnav.report.wording import Kind, kinds_of
 
 _NARROWEST = 0.6
 """The least ratio of a view's short side to its long one."""
 _MAX_TILES = 900
 _AREA_RIM = 0.015
+_CLOSE_UP, _TOO_WIDE = 20, 100
+"""Sides of a view, in reaches of the robot."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +31,9 @@ class Scene:
         floor: (4, 2) corners of the map's area; all outside it is blocked.
         obstacles: (k, 2) outlines of those in view.
         grid: The pixels in view, coarsened so that no blocked pixel is lost.
-        sets: (k, 2) outlines of the cells' sets.
+        sets: (k, 2) outlines of the cells' sets, or of the floor that each leg may cover.
+        kinds: What each of those is.
+        close_up: The side of a view that shows lanes, if they are too thin to see in this one.
     """
 
     low: Array
@@ -36,6 +42,8 @@ class Scene:
     obstacles: list[Array]
     grid: Grid | None
     sets: list[Array]
+    kinds: list[Kind]
+    close_up: float | None
 
 
 def scene_of(plan: Plan, path: Array | None = None) -> Scene:
@@ -47,6 +55,19 @@ def scene_of(plan: Plan, path: Array | None = None) -> Scene:
     reach = np.ptp(floor, axis=0).max()
     points = points[(np.abs(points - plan.world.area.centre) < reach).all(axis=1)]
     low, high = _view(points if len(points) else floor, plan.world)
+    size = plan.model.robot.reach()
+    thin = isinstance(plan, LanePlan) and (high - low).max() > _TOO_WIDE * size
+    return _framed(plan, sets, low, high, _CLOSE_UP * size if thin else None)
+
+
+def close_up_of(plan: Plan, scene: Scene, centre: Array, side: float) -> Scene:
+    """Frame a square of a scene, with the map at the detail that this allows."""
+    return _framed(plan, scene.sets, centre - side / 2, centre + side / 2, None)
+
+
+def _framed(
+    plan: Plan, sets: list[Array], low: Array, high: Array, close_up: float | None
+) -> Scene:
     x, y = ((low + high) / 2).tolist()
     view = Box(x, y, 0.0, *((high - low) / 2).tolist())
     obstacles = [
@@ -56,7 +77,8 @@ def scene_of(plan: Plan, path: Array | None = None) -> Scene:
         and (each.vertices.min(axis=0) - each.radius < high).all()
     ]
     grid = None if plan.world.grid is None else _crop(plan.world.grid, view)
-    return Scene(low, high, floor, obstacles, grid, sets)
+    floor = plan.world.area.corners()
+    return Scene(low, high, floor, obstacles, grid, sets, kinds_of(plan), close_up)
 
 
 def footprint_at(plan: Plan, pose: Pose) -> Array:

@@ -10,11 +10,24 @@ from hullnav.drive.run import RunRecord
 from hullnav.driver import PERIOD, STALE_AFTER
 from hullnav.errors import InputError
 from hullnav.maps.obstacle import MAX_COORDINATE
+from hullnav.plan.funnel import Funnel
+from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.plan import Plan
+from hullnav.report.wording import Kind, kinds_of
 
 _LONGEST_STEP = 60.0
 _ROUNDING = (0.01, 1e-3)
 """Metres by which a spreadsheet may have rounded the route's length, and a bound."""
+
+_WIDER_START = 2.0
+"""A tracker that starts off the plan proves its bounds anew; they stay within this factor."""
+
+_FOREIGN_MODES: dict[Kind, set[str]] = {
+    "cell": {"lane", "spin"},
+    "forwards": {"hull", "sprint", "spin"},
+    "reverse": {"hull", "sprint", "spin"},
+    "spin": {"hull", "sprint", "lane"},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +53,7 @@ def steps_of(plan: Plan, run: RunRecord) -> Steps:
     if not len(run):
         raise InputError("the run has no rows")
     with np.errstate(all="ignore"):
-        if not plan.cells or not all(_sane(cell.outline()).all() for cell in plan.cells):
+        if not plan.cells or not _has_outlines(plan):
             raise InputError("the plan is damaged: its sets have no outline to draw")
     commands = run.numbers("v_cmd", "omega_cmd")
     if not _sane(commands).all() or (run.truth is not None and not _sane(run.truth).all()):
@@ -73,16 +86,28 @@ def _sane(rows: Array) -> Mask:
     return np.asarray((np.abs(rows) <= MAX_COORDINATE).all(axis=1))
 
 
+def _has_outlines(plan: Plan) -> bool:
+    if isinstance(plan, LanePlan):
+        # A leg's outline is a union, which cannot be taken of polygons that are not finite.
+        corners = (cell.sweep.polygons(np.array(cell.stations)) for cell in plan.cells)
+        return all(_sane(each).all() for each in corners)
+    return all(_sane(cell.outline()).all() for cell in plan.cells)
+
+
 def _mismatch(plan: Plan, run: RunRecord, measured: Array) -> str | None:
     """A run names no plan, but it repeats the route's length, the bounds and the cells' places."""
     cells, remaining, bounds = run.numbers("cell", "distance_remaining", "offset_bound").T
     if not abs(remaining[0] - plan.length) <= _ROUNDING[0]:
         return f"its route is {remaining[0]:.2f} m long, and the plan's {plan.length:.2f} m"
+    part = "leg" if isinstance(plan, LanePlan) else "cell"
     if cells.max() >= len(plan.cells):
-        return f"it reaches cell {cells.max():.0f}, and the plan's last is {len(plan.cells) - 1}"
-    known = np.array([gear.offset_bound for gear in plan.model.gears])
-    if not (np.abs(bounds[:, None] - known).min(axis=1) <= _ROUNDING[1]).all():
+        return f"it reaches {part} {cells.max():.0f}, and the plan's last is {len(plan.cells) - 1}"
+    if not _are_its_bounds(plan, bounds):
         return "its bounds are those of another model"
+    kinds = kinds_of(plan)
+    for number, mode in zip(cells.astype(int).tolist(), run.words("mode"), strict=True):
+        if mode in _FOREIGN_MODES[kinds[number]]:
+            return f"it drives {part} {number} in the mode {mode}"
     tracking = np.isfinite(measured[:, 0]) & [
         status != "stopped" and mode != "wait"
         for status, mode in zip(run.words("status"), run.words("mode"), strict=True)
@@ -93,6 +118,25 @@ def _mismatch(plan: Plan, run: RunRecord, measured: Array) -> str | None:
         cell = plan.cells[number]
         points = shapely.points(measured[tracking & (cells == number), :2])
         distance = shapely.distance(shapely.Polygon(cell.outline()), points).max()
-        if distance > lag + plan.model.clearance(cell.gear):
-            return f"it drives cell {number} at {distance:.1f} m from where the plan has it"
+        # A leg's outline is round the whole robot, and a cell's round its steering point.
+        beyond = (
+            plan.model.robot.reach()
+            if isinstance(plan, LanePlan)
+            else plan.model.clearance(cell.gear)
+        )
+        if distance > lag + beyond:
+            return f"it drives {part} {number} at {distance:.1f} m from where the plan has it"
     return None
+
+
+def _are_its_bounds(plan: Plan, bounds: Array) -> bool:
+    """Tell whether a tracker of this plan could have recorded these bounds on the offset."""
+    if not isinstance(plan, LanePlan):
+        known = np.array([gear.offset_bound for gear in plan.model.gears])
+        return bool((np.abs(bounds[:, None] - known).min(axis=1) <= _ROUNDING[1]).all())
+    funnel = Funnel(plan.model, plan.start, plan.entry, plan.legs)
+    known = funnel.offsets * (1.0, 1.0, plan.model.robot.reach())
+    least, most = known.min() / _WIDER_START, known.max() * _WIDER_START
+    within = (bounds >= least - _ROUNDING[1]) & (bounds <= most + _ROUNDING[1])
+    # Until it sets off, a tracker gives the bound across the first station.
+    return bool(abs(bounds[0] - known[0, 1]) <= _ROUNDING[1] and within.all())

@@ -15,6 +15,8 @@ from hullnav.report.formats import picture_format
 INK = "#1f2933"
 BLOCKED = "#4a5563"
 SET = "#2b7bba"
+REVERSE = "#8e44ad"
+SPIN = "#b88a00"
 PATH = "#e8590c"
 GOOD = "#1a7f4b"
 BAD = "#c2182f"

@@ -1,0 +1,61 @@
+"""What a plan is made of and what it proves, in the words that commands and pages share."""
+
+import math
+from typing import Literal
+
+from hullnav.plan.lane_plan import LanePlan
+from hullnav.plan.plan import Plan
+
+Kind = Literal["cell", "forwards", "reverse", "spin"]
+
+LABELS: dict[Kind, str] = {
+    "cell": "certified sets",
+    "forwards": "lanes forwards",
+    "reverse": "lanes in reverse",
+    "spin": "spins",
+}
+_KIND_OF_DIRECTION: dict[int, Kind] = {1: "forwards", -1: "reverse", 0: "spin"}
+
+
+def kinds_of(plan: Plan) -> list[Kind]:
+    """Return what each of a plan's cells, or legs, is."""
+    if isinstance(plan, LanePlan):
+        return [_KIND_OF_DIRECTION[leg.direction] for leg in plan.legs]
+    return ["cell"] * len(plan.cells)
+
+
+def leg_counts(plan: Plan) -> dict[str, int]:
+    """Return the numbers of lanes, of those in reverse, and of spins: all 0 in a plan of cells."""
+    forwards, reverse, spins = map(kinds_of(plan).count, ("forwards", "reverse", "spin"))
+    return {"lanes": forwards + reverse, "reverse_lanes": reverse, "spins": spins}
+
+
+def counted(number: int, noun: str) -> str:
+    """Return "1 lane" or "2 lanes"."""
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def parts_of(plan: Plan, adjective: str = "") -> str:
+    """Return "3 cells", or "4 lanes (1 in reverse) and 2 spins", with an adjective on the first."""
+    if not isinstance(plan, LanePlan):
+        return counted(len(plan.cells), f"{adjective} cell".strip())
+    lanes, reverse, spins = leg_counts(plan).values()
+    if not lanes:
+        return counted(spins, f"{adjective} spin".strip())
+    words = counted(lanes, f"{adjective} lane".strip())
+    words += f" ({reverse} in reverse)" * bool(reverse)
+    return words + f" and {counted(spins, 'spin')}" * bool(spins)
+
+
+def nodes_label(plan: Plan) -> str:
+    """Return the name of the places where one part of a plan gives way to the next."""
+    return "hand-overs" if isinstance(plan, LanePlan) else "intermediate nodes"
+
+
+def arrival_words(plan: Plan, seconds: float | None) -> str:
+    """Return what follows "arrival is", given what `verify` returned."""
+    if seconds is not None:
+        return f"proved within {math.ceil(seconds)} s"  # Rounded down, it would be no bound.
+    if isinstance(plan, LanePlan):
+        return "not proved: the bounds at the end are wider than the goal's tolerance"
+    return "not proved: cells prove safety alone"
