@@ -27,7 +27,7 @@ from hullnav.report.style import (
 )
 from hullnav.report.wording import LABELS, Kind, nodes_label, parts_of
 
-_MAP_INCHES, _CLOSE_UP_INCHES = 6.4, 2.9
+_MAP_INCHES, _CLOSE_UP_INCHES = 6.4, 2.4
 _LOOKS: dict[Kind, tuple[str, str]] = {
     "cell": (SET, "-"),
     "forwards": (SET, "-"),
@@ -40,7 +40,7 @@ _LOOKS: dict[Kind, tuple[str, str]] = {
 def draw_trip(path_png: str | Path, plan: Plan, true_path: Array | None = None) -> None:
     """Draw obstacles, lanes and spins or cells, start and goal, and write the file atomically.
 
-    Where the lanes are too thin to see, both ends get a close-up.
+    Where the lanes are too thin to see, both ends and the tightest place get a close-up.
 
     Args:
         path_png: A name that ends in .png, .svg or .pdf.
@@ -52,20 +52,29 @@ def draw_trip(path_png: str | Path, plan: Plan, true_path: Array | None = None) 
     width, height = _MAP_INCHES * (scene.high - scene.low) / (scene.high - scene.low).max()
     width = max(width, 4.6) + 0.7
     beside = 0.0 if scene.close_up is None else _CLOSE_UP_INCHES
-    with new_picture(path_png, width + beside, max(height + 0.75, 2 * beside)) as figure:
+    with new_picture(path_png, width + beside, max(height + 0.75, 2.9 * beside)) as figure:
         if scene.close_up is None:
             axes = figure.add_subplot()
         else:
-            grid = figure.add_gridspec(2, 2, width_ratios=(width, beside))
+            places = _places_of_interest(plan, scene.close_up)
+            grid = figure.add_gridspec(len(places), 2, width_ratios=(width, beside))
             axes = figure.add_subplot(grid[:, 0])
-            for row, (name, pose) in enumerate((("goal", plan.goal), ("start", plan.start))):
+            for row, (title, centre) in enumerate(places.items()):
                 near = figure.add_subplot(grid[row, 1])
-                centre = np.array(pose[:2])
                 _draw_view(near, plan, close_up_of(plan, scene, centre, scene.close_up), path)
-                near.set(title=f"At the {name}", xlabel="", ylabel="")
+                near.set(title=title, xlabel="", ylabel="")
         handles = _draw_view(axes, plan, scene, path)
         axes.set_title(f"{parts_of(plan, 'certified')} along {plan.length:.1f} m")
         legend_below(figure, handles, 4 if scene.close_up is None else 5)
+
+
+def _places_of_interest(plan: Plan, side: float) -> dict[str, Array]:
+    """Return the centres of close-ups of this size, by their titles."""
+    rooms = [plan.world.clearance(x, y, side) for x, y in plan.route.tolist()]
+    tightest = (
+        {"Nearest an obstacle": plan.route[np.argmin(rooms)]} if min(rooms) < side / 2 else {}
+    )
+    return {"At the goal": np.array(plan.goal[:2]), **tightest, "At the start": plan.route[0]}
 
 
 def _draw_view(axes: Axes, plan: Plan, scene: Scene, path: Array | None) -> list[Artist]:

@@ -90,7 +90,7 @@ def _has_outlines(plan: Plan) -> bool:
     if isinstance(plan, LanePlan):
         # A leg's outline is a union, which cannot be taken of polygons that are not finite.
         corners = (cell.sweep.polygons(np.array(cell.stations)) for cell in plan.cells)
-        return all(_sane(each).all() for each in corners)
+        return all(_sane(each.real).all() and _sane(each.imag).all() for each in corners)
     return all(_sane(cell.outline()).all() for cell in plan.cells)
 
 

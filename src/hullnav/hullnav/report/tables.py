@@ -102,7 +102,7 @@ def _lane_bounds(lanes: LaneBounds, spins: bool) -> list[Element]:
         rows["Drift a radian, in a spin"] = lanes.spin
     table = {name: [f"{value:.3f}" for value in values] for name, values in rows.items()}
     heading = {f"Lanes' bounds at {speed} m/s": ["along [m]", "across [m]", "heading [rad]"]}
-    coverage = f"Each bound covered at least {lanes.coverage:.1%} of held-out motion."
+    coverage = f"The least coverage of held-out motion by any of these is {lanes.coverage:.1%}."
     return [_table(heading | table), tag("p", coverage, class_="note")]
 
 

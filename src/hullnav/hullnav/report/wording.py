@@ -26,8 +26,9 @@ def kinds_of(plan: Plan) -> list[Kind]:
 
 def leg_counts(plan: Plan) -> dict[str, int]:
     """Return the numbers of lanes, of those in reverse, and of spins: all 0 in a plan of cells."""
-    forwards, reverse, spins = map(kinds_of(plan).count, ("forwards", "reverse", "spin"))
-    return {"lanes": forwards + reverse, "reverse_lanes": reverse, "spins": spins}
+    kinds = kinds_of(plan)
+    reverse, spins = kinds.count("reverse"), kinds.count("spin")
+    return {"lanes": kinds.count("forwards") + reverse, "reverse_lanes": reverse, "spins": spins}
 
 
 def counted(number: int, noun: str) -> str:
