@@ -1,15 +1,22 @@
 """One short trip round a post, which the tests of the command line and the report share."""
 
+import dataclasses
 import functools
 import json
 from typing import NamedTuple
 
+import numpy as np
+
 import hullnav
 from hullnav.cli.main import main
 from hullnav.maps.map import Map, Obstacle
+from hullnav.plan.funnel import Funnel, Spread
+from hullnav.plan.lane_plan import LanePlan
+from hullnav.sets.lane import Lane, Spin
 
 START, GOAL = (-2.0, 0.0, 0.0), (2.0, 0.0)
 POSTS = "x,y,radius\n0,0,0.4\n"
+KINDS = ("lanes", "cells")
 
 
 @functools.cache
@@ -18,27 +25,47 @@ def log():
 
 
 @functools.cache
-def planner():
-    world = Map.from_obstacles([Obstacle([[0.0, 0.0]], 0.4)])
-    return hullnav.Planner(hullnav.learn(log()), world)
+def model(kind):
+    return (
+        hullnav.learn(log()) if kind == "lanes" else dataclasses.replace(model("lanes"), lanes=None)
+    )
 
 
 @functools.cache
-def plan():
-    return planner().plan(START, GOAL)
+def planner(kind):
+    return hullnav.Planner(model(kind), Map.from_obstacles([Obstacle([[0.0, 0.0]], 0.4)]))
 
 
 @functools.cache
-def trip():
-    return hullnav.simulate(plan())
+def plan(kind):
+    return _shunt() if kind == "shunt" else planner(kind).plan(START, GOAL)
 
 
-def write_all(folder):
+@functools.cache
+def trip(kind):
+    return hullnav.simulate(plan(kind))
+
+
+def _shunt():
+    """Back away from the post, spin, and drive off: one leg of each kind, whatever is planned."""
+    planned = plan("lanes")
+    tier = min((leg.tier for leg in planned.legs if leg.direction), key=lambda each: each.step)
+    # The last lane is long enough to settle in, so that arrival is proved.
+    back, ahead = (
+        Lane(way, np.full(arcs, 0.1), np.zeros(arcs), 0.25, tier)
+        for way, arcs in ((-1, 8), (1, 30))
+    )
+    funnel = Funnel(planned.model, START, Spread(0.005, 0.005), [back, Spin(1.5, 1.0), ahead])
+    goal = planned.model.axle.to_body(funnel.track.end)
+    return LanePlan.of(funnel, planned.world, "map", START, goal, 1)
+
+
+def write_all(folder, kind):
     hullnav.save_log(log(), folder / "log.csv")
-    plan().model.save(folder / "model.json")
+    plan(kind).model.save(folder / "model.json")
     (folder / "posts.csv").write_text(POSTS)
-    plan().save(folder / "plan.json")
-    trip().run.save(folder / "run.csv")
+    plan(kind).save(folder / "plan.json")
+    trip(kind).run.save(folder / "run.csv")
 
 
 class Answer(NamedTuple):

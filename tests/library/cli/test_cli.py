@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import math
 import os
 import re
 import shlex
@@ -27,11 +28,17 @@ MAP_YAML = (
     "occupied_thresh: 0.65\nfree_thresh: {}\n"
 )
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes and signals")
+both_kinds = pytest.mark.parametrize("kind", trip_files.KINDS)
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch, capfd):
-    trip_files.write_all(tmp_path)
+def kind():
+    return "lanes"
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capfd, kind):
+    trip_files.write_all(tmp_path, kind)
     monkeypatch.chdir(tmp_path)
     return lambda line, *more: trip_files.ask(capfd, *shlex.split(line), *more)
 
@@ -83,7 +90,10 @@ def test_the_manuals_commands_work(tmp_path, monkeypatch, capfd):
     assert answer.json["passed"]
     assert Path("log.csv").read_text().startswith("t,x,y,yaw,v_cmd,omega_cmd\n")
     documents = [json.loads(Path(name).read_text()) for name in ("model.json", "plan.json")]
-    for key in [*documents[0], *documents[0]["gears"][0], *documents[1]]:
+    model, plan = documents
+    shunt, cells = (json.loads(trip_files.plan(kind).to_json()) for kind in ("shunt", "cells"))
+    parts = [model["gears"][0], model["envelope"], model["lanes"], *shunt["legs"], *plan["tiers"]]
+    for key in set().union(model, plan, cells, *parts):
         assert f"`{key}`" in manual, key
     for heading in Path("run.csv").read_text().split("\n")[0].split(","):
         assert f"`{heading}`" in manual, heading
@@ -111,12 +121,12 @@ def test_the_options_follow_the_library():
 
 def test_collect_takes_its_options(cli):
     def collected(options):
-        assert cli(f"collect --out new.csv --duration 10 {options}").code == 0
+        assert cli(f"collect --out new.csv --duration 30 {options}").code == 0
         return hullnav.load_log("new.csv")
 
     plain = collected("--radius 1")
     assert np.hypot(*plain.poses[:, :2].T).max() < 1
-    assert plain.pose_times[-1] == pytest.approx(10, abs=3)
+    assert plain.pose_times[-1] == pytest.approx(30, abs=3)
     assert not plain.poses[0, :2].any()
     assert collected("--radius 1 --pose-noise 0.01").poses[0, :2].all()
     assert collected("--radius 1 --seed 1").commands.tolist() != plain.commands.tolist()
@@ -145,6 +155,7 @@ def test_learn_prints_the_summary(cli):
     assert not list(Path().glob("*.png"))
 
 
+@both_kinds
 def test_plan_takes_negative_numbers_and_its_options(cli):
     answer = cli(f"{PLAN} --start -2e0 -.5 -1. --goal 2 0 -1E-1 --frame odom --json")
     plan = hullnav.load_plan("new.json")
@@ -155,6 +166,68 @@ def test_plan_takes_negative_numbers_and_its_options(cli):
     assert answer.json["planning_s"] > 0
     line = f"{PLAN} {TRIP} --method containment --max-iterations 1 --goal-bias 0 --seed 1"
     assert refused(cli, line, 1, "1")["kind"] == "iterations"
+
+
+@both_kinds
+def test_the_commands_name_what_the_plan_is_made_of(cli, kind):
+    said = [cli(f"{PLAN} {TRIP}").out, cli("verify new.json").out]
+    assert all(re.search(rf"\d+ (certified )?{kind[:-1]}", each) for each in said)
+    assert not any(("cell" if kind == "lanes" else "lane") in each for each in said)
+    assert ("outside the lanes" in cli("simulate new.json --out new.csv").out) == (kind == "lanes")
+
+
+def test_the_papers_planners_lay_cells_for_a_model_with_lanes(cli):
+    assert "certified cell" in cli(f"{PLAN} {TRIP} --method hull").out
+    answer = cli("verify new.json --json").json
+    assert (answer["lanes"], answer["spins"], answer["arrival_proved"]) == (0, 0, False)
+    assert answer["arrival_within_s"] is None
+    assert "Arrival is not proved" in cli("verify new.json").out
+
+
+@pytest.mark.parametrize("kind", ["shunt"])
+def test_verify_says_whether_arrival_is_proved_and_by_when(cli, kind):
+    plan = trip_files.plan(kind)
+    seconds, answer = hullnav.verify(plan), cli("verify plan.json --json").json
+    assert (answer["arrival_proved"], answer["arrival_within_s"]) == (True, pytest.approx(seconds))
+    assert [answer[key] for key in ("cells", "lanes", "reverse_lanes", "spins")] == [3, 2, 1, 1]
+    proof, arrival = cli("verify plan.json").out.splitlines()
+    assert proof.endswith("of its 2 lanes (1 in reverse) and 1 spin holds.")
+    assert arrival == f"Arrival is proved within {math.ceil(seconds)} s."
+    lost = dataclasses.replace(plan.model.robot, localization_error=0.1)
+    dataclasses.replace(plan, model=dataclasses.replace(plan.model, robot=lost)).save("plan.json")
+    answer = cli("verify plan.json --json")
+    assert (answer.code, answer.json["arrival_proved"]) == (0, False)
+    assert "Arrival is not proved: the bounds at the end" in cli("verify plan.json").out
+
+
+def test_a_car_goes_from_log_to_report(cli):
+    assert cli("collect --robot car --duration 90 --out car.csv").code == 0
+    learnt = cli("learn car.csv --robot car --out model.json --json").json
+    assert learnt["gears"] == []
+    assert learnt["lanes"] == hullnav.load_model("model.json").lanes.to_dict()
+    assert Path(learnt["files"]["plot"]).exists()
+    planned = cli(f"{PLAN} --start -1.2 0 0 --goal -2.5 0 0 --json").json
+    assert planned["reverse_lanes"] > planned["spins"] == 0
+    assert cli("simulate new.json --out new.csv").code == 0
+    assert cli("report new.json new.csv --out new.html --json").json["passed"]
+    assert "no tighter than 0.80 m" in Path("new.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("verify old/plan.json", "format 1"),
+        (f"{PLAN} {TRIP} --model old/model.json", "format 1"),
+        ("report old/plan.json old/run.csv --model old/model.json --out new.html", "format 1"),
+        ("collect --robot jackal --radius 1.5 --duration 5 --out new.csv", "needs a radius"),
+    ],
+)
+def test_the_librarys_warnings_are_given_once(cli, line, words):
+    shutil.copytree(ROOT / "tests" / "formats" / "1", "old")
+    answer = cli(line, "--json")
+    (warning,) = answer.json["warnings"]
+    assert (answer.code, answer.err) == (0, f"hullnav: warning: {warning}\n")
+    assert words in warning
 
 
 @pytest.mark.parametrize(
@@ -227,19 +300,21 @@ def test_a_log_without_turning_cannot_certify(cli):
     assert error["type"] == "not_certifiable"
 
 
+@both_kinds
 @pytest.mark.parametrize(
-    ("ends", "kind", "where"),
+    ("ends", "end", "where"),
     [
         ("--start 0.1 0 0 --goal 2 0", "start", [0.1, 0]),
         ("--start -2 0 0 --goal 0 0.2", "goal", [0, 0.2]),
         ("--start -2 0 0 --goal 99 0", "goal", [99, 0]),
     ],
 )
-def test_a_blocked_end_is_named(cli, ends, kind, where):
-    error = refused(cli, f"{PLAN} {ends}", 1, f"The {kind}")
-    assert (error["type"], error["kind"], error["where"]) == ("no_plan", kind, where)
+def test_a_blocked_end_is_named(cli, ends, end, where):
+    error = refused(cli, f"{PLAN} {ends}", 1, f"The {end}")
+    assert (error["type"], error["kind"], error["where"]) == ("no_plan", end, where)
 
 
+@both_kinds
 def test_a_wall_and_a_slit_are_told_apart(cli):
     shades = np.full((60, 60), 254)
     shades[:, 29:31] = 0
@@ -271,14 +346,18 @@ def test_a_warning_is_one_line(cli):
     assert answer.err == f"hullnav: warning: {warning}\n"
 
 
-def test_a_plan_that_does_not_verify_is_not_driven(cli):
+@both_kinds
+def test_a_plan_that_does_not_verify_is_not_driven(cli, kind):
     Path("moved.csv").write_text(trip_files.POSTS + "2,0,0.1\n")
     assert refused(cli, "verify plan.json --map moved.csv", 1, "obstacle")["type"] == "not_verified"
-    dataclasses.replace(trip_files.plan(), world=hullnav.load_map("moved.csv")).save("plan.json")
+    dataclasses.replace(trip_files.plan(kind), world=hullnav.load_map("moved.csv")).save(
+        "plan.json"
+    )
     refused(cli, "verify plan.json", 1, "obstacle")
     refused(cli, "simulate plan.json --out new.csv", 1, "obstacle")
 
 
+@both_kinds
 def test_a_failed_run_is_written_and_reported(cli):
     answer = cli("simulate plan.json --out ice.csv --friction 0.01 --json")
     assert (answer.code, answer.json["error"]["type"]) == (1, "failed_run")
@@ -289,7 +368,7 @@ def test_a_failed_run_is_written_and_reported(cli):
 
 
 def test_report_refuses_another_model(cli):
-    dataclasses.replace(trip_files.plan().model, latency=0.25).save("other.json")
+    dataclasses.replace(trip_files.model("lanes"), latency=0.25).save("other.json")
     refused(cli, "report plan.json run.csv --model other.json --out new.html", 2, "other.json")
 
 
@@ -324,6 +403,7 @@ def test_an_unexpected_error_is_one_line(cli, monkeypatch):
     assert refused(cli, "verify plan.json", 1, "ZeroDivisionError")["type"] == "internal"
 
 
+@both_kinds
 def test_mistakes_are_answered_before_heavy_imports(cli):
     script = (
         "import sys; from hullnav.cli.main import main\n"

@@ -74,7 +74,7 @@ def test_the_commands_read_a_world_for_the_models_robot(tmp_path, monkeypatch, c
         return trip_files.ask(capfd, *shlex.split(line), "--json")
 
     def as_tall_as(height):
-        learnt = trip_files.planner().model
+        learnt = trip_files.model("lanes")
         return dataclasses.replace(learnt, robot=dataclasses.replace(learnt.robot, height=height))
 
     write(Path("map.sdf"), model(link(box("1 1 0.1")), "2 0 1.5 0 0 0"))
