@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 import hullnav
@@ -22,6 +24,16 @@ def rooms_planner(unicycle_model):
 @pytest.fixture(scope="session")
 def rooms_plan(rooms_planner):
     return rooms_planner.plan((-3.0, -1.5, 3.0), (3.0, -1.5, 1.0))
+
+
+@pytest.fixture(scope="session")
+def cell_planner(unicycle_model):
+    return hullnav.Planner(replace(unicycle_model, lanes=None), two_rooms())
+
+
+@pytest.fixture(scope="session")
+def cell_plan(cell_planner):
+    return cell_planner.plan((-3.0, -1.5, 3.0), (3.0, -1.5, 1.0))
 
 
 @pytest.fixture(scope="session")

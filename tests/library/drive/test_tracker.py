@@ -13,6 +13,17 @@ from hullnav.sim.verdict import judge
 from tests.unicycle import Unicycle, block, host, two_rooms
 
 
+@pytest.fixture(scope="module", params=["lanes", "cells"])
+def rooms_planner(request, rooms_planner, cell_planner):
+    """Whatever does not depend on the kind of plan is tested on both."""
+    return rooms_planner if request.param == "lanes" else cell_planner
+
+
+@pytest.fixture(scope="module")
+def rooms_plan(rooms_planner):
+    return rooms_planner.plan((-3.0, -1.5, 3.0), (3.0, -1.5, 1.0))
+
+
 def assert_safe_arrival(plan, tracker, ending, rows):
     verdict = judge(plan, tracker.run, rows[:, [0, 6, 7, 8]])
     assert ending.status == "arrived", ending
@@ -28,9 +39,9 @@ def test_drives_through_a_door_to_a_heading(rooms_plan):
     assert tracker.step(99.0, 0, 0, 0) == hullnav.Command(0.0, 0.0, "arrived")
 
 
-def test_the_interpolated_gains_alone_get_there_too(rooms_plan):
-    tracker = hullnav.Tracker(rooms_plan, sprint=False)
-    assert_safe_arrival(rooms_plan, tracker, *host(tracker, Unicycle(rooms_plan.start)))
+def test_the_interpolated_gains_alone_get_there_too(cell_plan):
+    tracker = hullnav.Tracker(cell_plan, sprint=False)
+    assert_safe_arrival(cell_plan, tracker, *host(tracker, Unicycle(cell_plan.start)))
     assert tracker.run.words("mode").count("hull") > 0.9 * len(tracker.run)
 
 
@@ -183,10 +194,10 @@ def test_frozen_odometry_is_noticed(rooms_plan):
     assert ending.status == "stopped" and rows[-1, 0] <= 5.5
 
 
-def test_a_start_that_noise_puts_just_outside_its_cell(rooms_planner):
+def test_a_start_that_noise_puts_just_outside_its_cell(cell_planner):
     with pytest.raises(hullnav.NoPlanError) as refusal:
-        rooms_planner.plan((-2.0, -2.35, 0.0), (-2.0, 0.0))
-    plan = rooms_planner.plan((-2.0, -2.348 + refusal.value.shortfall, 0.0), (-2.0, 0.0))
+        cell_planner.plan((-2.0, -2.35, 0.0), (-2.0, 0.0))
+    plan = cell_planner.plan((-2.0, -2.348 + refusal.value.shortfall, 0.0), (-2.0, 0.0))
     actual = (-2.0, plan.start[1] - 0.0075, 0.0)
     assert plan.cells[0].depth(steering_point(actual, plan.cells[0].gear)) < 0
     tracker = hullnav.Tracker(plan)
@@ -236,7 +247,7 @@ def test_tracking_needs_numpy_alone(rooms_plan, tmp_path):
 
 def test_a_residual_stop_brakes_inside_the_sets(unicycle_model):
     gears = tuple(replace(gear, offset_bound=0.3) for gear in unicycle_model.gears)
-    planner = hullnav.Planner(replace(unicycle_model, gears=gears), two_rooms(2.8))
+    planner = hullnav.Planner(replace(unicycle_model, gears=gears, lanes=None), two_rooms(2.8))
     plan = planner.plan((-3.0, 1.0, 0.0), (3.0, 1.0))
     ending, rows = host(hullnav.Tracker(plan), Unicycle(plan.start, gains=(0.62, 0.8)))
     assert ending.reason == "residual" and rows[:, 4].max() > 0.4
@@ -258,7 +269,9 @@ def test_one_late_tick_slows_the_robot_and_does_not_end_the_trip(rooms_plan, whe
 def test_the_papers_law_parks_the_centre_of_a_large_body(name):
     rows = host(hullnav.Excitation(name, radius=None), Unicycle())[1][:, :6]
     model = hullnav.learn(hullnav.Log.from_rows(rows), name)
-    plan = hullnav.Planner(model, two_rooms(2.8)).plan((-2.0, 0.0, 1.0), (1.8, 0.3, 2.0))
+    plan = hullnav.Planner(replace(model, lanes=None), two_rooms(2.8)).plan(
+        (-2.0, 0.0, 1.0), (1.8, 0.3, 2.0)
+    )
     tracker = hullnav.Tracker(plan, sprint=False)
     assert_safe_arrival(plan, tracker, *host(tracker, Unicycle(plan.start)))
     assert tracker.run.words("mode").count("hull") > 0.8 * len(tracker.run)
@@ -268,5 +281,6 @@ def test_its_own_antenna_does_not_hold_it_and_a_hold_says_where(rooms_plan):
     tracker, (x, y, yaw) = hullnav.Tracker(rooms_plan), rooms_plan.start
     antenna = [[x - 0.15 * math.cos(yaw), y - 0.15 * math.sin(yaw)], [x + 0.05, y]]
     assert not tracker.watch_scan(antenna)
-    assert tracker.watch_scan([*antenna, rooms_plan.route[3]])
-    assert tracker.obstacle == pytest.approx(rooms_plan.route[3])
+    ahead = next(point for point in rooms_plan.route if math.dist(point, (x, y)) > 0.4)
+    assert tracker.watch_scan([*antenna, ahead])
+    assert tracker.obstacle == pytest.approx(ahead)

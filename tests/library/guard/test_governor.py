@@ -18,8 +18,8 @@ def pulled(estimator, direction, turn):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_no_wish_and_no_residual_takes_the_state_out_or_breaks_a_limit(rooms_plan, seed):
-    plan, random = rooms_plan, np.random.default_rng(seed)
+def test_no_wish_and_no_residual_takes_the_state_out_or_breaks_a_limit(cell_plan, seed):
+    plan, random = cell_plan, np.random.default_rng(seed)
     model, envelope = plan.model, plan.model.envelope
     checks = [BrakingCheck(model, cell) for cell in plan.cells]
     first = seed % len(plan.cells)
@@ -62,9 +62,9 @@ def test_no_wish_and_no_residual_takes_the_state_out_or_breaks_a_limit(rooms_pla
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_braking_ends_where_the_check_says(rooms_plan, seed):
-    model, random = rooms_plan.model, np.random.default_rng(seed)
-    cell = rooms_plan.cells[seed % len(rooms_plan.cells)]
+def test_braking_ends_where_the_check_says(cell_plan, seed):
+    model, random = cell_plan.model, np.random.default_rng(seed)
+    cell = cell_plan.cells[seed % len(cell_plan.cells)]
     check = BrakingCheck(model, cell)
     for _ in range(150):
         estimator = Estimator(model, cell.gear, 0.0, (*cell.region.centre, random.uniform(-3, 3)))
@@ -93,8 +93,8 @@ def test_the_estimate_obeys_the_certified_model_whatever_is_measured(unicycle_mo
         assert np.hypot(*residual) <= gear.residual_bound(np.hypot(*w)) * (1 + 1e-9)
 
 
-def test_resting_sets_lie_in_their_hulls(rooms_plan):
-    for cell in rooms_plan.cells:
+def test_resting_sets_lie_in_their_hulls(cell_plan):
+    for cell in cell_plan.cells:
         corners = cell.certificate.resting_set.corners
         points = np.vstack([corners, (corners + np.roll(corners, 1, axis=0)) / 2])
         gauges = cell.certificate.gauge(np.pad(points, ((0, 0), (0, 2))))

@@ -82,11 +82,12 @@ def test_a_base_that_coasts_is_not_taken_for_one_with_a_limit():
     class Coasting(Unicycle):
         def change(self, wanted):
             slowing = (wanted[0] - self.twist[0]) * self.twist[0] < 0
-            return super().change(wanted) * (0.08 / 0.5 if slowing else 1, 1)
+            return super().change(wanted) * (0.08 / 0.3 if slowing else 1, 1)
 
     # Steps to zero alone would show no ramp.
     moves = [*ALL, (0.85, 0), (0.2, 0), REST, (-0.3, 0), (-0.1, 0), REST]
     model = learn(scripted_rows(Coasting(), 2 * [(*move[:2], 3) for move in moves]))
+    assert not any("no more than" in finding for finding in model.findings)
     assert drive(model, Coasting, door=2.0, goal=(3.0, -1.0))[0].status == "arrived"
 
 

@@ -21,11 +21,11 @@ def grow_a_region(data):
     data["cells"][1]["region"]["half_width"] += 1.0
 
 
-def test_a_plan_survives_its_file_and_verifies(rooms_plan, tmp_path):
-    rooms_plan.save(tmp_path / "plan.json")
+def test_a_plan_survives_its_file_and_verifies(cell_plan, tmp_path):
+    cell_plan.save(tmp_path / "plan.json")
     plan = hullnav.load_plan(tmp_path / "plan.json")
     hullnav.verify(plan)
-    assert plan.to_json() == rooms_plan.to_json()
+    assert plan.to_json() == cell_plan.to_json()
 
 
 @pytest.mark.parametrize(
@@ -50,8 +50,8 @@ def test_a_plan_survives_its_file_and_verifies(rooms_plan, tmp_path):
         (lambda data: data["route"].__setitem__(2, [3.0, 2.0]), "route leaves"),
     ],
 )
-def test_tampering_is_caught_by_verify_and_by_the_tracker(rooms_plan, tamper, words):
-    data = json.loads(rooms_plan.to_json())
+def test_tampering_is_caught_by_verify_and_by_the_tracker(cell_plan, tamper, words):
+    data = json.loads(cell_plan.to_json())
     tamper(data)
     plan = hullnav.Plan.from_json(json.dumps(data))
     for check in (hullnav.verify, hullnav.Tracker):
@@ -59,15 +59,15 @@ def test_tampering_is_caught_by_verify_and_by_the_tracker(rooms_plan, tamper, wo
             check(plan)
 
 
-def test_a_plan_can_be_checked_against_a_newer_map(rooms_plan):
-    world = rooms_plan.world
+def test_a_plan_can_be_checked_against_a_newer_map(cell_plan):
+    world = cell_plan.world
 
     def with_box(x, y):
         return Map.from_obstacles([*world.obstacles, block(x, y, 0.05, 0.05)], world.area)
 
-    hullnav.verify(rooms_plan, with_box(3.8, 2.3))
+    hullnav.verify(cell_plan, with_box(3.8, 2.3))
     with pytest.raises(hullnav.VerificationError, match="from an obstacle"):
-        hullnav.verify(rooms_plan, with_box(0.0, 1.0))
+        hullnav.verify(cell_plan, with_box(0.0, 1.0))
 
 
 @pytest.mark.parametrize(
@@ -77,11 +77,11 @@ def test_a_plan_can_be_checked_against_a_newer_map(rooms_plan):
         lambda data: data["cells"][0].update(certificate=99),
         lambda data: data["certificates"][0].update(shapes=[[1.0]]),
         lambda data: data.pop("route"),
-        lambda data: data.update(version=2),
+        lambda data: data.update(version=3),
     ],
 )
-def test_a_malformed_plan_is_bad_input(rooms_plan, spoil):
-    data = json.loads(rooms_plan.to_json())
+def test_a_malformed_plan_is_bad_input(cell_plan, spoil):
+    data = json.loads(cell_plan.to_json())
     spoil(data)
     with pytest.raises(hullnav.InputError):
         hullnav.Plan.from_json(json.dumps(data))

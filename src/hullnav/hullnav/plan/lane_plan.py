@@ -17,6 +17,7 @@ from hullnav.plan.sweep import Sweep
 from hullnav.proof.certificate import Certificate
 from hullnav.sets.lane import LONGEST_ARC, SHARPEST_ARC, Lane, Leg, Spin, Tier, lane_problem
 
+_OUTLINE_ERROR = 0.002
 _MOST_STATIONS = 1_000_000
 
 
@@ -39,7 +40,11 @@ class PlacedLeg:
 
         corners = self.sweep.polygons(np.array(self.stations))
         hulls = shapely.convex_hull(shapely.multipoints(np.stack([corners.real, corners.imag], -1)))
-        whole = shapely.union_all(hulls).simplify(0.002)
+        whole = (
+            shapely.union_all(hulls)
+            .buffer(_OUTLINE_ERROR, quad_segs=1)
+            .simplify(_OUTLINE_ERROR / 2)
+        )
         return np.array(whole.exterior.coords)[:-1]
 
 
@@ -120,6 +125,8 @@ class LanePlan(Plan):
 
 def decode_funnel(document: dict[str, Any], model: Model, start: Pose) -> Funnel:
     """Read the entry, tiers and legs of a plan's file. This does not verify them."""
+    if model.lanes is None:
+        raise InputError("its model has no bounds for lanes")
     tiers = []
     for fields in document["tiers"]:
         step, slip, drift = (number_field(fields[key], key) for key in ("step", "slip", "drift"))
@@ -139,9 +146,8 @@ def decode_funnel(document: dict[str, Any], model: Model, start: Pose) -> Funnel
     entry = Spread(*array_field(document["entry"], (2,), "entry").tolist())
     try:
         check_legs(model, entry, legs)
-        with np.errstate(all="ignore"):
-            return Funnel(model, start, entry, legs)
-    except VerificationError as error:
+        return Funnel(model, start, entry, legs)
+    except (VerificationError, np.linalg.LinAlgError) as error:
         raise InputError(str(error)) from error
 
 

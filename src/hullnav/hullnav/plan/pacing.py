@@ -20,6 +20,7 @@ STOP_WITHIN = 0.004
 LATE_TICK = 0.2
 """Seconds by which a tick may be late, and still find room to brake."""
 
+_HALVINGS = 4
 _BRISK = 0.7
 """The share of the top speed from which all of that is kept in hand; or a stop would drag on."""
 
@@ -82,14 +83,23 @@ class Pacing:
         slowest = max(speed - fall * PERIOD, 0.0)
         if self.end - position <= STOP_WITHIN:
             return slowest
-        ahead = PERIOD + self._reserve * min(speed / self._brisk, 1.0)
         here = self._lowest(station, position)
-        chosen = min(wanted, speed + rise * PERIOD, here)
-        if chosen > (lowest := self._lowest(station, position + reach * ahead * chosen)):
-            # U² falls no faster than this anywhere, so the eased speed is safe too.
-            easing = self._steepest * ahead
-            chosen = min(chosen, max(lowest, math.hypot(easing, here) - easing))
-        return max(chosen, slowest)
+
+        def looked_ahead(trial: float) -> tuple[float, float]:
+            seconds = PERIOD + self._reserve * min(trial / self._brisk, 1.0)
+            return seconds, self._lowest(station, position + reach * seconds * trial)
+
+        high = min(wanted, speed + rise * PERIOD, here)
+        seconds, lowest = looked_ahead(high)
+        if high <= max(lowest, slowest):
+            return max(high, slowest)
+        # U² falls no faster than this anywhere, so the eased speed is safe too.
+        easing = self._steepest * seconds
+        low = min(high, max(lowest, math.hypot(easing, here) - easing))
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            low, high = (middle, high) if middle <= looked_ahead(middle)[1] else (low, middle)
+        return max(low, slowest)
 
     def longest_time(self) -> float:
         """Return a bound on the seconds that the run takes, if nothing else holds the robot.

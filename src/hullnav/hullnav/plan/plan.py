@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hullnav.arrays import Array, Pose, wrap_angle
 from hullnav.errors import InputError
 from hullnav.files.documents import (
@@ -164,8 +166,9 @@ def _decode(document: dict[str, Any], source: str) -> Plan:
         if "legs" in document:
             from hullnav.plan.lane_plan import LanePlan, decode_funnel  # It builds on this module.
 
-            funnel = decode_funnel(document, model, request[1])
-            return LanePlan.of(funnel, world, *request, int(document["samples"]))
+            with np.errstate(all="ignore"):  # The numbers are yet to be verified.
+                funnel = decode_funnel(document, model, request[1])
+                return LanePlan.of(funnel, world, *request, int(document["samples"]))
         route = array_field(document["route"], (None, 2), "route")
         stored = document["certificates"]
         certificates: dict[tuple[Any, ...], Certificate] = {}
