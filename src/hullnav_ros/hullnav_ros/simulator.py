@@ -1,4 +1,4 @@
-"""simulator: the built-in ROSbot 2R behind cmd_vel, odometry and /clock."""
+"""simulator: a simulated robot behind cmd_vel, odometry and /clock."""
 
 import math
 import sys
@@ -14,12 +14,13 @@ from std_srvs.srv import Trigger
 
 from hullnav.arrays import Pose
 from hullnav.driver import PERIOD
-from hullnav.maps.load import load_map
+from hullnav.robot import load_robot
 from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.dependencies import require
 from hullnav_ros.plumbing.messages import command_type, to_pose_message, to_stamp, to_velocity
 from hullnav_ros.plumbing.node import HullnavNode, run
 from hullnav_ros.plumbing.settings import SimulatorNodeSettings
+from hullnav_ros.plumbing.worlds import load_world
 
 if TYPE_CHECKING:
     from hullnav.sim.simulator import Simulator
@@ -41,7 +42,10 @@ class SimulatorNode(HullnavNode[SimulatorNodeSettings]):
     def __init__(self) -> None:
         super().__init__("simulator", SimulatorNodeSettings)
         settings = self.settings
-        self._world = load_map(settings.map_file) if settings.map_file else None
+        self._robot = load_robot(settings.robot)
+        self._world = None
+        if settings.map_file:
+            self._world = load_world(settings.map_file, self._robot, settings.max_occupancy)
         self._simulator = self._new_simulator()
         self._epoch = _FIRST_STAMP
         self._command, self._commanded_at = (0.0, 0.0), 0.0
@@ -78,7 +82,7 @@ class SimulatorNode(HullnavNode[SimulatorNodeSettings]):
             pose_noise=settings.pose_noise,
             seed=settings.seed,
         )
-        return Simulator(self._world, (x, y, yaw), imperfections)
+        return Simulator(self._world, (x, y, yaw), imperfections, self._robot)
 
     def _on_command(self, message: Twist | TwistStamped) -> None:
         command = to_velocity(message)

@@ -7,16 +7,15 @@ from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import QoSProfile
 
 from hullnav.errors import InputError
-from hullnav.maps.load import load_map
 from hullnav.maps.map import Map
 from hullnav.maps.occupancy import map_from_occupancy
 from hullnav.robot import load_robot
 from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.dependencies import require
 from hullnav_ros.plumbing.fault import Fault
 from hullnav_ros.plumbing.messages import to_pose
 from hullnav_ros.plumbing.node import HullnavNode
 from hullnav_ros.plumbing.settings import PlannerSettings
+from hullnav_ros.plumbing.worlds import load_world
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
@@ -32,7 +31,9 @@ class MapSource:
         self._last: OccupancyGrid | None = None
         self._current: Map | Fault
         if node.settings.map_file:
-            self._current = _load(node.settings)
+            # A model is only accepted if it is for this robot, height included.
+            robot = load_robot(node.settings.robot)
+            self._current = load_world(node.settings.map_file, robot, node.settings.max_occupancy)
             show(self._current)
             return
         # Only a latching subscription gets a map sent before it began, and only a volatile one
@@ -81,18 +82,6 @@ class MapSource:
                 once=True,
             )
         return map_from_occupancy(values, info.resolution, to_pose(info.origin), most)
-
-
-def _load(settings: PlannerSettings) -> Map:
-    # A model is only accepted if it is for this robot, height included.
-    height = load_robot(settings.robot).height
-    try:
-        # At its default, the parameter leaves the threshold to the file.
-        most = settings.max_occupancy or None
-        return load_map(settings.map_file, height=height, max_occupancy=most)
-    except ModuleNotFoundError:
-        require("trimesh", "collada")
-        raise
 
 
 def _content(message: OccupancyGrid) -> tuple[object, ...]:

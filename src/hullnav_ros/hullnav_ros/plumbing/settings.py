@@ -19,10 +19,23 @@ class CommandSettings:
 
 
 @dataclass(frozen=True)
-class RobotSettings:
-    """Which robot this is, and where it reports its pose."""
+class BodySettings:
+    """Which robot this is."""
 
-    robot: str = setting("rosbot2r", "The robot's outline and limits: rosbot2r or a YAML file.")
+    robot: str = setting("rosbot2r", "The robot's outline and limits: a preset or a YAML file.")
+
+
+@dataclass(frozen=True)
+class GradeSettings:
+    """How a map's occupancies are read."""
+
+    max_occupancy: int = setting(0, "Cells of a graded map up to this value are free.", 0, 99)
+
+
+@dataclass(frozen=True)
+class RobotSettings(BodySettings):
+    """Of the nodes that listen to the robot."""
+
     odom_topic: str = setting("odom", "Odometry of the robot's centre.")
     startup_timeout: float = setting(
         10.0, "Seconds to wait for odometry, a map, a base or another node.", 0.1, 3600.0
@@ -72,7 +85,7 @@ class TrackerSettings(DriverSettings, FrameSettings):
     """Of gain_tracker."""
 
     sprint: bool = setting(
-        True, "Allow any speed with a certified stop. False is the paper's law, which is slower."
+        True, "In cells, allow any speed with a certified stop. False is the paper's slower law."
     )
     run_file: str = setting("", "Where the latest trip's record goes; empty for nowhere.")
     heartbeat_timeout: float = setting(
@@ -85,14 +98,13 @@ class TrackerSettings(DriverSettings, FrameSettings):
 
 
 @dataclass(frozen=True)
-class PlannerSettings(RobotSettings, FrameSettings):
+class PlannerSettings(RobotSettings, FrameSettings, GradeSettings):
     """Of planner_server."""
 
     model_file: str = setting("", "The model. Required. If absent, it is learnt and saved here.")
     log_file: str = setting("", "The log to learn from, once it exists, if there is no model.")
     map_file: str = setting("", "A Nav2 YAML map or an SDF world; empty to use map_topic.")
     map_topic: str = setting("map", "An OccupancyGrid, latched or not.")
-    max_occupancy: int = setting(0, "Cells of a graded map up to this value are free.", 0, 99)
     plan_file: str = setting("", "Where the latest plan goes; empty for nowhere.")
     heartbeat_timeout: float = setting(
         1.0, "Give up when the tracker has been silent for this many real seconds.", 0.3, 3600.0
@@ -110,7 +122,7 @@ class WatchdogSettings(CommandSettings):
 
 
 @dataclass(frozen=True)
-class SimulatorNodeSettings(CommandSettings):
+class SimulatorNodeSettings(CommandSettings, BodySettings, GradeSettings):
     """Of simulator."""
 
     map_file: str = setting("", "The world, as a Nav2 YAML map or SDF; empty for open ground.")
@@ -125,7 +137,7 @@ class SimulatorNodeSettings(CommandSettings):
         0.5, "The base stops when no command has come for this many seconds.", 0.15, 3600.0
     )
     friction: float = setting(1.0, "Coefficient between wheels and floor.", 0.01, 2.0)
-    payload: float = setting(0.0, "Kilograms carried.", 0.0, 10.0)
+    payload: float = setting(0.0, "Kilograms carried, up to what the body can bear.", 0.0)
     wheel_mismatch: float = setting(0.0, "Left against right wheel radius, a fraction.", -0.2, 0.2)
     latency: float = setting(0.1, "Seconds before a command takes effect.", 0.0, 1.0)
     pose_noise: float = setting(0.0, "Standard deviation of the pose, in m and rad.", 0.0, 1.0)
