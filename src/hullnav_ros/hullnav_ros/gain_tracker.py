@@ -99,6 +99,8 @@ class GainTracker(HullnavNode[TrackerSettings]):
             handle.abort()
             return FollowPlan.Result(reason="busy", detail="the tracker is following another plan")
         self._trip = _Trip(handle)
+        # Only news is logged, and this plan may be refused just as the last one was.
+        self.report("checking a plan")
         try:
             await self._follow(self._trip)
         except Exception as error:
@@ -203,7 +205,7 @@ class GainTracker(HullnavNode[TrackerSettings]):
         trip.heard_at = time.monotonic()
         if message.abort_reason:
             fault = Fault(message.abort_reason, message.abort_detail)
-            # Braking never leaves the current cell, so the others do not matter.
+            # Only the stop from the current cell or leg matters, not the way beyond.
             if trip.tracker and trip.tracker.telemetry.cell in message.clear_cells:
                 self._brake(fault)
             else:

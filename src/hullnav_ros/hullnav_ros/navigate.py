@@ -3,6 +3,7 @@
 import argparse
 import itertools
 import math
+import os
 import re
 import sys
 
@@ -63,7 +64,7 @@ def _drive(navigator: Navigator, x: float, y: float, yaw: float | None = None) -
     result = navigator.result(handle, math.inf)
     if result.error_code:
         raise HullnavError(f"{result.reason}: {result.error_msg}")
-    print("arrived")
+    print("arrived", flush=True)
 
 
 def main() -> int:
@@ -82,6 +83,8 @@ def main() -> int:
     except Signalled as signalled:
         return signalled.exit_code
     except BrokenPipeError:
+        # Python flushes once more as it ends, and would then complain and exit with 120.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     return 0
 

@@ -77,6 +77,8 @@ class PlannerServer(HullnavNode[PlannerSettings]):
     async def _execute(self, handle: ServerGoalHandle) -> Navigate.Result:
         goal = Goal(handle)
         self._goals.append(goal)
+        # Only news is logged, and this goal may end just as the last one did.
+        self.report("received a goal")
         try:
             await self._navigate(goal)
         except Exception as error:

@@ -41,16 +41,20 @@ def test_a_signal_cancels_the_goal(stack, client, number):
     stack.assert_braked_in_its_sets()
 
 
-def test_a_reader_that_goes_away_cancels_the_goal(ros, model_file):
-    # A planner of its own: one whose last goal was cancelled too would not log the news again.
-    stack = Stack(ros, model_file)
-    planner, _ = stack.start("planner_server"), stack.start("gain_tracker")
-    command = [*NAVIGATE, "9", "0", "--namespace", ros.namespace]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        process.stdout.close()
-        ros.until(lambda: process.poll() is not None)
-        assert b"Traceback" not in process.stderr.read()
-    assert "cancelled: " in planner.output
+def test_a_reader_that_goes_away_cancels_the_goal(stack, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    command = [*NAVIGATE, "9", "0", "--namespace", stack.ros.namespace]
+    # With no odometry, both goals end before they are planned, and so in the very same words.
+    for odometry_on in (False, False, True):
+        stack.base.odometry_on, cancels = odometry_on, stack.planner.output.count("cancelled: ")
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+            process.stdout.close()
+            stack.ros.until(lambda: process.poll() is not None)
+            complaints = process.stderr.read()
+        assert stack.planner.output.count("cancelled: ") == cancels + 1
+        assert b"Traceback" not in complaints
+        assert b"BrokenPipeError" not in complaints
+        assert process.returncode == 1
     stack.assert_safely_at_rest()
 
 
