@@ -74,7 +74,7 @@ def declare_navigation() -> list[DeclareLaunchArgument]:
         DeclareLaunchArgument(
             "sprint",
             default_value="",
-            description="False drives by the paper's law. Empty leaves it to params_file.",
+            description="False drives cells by the paper's law. Empty leaves it to params_file.",
             choices=["", *_TRUTH_VALUES],
         ),
         declare_switch("rviz", False, "Open RViz."),

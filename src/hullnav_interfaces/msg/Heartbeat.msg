@@ -3,4 +3,4 @@
 unique_identifier_msgs/UUID goal_id
 string abort_reason   # If not empty, the plan no longer holds, and the robot must stop.
 string abort_detail
-uint32[] clear_cells  # Cells that still hold. In one of these, brake; otherwise command zero at once.
+uint32[] clear_cells  # Cells or legs that still hold. In one of these, brake; otherwise command zero at once.

@@ -124,10 +124,7 @@ def _trip(arguments: argparse.Namespace, progress: _Progress) -> GroundTruth:
         result = navigator.result(handle, _PATIENCE)
         if result.error_code:
             raise HullnavError(f"{result.reason}: {result.error_msg}")
-        progress.say(
-            f"arrived: {result.length:.1f} m through {result.cells} cells, "
-            f"planned in {result.planning_time:.1f} s"
-        )
+        progress.say(f"arrived: {result.length:.1f} m, planned in {result.planning_time:.2f} s")
         truth.catch_up(navigator)
     return truth
 

@@ -10,17 +10,19 @@ from hullnav_interfaces.action import FollowPlan, Navigate
 from rclpy.action import ActionClient, ActionServer, CancelResponse
 from rclpy.action.server import ServerGoalHandle
 
-from hullnav import Model, Plan, Planner
+from hullnav import Model, Plan
 from hullnav.arrays import Pose
 from hullnav.errors import InputError, NoPlanError, NotCertifiableError, VerificationError
 from hullnav.files.write import check_writable
 from hullnav.maps.map import Map
+from hullnav.plan.lane_plan import LanePlan
 from hullnav_ros.goals.goal import Goal
 from hullnav_ros.goals.tracker_link import TrackerLink
 from hullnav_ros.planning.display import Display
 from hullnav_ros.planning.map_source import MapSource
 from hullnav_ros.planning.map_watch import MapWatch
 from hullnav_ros.planning.model_source import ModelSource
+from hullnav_ros.planning.planner_source import PlannerSource
 from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.dependencies import require
 from hullnav_ros.plumbing.fault import Fault
@@ -47,7 +49,7 @@ class PlannerServer(HullnavNode[PlannerSettings]):
         self._odometry = OdometryFeed(self, self.settings.odom_topic)
         self._transforms = Transforms(self, self.settings)
         self._tracker = TrackerLink(self)
-        self._planner: tuple[Map, Planner] | None = None
+        self._planners = PlannerSource(self, self._models, self._maps)
         self._goals: list[Goal] = []
         self._server = ActionServer(
             self,
@@ -136,7 +138,9 @@ class PlannerServer(HullnavNode[PlannerSettings]):
                 await self.compute(lambda: plan.save(self.settings.plan_file))
             except InputError as error:
                 raise Fault("file_error", str(error)) from error
-        goal.planned(plan, self._display.show_plan(plan))
+        path, markers = await self.compute(lambda: self._display.render(plan))
+        self._display.show_plan(path, markers)
+        goal.planned(plan, path)
         return plan, world
 
     def _locate(self, goal: Goal, since: float) -> tuple[Pose, Pose]:
@@ -152,9 +156,7 @@ class PlannerServer(HullnavNode[PlannerSettings]):
         """Plan, in the background thread."""
         request = goal.request
         try:
-            if self._planner is None or self._planner[0] is not world:
-                self._planner = world, Planner(model, world)
-            return self._planner[1].plan(
+            return self._planners.planner(model, world).plan(
                 start,
                 end if request.use_heading else end[:2],
                 method=request.method,
@@ -177,7 +179,8 @@ class PlannerServer(HullnavNode[PlannerSettings]):
     async def _drive(self, goal: Goal, plan: Plan, world: Map) -> None:
         text = await self.compute(plan.to_json, lambda: goal.wait("planning"))
         await self.retry(self._tracker.check, self.settings.startup_timeout, goal.wait)
-        self.report(f"driving {plan.length:.1f} m through {len(plan.cells)} cells")
+        parts = "legs" if isinstance(plan, LanePlan) else "cells"
+        self.report(f"driving {plan.length:.1f} m through {len(plan.cells)} {parts}")
         drive = self._tracker.send(text, lambda feedback: _relay(feedback, goal))
         watch = MapWatch(plan, world, self._maps, self.background)
         try:

@@ -1,4 +1,4 @@
-"""What RViz shows: the map from a file, the route, the sets and the robot."""
+"""What RViz shows: the map from a file, the route, its lanes or cells, and the robot."""
 
 import math
 from array import array
@@ -14,12 +14,16 @@ from hullnav import Plan
 from hullnav.arrays import Array, Pose
 from hullnav.maps.map import Map, Obstacle
 from hullnav.robot import Robot
+from hullnav_ros.planning.drawing import draw
 from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.messages import to_pose_message, to_pose_stamped
 
 _COLOURS = {
     "obstacles": (0.85, 0.85, 0.85),
     "sets": (0.2, 0.6, 1.0),
+    "forwards": (0.2, 0.6, 1.0),
+    "reverse": (0.65, 0.25, 0.8),
+    "spins": (0.1, 0.65, 0.35),
     "nodes": (1.0, 0.6, 0.1),
     "robot": (0.9, 0.2, 0.2),
 }
@@ -48,21 +52,18 @@ class Display:
             self._grid.publish(message)
         self._show(self._outlines("obstacles", [_outline(each) for each in world.obstacles]))
 
-    def show_plan(self, plan: Plan) -> Path:
-        """Show a plan, and return its route."""
-        path = Path()
+    def render(self, plan: Plan) -> tuple[Path, list[Marker]]:
+        """Return a plan's route and markers. It takes time, and any thread may do it."""
+        poses, outlines = draw(plan)
+        path = Path(poses=[to_pose_stamped(pose, self._frame) for pose in poses])
         path.header.frame_id = self._frame
-        steps = np.diff(plan.route, axis=0, append=plan.route[-1:])
-        yaw = 0.0
-        for (x, y), (east, north) in zip(plan.route.tolist(), steps.tolist(), strict=True):
-            yaw = math.atan2(north, east) if east or north else yaw
-            path.poses.append(to_pose_stamped((x, y, yaw), self._frame))
+        markers = [self._outlines(kind, polygons) for kind, polygons in outlines.items()]
+        return path, [*markers, self._marker("nodes", Marker.SPHERE_LIST, plan.nodes, 0.12)]
+
+    def show_plan(self, path: Path, markers: list[Marker]) -> None:
+        """Show what `render` made."""
         self._path.publish(path)
-        self._show(
-            self._outlines("sets", [cell.outline() for cell in plan.cells]),
-            self._marker("nodes", Marker.SPHERE_LIST, plan.nodes, 0.12),
-        )
-        return path
+        self._show(*markers)
 
     def show_robot(self, robot: Robot, pose: Pose) -> None:
         """Show the footprint, which needs no robot description and no tf."""

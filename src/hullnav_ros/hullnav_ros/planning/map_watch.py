@@ -14,7 +14,7 @@ class MapWatch:
     """Verifies in the background, so that heartbeats go on.
 
     Attributes:
-        clear_cells: The cells that hold on the newest usable map that has been checked.
+        clear_cells: The cells or legs that hold on the newest usable map that has been checked.
     """
 
     def __init__(self, plan: Plan, world: Map, maps: MapSource, background: Executor) -> None:
