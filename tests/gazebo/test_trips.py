@@ -10,6 +10,7 @@ import yaml
 
 from hullnav import load_map, load_plan
 from hullnav.drive.run import load_run
+from hullnav.plan.lane_plan import LanePlan
 from hullnav.robot import ROSBOT2R
 from hullnav.sim.chassis import LENGTH, WIDTH
 from hullnav.sim.contact import ContactJudge
@@ -54,6 +55,9 @@ class Session:
         truth = np.array(self.states[:])[:, :4]
         verdict, clearance = judge(plan, run, truth), self.clearance()
         print(f"{self.world.stem} to {goal}: {verdict}, least clearance so far {clearance:.3f} m")
+        assert isinstance(plan, LanePlan)
+        moving = run.numbers("v_cmd", "omega_cmd").any(axis=1)
+        assert set(np.array(run.words("mode"))[moving]) <= {"lane", "spin"}
         assert self.states[-1].contacts == 0
         assert clearance > 0
         assert (verdict.set_exits, verdict.limit_violations) == (0, 0)
