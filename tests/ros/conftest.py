@@ -1,3 +1,4 @@
+import dataclasses
 import importlib.util
 
 import pytest
@@ -44,6 +45,14 @@ def model_file(tmp_path_factory):
     """A model of the built-in simulator, learnt without ROS."""
     path = tmp_path_factory.mktemp("model") / "model.json"
     hullnav.learn(hullnav.collect()).save(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def cells_model_file(model_file):
+    """The same without lanes, for which `guided` plans cells."""
+    path = model_file.with_name("cells.json")
+    dataclasses.replace(hullnav.load_model(model_file), lanes=None).save(path)
     return path
 
 

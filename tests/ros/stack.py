@@ -5,6 +5,7 @@ from array import array
 import numpy as np
 from hullnav_interfaces.action import Navigate
 from nav_msgs.msg import OccupancyGrid
+from visualization_msgs.msg import Marker, MarkerArray
 
 from hullnav import load_plan, load_run
 from hullnav.driver import PERIOD
@@ -90,6 +91,20 @@ class Stack:
 
     def navigate(self, *goal, **fields):
         return self.result(self.send(*goal, **fields))
+
+    def publish_map(self, message):
+        """Publish a map, and hold the robot's time still until the planner has it."""
+        count = self.planner.output.count("new map, ")
+        self.base.paused = True
+        self.maps.publish(message)
+        self.ros.until(lambda: self.planner.output.count("new map, ") > count)
+        self.base.paused = False
+
+    def markers(self):
+        """Return what RViz would now show of the plan and the map, by namespace."""
+        arrays = self.ros.listen(MarkerArray, topics.MARKERS, topics.LATCHED)
+        self.ros.until(lambda: arrays)
+        return {each.ns: each for each in arrays[-1].markers if each.action == Marker.ADD}
 
     def under_way(self, speed=0.3):
         """Send the robot down the hall, and return the goal's handle once it has some speed."""

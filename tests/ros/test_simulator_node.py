@@ -7,11 +7,14 @@ import sys
 
 import numpy as np
 import pytest
+import yaml
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from PIL import Image
 
 import hullnav
+from hullnav.robot import ROSBOT2R
+from hullnav.sim.verdict import judge
 from hullnav_ros.goals.client import goal_at
 from hullnav_ros.plumbing.messages import to_command
 from hullnav_ros.sensing.ground_truth import GroundTruth
@@ -19,6 +22,13 @@ from tests.conftest import ROOT
 from tests.ros.stack import assert_ended
 
 ROOMS = ROOT / "worlds" / "rooms.sdf"
+SHELF = """<sdf version="1.7"><world name="shelf"><model name="shelf"><static>true</static>
+<link name="link">
+<collision name="board"><pose>0 0 0.6 0 0 0</pose>
+<geometry><box><size>2 2 0.1</size></box></geometry></collision>
+<collision name="post"><pose>1 1 0.3 0 0 0</pose>
+<geometry><box><size>0.1 0.1 0.6</size></box></geometry></collision>
+</link></model></world></sdf>"""
 
 
 def demo(*arguments):
@@ -98,6 +108,42 @@ def test_the_first_run_collects_and_learns_and_the_second_reuses_the_model(ros):
     assert_ended(ros.navigate(goal_at(5.0, 2.0)), "")
     assert os.stat(files["model.json"]).st_mtime_ns == learnt_at
     assert not files["log.csv"].exists()
+
+
+@pytest.mark.parametrize(
+    ("robot", "payload", "goal"), [("cart", 15.0, (6.0, 2.0)), ("car", 0.0, (0.0, 1.0, math.pi))]
+)
+def test_other_bodies_drive_their_lanes(ros, robot, payload, goal):
+    files = {f"{kind}_file": ros.folder / f"{kind}.json" for kind in ("model", "plan")}
+    files["run_file"], settings = ros.folder / "run.csv", hullnav.SimulatorSettings(payload=payload)
+    hullnav.learn(hullnav.collect(settings, robot=robot), robot).save(files["model_file"])
+    truth = GroundTruth(ros.node)
+    for name in ("simulator", "planner_server", "gain_tracker"):
+        ros.start(name, robot=robot, payload=payload, map_file=ROOMS, lockstep=True, **files)
+    ros.until(lambda: truth.poses)
+    result = ros.navigate(goal_at(*goal))
+    assert_ended(result, "")
+    truth.catch_up(ros.navigator)
+    plan, run = hullnav.load_plan(files["plan_file"]), hullnav.load_run(files["run_file"])
+    verdict = judge(plan, run, truth.rows(run.numbers("t")[0, 0]))
+    assert (truth.contact, verdict.set_exits, verdict.limit_violations) == (False, 0, 0)
+    assert verdict.at_goal
+    assert "lane" in run.words("mode")
+    assert robot != "car" or "spin" not in run.words("mode")
+    # Another body would have answered the same commands differently.
+    expected = hullnav.simulate(plan, settings).run
+    assert run.numbers("x", "y") == pytest.approx(expected.numbers("x", "y"), abs=1e-3)
+
+
+@pytest.mark.parametrize(("height", "contact"), [(0.3, False), (0.8, True)])
+def test_it_reads_the_world_at_the_robots_height(ros, height, contact):
+    world, robot = ros.folder / "shelf.sdf", ros.folder / "robot.yaml"
+    world.write_text(SHELF)
+    robot.write_text(yaml.safe_dump(ROSBOT2R.to_dict() | {"height": height}))
+    truth = GroundTruth(ros.node)
+    ros.start("simulator", map_file=world, robot=robot, lockstep=True)
+    ros.until(lambda: truth.contact is not None)
+    assert truth.contact is contact
 
 
 def test_a_trip_in_real_time(ros, model_file):

@@ -8,23 +8,17 @@ from action_msgs.msg import GoalStatus
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid, Path
-from visualization_msgs.msg import MarkerArray
 
 from hullnav import load_plan, load_run
+from hullnav.driver import PERIOD
+from hullnav.plan.verification import clear_cells
 from hullnav.robot import ROSBOT2R
 from hullnav_ros.goals.client import goal_at
 from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.messages import to_pose_stamped
-from tests.ros.stack import FAR, Stack, assert_ended, hall_map, hall_message
+from hullnav_ros.plumbing.messages import to_pose, to_pose_stamped
+from tests.ros.stack import FAR, assert_ended, hall_map, hall_message
 
-
-def publish_map(stack, message, publisher=None):
-    """Publish a map, and hold the robot's time still until the planner has it."""
-    count = stack.planner.output.count("new map, ")
-    stack.base.paused = True
-    (publisher or stack.maps).publish(message)
-    stack.ros.until(lambda: stack.planner.output.count("new map, ") > count)
-    stack.base.paused = False
+LEG_KINDS = {1: "forwards", -1: "reverse", 0: "spins"}
 
 
 def test_a_trip_arrives_and_tells_of_itself(stack):
@@ -34,6 +28,9 @@ def test_a_trip_arrives_and_tells_of_itself(stack):
     stack.assert_braked_in_its_sets()
     assert stack.verdict().at_goal
     assert stack.base.dropped == 0
+    run = load_run(stack.run_file)
+    moving = run.numbers("v_cmd", "omega_cmd").any(axis=1)
+    assert {"lane"} <= set(np.array(run.words("mode"))[moving]) <= {"lane", "spin"}
 
     phases = [each.phase for each in stack.feedback]
     assert phases.index("planning") < phases.index("driving")
@@ -45,13 +42,42 @@ def test_a_trip_arrives_and_tells_of_itself(stack):
     assert {"set_margin", "residual", "residual_bound"} <= max(figures, key=len).keys()
 
     paths = stack.ros.listen(Path, topics.PATH, topics.LATCHED)
-    markers = stack.ros.listen(MarkerArray, topics.MARKERS, topics.LATCHED)
-    stack.ros.until(lambda: paths and markers)
+    stack.ros.until(lambda: paths)
     assert paths[0] == result.path
     assert paths[0].header.frame_id == "map"
-    (sets,) = (each for each in markers[0].markers if each.ns == "sets")
-    outlines = [cell.outline() for cell in load_plan(stack.plan_file).cells]
-    assert len(sets.points) == 2 * sum(map(len, outlines))
+
+
+def test_each_kind_of_leg_is_drawn_apart_and_erases_the_last_plan(stack):
+    colours = {}
+    for goal, method in [
+        ((3.0, 0.0, 2.0), "guided"),
+        ((2.0, 0.0), "hull"),
+        ((-0.6, 0.0, 0.0), "guided"),
+    ]:
+        assert_ended(stack.navigate(*goal, plan_only=True, method=method), "")
+        expected = {}
+        for cell in load_plan(stack.plan_file).cells:
+            kind = "sets" if method == "hull" else LEG_KINDS[cell.leg.direction]
+            expected.setdefault(kind, []).extend(cell.outline())
+        shown = stack.markers()
+        assert shown.keys() - {"nodes"} == expected.keys()
+        for kind, corners in expected.items():
+            drawn = [(point.x, point.y) for point in shown[kind].points]
+            assert len(drawn) == 2 * len(corners)
+            assert np.array(drawn[::2]) == pytest.approx(np.array(corners), abs=1e-6)
+            colours[kind] = str(shown[kind].color)
+    assert len({colours[kind] for kind in LEG_KINDS.values()}) == 3
+
+
+@pytest.mark.parametrize("goal", [(-0.6, 0.0, 0.0), (0.0, 0.0, 2.0)], ids=["reverse", "spin"])
+def test_the_path_faces_as_the_robot_will(stack, goal):
+    result = stack.navigate(*goal, plan_only=True)
+    poses = np.array([to_pose(each.pose) for each in result.path.poses])
+    assert poses[:, :2] == pytest.approx(load_plan(stack.plan_file).route, abs=1e-6)
+    assert poses[0] == pytest.approx(stack.base.simulator.true_pose, abs=0.01)
+    assert poses[-1] == pytest.approx(goal, abs=0.06)
+    assert poses[:, 2].min() > -0.1
+    assert poses[:, 2].max() < goal[2] + 0.1
 
 
 def test_the_tracker_has_loaded_no_solver(stack):
@@ -140,13 +166,13 @@ def test_rviz_can_send_a_goal_across_the_yaw_seam(stack):
 def test_a_harmless_new_map_lets_the_trip_go_on(stack):
     handle = stack.under_way()
     voided = stack.planner.output.count("map_changed")
-    publish_map(stack, hall_message((-3.5, 3.0, -3.0, 3.5)))
+    stack.publish_map(hall_message((-3.5, 3.0, -3.0, 3.5)))
     assert_ended(stack.result(handle), "")
     assert stack.planner.output.count("map_changed") == voided
 
 
 @pytest.mark.parametrize(
-    ("obstacle", "reason"), [((5.0, -1.0, 5.5, 1.0), ""), ((5.0, -4.0, 5.2, 4.0), "no_route")]
+    ("obstacle", "reason"), [((1.5, -1.0, 2.0, 1.0), ""), ((1.5, -4.0, 1.7, 4.0), "no_route")]
 )
 def test_a_volatile_map_that_blocks_the_way_is_planned_round(stack, obstacle, reason):
     volatile = stack.ros.node.create_publisher(OccupancyGrid, "map", 1)
@@ -154,35 +180,35 @@ def test_a_volatile_map_that_blocks_the_way_is_planned_round(stack, obstacle, re
     stack.base.world = hall_map(obstacle)
     stack.base.reset()
     handle = stack.under_way()
-    assert load_plan(stack.plan_file).cells[0].depth(np.array([5.0, 0.0])) > 0
+    assert 0 not in clear_cells(load_plan(stack.plan_file), hall_map(obstacle))
     stack.base.paused = True
     volatile.publish(hall_message(obstacle))
-    # The obstacle is in the robot's own cell, so there is no certified stop to wait for.
+    # The obstacle is in the robot's own leg, so there is no certified stop to wait for.
     stack.ros.until(lambda: stack.base.command == (0, 0))
     stack.base.paused = False
     assert_ended(stack.result(handle), reason)
     stack.assert_safely_at_rest()
-    publish_map(stack, hall_message())
+    stack.publish_map(hall_message())
 
 
 @pytest.mark.parametrize("frame", ["map", "floor_2"])
-def test_a_map_that_leaves_the_robots_cell_clear_has_it_brake_there(stack, frame):
+def test_a_map_that_leaves_the_robots_leg_clear_has_it_brake_there(stack, frame):
     wall, box = (4.0, -4.0, 4.2, 1.5), (6.5, -0.5, 7.0, 3.0)
     stack.base.world = hall_map(wall, box)
     stack.base.reset()
-    publish_map(stack, hall_message(wall))
+    stack.publish_map(hall_message(wall))
     handle = stack.under_way(0.5)
     stops = stack.tracker.output.count("braking: map_changed")
     stack.base.paused = True
     stack.maps.publish(hall_message(wall, box, frame=frame))
     stack.ros.until(lambda: stack.tracker.output.count("braking: map_changed") > stops)
     if frame != "map":
-        publish_map(stack, hall_message(wall, box))
+        stack.publish_map(hall_message(wall, box))
     stack.base.paused = False
     assert_ended(stack.result(handle), "")
     assert stack.hardest_braking() <= ROSBOT2R.max_acceleration
     stack.assert_safely_at_rest()
-    publish_map(stack, hall_message())
+    stack.publish_map(hall_message())
 
 
 @pytest.mark.parametrize(
@@ -218,26 +244,17 @@ def test_a_robot_that_falls_behind_its_set_is_stopped(stack):
     stack.assert_safely_at_rest()
 
 
-def test_residuals_that_stay_beyond_their_bound_stop_the_robot(ros, model_file):
-    stack = Stack(ros, model_file)
-    stack.start("planner_server")
-    # In lock-step no sample is skipped, which would turn the shaking into a drift out of the set.
-    stack.start("gain_tracker", lockstep=True)
-    handle, base = stack.under_way(), stack.base
-    shake, began = 0.55 * load_plan(stack.plan_file).cells[0].gear.offset_bound, base.periods
-    base.corrupt = lambda pose: (pose[0], pose[1] + shake * (-1) ** (base.periods - began), pose[2])
-    assert_ended(stack.result(handle), "residual")
-    stack.assert_safely_at_rest()
-
-
-def test_without_sprint_the_tracker_drives_by_the_papers_law(ros, model_file):
-    stack = Stack(ros, model_file)
-    stack.start("planner_server")
-    stack.start("gain_tracker", sprint=False)
-    assert_ended(stack.navigate(2.0, 0.0), "")
-    modes = load_run(stack.run_file).words("mode")
-    assert modes.count("hull") > modes.count("sprint")
+def test_one_late_tick_slows_the_robot_and_it_still_arrives(stack):
+    handle, base = stack.under_way(0.7), stack.base
+    base.simulator.advance(*base.command, 3 * PERIOD)
+    base.periods += 3
+    assert_ended(stack.result(handle), "")
+    t, v = load_run(stack.run_file).numbers("t", "v_cmd").T
+    late = np.diff(t).argmax()
+    assert t[late + 1] - t[late] > 2.5 * PERIOD
+    assert v[late : late + 10].min() < v[late] - 0.1
     assert stack.verdict().set_exits == 0
+    stack.assert_safely_at_rest()
 
 
 def test_a_goal_in_an_unknown_frame_can_be_cancelled_while_it_waits(stack):

@@ -12,6 +12,8 @@ from hullnav_ros.plumbing import topics
 from tests.conftest import ROOT
 from tests.ros.stack import Stack, hall_map
 
+OLD_PLAN = ROOT / "tests" / "formats" / "1" / "plan.json"
+
 
 @pytest.fixture(scope="module")
 def plan(model_file):
@@ -51,7 +53,8 @@ def for_another_robot(plan):
             "invalid_plan",
         ),
         (lambda plan: plan.to_json()[:500], "invalid_plan"),
-        (lambda plan: json.dumps({**json.loads(plan.to_json()), "cells": 1}), "invalid_plan"),
+        (lambda plan: json.dumps({**json.loads(plan.to_json()), "legs": 1}), "invalid_plan"),
+        (lambda plan: json.dumps({**json.loads(OLD_PLAN.read_text()), "cells": 1}), "invalid_plan"),
     ],
 )
 def test_a_bad_plan_is_refused(stack, plan, spoil, reason):
@@ -77,9 +80,8 @@ def test_a_saved_plan_needs_no_planner_and_is_not_displaced(stack, plan):
 
 
 def test_a_plan_of_the_first_release_is_still_driven(stack):
-    path = ROOT / "tests" / "formats" / "1" / "plan.json"
-    plan = load_plan(path)
+    plan = load_plan(OLD_PLAN)
     stack.base.world = plan.world
     stack.base.reset(plan.start)
-    result = stack.result(send(stack, path.read_text()))
+    result = stack.result(send(stack, OLD_PLAN.read_text()))
     assert result.reason == "", result.detail

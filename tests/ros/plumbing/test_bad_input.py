@@ -43,6 +43,8 @@ max_yaw_acceleration: 4.0
         ("planner_server", {"map_file": "absent.yaml"}, "absent.yaml"),
         ("planner_server", {"robot": "other.yaml"}, "differs from this other in name, footprint"),
         ("simulator", {"start": [1.0, 2.0]}, "start must be a list of 3 numbers"),
+        ("simulator", {"robot": "tank"}, "unknown robot 'tank'"),
+        ("simulator", {"payload": 11.0}, "payload for rosbot2r must be from 0 to 10"),
     ],
 )
 def test_a_bad_setting_ends_the_node(ros, model_file, monkeypatch, name, parameters, phrase):

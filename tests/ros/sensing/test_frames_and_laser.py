@@ -179,6 +179,8 @@ def test_an_unmapped_obstacle_halts_the_robot_until_it_clears(stack, laser):
     assert ROSBOT2R.reach() < 3.0 - stack.base.simulator.true_pose[0] < 1.5
     obstacle = stack.feedback[-1].obstacle
     assert (obstacle.x, obstacle.y) == pytest.approx(laser.post, abs=0.03)
+    # The status that began the hold was sent at speed, when a scan may come before its pose.
+    statuses.clear()
     stack.ros.until(lambda: statuses and statuses[-1].message.startswith("holding"))
     figures = {pair.key: float(pair.value) for pair in statuses[-1].values}
     assert (figures["obstacle_x"], figures["obstacle_y"]) == pytest.approx(laser.post, abs=0.03)

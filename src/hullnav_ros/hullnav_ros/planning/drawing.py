@@ -18,7 +18,7 @@ class Drawing(NamedTuple):
 
     Attributes:
         poses: Of the robot's centre along the route.
-        outlines: Polygons by kind. Every kind is there, so that an empty one erases the last plan's.
+        outlines: Polygons of every kind, so that an empty kind erases the last plan's.
     """
 
     poses: list[Pose]
