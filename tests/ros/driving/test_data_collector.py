@@ -29,7 +29,7 @@ def assert_cut_short(ros, base, collector, reason):
 @pytest.mark.parametrize("stamped", [False, True])
 def test_it_logs_what_either_kind_of_base_was_sent(ros, stamped):
     base = MockBase(ros, stamped=stamped)
-    collector = collect(ros, stamped=stamped, duration=10, radius=1, lockstep=not stamped)
+    collector = collect(ros, stamped=stamped, duration=14, radius=1, lockstep=not stamped)
     assert ros.exit_code(collector) == 0
     log = load_log(ros.folder / "log.csv")
     sent = [each[1:] for each in base.commands if any(each[1:])]
