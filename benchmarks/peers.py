@@ -13,7 +13,7 @@ from benchmarks.pure_pursuit import PurePursuit, Tuning
 from benchmarks.trips import named_map
 from hullnav.arrays import Array, Pose, wrap_angle
 from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE
-from hullnav.planner.guided.field import ClearanceField
+from hullnav.planner.routes.field import ClearanceField
 from hullnav.robot import ROSBOT2R
 from hullnav.sim.simulator import Simulator
 from hullnav.sim.trip import drive

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 
 import hullnav
 from hullnav.arrays import Array, Pose
-from hullnav.planner.guided.field import ClearanceField
+from hullnav.planner.routes.field import ClearanceField
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("HULLNAV_DATA", ROOT.parent / "shared" / "data"))

@@ -6,8 +6,8 @@ import pytest
 import hullnav
 from hullnav.maps.box import Box
 from hullnav.maps.map import Grid, Map
-from hullnav.planner.guided import roadmap
-from hullnav.planner.guided.field import ClearanceField
+from hullnav.planner.routes import roadmap
+from hullnav.planner.routes.field import ClearanceField
 from hullnav.proof import synthesis
 from tests.unicycle import block, two_rooms
 

@@ -17,10 +17,10 @@ from hullnav.model.model import Model
 from hullnav.plan.lane_plan import LanePlan, check_legs
 from hullnav.plan.plan import METHODS, Chain, Goal, Plan, as_goal, as_start
 from hullnav.plan.verification import verify_geometry
-from hullnav.planner.guided.search import GuidedSearch
+from hullnav.planner.cells.search import GuidedSearch
 from hullnav.planner.lanes.needs import Needs
 from hullnav.planner.lanes.search import LaneSearch
-from hullnav.planner.window import cropped, is_wide, windows
+from hullnav.planner.routes.window import cropped, is_wide, windows
 from hullnav.sets.catalogue import Catalogue
 from hullnav.sets.tiers import solve_tiers
 

@@ -14,8 +14,8 @@ from scipy.linalg import solveh_banded
 from scipy.special import expit
 
 from hullnav.arrays import Array, Points
-from hullnav.planner.guided.field import ClearanceField
 from hullnav.planner.lanes.needs import Needs
+from hullnav.planner.routes.field import ClearanceField
 
 _SPACINGS = (0.05, 0.1)
 _ROUNDS = (8, 30)

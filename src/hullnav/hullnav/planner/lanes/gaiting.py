@@ -14,9 +14,9 @@ from hullnav.plan.funnel import Funnel, Spread
 from hullnav.plan.pacing import LATE_TICK
 from hullnav.plan.sweep import Sweep
 from hullnav.plan.track import Track
-from hullnav.planner.guided.field import ClearanceField
 from hullnav.planner.lanes.band import lingering
 from hullnav.planner.lanes.needs import Needs
+from hullnav.planner.routes.field import ClearanceField
 from hullnav.sets.lane import Lane, Leg, Spin
 
 _STARTS = (

@@ -18,9 +18,9 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from hullnav.arrays import Array, Points, wrap_angle
-from hullnav.planner.guided.field import ClearanceField
 from hullnav.planner.lanes.band import End
 from hullnav.planner.lanes.needs import Needs
+from hullnav.planner.routes.field import ClearanceField
 
 _QUARTER = (1, 5 + 1j, 5 + 2j, 3 + 2j, 1 + 1j, 2 + 3j, 2 + 5j, 1 + 5j)
 _STEPS = np.array([step * 1j**quarter for quarter in range(4) for step in _QUARTER]).round()

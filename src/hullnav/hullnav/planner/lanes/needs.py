@@ -9,7 +9,7 @@ from hullnav.arrays import Array, Points
 from hullnav.model.model import Model
 from hullnav.plan.funnel import Funnel, Spread
 from hullnav.plan.sweep import Sweep, convex_outline
-from hullnav.planner.guided.field import ClearanceField
+from hullnav.planner.routes.field import ClearanceField
 from hullnav.sets.lane import Lane, Spin, Tier
 
 _BENDS = np.array([0.0, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 1.1, 1.4, 1.8, 2.3, 3.0, 4.0])

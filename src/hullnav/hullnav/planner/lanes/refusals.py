@@ -8,10 +8,10 @@ import numpy as np
 from hullnav.arrays import Pose
 from hullnav.errors import NoPlanError
 from hullnav.plan.plan import Goal
-from hullnav.planner.guided.field import ClearanceField
-from hullnav.planner.guided.roadmap import Roadmap
 from hullnav.planner.lanes.gaiting import Misfit
 from hullnav.planner.lanes.needs import Needs
+from hullnav.planner.routes.field import ClearanceField
+from hullnav.planner.routes.roadmap import Roadmap
 
 _HEADINGS = np.linspace(0, math.tau, 64, endpoint=False)
 _FIELD_ERROR = 0.012

@@ -14,14 +14,14 @@ from hullnav.maps.edges import Outline
 from hullnav.maps.map import Map
 from hullnav.plan.funnel import Funnel
 from hullnav.plan.plan import Goal
-from hullnav.planner.guided.field import ClearanceField
-from hullnav.planner.guided.roadmap import Roadmap
-from hullnav.planner.guided.smoothing import straighten
 from hullnav.planner.lanes.ends import leads_off_a_wall
 from hullnav.planner.lanes.gaiting import Misfit, Site
 from hullnav.planner.lanes.needs import Needs
 from hullnav.planner.lanes.refusals import Refusals
 from hullnav.planner.lanes.trip import Trip
+from hullnav.planner.routes.field import ClearanceField
+from hullnav.planner.routes.roadmap import Roadmap
+from hullnav.planner.routes.smoothing import straighten
 
 _ROUTES = 4
 _NEAR_START = 2.5

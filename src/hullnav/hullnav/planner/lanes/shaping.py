@@ -6,10 +6,10 @@ import numpy as np
 
 from hullnav.arrays import Array, Pose, wrap_angle
 from hullnav.plan.track import follow_arcs
-from hullnav.planner.guided.field import ClearanceField
 from hullnav.planner.lanes.band import Band, Curve, End
 from hullnav.planner.lanes.lattice import Stroke
 from hullnav.planner.lanes.needs import Needs
+from hullnav.planner.routes.field import ClearanceField
 from hullnav.sets.lane import LONGEST_ARC, SHARPEST_ARC, Lane, Leg, Spin
 
 _NO_TURN = 0.02

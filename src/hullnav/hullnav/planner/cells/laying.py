@@ -7,8 +7,8 @@ import numpy as np
 from hullnav.arrays import Array
 from hullnav.model.model import Gear
 from hullnav.plan.handover import can_enter, has_room
-from hullnav.planner.guided.field import ClearanceField
-from hullnav.planner.guided.fitting import LONGEST_STEP, SPACING, candidates
+from hullnav.planner.cells.fitting import LONGEST_STEP, SPACING, candidates
+from hullnav.planner.routes.field import ClearanceField
 from hullnav.sets.catalogue import SIZES, Catalogue
 from hullnav.sets.cell import Cell
 

@@ -9,7 +9,7 @@ import numpy as np
 from hullnav.arrays import Array, rotation
 from hullnav.maps.box import Box
 from hullnav.model.model import Gear
-from hullnav.planner.guided.field import OUTLINE_ERROR, ClearanceField
+from hullnav.planner.routes.field import OUTLINE_ERROR, ClearanceField
 from hullnav.sets.catalogue import MAX_ASPECT_STEPS, MAX_SETTLING, SIZES, Catalogue, size_step
 
 SPACING = 0.02

@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import (
 )
 
 from hullnav.arrays import Array
-from hullnav.planner.guided.field import ClearanceField
+from hullnav.planner.routes.field import ClearanceField
 
 _NEIGHBOURS = ((0, 1), (1, 0), (1, 1), (1, -1))
 _EDGE_PROBES = (0.25, 0.5, 0.75)

@@ -8,7 +8,7 @@ import numpy as np
 from hullnav.arrays import Array
 from hullnav.maps.box import Box
 from hullnav.model.model import Gear
-from hullnav.planner.guided.field import OUTLINE_ERROR, ClearanceField
+from hullnav.planner.routes.field import OUTLINE_ERROR, ClearanceField
 from hullnav.sets.catalogue import SIZES, Catalogue
 from hullnav.sets.cell import Cell
 

@@ -13,12 +13,12 @@ from hullnav.model.model import Gear
 from hullnav.plan.handover import goal_depth, steering_point
 from hullnav.plan.plan import Chain, Goal
 from hullnav.plan.polyline import resample
-from hullnav.planner.guided.anchor import Anchor, find_anchor, least_room
-from hullnav.planner.guided.field import OUTLINE_ERROR, ClearanceField
-from hullnav.planner.guided.fitting import SPACING
-from hullnav.planner.guided.laying import Layer
-from hullnav.planner.guided.roadmap import Roadmap
-from hullnav.planner.guided.smoothing import smooth
+from hullnav.planner.cells.anchor import Anchor, find_anchor, least_room
+from hullnav.planner.cells.fitting import SPACING
+from hullnav.planner.cells.laying import Layer
+from hullnav.planner.routes.field import OUTLINE_ERROR, ClearanceField
+from hullnav.planner.routes.roadmap import Roadmap
+from hullnav.planner.routes.smoothing import smooth
 from hullnav.sets.catalogue import SIZES, Catalogue
 from hullnav.sets.cell import Cell
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hullnav.arrays import Array
 from hullnav.plan.polyline import resample
-from hullnav.planner.guided.field import ClearanceField
+from hullnav.planner.routes.field import ClearanceField
 
 _SPACING = 0.1
 _RELAXATIONS = 40

@@ -1,0 +1,1 @@
+"""The guided planner of cells, for a model or a trip that has no lanes."""

@@ -1,1 +1,0 @@
-"""The default planner: find a route, then lay cells along it."""
