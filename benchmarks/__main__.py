@@ -15,6 +15,8 @@ from benchmarks.trips import DATA, ROOT
 from hullnav.files.write import write_atomically
 
 _MODULES = {
+    "doors": "bodies",
+    "manoeuvres": "bodies",
     "paper": "places",
     "buildings": "places",
     "barn": "places",
@@ -23,6 +25,7 @@ _MODULES = {
     "mishaps": "mishaps",
     "planning": "speed",
     "scaling": "speed",
+    "wide": "wide",
     "tracking": "speed",
     "synthesis": "synthesis",
     "tuning": "tuning",

@@ -8,76 +8,95 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import hullnav
-from benchmarks.outcome import Outcome, count, travel, values
+from benchmarks.outcome import Outcome, count, failures, gain_share, travel, values
 from benchmarks.peers import travel_as_peers
-from benchmarks.robots import random_robot
+from benchmarks.robots import BODIES, Member, fleet
 from benchmarks.runner import Settings, in_parallel, table
 from benchmarks.trips import Trip, available, named_map, random_trips
 
 _MAPS = ("rooms", "nav2_depot", "willow_office", "nav2_warehouse", "mit_stata_basement")
 _ALL, _OURS = "all", "hullnav"
+_TRIPS = 25
+_PEERS_BODY, _PEER_TRIPS = "rosbot2r", 1
+"""The peers plan for a disc that turns on the spot. They make this many of its trips a map."""
 
 Results = dict[str, list[Outcome]]
 
 
 def campaign(settings: Settings) -> str:
-    """Return the safety figures of every trip, and the comparison on each robot's first a map."""
-    robots, names = settings.count(40, 2), available(_MAPS)
-    each = settings.count(-(-25 // len(names)), 1)
+    """Return the safety figures of every trip, and the comparison on the ROSbots' first ones."""
+    robots, names = settings.count(10, 1), available(_MAPS)[: settings.count(len(_MAPS), 2)]
+    each = settings.count(-(-_TRIPS // len(names)), 1)
     trips = {
-        name: random_trips(named_map(name), robots * each, settings.seed + 1) for name in names
+        (body, name): random_trips(named_map(name), robots * each, settings.seed + 1, body=body)
+        for body in BODIES
+        for name in names
     }
-    jobs = [
-        (settings.seed, number, {name: trips[name][number::robots] for name in names})
-        for number in range(robots)
-    ]
+    members, jobs = fleet(settings.seed, robots), []
+    for index, member in enumerate(members):
+        own = slice(index // len(BODIES), None, robots)
+        jobs.append(
+            (settings.seed, member, {name: trips[member.body, name][own] for name in names})
+        )
+    by_body: Results = defaultdict(list)
+    compared: Results = defaultdict(list)
+    parts = in_parallel("campaign", _robot_trips, jobs, settings.workers)
+    for member, part in zip(members, parts, strict=True):
+        by_body[f"`{member.body}`"] += part.pop(_ALL)
+        for planner, outcomes in part.items():
+            compared[planner] += outcomes
+    _draw(compared, settings.images / "peers.png")
+    return f"{_safety(by_body)}\n\n{_comparison(compared)}"
+
+
+def _robot_trips(job: tuple[int, Member, dict[str, list[Trip]]]) -> Results:
+    seed, member, trips = job
     results: Results = defaultdict(list)
-    for result in in_parallel("campaign", _robot_trips, jobs, settings.workers):
-        for name, outcomes in result.items():
-            results[name] += outcomes
-    everything = results.pop(_ALL)
-    _draw(results, settings.images / "peers.png")
-    return f"{_safety(everything, robots)}\n\n{_comparison(results)}"
-
-
-def _robot_trips(job: tuple[int, int, dict[str, list[Trip]]]) -> Results:
-    seed, number, trips = job
-    robot, results = random_robot(seed, number), defaultdict(list)
     try:
-        model, refusal = hullnav.learn(hullnav.collect(robot, robot.seed)), ""
+        model, refusal = member.learn(), ""
     except hullnav.NotCertifiableError as error:
         model, refusal = None, str(error)
     for name, on_map in trips.items():
         planner = None if model is None else hullnav.Planner(model, named_map(name))
         for index, trip in enumerate(on_map):
-            today = replace(robot, seed=robot.seed + 1000 * (1 + len(results[_ALL])))
+            today = member.on_trip(len(results[_ALL]))
             outcome = travel(planner, *trip, today) if planner else Outcome(False, note=refusal)
-            results[_ALL].append(replace(outcome, note=f"Robot {number}, `{name}`: {outcome.note}"))
-            if index == 0:
+            note = f"{member}, trip {index} on `{name}`: {outcome.note}"
+            results[_ALL].append(replace(outcome, note=note))
+            if member.body == _PEERS_BODY and index < _PEER_TRIPS:
                 results[_OURS].append(outcome)
                 for peer, theirs in travel_as_peers(name, trip, today, seed).items():
                     results[peer].append(theirs)
     return dict(results)
 
 
-def _safety(outcomes: list[Outcome], robots: int) -> str:
-    rows = [
-        ("Robots, trips", f"{robots}, {len(outcomes):,}"),
-        ("Arrived", f"{count(outcomes, 'arrived'):,}"),
-        ("Refused", len(outcomes) - count(outcomes, "planned")),
-        ("Trips with a contact", count(outcomes, "contact")),
-        ("Trips with a set exit", count(outcomes, "left_set")),
-        ("Trips with a command beyond a limit", count(outcomes, "broke_limit")),
-        (
-            "Steps with a residual beyond its bound",
-            f"{count(outcomes, 'steps_beyond_bound'):,} of {count(outcomes, 'steps'):,}",
-        ),
-        ("Largest offset ÷ its bound", f"{values(outcomes, 'offset').max():.2f}"),
-        ("Closest approach to anything", f"{values(outcomes, 'clearance').min():.3f} m"),
-    ]
-    failed = [each.note for each in outcomes if not each.arrived or each.contact or each.left_set]
-    listed = "".join(f"\n- {note}" for note in failed)
-    return table(("Campaign", "Result"), rows) + (f"\n{listed}" if failed else "")
+def _safety(by_body: Results) -> str:
+    everything = [outcome for outcomes in by_body.values() for outcome in outcomes]
+    columns = [_figures(outcomes) for outcomes in (*by_body.values(), everything)]
+    rows = [(name, *(column[name] for column in columns)) for name in columns[0]]
+    return table(("Campaign", *by_body, "All"), rows) + failures(everything)
+
+
+def _figures(outcomes: list[Outcome]) -> dict[str, object]:
+    speeds = values(outcomes, "distance") / values(outcomes, "duration")
+    planning = values(outcomes, "planning_time")
+    return {
+        "Trips": f"{len(outcomes):,}",
+        "Arrived": f"{count(outcomes, 'arrived'):,}",
+        "Refused": len(outcomes) - count(outcomes, "planned"),
+        "Planned with cells, for want of lanes": int(values(outcomes, "on_cells").sum()),
+        "Trips with a contact": count(outcomes, "contact"),
+        "Trips with a set exit": count(outcomes, "left_set"),
+        "Trips with a command beyond a limit": count(outcomes, "broke_limit"),
+        "Distance driven by the gain": gain_share(outcomes),
+        "Steps": f"{count(outcomes, 'steps'):,}",
+        "Steps with a residual beyond its bound": f"{count(outcomes, 'steps_beyond_bound'):,}",
+        "Largest offset ÷ its bound": f"{values(outcomes, 'offset').max():.2f}",
+        "Closest approach to anything": f"{values(outcomes, 'clearance').min():.3f} m",
+        "Mean speed": f"{speeds.mean():.2f} m/s",
+        "Planning: median": f"{np.median(planning):.3f} s",
+        "Planning: slowest": f"{planning.max():.2f} s",
+    }
 
 
 def _ratios(theirs: list[Outcome], ours: list[Outcome], name: str) -> list[float]:

@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import hullnav
-from hullnav.arrays import Pose
+from hullnav.arrays import Array, Pose
+from hullnav.drive.run import RunRecord
 from hullnav.driver import Command, Driver
+from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.plan import Goal
 from hullnav.sim.simulator import Simulator
 from hullnav.sim.trip import drive
@@ -56,15 +58,16 @@ class Timed:
 def travel(
     planner: hullnav.Planner, start: Pose, goal: Goal, settings: hullnav.SimulatorSettings
 ) -> Outcome:
-    """Plan and drive one trip. Planning is timed on its second run, with a warm cache."""
+    """Plan and drive one trip, with the body of the planner's robot."""
     try:
-        planner.plan(start, goal)
-    except (hullnav.NoPlanError, hullnav.SolverError) as error:
+        planner.prepare()
+        began = time.process_time()
+        plan = planner.plan(start, goal)
+    except (hullnav.NoPlanError, hullnav.NotCertifiableError, hullnav.SolverError) as error:
         return Outcome(planned=False, note=str(error))
-    began = time.process_time()
-    plan = planner.plan(start, goal)
     planning_time = time.process_time() - began
-    tracker, simulator = hullnav.Tracker(plan), Simulator(plan.world, start, settings)
+    tracker = hullnav.Tracker(plan)
+    simulator = Simulator(plan.world, start, settings, plan.model.robot)
     timed = Timed(tracker)
     ending, truth = drive(timed, simulator)
     verdict = judge(plan, tracker.run, truth)
@@ -91,8 +94,36 @@ def travel(
             "offset": float((offsets / offset_bounds).max()),
             "goal_error": verdict.goal_error,
             "narrow_speed": float(speeds[20:-49:3][narrow].mean()) if any(narrow) else math.nan,
+            "on_cells": float(not isinstance(plan, LanePlan)),
+            **_distances(tracker.run, truth, plan.model.latency),
         },
     )
+
+
+def _distances(run: RunRecord, truth: Array, latency: float) -> dict[str, float]:
+    """Return the true metres that followed commands of the interpolated gain, and in reverse."""
+    along = np.append(0.0, np.cumsum(np.hypot(*np.diff(truth[:, 1:3], axis=0).T)))
+    times, speeds = run.numbers("t", "v_cmd").T
+    steps = np.diff(np.interp(times + latency, truth[:, 0], along), append=along[-1])
+    by_gain = np.isin(run.words("mode"), ("lane", "hull"))
+    return {"by_gain": float(steps[by_gain].sum()), "reversed": float(steps[speeds < 0].sum())}
+
+
+def gain_share(outcomes: Sequence[Outcome]) -> str:
+    """Return the share of the true distance that the interpolated gain drove."""
+    distance = values(outcomes, "distance").sum()
+    return f"{values(outcomes, 'by_gain').sum() / distance:.1%}" if distance else "–"
+
+
+def failures(outcomes: Sequence[Outcome]) -> str:
+    """Return a list of the trips that went wrong, to follow a table; empty if none did."""
+    lines = []
+    for each in outcomes:
+        faults = {"contact": each.contact, "set exit": each.left_set, "limit": each.broke_limit}
+        marks = "".join(f" ({name})" for name, happened in faults.items() if happened)
+        if marks or not each.arrived:
+            lines.append(f"- {each.note}{marks}")
+    return "\n\n" + "\n".join(lines) if lines else ""
 
 
 def count(outcomes: Sequence[Outcome], name: str) -> int:

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import replace
-from functools import cache
+from pathlib import Path
 
 import numpy as np
 
 import hullnav
-from benchmarks.outcome import Outcome, count, travel, values
+from benchmarks.outcome import Outcome, count, failures, gain_share, travel, values
+from benchmarks.robots import default_model
 from benchmarks.runner import Settings, in_parallel, table
 from benchmarks.trips import (
     BARN_GOAL,
@@ -24,15 +25,9 @@ from hullnav.sim.paper import GOAL, START, paper_world
 _SAFETY = ("Trips", "Arrived", "Contacts", "Set exits", "Limits broken")
 
 
-@cache
-def default_model() -> hullnav.Model:
-    """Learn the simulator's default robot."""
-    return hullnav.learn(hullnav.collect())
-
-
 def paper(settings: Settings) -> str:
     """Collect, learn, plan and drive the paper's trip, from a new heading at each seed."""
-    seeds, rows = range(settings.seed, settings.seed + settings.count(20, 2)), []
+    seeds, rows = range(settings.seed, settings.seed + settings.count(20, 1)), []
     for noise in (0.0, 0.01):
         jobs = [(seed, noise, math.tau * seed / len(seeds)) for seed in seeds]
         outcomes = in_parallel(f"paper, noise {noise}", _paper_trip, jobs, settings.workers)
@@ -43,8 +38,8 @@ def paper(settings: Settings) -> str:
 
 def buildings(settings: Settings) -> str:
     """Drive random trips that have a passage 1 m wide."""
-    names = available(BUILDINGS)
-    jobs = [(name, settings.count(100, 3), settings.seed) for name in names]
+    names = available(BUILDINGS)[:: settings.count(1, 3)]
+    jobs = [(name, settings.count(100, 2), settings.seed) for name in names]
     results = in_parallel("buildings", _building_trips, jobs, settings.workers)
     rows = [
         (
@@ -64,12 +59,17 @@ def barn(settings: Settings) -> str:
     paths = sorted((DATA / "barn" / "worlds").glob("*.csv"))[-settings.count(50, 3) :]
     if not paths:
         return "Not run: the BARN worlds are absent."
-    outcomes = in_parallel("BARN", _barn_trip, [str(path) for path in paths], settings.workers)
-    seconds = values(outcomes, "duration")
-    times = (f"{np.median(seconds):.1f} s", f"{seconds.max():.1f} s")
-    speed = f"{np.mean(values(outcomes, 'distance') / seconds):.2f} m/s"
-    headings = (*_SAFETY, "Median", "Slowest", "Mean speed", "Within 0.5 m of walls")
-    return table(headings, [(*_safety(outcomes), *times, speed, _narrow_speed(outcomes))])
+    rows, everything = [], []
+    for body in ("jackal", "rosbot2r"):
+        jobs = [(body, path) for path in paths]
+        outcomes = in_parallel(f"BARN, {body}", _barn_trip, jobs, settings.workers)
+        seconds = values(outcomes, "duration")
+        times = (f"{np.median(seconds):.1f} s", f"{seconds.max():.1f} s")
+        speed = f"{np.mean(values(outcomes, 'distance') / seconds):.2f} m/s"
+        rows.append((f"`{body}`", *_safety(outcomes), *times, speed, gain_share(outcomes)))
+        everything += outcomes
+    headings = ("Body", *_SAFETY, "Median", "Slowest", "Mean speed", "By the gain")
+    return table(headings, rows) + failures(everything)
 
 
 def _safety(outcomes: list[Outcome]) -> list[int]:
@@ -100,6 +100,8 @@ def _building_trips(job: tuple[str, int, int]) -> list[Outcome]:
     return outcomes
 
 
-def _barn_trip(path: str) -> Outcome:
-    planner = hullnav.Planner(default_model(), hullnav.load_map(path))
-    return travel(planner, BARN_START, BARN_GOAL, hullnav.SimulatorSettings())
+def _barn_trip(job: tuple[str, Path]) -> Outcome:
+    body, path = job
+    planner = hullnav.Planner(default_model(body), hullnav.load_map(path))
+    outcome = travel(planner, BARN_START, BARN_GOAL, hullnav.SimulatorSettings())
+    return replace(outcome, note=f"`{body}`, `{path.stem}`: {outcome.note}")

@@ -1,6 +1,7 @@
 """What the benchmarks share: settings, parallel jobs with progress, and tables."""
 
 import multiprocessing
+import resource
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -42,6 +43,15 @@ def in_parallel(
             end = "\r" if sys.stderr.isatty() and len(results) < len(jobs) else "\n"
             print(f"{title}: {len(results)}/{len(jobs)}", end=end, file=sys.stderr, flush=True)
     return results
+
+
+def peak_megabytes() -> float:
+    """Return the most memory that this process has held."""
+    # On Linux getrusage also counts the parent's peak from before this process was spawned.
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

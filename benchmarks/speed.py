@@ -1,16 +1,14 @@
 """Time and memory of planning and tracking. Each job runs alone, in a process of its own."""
 
-import resource
 import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 
 import hullnav
 from benchmarks.outcome import Timed
-from benchmarks.places import default_model
-from benchmarks.runner import Settings, in_parallel, table
+from benchmarks.robots import default_model
+from benchmarks.runner import Settings, in_parallel, peak_megabytes, table
 from benchmarks.trips import Trip, available, named_map, random_trips
 from hullnav.maps.map import Grid
 from hullnav.sim.simulator import Simulator
@@ -22,9 +20,9 @@ _RIM = 10
 
 
 def planning(settings: Settings) -> str:
-    """Time a running planner with a warm cache and with an empty one."""
+    """Time the preparation of a planner, and then its plans."""
     jobs = [(name, settings.count(50, 3), settings.seed) for name in available(_MAPS)]
-    headings = ("Map", "Prepare map", "Warm: median", "Warm: slowest", "Empty cache: median")
+    headings = ("Map", "Prepare: empty cache", "Prepare: cached", "Plan: median", "Plan: slowest")
     return table(headings, in_parallel("planning", _time_planning, jobs, 1))
 
 
@@ -40,7 +38,7 @@ def scaling(settings: Settings) -> str:
     # One run's ratio swings by a third with the machine's load, so the sizes take turns.
     rounds = [
         [in_parallel("scaling", _time_large, [job], 1)[0] for job in jobs]
-        for _ in range(settings.count(5, 1))
+        for _ in range(settings.count(3, 1))
     ]
     small, large = np.median(rounds, axis=0)
     units = ("{:.0f} million", "{:.2f} s", "{:.2f} s", "{:.0f} MB")
@@ -61,30 +59,29 @@ def tracking(settings: Settings) -> str:
 def _prepared(
     world: hullnav.Map, model: hullnav.Model, cache: str
 ) -> tuple[hullnav.Planner, float]:
-    began = time.perf_counter()
+    began = time.process_time()
     planner = hullnav.Planner(model, world, cache)
     planner.prepare()
-    return planner, time.perf_counter() - began
+    return planner, time.process_time() - began
 
 
-def _warm_times(planner: hullnav.Planner, trips: list[Trip]) -> list[float]:
+def _plan_times(planner: hullnav.Planner, trips: list[Trip]) -> list[float]:
+    seconds = []
     for trip in trips:
+        began = time.process_time()
         planner.plan(*trip)
-    return [planner.plan(*trip).planning_time for trip in trips]
+        seconds.append(time.process_time() - began)
+    return seconds
 
 
 def _time_planning(job: tuple[str, int, int]) -> list[str]:
     name, count, seed = job
     world, model = named_map(name), default_model()
-    trips = random_trips(world, count, seed)
     with tempfile.TemporaryDirectory() as cache:
+        cold = _prepared(world, model, cache)[1]
         planner, preparing = _prepared(world, model, cache)
-        warm = _warm_times(planner, trips)
-        cold = [
-            _prepared(world, model, str(Path(cache, str(number))))[0].plan(*trip).planning_time
-            for number, trip in enumerate(trips[:15])
-        ]
-    figures = (preparing, np.median(warm), max(warm), np.median(cold))
+        warm = _plan_times(planner, random_trips(world, count, seed))
+    figures = (cold, preparing, np.median(warm), max(warm))
     return [f"`{name}`", *(f"{figure:.3f} s" for figure in figures)]
 
 
@@ -102,16 +99,8 @@ def _time_large(job: tuple[tuple[int, int], list[Trip]]) -> list[float]:
     layout, trips = job
     with tempfile.TemporaryDirectory() as cache:
         planner, preparing = _prepared(_tiled(layout), default_model(), cache)
-        warm = float(np.median(_warm_times(planner, trips)))
-    return [4.0 * layout[0] * layout[1], preparing, warm, _peak_megabytes()]
-
-
-def _peak_megabytes() -> float:
-    # On Linux getrusage also counts the parent's peak from before this process was spawned.
-    status = Path("/proc/self/status")
-    if status.exists():
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        warm = float(np.median(_plan_times(planner, trips)))
+    return [4.0 * layout[0] * layout[1], preparing, warm, peak_megabytes()]
 
 
 def _time_steps(job: tuple[str, int, int]) -> list[float]:

@@ -15,10 +15,10 @@ from scipy.sparse.csgraph import dijkstra
 import hullnav
 from hullnav.arrays import Array, Pose
 from hullnav.planner.routes.field import ClearanceField
+from hullnav.robot import Robot, load_robot
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("HULLNAV_DATA", ROOT.parent / "shared" / "data"))
-PASSAGE = 1.0
 BUILDINGS = (
     "nav2_warehouse",
     "willow_office",
@@ -29,6 +29,9 @@ BUILDINGS = (
     "rooms",
 )
 BARN_START, BARN_GOAL = (-2.25, 3.0, 1.57), (-2.25, 13.0)
+
+_LEAST_PASSAGE = 1.0
+_PASSAGE_SPARE, _END_SPARE = 0.3, 0.25
 
 Trip = tuple[Pose, Pose]
 
@@ -51,11 +54,22 @@ def named_map(name: str) -> hullnav.Map:
         return hullnav.load_map(next((DATA / "maps" / name).glob("*.yaml")))
 
 
-def random_trips(world: hullnav.Map, count: int, seed: int, shortest: float = 2.0) -> list[Trip]:
-    """Draw pairs of poses, at least `shortest` apart, that a disc 1 m wide can travel between."""
-    field = ClearanceField(world, PASSAGE)
-    islands = label(field.values >= PASSAGE / 2)[0]
-    free, random = np.argwhere(islands), np.random.default_rng(seed)
+def room_for(robot: Robot) -> tuple[float, float]:
+    """Return the width of a passage that suits a body, and the clearance of a trip's ends."""
+    diagonal = math.hypot(*np.ptp(robot.footprint, axis=0))
+    steering = robot.min_turning_radius / 2
+    passage = max(_LEAST_PASSAGE, diagonal + _PASSAGE_SPARE + steering)
+    return passage, max(passage / 2, robot.reach() + _END_SPARE + steering)
+
+
+def random_trips(
+    world: hullnav.Map, count: int, seed: int, shortest: float = 2.0, body: str = "rosbot2r"
+) -> list[Trip]:
+    """Draw pairs of poses, at least `shortest` apart, with the room that suits a body."""
+    passage, at_ends = room_for(load_robot(body))
+    field = ClearanceField(world, 2 * at_ends)
+    islands = label(field.values >= passage / 2)[0]
+    free, random = np.argwhere(field.values >= at_ends), np.random.default_rng(seed)
     trips: list[Trip] = []
     for _ in range(1000 * count):
         ends = free[random.integers(len(free), size=2)]
@@ -66,7 +80,7 @@ def random_trips(world: hullnav.Map, count: int, seed: int, shortest: float = 2.
             trips.append(((x0, y0, yaw0), (x1, y1, yaw1)))
         if len(trips) == count:
             return trips
-    raise hullnav.InputError(f"the map has too few trips of {shortest} m with a passage 1 m wide")
+    raise hullnav.InputError(f"the map has too few trips of {shortest} m that suit the {body}")
 
 
 class ShortestPaths:

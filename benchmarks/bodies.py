@@ -1,0 +1,84 @@
+"""What each body can do in tight places, with the simulator's default imperfections."""
+
+import math
+
+import numpy as np
+
+import hullnav
+from benchmarks.outcome import Outcome, count, failures, gain_share, travel, values
+from benchmarks.robots import BODIES, default_model
+from benchmarks.runner import Settings, in_parallel, table
+from benchmarks.scenes import door_scene, least_accepted
+from benchmarks.scenes import manoeuvres as manoeuvre_scenes
+
+_ODD_ANGLES = (0.3, 0.785, 2.0)
+_DOORS = {
+    "Square": [(0.0, False)],
+    "Turned": [(angle, False) for angle in _ODD_ANGLES],
+    "Turned, on a grid": [(angle, True) for angle in _ODD_ANGLES],
+}
+_MOST_SPARE = 0.64
+_SAFETY = ("arrived", "contact", "left_set")
+
+
+def doors(settings: Settings) -> str:
+    """Find each body's narrowest door, and drive through it."""
+    kinds = list(_DOORS)[: settings.count(len(_DOORS), 1)]
+    jobs = [(body, kind) for body in BODIES for kind in kinds]
+    found = dict(zip(jobs, in_parallel("doors", _door_trips, jobs, settings.workers), strict=True))
+    rows, everything = [], []
+    for body in BODIES:
+        outcomes = [outcome for kind in kinds for outcome in found[body, kind]]
+        spares = [f"{values(found[body, kind], 'spare').max():.2f} m" for kind in kinds]
+        counts = [count(outcomes, name) for name in _SAFETY]
+        closest = f"{values(outcomes, 'clearance').min():.3f} m"
+        rows.append((f"`{body}`", *spares, len(outcomes), *counts, closest))
+        everything += outcomes
+    headings = ("Body", *kinds, "Trips", "Arrived", "Contacts", "Set exits", "Closest")
+    return table(headings, rows) + failures(everything)
+
+
+def manoeuvres(settings: Settings) -> str:
+    """Drive the cart round a corner and through a bay, and the car to goals with headings."""
+    jobs = list(manoeuvre_scenes())[:: settings.count(1, 2)]
+    outcomes = in_parallel("manoeuvres", _manoeuvre, jobs, settings.workers)
+    rows = [
+        (
+            f"`{body}`",
+            words,
+            *("yes" if getattr(outcome, name) else "no" for name in _SAFETY),
+            f"{outcome.duration:.1f} s",
+            f"{outcome.extra.get('reversed', math.nan):.1f} m",
+            f"{outcome.clearance:.2f} m",
+            gain_share([outcome]),
+        )
+        for (body, words), outcome in zip(jobs, outcomes, strict=True)
+    ]
+    safety = ("Arrived", "Contact", "Set exit")
+    headings = ("Body", "Trip", *safety, "Time", "In reverse", "Closest", "By the gain")
+    return table(headings, rows) + failures(outcomes)
+
+
+def _door_trips(job: tuple[str, str]) -> list[Outcome]:
+    body, kind = job
+    return [_narrowest_door(default_model(body), *variant) for variant in _DOORS[kind]]
+
+
+def _narrowest_door(model: hullnav.Model, angle: float, on_grid: bool) -> Outcome:
+    width = float(np.ptp(np.array(model.robot.footprint)[:, 1]))
+
+    def plan(spare: float) -> hullnav.Plan:
+        world, start, goal = door_scene(width + spare, angle, on_grid)
+        return hullnav.Planner(model, world).plan(start, goal)
+
+    spare = least_accepted(plan, 0.0, _MOST_SPARE)
+    world, start, goal = door_scene(width + spare, angle, on_grid)
+    outcome = travel(hullnav.Planner(model, world), start, goal, hullnav.SimulatorSettings())
+    outcome.extra["spare"] = spare
+    return outcome
+
+
+def _manoeuvre(job: tuple[str, str]) -> Outcome:
+    world, start, goal = manoeuvre_scenes()[job]
+    planner = hullnav.Planner(default_model(job[0]), world)
+    return travel(planner, start, goal, hullnav.SimulatorSettings())
