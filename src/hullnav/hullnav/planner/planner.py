@@ -7,20 +7,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
 from hullnav.arrays import Pose
 from hullnav.errors import InputError, NoPlanError, NotCertifiableError, SolverError
-from hullnav.maps.box import Box
 from hullnav.maps.map import Map
 from hullnav.model.model import Model
 from hullnav.plan.lane_plan import LanePlan, check_legs
 from hullnav.plan.plan import METHODS, Chain, Goal, Plan, as_goal, as_start
 from hullnav.plan.verification import verify_geometry
-from hullnav.planner.cells.search import GuidedSearch
+from hullnav.planner.cells.search import CellSearch
 from hullnav.planner.lanes.needs import Needs
 from hullnav.planner.lanes.search import LaneSearch
-from hullnav.planner.routes.window import cropped, is_wide, windows
+from hullnav.planner.routes.window import Windows
 from hullnav.sets.catalogue import Catalogue
 from hullnav.sets.tiers import solve_tiers
 
@@ -39,7 +36,8 @@ class Planner:
         world.check_height(model.robot.height)
         self.model, self.world, self._cache_folder = model, world, cache_folder
         self._catalogue = Catalogue(model, cache_folder)
-        self._prepared: tuple[Box, GuidedSearch | LaneSearch] | None = None
+        self._lanes = Windows(world, lambda part: LaneSearch(self._needs, world, part))
+        self._cells = Windows(world, lambda part: CellSearch(self._catalogue, part))
 
     @cached_property
     def _needs(self) -> Needs:
@@ -47,10 +45,9 @@ class Planner:
 
     def prepare(self) -> None:
         """Do now the work that the first guided plan would otherwise do."""
-        if not is_wide(self.world):
-            self._guided(self.world.area)
-        elif self.model.lanes:
+        if self.model.lanes:
             _ = self._needs
+        (self._lanes if self.model.lanes else self._cells).prepare()
 
     def plan(
         self,
@@ -70,8 +67,8 @@ class Planner:
         Args:
             start: x, y and yaw of the robot's centre, at rest.
             goal: x and y, and yaw if the final heading matters.
-            method: "guided", which lays lanes if the model has them, or one of the paper's
-                planners of cells: "hull", "overlap" or "containment".
+            method: "guided", which lays lanes, and cells where it finds no lanes; or one of the
+                paper's planners of cells: "hull", "overlap" or "containment".
             seed: For the paper's methods, which sample.
             frame: The name of the map's frame, stored for the tracker's host to check.
             goal_bias: The share of samples drawn at the goal.
@@ -122,38 +119,39 @@ class Planner:
     def _guided_plan(
         self, start: Pose, goal: Goal, frame: str, on_cell: Callable[[int], None]
     ) -> Plan:
-        """Search ever larger windows, since the way may lie outside a small one."""
-        *smaller, whole = windows(self.world, np.array([start[:2], goal[:2]]))
+        if not self.model.lanes:
+            return self._cell_plan(start, goal, frame, on_cell)
+        try:
+            return self._lane_plan(start, goal, frame, on_cell)
+        except (NoPlanError, NotCertifiableError) as error:
+            cancelled = isinstance(error, NoPlanError) and error.kind == "cancelled"
+            if cancelled or not self.model.has_cells:
+                raise
+            refusal = error
+        try:
+            return self._cell_plan(start, goal, frame, on_cell)
+        except NoPlanError as error:
+            # Lanes need the less room, so their refusal says what is really lacking.
+            if error.kind == "cancelled" or not isinstance(refusal, NoPlanError):
+                raise
+        raise refusal
 
-        def within(window: Box) -> Plan:
-            search = self._guided(window)
-            if isinstance(search, GuidedSearch):
-                return self._plan_of(
-                    search.chain(start, goal, on_cell), frame, start, goal, "guided"
-                )
-            # The search has checked this funnel on the whole map, and its tiers were checked.
-            funnel, samples = search.funnel(start, goal, on_cell)
-            check_legs(self.model, funnel.runs[0].entry, list(funnel.track.legs))
-            on_cell(len(funnel.track.legs))
-            return LanePlan.of(funnel, self.world, frame, start, goal, samples)
+    def _lane_plan(
+        self, start: Pose, goal: Goal, frame: str, on_cell: Callable[[int], None]
+    ) -> Plan:
+        funnel, samples = self._lanes.search(
+            start, goal, lambda search: search.funnel(start, goal, on_cell)
+        )
+        # The search has checked this funnel on the whole map, and its tiers were checked.
+        check_legs(self.model, funnel.runs[0].entry, list(funnel.track.legs))
+        on_cell(len(funnel.track.legs))
+        return LanePlan.of(funnel, self.world, frame, start, goal, samples)
 
-        for window in smaller:
-            try:
-                return within(window)
-            except NoPlanError as error:
-                if error.kind not in ("no_route", "too_narrow"):
-                    raise
-        return within(whole)
-
-    def _guided(self, window: Box) -> GuidedSearch | LaneSearch:
-        if self._prepared is None or self._prepared[0] != window:
-            self._prepared = None  # Two windows at once would double the memory.
-            part = cropped(self.world, window)
-            if self.model.lanes:
-                self._prepared = window, LaneSearch(self._needs, self.world, part)
-            else:
-                self._prepared = window, GuidedSearch(self._catalogue, part)
-        return self._prepared[1]
+    def _cell_plan(
+        self, start: Pose, goal: Goal, frame: str, on_cell: Callable[[int], None]
+    ) -> Plan:
+        chain = self._cells.search(start, goal, lambda search: search.chain(start, goal, on_cell))
+        return self._plan_of(chain, frame, start, goal, "guided")
 
     def _plan_of(self, chain: Chain, frame: str, start: Pose, goal: Goal, method: str) -> Plan:
         parts = (chain.cells, chain.route, chain.handovers, chain.samples)

@@ -1,4 +1,4 @@
-"""The guided planner for one model and one map."""
+"""The guided planner of cells, for one model and one map."""
 
 import math
 from collections.abc import Callable
@@ -38,7 +38,7 @@ _DETOURS = 4
 _KEPT_POINTS = 4
 
 
-class GuidedSearch:
+class CellSearch:
     """Prepares a map once, and then plans on it deterministically."""
 
     def __init__(self, catalogue: Catalogue, world: Map) -> None:

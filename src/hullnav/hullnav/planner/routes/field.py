@@ -19,6 +19,7 @@ OUTLINE_ERROR = 0.004
 _OUTLINE_SPACING = 0.03
 # (lattice spacing in metres, most points for which it is afforded)
 _SPACINGS = ((0.026, 2e6), (0.051, 2.5e7))
+_MOST_PIXELS = 4.5e7
 _TILE = 1024
 
 Lattice = NDArray[np.float32]
@@ -85,6 +86,9 @@ class ClearanceField:
 
     def _add_grid(self, grid: Grid) -> Array:
         """Fill the lattice with pixel corners, whose nearest blocked point is a corner too."""
+        if grid.blocked.size > _MOST_PIXELS:
+            grid = _coarser(grid, math.ceil(math.sqrt(grid.blocked.size / _MOST_PIXELS)))
+            self.spacing = max(self.spacing, grid.resolution)
         split = math.ceil(grid.resolution / self.spacing)
         self.spacing = grid.resolution / split
         pixels = np.pad(grid.blocked.repeat(split, 0).repeat(split, 1), 1, constant_values=True)
@@ -128,6 +132,15 @@ class ClearanceField:
             squared = np.minimum(squared, (dx - along * edge[0]) ** 2 + (dy - along * edge[1]) ** 2)
             inside &= edge[0] * dy >= edge[1] * dx
         window[:] = np.clip(np.where(inside, 0.0, np.sqrt(squared) - obstacle.radius), 0.0, window)
+
+
+def _coarser(grid: Grid, merged: int) -> Grid:
+    """Return a grid whose pixels are `merged` wide, and blocked if any of their parts is."""
+    blocked = grid.blocked
+    for _ in range(2):
+        whole = len(blocked) // merged * merged
+        blocked = blocked[:whole].reshape(-1, merged, blocked.shape[1]).any(axis=1).T
+    return Grid(blocked, merged * grid.resolution, grid.origin)
 
 
 def _outline(obstacle: Obstacle) -> Array:

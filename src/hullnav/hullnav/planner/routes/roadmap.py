@@ -19,7 +19,8 @@ from hullnav.arrays import Array
 from hullnav.planner.routes.field import ClearanceField
 
 _NEIGHBOURS = ((0, 1), (1, 0), (1, 1), (1, -1))
-_EDGE_PROBES = (0.25, 0.5, 0.75)
+_LEAST_PROBES = 3
+_MOST_NODES = 2.5e6
 _ENTRY_BLOCKS = 4
 _DETOUR_RADIUS = 0.3
 _BAND_NODES = 30_000
@@ -56,7 +57,11 @@ class Roadmap:
         block: float = 0.0,
     ) -> None:
         self._field, self._least = field, least
-        self._block = max(1, round((block or 0.55 * least) / field.spacing))
+        wanted = max(1, round((block or 0.55 * least) / field.spacing))
+        self._block = max(wanted, math.ceil(math.sqrt(field.values.size / _MOST_NODES)))
+        # Blocks that are widened to save memory have longer edges, which must not jump a wall.
+        probes = (_LEAST_PROBES + 1) * math.ceil(self._block / wanted) - 1
+        self._probes = (np.arange(1, probes + 1) / (probes + 1)).tolist()
         self._shape = tuple(math.ceil(side / self._block) for side in field.values.shape)
         self._rows, self._columns = self._clearest_points()
         self._clearances = field.values[self._rows, self._columns]
@@ -100,7 +105,7 @@ class Roadmap:
     @property
     def _gap(self) -> float:
         """Below this clearance an edge could cross a thin wall between two of its probes."""
-        return (0.36 * self._block + 0.75) * self._field.spacing
+        return (1.44 * self._block * self._probes[0] + 0.75) * self._field.spacing
 
     @cached_property
     def _widest_ways(self) -> csr_matrix:
@@ -167,7 +172,7 @@ class Roadmap:
             tightest = np.minimum(clearances[tails], clearances[heads])
             near = np.flatnonzero(tightest < self._field.cap)
             ends = [(axis[tails[near]], axis[heads[near]]) for axis in axes]
-            for share in _EDGE_PROBES:
+            for share in self._probes:
                 rows, columns = (np.rint(a + share * (b - a)).astype(np.intp) for a, b in ends)
                 tightest[near] = np.minimum(tightest[near], self._field.values[rows, columns])
             kept = tightest >= least
