@@ -15,6 +15,7 @@ from scipy.special import expit
 
 from hullnav.arrays import Array, Points
 from hullnav.planner.lanes.needs import Needs
+from hullnav.planner.lanes.strokes import End, length_of
 from hullnav.planner.routes.field import ClearanceField
 
 _SPACINGS = (0.05, 0.1)
@@ -30,20 +31,6 @@ _LINGERING = 0.6
 _BLUR = 0.003
 _PROBE = 0.015
 _QUADRANTS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
-
-
-class End(NamedTuple):
-    """Where a path begins or ends.
-
-    Attributes:
-        place: Of the point at `lever`.
-        heading: Of the body, or None if any will do.
-        lever: A point in the axle's frame.
-    """
-
-    place: complex
-    heading: float | None = None
-    lever: complex = 0j
 
 
 class Curve(NamedTuple):
@@ -83,7 +70,7 @@ class Band:
             ends: What is fixed.
             sharpest: The most curvature.
         """
-        length = float(np.abs(np.diff(line)).sum())
+        length = length_of(line)
         cramped = np.mean(self._field.under(line) < self._needs.reach + 0.15) > 0.3
         spacing = _SPACINGS[0] if length < 4 or (cramped and length < 20) else _SPACINGS[1]
         knots = _respaced(line, spacing, direction, ends, rough=True)

@@ -14,19 +14,29 @@ from hullnav.maps.edges import Outline
 from hullnav.maps.map import Map
 from hullnav.plan.funnel import Funnel
 from hullnav.plan.plan import Goal
-from hullnav.planner.lanes.ends import leads_off_a_wall
 from hullnav.planner.lanes.gaiting import Misfit, Site
+from hullnav.planner.lanes.leads import leads_off_a_wall
 from hullnav.planner.lanes.needs import Needs
 from hullnav.planner.lanes.refusals import Refusals
-from hullnav.planner.lanes.trip import Trip
+from hullnav.planner.lanes.strokes import STEP
+from hullnav.planner.lanes.trip import Effort, Trip
 from hullnav.planner.routes.field import ClearanceField
 from hullnav.planner.routes.roadmap import Roadmap
 from hullnav.planner.routes.smoothing import straighten
+from hullnav.sets.lane import Leg
 
 _ROUTES = 4
-_NEAR_START = 2.5
+_SHORT_TRIP, _NEAR_START = 1.0, 2.5
 _SHORTEST_DETOUR = 15
 """Points of a route. A shorter one has no other way round."""
+
+_FIELD_RANGE = 1.0
+"""Metres beyond the robot's reach at which obstacles still matter."""
+
+_MOST_LATTICE_MISS = 0.03
+"""Metres by which the field's points may miss the middle of a passage."""
+
+_BLOCK = 0.18
 
 
 class LaneSearch:
@@ -39,49 +49,57 @@ class LaneSearch:
     """
 
     def __init__(self, needs: Needs, world: Map, window: Map) -> None:
-
-        self._field = ClearanceField(window, needs.reach + 1.0)
+        self._field = ClearanceField(window, needs.reach + _FIELD_RANGE)
         self._site = Site(needs, self._field, world, Outline(world))
         self._tight = needs.half_width + float(needs.margins(-1, 0.0).min())
         self._open = needs.open
-        self._least = self._tight - 0.6 * min(self._field.spacing, 0.05)
-        block = min(max(0.55 * self._least, 0.18), 1.5 * self._least)
+        self._least = self._tight - min(0.6 * self._field.spacing, _MOST_LATTICE_MISS)
+        block = min(max(0.55 * self._least, _BLOCK), 1.5 * self._least)
         self._roadmap = Roadmap(self._field, self._least, self._slowness, block)
         self._refusals = Refusals(needs, self._field, self._roadmap)
 
     def funnel(self, start: Pose, goal: Goal, on_try: Callable[[int], None]) -> tuple[Funnel, int]:
         """Return a funnel that is clear of the map and the shapes tried, or raise `NoPlanError`."""
         self._refusals.require_room(start, goal)
-        # A robot that is hard by a wall may be at its goal already, or be better off without a lead.
-        leads = leads_off_a_wall(self._site, start, goal)
-        if math.dist(start[:2], goal[:2]) < 1.0 or not leads:
-            leads = [[], *leads]
+        effort = Effort(on_try)
         misfits: list[Misfit] = []
-        for lead in leads:
-            trip, misfits = Trip(self._site, start, lead, goal, on_try), []
-            source, sink = np.array(trip.origin[:2]), _pair(trip.target.place)
-            for _ in range(_ROUTES):
-                if (
-                    route := self._route(source, sink, [_pair(each.place) for each in misfits])
-                ) is None:
-                    break
-                if isinstance(found := trip.along(route), Funnel):
-                    return found, trip.tries
-                misfits.append(found)
-                if self._refusals.end_at_fault(found, start, goal) or len(route) < _SHORTEST_DETOUR:
-                    break
+        for lead in self._leads(start, goal):
+            found = self._by_any_route(Trip(self._site, start, lead, goal, effort), start, goal)
+            if isinstance(found, Funnel):
+                return found, effort.shapes
+            misfits = found
             if not misfits or abs(misfits[0].place - complex(*start[:2])) > _NEAR_START:
                 break
         raise self._refusals.explain(start, goal, misfits)
 
+    def _leads(self, start: Pose, goal: Goal) -> list[list[Leg]]:
+        """Return the ways to begin. Close to its goal, a robot may do better to stay by a wall."""
+        leads = leads_off_a_wall(self._site, start, goal)
+        return [[], *leads] if math.dist(start[:2], goal[:2]) < _SHORT_TRIP or not leads else leads
+
+    def _by_any_route(self, trip: Trip, start: Pose, goal: Goal) -> Funnel | list[Misfit]:
+        """Try routes that keep off the places where earlier ones failed."""
+        source, sink = np.array(trip.origin[:2]), _pair(trip.target.place)
+        misfits: list[Misfit] = []
+        for _ in range(_ROUTES):
+            route = self._route(source, sink, [_pair(each.place) for each in misfits])
+            if route is None:
+                break
+            if isinstance(found := trip.along(route), Funnel):
+                return found
+            misfits.append(found)
+            if self._refusals.end_at_fault(found, start, goal) or len(route) < _SHORTEST_DETOUR:
+                break
+        return misfits
+
     def _route(self, source: Array, sink: Array, avoided: list[Array]) -> Points | None:
-        direct = np.linspace(source, sink, int(math.dist(source, sink) / 0.1) + 3)
-        clearances = self._field.at(direct)
+        line = np.linspace(source, sink, int(math.dist(source, sink) / STEP) + 3)
+        clearances = self._field.at(line)
         if avoided or clearances.min() < min(self._open, *clearances[[0, -1]]) - 1e-3:
             if (rough := self._roadmap.route(source, sink, avoided)) is None:
                 return None
-            direct = straighten(rough, self._field, self._least, self._slowness)
-        return np.asarray(direct @ (1, 1j))
+            line = straighten(rough, self._field, self._least, self._slowness)
+        return np.asarray(line @ (1, 1j))
 
     def _slowness(self, clearance: Array) -> Array:
         """A robot slows down where it could not turn, and crawls where it only just fits."""

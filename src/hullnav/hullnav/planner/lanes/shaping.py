@@ -4,17 +4,19 @@ import math
 
 import numpy as np
 
-from hullnav.arrays import Array, Pose, wrap_angle
+from hullnav.arrays import Array, Points, Pose, wrap_angle
 from hullnav.plan.track import follow_arcs
-from hullnav.planner.lanes.band import Band, Curve, End
-from hullnav.planner.lanes.lattice import Stroke
+from hullnav.planner.lanes.band import Band, Curve
 from hullnav.planner.lanes.needs import Needs
+from hullnav.planner.lanes.strokes import NO_SPIN_WITHIN, End, Stroke
 from hullnav.planner.routes.field import ClearanceField
 from hullnav.sets.lane import LONGEST_ARC, SHARPEST_ARC, Lane, Leg, Spin
 
 _NO_TURN = 0.02
-NO_SPIN_WITHIN = 0.11
-"""rad: half the lattice's step. A stroke bends by this rather than stop for a spin."""
+_SPIN_PROBE = 0.1
+"""rad between the headings at which a spin's room is looked up."""
+
+_ROOMY, _WORTH_THE_LONG_WAY = 0.01, 0.005
 
 
 class Shaper:
@@ -22,58 +24,64 @@ class Shaper:
 
     def __init__(self, needs: Needs, field: ClearanceField) -> None:
         self._needs, self._field, self._band = needs, field, Band(needs, field)
+        self._spins = needs.model.envelope.spins
 
     def legs(self, start: Pose, strokes: list[Stroke], goal: End, sharpest: float) -> list[Leg]:
         """Return legs from a pose of the axle to a goal. A heading of NaN is free, with a spin."""
         legs: list[Leg] = []
-        pose, spins = start, self._needs.model.envelope.spins
-        for number, (direction, line, (first, last)) in enumerate(strokes):
-            begin = End(complex(*pose[:2]), None if math.isnan(first) else first)
-            if not spins or abs(wrap_angle(first - pose[2])) <= NO_SPIN_WITHIN:
-                begin = begin._replace(heading=pose[2])
-            end = End(complex(line[-1]), None if math.isnan(last) else last)
-            if number == len(strokes) - 1:
-                turn = 0.0 if goal.heading is None else abs(wrap_angle(last - goal.heading))
-                end = (
-                    goal if not spins or turn <= NO_SPIN_WITHIN else end._replace(place=goal.place)
-                )
-            # The ends are a little off the lattice, and the line follows them.
-            shares = np.linspace(0, 1, len(line))
-            line = line + (begin.place - line[0]) * (1 - shares) ** 3
-            line = line + (end.place - line[-1]) * shares**3 * (not end.lever)
-            curve = self._band.shape(line, direction, (begin, end), sharpest)
+        pose = start
+        for number, stroke in enumerate(strokes, start=1):
+            begin = self._beginning(stroke, pose)
+            end = self._ending(stroke, goal if number == len(strokes) else None)
+            line = _stretched(stroke.line, begin, end)
+            curve = self._band.shape(line, stroke.direction, (begin, end), sharpest)
             if begin.heading != pose[2]:
                 pose = self._add_spin(legs, pose, curve.heading)
             legs.append(lane := self.lane(curve))
-            places, headings = follow_arcs(pose, direction * lane.lengths, lane.turns)
+            places, headings = follow_arcs(pose, lane.direction * lane.lengths, lane.turns)
             pose = (places[-1].real, places[-1].imag, float(headings[-1]))
-        if (
-            goal.heading is not None
-            and abs(wrap_angle(goal.heading - pose[2])) > _NO_TURN
-            and spins
-        ):
-            self._add_spin(legs, pose, goal.heading)
+        wanted = pose[2] if goal.heading is None else goal.heading
+        if self._spins and abs(wrap_angle(wanted - pose[2])) > _NO_TURN:
+            self._add_spin(legs, pose, wanted)
         return legs
+
+    def _beginning(self, stroke: Stroke, pose: Pose) -> End:
+        place, heading = complex(*pose[:2]), stroke.headings[0]
+        if self._bends_to(heading, pose[2]):
+            return End(place, pose[2])
+        return End(place, None if math.isnan(heading) else heading)
+
+    def _ending(self, stroke: Stroke, goal: End | None) -> End:
+        """Return where a stroke ends; `goal` is given for the last."""
+        heading = stroke.headings[1]
+        if goal is not None and (goal.heading is None or self._bends_to(heading, goal.heading)):
+            return goal
+        place = complex(stroke.line[-1]) if goal is None else goal.place
+        return End(place, None if math.isnan(heading) else heading)
+
+    def _bends_to(self, heading: float, wanted: float) -> bool:
+        """Tell whether a stroke takes on a heading itself, with no spin."""
+        return not self._spins or abs(wrap_angle(heading - wanted)) <= NO_SPIN_WITHIN
 
     def spin(self, place: complex, first: float, last: float) -> tuple[float, float]:
         """Return the angle from one heading to another, and the room that turning it leaves."""
         needs, short = self._needs, wrap_angle(last - first)
-        if not needs.model.envelope.spins:
+        if not self._spins:
             return short, -math.inf
 
         def room(angle: float) -> float:
-            turns = np.linspace(0, angle, int(abs(angle) / 0.1) + 2)
+            turns = np.linspace(0, angle, int(abs(angle) / _SPIN_PROBE) + 2)
             places = np.full(len(turns), place)
             clearances = needs.clearances(self._field, places, np.exp(1j * (first + turns)))
-            return (
-                float((clearances.min(axis=1) - needs.wander * abs(turns)).min())
-                - needs.spin_margin
-            )
+            left = clearances.min(axis=1) - needs.wander * abs(turns)
+            return float(left.min()) - needs.spin_margin
 
-        if (near := room(short)) > 0.01:
+        if (near := room(short)) > _ROOMY:
             return short, near
         long = short - math.copysign(math.tau, short)
-        return (long, far) if (far := room(long)) > max(near + 0.005, 0.0) else (short, near)
+        if (far := room(long)) > max(near + _WORTH_THE_LONG_WAY, 0.0):
+            return long, far
+        return short, near
 
     def _add_spin(self, legs: list[Leg], pose: Pose, heading: float) -> Pose:
         angle = self.spin(complex(*pose[:2]), pose[2], heading)[0]
@@ -87,3 +95,10 @@ class Shaper:
         lengths, turns = (np.repeat(each / parts, parts) for each in (curve.lengths, curve.turns))
         tier, speed = self._needs.gaits[0]
         return Lane(curve.direction, lengths.clip(2e-4), turns, speed, tier)
+
+
+def _stretched(line: Points, begin: End, end: End) -> Points:
+    """Return a line that follows its ends, which lie a little off the lattice."""
+    shares = np.linspace(0, 1, len(line))
+    line = line + (begin.place - line[0]) * (1 - shares) ** 3
+    return line if end.lever else line + (end.place - line[-1]) * shares**3
