@@ -15,6 +15,7 @@ from hullnav.sets.cache import DiskCache, default_cache_folder
 from hullnav.sets.lane import MAX_HEADING_ERROR, Tier, lane_problem
 
 _SPEED_RATIO = 2.2
+_SECOND_CHANCE = 0.7
 _SLOWEST = 0.28
 """m/s. Below about this the tube no longer depends on the speed."""
 
@@ -38,26 +39,36 @@ def solve_tiers(model: Model, cache_folder: str | Path | None = None) -> list[Ti
         NotCertifiableError: There is none.
     """
     disk = DiskCache(model, Path(cache_folder or default_cache_folder()))
-    speeds = [model.envelope.speed]
-    while speeds[-1] / _SPEED_RATIO >= _SLOWEST or (
-        len(speeds) == 1 and speeds[0] > 1.5 * _SLOWEST
-    ):
-        speeds.append(max(speeds[-1] / _SPEED_RATIO, _SLOWEST))
-    tiers, failures = [], []
-    for number, speed in enumerate(speeds):
-        step, slip, drift = _design(model, speed)
-        problem = lane_problem(model, step, slip, drift)
-        try:
-            if (certificate := disk.read(f"lane-{number}", problem)) is None:
-                certificate = _solve(model, speed, problem)
-                disk.write(f"lane-{number}", certificate)
-            tiers.append(Tier(step, slip, drift, certificate))
-        except NotCertifiableError as error:
-            failures.append(error)
+    tiers: list[Tier] = []
+    failures = []
+    for number, speed in enumerate(_speeds(model.envelope.speed)):
+        # A base that cannot be steered at its top speed may be at one just below.
+        for name, share in ((f"lane-{number}", 1.0), (f"lane-{number}-slower", _SECOND_CHANCE)):
+            try:
+                tiers.append(_tier(model, share * speed, disk, name))
+                break
+            except NotCertifiableError as error:
+                failures.append(error)
     if not tiers:
         kind = SolverError if isinstance(failures[-1], SolverError) else NotCertifiableError
         raise kind(f"No lane can be certified for this model. {failures[-1]}")
     return tiers
+
+
+def _speeds(top: float) -> list[float]:
+    speeds = [top, max(top / _SPEED_RATIO, _SLOWEST)] if top > 1.5 * _SLOWEST else [top]
+    while speeds[-1] / _SPEED_RATIO >= _SLOWEST:
+        speeds.append(speeds[-1] / _SPEED_RATIO)
+    return speeds
+
+
+def _tier(model: Model, speed: float, disk: DiskCache, name: str) -> Tier:
+    step, slip, drift = _design(model, speed)
+    problem = lane_problem(model, step, slip, drift)
+    if (certificate := disk.read(name, problem)) is None:
+        certificate = _solve(model, speed, problem)
+        disk.write(name, certificate)
+    return Tier(step, slip, drift, certificate)
 
 
 def _design(model: Model, speed: float) -> tuple[float, float, float]:

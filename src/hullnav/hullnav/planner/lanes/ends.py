@@ -88,6 +88,7 @@ def _by_an_arc(site: Site, line: Points, way: float, radius: float) -> Points | 
         return None
     before = float(site.field.under(line[: join + 1]).min())
     least = max(min(site.needs.open, before - 0.01), site.needs.reach + _ARC_SPARE)
+    least = min(least, float(site.field.under(line[:1])[0]) - 0.01)
     options = (_arc_and_tangent(line[0], way, side * radius, line[join]) for side in (1, -1))
     for angle, points in sorted(filter(None, options), key=lambda option: option[0]):
         if angle < _LONGEST_ARC and site.field.under(points).min() >= least:

@@ -1,13 +1,11 @@
 """From a shape to a certified funnel: as fast as each place allows."""
 
-from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hullnav.arrays import Array, Pose, window_max
+from hullnav.arrays import Array, Mask, Pose, window_max
 from hullnav.maps.edges import Outline
 from hullnav.maps.map import Map
 from hullnav.plan.funnel import Funnel, Spread
@@ -15,11 +13,12 @@ from hullnav.plan.pacing import LATE_TICK
 from hullnav.plan.sweep import Sweep
 from hullnav.plan.track import Track
 from hullnav.planner.lanes.band import lingering
+from hullnav.planner.lanes.gaits import Numbers
 from hullnav.planner.lanes.needs import Needs
 from hullnav.planner.routes.field import ClearanceField
-from hullnav.sets.lane import Lane, Leg, Spin
+from hullnav.sets.lane import Leg, Spin
 
-_STARTS = (
+_OPENINGS = (
     (Spread(0.01, 0.015), 1.0),
     (Spread(0.001, 0.001), 1.0),
     (Spread(0.001, 0.001), 0.4),
@@ -28,14 +27,22 @@ _STARTS = (
 """How far off the robot may start, and the share of its pose tolerance while it gets clear."""
 
 _GETTING_CLEAR = 1.5
-_LONGEST_LANE = 3.0
-_SHORTEST_SPURT = 0.8
 _TIER_LEAD = 1.2
 """Metres that the tube takes to narrow after a change of tier."""
 
-_MOST_TRIES = 24
+_MOST_TRIES, _PATIENT_TRIES = 24, 7
+_FAR_TOO_SMALL = -0.03
+"""A gap that one gait less will not close."""
 
-Gaits = NDArray[np.intp]
+_BESIDE, _WELL_BESIDE = 0.1, 0.3
+"""Metres past a tight place at which the robot is still slow."""
+
+_LOOKS_BACK = (1.0, 2.5, 8.0)
+_GUESS_SPARE = 0.004
+_SPIN_ARC = 0.1
+"""Metres over which a spin's station counts as a bend."""
+
+_SLOWEST_SPIN, _MOST_OVERRUN = 0.2, 0.45
 
 
 class Site(NamedTuple):
@@ -63,115 +70,113 @@ class Misfit(NamedTuple):
 
 def fit_gaits(site: Site, start: Pose, shape: list[Leg]) -> Funnel | Misfit:
     """Guess a gait for each station, then slow down wherever the exact check fails."""
-    needs, field, world, outline = site
-    track = Track.of(needs.model.axle.from_body(start), shape)
-    travel, slowest = track.travel, len(needs.gaits) - 1
-    gaits, opening = _guess(needs, field, track), 0
-    lead = needs.model.lanes.memory + 0.1 if needs.model.lanes else 0.0
-    # A spin slows down for its own sake, not because a lane beside it does.
-    spinning, own = track.directions == 0, np.zeros_like(gaits)
-    widenings = iter((1.0, 2.5, 8.0))
+    track = Track.of(site.needs.model.axle.from_body(start), shape)
+    choice = _Choice(site.needs, track, _guess(site.needs, site.field, track))
     for attempt in range(_MOST_TRIES):
-        entry, tolerance = _STARTS[opening]
-        tolerances = np.where(travel[:-1] < _GETTING_CLEAR, tolerance, 1.0)
-        funnel = Funnel(
-            needs.model,
-            start,
-            entry,
-            _legs(needs, track, np.where(spinning, own, gaits), tolerances),
-        )
-        gaps = Sweep(funnel).gaps(world, outline)
+        funnel = choice.funnel(start)
+        gaps = Sweep(funnel).gaps(site.world, site.outline)
         failing = (funnel.faults > 0) | ~(gaps > 0)
         if not failing.any():
             return funnel
-        early = failing & (travel[:-1] < _GETTING_CLEAR)
-        if (
-            early.any()
-            and opening < len(_STARTS) - 1
-            and (not opening or np.where(spinning, own, gaits)[early].min() == slowest)
-        ):
-            opening += 1
-            continue
-        # A gap that is far too small will not be closed by one gait less.
-        now = np.where(spinning, own, gaits)
-        wanted = np.minimum(failing * (now + 1 + (gaps < -0.03) + (attempt > 6)), slowest)
-        wanted = np.maximum(wanted, _next_tier(needs)[gaits] * (funnel.faults > 0))
-        slower = _settled(needs, np.maximum(gaits, window_max(wanted, travel, 0.1, lead)), travel)
-        before, own = own, np.maximum(own, wanted * spinning)
-        if np.array_equal(slower, gaits) and np.array_equal(own, before):
-            # What is left is the width that the tube brings along from further back.
-            if (further := next(widenings, None)) is None:
-                break
-            slower = np.maximum(gaits, window_max(wanted, travel, 0.3, lead + further))
-            own = np.maximum(own, window_max(wanted, travel, 0.3, lead).astype(np.intp))
-        gaits = slower.astype(np.intp)
+        steps = failing * (1 + (gaps < _FAR_TOO_SMALL) + (attempt >= _PATIENT_TRIES))
+        mended = choice.widen_entries(funnel) or choice.narrow_opening(failing)
+        if not (mended or choice.slow_down(steps, funnel.faults > 0)):
+            break
     steering = bool(funnel.faults.any())
     worst = int(funnel.faults.argmax() if steering else gaps.argmin())
-    return Misfit(complex(track.places[worst]), max(float(-gaps[worst]), 0.0), steering)
+    return Misfit(complex(track.places[worst]), max(0.0, float(-gaps[worst])), steering)
 
 
-def _guess(needs: Needs, field: ClearanceField, track: Track) -> Gaits:
+class _Choice:
+    """A gait for each station of a track. Each way to mend it tells whether it changed anything."""
+
+    def __init__(self, needs: Needs, track: Track, numbers: Numbers) -> None:
+        self._model, self._gaits, self._lead = needs.model, needs.gaits, needs.memory + _BESIDE
+        self._track, self._travel, self._numbers = track, track.travel, numbers
+        # A spin slows down for its own sake, not because a lane beside it does.
+        self._spinning, self._spin_numbers = track.directions == 0, np.zeros_like(numbers)
+        self._narrowest = np.full_like(numbers, len(needs.gaits.tiers) - 1)
+        self._early, self._opening = self._travel[:-1] < _GETTING_CLEAR, 0
+        self._looks_back = iter(_LOOKS_BACK)
+
+    def funnel(self, start: Pose) -> Funnel:
+        """Return what is proved of the track in these gaits."""
+        entry, tolerance = _OPENINGS[self._opening]
+        numbers, ranks = self._current(), self._ranks()
+        tolerances = np.where(self._early, tolerance, 1.0)
+        legs: list[Leg] = []
+        for leg, ends in zip(self._track.legs, pairwise(self._track.firsts), strict=True):
+            rows = slice(*ends)
+            if isinstance(leg, Spin):
+                legs.append(self._spin(leg.angle, numbers[rows].max(), tolerances[rows].min()))
+            else:
+                legs += self._gaits.cut(leg, numbers[rows], ranks[rows], tolerances[rows])
+        return Funnel(self._model, start, entry, legs)
+
+    def widen_entries(self, funnel: Funnel) -> bool:
+        """Set off in a wider tier wherever a narrow one cannot hold the error that a stop leaves."""
+        ranks, starts, widened = self._ranks(), self._travel[:-1], False
+        for first in (run.rows.start for run in funnel.runs[1:]):
+            if funnel.levels[first] > 1 and ranks[first]:
+                settling = (starts >= starts[first]) & (starts < starts[first] + _TIER_LEAD)
+                self._narrowest[settling], widened = ranks[first] - 1, True
+        return widened
+
+    def narrow_opening(self, failing: Mask) -> bool:
+        """Allow less for the start's error; beyond the first step, only if slowing has failed."""
+        early = self._current()[failing & self._early]
+        if not len(early) or self._opening == len(_OPENINGS) - 1:
+            return False
+        if self._opening and early.min() < self._gaits.slowest:
+            return False
+        self._opening += 1
+        return True
+
+    def slow_down(self, steps: Numbers, faulty: Mask) -> bool:
+        """Go down by so many gaits at each station, and in good time before it."""
+        gaits, old, old_spins = self._gaits, self._numbers, self._spin_numbers
+        wanted = np.minimum((steps > 0) * (self._current() + steps), gaits.slowest)
+        # A fault is little helped by speed alone.
+        wanted = np.maximum(wanted, gaits.next_tier[old] * faulty)
+        self._numbers = gaits.settled(self._spread(old, wanted, _BESIDE, 0.0), self._travel)
+        self._spin_numbers = np.maximum(old_spins, wanted * self._spinning)
+        # What is left is the width that the tube brings along from further back.
+        while np.array_equal(self._numbers, old) and np.array_equal(self._spin_numbers, old_spins):
+            if (further := next(self._looks_back, None)) is None:
+                return False
+            self._numbers = self._spread(old, wanted, _WELL_BESIDE, further)
+            self._spin_numbers = self._spread(old_spins, wanted, _WELL_BESIDE, 0.0)
+        return True
+
+    def _spread(self, numbers: Numbers, wanted: Numbers, after: float, further: float) -> Numbers:
+        around = window_max(wanted, self._travel, after, self._lead + further)
+        return np.asarray(np.maximum(numbers, around), dtype=np.intp)
+
+    def _current(self) -> Numbers:
+        return np.where(self._spinning, self._spin_numbers, self._numbers)
+
+    def _ranks(self) -> Numbers:
+        """A narrower tier begins early, and needs no slower speed than its own while it settles."""
+        ranks = window_max(self._gaits.ranks[self._current()], self._travel, 0.0, _TIER_LEAD)
+        return np.asarray(np.minimum(ranks, self._narrowest), dtype=np.intp)
+
+    def _spin(self, angle: float, number: int, tolerance: float) -> Spin:
+        share = max(self._gaits.all[number].speed / self._gaits.all[0].speed, _SLOWEST_SPIN)
+        rate = share * self._model.envelope.yaw_rate
+        overrun = 0.0 if number else min(LATE_TICK * rate, _MOST_OVERRUN)
+        return Spin(angle, rate, float(tolerance), overrun)
+
+
+def _guess(needs: Needs, field: ClearanceField, track: Track) -> Numbers:
+    """Return the fastest gait whose steady tube fits at each station."""
     travel, places = track.travel, track.places[1:]
-    bends = np.abs(track.turns) / np.where(track.directions == 0, 0.1, track.lengths)
-    felt = window_max(lingering(bends, travel[:-1])[0], travel, 0.0, 0.1)
+    bends = np.abs(track.turns) / np.where(track.directions == 0, _SPIN_ARC, track.lengths)
+    felt = window_max(lingering(bends, travel[:-1])[0], travel, 0.0, _BESIDE)
     tight = field.under(places) - needs.reach < needs.corner_margin(0, felt)
     rows = np.flatnonzero((tight | ~needs.steers(0, felt)) & (track.directions != 0))
     clearances = needs.clearances(field, places[rows], np.exp(1j * track.headings[1:][rows]))
-    gaits = np.zeros(len(places), dtype=np.intp)
-    for gait in range(len(needs.gaits) - 1):
-        fits = (clearances >= needs.margins(gait, felt[rows]) + 0.004).all(axis=1)
-        gaits[rows] += (gaits[rows] == gait) & ~(fits & needs.steers(gait, felt[rows]))
-    memory = needs.model.lanes.memory if needs.model.lanes else 0.0
-    return _settled(needs, window_max(gaits, travel, 0.1, memory + 0.1), travel)
-
-
-def _settled(needs: Needs, gaits: Gaits, travel: Array) -> Gaits:
-    """Leave out short spurts, and change to a narrower tier in good time."""
-    gaits, reach = gaits.astype(np.intp), _SHORTEST_SPURT / 2
-    closed = -window_max(-window_max(gaits, travel, reach, reach), travel, reach, reach)
-    gaits = np.maximum(gaits, closed).astype(np.intp)
-    for number, (faster, slower) in enumerate(pairwise(needs.gaits), start=1):
-        if slower.tier is not faster.tier:
-            behind, ahead = (
-                window_max(gaits >= number, travel, *way) for way in ((2.0, 0), (0, 2.0))
-            )
-            gaits[(behind & ahead) & (gaits < number)] = number
-    return gaits
-
-
-def _legs(needs: Needs, track: Track, gaits: Gaits, tolerances: Array) -> list[Leg]:
-    """Cut the shape's lanes wherever the gait changes."""
-    legs: list[Leg] = []
-    travel, ranks = track.travel, _tier_ranks(needs)
-    # The slowest tier needs no slow speed while it settles, only its own top speed.
-    tiers = window_max(ranks[gaits], travel, 0.0, _TIER_LEAD).astype(np.intp)
-    by_rank = {int(rank): gait.tier for rank, gait in zip(ranks, needs.gaits, strict=True)}
-    for leg, (first, stop) in zip(track.legs, pairwise(track.firsts.tolist()), strict=True):
-        if isinstance(leg, Spin):
-            share = max(needs.gaits[gaits[first:stop].max()].speed / needs.gaits[0].speed, 0.2)
-            rate = share * needs.model.envelope.yaw_rate
-            overrun = min(LATE_TICK * rate, 0.45) if share == 1 else 0.0
-            legs.append(Spin(leg.angle, rate, float(tolerances[first:stop].min()), overrun))
-            continue
-        pieces = np.cumsum(leg.lengths) // _LONGEST_LANE
-        keys = np.column_stack(
-            [gaits[first:stop], tiers[first:stop], tolerances[first:stop], pieces]
-        )
-        cuts = [0, *(np.flatnonzero((keys[1:] != keys[:-1]).any(axis=1)) + 1).tolist(), len(keys)]
-        for begin, end in pairwise(cuts):
-            gait, rank, tolerance, _ = keys[begin].tolist()
-            arcs = {"lengths": leg.lengths[begin:end], "turns": leg.turns[begin:end]}
-            lane: Lane = replace(leg, tier=by_rank[int(rank)], tolerance=tolerance, **arcs)
-            legs.append(replace(lane, top_speed=needs.gaits[int(gait)].speed))
-    return legs
-
-
-def _next_tier(needs: Needs) -> Gaits:
-    """Return, for each gait, the first in a narrower tier: a fault is little helped by speed."""
-    ranks = _tier_ranks(needs)
-    return np.minimum(np.searchsorted(ranks, ranks, side="right"), len(ranks) - 1)
-
-
-def _tier_ranks(needs: Needs) -> Gaits:
-    changes = [slower.tier is not faster.tier for faster, slower in pairwise(needs.gaits)]
-    return np.cumsum([0, *changes])
+    numbers = np.zeros(len(places), dtype=np.intp)
+    for gait in range(needs.gaits.slowest):
+        fits = (clearances >= needs.margins(gait, felt[rows]) + _GUESS_SPARE).all(axis=1)
+        numbers[rows] += (numbers[rows] == gait) & ~(fits & needs.steers(gait, felt[rows]))
+    return needs.gaits.settled(window_max(numbers, travel, _BESIDE, needs.memory + _BESIDE), travel)

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from hullnav.arrays import Array, wrap_angle
 from hullnav.planner.lanes.needs import Needs
-from hullnav.planner.lanes.states import HEADINGS, STEPS, Cells, States
+from hullnav.planner.lanes.states import HEADINGS, STEPS, Cells, Extent, States
 from hullnav.planner.lanes.strokes import Passage, Stroke
 from hullnav.planner.routes.field import ClearanceField
 
@@ -39,7 +39,11 @@ _Edges = tuple[Cells, Cells, Array]
 
 
 def search_lattice(
-    needs: Needs, field: ClearanceField, passage: Passage, width: float, shunned: Sequence[complex]
+    needs: Needs,
+    field: ClearanceField,
+    passage: Passage,
+    extent: Extent,
+    shunned: Sequence[complex],
 ) -> list[Stroke] | None:
     """Return the quickest strokes through a passage, with spins implied between them, or None.
 
@@ -47,10 +51,10 @@ def search_lattice(
         needs: Of the robot.
         field: The map.
         passage: What is wanted.
-        width: How far from its guide to search, m.
+        extent: Of the search.
         shunned: Places where an earlier answer could not be certified.
     """
-    states = States(needs, field, passage, width)
+    states = States(needs, field, passage, extent)
     states.shun(shunned)
     for end, at_rest in zip(passage.ends, passage.resting, strict=True):
         if at_rest:

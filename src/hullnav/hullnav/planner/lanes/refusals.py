@@ -28,13 +28,10 @@ class Refusals:
 
     def require_room(self, start: Pose, goal: Goal) -> None:
         """Raise `NoPlanError` if the robot plainly cannot be certified at either end."""
-        model = self._needs.model
-        at_rest = model.robot.localization_error + (
-            model.lanes.offset[:2, 0].min() if model.lanes else 0
-        )
+        at_rest, tolerance = self._needs.at_rest, self._needs.model.robot.pose_tolerance
         if self._clearance(start) < at_rest - _FIELD_ERROR / 2:
             raise self._too_close("start", start, 0.0)
-        if self._clearance(goal) < at_rest + model.robot.pose_tolerance - _FIELD_ERROR:
+        if self._clearance(goal) < at_rest + tolerance - _FIELD_ERROR:
             raise self._too_close("goal", goal, 0.0)
 
     def end_at_fault(self, misfit: Misfit, start: Pose, goal: Goal) -> Which | None:

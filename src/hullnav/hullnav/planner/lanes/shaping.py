@@ -93,7 +93,7 @@ class Shaper:
         shares: Array = np.maximum(curve.lengths / LONGEST_ARC, np.abs(curve.turns) / SHARPEST_ARC)
         parts = np.ceil(shares * 1.001).astype(int).clip(1)
         lengths, turns = (np.repeat(each / parts, parts) for each in (curve.lengths, curve.turns))
-        tier, speed = self._needs.gaits[0]
+        tier, speed = self._needs.gaits.all[0]
         return Lane(curve.direction, lengths.clip(2e-4), turns, speed, tier)
 
 

@@ -7,6 +7,7 @@ that every move ends on a state.
 import cmath
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +26,7 @@ _FINE = 3
 """The field is sampled this much more finely than the grid."""
 
 _LEAST_CELL, _CELLS_A_HALF_WIDTH, _CELLS_A_RADIUS = 0.035, 4.5, 12
-_MOST_CELLS, _FREE_SHARE = 9000, 0.7
+_FREE_SHARE = 0.7
 _GRID_MISS = 0.45
 """Cells by which the grid may miss the best place."""
 
@@ -35,8 +36,15 @@ _SHUNNED_SPARE, _SHUNNED_TOLL = 0.015, 2.0
 Cells = NDArray[np.int32]
 
 
+class Extent(NamedTuple):
+    """How far from a guide to search, m, and about how many cells that may take."""
+
+    width: float
+    cells: int
+
+
 class States:
-    """A grid within `width` of a passage's guide. Its origin and x axis are the first end's.
+    """A grid along a passage's guide. Its origin and x axis are the first end's.
 
     Attributes:
         cell: Its spacing, m.
@@ -49,13 +57,15 @@ class States:
         tolls: (n,) factors on the time spent in each.
     """
 
-    def __init__(self, needs: Needs, field: ClearanceField, passage: Passage, width: float) -> None:
+    def __init__(
+        self, needs: Needs, field: ClearanceField, passage: Passage, extent: Extent
+    ) -> None:
         start = passage.ends[0]
         self._needs, self._origin = needs, start.place
         self.axis = cmath.rect(1, start.heading or 0.0)
-        self.cell = _cell_size(needs, passage.guide, width)
+        self.cell = _cell_size(needs, passage.guide, extent)
         guide = (passage.guide - self._origin) / (self.axis * self.cell)
-        rim = math.ceil(width / self.cell)
+        rim = math.ceil(extent.width / self.cell)
         self._corner = complex(guide.real.min() // 1 - rim, guide.imag.min() // 1 - rim)
         usable = _near(guide - self._corner, rim)
 
@@ -126,13 +136,13 @@ class States:
         return room
 
 
-def _cell_size(needs: Needs, guide: Points, width: float) -> float:
-    area = _FREE_SHARE * (2 * width * length_of(guide) + math.pi * width**2)
+def _cell_size(needs: Needs, guide: Points, extent: Extent) -> float:
+    area = _FREE_SHARE * (2 * extent.width * length_of(guide) + math.pi * extent.width**2)
     return max(
         _LEAST_CELL,
         needs.half_width / _CELLS_A_HALF_WIDTH,
         needs.model.envelope.turning_radius / _CELLS_A_RADIUS,
-        math.sqrt(area / _MOST_CELLS),
+        math.sqrt(area / extent.cells),
     )
 
 

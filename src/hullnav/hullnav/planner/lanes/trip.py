@@ -68,20 +68,39 @@ class Trip:
         """Return a funnel near a route, or the place that defeats it."""
         if self._is_there():
             return self._certified([], self._needs.sharpest)
-        eased, awkward = self._plain(route, self._end_radius())
-        if len(eased.line) != len(route) and not awkward:
-            found = self._certified([eased], self._needs.sharpest)
-            if isinstance(found, Funnel):
-                return found
-        return self._mended(route)
+        quick = self._by_arcs(route) if self._spins else self._by_usual_turns(route)
+        return quick if isinstance(quick, Funnel) else self._mended(route)
 
-    def _mended(self, route: Points) -> Funnel | Misfit:
-        """Try a route, and search it again round each place where it fails."""
+    def _by_arcs(self, route: Points) -> Funnel | Misfit | None:
+        """Try to bend onto a route and off it, rather than stop for a spin."""
+        envelope, sharpest = self._needs.model.envelope, self._needs.sharpest
+        brisk = min(_BRISK_SHARE * envelope.speed**2 / envelope.lateral, _WIDEST_END_ARC)
+        eased, awkward = self._plain(route, max(brisk, _END_ARC_SPARE / sharpest))
+        if awkward or len(eased.line) == len(route):
+            return None
+        return self._certified([eased], sharpest)
+
+    def _by_usual_turns(self, route: Points) -> Funnel | Misfit | None:
+        """Try a car with wide turns: near its lock it has no steering to spare, and must crawl."""
+        zones, plain = self._zones(route, self._needs.brisk)
+        while zone := zones.unsearched():
+            zones.try_usual_turn(zone)
+            if zone.strokes is None:
+                return None
+        return self._certified(zones.strokes(plain), zones.sharpest)
+
+    def _zones(self, route: Points, sharpest: float) -> tuple[Zones, Stroke]:
+        """Return zones at the ends where a route will not do, and the route as one stroke."""
         origin = End(complex(*self.origin[:2]), self.origin[2])
-        zones = Zones(self._site, route, (origin, self.target))
+        zones = Zones(self._site, route, (origin, self.target), sharpest)
         plain, awkward = self._plain(route, 0.0)
         for place in awkward:
             zones.mark(place)
+        return zones, plain
+
+    def _mended(self, route: Points) -> Funnel | Misfit:
+        """Try a route, and search it again round each place where it fails."""
+        zones, plain = self._zones(route, self._needs.sharpest)
         misfits: list[Misfit] = []
         for _ in range(_SHAPES_A_ROUTE):
             if blocked := self._fill(zones):
@@ -107,12 +126,6 @@ class Trip:
                 self._effort.searches += 1
                 zones.search(zone)
         return None
-
-    def _end_radius(self) -> float:
-        """Return the radius of an arc onto the route that costs little speed."""
-        envelope = self._needs.model.envelope
-        brisk = min(_BRISK_SHARE * envelope.speed**2 / envelope.lateral, _WIDEST_END_ARC)
-        return max(brisk, _END_ARC_SPARE / self._needs.sharpest)
 
     def _plain(self, route: Points, radius: float) -> tuple[Stroke, list[complex]]:
         headings = (self.origin[2], self.target.heading)

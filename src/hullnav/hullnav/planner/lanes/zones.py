@@ -8,6 +8,7 @@ import numpy as np
 from hullnav.arrays import Points
 from hullnav.planner.lanes.gaiting import Site
 from hullnav.planner.lanes.lattice import search_lattice
+from hullnav.planner.lanes.states import Extent
 from hullnav.planner.lanes.strokes import STEP, End, Passage, Stroke, heading_at, merged
 from hullnav.planner.lanes.turns import usual_turn
 
@@ -19,6 +20,9 @@ _SEARCHED_SHARE = 0.85
 """Of the most curvature; smoothing needs the rest."""
 
 _WIDENING = 0.3
+_CELLS = (4000, 9000)
+"""Of the first search, and of those after a setback."""
+
 _MOST_SPANS = 4
 _JOIN_WITHIN = 5
 """Points of a route between two zones."""
@@ -53,10 +57,10 @@ class Zones:
         sharpest: The most curvature of a stroke.
     """
 
-    def __init__(self, site: Site, route: Points, ends: tuple[End, End]) -> None:
+    def __init__(self, site: Site, route: Points, ends: tuple[End, End], sharpest: float) -> None:
         self._needs, self._field, self._route, self._ends = site.needs, site.field, route, ends
         self._zones: list[Zone] = []
-        self.sharpest = site.needs.sharpest
+        self.sharpest = sharpest
 
     def __bool__(self) -> bool:
         return bool(self._zones)
@@ -89,11 +93,10 @@ class Zones:
 
     def search(self, zone: Zone) -> None:
         """Give a zone strokes by a search over heading, or else a setback."""
-        width = (0.5 + 1.5 * self._needs.reach + 1.3 * self._radius) * (
-            1 + _WIDENING * zone.setbacks
-        )
+        width = 0.5 + 1.5 * self._needs.reach + 1.3 * self._radius
+        extent = Extent(width * (1 + _WIDENING * zone.setbacks), _CELLS[zone.setbacks > 0])
         passage = self._passage(zone)
-        zone.strokes = search_lattice(self._needs, self._field, passage, width, zone.shunned)
+        zone.strokes = search_lattice(self._needs, self._field, passage, extent, zone.shunned)
         if zone.strokes is None:
             zone.setbacks += _NO_WAY_SETBACKS
 
