@@ -30,7 +30,11 @@ _GETTING_CLEAR = 1.5
 _TIER_LEAD = 1.2
 """Metres that the tube takes to narrow after a change of tier."""
 
-_MOST_TRIES, _PATIENT_TRIES = 24, 7
+_ENTRY_SETTLES = 2.4
+_MOST_TRIES, _PATIENT_TRIES, _MOST_REPEATS = 24, 7, 5
+_HOPELESS = 0.15
+"""Metres of room that no other choice of tiers will find."""
+
 _FAR_TOO_SMALL = -0.03
 """A gap that one gait less will not close."""
 
@@ -71,31 +75,58 @@ class Misfit(NamedTuple):
 def fit_gaits(site: Site, start: Pose, shape: list[Leg]) -> Funnel | Misfit:
     """Guess a gait for each station, then slow down wherever the exact check fails."""
     track = Track.of(site.needs.model.axle.from_body(start), shape)
-    choice = _Choice(site.needs, track, _guess(site.needs, site.field, track))
+    numbers, last = _guess(site.needs, site.field, track), len(site.needs.gaits.tiers) - 1
+    found = _slowed(site, start, _Choice(site.needs, track, numbers, (0, last)))
+    if isinstance(found, Misfit) and last and found.lack < _HOPELESS:
+        # Each change of tier widens the tube for a while, so one tier throughout may succeed.
+        for rank in (last - 1, last):
+            steady = _slowed(site, start, _Choice(site.needs, track, numbers, (rank, rank)))
+            if isinstance(steady, Funnel):
+                return steady
+            found = min(found, steady, key=lambda each: (each.steering, each.lack))
+    return found
+
+
+def _slowed(site: Site, start: Pose, choice: "_Choice") -> Funnel | Misfit:
+    """Mend a choice until its funnel is certified, or its worst place no longer changes."""
+    misfits: list[Misfit] = []
     for attempt in range(_MOST_TRIES):
         funnel = choice.funnel(start)
         gaps = Sweep(funnel).gaps(site.world, site.outline)
         failing = (funnel.faults > 0) | ~(gaps > 0)
         if not failing.any():
             return funnel
+        misfits.append(_worst(funnel, gaps))
+        if misfits.count(misfits[-1]) > _MOST_REPEATS:
+            break
         steps = failing * (1 + (gaps < _FAR_TOO_SMALL) + (attempt >= _PATIENT_TRIES))
-        mended = choice.widen_entries(funnel) or choice.narrow_opening(failing)
+        mended = choice.widen_entry(funnel) or choice.narrow_opening(failing)
         if not (mended or choice.slow_down(steps, funnel.faults > 0)):
             break
+    return misfits[-1]
+
+
+def _worst(funnel: Funnel, gaps: Array) -> Misfit:
     steering = bool(funnel.faults.any())
-    worst = int(funnel.faults.argmax() if steering else gaps.argmin())
-    return Misfit(complex(track.places[worst]), max(0.0, float(-gaps[worst])), steering)
+    station = int((funnel.faults > 0).argmax() if steering else gaps.argmin())
+    lack = round(max(0.0, float(-gaps[station])), 4)
+    return Misfit(complex(funnel.track.places[station]), lack, steering)
 
 
 class _Choice:
-    """A gait for each station of a track. Each way to mend it tells whether it changed anything."""
+    """A gait for each station of a track, in tiers from the first of `ranks` to the second.
 
-    def __init__(self, needs: Needs, track: Track, numbers: Numbers) -> None:
+    Each way to mend it tells whether it changed anything.
+    """
+
+    def __init__(
+        self, needs: Needs, track: Track, numbers: Numbers, ranks: tuple[int, int]
+    ) -> None:
         self._model, self._gaits, self._lead = needs.model, needs.gaits, needs.memory + _BESIDE
         self._track, self._travel, self._numbers = track, track.travel, numbers
         # A spin slows down for its own sake, not because a lane beside it does.
         self._spinning, self._spin_numbers = track.directions == 0, np.zeros_like(numbers)
-        self._narrowest = np.full_like(numbers, len(needs.gaits.tiers) - 1)
+        self._widest, self._narrowest = ranks[0], np.full_like(numbers, ranks[1])
         self._early, self._opening = self._travel[:-1] < _GETTING_CLEAR, 0
         self._looks_back = iter(_LOOKS_BACK)
 
@@ -113,14 +144,15 @@ class _Choice:
                 legs += self._gaits.cut(leg, numbers[rows], ranks[rows], tolerances[rows])
         return Funnel(self._model, start, entry, legs)
 
-    def widen_entries(self, funnel: Funnel) -> bool:
-        """Set off in a wider tier wherever a narrow one cannot hold the error that a stop leaves."""
-        ranks, starts, widened = self._ranks(), self._travel[:-1], False
-        for first in (run.rows.start for run in funnel.runs[1:]):
-            if funnel.levels[first] > 1 and ranks[first]:
-                settling = (starts >= starts[first]) & (starts < starts[first] + _TIER_LEAD)
-                self._narrowest[settling], widened = ranks[first] - 1, True
-        return widened
+    def widen_entry(self, funnel: Funnel) -> bool:
+        """Set off in a wider tier, if the first fault is from the error that a stop leaves."""
+        first, starts = int((funnel.faults > 0).argmax()), self._travel[:-1]
+        rank = self._ranks()[first]
+        if not rank or all(run.rows.start != first for run in funnel.runs[1:]):
+            return False
+        settling = (starts >= starts[first]) & (starts < starts[first] + _ENTRY_SETTLES)
+        self._narrowest[settling] = rank - 1
+        return True
 
     def narrow_opening(self, failing: Mask) -> bool:
         """Allow less for the start's error; beyond the first step, only if slowing has failed."""
@@ -158,7 +190,9 @@ class _Choice:
     def _ranks(self) -> Numbers:
         """A narrower tier begins early, and needs no slower speed than its own while it settles."""
         ranks = window_max(self._gaits.ranks[self._current()], self._travel, 0.0, _TIER_LEAD)
-        return np.asarray(np.minimum(ranks, self._narrowest), dtype=np.intp)
+        # Two tiers down at once would widen the tube twice over.
+        ranks = np.maximum(ranks, window_max(ranks, self._travel, 0.0, _TIER_LEAD) - 1)
+        return np.asarray(ranks.clip(self._widest).clip(max=self._narrowest), dtype=np.intp)
 
     def _spin(self, angle: float, number: int, tolerance: float) -> Spin:
         share = max(self._gaits.all[number].speed / self._gaits.all[0].speed, _SLOWEST_SPIN)

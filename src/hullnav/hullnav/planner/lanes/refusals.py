@@ -15,7 +15,9 @@ from hullnav.planner.routes.roadmap import Roadmap
 
 _HEADINGS = np.linspace(0, math.tau, 64, endpoint=False)
 _FIELD_ERROR = 0.012
-_SPARE = 0.015
+_SPARE, _LEAST_LACK = 0.015, 0.01
+_OFF_THE_MIDDLE = 0.15
+"""A point with this much less clearance than the axle is no longer on its way."""
 
 Which = Literal["start", "goal"]
 
@@ -46,37 +48,40 @@ class Refusals:
         if misfits and (which := self.end_at_fault(misfits[-1], start, goal)):
             return self._too_close(which, start if which == "start" else goal, misfits[-1].lack)
         if misfits:
-            x, y = misfits[0].place.real, misfits[0].place.imag
-        elif bottleneck := self._roadmap.bottleneck(np.array(start[:2]), np.array(goal[:2])):
-            x, y = bottleneck.where
-        else:
-            return NoPlanError("There is no route: obstacles cut the goal off from the start.")
-        around = complex(x, y) + self._needs.reach * np.linspace(-1, 1, 9)[:, None] * [1, 1j]
-        middles = around[self._field.under(around) >= self._field.under(around[4, :1]) - 0.15]
-        widths = [self._field.width_at(np.array([each.real, each.imag])) for each in middles]
-        width = min(widths) if misfits else self._field.width_at(np.array([x, y]))
-        lack = max(2 * (self._needs.half_width + self._needed()) - width, 0.01)
-        if misfits and lack <= 0.01 and (misfits[0].steering or not misfits[0].lack):
-            return NoPlanError(
-                f"The robot cannot be certified to turn at ({x:.2f}, {y:.2f}), where the way is "
-                f"{width:.2f} m wide. It may turn {self._abilities()}.",
-                "no_route",
-                (x, y),
-            )
-        lack = max(lack, 2 * misfits[0].lack if misfits and lack <= 0.01 else 0.0)
+            return self._misfit(misfits[0])
+        if bottleneck := self._roadmap.bottleneck(np.array(start[:2]), np.array(goal[:2])):
+            width = self._field.width_at(np.array(bottleneck.where))
+            return _too_narrow(bottleneck.where, width, self._least_width() - width)
+        return NoPlanError("There is no route: obstacles cut the goal off from the start.")
+
+    def _misfit(self, misfit: Misfit) -> NoPlanError:
+        (x, y), width = self._narrowest_near(misfit.place)
+        if (lack := self._least_width() - width) > 0 or misfit.lack:
+            return _too_narrow((x, y), width, max(lack, 2 * misfit.lack))
+        x, y = misfit.place.real, misfit.place.imag
         return NoPlanError(
-            f"The passage at ({x:.2f}, {y:.2f}) is too narrow: it is {width:.2f} m wide, and this "
-            f"robot with its bounds needs about {lack:.2f} m more.",
-            "too_narrow",
+            f"The robot cannot be certified to turn at ({x:.2f}, {y:.2f}), where the way is "
+            f"{width:.2f} m wide. It may turn {self._abilities()}.",
+            "no_route",
             (x, y),
-            lack,
         )
+
+    def _narrowest_near(self, place: complex) -> tuple[tuple[float, float], float]:
+        """Return the tightest place that the body covers when its axle is here, and its width."""
+        around = place + self._needs.reach * np.linspace(-1, 1, 9)[:, None] * [1, 1j]
+        least = self._field.under(np.array([place]))[0] - _OFF_THE_MIDDLE
+        middles = around[self._field.under(around) >= max(least, _FIELD_ERROR)].tolist()
+        points = [(each.real, each.imag) for each in [place, *middles]]
+        widths = [self._field.width_at(np.array(point)) for point in points]
+        return points[int(np.argmin(widths))], min(widths)
+
+    def _least_width(self) -> float:
+        return 2 * (self._needs.half_width + self._needed())
 
     def _abilities(self) -> str:
         envelope = self._needs.model.envelope
-        turning = (
-            "on the spot" if envelope.spins else f"no tighter than {1 / self._needs.sharpest:.2f} m"
-        )
+        radius = 1 / self._needs.sharpest
+        turning = "on the spot" if envelope.spins else f"no tighter than {radius:.2f} m"
         return turning + ("" if envelope.reverse else ", and its log shows no reversing")
 
     def _needed(self) -> float:
@@ -86,19 +91,29 @@ class Refusals:
         """Return the footprint's clearance; at the best heading, if the pose has none."""
         axle, headings = self._needs.model.axle, pose[2:] or _HEADINGS.tolist()
         x, y, yaw = np.array([axle.from_body((pose[0], pose[1], each)) for each in headings]).T
-        return float(
-            self._needs.clearances(self._field, x + 1j * y, np.exp(1j * yaw)).min(axis=1).max()
-        )
+        clearances = self._needs.clearances(self._field, x + 1j * y, np.exp(1j * yaw))
+        return float(clearances.min(axis=1).max())
 
     def _too_close(self, end: Which, pose: Goal, lack: float) -> NoPlanError:
         clearance, (x, y) = self._clearance(pose), pose[:2]
-        lack = max(lack + 0.005 if lack else self._needed() + _SPARE - clearance, 0.01)
+        lack = max(lack + 0.005 if lack else self._needed() + _SPARE - clearance, _LEAST_LACK)
         centre = float(self._field.at(np.array([x, y])))
         return NoPlanError(
             f"The {end} ({x:.2f}, {y:.2f}) is {centre:.2f} m from an obstacle, which leaves "
-            f"{max(clearance, 0):.2f} m round the footprint; to be certified there, this robot needs "
-            f"about {lack:.2f} m more.",
+            f"{max(clearance, 0):.2f} m round the footprint; to be certified there, this robot "
+            f"needs about {lack:.2f} m more.",
             end,
             (x, y),
             lack,
         )
+
+
+def _too_narrow(where: tuple[float, float], width: float, lack: float) -> NoPlanError:
+    (x, y), lack = where, max(lack, _LEAST_LACK)
+    return NoPlanError(
+        f"The passage at ({x:.2f}, {y:.2f}) is too narrow: it is {width:.2f} m wide, and this "
+        f"robot with its bounds needs about {lack:.2f} m more.",
+        "too_narrow",
+        where,
+        lack,
+    )
