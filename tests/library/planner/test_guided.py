@@ -1,3 +1,5 @@
+"""What both guided planners do alike, and the one of cells."""
+
 import math
 
 import numpy as np
@@ -14,49 +16,64 @@ from tests.unicycle import block, two_rooms
 START, GOAL = (-3.0, -1.5, 3.0), (3.0, -1.5, 1.0)
 
 
+@pytest.fixture(params=["rooms_planner", "cell_planner"])
+def planner(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def model(planner):
+    return planner.model
+
+
+@pytest.fixture
+def expected(planner):
+    return planner.plan(START, GOAL)
+
+
 def refusal(planner, start=START, goal=GOAL, **options):
     with pytest.raises(hullnav.NoPlanError) as caught:
         planner.plan(start, goal, **options)
     return caught.value
 
 
-def test_the_route_is_short(rooms_plan):
-    assert rooms_plan.length < 1.15 * 2 * math.hypot(3, 2 + 0.155)
+def test_the_route_is_short(expected):
+    assert expected.length < 1.15 * 2 * math.hypot(3, 2 + 0.155)
 
 
-def test_fast_in_halls_and_tight_in_doors(unicycle_model):
-    plan = hullnav.Planner(unicycle_model, two_rooms(door=0.6)).plan(START, GOAL)
+def test_fast_in_halls_and_tight_in_doors(cell_planner):
+    plan = hullnav.Planner(cell_planner.model, two_rooms(door=0.6)).plan(START, GOAL)
     in_door = {cell.gear.name for cell in plan.cells if cell.depth(np.array([0.0, 1.0])) > 0}
     assert in_door == {"tight"}
     assert "cruise" in {cell.gear.name for cell in plan.cells}
 
 
-def test_the_plan_is_the_same_from_any_cache(unicycle_model, rooms_plan, tmp_path, monkeypatch):
+def test_the_plan_is_the_same_from_any_cache(model, expected, tmp_path, monkeypatch):
     def plan():
-        return hullnav.Planner(unicycle_model, two_rooms(), tmp_path).plan(START, GOAL).to_json()
+        return hullnav.Planner(model, two_rooms(), tmp_path).plan(START, GOAL).to_json()
 
-    assert plan() == rooms_plan.to_json()
+    assert plan() == expected.to_json()
     first, *_ = sorted(tmp_path.glob("*/*.json"))
     first.write_text(first.read_text().replace('"contraction": 0.9', '"contraction": 0.1'))
-    assert plan() == rooms_plan.to_json()
+    assert plan() == expected.to_json()
     monkeypatch.setattr(synthesis, "solve_programme", None)
-    assert plan() == rooms_plan.to_json()
+    assert plan() == expected.to_json()
 
 
 @pytest.mark.parametrize("nodes", [1, 500, 10**9])
-def test_the_roadmap_has_no_seams_between_bands(unicycle_model, rooms_plan, nodes, monkeypatch):
+def test_the_roadmap_has_no_seams_between_bands(model, expected, nodes, monkeypatch):
     monkeypatch.setattr(roadmap, "_BAND_NODES", nodes)
-    plan = hullnav.Planner(unicycle_model, two_rooms()).plan(START, GOAL)
-    assert plan.to_json() == rooms_plan.to_json()
+    plan = hullnav.Planner(model, two_rooms()).plan(START, GOAL)
+    assert plan.to_json() == expected.to_json()
 
 
-def test_a_broken_solver_is_blamed_instead_of_the_map(unicycle_model, tmp_path, monkeypatch):
+def test_a_broken_solver_is_blamed_instead_of_the_map(model, tmp_path, monkeypatch):
     def fail(*_):
         raise hullnav.SolverError("the solver failed")
 
     monkeypatch.setattr(synthesis, "solve_programme", fail)
     with pytest.raises(hullnav.SolverError, match="the solver failed"):
-        hullnav.Planner(unicycle_model, two_rooms(), tmp_path).plan(START, GOAL)
+        hullnav.Planner(model, two_rooms(), tmp_path).plan(START, GOAL)
 
 
 @pytest.mark.parametrize(
@@ -66,42 +83,49 @@ def test_a_broken_solver_is_blamed_instead_of_the_map(unicycle_model, tmp_path, 
         (START, (0.0, -1.0), "goal", "inside an obstacle"),
         ((9.0, 0.0, 0.0), GOAL, "start", "outside the map"),
         (START, (0.0, 30.0), "goal", "outside the map"),
-        ((-2.0, -2.35, 0.0), GOAL, "start", "0.15 m from an obstacle"),
-        (START, (2.0, 2.35), "goal", "0.15 m from an obstacle"),
     ],
 )
-def test_says_which_end_is_at_fault(rooms_planner, start, goal, kind, words):
-    error = refusal(rooms_planner, start, goal)
+def test_says_which_end_is_at_fault(planner, start, goal, kind, words):
+    error = refusal(planner, start, goal)
     assert error.kind == kind and words in str(error)
 
 
-def test_the_shortfall_of_an_end_is_what_it_lacks(rooms_planner):
-    lack = refusal(rooms_planner, (-2.0, -2.35, 0.0)).shortfall
-    assert rooms_planner.plan((-2.0, -2.35 + lack + 0.01, 0.0), GOAL).cells
-    assert refusal(rooms_planner, (-2.0, -2.35 + lack - 0.02, 0.0)).kind == "start"
+def test_says_which_end_is_too_close_to_a_wall(planner):
+    clearance = 0.12 if planner.model.lanes else 0.15
+    y = 2.5 - clearance
+    for start, goal, kind in (((-2.0, -y, 0.0), GOAL, "start"), (START, (2.0, y), "goal")):
+        error = refusal(planner, start, goal)
+        assert error.kind == kind and f"{clearance} m from an obstacle" in str(error)
 
 
-def test_says_where_a_passage_is_too_narrow_and_by_how_much(unicycle_model):
-    error = refusal(hullnav.Planner(unicycle_model, two_rooms(door=0.4)))
+def test_the_shortfall_of_an_end_is_what_it_lacks(planner):
+    y = -2.38 if planner.model.lanes else -2.35
+    lack = refusal(planner, (-2.0, y, 0.0)).shortfall
+    assert planner.plan((-2.0, y + lack + 0.01, 0.0), GOAL).cells
+    assert refusal(planner, (-2.0, y + lack - 0.02, 0.0)).kind == "start"
+
+
+def test_says_where_a_passage_is_too_narrow_and_by_how_much(cell_planner):
+    error = refusal(hullnav.Planner(cell_planner.model, two_rooms(door=0.4)))
     assert error.kind == "too_narrow" and "0.40 m wide" in str(error)
     assert error.where == pytest.approx((0.0, 1.0), abs=0.08)
     wider = two_rooms(door=0.4 + error.shortfall + 0.03)
-    assert hullnav.Planner(unicycle_model, wider).plan(START, GOAL).cells
+    assert hullnav.Planner(cell_planner.model, wider).plan(START, GOAL).cells
 
 
-def test_a_wall_of_single_diagonal_pixels_is_a_wall(unicycle_model):
+def test_a_wall_of_single_diagonal_pixels_is_a_wall(model):
     world = Map.from_grid(Grid(np.eye(100, dtype=bool), 0.05, (0.0, 0.0, 0.0)))
-    assert refusal(hullnav.Planner(unicycle_model, world), (4, 1, 0), (1, 4)).kind == "no_route"
+    assert refusal(hullnav.Planner(model, world), (4, 1, 0), (1, 4)).kind == "no_route"
 
 
-def test_a_sealed_room_has_no_route(unicycle_model):
+def test_a_sealed_room_has_no_route(model):
     world = Map.from_obstacles([block(0, 0, 0.01, 3)], Box(0.0, 0.0, 0.0, 4.0, 2.5))
-    assert refusal(hullnav.Planner(unicycle_model, world)).kind == "no_route"
+    assert refusal(hullnav.Planner(model, world)).kind == "no_route"
 
 
-def test_planning_can_be_cancelled(rooms_planner):
+def test_planning_can_be_cancelled(cell_planner):
     counts = []
-    error = refusal(rooms_planner, progress=counts.append, cancelled=lambda: len(counts) == 2)
+    error = refusal(cell_planner, progress=counts.append, cancelled=lambda: len(counts) == 2)
     assert (error.kind, counts) == ("cancelled", [1, 2])
 
 

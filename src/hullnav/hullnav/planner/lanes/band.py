@@ -38,6 +38,9 @@ _LINGERING = 0.6
 """Metres over which a bend's wider tube fades."""
 
 _BLUR, _PROBE, _BEND_PROBE = 0.003, 0.015, 0.05
+_SECOND, _THIRD = np.array([1.0, -2.0, 1.0]), np.array([-1.0, 3.0, -3.0, 1.0])
+"""Finite differences."""
+
 _COMPASS = np.array([1, 1j, -1, -1j])
 _QUADRANTS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
 
@@ -111,12 +114,11 @@ class Band:
 
     def _add_bending(self, system: Squares, knots: Knots, extra: Array, sharpest: float) -> None:
         bends, step = knots.bends, knots.step
-        second, third = np.array([1.0, -2.0, 1.0]), np.array([-1.0, 3.0, -3.0, 1.0])
-        system.add(second / step**2, bends, self._stiffness + extra)
-        system.add(third / step**3, np.diff(bends) / step, _TWIST * self._stiffness)
+        system.add(_SECOND / step**2, bends, self._stiffness + extra)
+        system.add(_THIRD / step**3, np.diff(bends) / step, _TWIST * self._stiffness)
         excess = np.abs(bends) - sharpest
         if (binding := excess > -0.01).any():
-            system.add(second / step**2, np.sign(bends) * excess.clip(0), _TOO_SHARP * binding)
+            system.add(_SECOND / step**2, np.sign(bends) * excess.clip(0), _TOO_SHARP * binding)
 
     def _add_clearance(self, system: Squares, knots: Knots) -> tuple[Array, Array]:
         """Push each quarter of the body from what is near; return weights on κ², and the room."""
@@ -145,7 +147,7 @@ class Band:
         return self._straightening(knots, sources[near], felt[near], forces), room
 
     def _stencils(self, knots: Knots, near: Indices, arms: Points) -> Array:
-        """Return how the clearance at arms from some knots grows as each and its neighbours move."""
+        """Return how clearance at arms from some knots grows as they and their neighbours move."""
         probes = (knots.places[1:-1][near, None] + arms)[..., None] + _PROBE * _COMPASS
         slopes = self._field.under(probes) @ _COMPASS / (2 * _PROBE)
         sideways = (slopes.conj() * 1j * knots.tangents[near, None]).real
@@ -181,6 +183,8 @@ def _add_ends(system: Squares, knots: Knots) -> None:
         if end.heading is not None:
             turn = np.array([cmath.phase(facing / cmath.rect(1, end.heading))])
             system.add(np.array([-1.0, 1.0]) / chord, turn, _PINNED, first)
+    if (bend := knots.ends[0].bend) is not None:
+        system.add(_SECOND / knots.step**2, knots.bends[:1] - bend, _TOO_SHARP)
 
 
 def _damped_moves(system: Squares, room: Array, number: int) -> Array:

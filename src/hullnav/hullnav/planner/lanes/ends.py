@@ -14,13 +14,13 @@ from hullnav.planner.lanes.strokes import STEP, Stroke, evenly, length_of
 
 
 class _Turns(NamedTuple):
-    """Radians: a slight turn needs no arc laid out, and an arc beats a spin up to the second."""
+    """Radians below which a turn needs no arc laid out, and an arc at top speed beats a spin."""
 
     slight: float
     worth_bending: float
 
 
-_AT_START, _AT_GOAL = _Turns(0.5, 1.8), _Turns(0.25, 1.4)
+_AT_START, _AT_GOAL = _Turns(0.5, 2.3), _Turns(0.25, 1.8)
 _NEAR, _FAR = 0.6, 1.5
 """Metres along a route at which its bearing is taken."""
 
@@ -54,7 +54,7 @@ def plain_stroke(
         turn = 0.0 if wanted is None else abs(wrap_angle(bearing - wanted))
         if turn >= turns.slight * min(length, 1.0):
             spins = shaper.spin(complex(line[0]), bearing, heading)[1] >= 0
-            worth = radius and (not spins or turn < turns.worth_bending)
+            worth = radius and (not spins or turn < turns.worth_bending * _pace(site.needs, radius))
             if worth and (eased := _by_an_arc(site, line, heading + flip, radius)) is not None:
                 line = eased
             elif spins:
@@ -72,6 +72,11 @@ def _direction(needs: Needs, route: Points, heading: float) -> int:
     behind = abs(wrap_angle(_bearing(route, _NEAR) - heading)) > _BEHIND
     near = length_of(route) < _BACK_WITHIN + needs.reach + 2 * envelope.turning_radius
     return -1 if envelope.reverse and behind and near else 1
+
+
+def _pace(needs: Needs, radius: float) -> float:
+    """Return the share of its top speed that the robot keeps in an arc."""
+    return needs.speed(0, 1 / radius) / needs.speed(0, 0.0)
 
 
 def _bearing(line: Points, ahead: float) -> float:

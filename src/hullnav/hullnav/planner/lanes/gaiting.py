@@ -71,6 +71,10 @@ class Misfit(NamedTuple):
     lack: float
     steering: bool
 
+    def severity(self) -> tuple[bool, float]:
+        """Return a key by which the nearest miss is least. It says best what is lacking."""
+        return self.steering, self.lack
+
 
 def fit_gaits(site: Site, start: Pose, shape: list[Leg]) -> Funnel | Misfit:
     """Guess a gait for each station, then slow down wherever the exact check fails."""
@@ -79,11 +83,11 @@ def fit_gaits(site: Site, start: Pose, shape: list[Leg]) -> Funnel | Misfit:
     found = _slowed(site, start, _Choice(site.needs, track, numbers, (0, last)))
     if isinstance(found, Misfit) and last and found.lack < _HOPELESS:
         # Each change of tier widens the tube for a while, so one tier throughout may succeed.
-        for rank in (last - 1, last):
+        for rank in (last - 1, last, *range(last - 1)):
             steady = _slowed(site, start, _Choice(site.needs, track, numbers, (rank, rank)))
             if isinstance(steady, Funnel):
                 return steady
-            found = min(found, steady, key=lambda each: (each.steering, each.lack))
+            found = min(found, steady, key=Misfit.severity)
     return found
 
 

@@ -37,6 +37,7 @@ _MOST_LATTICE_MISS = 0.03
 """Metres by which the field's points may miss the middle of a passage."""
 
 _BLOCK = 0.18
+_ROOMIER = 0.06
 
 
 class LaneSearch:
@@ -81,8 +82,8 @@ class LaneSearch:
         """Try routes that keep off the places where earlier ones failed."""
         source, sink = np.array(trip.origin[:2]), _pair(trip.target.place)
         misfits: list[Misfit] = []
+        route = self._route(source, sink, [])
         for _ in range(_ROUTES):
-            route = self._route(source, sink, [_pair(each.place) for each in misfits])
             if route is None:
                 break
             if isinstance(found := trip.along(route), Funnel):
@@ -90,13 +91,26 @@ class LaneSearch:
             misfits.append(found)
             if self._refusals.end_at_fault(found, start, goal) or len(route) < _SHORTEST_DETOUR:
                 break
+            avoided = [_pair(each.place) for each in misfits]
+            route = self._roomier(route, found, avoided)
         return misfits
 
-    def _route(self, source: Array, sink: Array, avoided: list[Array]) -> Points | None:
+    def _roomier(self, failed: Points, misfit: Misfit, avoided: list[Array]) -> Points | None:
+        """Return another route; if there is one, with no place as tight as that which failed."""
+        source, sink = _pair(failed[0]), _pair(failed[-1])
+        distances = np.abs(failed - misfit.place)
+        nearby = failed[distances < distances.min() + self._open]
+        clearance = float(self._field.under(nearby).min()) + _ROOMIER
+        route = self._route(source, sink, avoided, clearance)
+        return self._route(source, sink, avoided) if route is None else route
+
+    def _route(
+        self, source: Array, sink: Array, avoided: list[Array], clearance: float = 0.0
+    ) -> Points | None:
         line = np.linspace(source, sink, int(math.dist(source, sink) / STEP) + 3)
         clearances = self._field.at(line)
         if avoided or clearances.min() < min(self._open, *clearances[[0, -1]]) - 1e-3:
-            if (rough := self._roadmap.route(source, sink, avoided)) is None:
+            if (rough := self._roadmap.route(source, sink, avoided, clearance)) is None:
                 return None
             line = straighten(rough, self._field, self._least, self._slowness)
         return np.asarray(line @ (1, 1j))

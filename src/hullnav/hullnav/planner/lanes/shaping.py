@@ -26,12 +26,14 @@ class Shaper:
         self._needs, self._field, self._band = needs, field, Band(needs, field)
         self._spins = needs.model.envelope.spins
 
-    def legs(self, start: Pose, strokes: list[Stroke], goal: End, sharpest: float) -> list[Leg]:
-        """Return legs from a pose of the axle to a goal. A heading of NaN is free, with a spin."""
-        legs: list[Leg] = []
+    def legs(
+        self, lead: list[Leg], start: Pose, strokes: list[Stroke], goal: End, sharpest: float
+    ) -> list[Leg]:
+        """Return a lead, and legs from the axle's pose at its end to a goal."""
+        legs = list(lead)
         pose = start
         for number, stroke in enumerate(strokes, start=1):
-            begin = self._beginning(stroke, pose)
+            begin = self._beginning(stroke, pose, legs[-1] if legs else None)
             end = self._ending(stroke, goal if number == len(strokes) else None)
             line = _stretched(stroke.line, begin, end)
             curve = self._band.shape(line, stroke.direction, (begin, end), sharpest)
@@ -45,9 +47,12 @@ class Shaper:
             self._add_spin(legs, pose, wanted)
         return legs
 
-    def _beginning(self, stroke: Stroke, pose: Pose) -> End:
+    def _beginning(self, stroke: Stroke, pose: Pose, before: Leg | None) -> End:
         place, heading = complex(*pose[:2]), stroke.headings[0]
         if self._bends_to(heading, pose[2]):
+            # With no stop between them, the steering must not jump from one lane to the next.
+            if before is not None and before.direction == stroke.direction:
+                return End(place, pose[2], bend=float(before.turns[-1] / before.lengths[-1]))
             return End(place, pose[2])
         return End(place, None if math.isnan(heading) else heading)
 

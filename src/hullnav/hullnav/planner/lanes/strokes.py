@@ -23,11 +23,13 @@ class End(NamedTuple):
         place: Of the point at `lever`.
         heading: Of the body, or None if any will do.
         lever: A point in the axle's frame.
+        bend: The curvature that a path must begin with, if it goes on from a lane.
     """
 
     place: complex
     heading: float | None = None
     lever: complex = 0j
+    bend: float | None = None
 
 
 class Stroke(NamedTuple):

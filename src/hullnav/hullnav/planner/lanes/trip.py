@@ -20,8 +20,8 @@ from hullnav.planner.lanes.zones import Zones
 from hullnav.sets.lane import Leg
 
 _SHAPES_A_ROUTE = 9
-_MOST_SEARCHES = 8
-"""Over heading, for one plan. They take most of a refusal's time."""
+_SEARCHES_A_ROUTE, _SEARCHES_A_PLAN = 4, 9
+"""Over heading. They take most of a refusal's time."""
 
 _THERE = 0.025
 _GENTLER = 0.85
@@ -101,10 +101,13 @@ class Trip:
     def _mended(self, route: Points) -> Funnel | Misfit:
         """Try a route, and search it again round each place where it fails."""
         zones, plain = self._zones(route, self._needs.sharpest)
+        most_searches = min(
+            self._effort.searches + _SEARCHES_A_ROUTE + len(zones), _SEARCHES_A_PLAN
+        )
         misfits: list[Misfit] = []
         for _ in range(_SHAPES_A_ROUTE):
-            if blocked := self._fill(zones):
-                return misfits[-1] if misfits else blocked
+            if blocked := self._fill(zones, most_searches):
+                return min(misfits, key=Misfit.severity, default=blocked)
             found = self._certified(zones.strokes(plain), zones.sharpest)
             if isinstance(found, Funnel):
                 return found
@@ -113,14 +116,14 @@ class Trip:
                 zones.sharpest *= _GENTLER
             if zones.mark(found.place, shun=self._spins or not found.steering).hopeless:
                 break
-        return misfits[-1]
+        return min(misfits, key=Misfit.severity)
 
-    def _fill(self, zones: Zones) -> Misfit | None:
+    def _fill(self, zones: Zones, most_searches: int) -> Misfit | None:
         """Find strokes for each zone; return the tightest place of one that has none."""
         while zone := zones.unsearched():
             zones.try_usual_turn(zone)
             while zone.strokes is None:
-                if zone.hopeless or self._effort.searches >= _MOST_SEARCHES:
+                if zone.hopeless or self._effort.searches >= most_searches:
                     return Misfit(zones.tightest(zone), 0.0, False)
                 self._effort.report(self._effort.shapes)
                 self._effort.searches += 1
@@ -134,7 +137,7 @@ class Trip:
     def _certified(self, strokes: list[Stroke], sharpest: float) -> Funnel | Misfit:
         self._effort.shapes += 1
         self._effort.report(self._effort.shapes)
-        shape = self._lead + self._shaper.legs(self.origin, strokes, self.target, sharpest)
+        shape = self._shaper.legs(self._lead, self.origin, strokes, self.target, sharpest)
         found = fit_gaits(self._site, self._start, shape or [self._shaper.lane(_STANDSTILL)])
         allowed = NOMINAL_MISS * (0.5 if strokes else 0.99)
         if isinstance(found, Funnel) and self._miss(found.track.end) > allowed:

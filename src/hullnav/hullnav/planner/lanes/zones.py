@@ -62,8 +62,8 @@ class Zones:
         self._zones: list[Zone] = []
         self.sharpest = sharpest
 
-    def __bool__(self) -> bool:
-        return bool(self._zones)
+    def __len__(self) -> int:
+        return len(self._zones)
 
     def unsearched(self) -> Zone | None:
         """Return the first zone that has no strokes."""

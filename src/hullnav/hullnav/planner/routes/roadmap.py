@@ -69,8 +69,13 @@ class Roadmap:
         # The graph is symmetric, so these are its plain components, found without transposing it.
         self._islands = connected_components(self._graph, connection="strong")[1]
 
-    def route(self, start: Array, goal: Array, avoid: Sequence[Array] = ()) -> Array | None:
-        """Return (n, 2) points of the cheapest way, or None. It keeps off the `avoid` points."""
+    def route(
+        self, start: Array, goal: Array, avoid: Sequence[Array] = (), clearance: float = 0.0
+    ) -> Array | None:
+        """Return (n, 2) points of the cheapest way, or None.
+
+        It keeps off the `avoid` points, and but for its ends has at least this `clearance`.
+        """
         pairs = (
             (source, target)
             for source in self._entries(start, self._least)
@@ -80,7 +85,11 @@ class Roadmap:
         source, target = next(pairs, (None, None))
         if source is None or target is None:
             return None
-        graph = self._without(avoid) if avoid else self._graph
+        graph = self._without(avoid) if avoid or clearance else self._graph
+        if clearance:
+            tight = self._clearances < clearance
+            tight[self._around(start)] = tight[self._around(goal)] = False
+            graph.data[tight[graph.indices]] = np.inf
         # Most trips are not far from straight, and a bounded search is much the quicker.
         for limit in (1.6 * float(np.linalg.norm(goal - start)) + 3, np.inf):
             costs, parents = dijkstra(graph, indices=source, limit=limit, return_predecessors=True)
