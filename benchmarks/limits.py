@@ -10,6 +10,7 @@ from benchmarks.outcome import Outcome, count, failures, travel, values
 from benchmarks.robots import BODIES, Member, fleet
 from benchmarks.runner import Settings, in_parallel, table
 from benchmarks.scenes import least_accepted, room, wall_with_door
+from benchmarks.trips import Trip
 from hullnav.arrays import Pose
 
 _LEAST_HALF_ROOM = 2.0
@@ -26,7 +27,7 @@ _SIZES = {
 def limits(settings: Settings) -> str:
     """Find each robot's tightest start, door and goal, and drive all three in one trip."""
     members = fleet(settings.seed, settings.count(10, 1))
-    jobs = [(member, settings.count(2, 1)) for member in members]
+    jobs = [(member, settings.count(5, 1)) for member in members]
     parts = in_parallel("limits", _trips, jobs, settings.workers)
     by_body: dict[str, list[Outcome]] = {body: [] for body in BODIES}
     for member, part in zip(members, parts, strict=True):
@@ -60,14 +61,19 @@ def _trips(job: tuple[Member, int]) -> list[Outcome]:
         model = member.learn()
     except hullnav.NotCertifiableError as error:
         return [Outcome(False, note=f"{member}: {error}")] * trips
-    random, outcomes = np.random.default_rng([member.settings.seed, 2]), []
-    for trip in range(trips):
-        outcome = _trip(model, member.on_trip(trip), *random.uniform(-1, 1, 3).tolist())
-        outcomes.append(replace(outcome, note=f"{member}: {outcome.note}"))
-    return outcomes
+    places = np.random.default_rng([member.settings.seed, 2]).uniform(-1, 1, 3).tolist()
+    planner, trip, sizes = _tightest(model, *places)
+    outcomes = [travel(planner, *trip, member.on_trip(number)) for number in range(trips)]
+    return [
+        replace(each, note=f"{member}: {each.note}", extra=sizes if each.planned else {})
+        for each in outcomes
+    ]
 
 
-def _trip(model: hullnav.Model, robot: hullnav.SimulatorSettings, *places: float) -> Outcome:
+def _tightest(
+    model: hullnav.Model, *places: float
+) -> tuple[hullnav.Planner, Trip, dict[str, float]]:
+    """Narrow a door, then the start's gap, and then the goal's."""
     door_y, start_y, goal_y = places
     nose, side = np.max(model.robot.footprint, axis=0).tolist()
     half = max(_LEAST_HALF_ROOM, 4 * model.robot.reach(), 5 * model.robot.min_turning_radius)
@@ -87,6 +93,4 @@ def _trip(model: hullnav.Model, robot: hullnav.SimulatorSettings, *places: float
     planner = through(door)
     behind = least_accepted(lambda gap: planner.plan(start(gap), goal(_ROOMY)), 0.0, _ROOMY)
     beside = least_accepted(lambda gap: planner.plan(start(behind), goal(gap)), 0.0, _ROOMY)
-    outcome = travel(planner, start(behind), goal(beside), robot)
-    sizes = {"door": door, "start": behind, "goal": beside}
-    return replace(outcome, extra=sizes) if outcome.planned else outcome
+    return planner, (start(behind), goal(beside)), {"door": door, "start": behind, "goal": beside}

@@ -103,7 +103,7 @@ def _slowed(site: Site, start: Pose, choice: "_Choice") -> Funnel | Misfit:
         misfits.append(_worst(funnel, gaps))
         if misfits.count(misfits[-1]) > _MOST_REPEATS:
             break
-        steps = failing * (1 + (gaps < _FAR_TOO_SMALL) + (attempt >= _PATIENT_TRIES))
+        steps = np.where(failing, 1 + (gaps < _FAR_TOO_SMALL) + (attempt >= _PATIENT_TRIES), 0)
         mended = choice.widen_entry(funnel) or choice.narrow_opening(failing)
         if not (mended or choice.slow_down(steps, funnel.faults > 0)):
             break

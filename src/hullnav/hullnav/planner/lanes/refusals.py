@@ -16,6 +16,9 @@ from hullnav.planner.routes.roadmap import Roadmap
 _HEADINGS = np.linspace(0, math.tau, 64, endpoint=False)
 _FIELD_ERROR = 0.012
 _SPARE, _LEAST_LACK = 0.015, 0.01
+_START_SHARE = 0.45
+"""Of a tube's width, what it grows to before a lead has taken the robot off a wall."""
+
 _OFF_THE_MIDDLE = 0.15
 """A point with this much less clearance than the axle is no longer on its way."""
 
@@ -96,7 +99,10 @@ class Refusals:
 
     def _too_close(self, end: Which, pose: Goal, lack: float) -> NoPlanError:
         clearance, (x, y) = self._clearance(pose), pose[:2]
-        lack = max(lack + 0.005 if lack else self._needed() + _SPARE - clearance, _LEAST_LACK)
+        wanted = self._needed() + _SPARE
+        if end == "start":
+            wanted = self._needs.at_rest + _START_SHARE * (wanted - self._needs.at_rest)
+        lack = max(wanted - clearance if wanted > clearance else lack, _LEAST_LACK)
         centre = float(self._field.at(np.array([x, y])))
         return NoPlanError(
             f"The {end} ({x:.2f}, {y:.2f}) is {centre:.2f} m from an obstacle, which leaves "

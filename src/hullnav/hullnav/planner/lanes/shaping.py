@@ -106,4 +106,4 @@ def _stretched(line: Points, begin: End, end: End) -> Points:
     """Return a line that follows its ends, which lie a little off the lattice."""
     shares = np.linspace(0, 1, len(line))
     line = line + (begin.place - line[0]) * (1 - shares) ** 3
-    return line if end.lever else line + (end.place - line[-1]) * shares**3
+    return np.asarray(line if end.lever else line + (end.place - line[-1]) * shares**3)

@@ -16,7 +16,7 @@ from scipy.ndimage import distance_transform_edt
 from hullnav.arrays import Mask, Points, wrap_angle
 from hullnav.planner.lanes.needs import Needs
 from hullnav.planner.lanes.strokes import End, Passage, length_of
-from hullnav.planner.routes.field import ClearanceField
+from hullnav.planner.routes.field import ClearanceField, Lattice
 
 _QUARTER = (1, 5 + 1j, 5 + 2j, 3 + 2j, 1 + 1j, 2 + 3j, 2 + 5j, 1 + 5j)
 STEPS = np.array([step * 1j**quarter for quarter in range(4) for step in _QUARTER]).round()
@@ -77,7 +77,7 @@ class States:
         usable[origin] = True
 
         self._rows, self._columns = np.nonzero(usable)
-        self._numbers = np.full(usable.shape, -1, dtype=np.int32)
+        self._numbers: Cells = np.full(usable.shape, -1, dtype=np.int32)
         self._numbers[usable] = np.arange(len(self._rows))
         self.first = int(self._numbers[origin])
         self.places = self._place(self._columns + 1j * self._rows)
@@ -122,18 +122,21 @@ class States:
     def _place(self, cells: Points) -> Points:
         return self._origin + self.axis * self.cell * (self._corner + cells)
 
-    def _room(self, fine: NDArray[np.float32], pad: int) -> NDArray[np.float32]:
+    def _room(self, fine: Lattice, pad: int) -> tuple[Lattice, Lattice]:
         """Return `bare` and `slack`, from clearances that reach `pad` samples beyond the grid."""
         needs, stride = self._needs, fine.shape[1]
         spots = (pad + _FINE * self._rows) * stride + pad + _FINE * self._columns
         arms = (np.exp(1j * HEADINGS)[:, None] * needs.centres / self.cell * _FINE).round()
         margins = needs.margins(-1, 0.0).astype(np.float32)[:, None]
         radii = needs.radii.astype(np.float32)[:, None]
-        room = np.empty((2, len(HEADINGS), len(spots)), dtype=np.float32)
+        bare, slack = np.empty((2, len(HEADINGS), len(spots)), dtype=np.float32)
         for heading, shifts in enumerate((arms.imag * stride + arms.real).astype(int)):
             clearances = fine.take(spots + shifts[:, None]) - radii
-            room[:, heading] = clearances.min(axis=0), (clearances - margins).min(axis=0)
-        return room
+            bare[heading], slack[heading] = (
+                clearances.min(axis=0),
+                (clearances - margins).min(axis=0),
+            )
+        return bare, slack
 
 
 def _cell_size(needs: Needs, guide: Points, extent: Extent) -> float:

@@ -139,7 +139,7 @@ def _coarser(grid: Grid, merged: int) -> Grid:
     blocked = grid.blocked
     for _ in range(2):
         whole = len(blocked) // merged * merged
-        blocked = blocked[:whole].reshape(-1, merged, blocked.shape[1]).any(axis=1).T
+        blocked = np.asarray(blocked[:whole].reshape(-1, merged, blocked.shape[1]).any(axis=1)).T
     return Grid(blocked, merged * grid.resolution, grid.origin)
 
 

@@ -61,7 +61,7 @@ class Roadmap:
         self._block = max(wanted, math.ceil(math.sqrt(field.values.size / _MOST_NODES)))
         # Blocks that are widened to save memory have longer edges, which must not jump a wall.
         probes = (_LEAST_PROBES + 1) * math.ceil(self._block / wanted) - 1
-        self._probes = (np.arange(1, probes + 1) / (probes + 1)).tolist()
+        self._probes = [probe / (probes + 1) for probe in range(1, probes + 1)]
         self._shape = tuple(math.ceil(side / self._block) for side in field.values.shape)
         self._rows, self._columns = self._clearest_points()
         self._clearances = field.values[self._rows, self._columns]

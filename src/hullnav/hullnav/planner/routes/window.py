@@ -18,7 +18,8 @@ _WHOLE_UP_TO = 25_000.0
 _FIRST_MARGIN = 15.0
 _GROWTH = 4.0
 
-_Search, _Found = TypeVar("_Search"), TypeVar("_Found")
+_Search = TypeVar("_Search")
+_Found = TypeVar("_Found")
 
 
 class Windows(Generic[_Search]):
