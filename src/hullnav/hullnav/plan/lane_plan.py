@@ -42,7 +42,8 @@ class PlacedLeg:
         hulls = shapely.convex_hull(shapely.multipoints(np.stack([corners.real, corners.imag], -1)))
         whole = (
             shapely.union_all(hulls)
-            .buffer(_OUTLINE_ERROR, quad_segs=1).simplify(_OUTLINE_ERROR / 2)
+            .buffer(_OUTLINE_ERROR, quad_segs=1)
+            .simplify(_OUTLINE_ERROR / 2)
         )
         return np.array(whole.exterior.coords)[:-1]
 
