@@ -6,9 +6,11 @@ from pathlib import Path
 import pytest
 
 import hullnav
-from tests.unicycle import Unicycle, host
+from tests.unicycle import Unicycle, host, two_rooms
 
-VERSION_1 = Path(__file__).parents[1] / "formats" / "1"
+FORMATS = Path(__file__).parents[1] / "formats"
+VERSION_1 = FORMATS / "1"
+PLANS = sorted(str(path.relative_to(FORMATS)) for path in FORMATS.glob("*/*plan.json"))
 
 
 def test_a_version_1_log_is_learnt_from():
@@ -16,19 +18,43 @@ def test_a_version_1_log_is_learnt_from():
     assert model.gain[[0, 2], [0, 1]] == pytest.approx((0.95, 0.8), abs=0.01)
 
 
-@pytest.mark.parametrize(
-    ("name", "load"), [("model.json", hullnav.load_model), ("plan.json", hullnav.load_plan)]
-)
-def test_a_version_1_document_loses_nothing(name, load, tmp_path):
-    load(VERSION_1 / name).save(tmp_path / name)
-    assert json.loads((tmp_path / name).read_text()) == json.loads((VERSION_1 / name).read_text())
+@pytest.mark.parametrize("name", ["1/model.json", "2/model.json", *PLANS])
+def test_a_document_loses_nothing(name, tmp_path):
+    load = hullnav.load_plan if name in PLANS else hullnav.load_model
+    load(FORMATS / name).save(tmp_path / "copy.json")
+    copy, original = (path.read_text() for path in (tmp_path / "copy.json", FORMATS / name))
+    assert json.loads(copy) == json.loads(original)
 
 
-def test_a_version_1_plan_verifies_and_is_driven():
-    plan = hullnav.load_plan(VERSION_1 / "plan.json")
+@pytest.mark.parametrize("name", PLANS)
+def test_a_plan_verifies_and_is_driven(name):
+    plan = hullnav.load_plan(FORMATS / name)
+    hullnav.verify(plan)
     ending, rows = host(hullnav.Tracker(plan), Unicycle(plan.start))
     assert ending.status == "arrived"
-    assert rows[-1, 6:] == pytest.approx((1.2, -0.6, 0.0), abs=0.05)
+    assert rows[-1, 6 : 6 + len(plan.goal)] == pytest.approx(plan.goal, abs=0.05)
+
+
+def test_a_version_2_plan_keeps_its_reversing_its_spins_and_its_arrival():
+    plan = hullnav.load_plan(FORMATS / "2" / "plan.json")
+    assert [leg.direction for leg in plan.legs] == [-1, 0, 1, 0]
+    assert hullnav.verify(plan) < 21
+
+
+def test_a_version_1_model_warns_and_plans_cells():
+    with pytest.warns(UserWarning, match="format 1"):
+        model = hullnav.load_model(VERSION_1 / "model.json")
+    plan = hullnav.Planner(model, two_rooms()).plan((-2, 0, 0), (2, 0))
+    ending, rows = host(hullnav.Tracker(plan), Unicycle(plan.start))
+    assert not model.lanes
+    assert ending.status == "arrived"
+    assert rows[-1, 6:8] == pytest.approx((2, 0), abs=0.05)
+
+
+def test_a_version_2_model_plans_lanes():
+    model = hullnav.load_model(FORMATS / "2" / "model.json")
+    plan = hullnav.Planner(model, two_rooms(door=0.5)).plan((-2, 0, 0), (2, 0))
+    assert host(hullnav.Tracker(plan), Unicycle(plan.start))[0].status == "arrived"
 
 
 def test_a_version_1_run_loses_nothing(tmp_path):
