@@ -94,12 +94,16 @@ def _runs(job: tuple[int, int, str, list[Trip]]) -> list[_Run]:
     planner = hullnav.Planner(hullnav.learn(hullnav.collect(robot, robot.seed)), named_map(name))
     runs = []
     for trip in trips:
-        plan = planner.plan(*trip)
+        try:
+            plan = planner.plan(*trip)
+        except hullnav.NoPlanError:
+            continue  # The campaign counts refusals.
         for mishap in _MISHAPS:
             when = round(2 + random.uniform(0.1, 0.9) * plan.length / 0.85, 1)
             today = replace(robot, seed=int(random.integers(1 << 30)))
             side = int(random.choice([-1, 1]))
-            runs.append(_run(plan, today, mishap, when, side, f"Robot {number}, `{name}`"))
+            if run := _run(plan, today, mishap, when, side, f"Robot {number}, `{name}`"):
+                runs.append(run)
     return runs
 
 
@@ -110,7 +114,8 @@ def _run(
     when: float,
     side: int,
     place: str,
-) -> _Run:
+) -> _Run | None:
+    """Return None if the trip was over before the mishap."""
     struck: list[tuple[Simulator, float, float]] = []
 
     def strike(simulator: Simulator, _: Command) -> None:
@@ -120,6 +125,8 @@ def _run(
             _MISHAPS[mishap](simulator, side)
 
     trip = hullnav.simulate(plan, robot, on_step=strike)
+    if not struck:
+        return None
     simulator, speed, room = struck[0]
     noticed = trip.verdict.duration if trip.ending.status == "stopped" else math.nan
     times = (

@@ -51,7 +51,8 @@ def buildings(settings: Settings) -> str:
         )
         for name, outcomes in zip(names, results, strict=True)
     ]
-    return table(("Map", *_SAFETY, "Path ÷ shortest", "Mean speed", "Within 0.5 m of walls"), rows)
+    headings = ("Map", *_SAFETY, "Path ÷ shortest", "Mean speed", "Within 0.5 m of walls")
+    return table(headings, rows) + failures([each for outcomes in results for each in outcomes])
 
 
 def barn(settings: Settings) -> str:
@@ -95,7 +96,8 @@ def _building_trips(job: tuple[str, int, int]) -> list[Outcome]:
     planner, shortest = hullnav.Planner(model, world), ShortestPaths(world, model.robot.reach())
     outcomes = []
     for start, goal in random_trips(world, trips, seed):
-        outcomes.append(travel(planner, start, goal, hullnav.SimulatorSettings()))
+        outcome = travel(planner, start, goal, hullnav.SimulatorSettings())
+        outcomes.append(replace(outcome, note=f"Trip {len(outcomes)} on `{name}`: {outcome.note}"))
         outcomes[-1].extra["detour"] = outcomes[-1].distance / shortest.length(start, goal)
     return outcomes
 

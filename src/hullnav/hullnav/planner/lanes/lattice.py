@@ -31,7 +31,13 @@ _TURN_TOLL, _REVERSE_TOLL = 1.15, 1.2
 _TOP_SPEED = 1.0
 """m/s. No manoeuvre is long enough to reach more."""
 
-_BENDS = (1.6, 0.5)
+_BENDS, _GENTLER = (1.6, 0.5), 2.5
+_TUBE_GROWN = 0.8
+"""The share of a steady bend's wider tube that a short one reaches."""
+
+_PROBE_EVERY, _ASIDE = 0.8, 0.6
+"""Half widths between the probes of a step, and cells by which one may lie beside it."""
+
 _COMFORT, _LEAST_SLACK = 0.12, 0.005
 
 _Edges = tuple[Cells, Cells, Array]
@@ -100,7 +106,7 @@ class _Moves:
         self._needs, self._states, self._envelope = needs, states, needs.model.envelope
         self._free = states.slack + states.allowance >= 0
         spinning = (min(sharpest, _BENDS[0]), _BENDS[1])
-        self._bends = spinning if self._envelope.spins else (sharpest, sharpest / 2.5)
+        self._bends = spinning if self._envelope.spins else (sharpest, sharpest / _GENTLER)
 
     def graph(self) -> csr_matrix:
         """Return the seconds that each move takes."""
@@ -136,7 +142,7 @@ class _Moves:
         slack = np.minimum(
             self._slack_along(here, heading, after, step), states.slack[after, there]
         )
-        slack -= 0.8 * float(needs.corner_margin(-1, felt) - needs.corner_margin(-1, 0.0))
+        slack -= _TUBE_GROWN * float(needs.corner_margin(-1, felt) - needs.corner_margin(-1, 0.0))
         kept = (there >= 0) & (slack + states.allowance[here] >= 0)
         here, there = here[kept], there[kept]
         metres = _slowness(slack[kept]) * states.tolls[here] * length
@@ -151,12 +157,11 @@ class _Moves:
         """Return the least slack at the start of a step and on the way."""
         states = self._states
         slack = states.slack[heading, here]
-        parts = math.ceil(abs(step) * states.cell / (0.8 * self._needs.half_width))
+        parts = math.ceil(abs(step) * states.cell / (_PROBE_EVERY * self._needs.half_width))
         for part in range(1, parts):
             midway = states.moved(here, step * part / parts)
-            # The nearest cell lies to one side of the way, which may cost it this much.
             passing = states.slack[after if 2 * part > parts else heading, midway]
-            slack = np.minimum(slack, np.where(midway < 0, -1, passing + 0.6 * states.cell))
+            slack = np.minimum(slack, np.where(midway < 0, -1, passing + _ASIDE * states.cell))
         return np.asarray(slack)
 
     def _spins(self, here: Cells, heading: int, after: int) -> Iterator[_Edges]:

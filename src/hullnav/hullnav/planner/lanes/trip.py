@@ -23,7 +23,10 @@ _SHAPES_A_ROUTE = 9
 _SEARCHES_A_ROUTE, _SEARCHES_A_PLAN = 4, 9
 """Over heading. They take most of a refusal's time."""
 
-_THERE = 0.025
+_THERE, _CAR_THERE = 0.025, 0.95 * NOMINAL_MISS
+"""A robot this near its goal does not drive. A car would need a whole manoeuvre to get nearer."""
+
+_DRIVEN_MISS, _STANDING_MISS = 0.5 * NOMINAL_MISS, 0.99 * NOMINAL_MISS
 _GENTLER = 0.85
 _BRISK_SHARE, _WIDEST_END_ARC, _END_ARC_SPARE = 0.55, 0.8, 1.25
 _STANDSTILL = Curve(1, 0.0, np.array([0.001]), np.zeros(1))
@@ -139,14 +142,14 @@ class Trip:
         self._effort.report(self._effort.shapes)
         shape = self._shaper.legs(self._lead, self.origin, strokes, self.target, sharpest)
         found = fit_gaits(self._site, self._start, shape or [self._shaper.lane(_STANDSTILL)])
-        allowed = NOMINAL_MISS * (0.5 if strokes else 0.99)
+        allowed = _DRIVEN_MISS if strokes else _STANDING_MISS
         if isinstance(found, Funnel) and self._miss(found.track.end) > allowed:
             return Misfit(self.target.place, 0.0, True)
         return found
 
     def _is_there(self) -> bool:
         if not self._spins:
-            return self._miss(self.origin) < 0.95 * NOMINAL_MISS
+            return self._miss(self.origin) < _CAR_THERE
         place = complex(*self.origin[:2]) + self.target.lever * cmath.rect(1, self.origin[2])
         return abs(place - self.target.place) < _THERE
 

@@ -19,6 +19,9 @@ _NO_WAY_SETBACKS = 3
 _SEARCHED_SHARE = 0.85
 """Of the most curvature; smoothing needs the rest."""
 
+_WIDTH, _SPAN = (0.5, 1.5, 1.3), (1.0, 1.5, 2.0)
+"""To each side of a route, and each way along it: metres, reaches and turning radii, summed."""
+
 _WIDENING = 0.3
 _CELLS = (4000, 9000)
 """Of the first search, and of those after a setback."""
@@ -93,7 +96,7 @@ class Zones:
 
     def search(self, zone: Zone) -> None:
         """Give a zone strokes by a search over heading, or else a setback."""
-        width = 0.5 + 1.5 * self._needs.reach + 1.3 * self._radius
+        width = self._metres(_WIDTH)
         extent = Extent(width * (1 + _WIDENING * zone.setbacks), _CELLS[zone.setbacks > 0])
         passage = self._passage(zone)
         zone.strokes = search_lattice(self._needs, self._field, passage, extent, zone.shunned)
@@ -117,13 +120,13 @@ class Zones:
             parts.append(Stroke(1, route[done:], (heading_at(route, done), last)))
         return merged(parts)
 
-    @property
-    def _radius(self) -> float:
-        return 0.0 if self._needs.model.envelope.spins else 1 / self.sharpest
+    def _metres(self, size: tuple[float, float, float]) -> float:
+        radius = 0.0 if self._needs.model.envelope.spins else 1 / self.sharpest
+        return size[0] + size[1] * self._needs.reach + size[2] * radius
 
     def _around(self, middle: int, scale: int) -> Zone:
         """Return a zone that is long enough to manoeuvre in, and ends where there is room."""
-        span = scale * int((1.0 + 1.5 * self._needs.reach + 2 * self._radius) / STEP)
+        span = scale * int(self._metres(_SPAN) / STEP)
         end = len(self._route) - 1
         roomy = np.flatnonzero(self._field.under(self._route) >= self._needs.open)
         first = max(int(roomy[roomy <= middle - span].max(initial=0)), middle - _MOST_SPANS * span)
