@@ -26,7 +26,7 @@ _OPENINGS = (
 )
 """How far off the robot may start, and the share of its pose tolerance while it gets clear."""
 
-_GETTING_CLEAR = 1.5
+_GETTING_CLEAR, _PAST_A_LEAD = 1.5, 0.6
 _TIER_LEAD = 1.2
 """Metres that the tube takes to narrow after a change of tier."""
 
@@ -76,15 +76,19 @@ class Misfit(NamedTuple):
         return self.steering, self.lack
 
 
-def fit_gaits(site: Site, start: Pose, shape: list[Leg]) -> Funnel | Misfit:
-    """Guess a gait for each station, then slow down wherever the exact check fails."""
+def fit_gaits(site: Site, start: Pose, shape: list[Leg], leads: int = 0) -> Funnel | Misfit:
+    """Guess a gait for each station, then slow down wherever the exact check fails.
+
+    The first `leads` legs of the shape take the robot off a wall.
+    """
     track = Track.of(site.needs.model.axle.from_body(start), shape)
+    clear = max(_GETTING_CLEAR, track.travel[track.firsts[leads]] + _PAST_A_LEAD)
     numbers, last = _guess(site.needs, site.field, track), len(site.needs.gaits.tiers) - 1
-    found = _slowed(site, start, _Choice(site.needs, track, numbers, (0, last)))
+    found = _slowed(site, start, _Choice(site.needs, track, numbers, (0, last), clear))
     if isinstance(found, Misfit) and last and found.lack < _HOPELESS:
         # Each change of tier widens the tube for a while, so one tier throughout may succeed.
         for rank in (last - 1, last, *range(last - 1)):
-            steady = _slowed(site, start, _Choice(site.needs, track, numbers, (rank, rank)))
+            steady = _slowed(site, start, _Choice(site.needs, track, numbers, (rank, rank), clear))
             if isinstance(steady, Funnel):
                 return steady
             found = min(found, steady, key=Misfit.severity)
@@ -120,18 +124,19 @@ def _worst(funnel: Funnel, gaps: Array) -> Misfit:
 class _Choice:
     """A gait for each station of a track, in tiers from the first of `ranks` to the second.
 
-    Each way to mend it tells whether it changed anything.
+    Its first `clear` metres may do with less pose tolerance. Each way to mend it tells whether it
+    changed anything.
     """
 
     def __init__(
-        self, needs: Needs, track: Track, numbers: Numbers, ranks: tuple[int, int]
+        self, needs: Needs, track: Track, numbers: Numbers, ranks: tuple[int, int], clear: float
     ) -> None:
         self._model, self._gaits, self._lead = needs.model, needs.gaits, needs.memory + _BESIDE
         self._track, self._travel, self._numbers = track, track.travel, numbers
         # A spin slows down for its own sake, not because a lane beside it does.
         self._spinning, self._spin_numbers = track.directions == 0, np.zeros_like(numbers)
         self._widest, self._narrowest = ranks[0], np.full_like(numbers, ranks[1])
-        self._early, self._opening = self._travel[:-1] < _GETTING_CLEAR, 0
+        self._early, self._opening = self._travel[:-1] < clear, 0
         self._looks_back = iter(_LOOKS_BACK)
 
     def funnel(self, start: Pose) -> Funnel:

@@ -16,8 +16,8 @@ from hullnav.planner.lanes.gaiting import Site, fit_gaits
 from hullnav.planner.lanes.shaping import Shaper
 from hullnav.sets.lane import Leg
 
-_BENDS = (0.0, 0.1, -0.1, 0.2, -0.2, 0.35, -0.35, 0.6, -0.6)
-_LENGTHS = np.full(30, 0.05)
+_BENDS = (0.0, 0.05, -0.05, 0.1, -0.1, 0.2, -0.2, 0.35, -0.35, 0.6, -0.6)
+_LENGTHS = np.full(50, 0.05)
 _NEEDS_NO_LEAD, _CLEAR = 0.005, 0.05
 """Metres to spare, at the start and at a lead's end."""
 
@@ -38,7 +38,9 @@ def leads_off_a_wall(site: Site, start: Pose, goal: Goal) -> list[list[Leg]]:
     leads: dict[int, list[Leg]] = {}
     for _, curve in sorted(filter(None, options), key=lambda option: option[0]):
         lead: list[Leg] = [shaper.lane(curve)]
-        if curve.direction not in leads and isinstance(fit_gaits(site, start, lead), Funnel):
+        if curve.direction in leads:
+            continue
+        if isinstance(fit_gaits(site, start, lead, len(lead)), Funnel):
             leads[curve.direction] = lead
     return list(leads.values())
 

@@ -141,7 +141,8 @@ class Trip:
         self._effort.shapes += 1
         self._effort.report(self._effort.shapes)
         shape = self._shaper.legs(self._lead, self.origin, strokes, self.target, sharpest)
-        found = fit_gaits(self._site, self._start, shape or [self._shaper.lane(_STANDSTILL)])
+        shape = shape or [self._shaper.lane(_STANDSTILL)]
+        found = fit_gaits(self._site, self._start, shape, len(self._lead))
         allowed = _DRIVEN_MISS if strokes else _STANDING_MISS
         if isinstance(found, Funnel) and self._miss(found.track.end) > allowed:
             return Misfit(self.target.place, 0.0, True)
