@@ -13,7 +13,7 @@ from hullnav import SolverError
 from hullnav.planner import planner
 def fail(*_):
     raise SolverError("injected")
-planner.solve_tiers = fail
+planner.LaneSearch = planner.CellSearch = fail
 """
 
 
