@@ -14,6 +14,7 @@ from hullnav import Command, Plan, Tracker
 from hullnav.arrays import Array, Pose
 from hullnav.errors import HullnavError, InputError
 from hullnav.files.write import check_writable
+from hullnav.plan.lane_plan import LanePlan
 from hullnav.robot import load_robot
 from hullnav_ros.driving.pilot import Pilot
 from hullnav_ros.plumbing import topics
@@ -259,6 +260,8 @@ class GainTracker(HullnavNode[TrackerSettings]):
         if trip.tracker and trip.tracker.obstacle:
             feedback.holding = True
             feedback.obstacle.x, feedback.obstacle.y = map(float, trip.tracker.obstacle)
+        if trip.tracker and isinstance(plan := trip.tracker.plan, LanePlan):
+            feedback.entry = [float(size) for size in plan.entry]
         if trip.tracker and trip.place:
             stamp, pose = trip.place
             telemetry = trip.tracker.telemetry

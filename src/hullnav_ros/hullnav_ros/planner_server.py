@@ -181,8 +181,8 @@ class PlannerServer(HullnavNode[PlannerSettings]):
         await self.retry(self._tracker.check, self.settings.startup_timeout, goal.wait)
         parts = "legs" if isinstance(plan, LanePlan) else "cells"
         self.report(f"driving {plan.length:.1f} m through {len(plan.cells)} {parts}")
-        drive = self._tracker.send(text, lambda feedback: _relay(feedback, goal))
         watch = MapWatch(plan, world, self._maps, self.background)
+        drive = self._tracker.send(text, lambda feedback: _relay(feedback, goal, watch))
         try:
             while not drive.poll():
                 if goal.interrupted():
@@ -205,7 +205,8 @@ class PlannerServer(HullnavNode[PlannerSettings]):
                 self._display.show_robot(self._models.model.robot, pose)
 
 
-def _relay(feedback: FollowPlan.Feedback, goal: Goal) -> None:
+def _relay(feedback: FollowPlan.Feedback, goal: Goal, watch: MapWatch) -> None:
+    watch.set_off_with(*map(float, feedback.entry))
     if feedback.current_pose.header.frame_id and goal.handle.is_active:
         goal.tell(
             "holding" if feedback.holding else "driving",

@@ -8,7 +8,7 @@ import pytest
 
 import hullnav
 from hullnav.sim.verdict import judge
-from tests.unicycle import Unicycle, host, least_clearance, two_rooms
+from tests.unicycle import Unicycle, block, host, least_clearance, two_rooms
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +46,18 @@ def test_a_robot_that_stands_off_its_start_is_proved_anew(plan, slip):
     ending, rows = host(tracker, robot)
     assert ending.status == "arrived" and least_clearance(plan, robot, rows) > 0
     assert judge(plan, tracker.run, rows[:, [0, 6, 7, 8]]).set_exits == 0
+
+
+def test_the_tracker_shows_the_wider_plan_that_it_drives(unicycle_model):
+    plan = hullnav.Planner(unicycle_model, two_rooms(2.8)).plan((-3.0, 1.0, 0.0), (3.0, 1.0))
+    tracker = hullnav.Tracker(plan)
+    assert tracker.plan is plan
+    assert host(tracker, Unicycle((-3.0, 1.05, 0.0)))[0].status == "arrived"
+    beside = [*plan.world.obstacles, block(-3.0, 1.27, 0.1, 0.1)]
+    surveyed = hullnav.Map.from_obstacles(beside, plan.world.area)
+    hullnav.verify(plan, surveyed)
+    with pytest.raises(hullnav.VerificationError, match="Leg 0"):
+        hullnav.verify(tracker.plan, surveyed)
 
 
 def test_a_stopped_trip_is_taken_up_where_it_stopped(plan):

@@ -105,9 +105,9 @@ def test_nothing_that_touches_the_outline_is_accepted(plan):
     random, floor = np.random.default_rng(0), [shapely.Polygon(c.outline()) for c in plan.cells]
     floor, verdicts = shapely.union_all(floor), set()
     for _ in range(40):
-        x, y = floor.exterior.interpolate(random.random(), True).coords[0] + random.normal(
-            0, 0.03, 2
-        )
+        x, y = floor.exterior.interpolate(random.random(), normalized=True).coords[
+            0
+        ] + random.normal(0, 0.03, 2)
         pixel = np.zeros((400, 400), dtype=bool)
         pixel[200, 200] = True
         grid = Grid(pixel, 0.04, (x - 8.02, y - 8.02, 0.0))

@@ -32,7 +32,7 @@ class CellCourse:
                 "The paper's law moves the steering point every way, so it needs a log that shows "
                 "the robot reversing. Record that, or drive with sprint."
             )
-        self._plan, self._sprint = plan, sprint
+        self.plan, self._sprint = plan, sprint
         self._checks = [BrakingCheck(plan.model, cell) for cell in plan.cells]
         self._pursuit = Pursuit(plan, self._checks)
         gear = plan.cells[0].gear
@@ -48,7 +48,7 @@ class CellCourse:
     def begin(self, t: float, pose: Pose) -> bool:
         """Start in the first cell that holds the robot."""
         pose = self._snapped_to_start(pose)
-        for number, cell in enumerate(self._plan.cells):
+        for number, cell in enumerate(self.plan.cells):
             if cell.depth(steering_point(pose, cell.gear)) > 0:
                 self._engage(t, pose, number)
                 self._pursuit.resume_in(number, pose)
@@ -98,23 +98,23 @@ class CellCourse:
         )
 
     def _engage(self, t: float, pose: Pose, cell: int) -> None:
-        self._estimator = Estimator(self._plan.model, self._plan.cells[cell].gear, t, pose)
-        self._governor = Governor(self._plan, self._checks, self._estimator, cell)
+        self._estimator = Estimator(self.plan.model, self.plan.cells[cell].gear, t, pose)
+        self._governor = Governor(self.plan, self._checks, self._estimator, cell)
 
     def _snapped_to_start(self, pose: Pose) -> Pose:
         """Move a pose that noise has put just outside the first cell onto the plan's start.
 
         Where the estimate begins is free: the difference is an offset like any other.
         """
-        cell = self._plan.cells[0]
+        cell = self.plan.cells[0]
         point = steering_point(pose, cell.gear)
-        east, north = (steering_point(self._plan.start, cell.gear) - point).tolist()
+        east, north = (steering_point(self.plan.start, cell.gear) - point).tolist()
         if cell.depth(point) > 0 or math.hypot(east, north) > cell.gear.offset_bound / 3:
             return pose
         return pose[0] + east, pose[1] + north, pose[2]
 
     def _advance(self, wanted: Twist) -> None:
-        pursuit, governor, cells = self._pursuit, self._governor, self._plan.cells
+        pursuit, governor, cells = self._pursuit, self._governor, self.plan.cells
         cell, final = governor.cell, pursuit.arriving
         # A tighter gear's bound must already hold before the robot relies on it.
         may_hand_over = (

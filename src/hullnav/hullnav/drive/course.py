@@ -8,6 +8,7 @@ from hullnav.drive.run import Telemetry
 from hullnav.driver import Twist
 from hullnav.guard.monitor import Alarm
 from hullnav.model.estimator import Reading
+from hullnav.plan.plan import Plan
 
 
 class Pace(Enum):
@@ -22,11 +23,13 @@ class Course(Protocol):
     """One drive of one plan: its estimate, its proposals and its guard.
 
     Attributes:
+        plan: The one that is driven.
         twist: The last command.
         done: Whether there is nothing left to drive.
         noise: Metres by which the pose of a robot at rest may seem to move.
     """
 
+    plan: Plan
     twist: Twist
     done: bool
     noise: float

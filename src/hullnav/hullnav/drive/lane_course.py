@@ -13,6 +13,7 @@ from hullnav.model.estimator import Reading
 from hullnav.plan.funnel import Funnel
 from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.lane_verification import verify_lanes
+from hullnav.plan.plan import Plan
 from hullnav.plan.polyline import distances_along
 
 _SHARES = {Pace.FULL: 1.0, Pace.SLOW: 0.5, Pace.HALT: 0.0}
@@ -24,7 +25,8 @@ class LaneCourse:
     """A `Course` of a verified funnel."""
 
     def __init__(self, plan: LanePlan, funnel: Funnel) -> None:
-        self._plan, self._guard = plan, LaneGuard(funnel)
+        self.plan: Plan = plan
+        self._given, self._guard = plan, LaneGuard(funnel)
         self._route, track = plan.route, funnel.track
         self.noise = max(float(funnel.offsets[0, :2].min()) / 3, plan.model.robot.pose_tolerance)
         self.twist: Twist = (0.0, 0.0)
@@ -43,10 +45,11 @@ class LaneCourse:
             return True
         try:
             # A robot that was put down a little off may well have room; that is proved anew.
-            wider = self._plan.set_off_from(pose)
+            wider = self._given.set_off_from(pose)
             self._guard = LaneGuard(verify_lanes(wider, wider.world))
         except VerificationError:
             return False
+        self.plan = wider
         return self._guard.begin(t, pose)
 
     def estimate(self, t: float, pose: Pose, measured_at: float) -> Reading:

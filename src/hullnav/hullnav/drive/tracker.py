@@ -75,6 +75,14 @@ class Tracker:
         self.telemetry = self._course.telemetry()._replace(level=0.0, mode="wait")
         self.run = RunRecord()
 
+    @property
+    def plan(self) -> Plan:
+        """The plan that is driven, and so the one to `verify` on a new map.
+
+        If the robot set off a little off its lanes, their entry is wider than was given.
+        """
+        return self._course.plan
+
     def step(
         self, t: float, x: float, y: float, yaw: float, measured_at: float | None = None
     ) -> Command:

@@ -85,9 +85,11 @@ class LanePlan(Plan):
         x, y, yaw = self.model.axle.from_body(pose)
         start = self.model.axle.from_body(self.start)
         misses = (math.dist((x, y), start[:2]), abs(wrap_angle(yaw - start[2])))
-        entry = Spread(
-            *(max(1.001 * miss, old) for miss, old in zip(misses, self.entry, strict=True))
-        )
+        sizes = (max(1.001 * miss, old) for miss, old in zip(misses, self.entry, strict=True))
+        return self.with_entry(Spread(*sizes))
+
+    def with_entry(self, entry: Spread) -> "LanePlan":
+        """Return this plan with another entry. It is yet to be verified."""
         check_legs(self.model, entry, self.legs)
         funnel = Funnel(self.model, self.start, entry, self.legs)
         return LanePlan.of(funnel, self.world, self.frame, self.start, self.goal, self.samples)
