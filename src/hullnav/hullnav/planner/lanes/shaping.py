@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hullnav.arrays import Array, Points, Pose, wrap_angle
+from hullnav.driver import PERIOD
 from hullnav.plan.track import follow_arcs
 from hullnav.planner.lanes.band import Band, Curve
 from hullnav.planner.lanes.needs import Needs
@@ -15,6 +16,9 @@ from hullnav.sets.lane import LONGEST_ARC, SHARPEST_ARC, Lane, Leg, Spin
 _NO_TURN = 0.02
 _SPIN_PROBE = 0.1
 """rad between the headings at which a spin's room is looked up."""
+
+_HARSH_JUMP, _EASY_JUMP, _MOST_PARTS = 0.8, 0.4, 12
+"""Shares of the steering that one period allows."""
 
 _ROOMY, _WORTH_THE_LONG_WAY = 0.01, 0.005
 
@@ -98,8 +102,25 @@ class Shaper:
         shares: Array = np.maximum(curve.lengths / LONGEST_ARC, np.abs(curve.turns) / SHARPEST_ARC)
         parts = np.ceil(shares * 1.001).astype(int).clip(1)
         lengths, turns = (np.repeat(each / parts, parts) for each in (curve.lengths, curve.turns))
+        lengths, turns = _eased(lengths, turns, self._needs.model.envelope.steering_rate * PERIOD)
         tier, speed = self._needs.gaits.all[0]
         return Lane(curve.direction, lengths.clip(2e-4), turns, speed, tier)
+
+
+def _eased(lengths: Array, turns: Array, most: float) -> tuple[Array, Array]:
+    """Cut arcs finer where the curvature jumps by about `most`: no speed is slow enough for it."""
+    bends = turns / lengths.clip(1e-9)
+    jumps = np.abs(np.diff(bends, prepend=bends[0], append=bends[-1])) / most
+    if jumps.max() < _HARSH_JUMP:
+        return lengths, turns
+    parts = np.ceil(np.maximum(jumps[:-1], jumps[1:]) / _EASY_JUMP).astype(int).clip(1, _MOST_PARTS)
+    pieces = np.repeat(lengths / parts, parts)
+    middles, old_middles = (np.cumsum(each) - each / 2 for each in (pieces, lengths))
+    eased, cut = (
+        pieces * np.interp(middles, old_middles, bends),
+        pieces * np.repeat(parts > 1, parts),
+    )
+    return pieces, eased + (turns.sum() - eased.sum()) * cut / cut.sum()
 
 
 def _stretched(line: Points, begin: End, end: End) -> Points:
