@@ -1,5 +1,6 @@
 """Solving a base's lane certificates: a few, each the narrowest tube for its speed."""
 
+import contextlib
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +20,7 @@ _SECOND_CHANCE = 0.7
 _SLOWEST = 0.28
 """m/s. Below about this the tube no longer depends on the speed."""
 
-_SETTLING_LENGTHS = (0.25, 0.4, 0.6, 0.9, 1.4, 2.2)
+_SETTLING_LENGTHS = (0.25, 0.4, 0.6, 0.9, 1.4, 2.2, 3.5)
 _YAW_SHARE = 0.45
 """Of the yaw acceleration, what feedback may use at the tier's speed in a gentle bend."""
 
@@ -92,28 +93,30 @@ def _solve(model: Model, speed: float, problem: Problem) -> Certificate:
     reach = max(0.3, 3 * step)
     entry = np.array([reach * (slip + reach * drift), slip + reach * drift, drift + slip / reach])
     widths = np.array([[1.0, lever, 0.0], [1.0, -lever, 0.0], [0.0, 0.0, weight]])
-    lengths = [length for length in _SETTLING_LENGTHS if length > 4 * step][:2]
-    if speed <= 1.7 * _SLOWEST:
-        # Each change of direction widens the tube, and a short manoeuvre must undo that.
-        lengths = lengths[:1]
+    lengths = [length for length in _SETTLING_LENGTHS if length > 4 * step] or [5 * step]
+    # Each change of direction widens the tube, and a short manoeuvre must undo that.
+    quick, lazy = (lengths[:1], []) if speed <= 1.7 * _SLOWEST else (lengths[:2], lengths[2:])
     free = replace(problem, state_limits=())
 
-    def narrowest(most: float) -> Certificate:
+    def narrowest(most: float, settlings: list[float]) -> Certificate:
         return synthesise(
             replace(free, input_limits=(Limit(np.eye(1), most, "steering rate"),)),
             2 * entry,
             np.array([min(most, 4 * entry[2] / reach)]),
-            [1 - step / length for length in lengths or [5 * step]],
+            [1 - step / length for length in settlings],
             directions=_ENTRY_SHARE * np.diag(entry)[:2],
             max_settling=_SETTLING,
             widths=widths / (2 * np.abs(widths) @ entry).max(),
         )
 
-    try:
-        found = narrowest(effort)
-    except NotCertifiableError:
+    # A base that turns sluggishly keeps its speed by settling over a longer way.
+    for settlings in (quick, *([length] for length in lazy)):
+        with contextlib.suppress(NotCertifiableError):
+            found = narrowest(effort, settlings)
+            break
+    else:
         # The lanes' speeds follow from whatever steering the tier needs.
-        found = narrowest(100 * effort)
+        found = narrowest(100 * effort, quick)
     # The LMI is homogeneous, so the hull can grow until it meets the limit on the heading error.
     growth = (0.999 * MAX_HEADING_ERROR) ** 2 / found.shapes[:, 1, 1].max()
     settling = found.settling / math.sqrt(growth) * (1 + 1e-6)
