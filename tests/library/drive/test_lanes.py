@@ -53,7 +53,7 @@ def test_the_tracker_shows_the_wider_plan_that_it_drives(unicycle_model):
     tracker = hullnav.Tracker(plan)
     assert tracker.plan is plan
     assert host(tracker, Unicycle((-3.0, 1.05, 0.0)))[0].status == "arrived"
-    beside = [*plan.world.obstacles, block(-3.0, 1.27, 0.1, 0.1)]
+    beside = [*plan.world.obstacles, block(-3.0, 1.3, 0.1, 0.1)]
     surveyed = hullnav.Map.from_obstacles(beside, plan.world.area)
     hullnav.verify(plan, surveyed)
     with pytest.raises(hullnav.VerificationError, match="Leg 0"):
