@@ -150,6 +150,9 @@ def _fit_drift(
         fits = [fit_residual_bound(features[rows], part[rows], _TYPICAL_STEP) for part in sizes.T]
         table = _DRIFT_WIDENING * np.array([slopes for slopes, _ in fits])
         table[:, 0] += allowance / (4 * _WINDOWS[-1])
+        # A clipped pull may leave the heading off by as much as its noise hides. That walks the
+        # estimate aside, all through a bend that is longer than any in the log.
+        table[1, 0] += max(_NOISE_DEVIATIONS[1] * noise[2] - _LEAST_OFFSET[2], 0.0)
         return np.asarray(np.maximum(table, least))
 
     # What the pull cannot take out in a window is an offset, which the tolerance has room for.
