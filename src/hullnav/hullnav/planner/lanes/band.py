@@ -32,7 +32,7 @@ _PINNED, _FIRM, _TOO_SHARP, _SOFT = 1e7, 3e4, 3e3, 500.0
 
 _TWIST = 0.06
 _DAMPING, _DAMPING_A_ROUND, _REDAMPINGS = 0.02, 0.01, 3
-_LONGEST_MOVE = 0.5
+_LONGEST_MOVE, _MOST_GROWTH = 0.5, 2.0
 _SPARE, _COMFORT = 0.012, 0.05
 _LINGERING = 0.6
 """Metres over which a bend's wider tube fades."""
@@ -84,10 +84,14 @@ class Band:
             ends: What is fixed.
             sharpest: The most curvature.
         """
-        spacing = self._spacing(line)
+        spacing, longest = self._spacing(line), 2 * length_of(line) + _MOST_GROWTH
         knots = Knots(line, direction, ends).respaced(spacing, rough=True)
         for number in range(_MOST_ROUNDS):
-            knots, moved = self._round(knots, sharpest, number)
+            following, moved = self._round(knots, sharpest, number)
+            # A bend that cannot be eased may curl up, and grow with every round.
+            if following.chords.sum() > longest:
+                break
+            knots = following
             if number < _ROUGH_ROUNDS or np.ptp(knots.chords) > _UNEVEN * knots.step:
                 knots = knots.respaced(spacing)
             elif number >= _LEAST_ROUNDS and moved < _SETTLED:
