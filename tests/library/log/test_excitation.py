@@ -98,3 +98,12 @@ def test_sideslip_lowers_the_cornering():
         return np.abs(rows[:, 4] * rows[:, 5]).max()
 
     assert late_cornering(Skidding()) < 0.7 < late_cornering(Unicycle())
+
+
+@pytest.mark.filterwarnings("ignore::hullnav.HullnavWarning")
+@pytest.mark.parametrize("seed", [11, 12, 30, 35, 39])
+def test_a_car_in_a_small_room_shows_its_steering_to_both_sides_and_both_ways(seed):
+    car = Unicycle(gains=(0.99, 0.99), lag=0.04, delay=0.02, noise=0.002, seed=seed)
+    rows = host(hullnav.Excitation("car", seed, radius=2.0), car)[1][:, :6]
+    envelope = hullnav.learn(hullnav.Log.from_rows(rows), "car").envelope
+    assert envelope.reverse.turning_radius == pytest.approx(0.8)

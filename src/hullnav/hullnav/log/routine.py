@@ -26,7 +26,10 @@ _DASH_SECONDS = 0.8
 _WAITING_PERIODS = 10
 """Before the first move. The seed adds a few, so that even short logs differ."""
 
-_TURNING_PERIODS = 80
+_TURNING_PERIODS, _RUT = 80, 10
+_OVERDUE_PERIODS = 700
+"""After these, a car keeps trying any swerve that it has yet to show: learning needs both."""
+
 _REST_PERIODS = 6
 """Learning takes a start or a stop for whole only if half a second is held at each end."""
 
@@ -144,6 +147,9 @@ class Routine:
         self._rolling = 0.0
         self._rested = 0
         self._easy_turns = np.zeros(2)
+        self._backing = {1: 0, -1: 0}
+        """Periods of reversing so far, by the side turned to."""
+        self._unswerved = {1, -1} if self._radius else set()
         self._wishes = self._script(_WAITING_PERIODS + seed % 7)
 
     def next_twist(self, pose: Pose, ending: bool) -> Twist:
@@ -153,6 +159,8 @@ class Routine:
         self._rested = 0 if self._v or self._omega else self._rested + 1
         if self._v:
             self._curvature = self._omega / self._v
+        if self._v < 0 and self._omega:
+            self._backing[1 if self._omega > 0 else -1] += 1
         if self._rolling:
             braking = self._rolling**2 / (2 * abs(self._stopping(self._rolling)))
             self._rolling = approach(self._rolling, 0.0, max(braking, _WEAKEST_BRAKES))
@@ -174,6 +182,9 @@ class Routine:
                 for index in self._random.permutation(len(queue)).tolist():
                     move, side = queue[index]
                     yield from self._insist(move, side, 3 if moves is essential else 2)
+                    if len(self._poses) > _OVERDUE_PERIODS:
+                        for side in sorted(self._unswerved):
+                            yield from self._insist(_SWERVE, side)
 
     def _insist(self, move: _Move, side: int, tries: int = 3) -> Iterator[Twist]:
         """Make a move. If the fence cuts it short, try again from there, facing inwards."""
@@ -220,6 +231,8 @@ class Routine:
         for turning in (0.0, omega, 0.0) if move.swerve else (omega,):
             if share >= 1:
                 share = min(share, (yield from self._hold(v, turning, move)))
+                if move.swerve and turning and share >= 1:
+                    self._unswerved.discard(side)
         if move.whole or share < 1:
             yield from self._stop()
         return share >= 0.8 or share * move.seconds >= 2.0
@@ -282,6 +295,9 @@ class Routine:
     def _turn_back(self, aim: float) -> Iterator[Twist]:
         """Head `aim` off the start: on the spot, or for a car by turns backwards and forwards."""
         direction, stuck = -1, 0
+        # In a small room a car can fall into going round one way, and never show the other.
+        rare, usual = sorted(self._backing, key=self._backing.__getitem__)
+        in_a_rut = self._backing[usual] > _RUT * (self._backing[rare] + _REST_PERIODS)
         # A car that steers less than its file says could circle the start for ever.
         for _ in range(_TURNING_PERIODS):
             if abs(error := wrap_angle(self._bearing_home() + aim)) <= 0.35 or stuck >= 2:
@@ -293,7 +309,7 @@ class Routine:
             if self._room_ahead(1) > 1.3 * self._fence:
                 break
             v = direction * min(0.35 * self.top_speed, self._pace(direction))
-            wish = v, math.copysign(self._most_yaw_rate(v), error)
+            wish = v, math.copysign(self._most_yaw_rate(v), rare if in_a_rut else error)
             if self._can_stop_after(*wish):
                 stuck = 0
                 yield wish
