@@ -14,7 +14,9 @@ from hullnav.maps.box import Box
 from hullnav.maps.map import Grid, Map
 from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.plan import miss
+from hullnav.planner.lanes.band import Band
 from hullnav.planner.lanes.search import LaneSearch
+from hullnav.planner.lanes.strokes import End
 from hullnav.planner.routes import field, roadmap
 from tests.unicycle import Unicycle, block, host, least_clearance, two_rooms
 
@@ -168,3 +170,22 @@ def test_a_map_that_is_coarsened_to_save_memory_keeps_its_thin_walls(monkeypatch
     blocked[:300, 201] = True
     world = Map.from_grid(Grid(blocked, 0.05, (0.0, 0.0, 0.0)))
     assert driven("rosbot2r", world, (8.0, 3.0, 0.0), (12.0, 3.0)).length > 24
+
+
+def test_a_base_that_steers_slowly_gets_bends_that_it_can_follow():
+    model = model_of("car")
+    slow = replace(model.envelope, steering_rate=0.5, reverse=None)
+    planner = hullnav.Planner(replace(model, envelope=slow), room(half=6.0))
+    plan = planner.plan((0, 0, 0), (3.0, 3.0, NORTH))
+    bends = np.concatenate([leg.turns / leg.lengths for leg in plan.legs])
+    assert np.abs(np.diff(bends)).max() < 0.5 * hullnav.Tracker.period
+    assert host(hullnav.Tracker(plan), Unicycle())[0].status == "arrived"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_path_that_cannot_be_eased_does_not_grow_without_end(seed):
+    needs = hullnav.Planner(model_of("car"), room())._needs
+    band = Band(needs, field.ClearanceField(room(), 2.0))
+    first, last = np.random.default_rng(seed).uniform(-3, 3, 2)
+    curve = band.shape(np.linspace(0, 1j, 11), 1, (End(0j, first), End(1j, last)), 0.8)
+    assert curve.lengths.sum() < 6

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import hullnav
-from benchmarks.trips import BARN_GOAL, BARN_START, random_trips
+from benchmarks.robots import Member, random_robot
+from benchmarks.trips import BARN_GOAL, BARN_START, named_map, random_trips
 from hullnav.sim.paper import GOAL, START, paper_world
 from hullnav.sim.simulator import Simulator
 from hullnav.sim.verdict import judge
@@ -23,6 +24,13 @@ def test_the_papers_trip_from_any_heading(noise):
         trip = hullnav.simulate(planner.plan((*START[:2], yaw), GOAL), replace(settings, seed=seed))
         assert trip.failures == []
         assert trip.verdict.duration <= 260
+
+
+def test_a_noisy_robot_on_a_slippery_floor_keeps_its_bounds_through_a_long_bend():
+    worst = Member("rosbot2r", 1, random_robot(0, 1))
+    planner = hullnav.Planner(worst.learn(), named_map("rooms"))
+    plan = planner.plan((1.876, 6.088, 1.812), (-6.834, -3.142, -1.237))
+    assert hullnav.simulate(plan, worst.on_trip(2)).failures == []
 
 
 @pytest.mark.filterwarnings("ignore::hullnav.HullnavWarning")
