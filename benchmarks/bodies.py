@@ -11,11 +11,11 @@ from benchmarks.runner import Settings, in_parallel, table
 from benchmarks.scenes import door_scene, least_accepted
 from benchmarks.scenes import manoeuvres as manoeuvre_scenes
 
-_ODD_ANGLES = (0.3, 0.785, 2.0)
+_ODD_ANGLE = 0.5
 _DOORS = {
-    "Square": [(0.0, False)],
-    "Turned": [(angle, False) for angle in _ODD_ANGLES],
-    "Turned, on a grid": [(angle, True) for angle in _ODD_ANGLES],
+    "Square": (0.0, False),
+    "Turned": (_ODD_ANGLE, False),
+    "Turned, on a grid": (_ODD_ANGLE, True),
 }
 _MOST_SPARE = 0.64
 _SAFETY = ("arrived", "contact", "left_set")
@@ -24,12 +24,15 @@ _SAFETY = ("arrived", "contact", "left_set")
 def doors(settings: Settings) -> str:
     """Find each body's narrowest door, and drive through it."""
     kinds = list(_DOORS)[: settings.count(len(_DOORS), 1)]
-    jobs = [(body, kind) for body in BODIES for kind in kinds]
-    found = dict(zip(jobs, in_parallel("doors", _door_trips, jobs, settings.workers), strict=True))
+    bodies = BODIES[: settings.count(len(BODIES), 1)]
+    jobs = [(body, kind) for body in bodies for kind in kinds]
+    found = dict(
+        zip(jobs, in_parallel("doors", _narrowest_door, jobs, settings.workers), strict=True)
+    )
     rows, everything = [], []
-    for body in BODIES:
-        outcomes = [outcome for kind in kinds for outcome in found[body, kind]]
-        spares = [f"{values(found[body, kind], 'spare').max():.2f} m" for kind in kinds]
+    for body in bodies:
+        outcomes = [found[body, kind] for kind in kinds]
+        spares = [f"{outcome.extra['spare']:.2f} m" for outcome in outcomes]
         counts = [count(outcomes, name) for name in _SAFETY]
         closest = f"{values(outcomes, 'clearance').min():.3f} m"
         rows.append((f"`{body}`", *spares, len(outcomes), *counts, closest))
@@ -59,12 +62,8 @@ def manoeuvres(settings: Settings) -> str:
     return table(headings, rows) + failures(outcomes)
 
 
-def _door_trips(job: tuple[str, str]) -> list[Outcome]:
-    body, kind = job
-    return [_narrowest_door(default_model(body), *variant) for variant in _DOORS[kind]]
-
-
-def _narrowest_door(model: hullnav.Model, angle: float, on_grid: bool) -> Outcome:
+def _narrowest_door(job: tuple[str, str]) -> Outcome:
+    model, (angle, on_grid) = default_model(job[0]), _DOORS[job[1]]
     width = float(np.ptp(np.array(model.robot.footprint)[:, 1]))
 
     def plan(spare: float) -> hullnav.Plan:

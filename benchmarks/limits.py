@@ -7,12 +7,13 @@ import numpy as np
 
 import hullnav
 from benchmarks.outcome import Outcome, count, failures, travel, values
-from benchmarks.robots import BODIES, Member, fleet
+from benchmarks.robots import Member, fleet
 from benchmarks.runner import Settings, in_parallel, table
 from benchmarks.scenes import least_accepted, room, wall_with_door
 from benchmarks.trips import Trip
 from hullnav.arrays import Pose
 
+_ROBOTS = 10
 _LEAST_HALF_ROOM = 2.0
 _ROOMY = 0.64
 """Metres to spare at whatever is not being narrowed yet."""
@@ -26,10 +27,10 @@ _SIZES = {
 
 def limits(settings: Settings) -> str:
     """Find each robot's tightest start, door and goal, and drive all three in one trip."""
-    members = fleet(settings.seed, settings.count(10, 1))
+    members = fleet(settings.seed, _ROBOTS)[: 1 if settings.quick else None]
     jobs = [(member, settings.count(5, 1)) for member in members]
     parts = in_parallel("limits", _trips, jobs, settings.workers)
-    by_body: dict[str, list[Outcome]] = {body: [] for body in BODIES}
+    by_body: dict[str, list[Outcome]] = {member.body: [] for member in members}
     for member, part in zip(members, parts, strict=True):
         by_body[member.body] += part
     names = ("planned", "arrived", "contact", "left_set")

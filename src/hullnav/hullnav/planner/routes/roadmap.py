@@ -76,10 +76,11 @@ class Roadmap:
 
         It keeps off the `avoid` points, and but for its ends has at least this `clearance`.
         """
+        targets = self._entries(goal, self._least)
         pairs = (
             (source, target)
             for source in self._entries(start, self._least)
-            for target in self._entries(goal, self._least)
+            for target in targets
             if self._islands[source] == self._islands[target]
         )
         source, target = next(pairs, (None, None))
