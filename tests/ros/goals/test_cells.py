@@ -1,12 +1,10 @@
 """A model without lanes is planned for, drawn and driven in cells."""
 
-import numpy as np
 import pytest
-from nav_msgs.msg import OccupancyGrid
 
 from hullnav import load_plan, load_run
-from hullnav.robot import ROSBOT2R
-from tests.ros.stack import Stack, assert_ended, hall_map, hall_message
+from tests.ros.goals import new_maps
+from tests.ros.stack import Stack, assert_ended
 
 
 @pytest.fixture(scope="module")
@@ -28,40 +26,12 @@ def test_a_trip_arrives_and_its_sets_are_drawn(stack):
     ("obstacle", "reason"), [((5.0, -1.0, 5.5, 1.0), ""), ((5.0, -4.0, 5.2, 4.0), "no_route")]
 )
 def test_a_volatile_map_that_blocks_the_way_is_planned_round(stack, obstacle, reason):
-    volatile = stack.ros.node.create_publisher(OccupancyGrid, "map", 1)
-    stack.ros.until(volatile.get_subscription_count)
-    stack.base.world = hall_map(obstacle)
-    stack.base.reset()
-    handle = stack.under_way()
-    assert load_plan(stack.plan_file).cells[0].depth(np.array([5.0, 0.0])) > 0
-    stack.base.paused = True
-    volatile.publish(hall_message(obstacle))
-    # The obstacle is in the robot's own cell, so there is no certified stop to wait for.
-    stack.ros.until(lambda: stack.base.command == (0, 0))
-    stack.base.paused = False
-    assert_ended(stack.result(handle), reason)
-    stack.assert_safely_at_rest()
-    stack.publish_map(hall_message())
+    new_maps.assert_blocked_way_is_planned_round(stack, obstacle, reason)
 
 
 @pytest.mark.parametrize("frame", ["map", "floor_2"])
 def test_a_map_that_leaves_the_robots_cell_clear_has_it_brake_there(stack, frame):
-    wall, box = (4.0, -4.0, 4.2, 1.5), (6.5, -0.5, 7.0, 3.0)
-    stack.base.world = hall_map(wall, box)
-    stack.base.reset()
-    stack.publish_map(hall_message(wall))
-    handle = stack.under_way(0.5)
-    stops = stack.tracker.output.count("braking: map_changed")
-    stack.base.paused = True
-    stack.maps.publish(hall_message(wall, box, frame=frame))
-    stack.ros.until(lambda: stack.tracker.output.count("braking: map_changed") > stops)
-    if frame != "map":
-        stack.publish_map(hall_message(wall, box))
-    stack.base.paused = False
-    assert_ended(stack.result(handle), "")
-    assert stack.hardest_braking() <= ROSBOT2R.max_acceleration
-    stack.assert_safely_at_rest()
-    stack.publish_map(hall_message())
+    new_maps.assert_brakes_where_it_is_clear(stack, frame)
 
 
 def test_a_robot_that_falls_behind_its_set_is_stopped(stack):

@@ -7,16 +7,15 @@ import pytest
 from action_msgs.msg import GoalStatus
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import OccupancyGrid, Path
+from nav_msgs.msg import Path
 
 from hullnav import load_plan, load_run
 from hullnav.driver import PERIOD
-from hullnav.plan.verification import clear_cells
-from hullnav.robot import ROSBOT2R
 from hullnav_ros.goals.client import goal_at
 from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.messages import to_pose, to_pose_stamped
-from tests.ros.stack import FAR, assert_ended, hall_map, hall_message
+from tests.ros.goals import new_maps
+from tests.ros.stack import FAR, assert_ended, hall_message
 
 LEG_KINDS = {1: "forwards", -1: "reverse", 0: "spins"}
 
@@ -175,40 +174,12 @@ def test_a_harmless_new_map_lets_the_trip_go_on(stack):
     ("obstacle", "reason"), [((1.5, -1.0, 2.0, 1.0), ""), ((1.5, -4.0, 1.7, 4.0), "no_route")]
 )
 def test_a_volatile_map_that_blocks_the_way_is_planned_round(stack, obstacle, reason):
-    volatile = stack.ros.node.create_publisher(OccupancyGrid, "map", 1)
-    stack.ros.until(volatile.get_subscription_count)
-    stack.base.world = hall_map(obstacle)
-    stack.base.reset()
-    handle = stack.under_way()
-    assert 0 not in clear_cells(load_plan(stack.plan_file), hall_map(obstacle))
-    stack.base.paused = True
-    volatile.publish(hall_message(obstacle))
-    # The obstacle is in the robot's own leg, so there is no certified stop to wait for.
-    stack.ros.until(lambda: stack.base.command == (0, 0))
-    stack.base.paused = False
-    assert_ended(stack.result(handle), reason)
-    stack.assert_safely_at_rest()
-    stack.publish_map(hall_message())
+    new_maps.assert_blocked_way_is_planned_round(stack, obstacle, reason)
 
 
 @pytest.mark.parametrize("frame", ["map", "floor_2"])
 def test_a_map_that_leaves_the_robots_leg_clear_has_it_brake_there(stack, frame):
-    wall, box = (4.0, -4.0, 4.2, 1.5), (6.5, -0.5, 7.0, 3.0)
-    stack.base.world = hall_map(wall, box)
-    stack.base.reset()
-    stack.publish_map(hall_message(wall))
-    handle = stack.under_way(0.5)
-    stops = stack.tracker.output.count("braking: map_changed")
-    stack.base.paused = True
-    stack.maps.publish(hall_message(wall, box, frame=frame))
-    stack.ros.until(lambda: stack.tracker.output.count("braking: map_changed") > stops)
-    if frame != "map":
-        stack.publish_map(hall_message(wall, box))
-    stack.base.paused = False
-    assert_ended(stack.result(handle), "")
-    assert stack.hardest_braking() <= ROSBOT2R.max_acceleration
-    stack.assert_safely_at_rest()
-    stack.publish_map(hall_message())
+    new_maps.assert_brakes_where_it_is_clear(stack, frame)
 
 
 @pytest.mark.parametrize(
