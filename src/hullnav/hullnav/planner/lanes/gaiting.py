@@ -137,13 +137,13 @@ class _Choice:
         self._spinning, self._spin_numbers = track.directions == 0, np.zeros_like(numbers)
         self._widest, self._narrowest = ranks[0], np.full_like(numbers, ranks[1])
         self._early, self._opening = self._travel[:-1] < clear, 0
-        self._looks_back = iter(_LOOKS_BACK)
+        self._looks_back, self._least_tolerance = iter(_LOOKS_BACK), needs.least_tolerance
 
     def funnel(self, start: Pose) -> Funnel:
         """Return what is proved of the track in these gaits."""
         entry, tolerance = _OPENINGS[self._opening]
         numbers, ranks = self._current(), self._ranks()
-        tolerances = np.where(self._early, tolerance, 1.0)
+        tolerances = np.where(self._early, max(tolerance, self._least_tolerance), 1.0)
         legs: list[Leg] = []
         for leg, ends in zip(self._track.legs, pairwise(self._track.firsts), strict=True):
             rows = slice(*ends)

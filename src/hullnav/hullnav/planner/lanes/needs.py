@@ -18,6 +18,9 @@ _ARC, _LEAST_ARCS, _SETTLINGS = 0.05, 20, 3
 """A steady bend is laid in such arcs, until its tube has settled."""
 
 _BRISK_SPEED, _BRISK_SHARE = 0.4, 0.9
+_QUIET, _NOISE_SPARE = 0.006, 0.7
+"""Metres of offset at rest that are no noise; a trip needs this share of the rest on top."""
+
 _USUAL_BEND, _OPEN_SPARE = 0.3, 0.1
 MOST_COMFORT = 0.35
 """Metres. A robot slows down rather than keep farther off than this."""
@@ -38,6 +41,7 @@ class Needs:
         radii: Of those discs.
         gaits: Numbered from 0, the fastest, to −1, the narrowest.
         memory: Metres of travel for which speed and turns still widen the tube.
+        least_tolerance: The share of the pose tolerance without which noise would stop the robot.
         at_rest: The least clearance of a robot that stands.
         sharpest: The most curvature that any gait certifies.
         brisk: The same, for the gaits that do not crawl.
@@ -51,6 +55,8 @@ class Needs:
             raise NotCertifiableError("The model has no bounds for lanes.")
         self.memory = bounds.memory
         self.at_rest = model.robot.localization_error + float(bounds.offset[:2, 0].min())
+        noisy = _NOISE_SPARE * (float(bounds.offset[:2, 0].max()) - _QUIET)
+        self.least_tolerance = min(max(noisy, 0.0) / max(model.robot.pose_tolerance, 1e-9), 1.0)
         self.model, self.outline = model, convex_outline(model)
         self.half_width = float(np.ptp(self.outline.imag)) / 2
         self.reach = float(np.abs(self.outline).max())
