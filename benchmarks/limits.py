@@ -13,7 +13,7 @@ from benchmarks.scenes import least_accepted, room, wall_with_door
 from benchmarks.trips import Trip
 from hullnav.arrays import Pose
 
-_ROBOTS = 10
+_ROBOTS = 2
 _LEAST_HALF_ROOM = 2.0
 _ROOMY = 0.64
 """Metres to spare at whatever is not being narrowed yet."""
