@@ -23,7 +23,7 @@ class MapWatch:
         self.clear_cells = list(range(len(plan.cells)))
         self._plan, self._first_world = plan, world
         self._entry: Spread | None = None
-        self._checked = (world, self._entry)
+        self._checked: tuple[Map, Spread | None] = (world, None)
         self._maps, self._background = maps, background
         self._job: Future[tuple[str, list[int]]] | None = None
 
