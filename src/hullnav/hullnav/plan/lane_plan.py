@@ -99,6 +99,10 @@ class LanePlan(Plan):
         """In driving order."""
         return [cell.leg for cell in self.cells]
 
+    def funnel(self) -> Funnel:
+        """Return the funnel, worked out afresh from the plan's own numbers. It is not verified."""
+        return Funnel(self.model, self.start, self.entry, self.legs)
+
     def _chain_fields(self) -> dict[str, Any]:
         numbers: dict[Tier, int] = {}
         legs = [

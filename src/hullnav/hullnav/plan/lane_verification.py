@@ -36,7 +36,7 @@ def verify_lanes(plan: LanePlan, world: Map) -> Funnel:
                 replace(tier.certificate, problem=problem).check()
             except VerificationError as error:
                 raise VerificationError(f"Leg {number} is not certified: {error}.") from error
-    funnel = Funnel(plan.model, plan.start, plan.entry, legs)
+    funnel = plan.funnel()
     require_clear(funnel, Sweep(funnel).gaps(world))
     distance, turn = miss(plan.goal, plan.model.axle.to_body(funnel.track.end))
     if not (distance <= NOMINAL_MISS and turn <= NOMINAL_MISS):
@@ -60,7 +60,7 @@ def require_clear(funnel: Funnel, gaps: Array) -> None:
 
 def clear_legs(plan: LanePlan, world: Map) -> list[int]:
     """Return the legs from anywhere in which the certified stop stays clear of a map."""
-    funnel = Funnel(plan.model, plan.start, plan.entry, plan.legs)
+    funnel = plan.funnel()
     track, blocked = funnel.track, np.flatnonzero(~(Sweep(funnel).gaps(world) > 0))
     along, spoilt = np.append(0.0, np.cumsum(track.lengths)), set(track.owners[blocked].tolist())
     for run in funnel.runs:

@@ -10,7 +10,6 @@ from hullnav.drive.run import RunRecord
 from hullnav.driver import PERIOD, STALE_AFTER
 from hullnav.errors import InputError
 from hullnav.maps.obstacle import MAX_COORDINATE
-from hullnav.plan.funnel import Funnel
 from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.plan import Plan
 from hullnav.report.wording import Kind, kinds_of
@@ -134,7 +133,7 @@ def _are_its_bounds(plan: Plan, bounds: Array) -> bool:
     if not isinstance(plan, LanePlan):
         known = np.array([gear.offset_bound for gear in plan.model.gears])
         return bool((np.abs(bounds[:, None] - known).min(axis=1) <= _ROUNDING[1]).all())
-    funnel = Funnel(plan.model, plan.start, plan.entry, plan.legs)
+    funnel = plan.funnel()
     known = funnel.offsets * (1.0, 1.0, plan.model.robot.reach())
     least, most = known.min() / _WIDER_START, known.max() * _WIDER_START
     within = (bounds >= least - _ROUNDING[1]) & (bounds <= most + _ROUNDING[1])

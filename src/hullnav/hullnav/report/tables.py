@@ -8,7 +8,6 @@ import numpy as np
 from hullnav.model.envelope import Envelope
 from hullnav.model.lane_bounds import LaneBounds
 from hullnav.model.model import Model
-from hullnav.plan.funnel import Funnel
 from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.plan import Plan
 from hullnav.report.checks import Proof
@@ -123,7 +122,7 @@ def _gears(model: Model) -> Element:
 
 
 def _legs(plan: LanePlan) -> list[Element]:
-    funnel = Funnel(plan.model, plan.start, plan.entry, plan.legs)
+    funnel = plan.funnel()
     rows = {"Leg": ["extent", "top speed", "tube [m]", "offset [m]"]}
     for number, (cell, kind) in enumerate(zip(plan.cells, kinds_of(plan), strict=True)):
         stations = np.array(cell.stations)
