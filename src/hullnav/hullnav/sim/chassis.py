@@ -16,8 +16,7 @@ TICK = 0.01
 """Seconds between updates of the wheel servos, as in the ROSbot's firmware."""
 
 LENGTH, WIDTH = 0.200, 0.235
-WHEEL_RADIUS = ROSBOT_BODY.wheels.radius
-"""The ROSbot's, in metres, as are `LENGTH` and `WIDTH`."""
+"""The ROSbot's, in metres."""
 
 _SUBSTEPS = 2
 
