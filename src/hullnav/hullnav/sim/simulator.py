@@ -7,22 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hullnav.arrays import Pose, wrap_angle
+from hullnav.arrays import Array, Points, Pose, wrap_angle
 from hullnav.errors import InputError
 from hullnav.maps.map import Map
 from hullnav.robot import ROSBOT2R, Robot
 from hullnav.sim.catalogue import body_of
 from hullnav.sim.chassis import TICK, Chassis
-from hullnav.sim.contact import CLEARANCE_CAP, FootprintJudge
+from hullnav.sim.checks import require, require_pose
 from hullnav.sim.controller import BaseController
+from hullnav.sim.laser import Scan, Scanner
+from hullnav.sim.scene import Scene
+from hullnav.sim.surroundings import Surroundings
+from hullnav.sim.touches import AT_REST, Touch, TouchJudge
 
 _FRICTION_RANGE = 0.001, 2.0
 _ROUNDING = 1e-4  # ticks; sums of durations land a hair to either side of a tick
-
-
-def _require(name: str, value: float, low: float, high: float) -> None:
-    if not low <= value <= high:
-        raise InputError(f"the simulator's {name} must be from {low:g} to {high:g}, not {value}")
+_WALKERS, _LASERS, _LOCALIZER = 1, 2, 3  # Each has its own random stream.
 
 
 @dataclass(frozen=True)
@@ -50,16 +50,16 @@ class SimulatorSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        _require("friction", self.friction, *_FRICTION_RANGE)
+        require("friction", self.friction, *_FRICTION_RANGE)
         if not 0 <= self.payload < math.inf:
             raise InputError(
                 f"the simulator's payload must be finite and not negative, not {self.payload}"
             )
-        _require("wheel_mismatch", self.wheel_mismatch, -0.2, 0.2)
-        _require("latency", self.latency, 0, 10)
-        _require("pose_noise", self.pose_noise, 0, 1)
-        _require("odometry_jitter", self.odometry_jitter, 0, 10)
-        _require("odometry_dropout", self.odometry_dropout, 0, 1)
+        require("wheel_mismatch", self.wheel_mismatch, -0.2, 0.2)
+        require("latency", self.latency, 0, 10)
+        require("pose_noise", self.pose_noise, 0, 1)
+        require("odometry_jitter", self.odometry_jitter, 0, 10)
+        require("odometry_dropout", self.odometry_dropout, 0, 1)
         if not isinstance(self.seed, int | np.integer) or self.seed < 0:
             raise InputError(f"the seed must be a whole number, 0 or more, not {self.seed}")
 
@@ -86,6 +86,7 @@ class Simulator:
         start: Where the robot stands, at rest, at time zero.
         settings: Its imperfections.
         robot: Chooses the body. Poses and twists are those of its footprint's origin.
+        scene: Its lasers, odometry and localiser, and what is there but not on the map.
     """
 
     def __init__(
@@ -94,12 +95,12 @@ class Simulator:
         start: Pose = (0.0, 0.0, 0.0),
         settings: SimulatorSettings = SimulatorSettings(),
         robot: Robot = ROSBOT2R,
+        scene: Scene = Scene(),
     ) -> None:
-        if len(start) != 3 or not all(map(math.isfinite, start)):
-            raise InputError(f"the simulator's start must be a finite x, y and yaw, not {start}")
-        self.settings = settings
+        require_pose("start", start)
+        self.settings, self.robot, self.scene = settings, robot, scene
         body = body_of(robot)
-        _require(f"payload for {robot.name}", settings.payload, 0, body.load.mass)
+        require(f"payload for {robot.name}", settings.payload, 0, body.load.mass)
         self._chassis = Chassis(
             start, settings.friction, settings.payload, settings.wheel_mismatch, body
         )
@@ -108,8 +109,24 @@ class Simulator:
         self._ticks = 0
         self._in_transit: deque[tuple[int, float, float]] = deque()
         pose = self._chassis.pose
-        self._poses = deque([pose], maxlen=1 + int(settings.odometry_jitter / TICK + _ROUNDING))
-        self._judge = None if world is None else FootprintJudge(world, robot.footprint, 0.0, pose)
+        self._pose = pose
+        # Recent odometry, before noise.
+        self._readings = deque(
+            [pose if scene.drift is None or scene.drift.start is None else scene.drift.start],
+            maxlen=1 + int(settings.odometry_jitter / TICK + _ROUNDING),
+        )
+        self._corrections = 0
+        self._surroundings = Surroundings(
+            world, scene, robot.footprint, pose, (settings.seed, _WALKERS)
+        )
+        # True t, x, y and yaw at the ticks that scans yet to be cast may need.
+        self._trail = [(0.0, *pose)]
+        self._touch_judge = TouchJudge(self._surroundings.walkers, robot.footprint)
+        self._touch_judge.follow(np.array([(-TICK, *pose), *self._trail]))
+        self._scanners = [
+            Scanner(laser, (settings.seed, _LASERS, number), self._poses_at, self._surroundings.cast)
+            for number, laser in enumerate(scene.lasers)
+        ]
         self._random = np.random.default_rng(settings.seed)
         self._measurement = self._sample(0)
         self._measured_at_tick = 0
@@ -122,7 +139,7 @@ class Simulator:
     @property
     def true_pose(self) -> Pose:
         """Where the robot really is."""
-        return self._poses[-1]
+        return self._pose
 
     @property
     def true_twist(self) -> tuple[float, float]:
@@ -131,25 +148,64 @@ class Simulator:
 
     @property
     def contact(self) -> bool:
-        """Whether the footprint has ever touched anything blocked."""
+        """Whether the footprint has ever touched anything but a walker."""
         return self.first_contact is not None
 
     @property
     def first_contact(self) -> tuple[float, float, float] | None:
         """Time and position (t, x, y) of the first touch."""
-        return None if self._judge is None else self._judge.first_contact
+        return self._surroundings.first_contact
 
     @property
     def min_clearance(self) -> float:
         """Least distance so far from the footprint to anything blocked: to 2 mm, at most 0.5 m."""
-        return CLEARANCE_CAP if self._judge is None else self._judge.min_clearance
+        return self._surroundings.min_clearance
+
+    @property
+    def touches(self) -> tuple[Touch, ...]:
+        """The beginning of every touch of a walker."""
+        return tuple(self._touch_judge.touches)
+
+    @property
+    def touched_while_moving(self) -> tuple[float, ...]:
+        """When touches of walkers began while a corner of the robot moved at over 0.02 m/s."""
+        return tuple(touch.t for touch in self.touches if touch.speed > AT_REST)
+
+    @property
+    def touched_at_rest(self) -> tuple[float, ...]:
+        """When the other touches of walkers began."""
+        return tuple(touch.t for touch in self.touches if touch.speed <= AT_REST)
+
+    def walker_places(self, time: float | None = None) -> Array:
+        """Return (n, 4) x, y, radius and number of each walker who exists now, or at `time`."""
+        return self._surroundings.walker_places(self.time if time is None else time)
+
+    def scans(self, newest_only: bool = False) -> list[Scan]:
+        """Return the scans delivered since the last call, oldest first, or each laser's newest."""
+        now = self._ticks * TICK
+        scans = [scan for each in self._scanners for scan in each.delivered(now, newest_only)]
+        needed = min((each.next_start for each in self._scanners), default=now)
+        del self._trail[: min(self._row(needed), len(self._trail) - 1)]
+        return sorted(scans, key=lambda scan: scan.t)
+
+    def correction(self) -> Pose | None:
+        """Return the odometry frame's pose in the map, if the localiser has a new one."""
+        localizer = self.scene.localizer
+        if localizer is None:
+            return None
+        due = 1 + math.floor((self._ticks + _ROUNDING) * TICK * localizer.rate)
+        if due == self._corrections:
+            return None
+        self._corrections = due
+        seed = self.settings.seed, _LOCALIZER, due
+        return localizer.correction(self._pose, self._readings[-1], seed)
 
     def measure(self) -> Measurement:
         """Return the latest odometry. Stamps never go back, and one stamp has one pose."""
         if self._ticks > self._measured_at_tick:
             self._measured_at_tick = self._ticks
             dropped = self._random.random() < self.settings.odometry_dropout
-            sample = self._sample(int(self._random.integers(len(self._poses))))
+            sample = self._sample(int(self._random.integers(len(self._readings))))
             if not dropped and sample.stamp > self._measurement.stamp:
                 self._measurement = sample
         return self._measurement
@@ -163,24 +219,29 @@ class Simulator:
         due = math.ceil((self._time + self.settings.latency) / TICK - _ROUNDING)
         self._in_transit.append((due, v, omega))
         self._time += duration
-        for _ in range(math.floor(self._time / TICK + _ROUNDING) - self._ticks):
+        ticks = math.floor(self._time / TICK + _ROUNDING) - self._ticks
+        for _ in range(ticks):
             self._tick()
+        if ticks and self._surroundings.walkers:
+            self._touch_judge.follow(np.array(self._trail[-1 - ticks :]))
+        if not self._scanners:
+            del self._trail[:-1]
 
     def set_friction(self, mu: float) -> None:
         """Change the floor from now on; ice is about 0.05."""
-        _require("friction", mu, *_FRICTION_RANGE)
+        require("friction", mu, *_FRICTION_RANGE)
         self._chassis.set_friction(mu)
 
     def weaken_motors(self, left: float, right: float) -> None:
         """Leave each side this share of its speed and torque: 1 is healthy, 0 is dead."""
-        _require("left motor strength", left, 0, 1)
-        _require("right motor strength", right, 0, 1)
+        require("left motor strength", left, 0, 1)
+        require("right motor strength", right, 0, 1)
         self._chassis.set_strengths(left, right)
 
     def shove(self, vx: float, vy: float, yaw_rate: float) -> None:
         """Add to the body's velocity at once: m/s in the world frame, and rad/s."""
-        _require("shove speed", math.hypot(vx, vy), 0, 5)
-        _require("shove yaw rate", yaw_rate, -20, 20)
+        require("shove speed", math.hypot(vx, vy), 0, 5)
+        require("shove yaw rate", yaw_rate, -20, 20)
         self._chassis.add_velocity(vx, vy, yaw_rate)
 
     def _tick(self) -> None:
@@ -188,13 +249,25 @@ class Simulator:
             self._controller.command(*self._in_transit.popleft()[1:])
         self._chassis.tick(*self._controller.tick())
         self._ticks += 1
-        pose = self._chassis.pose
-        self._poses.append(pose)
-        if self._judge is not None:
-            self._judge.move_to(self._ticks * TICK, pose)
+        pose, drift = self._chassis.pose, self.scene.drift
+        self._readings.append(
+            pose if drift is None else drift.advanced(self._readings[-1], self._pose, pose)
+        )
+        self._pose = pose
+        self._trail.append((self._ticks * TICK, *pose))
+        self._surroundings.move_to(self._ticks * TICK, pose)
+
+    def _row(self, time: float) -> int:
+        """Return the trail's last row that is not after `time`, were the trail endless."""
+        return max(math.floor((time - self._trail[0][0]) / TICK), 0)
+
+    def _poses_at(self, times: Array) -> tuple[Points, Array]:
+        t, x, y, yaw = np.array(self._trail[self._row(times[0]) : self._row(times[-1]) + 2]).T
+        yaw = yaw[0] + np.append(0.0, np.cumsum(wrap_angle(np.diff(yaw))))
+        return np.interp(times, t, x + 1j * y), np.interp(times, t, yaw)
 
     def _sample(self, ticks_ago: int) -> Measurement:
-        x, y, yaw = self._poses[-1 - ticks_ago]
+        x, y, yaw = self._readings[-1 - ticks_ago]
         dx, dy, turn = self._random.normal(0.0, self.settings.pose_noise, 3).tolist()
         stamp = min(round((self._ticks - ticks_ago) * TICK, 8), self.time)
         return Measurement(stamp, x + dx, y + dy, wrap_angle(yaw + turn))

@@ -80,12 +80,18 @@ def drive(
             break
         truth.append((simulator.time, *simulator.true_pose))
         simulator.advance(command.v, command.omega, driver.period)
+    return command, np.array(truth + coast(simulator, driver.period))
+
+
+def coast(simulator: Simulator, period: float) -> list[tuple[float, float, float, float]]:
+    """Command zero until the robot is at rest; return its true t, x, y and yaw at each period."""
+    truth = []
     for step in range(_MOST_COASTING_STEPS):
         truth.append((simulator.time, *simulator.true_pose))
         if step >= _LEAST_COASTING_STEPS and math.dist(truth[-1][1:3], truth[-2][1:3]) < 1e-4:
             break
-        simulator.advance(0.0, 0.0, driver.period)
-    return command, np.array(truth)
+        simulator.advance(0.0, 0.0, period)
+    return truth
 
 
 def collect(

@@ -13,6 +13,7 @@ from hullnav.errors import VerificationError
 from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Plan, miss
 from hullnav.plan.verification import verify
+from hullnav.robot import Robot
 
 
 @dataclass(frozen=True)
@@ -71,22 +72,26 @@ def judge(plan: Plan, run: RunRecord, truth: Array) -> Verdict:
             else _outside_cell(plan, *poses)
         )
 
-    robot, commands = plan.model.robot, run.numbers("v_cmd", "omega_cmd")
-    changes = np.abs(np.diff(commands, axis=0))
-    allowed = np.outer(np.diff(steps), (robot.max_acceleration, robot.max_yaw_acceleration))
-    too_fast = (np.abs(commands) > (robot.max_speed, robot.max_yaw_rate)).any(axis=1)
-    driving = np.array(run.words("status")[1:]) != "stopped"
-    too_sudden = (changes > allowed + 1e-9).any(axis=1) & driving
+    commands, stopped = run.numbers("v_cmd", "omega_cmd"), np.array(run.words("status")) == "stopped"
     moving = truth[truth[:, 0] >= times[0]]
     return Verdict(
         int(outside.sum()),
         float(times[outside][0] + plan.model.latency) if outside.any() else None,
-        int(too_fast.sum() + too_sudden.sum()),
+        count_limit_violations(plan.model.robot, steps, commands, stopped),
         math.dist(truth[-1, 1:3], plan.goal[:2]),
         abs(wrap_angle(float(truth[-1, 3]) - plan.goal[2])) if len(plan.goal) == 3 else 0.0,
         float(steps[-1] - steps[0]),
         float(np.hypot(*np.diff(moving[:, 1:3], axis=0).T).sum()),
     )
+
+
+def count_limit_violations(robot: Robot, times: Array, commands: Array, stopped: Mask) -> int:
+    """Count the (n, 2) commands that are too fast, and those too sudden but for fault stops."""
+    changes = np.abs(np.diff(commands, axis=0))
+    allowed = np.outer(np.diff(times), (robot.max_acceleration, robot.max_yaw_acceleration))
+    too_fast = (np.abs(commands) > (robot.max_speed, robot.max_yaw_rate)).any(axis=1)
+    too_sudden = (changes > allowed + 1e-9).any(axis=1) & ~stopped[1:]
+    return int(too_fast.sum() + too_sudden.sum())
 
 
 def _as_started(plan: LanePlan, pose: Pose) -> LanePlan:
