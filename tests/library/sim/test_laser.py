@@ -100,7 +100,9 @@ def test_a_scan_does_not_depend_on_when_it_is_asked_for_nor_change_the_odometry(
     settings = SimulatorSettings(pose_noise=0.01, odometry_jitter=0.03)
     laser = Laser(60, rate=15, sweep_time=0.05, delay=0.03, dropout=0.1)
     scene = Scene([laser], walkers=[RandomWalkers(2)])
-    eager, lazy, bare = (Simulator(ROOM, (0, 0, 0), settings, scene=s) for s in (scene, scene, Scene()))
+    eager, lazy, bare = (
+        Simulator(ROOM, (0, 0, 0), settings, scene=s) for s in (scene, scene, Scene())
+    )
     scans = []
     for _ in range(20):
         for each in (eager, lazy, bare):
@@ -122,7 +124,9 @@ def test_noise_is_cut_off_and_dropped_beams_read_nan_or_zero():
         scanning(Laser(8000, noise=noise, dropout=share)).scans()
         for noise, share in ((0, 0), (0.01, 0.2))
     )
-    assert [np.isnan(scan.ranges).mean(), (scan.ranges == 0).mean()] == pytest.approx([0.1] * 2, 0.1)
+    assert [np.isnan(scan.ranges).mean(), (scan.ranges == 0).mean()] == pytest.approx(
+        [0.1] * 2, 0.1
+    )
     errors = (scan.ranges - true.ranges)[scan.ranges > 0]
     assert errors.std() == pytest.approx(0.01, 0.05)
     assert np.abs(errors).max() == pytest.approx(0.03)

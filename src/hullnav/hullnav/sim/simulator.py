@@ -23,6 +23,7 @@ from hullnav.sim.touches import AT_REST, Touch, TouchJudge
 _FRICTION_RANGE = 0.001, 2.0
 _ROUNDING = 1e-4  # ticks; sums of durations land a hair to either side of a tick
 _WALKERS, _LASERS, _LOCALIZER = 1, 2, 3  # Each has its own random stream.
+_EMPTY = Scene()
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class Simulator:
         start: Pose = (0.0, 0.0, 0.0),
         settings: SimulatorSettings = SimulatorSettings(),
         robot: Robot = ROSBOT2R,
-        scene: Scene = Scene(),
+        scene: Scene = _EMPTY,
     ) -> None:
         require_pose("start", start)
         self.settings, self.robot, self.scene = settings, robot, scene
@@ -124,7 +125,9 @@ class Simulator:
         self._touch_judge = TouchJudge(self._surroundings.walkers, robot.footprint)
         self._touch_judge.follow(np.array([(-TICK, *pose), *self._trail]))
         self._scanners = [
-            Scanner(laser, (settings.seed, _LASERS, number), self._poses_at, self._surroundings.cast)
+            Scanner(
+                laser, (settings.seed, _LASERS, number), self._poses_at, self._surroundings.cast
+            )
             for number, laser in enumerate(scene.lasers)
         ]
         self._random = np.random.default_rng(settings.seed)

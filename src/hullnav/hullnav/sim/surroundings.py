@@ -58,7 +58,9 @@ class Surroundings:
     @property
     def first_contact(self) -> tuple[float, float, float] | None:
         """Time and position (t, x, y) of the first touch of anything but a walker."""
-        return min((each.first_contact for each in self._judges if each.first_contact), default=None)
+        return min(
+            (each.first_contact for each in self._judges if each.first_contact), default=None
+        )
 
     @property
     def min_clearance(self) -> float:
@@ -92,9 +94,13 @@ class Surroundings:
         first, last = float(times[0]), float(times[-1])
         present = [each for each in self.walkers if each.begins <= last and each.ends >= first]
         if present:
-            places = np.array([each.places(times if last > first else times[:1]) for each in present])
+            places = np.array(
+                [each.places(times if last > first else times[:1]) for each in present]
+            )
             radii = np.array([[each.radius] for each in present])
-            ranges = np.minimum(ranges, disc_ranges(places - origins, directions, radii).min(axis=0))
+            ranges = np.minimum(
+                ranges, disc_ranges(places - origins, directions, radii).min(axis=0)
+            )
         return ranges
 
     def walker_places(self, time: float) -> Array:

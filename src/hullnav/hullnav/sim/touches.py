@@ -55,7 +55,9 @@ class TouchJudge:
             centres = shapely.points(local[met].real, local[met].imag)
             met[met.copy()] = shapely.distance(self._outline, centres) <= walker.radius
             for row in np.flatnonzero(met & ~np.append(number in self._touching, met[:-1])):
-                moves = places[row + 1] - places[row] + (turns[row + 1] - turns[row]) * self._corners
+                moves = (
+                    places[row + 1] - places[row] + (turns[row + 1] - turns[row]) * self._corners
+                )
                 t = round(float(times[row]), 8)
                 speed = float(np.abs(moves).max() / (t - truth[row, 0]))
                 begun.append(Touch(t, number, speed, t - walker.begins))

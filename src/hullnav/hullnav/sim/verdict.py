@@ -72,7 +72,8 @@ def judge(plan: Plan, run: RunRecord, truth: Array) -> Verdict:
             else _outside_cell(plan, *poses)
         )
 
-    commands, stopped = run.numbers("v_cmd", "omega_cmd"), np.array(run.words("status")) == "stopped"
+    commands = run.numbers("v_cmd", "omega_cmd")
+    stopped = np.array(run.words("status")) == "stopped"
     moving = truth[truth[:, 0] >= times[0]]
     return Verdict(
         int(outside.sum()),

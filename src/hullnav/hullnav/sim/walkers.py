@@ -169,5 +169,7 @@ def gather(
             walkers.append(Walker(times, x + 1j * y, kind.radius))
         else:
             for number in range(len(walkers), len(walkers) + kind.count):
-                walkers.append(_Wanderer(kind, world, kind.region or region, robot, [*seed, number]))
+                walkers.append(
+                    _Wanderer(kind, world, kind.region or region, robot, [*seed, number])
+                )
     return walkers
