@@ -33,15 +33,22 @@ def read_yaml(path: str | Path, what: str) -> dict[str, Any]:
     Raises:
         InputError: The file is unreadable, malformed or too large, or repeats a key.
     """
-    source = f"{what} {path}"
-    fields = parse_yaml(read_text(path, what, MAX_YAML_BYTES), source)
+    return yaml_fields(read_text(path, what, MAX_YAML_BYTES), f"{what} {path}")
+
+
+def yaml_fields(text: str, source: str) -> dict[str, Any]:
+    """Return the `key: value` lines of a YAML text."""
+    fields = parse_yaml(text, source)
     if not isinstance(fields, dict):
         raise InputError(f"{source} must hold `key: value` lines, with a space after each colon")
     return fields
 
 
-def parse_yaml(text: str, source: str) -> Any:
-    """Return the plain lists, dictionaries and scalars that a YAML text holds."""
+def parse_yaml(text: str, source: str, repeats: list[str] | None = None) -> Any:
+    """Return the plain lists, dictionaries and scalars that a YAML text holds.
+
+    A repeated key is an error, unless a list of `repeats` is given to note it: the last counts.
+    """
     import yaml  # Not at the top: the tracker's machine needs numpy alone.
 
     budget = MAX_YAML_VALUES
@@ -62,7 +69,9 @@ def parse_yaml(text: str, source: str) -> Any:
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError(f"{where}: a key must be a name")
             if key.value in fields:
-                raise InputError(f"{where}: the key {key.value!r} is given twice")
+                if repeats is None:
+                    raise InputError(f"{where}: the key {key.value!r} is given twice")
+                repeats.append(f"{key.value} on line {key.start_mark.line + 1}")
             fields[key.value] = build(value)
         return fields
 
