@@ -6,12 +6,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 import hullnav
 from hullnav.cli.console import Console, Result, wrote
 from hullnav.cli.outputs import check_outputs, is_stream
 from hullnav.errors import InputError, NotCertifiableError
+from hullnav.files.write import write_atomically
 from hullnav.log.load import is_bag, named_log
 from hullnav.report.formats import picture_format
+from hullnav.robot.load import is_urdf, urdf_fields
 
 
 def run(arguments: Namespace, console: Console) -> Result:
@@ -27,13 +31,25 @@ def run(arguments: Namespace, console: Console) -> Result:
         *arguments.commands,
         arguments.robot,
     ]
-    check_outputs([arguments.out, plot], inputs)
-    robot = hullnav.load_robot(arguments.robot)
+    from_urdf, robot_file = is_urdf(arguments.robot), None
+    if from_urdf and not is_stream(arguments.out):
+        robot_file = f"{os.path.splitext(arguments.out)[0]}-robot.yaml"
+    check_outputs([arguments.out, plot, robot_file], inputs)
+    if from_urdf:
+        body = urdf_fields(arguments.robot, arguments.base_frame)
+    else:
+        robot = hullnav.load_robot(arguments.robot)
     logs = _read_logs(arguments, console)
 
     console.status("Learning")
+    from hullnav.model.commanded_limits import commanded_limits
     from hullnav.model.learning import study
 
+    if from_urdf:
+        limits = commanded_limits(logs)
+        robot = hullnav.Robot.from_dict(body | limits)
+        said = ", ".join(f"{key} {value:g}" for key, value in limits.items())
+        console.warn(f"a URDF gives no limits, so they are the most that the logs ask for: {said}")
     try:
         evidence = study(logs, robot)
     except NotCertifiableError:
@@ -44,6 +60,12 @@ def run(arguments: Namespace, console: Console) -> Result:
         raise
     evidence.model.save(arguments.out)
     files = {"model": arguments.out}
+    if robot_file:
+        # The nodes must be given the model's own robot, which the URDF alone does not describe.
+        fields = {key: value for key, value in robot.to_dict().items() if value != []}
+        text = yaml.safe_dump(fields, sort_keys=False, default_flow_style=None, allow_unicode=True)
+        write_atomically(robot_file, text)
+        files["robot"] = robot_file
     if plot is not None:
         from hullnav.report.fit import draw_fit
 

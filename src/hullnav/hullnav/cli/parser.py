@@ -72,8 +72,9 @@ def _add_folder(parser: Parser, default: str) -> None:
     parser.add_argument("--out", default=default, type=name, metavar="DIR", help=words)
 
 
-def _add_robot(parser: Parser) -> None:
-    words = "rosbot2r (the default), rosbot2r_slam, jackal, cart, car or FILE.yaml"
+def _add_robot(parser: Parser, more: str = "") -> None:
+    words = "rosbot2r (the default), rosbot2r_slam, jackal, cart, car, a robot file or Nav2's "
+    words += f"parameter file{more}"
     parser.add_argument("--robot", default="rosbot2r", type=name, help=words)
 
 
@@ -98,12 +99,14 @@ def _learn(parser: Parser) -> None:
     add = parser.add_argument
     add("logs", nargs="+", type=name, metavar="LOG", help="a table, a rosbag2 or a ROS 1 bag")
     _add_out(parser, "MODEL.json")
-    _add_robot(parser)
+    _add_robot(parser, "; or a URDF, with limits from the logs")
     plot = parser.add_mutually_exclusive_group().add_argument
     plot("--plot", type=name, metavar="FILE", help="plot of the fit (default MODEL-fit.png)")
     plot("--no-plot", action="store_true", help="draw no plot")
     add("--odom-topic", type=name, metavar="TOPIC", help="in bags, the poses' topic")
     add("--cmd-topic", type=name, metavar="TOPIC", help="in bags, the commands' topic")
+    words = "the frame whose pose is measured, in tf and in a URDF (default base_link)"
+    add("--base-frame", type=name, metavar="FRAME", help=words)
     add(
         "--column",
         type=column,

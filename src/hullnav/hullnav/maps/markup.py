@@ -1,4 +1,4 @@
-"""The XML of worlds and meshes."""
+"""The XML of worlds, meshes and robots."""
 
 import re
 from pathlib import Path
@@ -14,11 +14,19 @@ _COMMENT = re.compile(r"<!--.*?(-->|\Z)", re.DOTALL)
 
 
 def read_xml(path: Path, what: str = "map", limit_bytes: int = MAX_SDF_BYTES) -> Element:
+    """Return the root element of a file."""
+    return parse_xml(read_text(path, what, limit_bytes), path)
+
+
+def without_comments(text: str) -> str:
+    """Return XML without its comments, and with every line where it was."""
+    return _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
+
+
+def parse_xml(text: str, path: Path) -> Element:
     """Parse XML as leniently as Gazebo does, but without entities, which can expand endlessly."""
-    text = read_text(path, what, limit_bytes)
     # Real worlds have `--` in comments, text before the declaration and undeclared prefixes.
-    text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
-    text = re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", text)
+    text = re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", without_comments(text))
     builder = TreeBuilder()
 
     def start(tag: str, attributes: dict[str, str]) -> None:

@@ -13,6 +13,7 @@ from hullnav.arrays import Array, Mask
 from hullnav.driver import PERIOD
 from hullnav.errors import HullnavWarning, InputError, NotCertifiableError
 from hullnav.log.log import Log
+from hullnav.model.commanded_limits import commanded_limits
 from hullnav.model.gears import GearEvidence, fit_gears
 from hullnav.model.lane_learning import LaneEvidence, fit_lanes
 from hullnav.model.limiter import Limiter, fit_limiters, fit_timeout
@@ -21,6 +22,7 @@ from hullnav.model.model import MAX_LATENCY, Model
 from hullnav.model.response import Response, fit_response
 from hullnav.model.stretch import MIN_STEPS, Stretch, motion_weights, runs, stretches_of
 from hullnav.robot import Robot, load_robot
+from hullnav.robot.load import is_urdf, urdf_fields
 
 _MIN_SECONDS = 20.0
 _MAX_SECONDS = 6 * 3600.0
@@ -54,10 +56,15 @@ class Evidence:
 def learn(logs: Log | Sequence[Log], robot: Robot | str | Path = "rosbot2r") -> Model:
     """Learn a base's gains, latency and bounds from one log or several.
 
+    The robot is as for `load_robot`, or a URDF: then its limits are the most that the logs ask for.
+
     Raises:
         NotCertifiableError: Says why the logs cannot certify, and what to record instead.
     """
-    return study([logs] if isinstance(logs, Log) else logs, load_robot(robot)).model
+    logs = [logs] if isinstance(logs, Log) else logs
+    if isinstance(robot, str | Path) and is_urdf(robot):
+        robot = Robot.from_dict(urdf_fields(robot) | commanded_limits(logs))
+    return study(logs, load_robot(robot)).model
 
 
 def study(logs: Sequence[Log], robot: Robot) -> Evidence:

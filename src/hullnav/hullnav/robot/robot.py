@@ -12,7 +12,7 @@ from hullnav.maps.map import DEFAULT_HEIGHT, MAX_HEIGHT
 from hullnav.robot.outline import checked_polygon, near_polygon
 
 # Each is far above any wheeled base, and catches millimetres or degrees given by mistake.
-_LIMITS = {
+LIMITS = {
     "max_speed": (30.0, "m/s"),
     "max_yaw_rate": (30.0, "rad/s"),
     "max_acceleration": (100.0, "m/s²"),
@@ -25,7 +25,7 @@ _ALLOWANCES = {
     "min_turning_radius": (30.0, "m"),
 }
 POLYGONS = ("footprint", "laser_mask")
-REQUIRED = ("name", "footprint", *_LIMITS)
+REQUIRED = ("name", "footprint", *LIMITS)
 OPTIONAL = (*_ALLOWANCES, "laser_mask", "height")
 _SKIN = 0.02
 """Metres round the footprint in which a laser return is taken for the robot itself."""
@@ -75,7 +75,7 @@ class Robot:
         masked = not isinstance(self.laser_mask, list | tuple) or len(self.laser_mask)
         mask = checked_polygon(self.laser_mask, "laser_mask") if masked else ()
         object.__setattr__(self, "laser_mask", mask)
-        for key, (highest, unit) in (_LIMITS | {"height": (MAX_HEIGHT, "m")}).items():
+        for key, (highest, unit) in (LIMITS | {"height": (MAX_HEIGHT, "m")}).items():
             value = number_field(getattr(self, key), key)
             if not 0 < value <= highest:
                 raise InputError(f"{key} must be above 0 and at most {highest:g} {unit}: {value:g}")
