@@ -16,6 +16,7 @@ from hullnav.log.excitation import Excitation
 from hullnav.log.log import Log
 from hullnav.robot import load_robot
 from hullnav_ros.driving.pilot import Pilot
+from hullnav_ros.driving.starter import Starter
 from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.fault import Fault
 from hullnav_ros.plumbing.node import HullnavNode, run
@@ -33,16 +34,19 @@ class DataCollector(HullnavNode[CollectorSettings]):
         settings = self.settings
         if not settings.log_file:
             raise InputError("parameter log_file must say where the log goes")
-        robot = load_robot(settings.robot)
-        self._excitation = Excitation(robot, settings.seed, settings.radius, settings.duration)
+        self._robot = load_robot(settings.robot)
+        self._excitation = self._new_excitation()
         self._existing = next(filter(os.path.isfile, (settings.model_file, settings.log_file)), "")
         if settings.overwrite or not self._existing:
             check_writable(settings.log_file)
         self._samples: list[Sample] = []
         self._commands: list[tuple[float, float, float]] = []
-        self._pilot = Pilot(self, robot, on_command=self._record_command)
+        self._pilot = Pilot(self, self._robot, on_command=self._record_command)
         self._progress = self.create_publisher(Float64, topics.COLLECTION, 1)
-        self._working = True
+        self._starter = None if settings.autostart else Starter(self)
+        self._working, self._collecting = True, False
+        self._pilot.odometry.listeners.append(self._record_sample)
+        self.every(_PROGRESS_PERIOD, self._announce)
 
     @property
     def busy(self) -> bool:
@@ -58,6 +62,8 @@ class DataCollector(HullnavNode[CollectorSettings]):
         try:
             if self._existing and not self.settings.overwrite:
                 self.report(f"{self._existing} exists; set overwrite to collect again")
+            elif self._starter:
+                await self._collect_when_asked(self._starter)
             else:
                 await self._collect()
         except Fault as fault:
@@ -72,15 +78,35 @@ class DataCollector(HullnavNode[CollectorSettings]):
         self._pilot.abort(fault)
         super().close(fault)
 
+    def _new_excitation(self) -> Excitation:
+        settings = self.settings
+        return Excitation(self._robot, settings.seed, settings.radius, settings.duration)
+
+    async def _collect_when_asked(self, starter: Starter) -> None:
+        """Wait again after a failure, so that its cause can be removed without a new launch."""
+        while await starter.asked():
+            try:
+                return await self._collect()
+            except Fault as fault:
+                starter.answer(False, str(fault))
+                if self.closing:
+                    raise
+                self.report(str(fault), DiagnosticStatus.ERROR)
+            self._excitation, self._collecting = self._new_excitation(), False
+            self._samples, self._commands = [], []
+        return None
+
     async def _collect(self) -> None:
         settings, started = self.settings, time.monotonic()
-        self.every(_PROGRESS_PERIOD, self._announce)
+        self._collecting = True
         await self.retry(
             lambda: self._pilot.check(started), settings.startup_timeout, self.raise_if_closing
         )
-        self.report(f"collecting for {settings.duration:g} s within {settings.radius:g} m")
-        self._record_sample(self._pilot.odometry.recent[-1])
-        self._pilot.odometry.listeners.append(self._record_sample)
+        intent = f"collecting for {settings.duration:g} s within {settings.radius:g} m"
+        self.report(intent)
+        if self._starter:
+            self._starter.answer(True, intent)
+        self._samples = [self._pilot.odometry.recent[-1]]
         outcome = await self._pilot.drive(self._excitation)
         fault = None if outcome.status == "arrived" else Fault(outcome.reason, outcome.detail)
         try:
@@ -114,7 +140,7 @@ class DataCollector(HullnavNode[CollectorSettings]):
         self.report(saved)
 
     def _record_sample(self, sample: Sample) -> None:
-        if not self._samples or sample.stamp > self._samples[-1].stamp:
+        if self._samples and sample.stamp > self._samples[-1].stamp:
             self._samples.append(sample)
 
     def _record_command(self, t: float, command: Command) -> None:
@@ -122,7 +148,7 @@ class DataCollector(HullnavNode[CollectorSettings]):
             self._commands.append((t, command.v, command.omega))
 
     def _announce(self) -> None:
-        if self._working:
+        if self._working and self._collecting:
             self._progress.publish(Float64(data=float(self._excitation.progress)))
 
 

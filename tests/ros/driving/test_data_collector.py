@@ -4,6 +4,7 @@ import signal
 import numpy as np
 import pytest
 from geometry_msgs.msg import TwistStamped
+from std_srvs.srv import Trigger
 
 from hullnav.log.load import load_log
 from hullnav.robot import ROSBOT2R
@@ -58,6 +59,28 @@ def test_a_later_run_moves_nothing(ros, existing):
     assert ros.exit_code(collect(ros, **{existing: path})) == 0
     assert not base.commands
     assert path.read_text() == "kept"
+
+
+def test_without_autostart_it_moves_only_when_asked_and_can_be_asked_again(ros):
+    base, collector = MockBase(ros), collect(ros, autostart=False, duration=5)
+    name = f"{ros.namespace}/hullnav/start_collecting"
+    client = ros.node.create_client(Trigger, name)
+    for times in (1, 2):
+        command = f"ros2 service call {name} std_srvs/srv/Trigger"
+        ros.until(lambda c=command, times=times: collector.output.count(c) == times)
+        ros.until(client.service_is_ready)
+        base.reset()
+        later = base.time + 0.25
+        ros.until(lambda later=later: base.time > later)
+        assert not base.moved
+        assert ros.navigator.ask(lambda: client.call_async(Trigger.Request())).success
+        if times == 1:
+            base.until_speed(0.05)
+            assert not ros.navigator.ask(lambda: client.call_async(Trigger.Request())).success
+            base.corrupt = lambda pose: (math.nan, *pose[1:])
+    assert ros.exit_code(collector) == 0
+    assert "non_finite_pose" in collector.output
+    assert np.ptp(load_log(ros.folder / "log.csv").pose_times) < 8
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

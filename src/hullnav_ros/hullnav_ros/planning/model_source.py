@@ -75,7 +75,8 @@ class ModelSource:
         raise Fault(
             "no_model",
             f"neither {settings.model_file} nor {settings.log_file} exists, "
-            "and no data_collector is running",
+            "and no data_collector is collecting; start one, or call its service "
+            f"{topics.START_COLLECTING}",
         )
 
     def _files(self) -> tuple[int, int]:

@@ -75,6 +75,7 @@ class CollectorSettings(DriverSettings):
     log_file: str = setting("", "Where the log goes. Required. If it exists, nothing moves.")
     model_file: str = setting("", "If this file exists, nothing moves.")
     overwrite: bool = setting(False, "Collect even if the log or the model exists.")
+    autostart: bool = setting(True, "False waits for the service hullnav/start_collecting.")
     radius: float = setting(2.0, "Metres that the robot may stray from its start.", 0.1, 100.0)
     duration: float = setting(120.0, "Seconds of driving.", 1.0, 3600.0)
     seed: int = setting(0, "Seed of the excitation.", 0)

@@ -1,0 +1,50 @@
+"""The service by which a user allows the collector to move the robot."""
+
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.task import Future
+from std_srvs.srv import Trigger
+
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.node import HullnavNode
+
+
+class Starter:
+    """Takes one request at a time, and holds its response until it is known whether to move."""
+
+    def __init__(self, node: HullnavNode[Any]) -> None:
+        self._node = node
+        self._waiting = False
+        self._verdict: Future | None = None
+        # A waiting callback of the default group would hold up odometry.
+        node.create_service(
+            Trigger, topics.START_COLLECTING, self._serve, callback_group=ReentrantCallbackGroup()
+        )
+
+    async def asked(self) -> bool:
+        """Say how to ask, and wait. Return False if the node ends first."""
+        name = f"{self._node.get_namespace().rstrip('/')}/{topics.START_COLLECTING}"
+        self._waiting = True
+        self._node.report(
+            "there is no model of this robot yet, and nothing moves until you ask. Stand it on "
+            f"open floor, keep clear, and run: ros2 service call {name} std_srvs/srv/Trigger",
+            DiagnosticStatus.WARN,
+        )
+        while self._waiting and not self._node.closing:
+            await self._node.pause()
+        return not self._node.closing
+
+    def answer(self, success: bool, message: str) -> None:
+        """Respond to the request, unless that has been done."""
+        verdict, self._verdict = self._verdict, None
+        if verdict is not None:
+            verdict.set_result(Trigger.Response(success=success, message=message))
+
+    async def _serve(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        if not self._waiting:
+            response.message = "a collection has already begun"
+            return response
+        self._waiting, self._verdict = False, Future()
+        return await self._verdict
