@@ -3,8 +3,10 @@
 from hullnav_bringup.arguments import (
     declare_navigation,
     declare_robot,
+    declare_scene,
     declare_simulation,
     declare_switch,
+    scene_parameters,
     start_pose,
     switch,
     world_file,
@@ -18,10 +20,12 @@ from launch import LaunchDescription
 def start(context):
     """Return the simulator and navigation, in the same world."""
     world = str(world_file(context))
-    timing = {"lockstep": True} if switch(context, "lockstep") else {}
+    shared = {"lockstep": True} if switch(context, "lockstep") else {}
+    shared |= {"scan_topic": "scan"} if switch(context, "laser") else {}
+    scene = {"start": start_pose(context), **scene_parameters(context)}
     return [
-        hullnav_node(context, "simulator", map_file=world, start=start_pose(context), **timing),
-        *navigation_nodes(context, world, **timing),
+        hullnav_node(context, "simulator", map_file=world, **scene, **shared),
+        *navigation_nodes(context, "" if switch(context, "publish_map") else world, **shared),
     ]
 
 
@@ -31,6 +35,7 @@ def generate_launch_description():
         [
             *declare_robot(preset="simulator", data="simulator", use_sim_time=True),
             *declare_simulation(),
+            *declare_scene(),
             declare_switch("lockstep", False, "Run as fast as the nodes can, not in real time."),
             *declare_navigation(),
             OpaqueFunction(function=start),

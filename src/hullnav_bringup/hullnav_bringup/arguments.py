@@ -16,6 +16,12 @@ from launch import Action, LaunchContext
 SHARE = Path(get_package_share_directory("hullnav_bringup"))
 
 _STARTS = {SHARE / "worlds" / "paper.sdf": (-40.0, -40.0, 0.0)}
+_SCENE = {
+    "boxes": (int, "Boxes that no map shows."),
+    "chairs": (int, "Chairs that no map shows."),
+    "walkers": (int, "People who walk at random."),
+    "localizer_jump": (float, "Standard deviation of a localiser's corrections, m."),
+}
 _POSE = ("x", "y", "yaw")
 _TRUTH_VALUES = ("true", "false", "True", "False")
 
@@ -103,6 +109,33 @@ def declare_simulation() -> list[Action]:
             for name in _POSE
         ),
     ]
+
+
+def declare_scene() -> list[DeclareLaunchArgument]:
+    """Declare the built-in simulator's senses, and what it has that is on no map."""
+    return [
+        declare_switch("laser", False, "Give the robot a laser, and have the nodes use it."),
+        declare_switch("publish_map", False, "Give the world as a grid on the map topic."),
+        *(
+            DeclareLaunchArgument(
+                name, default_value="", description=f"{meaning} Empty leaves it to params_file."
+            )
+            for name, (_, meaning) in _SCENE.items()
+        ),
+    ]
+
+
+def scene_parameters(context: LaunchContext) -> dict[str, float]:
+    """Read those of `declare_scene`'s arguments that were given."""
+    given: dict[str, float] = {
+        name: True for name in ("laser", "publish_map") if switch(context, name)
+    }
+    for name, (kind, _) in _SCENE.items():
+        if text(context, name):
+            value = _number(context, name, 0)
+            # The node refuses half a box, and says why.
+            given[name] = kind(value) if value.is_integer() else value
+    return given
 
 
 def text(context: LaunchContext, name: str) -> str:

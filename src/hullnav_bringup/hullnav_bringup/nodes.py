@@ -11,18 +11,18 @@ from hullnav_bringup.arguments import SHARE, existing_file, path, switch, text
 from launch import Action, LaunchContext
 
 
-def navigation_nodes(context: LaunchContext, map_file: str, **timing: bool) -> list[Action]:
+def navigation_nodes(context: LaunchContext, map_file: str, **driving: Any) -> list[Action]:
     """Start the nodes that `declare_navigation`'s arguments ask for.
 
     Args:
         context: Holds the arguments.
         map_file: The planner's map. Empty leaves it to the parameter file.
-        timing: More parameters for the two nodes that drive.
+        driving: More parameters for the two nodes that drive.
     """
     nodes = []
     if switch(context, "collector"):
         files = data_files(context, "log", "model")
-        nodes.append(hullnav_node(context, "data_collector", **files, **timing))
+        nodes.append(hullnav_node(context, "data_collector", **files, **driving))
     if switch(context, "planner"):
         files = data_files(context, "log", "model", "plan")
         world = {"map_file": map_file} if map_file else {}
@@ -30,7 +30,7 @@ def navigation_nodes(context: LaunchContext, map_file: str, **timing: bool) -> l
     if switch(context, "tracker"):
         files = data_files(context, "run")
         law = {"sprint": switch(context, "sprint")} if text(context, "sprint") else {}
-        nodes.append(hullnav_node(context, "gain_tracker", **files, **law, **timing))
+        nodes.append(hullnav_node(context, "gain_tracker", **files, **law, **driving))
     if switch(context, "rviz"):
         nodes.append(_rviz(context))
     return nodes

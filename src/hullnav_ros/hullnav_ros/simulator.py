@@ -1,4 +1,4 @@
-"""simulator: a simulated robot behind cmd_vel, odometry and /clock."""
+"""simulator: a simulated robot behind cmd_vel, odometry, scans, tf and /clock."""
 
 import math
 import sys
@@ -7,20 +7,28 @@ from typing import TYPE_CHECKING
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import OccupancyGrid, Odometry
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
 from hullnav.arrays import Pose
 from hullnav.driver import PERIOD
+from hullnav.errors import InputError
 from hullnav.robot import load_robot
 from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.dependencies import require
-from hullnav_ros.plumbing.messages import command_type, to_pose_message, to_stamp, to_velocity
+from hullnav_ros.plumbing.messages import (
+    command_type,
+    to_grid_message,
+    to_pose_message,
+    to_stamp,
+    to_velocity,
+)
 from hullnav_ros.plumbing.node import HullnavNode, run
 from hullnav_ros.plumbing.settings import SimulatorNodeSettings
 from hullnav_ros.plumbing.worlds import load_world
+from hullnav_ros.simulating.senses import BODY_FRAME, Senses
 
 if TYPE_CHECKING:
     from hullnav.sim.simulator import Simulator
@@ -47,6 +55,9 @@ class SimulatorNode(HullnavNode[SimulatorNodeSettings]):
         if settings.map_file:
             self._world = load_world(settings.map_file, self._robot, settings.max_occupancy)
         self._simulator = self._new_simulator()
+        self._senses = Senses(self, self._simulator.scene)
+        if settings.publish_map:
+            self._publish_map()
         self._epoch = _FIRST_STAMP
         self._command, self._commanded_at = (0.0, 0.0), 0.0
         self._stepped_at = 0.0
@@ -59,18 +70,24 @@ class SimulatorNode(HullnavNode[SimulatorNodeSettings]):
             command_type(settings.stamped), settings.cmd_vel_topic, self._on_command, 10
         )
         self.create_service(Trigger, topics.RESET, self._reset)
+        self.every(PERIOD, lambda: self._senses.show(self._simulator))
         if settings.lockstep:
             self.every(PERIOD, self._repeat)
         else:
             self.every(_STEP / settings.speed, self._run_freely)
 
     def figures(self) -> dict[str, float]:
-        """Return the least clearance so far, in metres."""
-        return {"min_clearance": self._simulator.min_clearance}
+        """Return the least clearance so far, in metres, and how often walkers were touched."""
+        return {
+            "min_clearance": self._simulator.min_clearance,
+            "touched_while_moving": len(self._simulator.touched_while_moving),
+            "touched_at_rest": len(self._simulator.touched_at_rest),
+        }
 
     def _new_simulator(self) -> "Simulator":
         require("mujoco")
         from hullnav.sim.simulator import Simulator, SimulatorSettings
+        from hullnav_ros.simulating.scene import scene_of
 
         settings = self.settings
         x, y, yaw = settings.start
@@ -82,7 +99,20 @@ class SimulatorNode(HullnavNode[SimulatorNodeSettings]):
             pose_noise=settings.pose_noise,
             seed=settings.seed,
         )
-        return Simulator(self._world, (x, y, yaw), imperfections, self._robot)
+        scene = scene_of(settings, self._world, self._robot)
+        simulator = Simulator(self._world, (x, y, yaw), imperfections, self._robot, scene)
+        # In lock-step, a driver that waits for a scan would otherwise wait for ever.
+        for laser in scene.lasers:
+            simulator.advance(0, 0, PERIOD * math.ceil((laser.sweep_time + laser.delay) / PERIOD))
+        return simulator
+
+    def _publish_map(self) -> None:
+        from hullnav.sim.raster import rasterize
+
+        if self._world is None:
+            raise InputError("parameter publish_map needs a map_file")
+        publisher = self.create_publisher(OccupancyGrid, self.settings.map_topic, topics.LATCHED)
+        publisher.publish(to_grid_message(rasterize(self._world), self.settings.map_frame))
 
     def _on_command(self, message: Twist | TwistStamped) -> None:
         command = to_velocity(message)
@@ -101,7 +131,7 @@ class SimulatorNode(HullnavNode[SimulatorNodeSettings]):
     def _repeat(self) -> None:
         """Tell late joiners the state, and make good a lost message."""
         if time.monotonic() - self._stepped_at > PERIOD:
-            self._publish()
+            self._publish(repeat=True)
 
     def _advance(self, seconds: float) -> None:
         self._simulator.advance(*self._command, seconds)
@@ -116,24 +146,35 @@ class SimulatorNode(HullnavNode[SimulatorNodeSettings]):
         response.success = True
         return response
 
-    def _publish(self) -> None:
+    def _publish(self, repeat: bool = False) -> None:
         simulator = self._simulator
         self._time_publisher.publish(Clock(clock=to_stamp(self._epoch + simulator.time)))
+        # Before odometry, which a driver in lock-step answers at once.
+        self._senses.publish(simulator, self._epoch, repeat)
         stamp, x, y, yaw = simulator.measure()
-        self._odometry.publish(self._to_odometry(stamp, (x, y, yaw)))
-        self._truth.publish(self._to_odometry(simulator.time, simulator.true_pose))
-        if simulator.contact != self._contact_told:
-            self._contact_told = simulator.contact
-            self._contact.publish(Bool(data=simulator.contact))
-            if touch := simulator.first_contact:
-                self.report(f"contact at ({touch[1]:.2f}, {touch[2]:.2f})", DiagnosticStatus.ERROR)
-            else:
-                self.report("no contact")
+        self._odometry.publish(self._to_odometry(stamp, (x, y, yaw), self._senses.odom_frame))
+        truth = self._to_odometry(simulator.time, simulator.true_pose, self.settings.map_frame)
+        self._truth.publish(truth)
+        self._tell_contact()
 
-    def _to_odometry(self, seconds: float, pose: Pose) -> Odometry:
-        message = Odometry(child_frame_id="base_link")
+    def _tell_contact(self) -> None:
+        touch, bumps = self._simulator.first_contact, self._simulator.touched_while_moving
+        contact = bool(touch or bumps)
+        if contact == self._contact_told:
+            return
+        self._contact_told = contact
+        self._contact.publish(Bool(data=contact))
+        if touch:
+            self.report(f"contact at ({touch[1]:.2f}, {touch[2]:.2f})", DiagnosticStatus.ERROR)
+        elif bumps:
+            self.report("contact with a walker, while moving", DiagnosticStatus.ERROR)
+        else:
+            self.report("no contact")
+
+    def _to_odometry(self, seconds: float, pose: Pose, frame: str) -> Odometry:
+        message = Odometry(child_frame_id=BODY_FRAME)
         message.header.stamp = to_stamp(self._epoch + seconds)
-        message.header.frame_id = self.settings.map_frame
+        message.header.frame_id = frame
         message.pose.pose = to_pose_message(pose)
         twist = message.twist.twist
         twist.linear.x, twist.angular.z = map(float, self._simulator.true_twist)

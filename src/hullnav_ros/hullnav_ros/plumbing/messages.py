@@ -1,14 +1,17 @@
 """Between ROS messages and the library's plain numbers."""
 
 import math
+from array import array
 
 import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose as PoseMessage
 from geometry_msgs.msg import PoseStamped, Quaternion, Twist, TwistStamped
+from nav_msgs.msg import OccupancyGrid
 
 from hullnav.arrays import Pose
 from hullnav.log.quaternion import yaw_of
+from hullnav.maps.grid import Grid
 
 
 def to_seconds(stamp: Time) -> float:
@@ -45,6 +48,16 @@ def to_pose_stamped(pose: Pose, frame: str, seconds: float = 0.0) -> PoseStamped
     """Return x, y and yaw as a message in a frame."""
     message = PoseStamped(pose=to_pose_message(pose))
     message.header.frame_id, message.header.stamp = frame, to_stamp(seconds)
+    return message
+
+
+def to_grid_message(grid: Grid, frame: str) -> OccupancyGrid:
+    """Return a grid as a message in a frame."""
+    message = OccupancyGrid(data=array("b", (grid.blocked * np.int8(100)).tobytes()))
+    message.header.frame_id = frame
+    message.info.height, message.info.width = grid.blocked.shape
+    message.info.resolution = grid.resolution
+    message.info.origin = to_pose_message(grid.origin)
     return message
 
 

@@ -129,7 +129,7 @@ class SimulatorNodeSettings(CommandSettings, BodySettings, GradeSettings):
     map_file: str = setting("", "The world, as a Nav2 YAML map or SDF; empty for open ground.")
     start: tuple[float, ...] = setting((0.0, 0.0, 0.0), "The robot's first x, y and yaw.")
     odom_topic: str = setting("odom", "The measured pose.")
-    map_frame: str = setting("map", "The world's frame, which is also odometry's.")
+    map_frame: str = setting("map", "The world's frame.")
     lockstep: bool = setting(
         False, "Advance one control period per command, and stand still otherwise."
     )
@@ -142,7 +142,40 @@ class SimulatorNodeSettings(CommandSettings, BodySettings, GradeSettings):
     wheel_mismatch: float = setting(0.0, "Left against right wheel radius, a fraction.", -0.2, 0.2)
     latency: float = setting(0.1, "Seconds before a command takes effect.", 0.0, 1.0)
     pose_noise: float = setting(0.0, "Standard deviation of the pose, in m and rad.", 0.0, 1.0)
-    seed: int = setting(0, "Seed of the noise.", 0)
+    seed: int = setting(0, "Seed of the noise, the clutter and the walkers.", 0)
+    publish_map: bool = setting(False, "Publish map_file as a latched grid, like a map server.")
+    map_topic: str = setting("map", "Where that grid goes.")
+    boxes: int = setting(0, "Boxes at random places, which no map shows.", 0, 1000)
+    chairs: int = setting(0, "Chairs likewise, of which a laser sees the legs.", 0, 1000)
+    clutter_file: str = setting("", "An SDF world of further things that no map shows.")
+    walkers: int = setting(0, "People who walk at random, and never give way.", 0, 1000)
+    walker_speed: float = setting(1.4, "Their top speed, m/s.", 0.01, 10.0)
+    walkers_file: str = setting("", "Further people, as a table of t, person, x and y.")
+    laser: bool = setting(False, "Give the robot a laser.")
+    scan_topic: str = setting("scan", "Where its scans go; empty means scan.")
+    laser_mount: tuple[float, ...] = setting((0.0, 0.0, 0.0), "Its x, y and yaw on the robot.")
+    laser_upside_down: bool = setting(False, "It is rolled over, and so sweeps clockwise.")
+    laser_beams: int = setting(720, "Beams in a scan.", 2, 20_000)
+    laser_degrees: float = setting(360.0, "Its field of view.", 1.0, 360.0)
+    laser_range: float = setting(12.0, "Metres that it sees.", 0.1, 100.0)
+    laser_rate: float = setting(10.0, "Scans a second.", 5.0, 50.0)
+    laser_noise: float = setting(0.003, "Standard deviation of a range, m.", 0.0, 1.0)
+    laser_sweep_time: float = setting(0.0, "Seconds from the first beam to the last.", 0.0, 0.2)
+    laser_delay: float = setting(0.0, "Seconds from the last beam to the message.", 0.0, 10.0)
+    laser_dropout: float = setting(0.0, "The share of beams that read NaN or 0.", 0.0, 1.0)
+    laser_no_return: str = setting("inf", "What a beam that meets nothing reads: inf, max or zero.")
+    tf_topic: str = setting("tf", "Transforms. The static ones are on this name plus _static.")
+    odom_frame: str = setting(
+        "", "Odometry's own frame. Empty is map_frame, or odom if odometry or the localiser errs."
+    )
+    drift: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "Shares by which odometry overstates distances and turns; its veer, rad/m."
+    )
+    localizer_rate: float = setting(2.0, "Corrections a second; 0 for no localiser.", 0.0, 100.0)
+    localizer_jump: float = setting(0.0, "Standard deviation of its x and y, m.", 0.0, 10.0)
+    localizer_yaw_jump: float = setting(0.0, "Standard deviation of its yaw, rad.", 0.0, 3.0)
+    localizer_large_share: float = setting(0.0, "The share of its jumps that are triple.", 0.0, 1.0)
+    localizer_bias: tuple[float, ...] = setting((0.0, 0.0, 0.0), "Its steady error: x, y and yaw.")
 
 
 NODE_SETTINGS: dict[str, type[Any]] = {

@@ -15,6 +15,7 @@ START_COLLECTING = "hullnav/start_collecting"
 DIAGNOSTICS = "/diagnostics"
 GROUND_TRUTH = "ground_truth"
 CONTACT = "contact"
+SCENE = "hullnav/scene"
 RESET = "reset_simulator"
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -13,6 +13,8 @@ from hullnav_ros.plumbing.messages import to_seconds
 from hullnav_ros.plumbing.node import HullnavNode
 from hullnav_ros.plumbing.settings import FrameSettings
 
+__all__ = ["TFMessage", "Transforms", "transform_pose"]
+
 try:
     from tf2_msgs.msg import TFMessage
 except ImportError:

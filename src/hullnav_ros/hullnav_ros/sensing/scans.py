@@ -1,0 +1,117 @@
+"""Laser scans, with their mounts from tf, as the arguments of a library driver's `see`."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import LaserScan
+
+from hullnav.arrays import Array
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.messages import to_seconds
+from hullnav_ros.sensing.odometry import Sample
+from hullnav_ros.sensing.silence import describe_silence
+from hullnav_ros.sensing.transforms import Transforms
+
+_MOST_TILT = math.radians(10)
+_KEPT = 5
+"""Scans of one topic: a control period's worth at 50 Hz."""
+
+
+class ScanFeed:
+    """Keeps the last scans of every laser until they are handed over.
+
+    Args:
+        node: Subscribes.
+        names: Topics, with commas or spaces between them. Empty for none.
+        transforms: Gives each laser's mount.
+    """
+
+    def __init__(self, node: Node, names: str, transforms: Transforms) -> None:
+        self._node, self._transforms = node, transforms
+        self._waiting: dict[str, deque[LaserScan]] = {}
+        self._newest: dict[str, LaserScan] = {}
+        self._first_topic: dict[str, str] = {}
+        for name in names.replace(",", " ").split():
+            topic = node.resolve_topic_name(name)
+            self._waiting[topic] = deque(maxlen=_KEPT)
+            node.create_subscription(
+                LaserScan, name, partial(self._add, topic), qos_profile_sensor_data
+            )
+
+    @property
+    def heard(self) -> bool:
+        """Whether any scan has come."""
+        return bool(self._newest)
+
+    @property
+    def advertised(self) -> bool:
+        """Whether any of the topics has a publisher."""
+        return any(map(self._node.count_publishers, self._waiting))
+
+    def silence(self) -> str:
+        """Say on which topics no scan has come, and why; empty if there are none."""
+        return "; ".join(
+            describe_silence(self._node, topic, "sensor_msgs/msg/LaserScan")
+            for topic in self._waiting
+            if topic not in self._newest
+        )
+
+    def rewind(self) -> None:
+        """Have each laser's newest scan handed over next, and no older one: for a new driver."""
+        for topic, scan in self._newest.items():
+            self._waiting[topic] = deque([scan], maxlen=_KEPT)
+
+    def hand_over(self, see: Callable[..., object], sample: Sample) -> None:
+        """Call `see` once for each scan that has come since the last call.
+
+        Args:
+            see: Its `laser` is the scan's frame, or its topic if an earlier topic has that frame.
+            sample: The newest odometry. Mounts are given in its body frame.
+
+        Raises:
+            Fault: A laser's mount is unknown, or is not level. Its scans are kept.
+        """
+        for topic, waiting in self._waiting.items():
+            while waiting:
+                frame = waiting[0].header.frame_id.lstrip("/")
+                mount = self._transforms.matrix(sample.body_frame, frame, sample.stamp)
+                if (tilt := math.acos(min(abs(mount[2, 2]), 1.0))) > _MOST_TILT:
+                    raise Fault(
+                        "no_transform",
+                        f"the laser's frame '{frame}' is tilted by {math.degrees(tilt):.0f}°, so "
+                        f"the scans on {topic} do not show what is level with the robot",
+                    )
+                name = frame if self._first_topic.setdefault(frame, topic) == topic else topic
+                _show(see, waiting.popleft(), mount, name)
+
+    def _add(self, topic: str, scan: LaserScan) -> None:
+        # A simulator that is waiting for a command repeats itself.
+        if topic not in self._newest or scan.header != self._newest[topic].header:
+            self._newest[topic] = scan
+            self._waiting[topic].append(scan)
+
+
+def _show(see: Callable[..., object], scan: LaserScan, mount: Array, name: str) -> None:
+    """Give angles anticlockwise as seen from above, and beams in the order of their times."""
+    t, ranges = to_seconds(scan.header.stamp), np.array(scan.ranges, dtype=float)
+    sense, steps = math.copysign(1.0, mount[2, 2]), max(len(ranges) - 1, 0)
+    first, step = sense * scan.angle_min, sense * scan.angle_increment
+    sweep = scan.time_increment * steps if math.isfinite(scan.time_increment) else 0.0
+    if sweep < 0:
+        t, ranges, first, step = t + sweep, ranges[::-1], first + steps * step, -step
+    see(
+        t,
+        ranges,
+        angle_min=first,
+        angle_increment=step,
+        range_min=scan.range_min,
+        range_max=scan.range_max,
+        mount=(float(mount[0, 3]), float(mount[1, 3]), math.atan2(mount[1, 0], mount[0, 0])),
+        sweep_time=abs(sweep),
+        laser=name,
+    )
