@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 EPOCH = 1.7e9
 POSE_TIMES = np.arange(120) / 10
@@ -19,6 +19,9 @@ class Recorder:
         self.kind = kind
         self.path = folder / ("run.bag" if kind == "ros1" else "run")
         self.store = get_typestore(Stores.ROS1_NOETIC if kind == "ros1" else Stores.ROS2_HUMBLE)
+        if kind == "ros1":
+            definition = "geometry_msgs/TransformStamped[] transforms"
+            self.store.register(get_types_from_msg(definition, "tf2_msgs/msg/TFMessage"))
         self.messages = []
 
     def make(self, name, *fields):
@@ -59,6 +62,32 @@ class Recorder:
             if stamp:
                 message = self.make("geometry_msgs/TwistStamped", self.header(stamp(t)), message)
             self.messages.append((EPOCH + t / pace, topic, message))
+        return self
+
+    def transforms(self, t, *links, topic="/tf"):
+        """Each link is a parent, a child, and the child's x, y and yaw."""
+        stamped = [
+            self.make(
+                "geometry_msgs/TransformStamped",
+                self.header(EPOCH + t, parent),
+                child,
+                self.make(
+                    "geometry_msgs/Transform",
+                    self.make("geometry_msgs/Vector3", x, y, 0.1),
+                    self.make(
+                        "geometry_msgs/Quaternion", 0, 0, math.sin(yaw / 2), math.cos(yaw / 2)
+                    ),
+                ),
+            )
+            for parent, child, x, y, yaw in links
+        ]
+        self.messages.append((EPOCH + t, topic, self.make("tf2_msgs/TFMessage", stamped)))
+        return self
+
+    def tf(self, fixed="odom", base="base_link", topic="/tf", x=1):
+        for t in POSE_TIMES:
+            links = (base, f"{base}_wheel", 0, 0.1, 3 * t), (fixed, base, x, 2, 0.2 * t)
+            self.transforms(t, *links, topic=topic)
         return self
 
     def clock(self, pace):

@@ -51,10 +51,10 @@ def test_simulated_time_comes_from_the_clock_topic(tmp_path):
 
 def test_several_candidates_must_be_chosen_from(tmp_path):
     recorder = Recorder(tmp_path).odometry().odometry(topic="/wheels", turn=0.21)
-    path = recorder.commands().commands(topic="/cmd_vel_nav").write()
+    path = recorder.commands().commands(topic="/cmd_vel_out").write()
     with pytest.raises(InputError, match="name one of /odom, /wheels"):
         load_log(path)
-    with pytest.raises(InputError, match="name one of /cmd_vel, /cmd_vel_nav"):
+    with pytest.raises(InputError, match="name one of /cmd_vel, /cmd_vel_out"):
         load_log(path, odom_topic="odom")
     with pytest.raises(InputError, match=r"on /cmd; it holds /cmd_vel \(119 Twist\)"):
         load_log(path, odom_topic="odom", cmd_topic="/cmd")

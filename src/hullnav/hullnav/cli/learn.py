@@ -2,7 +2,7 @@
 
 import os
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,10 @@ from hullnav.cli.console import Console, Result, wrote
 from hullnav.cli.outputs import check_outputs, is_stream
 from hullnav.errors import InputError, NotCertifiableError
 from hullnav.files.write import write_atomically
-from hullnav.log.load import is_bag, named_log
+from hullnav.log.load import is_bag, named_log, read_log
+from hullnav.log.names import Names
 from hullnav.report.formats import picture_format
-from hullnav.robot.load import is_urdf, urdf_fields
+from hullnav.robot.load import is_urdf, nav2_names, urdf_fields
 
 
 def run(arguments: Namespace, console: Console) -> Result:
@@ -110,9 +111,23 @@ def _read_logs(arguments: Namespace, console: Console) -> "list[hullnav.Log]":
         raise InputError("one log is given twice")
     if parts := [path for path in real if path.parent in real and is_bag(path)]:
         raise InputError(f"one log is given twice: {min(parts).name} and its bag; give the folder")
+    names = _names(arguments)
     logs: list[hullnav.Log] = []
     for path, second in zip(paths, commands or [None] * len(paths), strict=True):
         console.status(f"Reading log {len(logs) + 1} of {len(paths)}")
-        topics = {"odom_topic": arguments.odom_topic, "cmd_topic": arguments.cmd_topic}
-        logs.append(hullnav.load_log(path, columns=columns, commands=second, **topics))
+        logs.append(read_log(path, *names, columns, second))
     return logs
+
+
+def _names(arguments: Namespace) -> tuple[Names, Names]:
+    """Return the topics and frames that were given, and those that the robot's file suggests."""
+    given = Names(
+        arguments.odom_topic, arguments.cmd_topic, arguments.odom_frame, arguments.base_frame
+    )
+    if is_urdf(arguments.robot):
+        # The flag names the URDF's base, so a log need not have tf for it.
+        return replace(given, base_frame=None), Names(base_frame=given.base_frame)
+    if not (names := nav2_names(arguments.robot)):
+        return given, Names()
+    keys = ("odom_topic", "cmd_vel_topic", "odom_frame", "base_frame")
+    return given, Names(*(names[key] for key in keys))

@@ -103,8 +103,9 @@ def _learn(parser: Parser) -> None:
     plot = parser.add_mutually_exclusive_group().add_argument
     plot("--plot", type=name, metavar="FILE", help="plot of the fit (default MODEL-fit.png)")
     plot("--no-plot", action="store_true", help="draw no plot")
-    add("--odom-topic", type=name, metavar="TOPIC", help="in bags, the poses' topic")
+    add("--odom-topic", type=name, metavar="TOPIC", help="in bags, the poses' topic, such as /tf")
     add("--cmd-topic", type=name, metavar="TOPIC", help="in bags, the commands' topic")
+    add("--odom-frame", type=name, metavar="FRAME", help="in tf, the fixed frame (default odom)")
     words = "the frame whose pose is measured, in tf and in a URDF (default base_link)"
     add("--base-frame", type=name, metavar="FRAME", help=words)
     add(

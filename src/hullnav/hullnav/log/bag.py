@@ -1,7 +1,6 @@
 """Logs from rosbag2 (sqlite3, MCAP) and ROS 1 bags."""
 
 import dataclasses
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,21 +12,35 @@ from hullnav.log.bags.contents import CLOCK, COMMANDS, MAX_NUMBERS, ODOMETRY, PO
 from hullnav.log.bags.parts import find_parts
 from hullnav.log.bags.storage import read_file
 from hullnav.log.clocks import Timing, on_one_clock
-from hullnav.log.log import MAX_SAMPLES, Log
+from hullnav.log.log import Log
+from hullnav.log.names import Names
 from hullnav.log.quaternion import yaw_of
+from hullnav.log.topics import command_topic, is_upstream, pose_topic
+from hullnav.log.transforms import transform_poses
 
 _GAP = 0.5
 """Seconds without a message that count as a gap."""
 
 
-def load_bag(path: Path, odom_topic: str | None, cmd_topic: str | None) -> Log:
-    """Read all the poses and commands that are intact. Times count from the first pose."""
+def load_bag(path: Path, given: Names, usual: Names) -> Log:
+    """Read all the poses and commands that are intact. Times count from the first pose.
+
+    Args:
+        path: The bag.
+        given: What must be read.
+        usual: What to prefer where that leaves a choice.
+    """
     notes: list[str] = []
-    files, lossy = _read_files(path, odom_topic, cmd_topic, notes)
+    files, lossy = _read_files(path, given, None, notes)
     if notes and not any(each.count() for each in files):
         raise InputError(f"log {path} holds no message that can be read: {'; '.join(notes[-5:])}")
     try:
-        log = _log_of(path, files, odom_topic, cmd_topic, lossy)
+        odom, in_tf = pose_topic(path, files, given, usual)
+        cmd = command_topic(path, files, given, usual)
+        if in_tf:
+            # Transforms are many and slow to decode, so the first reading only counted them.
+            files = _read_files(path, Names(odom, cmd), odom, [])[0]
+        log = _log_of(path, files, (odom, cmd), (given, usual) if in_tf else None, lossy)
     except InputError as error:
         if not notes:
             raise
@@ -36,7 +49,7 @@ def load_bag(path: Path, odom_topic: str | None, cmd_topic: str | None) -> Log:
 
 
 def _read_files(
-    path: Path, odom_topic: str | None, cmd_topic: str | None, notes: list[str]
+    path: Path, given: Names, tf_topic: str | None, notes: list[str]
 ) -> tuple[list[Contents], bool]:
     """Return the contents of each part, and whether any messages may have been lost."""
     files: list[Contents] = []
@@ -48,7 +61,7 @@ def _read_files(
             read: dict[Path, Contents] = {}
             # Compressing a part, or unpacking it to play it, may have been interrupted.
             for current in copies:
-                read[current] = Contents(odom_topic, cmd_topic, room)
+                read[current] = Contents(given.odom_topic, given.cmd_topic, tf_topic, room)
                 read_file(current, read[current])
                 if read[current].count() and not read[current].faults:
                     break
@@ -66,21 +79,37 @@ def _read_files(
 
 
 def _log_of(
-    path: Path, files: list[Contents], odom_topic: str | None, cmd_topic: str | None, lossy: bool
+    path: Path,
+    files: list[Contents],
+    topics: tuple[str, str],
+    frames: tuple[Names, Names] | None,
+    lossy: bool,
 ) -> Log:
-    odom = _choose(path, files, odom_topic, "pose", ODOMETRY, POSES)
-    cmd = _choose(path, files, cmd_topic, "command", COMMANDS)
-    notes = [f"read poses from {odom} and commands from {cmd}"]
-    poses = _rows(files, odom, ODOMETRY + POSES, notes)
+    """Return the log of a pose and a command topic. For tf, `frames` are given and usual ones."""
+    odom, cmd = topics
+    notes: list[str] = []
+    if frames:
+        try:
+            poses, where = transform_poses(files, odom, *frames, notes)
+        except InputError as error:
+            raise InputError(f"log {path}: {error}") from None
+    else:
+        poses, where = _rows(files, odom, ODOMETRY + POSES, notes), odom
+    notes.insert(0, f"read poses from {where} and commands from {cmd}")
+    if is_upstream(cmd):
+        notes.append(
+            f"Nav2 usually changes {cmd} before the base has it, and the model would take that "
+            "for the base's own way; record the topic that the base reads"
+        )
     commands = _rows(files, cmd, COMMANDS, notes)
     ticks = _rows(files, "/clock", (CLOCK,), notes)
     for topic, rows in ((odom, poses), (cmd, commands)):
         if not len(rows):
             raise InputError(f"log {path}: no message on {topic} can be decoded as its type")
     tracks = [track for each in files for track in each.tracks.values() if track.topic == odom]
-    if len(frames := {frame for track in tracks for frame in track.frames if frame}) > 1:
+    if len(mixed := {frame for track in tracks for frame in track.frames if frame}) > 1:
         raise InputError(
-            f"log {path}: {odom} mixes the frames {', '.join(sorted(frames))}; is it published "
+            f"log {path}: {odom} mixes the frames {', '.join(sorted(mixed))}; is it published "
             "by two nodes?"
         )
     if lossy:
@@ -100,53 +129,9 @@ def _log_of(
         command_times - start,
         commands[:, 2:4],
         str(path),
-        twists=poses[:, 8:],
+        twists=None if frames else poses[:, 8:],
     )
     return dataclasses.replace(log, notes=(*notes, *log.notes))
-
-
-def _choose(
-    path: Path,
-    files: Sequence[Contents],
-    wanted: str | None,
-    noun: str,
-    types: tuple[str, ...],
-    other_types: tuple[str, ...] = (),
-) -> str:
-    """Return the topic named, or else the only one of `types`, or else of `other_types`."""
-    counts: Counter[tuple[str, str]] = Counter()
-    for each in files:
-        for track in each.tracks.values():
-            counts[track.topic, track.kind] += track.count
-    usable = {
-        (topic, kind): count
-        for (topic, kind), count in counts.items()
-        if count and kind in types + other_types
-    }
-    if wanted:
-        found = {topic for topic, _ in usable if topic.strip("/") == wanted.strip("/")}
-    else:
-        found = {topic for topic, kind in usable if kind in types}
-        # A few PoseStamped messages are goals, not a pose estimate.
-        found = found or {topic for (topic, _), count in usable.items() if count >= 20}
-    if len(found) > 1:
-        raise InputError(
-            f"log {path} has several {noun} topics; name one of {', '.join(sorted(found))}"
-        )
-    if not found:
-        held = [
-            f"{topic} ({count} {kind.rpartition('/')[2]})"
-            for (topic, kind), count in counts.items()
-        ]
-        kinds = " or ".join(kind.rpartition("/")[2] for kind in types + other_types)
-        raise InputError(
-            f"log {path} has no {noun} messages ({kinds}){f' on {wanted}' if wanted else ''}; "
-            f"it holds {', '.join(sorted(held)) or 'no topics'}"
-        )
-    topic = found.pop()
-    if sum(count for (name, _), count in usable.items() if name == topic) > MAX_SAMPLES:
-        raise InputError(f"log {path}: {topic} has more than {MAX_SAMPLES:,} messages")
-    return topic
 
 
 def _rows(files: Sequence[Contents], topic: str, kinds: tuple[str, ...], notes: list[str]) -> Array:

@@ -7,6 +7,7 @@ from pathlib import Path
 from hullnav.errors import InputError
 from hullnav.log.csv_log import load_csv_log
 from hullnav.log.log import Log
+from hullnav.log.names import Names
 
 _BAG_SUFFIXES = (".bag", ".active", ".db3", ".mcap", ".zstd", ".zst")
 _BAG_BEGINNINGS = (b"#ROSBAG V", b"\x89MCAP", b"SQLite format 3\0")
@@ -17,6 +18,8 @@ def load_log(
     *,
     odom_topic: str | None = None,
     cmd_topic: str | None = None,
+    odom_frame: str | None = None,
+    base_frame: str | None = None,
     columns: Mapping[str, str] | None = None,
     commands: str | Path | None = None,
 ) -> Log:
@@ -28,6 +31,8 @@ def load_log(
         path: The log.
         odom_topic: In a bag, the topic of the poses, if there is more than one candidate.
         cmd_topic: In a bag, the topic of the commands, likewise.
+        odom_frame: Take the poses from /tf, in this frame; by default odom.
+        base_frame: Take the poses of this frame from /tf; by default base_link.
         columns: In a table, the heading (or position, from 1) of any of t, x, y, yaw, v_cmd,
             omega_cmd, qx, qy, qz and qw that is not recognised.
         commands: A second table that holds the commands, if `path` holds only poses.
@@ -35,6 +40,18 @@ def load_log(
     Raises:
         InputError: The log is missing, malformed, too large or ambiguous.
     """
+    given = Names(odom_topic, cmd_topic, odom_frame, base_frame)
+    return read_log(path, given, Names(), columns, commands)
+
+
+def read_log(
+    path: str | Path,
+    given: Names,
+    usual: Names,
+    columns: Mapping[str, str] | None,
+    commands: str | Path | None,
+) -> Log:
+    """Do as `load_log`, and prefer the `usual` names wherever those `given` leave a choice."""
     if not str(path) or not os.path.exists(path):
         raise InputError(f"log {path} does not exist")
     path = named_log(path)
@@ -43,9 +60,9 @@ def load_log(
             raise InputError(f"log {path} is a bag: it has topics, not columns or a second file")
         from hullnav.log.bag import load_bag  # rosbags is slow to import.
 
-        return load_bag(path, odom_topic, cmd_topic)
-    if odom_topic or cmd_topic:
-        raise InputError(f"log {path} is a table: it has columns, not topics")
+        return load_bag(path, given, usual)
+    if given.odom_topic or given.cmd_topic or given.odom_frame or given.base_frame:
+        raise InputError(f"log {path} is a table: it has columns, not topics or frames")
     return load_csv_log(path, commands, columns or {})
 
 

@@ -11,6 +11,7 @@ from hullnav.files.text import read_text
 from hullnav.robot.fields import ROBOT_KEYS, robot_of
 from hullnav.robot.nav2.body import read_body
 from hullnav.robot.nav2.parameters import Parameters, holds_parameters
+from hullnav.robot.nav2.setup import read_names
 from hullnav.robot.presets import PRESETS
 from hullnav.robot.robot import LIMITS, Robot
 
@@ -51,6 +52,15 @@ def load_robot(robot: Robot | str | Path) -> Robot:
         assumed = "; ".join(parameters.assumed)
         warnings.warn(f"{source}: assumed {assumed}", HullnavWarning, stacklevel=2)
     return found
+
+
+def nav2_names(robot: str | Path) -> dict[str, str]:
+    """Return the frames and topics of a robot that is given as Nav2's parameter file, else none."""
+    if str(robot).lower() in PRESETS or not os.path.isfile(robot):
+        return {}
+    text, source = read_text(robot, "robot", MAX_YAML_BYTES), f"robot {robot}"
+    with fields_of(source):
+        return read_names(Parameters(text, source)) if holds_parameters(text) else {}
 
 
 def is_urdf(robot: str | Path) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from hullnav.arrays import Array
 from hullnav.errors import InputError
@@ -18,13 +18,19 @@ ODOMETRY = ("nav_msgs/msg/Odometry",)
 POSES = ("geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped")
 COMMANDS = ("geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped")
 CLOCK = "rosgraph_msgs/msg/Clock"
+TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
 MAX_NUMBERS = 50_000_000
 """How many numbers are held at once, over all the topics that might be chosen."""
 
-_WIDTHS = {**dict.fromkeys(ODOMETRY + POSES, 10), **dict.fromkeys(COMMANDS, 5), CLOCK: 2}
+_WIDTHS = {
+    **dict.fromkeys((*ODOMETRY, *POSES, TRANSFORMS), 10),
+    **dict.fromkeys(COMMANDS, 5),
+    CLOCK: 2,
+}
 _TICK_SPACING = 0.005
 _MAX_FRAMES = 10
+_MAX_LINKS = 2000
 
 
 @dataclass(eq=False)
@@ -39,6 +45,7 @@ class Track:
         count: How many there are.
         undecodable: How many of them could not be decoded.
         frames: The frames that poses are given in.
+        links: A number for each parent and child that transforms join.
     """
 
     topic: str
@@ -48,13 +55,15 @@ class Track:
     count: int = 0
     undecodable: int = 0
     frames: set[str] = field(default_factory=set)
+    links: dict[tuple[str, str], int] = field(default_factory=dict)
     numbers: "array.array[float]" = field(default_factory=lambda: array.array("d"))
 
     def rows(self) -> Array:
         """Return a row for each message, which begins with its receive time and its stamp.
 
         A pose goes on with x, y, its quaternion, v and omega; a command with v, omega and the
-        sideways speed.
+        sideways speed. A transform has a row of its own, with its link's number, x, y, z and its
+        quaternion.
         """
         return np.array(self.numbers).reshape(-1, _WIDTHS[self.kind])
 
@@ -68,12 +77,15 @@ class Contents:
         held: How many numbers have been kept.
     """
 
-    def __init__(self, odom_topic: str | None, cmd_topic: str | None, room: int) -> None:
+    def __init__(
+        self, odom_topic: str | None, cmd_topic: str | None, tf_topic: str | None, room: int
+    ) -> None:
         self.tracks: dict[tuple[str, str, str], Track] = {}
         self.faults: list[str] = []
         self.held = 0
         self._room = room
-        self._last: Track | None = None
+        self._last: tuple[Track, int] | None = None
+        self._tf_topics = (tf_topic.strip("/"), f"{tf_topic.strip('/')}_static") if tf_topic else ()
         self._topics = {
             **dict.fromkeys(ODOMETRY + POSES, odom_topic),
             **dict.fromkeys(COMMANDS, cmd_topic),
@@ -88,11 +100,10 @@ class Contents:
         """Return the track of a topic that the file declares."""
         if kind.count("/") == 1:
             kind = kind.replace("/", "/msg/")
-        wanted = (
-            kind in self._topics
-            and encoding in ("cdr", "ros1")
-            and (self._topics[kind] or topic).strip("/") == topic.strip("/")
-        )
+        name = topic.strip("/")
+        named = kind in self._topics and (self._topics[kind] or topic).strip("/") == name
+        named |= kind == TRANSFORMS and name in self._tf_topics
+        wanted = named and encoding in ("cdr", "ros1")
         return self.tracks.setdefault((topic, kind, encoding), Track(topic, kind, encoding, wanted))
 
     def add(self, track: Track, nanoseconds: int, data: bytes) -> None:
@@ -112,7 +123,11 @@ class Contents:
         except Exception:  # Bad bytes surface as any error of zstd, struct, numpy or rosbags.
             track.undecodable += 1
             return
-        if track.kind == CLOCK:
+        length = len(track.numbers)
+        if track.kind == TRANSFORMS:
+            for each in message.transforms:
+                track.numbers.extend((received, *_transform_row(each, track.links)))
+        elif track.kind == CLOCK:
             track.numbers.extend((received, _seconds(message.clock)))
         elif track.kind in COMMANDS:
             track.numbers.extend((received, *_command_row(message)))
@@ -120,8 +135,8 @@ class Contents:
             track.numbers.extend((received, *_pose_row(message)))
             if len(track.frames) < _MAX_FRAMES:
                 track.frames.add(message.header.frame_id.strip("/"))
-        self.held += _WIDTHS[track.kind]
-        self._last = track
+        self.held += len(track.numbers) - length
+        self._last = track, length
         if self.held > self._room:
             raise InputError(
                 "it has too many poses and commands to hold; name their topics, or give one of its "
@@ -130,9 +145,10 @@ class Contents:
 
     def forget_last(self) -> None:
         """Forget the message that was added last, if it was kept."""
-        if track := self._last:
-            del track.numbers[-_WIDTHS[track.kind] :]
-            self.held -= _WIDTHS[track.kind]
+        if self._last:
+            track, length = self._last
+            self.held -= len(track.numbers) - length
+            del track.numbers[length:]
             track.count -= 1
         self._last = None
 
@@ -158,7 +174,11 @@ class Contents:
 def _decoder(encoding: str) -> Callable[[bytes, str], Any]:
     # These types never changed, so the bag's own definitions, often absent, are not needed.
     if encoding == "ros1":
-        return get_typestore(Stores.ROS1_NOETIC).deserialize_ros1
+        store = get_typestore(Stores.ROS1_NOETIC)
+        store.register(
+            get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TRANSFORMS)
+        )
+        return store.deserialize_ros1
     return get_typestore(Stores.ROS2_HUMBLE).deserialize_cdr
 
 
@@ -170,6 +190,14 @@ def _command_row(message: Any) -> tuple[float, ...]:
     stamp = _seconds(message.header.stamp) if hasattr(message, "header") else math.nan
     twist = getattr(message, "twist", message)
     return stamp, twist.linear.x, twist.angular.z, twist.linear.y
+
+
+def _transform_row(message: Any, links: dict[tuple[str, str], int]) -> tuple[float, ...]:
+    pair = message.header.frame_id.strip("/"), message.child_frame_id.strip("/")
+    link = links.setdefault(pair, len(links)) if len(links) < _MAX_LINKS else links.get(pair, -1)
+    place, turn = message.transform.translation, message.transform.rotation
+    stamp = _seconds(message.header.stamp)
+    return stamp, link, place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w
 
 
 def _pose_row(message: Any) -> tuple[float, ...]:

@@ -122,7 +122,7 @@ def read_nav2_parameters(
         parameters = Parameters(text, source, namespace, substitutions)
         robot = read_body(parameters, source)
         release = os.environ.get("ROS_DISTRO", "") if distribution is None else distribution
-        fields = _motion(parameters) | _names(parameters) | _switches(parameters, release)
+        fields = _motion(parameters) | read_names(parameters) | _switches(parameters, release)
         scans, filters = read_scans(parameters), read_filters(parameters)
         _account_for_the_rest(parameters)
         return Nav2Setup(
@@ -179,7 +179,9 @@ def _pause(parameters: Parameters) -> Value:
     return milliseconds._replace(value=milliseconds.value / 1000)
 
 
-def _names(parameters: Parameters) -> dict[str, Any]:
+def read_names(parameters: Parameters) -> dict[str, Any]:
+    """Return the frames and topics of a `Nav2Setup`, but for the scans'."""
+
     def first(usual: str, *places: tuple[str, str]) -> Value:
         found = (parameters.text(node, key) for node, key in places)
         return next((each for each in found if each.stated), parameters.text(*places[0], usual))
