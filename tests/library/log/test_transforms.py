@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from hullnav import InputError, load_log
+from hullnav.cli.main import main
 from tests.library.log.recorder import POSE_TIMES, Recorder, check
+from tests.library.robot.test_urdf import LIMITS, TEXT
 
 
 @pytest.mark.parametrize("kind", ["sqlite3", "mcap", "ros1"])
@@ -94,3 +96,16 @@ def test_of_nav2s_commands_those_nearest_the_base_are_taken(tmp_path, chain):
         recorder.commands(topic=topic, pace=2)
     check(log := load_log(recorder.write()))
     assert ("record the topic that the base reads" in log.notes[-1]) == (len(chain) == 2)
+
+
+@pytest.mark.parametrize("in_file", [False, True])
+def test_the_poses_are_those_of_the_urdfs_base(tmp_path, capsys, in_file):
+    recorder = Recorder(tmp_path).tf().commands()
+    bag = recorder.transforms(0, ("base_link", "hull", 0.2, 0, 0), topic="/tf_static").write()
+    urdf, robot = tmp_path / "body.urdf", tmp_path / "robot.yaml"
+    urdf.write_text(TEXT.replace("base_link", "hull"))
+    robot.write_text(f"urdf: body.urdf\nbase_frame: hull\n{LIMITS}")
+    words = [str(robot)] if in_file else [str(urdf), "--base-frame", "hull"]
+    # Too short to learn from, but what was read is said.
+    assert main(["learn", str(bag), "--out", f"{tmp_path}/model.json", "--robot", *words]) == 1
+    assert "/tf (odom to hull)" in " ".join(capsys.readouterr().err.split())

@@ -16,7 +16,8 @@ from hullnav.files.write import write_atomically
 from hullnav.log.load import is_bag, named_log, read_log
 from hullnav.log.names import Names
 from hullnav.report.formats import picture_format
-from hullnav.robot.load import is_urdf, nav2_names, urdf_fields
+from hullnav.robot.frames import is_called
+from hullnav.robot.load import is_urdf, names_in, urdf_fields
 
 
 def run(arguments: Namespace, console: Console) -> Result:
@@ -124,10 +125,11 @@ def _names(arguments: Namespace) -> tuple[Names, Names]:
     given = Names(
         arguments.odom_topic, arguments.cmd_topic, arguments.odom_frame, arguments.base_frame
     )
+    has_bags = any(is_bag(named_log(path)) for path in arguments.logs)
     if is_urdf(arguments.robot):
-        # The flag names the URDF's base, so a log need not have tf for it.
-        return replace(given, base_frame=None), Names(base_frame=given.base_frame)
-    if not (names := nav2_names(arguments.robot)):
-        return given, Names()
+        # Outside tf, the flag only says which link the poses are of.
+        in_tf = has_bags and is_called(given.odom_topic or "tf", "tf")
+        return given if in_tf else replace(given, base_frame=None), Names()
+    names = names_in(arguments.robot) if has_bags else {}
     keys = ("odom_topic", "cmd_vel_topic", "odom_frame", "base_frame")
-    return given, Names(*(names[key] for key in keys))
+    return given, Names(*map(names.get, keys))

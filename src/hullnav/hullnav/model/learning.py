@@ -15,6 +15,7 @@ from hullnav.errors import HullnavWarning, InputError, NotCertifiableError
 from hullnav.log.log import Log
 from hullnav.model.commanded_limits import commanded_limits
 from hullnav.model.gears import GearEvidence, fit_gears
+from hullnav.model.lacks import lacking_manoeuvres, sluggish_ramps
 from hullnav.model.lane_learning import LaneEvidence, fit_lanes
 from hullnav.model.limiter import Limiter, fit_limiters, fit_timeout
 from hullnav.model.manoeuvres import Manoeuvres
@@ -75,7 +76,8 @@ def study(logs: Sequence[Log], robot: Robot) -> Evidence:
     except NotCertifiableError as error:
         cause = f"The log cannot certify: {str(error).rstrip('.')}."
         causes = [line for line in causes if line != _NO_OUTLIERS]
-        raise NotCertifiableError(" ".join([cause, *causes, _ADVICE])) from error
+        lacks = lacking_manoeuvres(stretches, robot)
+        raise NotCertifiableError(" ".join([cause, *lacks, *causes, _ADVICE])) from error
 
 
 def _study(stretches: list[Stretch], notes: list[str], causes: list[str], robot: Robot) -> Evidence:
@@ -108,7 +110,8 @@ def _study(stretches: list[Stretch], notes: list[str], causes: list[str], robot:
         lanes, refusals = None, [f"No lanes: {error}.", *refusals]
     if not (lanes or model.has_cells):
         raise NotCertifiableError(f"it gives no usable bounds. {' '.join(refusals[:3])}")
-    findings = (*notes, *causes, *_doubts(model), *refusals)
+    sluggish = sluggish_ramps(envelope, limiters, robot)
+    findings = (*notes, *causes, *_doubts(model), *sluggish, *refusals)
     model = replace(model, findings=findings, lanes=lanes.bounds if lanes else None)
     model.check()
     return Evidence(model, stretches, response, gears, lanes)

@@ -18,7 +18,7 @@ from hullnav.model.stretch import Stretch, runs, spread
 from hullnav.model.track import tracks_of, unbroken_rows
 from hullnav.robot import Robot
 
-_VISITS = 8
+VISITS = 8
 """Periods for which a value must be reached: a single spike covers nothing."""
 
 _SPARE = 0.9
@@ -29,9 +29,9 @@ _MAX_FAILING_SHARE = 0.08
 _OBEDIENT = (0.7, 1.4)
 """The range of measured over expected motion in a manoeuvre that the base obeys."""
 
-_SIDES = {1: "left", -1: "right"}
-_LEAST = {"speed": 0.02, "yaw rate": 0.1, "lateral": 0.002, "spin": 0.4, "distance": 0.3}
-_GENTLE = (0.25, 0.3)
+SIDES = {1: "left", -1: "right"}
+LEAST = {"speed": 0.02, "yaw rate": 0.1, "lateral": 0.002, "spin": 0.4, "distance": 0.3}
+GENTLE = (0.25, 0.3)
 """m/s and rad/s. Commands this small, or half the top ones, must occur: tracking needs them."""
 
 _GENTLE_TOLERANCE = 1.05
@@ -90,11 +90,11 @@ class Manoeuvres:
         spin_rate = self._spin_rate()
         radii = {sign: 0.0 if spin_rate else self._turning_radius(sign) for sign in ceilings}
         yaw_rate = min(self._both_sides(np.abs(omega), "yaw rate"), self._robot.max_yaw_rate)
-        for side in _SIDES:
+        for side in SIDES:
             cap = self._limiters[1].cap(side)
             yaw_rate = min(yaw_rate, self._below(cap, side * self._asked[:, 1]))
-        if yaw_rate < _LEAST["yaw rate"]:
-            lacking = (name for side, name in _SIDES.items() if self._reached(side * omega) < 0.1)
+        if yaw_rate < LEAST["yaw rate"]:
+            lacking = (name for side, name in SIDES.items() if self._reached(side * omega) < 0.1)
             sides = " or ".join(lacking) or "one side"
             raise NotCertifiableError(f"it shows no turning to the {sides} that the base obeys")
         turning = self._best_ramp(1, (1, -1), min(yaw_rate, spin_rate or math.inf), lambda _: 0.0)
@@ -113,26 +113,26 @@ class Manoeuvres:
         top = min(self._reached(sign * v, ceiling), self._robot.max_speed)
         top = min(top, self._below(self._limiters[0].cap(sign), sign * self._asked[:, 0]))
         driven = sign * self._motion[self._sound & (sign * v > 0), 0].sum()
-        if top < _LEAST["speed"] or driven < _LEAST["distance"]:
+        if top < LEAST["speed"] or driven < LEAST["distance"]:
             raise NotCertifiableError("the log shows no driving that the base obeys")
         bends = np.where(sign * v > 0, np.abs(v * omega), 0.0)
-        ceilings = [self._ceiling(bends * (side * omega > 0), 1, "cornering") for side in _SIDES]
+        ceilings = [self._ceiling(bends * (side * omega > 0), 1, "cornering") for side in SIDES]
         # Wheels saturate in fast bends, which slow and sharp ones of the same |v ω| would hide.
-        for side in _SIDES:
+        for side in SIDES:
             fast = bends * (sign * v >= LEVELS[-1] * top) * (side * omega > 0)
             bends = np.where(fast > self._ceiling(fast, 1, "cornering at full speed"), 0.0, bends)
 
         def lateral(speed: float) -> float:
             at_speed = bends * (sign * v >= LEVELS[-1] * speed)
             return min(
-                self._reached(at_speed * (side * omega > 0), min(ceilings)) for side in _SIDES
+                self._reached(at_speed * (side * omega > 0), min(ceilings)) for side in SIDES
             )
 
         def bend_seconds(speed: float) -> float:
             return 1.5 / math.sqrt(max(lateral(speed), 1e-9))
 
         speed, acceleration, braking = self._best_ramp(0, (sign,), top, bend_seconds)
-        if lateral(speed) < _LEAST["lateral"] or not math.isfinite(radius):
+        if lateral(speed) < LEAST["lateral"] or not math.isfinite(radius):
             raise NotCertifiableError("it never turns both ways while driving")
         if sign > 0 and speed < _SPARE * top:
             self.findings.append(
@@ -196,7 +196,7 @@ class Manoeuvres:
             Slack(0.02, 0.05, 0.1 + 2 * robot.heading_error),
         )[axis]
         # Straightening up while driving is no step to zero for either wheel.
-        powered = (np.abs(self._asked[:, 0]) > _LEAST["speed"]) & (axis == 1)
+        powered = (np.abs(self._asked[:, 0]) > LEAST["speed"]) & (axis == 1)
         return Ramps(self._tracks[axis][sign], powered, most, slack)
 
     def _spin_rate(self) -> float:
@@ -208,8 +208,8 @@ class Manoeuvres:
         rates = np.where(standing, np.abs(omega), 0.0)
         rate = self._both_sides(rates, "yaw rate on the spot")
         used = self._sound & standing & (rates <= rate / _BAND)
-        turned = min(side * self._motion[used & (side * omega > 0), 1].sum() for side in _SIDES)
-        if rate >= _LEAST["yaw rate"] and turned >= _LEAST["spin"]:
+        turned = min(side * self._motion[used & (side * omega > 0), 1].sum() for side in SIDES)
+        if rate >= LEAST["yaw rate"] and turned >= LEAST["spin"]:
             return rate
         self.findings.append("The log shows no turning on the spot both ways, so none is used.")
         self._excuse(rates > 0)
@@ -218,12 +218,12 @@ class Manoeuvres:
     def _curvatures(self, sign: int) -> tuple[Array, Mask]:
         """Return the commanded ω / |v| while driving one way, and where that is."""
         v, omega = self._commands.T
-        moving = sign * v > max(_LEAST["speed"], 0.1 * (sign * v).max())
+        moving = sign * v > max(LEAST["speed"], 0.1 * (sign * v).max())
         return moving * omega / np.maximum(abs(v), 1e-9), moving
 
     def _turning_radius(self, sign: int) -> float:
         curvatures, shown = self._curvatures(sign)[0], []
-        for side, way in _SIDES.items():
+        for side, way in SIDES.items():
             values = held(np.maximum(side * curvatures, 0.0))
             most = self._reached(values, self._ceiling(values, 1, f"curvature to the {way}"))
             rows = self._sound & (values >= _SPARE * most) & (_SPARE * values <= most)
@@ -239,7 +239,7 @@ class Manoeuvres:
         ways = np.where(backwards[1], -1, 1)
         curvatures, moving = forwards[0] - backwards[0], forwards[1] | backwards[1]
         moving &= self._unbroken & (np.diff(ways, prepend=1) == 0)
-        for side in _SIDES:
+        for side in SIDES:
             behind = side * ways * self._unturned
             rates.append(
                 steering_rate(side * curvatures, speeds, behind, moving, self._sound, 1 / radius)
@@ -253,11 +253,11 @@ class Manoeuvres:
     def _require_gentle_commands(self, envelope: Envelope) -> None:
         tops, sizes = (envelope.speed, envelope.yaw_rate), np.abs(self._asked)
         for axis, (verb, unit) in enumerate((("drives", "m/s"), ("turns", "rad/s"))):
-            least, most = 0.02 * tops[axis], max(tops[axis] / 2, _GENTLE[axis])
+            least, most = 0.02 * tops[axis], max(tops[axis] / 2, GENTLE[axis])
             gentle = (sizes[:, axis] > least) & (sizes[:, axis] <= _GENTLE_TOLERANCE * most)
-            within = _BAND * sizes[:, 0] <= max(tops[0], _GENTLE[0])
+            within = _BAND * sizes[:, 0] <= max(tops[0], GENTLE[0])
             gentle = (spread(~gentle, 0, 2) == 0) & within & ~self.excused
-            if (gentle & self._sound).sum() < _VISITS:
+            if (gentle & self._sound).sum() < VISITS:
                 raise NotCertifiableError(
                     f"it never {verb} gently, so nothing shows that the base obeys small commands: "
                     f"hold between {max(least, 0.01):.2f} and {most:.2f} {unit} for a few seconds"
@@ -268,7 +268,7 @@ class Manoeuvres:
     def _blame(self, gentle: Mask, axis: int, verb: str, other_top: float) -> str:
         """Return why gentle commands seem disobeyed: it may be the large ones that are."""
         alone = gentle & (np.abs(self._asked[:, 1 - axis]) <= other_top / 2)
-        if alone.sum() >= _VISITS and self._is_obeyed(alone, axis):
+        if alone.sum() >= VISITS and self._is_obeyed(alone, axis):
             return (
                 f"the base {verb} as asked only while it {('turns', 'drives')[axis]} slowly, as if "
                 "its wheels saturate; lower max_speed or max_yaw_rate in the robot file"
@@ -281,7 +281,7 @@ class Manoeuvres:
         return f"the base does not obey when it {verb} gently"
 
     def _both_sides(self, values: Array, name: str) -> float:
-        sides = [(values * (side * self._commands[:, 1] > 0), way) for side, way in _SIDES.items()]
+        sides = [(values * (side * self._commands[:, 1] > 0), way) for side, way in SIDES.items()]
         return min(
             self._reached(each, self._ceiling(each, 1, f"{name} to the {way}"))
             for each, way in sides
@@ -289,7 +289,7 @@ class Manoeuvres:
 
     def _reached(self, values: Array, ceiling: float = math.inf) -> float:
         values = np.sort(values[self._sound & (values <= ceiling)])
-        return max(float(values[-_VISITS]), 0.0) if len(values) >= _VISITS else 0.0
+        return max(float(values[-VISITS]), 0.0) if len(values) >= VISITS else 0.0
 
     def _below(self, cap: float, asked: Array) -> float:
         """Return how near a fitted cap to go: as near as was held, or else with some to spare."""
@@ -303,7 +303,7 @@ class Manoeuvres:
             band = (values > _BAND * high) & (values <= high)
             # A ramp passes through every band, and is over before a fault can show.
             kept = band if axis is None else spread(~band, 0, 2) == 0
-            if kept.sum() < _VISITS:
+            if kept.sum() < VISITS:
                 continue
             failing = kept & unexplained
             share = failing.sum() / kept.sum()

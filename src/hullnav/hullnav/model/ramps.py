@@ -21,7 +21,7 @@ HOLD = 5
 
 _WATCHED = 25
 _AT_SPEED = 0.75
-_OPPOSED = 0.02
+OPPOSED = 0.02
 """The share of the top value beyond which a command of the other sign is what stops the base."""
 
 _DEVIATIONS = 3.0
@@ -103,7 +103,7 @@ class Ramps:
 
     def __init__(self, track: Track, powered: Mask, most: float, slack: Slack) -> None:
         self._track, self._most, self._slack = track, most, slack
-        self._powered = powered | (track.asked > _OPPOSED * track.asked.max())
+        self._powered = powered | (track.asked > OPPOSED * track.asked.max())
         self.veto = math.inf
         self.stepped: set[float] = set()
 
@@ -124,7 +124,7 @@ class Ramps:
         track, rates, claimed = self._track, [], []
         shares = track.commands / top
         for first, last, end in passages(shares, track.unbroken, rising=False):
-            opposed = np.flatnonzero(track.asked[first:end] < -_OPPOSED * top)
+            opposed = np.flatnonzero(track.asked[first:end] < -OPPOSED * top)
             end = min(first + int(opposed[0]) if len(opposed) else end, last + _WATCHED)
             if end < last + HOLD or not self._is_at(top, first + 1):
                 continue

@@ -54,13 +54,16 @@ def load_robot(robot: Robot | str | Path) -> Robot:
     return found
 
 
-def nav2_names(robot: str | Path) -> dict[str, str]:
-    """Return the frames and topics of a robot that is given as Nav2's parameter file, else none."""
+def names_in(robot: str | Path) -> dict[str, str]:
+    """Return the frames and topics that a robot's file names, by the keys of `Nav2Setup`."""
     if str(robot).lower() in PRESETS or not os.path.isfile(robot):
         return {}
     text, source = read_text(robot, "robot", MAX_YAML_BYTES), f"robot {robot}"
     with fields_of(source):
-        return read_names(Parameters(text, source)) if holds_parameters(text) else {}
+        if holds_parameters(text):
+            return read_names(Parameters(text, source))
+        frame = yaml_fields(text, source).get("base_frame")
+        return {"base_frame": frame.strip()} if frame else {}
 
 
 def is_urdf(robot: str | Path) -> bool:
