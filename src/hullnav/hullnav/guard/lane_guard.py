@@ -10,7 +10,7 @@ from hullnav.guard.spin_run import SpinRun
 from hullnav.model.axle import along_arc
 from hullnav.model.estimator import Reading
 from hullnav.model.trail import Sighting, Trail, clip
-from hullnav.plan.funnel import Funnel
+from hullnav.plan.funnel import Funnel, Run
 from hullnav.plan.sweep import LONGEST_CHORD
 from hullnav.sets.lane import Spin
 
@@ -19,6 +19,12 @@ _COASTING_SHARES = (1.0, 0.7, 0.45, 0.25)
 _DRIFT_STEPS = 10
 _ENTRY_OFFSET_SHARE = 0.6
 _ROUNDING = 1 - 1e-6
+
+
+def run_of(funnel: Funnel, run: Run) -> LaneRun | SpinRun:
+    """Return what drives one of a funnel's runs."""
+    leg = funnel.track.legs[funnel.track.owners[run.rows.start]]
+    return SpinRun(funnel, run, leg) if isinstance(leg, Spin) else LaneRun(funnel, run)
 
 
 class LaneGuard:
@@ -33,17 +39,9 @@ class LaneGuard:
     """
 
     def __init__(self, funnel: Funnel) -> None:
-        self._funnel, self._axle = funnel, funnel.model.axle
+        self._axle = funnel.model.axle
         self._scales = (1.0, 1.0, funnel.model.robot.reach())
-        self._offsets: list[list[float]] = funnel.offsets.tolist()
-        self._pulls: list[list[float]] = funnel.pulls.tolist()
-        spins = (funnel.track.legs[funnel.track.owners[run.rows.start]] for run in funnel.runs)
-        self._runs = [
-            SpinRun(funnel, run, leg) if isinstance(leg, Spin) else LaneRun(funnel, run)
-            for run, leg in zip(funnel.runs, spins, strict=True)
-        ]
-        self._tops = [float(run.pacing.ceilings.max()) for run in funnel.runs]
-        self.number, self.run = 0, self._runs[0]
+        self._load(funnel, [run_of(funnel, run) for run in funnel.runs])
         self.twist: Twist = (0.0, 0.0)
         self.reading = Reading(0.0, 0.0, 0.0, self._offsets[0][1], 0.0, 0.0, False)
         self._trail = Trail(0.0, 0.0, self.run.pose, self._offsets[0])
@@ -93,6 +91,20 @@ class LaneGuard:
             self._trail.correct(self.run.pose, self._offsets[self.run.station])
         self.twist = self.run.command(share * self._tops[self.number])
         return self.twist
+
+    def switch(self, funnel: Funnel, run: LaneRun | SpinRun, twist: Twist) -> None:
+        """Go on in another funnel's only run, which began at the estimate and gave this command."""
+        self._load(funnel, [run])
+        self.twist = twist
+        self._trail.bound_onward(self._offsets[0])
+
+    def _load(self, funnel: Funnel, runs: list[LaneRun | SpinRun]) -> None:
+        self._funnel, self._runs = funnel, runs
+        self._offsets: list[list[float]] = funnel.offsets.tolist()
+        self._pulls: list[list[float]] = funnel.pulls.tolist()
+        self._tops = [float(run.pacing.ceilings.max()) for run in funnel.runs]
+        self.number: int = 0
+        self.run: LaneRun | SpinRun = runs[0]
 
     def _extend(self, t: float) -> None:
         """Add to the trail where the last command alone leads."""

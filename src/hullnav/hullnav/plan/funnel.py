@@ -48,6 +48,18 @@ class Spread(NamedTuple):
     heading: float
 
 
+class Onset(NamedTuple):
+    """What a funnel inherits, if it begins at the estimate of a robot that has been driving.
+
+    Attributes:
+        level: The state's squared gauge, in the first lane's tier.
+        past: (k, 4) the travel, |turn|, |v| and |ω| of the last steps, oldest first.
+    """
+
+    level: float = 0.0
+    past: Array = np.empty((0, 4))
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     """The stations between two stops.
@@ -81,12 +93,15 @@ class Funnel:
         faults: (n,) indices in `FAULTS` of what is not proved.
     """
 
-    def __init__(self, model: Model, start: Pose, entry: Spread, legs: list[Leg]) -> None:
+    def __init__(
+        self, model: Model, start: Pose, entry: Spread, legs: list[Leg], onset: Onset = Onset()
+    ) -> None:
         if model.lanes is None:
             raise VerificationError("The model has no bounds for lanes.")
         self.model, self._bounds = model, model.lanes
         self.track = track = Track.of(model.axle.from_body(start), legs)
-        count, self._travel = len(track.turns), track.travel
+        count, self._onset = len(track.turns), onset
+        self._travel = np.append(-np.cumsum(onset.past[::-1, 0])[::-1], track.travel)
         self.pulls, self.errors = np.zeros((2, count, 3))
         self.wander, self.speeds = np.zeros((2, count, 2))
         self.levels, self.inner_levels = np.zeros((2, count))
@@ -101,7 +116,8 @@ class Funnel:
             )
 
         stretch = 1 + float(self.pulls[track.directions != 0, 0].max(initial=0.0))
-        recent = window_max(self.speeds, self._travel, stretch * self._bounds.memory, LOOK_AHEAD)
+        speeds, memory = np.vstack([onset.past[:, 2:], self.speeds]), stretch * self._bounds.memory
+        recent = window_max(speeds, self._travel, memory, LOOK_AHEAD)[-count:]
         turned = self._turned_lately(
             np.abs(track.turns) + self.errors[:, 2] * track.lengths, stretch
         )
@@ -129,9 +145,10 @@ class Funnel:
         return np.minimum(self._bounds.spin, (np.inf, np.inf, MOST_SLIDE))
 
     def _turned_lately(self, turns: Array, stretch: float) -> Array:
-        edges, total = self._travel, np.append(0.0, np.cumsum(turns))
-        behind = np.interp(edges[:-1] - stretch * self._bounds.memory, edges, total)
-        return np.asarray(np.interp(edges[1:] + LOOK_AHEAD, edges, total) - behind)
+        edges, total = self._travel, np.cumsum(np.concatenate([[0], self._onset.past[:, 1], turns]))
+        own = edges[-len(turns) - 1 :]
+        behind = np.interp(own[:-1] - stretch * self._bounds.memory, edges, total)
+        return np.asarray(np.interp(own[1:] + LOOK_AHEAD, edges, total) - behind)
 
     def _add_spin(self, rows: slice, spin: Spin) -> Spread:
         entry, pulls = self.exit, self._spin_pulls()
@@ -186,7 +203,8 @@ class Funnel:
         turning = (
             entry.heading + entry.radius * float(bend[edges[:-1] <= entry.radius].max()) * _SLANT
         )
-        ends = _levels(lanes, edges, nearby, span, Spread(entry.radius, turning))
+        inherited = 0.0 if self.runs else self._onset.level
+        ends = _levels(lanes, edges, nearby, span, Spread(entry.radius, turning), inherited)
         levels, self.inner_levels[rows] = ends.max(axis=1), ends.min(axis=1)
         errors = np.sqrt(levels)[:, None] * extents
 
@@ -230,7 +248,9 @@ class Funnel:
         return Spread(math.hypot(final[0], short * outward[-1]), final[1] + short * bend[-1])
 
 
-def _levels(lanes: list[Lane], edges: Array, nearby: Array, span: Array, entry: Spread) -> Array:
+def _levels(
+    lanes: list[Lane], edges: Array, nearby: Array, span: Array, entry: Spread, inherited: float
+) -> Array:
     """Return the (n, 2) level at the start and the end of each station.
 
     Since 1 − μ h lies between exp(−μ⁺ h) and exp(−μ h), with μ⁺ = −ln λ / H, the level may rise at
@@ -242,11 +262,12 @@ def _levels(lanes: list[Lane], edges: Array, nearby: Array, span: Array, entry: 
         nearby: (n, 4) over the steps that can reach each station: the most slip, drift and path for
             a metre driven, and minus the least path.
         span: (n,) the longest step.
-        entry: The errors at the start.
+        entry: The errors at the start, if it is from rest.
+        inherited: The level there otherwise.
     """
     levels: list[tuple[float, float]] = []
     tier: Tier = lanes[0].tier
-    level, held_until = tier.level_at_rest(*entry), entry.radius
+    level, held_until = max(tier.level_at_rest(*entry), inherited), entry.radius
     for lane in lanes:
         rows = slice(len(levels), len(levels) + len(lane.turns))
         slip, drift, most, least = nearby[rows].T

@@ -48,6 +48,7 @@ class Pacing:
         progress: Array,
         reserve: float = LATE_TICK,
     ) -> None:
+        self._table = (edges, caps, rises, falls, reaches, progress)
         longest = PERIOD * float((caps * reaches).max())
         slopes = -2 * window_max(-falls / reaches, edges, 2 * longest, longest)
         spent = np.append(0.0, np.cumsum(slopes * np.diff(edges)))
@@ -62,6 +63,20 @@ class Pacing:
         self._edges: list[float] = edges.tolist()
         columns = (caps**2, np.maximum(starts[1:], 0.0), slopes, rises, falls, reaches, progress)
         self._stations: list[list[float]] = np.column_stack(columns).tolist()
+
+    def until(self, count: int) -> "Pacing":
+        """Return speeds that are no higher anywhere, and stop within the first `count` stations."""
+        edges, caps, *rates = self._table
+        columns = (each[:count] for each in (np.minimum(caps, self.ceilings), *rates))
+        return Pacing(edges[: count + 1], *columns, reserve=self._reserve)  # type: ignore[misc]
+
+    def stops(self, position: float, speeds: Array) -> tuple[Array, Array]:
+        """Return the seconds to a zero command, and the end, of a step at each speed and a stop."""
+        _, _, _, falls, reaches, _ = self._table
+        station = self.station(position)
+        fall, reach = falls[station:].min(), reaches[station:].max()
+        seconds = PERIOD * np.ceil(speeds / (fall * PERIOD))
+        return seconds, position + reach * speeds * (PERIOD + speeds / (2 * fall))
 
     def station(self, position: float) -> int:
         """Return the station that holds a position; the first and last extend beyond the run."""

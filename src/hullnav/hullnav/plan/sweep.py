@@ -5,13 +5,15 @@ Turning a body point p by a small angle a moves its support along n by a (p × n
 second order. The tube enters with e and θ together, so its support is that of the hull.
 """
 
+import cmath
+import copy
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hullnav.arrays import Array, Points
+from hullnav.arrays import Array, Points, Pose
 from hullnav.driver import PERIOD
 from hullnav.maps.edges import LONGEST_EDGE, Outline
 from hullnav.maps.map import Map
@@ -56,6 +58,19 @@ def convex_outline(model: Model) -> Points:
     return _corners(normals, (normals.conj()[:, None] * corners).real.max(axis=1))
 
 
+@lru_cache(maxsize=8)
+def _shape(model: Model) -> tuple[Points, Points]:
+    """Return a robot's convex outline, and the normals that its stations are bounded along."""
+    points = convex_outline(model)
+    edges = np.roll(points, -1) - points
+    # A long body's margin grows towards its far end, so its sides need tilted normals too.
+    tilted = -1j * edges[np.abs(edges) > _LONG_SIDE, None] * np.exp(1j * _TILTS)
+    sides = np.unique(np.angle(np.append(-1j * edges, tilted)).round(6) % math.tau)
+    usual = np.arange(_NORMALS) * math.tau / _NORMALS
+    apart = np.abs(np.angle(np.exp(1j * (usual[:, None] - sides)))).min(axis=1) > 0.04
+    return points, np.exp(1j * np.sort(np.append(usual[apart], sides)))
+
+
 class Sweep:
     """The polygons of a funnel's stations.
 
@@ -63,18 +78,13 @@ class Sweep:
         normals: (m,) in a station's frame, anticlockwise.
         centres: (n,) the origins of those frames: the middle of each arc.
         turns: (n,) their headings, as unit numbers.
+        radii: (n,) of discs about the centres that hold the stations.
     """
 
     def __init__(self, funnel: Funnel) -> None:
         self._funnel, track, model = funnel, funnel.track, funnel.model
-        self._points = points = convex_outline(model)
-        edges = np.roll(points, -1) - points
-        # A long body's margin grows towards its far end, so its sides need tilted normals too.
-        tilted = -1j * edges[np.abs(edges) > _LONG_SIDE, None] * np.exp(1j * _TILTS)
-        sides = np.unique(np.angle(np.append(-1j * edges, tilted)).round(6) % math.tau)
-        usual = np.arange(_NORMALS) * math.tau / _NORMALS
-        apart = np.abs(np.angle(np.exp(1j * (usual[:, None] - sides)))).min(axis=1) > 0.04
-        self.normals = np.exp(1j * np.sort(np.append(usual[apart], sides)))
+        points, self.normals = _shape(model)
+        self._points = points
         self._products = self.normals.conj()[:, None] * points
         """(m, corners): n · p, and minus p × n."""
 
@@ -109,7 +119,14 @@ class Sweep:
             + _ROUNDING
         )
         moved = across + shift + track.lengths / 2 + funnel.wander[:, 1] + self._rims
-        self._radii = 1.01 * (reach * (1 + self._angles) + moved)
+        self.radii = 1.01 * (reach * (1 + self._angles) + moved)
+
+    def grown(self, margins: Array, frame: Pose = (0.0, 0.0, 0.0)) -> "Sweep":
+        """Return the stations with (n,) more metres all round, in a frame where ours is `frame`."""
+        grown, turn = copy.copy(self), cmath.rect(1, frame[2])
+        grown._rims, grown.radii = self._rims + margins, self.radii + 1.01 * margins
+        grown.centres, grown.turns = complex(*frame[:2]) + turn * self.centres, turn * self.turns
+        return grown
 
     def supports(self, rows: Rows) -> Array:
         """Return (len(rows), m): station i lies within n · x ≤ its support, in its own frame."""
@@ -144,18 +161,20 @@ class Sweep:
         The stations join, so if the first is in free space and none meets an edge, all are free.
         A funnel with a fault bounds nothing: its faulty stations get 0, and no other is looked at.
         """
-        outline, gaps = outline or Outline(world), np.full(len(self.centres), np.inf)
         if self._funnel.faults.any():
-            return np.where(self._funnel.faults > 0, 0.0, gaps)
-        inside = self._funnel.track.places[0] + self.turns[0] * self._points.mean()
+            return np.where(self._funnel.faults > 0, 0.0, np.inf)
+        return self.first_gaps(len(self.centres), world, outline or Outline(world))
+
+    def first_gaps(self, count: int, world: Map, outline: Outline) -> Array:
+        """Return the gaps of the first `count` stations, which must have no fault."""
+        gaps = np.full(count, np.inf)
+        inside = self.centres[0] + self.turns[0] * self._points.mean()
         if not world.clearance(inside.real, inside.imag, 0.01) > 0:
             gaps[0] = -1.0
         pairs: list[tuple[Rows, Points, Points, Array]] = []
         for first in range(0, len(gaps), _CHUNK):
-            centres, radii = (
-                self.centres[first : first + _CHUNK],
-                self._radii[first : first + _CHUNK],
-            )
+            chunk = slice(first, min(first + _CHUNK, count))
+            centres, radii = self.centres[chunk], self.radii[chunk]
             middle = complex(centres[len(centres) // 2])
             edges = outline.near(middle, float((np.abs(centres - middle) + radii).max()))
             if len(edges.radii):
