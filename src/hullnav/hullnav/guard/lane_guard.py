@@ -59,9 +59,13 @@ class LaneGuard:
         pose = self._axle.from_body(measured)
         if not (self._enter_at_start(pose) or self._enter_on_the_way(pose)):
             return False
+        self.set_off(t)
+        return True
+
+    def set_off(self, t: float) -> None:
+        """Start the clock, with the robot at rest where the run has it."""
         latency, bound = self._funnel.model.latency, self._offsets[self.run.station]
         self._trail = Trail(latency, t, self.run.pose, bound)
-        return True
 
     def estimate(self, t: float, measured: Pose, stamp: float) -> Reading:
         """Move the estimate on under the last command, and take in a measurement."""

@@ -70,9 +70,9 @@ class LaneRun:
         tier = self._tiers[self.pacing.station(position)]
         self._place(position, (across, error, tier.curvature_at_rest(across, error)))
 
-    def resume(self, state: Triple, speed: float) -> None:
-        """Begin at the start of the first arc, with this state and this last speed."""
-        self._speed = speed
+    def resume(self, count: int, speed: float, state: Triple) -> None:
+        """Begin at the first arc's start with this last |v| and state, to stop within `count`."""
+        self._speed, self.pacing = speed, self.pacing.until(count)
         self._place(0.0, state)
 
     @property

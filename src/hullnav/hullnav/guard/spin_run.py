@@ -30,8 +30,8 @@ class SpinRun:
         self._heading = float(funnel.track.headings[run.rows.start])
         self._pulls: list[float] = funnel.pulls[run.rows.start].tolist()
         self._radii: list[float] = funnel.wander[run.rows, 0].tolist()
-        self._limit = run.pacing
-        """The speeds from which it can stop within its overrun."""
+        self._angle, self._limit = spin.angle, run.pacing
+        """How far to turn, and the speeds from which it can stop within its overrun."""
         self._side, self.position, self._rate = 1.0, 0.0, 0.0
         self.pose: Pose = (self._centre.real, self._centre.imag, self._heading)
         self.station, self.level = run.rows.start, 0.0
@@ -50,6 +50,11 @@ class SpinRun:
                 self._spin, self.pacing.end + self._spin.overrun
             )
         self._move(0.0, 0.0, 0.0)
+
+    def resume(self, count: int, rate: float) -> None:
+        """Begin at the first heading with this last |ω|, to stop within `count` stations."""
+        self._angle, self._rate = float(self._spin.turns[:count].sum()), rate
+        self._aim()
 
     def advance(self, seconds: float, error: Triple | None) -> None:
         """Hold the command for up to a period, pulled towards a measurement's error."""
@@ -73,7 +78,7 @@ class SpinRun:
         return 0.0, self._side * self._rate if self._rate else 0.0
 
     def _aim(self) -> None:
-        left = self._heading + self._spin.angle - self.pose[2]
+        left = self._heading + self._angle - self.pose[2]
         self._side, self.position = math.copysign(1, left), 0.0
         self.pacing = self._limit = self._funnel.spin_pacing(self._spin, abs(left))
 

@@ -51,6 +51,7 @@ class Trail:
     def __init__(self, latency: float, time: float, pose: Pose, bound: Sequence[float]) -> None:
         self._latency, self._freshness = latency, Freshness()
         self._moments = deque([_Moment(time, pose, (0.0, 0.0, 0.0), bound)], maxlen=HISTORY_LENGTH)
+        self._onward = bound
 
     @property
     def time(self) -> float:
@@ -65,13 +66,17 @@ class Trail:
     def extend(self, time: float, pose: Pose) -> None:
         """Add where the commands alone have led."""
         last = self._moments[-1]
-        self._moments.append(_Moment(time, pose, last.pulled, last.bound))
+        self._moments.append(_Moment(time, pose, last.pulled, self._onward))
+
+    def bound_onward(self, bound: Sequence[float]) -> None:
+        """Say what bound holds from the newest pose on."""
+        self._onward = bound
 
     def correct(self, pose: Pose, bound: Sequence[float]) -> None:
         """Move the newest pose, and say what bound holds all the way to it."""
         time, (x, y, yaw), (east, north, turned), _ = self._moments[-1]
         pulled = (east + pose[0] - x, north + pose[1] - y, turned + pose[2] - yaw)
-        self._moments[-1] = _Moment(time, pose, pulled, bound)
+        self._moments[-1], self._onward = _Moment(time, pose, pulled, bound), bound
 
     def sight(self, measured: Pose, stamp: float) -> Sighting | None:
         """Compare a measurement with the trail; None if it is an old one again."""

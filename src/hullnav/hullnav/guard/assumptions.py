@@ -1,0 +1,63 @@
+"""What the laser's guarantees rest on, besides the model. No log of poses can show these."""
+
+from dataclasses import dataclass
+
+from hullnav.errors import InputError
+from hullnav.files.documents import number_field
+
+_RANGES = {
+    "thinnest": (0.002, 1.0, "m"),
+    "range_error": (0.0, 0.5, "m"),
+    "no_return_range": (0.0, 100.0, "m"),
+    "stamp_error": (0.0, 0.5, "s"),
+    "scan_timeout": (0.1, 10.0, "s"),
+    "start_clearance": (0.0, 2.0, "m"),
+    "distance_drift": (0.0, 0.5, "m/m"),
+    "heading_drift": (0.0, 0.5, "rad/m"),
+    "turn_drift": (0.0, 0.5, "rad/rad"),
+    "walker_speed": (0.0, 10.0, "m/s"),
+    "creep_speed": (0.0, 1.0, "m/s"),
+}
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """What the user states of the laser, the odometry and the surroundings.
+
+    Attributes:
+        thinnest: m. No obstacle is thinner than this where the laser's plane cuts it.
+        range_error: m. No reading is longer than the truth by more.
+        no_return_range: m. A beam with no return met nothing this near.
+        stamp_error: s. No scan's stamp is further from the odometry's clock.
+        scan_timeout: s. A laser that is silent for longer stops the robot.
+        start_clearance: m. What the laser cannot see of this much floor, round the place where the
+            robot is first put down, is free.
+        distance_drift: The most that the odometry's position drifts for each metre driven.
+        heading_drift: Likewise its heading, rad/m.
+        turn_drift: And its heading for each radian turned.
+        walker_speed: m/s. Nobody is faster. At 0, people count as things.
+        cautious: Whether to allow for someone who steps out from where the laser cannot see.
+        creep_speed: m/s. The speed that `cautious` always allows, or no door could be passed.
+    """
+
+    thinnest: float = 0.03
+    range_error: float = 0.02
+    no_return_range: float = 6.0
+    stamp_error: float = 0.02
+    scan_timeout: float = 1.0
+    start_clearance: float = 0.15
+    distance_drift: float = 0.03
+    heading_drift: float = 0.02
+    turn_drift: float = 0.04
+    walker_speed: float = 1.6
+    cautious: bool = False
+    creep_speed: float = 0.15
+
+    def __post_init__(self) -> None:
+        for name, (least, most, unit) in _RANGES.items():
+            value = number_field(getattr(self, name), name)
+            if not least <= value <= most:
+                raise InputError(f"{name} must be from {least:g} to {most:g} {unit}: {value:g}")
+            object.__setattr__(self, name, value)
+        if not isinstance(self.cautious, bool):
+            raise InputError(f"cautious must be true or false, not {self.cautious!r}")

@@ -1,0 +1,59 @@
+"""The floor under the robot and close round it, as views."""
+
+import cmath
+import dataclasses
+
+import numpy as np
+
+from hullnav.arrays import Array, Pose
+from hullnav.guard.view import BIN, BINS, View, rest_errors
+from hullnav.model.model import Model
+
+_SIDES = 64
+
+
+class Ground:
+    """The footprint holds no obstacle, and where the robot is put down nor does a rim round it."""
+
+    def __init__(self, model: Model, clearance: float) -> None:
+        corners = np.array(model.robot.footprint) @ (1, 1j)
+        middle = complex(corners.mean())
+        corners -= middle
+        rays = np.exp(1j * BIN * np.arange(BINS))[:, None]
+
+        normals = np.exp(2j * np.pi * np.arange(_SIDES) / _SIDES)
+        supports = (normals.conj()[:, None] * corners).real.max(axis=1) + clearance
+        rim = (supports / np.maximum((rays * normals.conj()).real, 1e-9)).min(axis=1)
+
+        starts, sides = corners * rays.conj(), (np.roll(corners, -1) - corners) * rays.conj()
+        crossed = (starts.imag > 0) != ((starts + sides).imag > 0)
+        along = starts.real - starts.imag * sides.real / np.where(crossed, sides.imag, 1.0)
+        crossed &= along > 0
+        inside = crossed.sum(axis=1) % 2 == 1
+        body = np.where(crossed & inside[:, None], along, np.inf).min(axis=1)
+        # A notch's tip may lie between two rays.
+        np.minimum.at(body, np.floor(np.angle(corners) / BIN).astype(int), np.abs(corners))
+
+        shift, swing = rest_errors(model)
+        nothing = (np.zeros(3), np.empty(0, complex), np.empty(0, bool))
+        self._body, self._rim = (
+            View(-np.inf, middle, 0.0, _binned(each), shift + swing * abs(middle), swing, *nothing)
+            for each in (np.where(inside, body, 0.0), rim)
+        )
+
+    def under(self, pose: Pose, mark: Array) -> View:
+        """Return the footprint at a pose of the body."""
+        return _placed(self._body, pose, mark)
+
+    def around(self, pose: Pose, mark: Array) -> View:
+        """Return the same with its rim."""
+        return _placed(self._rim, pose, mark)
+
+
+def _binned(lengths: Array) -> Array:
+    return np.tile(np.minimum(lengths, np.roll(lengths, -1)) * (1 - BIN), (2, 1))
+
+
+def _placed(view: View, pose: Pose, mark: Array) -> View:
+    origin = complex(*pose[:2]) + view.origin * cmath.rect(1, pose[2])
+    return dataclasses.replace(view, origin=origin, yaw=pose[2], mark=mark)
