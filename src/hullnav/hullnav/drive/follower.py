@@ -1,0 +1,138 @@
+"""Turns a way into offers to the guard: each is the next stretch, as long as a stop needs."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hullnav.arrays import wrap_angle
+from hullnav.driver import PERIOD
+from hullnav.guard.guard import Guard
+from hullnav.guard.lane_run import LaneRun
+from hullnav.guard.offer import Offer
+from hullnav.guard.view import rest_errors
+from hullnav.plan.pacing import LATE_TICK, STOP_WITHIN
+from hullnav.plan.way import Move
+from hullnav.sets.lane import LONGEST_ARC, SHARPEST_ARC, Lane, Spin, Tier
+
+_DONE = 1.5 * STOP_WITHIN
+_ARCS, _SHORTEST_ARC = 12, 0.03
+_STOP_SPARE, _LEAST_STRETCH = 1.7, 0.08
+_DEEP = 0.9
+"""The gauge up to which a tier is worth offering."""
+
+_ROOMY, _TIGHT = 1.0, 0.4
+"""Shares of the pose tolerance."""
+
+_QUIET, _NOISE_SPARE = 0.006, 0.7
+_WARY_STEPS = 6
+
+
+class Follower:
+    """Keeps the robot's place on a way.
+
+    Attributes:
+        number: The index of the present move; past the last when all are done.
+        position: Metres along it, or radians that are turned.
+    """
+
+    def __init__(self, guard: Guard, tiers: list[Tier]) -> None:
+        self._guard, self._model = guard, guard.model
+        self._tiers = sorted(tiers, key=lambda tier: tier.step)
+        self._moves: tuple[Move, ...] = ()
+        self._errors, self._wary = (0.0, 0.0), 0
+        noisy = _NOISE_SPARE * max(rest_errors(guard.model)[0] - _QUIET, 0.0)
+        self._least = min(noisy / max(guard.model.robot.pose_tolerance, 1e-9), 1.0)
+        self.number, self.position = 0, 0.0
+
+    @property
+    def move(self) -> Move | None:
+        """The present one."""
+        return self._moves[self.number] if self.number < len(self._moves) else None
+
+    @property
+    def metres_left(self) -> float:
+        """Along all the moves."""
+        driven = self.position if self.move and self.move.direction else 0.0
+        return max(sum(float(move.along[-1]) for move in self._moves[self.number :]) - driven, 0.0)
+
+    def follow(self, moves: tuple[Move, ...]) -> None:
+        """Begin on other moves."""
+        self._moves, self.number, self.position = moves, 0, 0.0
+
+    def advance(self) -> None:
+        """Find the estimate on the present move, and go on to the next at the end of one."""
+        pose = self._guard.pose
+        while pose and (move := self.move):
+            if move.direction:
+                self.position, across, heading = move.project(pose, self.position)
+                self._errors, left = (across, heading), move.along[-1] - self.position
+            else:
+                self.position += wrap_angle(pose[2] - move.start[2] - self.position)
+                left = abs(move.turns[0] - self.position)
+            if left > _DONE or any(self._guard.twist):
+                break
+            self.number, self.position = self.number + 1, 0.0
+        self._wary = _WARY_STEPS if self._guard.hindrance in ("sight", "map") else self._wary - 1
+
+    def wanted(self, speed: float) -> float:
+        """Return the |v| or |ω| to ask for, given the most |v|."""
+        (v, omega), move = self._guard.twist, self.move
+        if move is None or not speed:
+            return 0.0
+        if move.direction:
+            return 0.0 if (v or omega) and v * move.direction <= 0 else speed
+        wrong = v or omega * (move.turns[0] - self.position) < 0
+        return 0.0 if wrong else speed / self._model.robot.reach()
+
+    def offers(self, wanted: float) -> Iterator[Offer]:
+        """Yield the best offer, and then ones that need less."""
+        if wanted and (move := self.move):
+            yield from self._lanes(move, wanted) if move.direction else self._spins(move, wanted)
+
+    def _tolerances(self) -> list[float]:
+        """A robot that cannot set off gives up its tolerance, to get clear."""
+        usual = max(_TIGHT if self._wary > 0 else _ROOMY, self._least)
+        return [usual] if any(self._guard.twist) else sorted({usual, self._least}, reverse=True)
+
+    def _spins(self, move: Move, wanted: float) -> Iterator[Offer]:
+        envelope, rate = self._model.envelope, abs(self._guard.twist[1])
+        left, rise = float(move.turns[0]) - self.position, envelope.yaw_acceleration * PERIOD
+        for tolerance, steps in zip(self._tolerances(), (1.2, 0.4), strict=False):
+            top = max(min(rate + steps * rise, wanted), rate, 0.01)
+            angle = top * (_STOP_SPARE * top / (2 * envelope.yaw_braking) + LATE_TICK + 2 * PERIOD)
+            yield Offer(Spin(math.copysign(min(angle + _DONE, abs(left)), left), top, tolerance))
+
+    def _lanes(self, move: Move, wanted: float) -> Iterator[Offer]:
+        envelope, speed = self._model.envelope.towards(move.direction), abs(self._guard.twist[0])
+        left = float(move.along[-1]) - self.position
+        if envelope is None or left <= STOP_WITHIN:
+            return
+        rise, tried = envelope.acceleration * PERIOD, []
+        choices = [(each, 1.0) for each in self._tolerances()]
+        for tolerance, steps in (*choices, (choices[-1][0], 0.0 if speed else 0.3)):
+            top = max(min(speed + steps * rise, wanted), speed, 0.01)
+            if (tier := self._tier(top)) is None or (top, tolerance, tier) in tried:
+                continue
+            tried.append((top, tolerance, tier))
+            top = min(top, tier.top_speed(self._model))
+            stop = _STOP_SPARE * top / (2 * envelope.braking) + 1.4 * (LATE_TICK + PERIOD)
+            length = min(top * stop + _LEAST_STRETCH, left)
+            count = math.ceil(length / min(max(length / _ARCS, _SHORTEST_ARC), 0.9 * LONGEST_ARC))
+            edges = self.position + np.arange(count + 1) * (length / count)
+            turns = np.diff(np.interp(edges, move.along, move.poses[1]))
+            turns = turns.clip(-SHARPEST_ARC, SHARPEST_ARC)
+            lane = Lane(move.direction, np.full(count, length / count), turns, top, tier, tolerance)
+            yield Offer(lane, self._state(tier))
+
+    def _tier(self, top: float) -> Tier | None:
+        """Return the narrowest tier that is fast enough and holds the state."""
+        top = min(top, self._tiers[-1].top_speed(self._model))
+        fast = (tier for tier in self._tiers if tier.top_speed(self._model) >= top - 1e-9)
+        return next((tier for tier in fast if tier.law(self._state(tier))[0] < _DEEP), None)
+
+    def _state(self, tier: Tier) -> tuple[float, float, float]:
+        run = self._guard.run
+        if self._guard.twist[0] and isinstance(run, LaneRun):
+            return *self._errors, run.state[2]
+        return *self._errors, tier.curvature_at_rest(*self._errors)

@@ -1,0 +1,51 @@
+"""Evening out a localiser's jumps."""
+
+import math
+
+from hullnav.arrays import Pose, wrap_angle
+from hullnav.frames import compose, inverse
+from hullnav.guard.assumptions import Assumptions
+
+_STANDING_GAIN, _FORGETTING = 0.05, 0.8
+"""A step's share of a correction at rest, and the metres of driving that forget an old one."""
+
+_RELOCATION = (0.3, 0.2)
+"""Metres and radians of a jump that is believed at once."""
+
+
+class Placement:
+    """A running mean of the corrections, taken where the robot is.
+
+    If each was within ε of the truth in its time, the mean is within ε and `doubt` now.
+
+    Attributes:
+        newest: The odometry frame's pose in the map, by the last correction.
+        frame: The same by the mean.
+        doubt: m.
+    """
+
+    def __init__(self, assumed: Assumptions) -> None:
+        self._assumed, self._steps, self._lag = assumed, 0, 0.0
+        self._pose: Pose | None = None
+        self._known = False
+        self.newest: Pose = (0.0, 0.0, 0.0)
+        self.frame, self.doubt = self.newest, 0.0
+
+    def correct(self, frame: Pose) -> None:
+        """Take a correction."""
+        self.newest = frame
+        if not self._known:
+            self.frame, self._steps, self._known = frame, 0, True
+
+    def advance(self, pose: Pose) -> None:
+        """Take the body's pose in the odometry's frame, once a period."""
+        driven, self._pose = math.dist((self._pose or pose)[:2], pose[:2]), pose
+        (x, y, yaw), told = compose(self.frame, pose), compose(self.newest, pose)
+        jump, turn = math.dist((x, y), told[:2]), wrap_angle(told[2] - yaw)
+        self._steps = 1 if jump > _RELOCATION[0] or abs(turn) > _RELOCATION[1] else self._steps + 1
+        gain = min(max(1 / self._steps, _STANDING_GAIN + driven / _FORGETTING), 1.0)
+        mean = (x + gain * (told[0] - x), y + gain * (told[1] - y), yaw + gain * turn)
+        self.frame = compose(mean, inverse(pose))
+        rate = self._assumed.distance_drift + self._assumed.heading_drift * _FORGETTING
+        self._lag = (1 - gain) * (self._lag + rate * driven)
+        self.doubt = min(self._lag, (1 - gain) * jump)

@@ -1,0 +1,64 @@
+"""What a proposer may ask of the guard, and the funnel that follows from it."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hullnav.arrays import Array, Pose
+from hullnav.errors import VerificationError
+from hullnav.model.model import Model
+from hullnav.model.trail import Triple
+from hullnav.plan.funnel import Funnel, Onset, Spread
+from hullnav.plan.lane_plan import check_legs
+from hullnav.sets.lane import Lane, Leg, Tier, lane_problem
+
+_MOST_TOLERANCE = 0.02
+_EXACT = Spread(0.0, 0.0)
+
+
+class Offer(NamedTuple):
+    """A leg to drive from the estimate on.
+
+    Attributes:
+        leg: A lane or a spin.
+        state: The estimate's z at the lane's start, which thereby follows from the estimate.
+    """
+
+    leg: Leg
+    state: Triple = (0.0, 0.0, 0.0)
+
+
+def in_odometry(model: Model) -> Model:
+    """Return the model for a frame that no localiser moves."""
+    tolerance = min(model.robot.pose_tolerance, _MOST_TOLERANCE)
+    robot = replace(model.robot, localization_error=0, heading_error=0, pose_tolerance=tolerance)
+    return replace(model, robot=robot)
+
+
+class Prover:
+    """Checks offers for one model. Each tier's LMIs are checked when it is first offered."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._tiers: set[Tier] = set()
+
+    def funnel(self, offer: Offer, estimate: Pose, past: Array) -> Funnel:
+        """Return the funnel of an offer at the axle's estimate, or raise `VerificationError`."""
+        model, leg, level = self._model, offer.leg, 0.0
+        check_legs(model, _EXACT, [leg])
+        x, y, heading = estimate
+        if isinstance(leg, Lane):
+            if not np.isfinite(offer.state).all():
+                raise VerificationError(f"The offered state is {offer.state}.")
+            if (tier := leg.tier) not in self._tiers:
+                problem = lane_problem(model, tier.step, tier.slip, tier.drift)
+                replace(tier.certificate, problem=problem).check()
+                self._tiers.add(tier)
+            level = tier.law(offer.state)[0] ** 2 * (1 + 1e-6) + 1e-12
+            across, heading = leg.direction * offer.state[0], heading - offer.state[1]
+            x, y = x + across * math.sin(heading), y - across * math.cos(heading)
+        elif leg.overrun:
+            raise VerificationError("An offered spin may not overrun.")
+        return Funnel(model, model.axle.to_body((x, y, heading)), _EXACT, [leg], Onset(level, past))
