@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from hullnav.errors import NotCertifiableError as NotCertifiableError
     from hullnav.errors import SolverError as SolverError
     from hullnav.errors import VerificationError as VerificationError
+    from hullnav.guard.assumptions import Assumptions as Assumptions
     from hullnav.log.csv_log import save_log as save_log
     from hullnav.log.excitation import Excitation as Excitation
     from hullnav.log.load import load_log as load_log
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from hullnav.model.learning import learn as learn
     from hullnav.model.model import Model as Model
     from hullnav.model.model import load_model as load_model
+    from hullnav.navigator import Navigator as Navigator
     from hullnav.plan.plan import Plan as Plan
     from hullnav.plan.plan import load_plan as load_plan
     from hullnav.plan.verification import verify as verify

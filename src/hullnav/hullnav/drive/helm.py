@@ -14,7 +14,7 @@ from hullnav.guard.monitor import Alarm
 from hullnav.guard.view import Scan
 from hullnav.maps.map import Map
 from hullnav.model.model import Model
-from hullnav.plan.way import Ending, Glimpse, Situation, Way
+from hullnav.plan.way import Ending, Glimpse, Situation, Task, Way
 from hullnav.sets.lane import Tier
 
 MATCH_ERROR = 0.02
@@ -42,7 +42,8 @@ class Helm:
         self.guard, self.placement = Guard(model, assumed), Placement(assumed)
         self._robot, self._assumed = model.robot, assumed
         self._follower, self._pacer = Follower(self.guard, tiers), Pacer()
-        self._way, self._command = Way(), Command(0.0, 0.0)
+        self._task, self._way, self._command = Task(), Way(), Command(0.0, 0.0)
+        self._worlds: tuple[Map, ...] = ()
         self._time, self._unready, self._busy = -math.inf, 0.0, False
         self.speed_limit = math.inf
         self.ending: Ending | None = None
@@ -50,17 +51,21 @@ class Helm:
 
     def chart(self, worlds: Sequence[Map]) -> None:
         """Replace the maps that must be kept clear of."""
-        self.guard.maps.chart(worlds)
+        self._worlds = worlds = tuple(worlds)
+        self.guard.maps.chart(self._task.explored(worlds) if self._way.explores else worlds)
 
     def see(self, scan: Scan) -> None:
         """Take a scan, or raise `InputError`."""
         scan.check()
         self.guard.sight.receive(scan)
 
-    def begin(self) -> None:
+    def begin(self, task: Task) -> None:
         """Take on a task. A robot that is moving keeps to its way until it is given another."""
         if self.ending or not any(self.guard.twist):
-            self.follow(Way(-1))
+            self.follow(Way(-1, matched=self._way.matched))
+        self._task = task
+        if self._way.explores:
+            self.chart(self._worlds)
         self._busy, self._unready, self.ending = True, 0.0, None
         self._command = Command(*self.guard.twist)
 
@@ -68,7 +73,9 @@ class Helm:
         """Take the guide's advice."""
         if way.number != self._way.number:
             self._follower.follow(way.moves)
-        self._way = way
+        explored, self._way = self._way.explores, way
+        if way.explores != explored:
+            self.chart(self._worlds)
         if way.ending:
             self.stop(way.ending)
 

@@ -210,7 +210,9 @@ class Guard:
         across, heading, steering = funnel.errors[rows].T
         lengths = track.lengths[rows] + np.abs(track.turns[rows]) * across
         turns = np.abs(track.turns[rows]) + steering * lengths
-        return self._odometer.ahead(lengths / np.cos(np.minimum(heading, 1)), turns, sweep.radii[rows])
+        return self._odometer.ahead(
+            lengths / np.cos(np.minimum(heading, 1)), turns, sweep.radii[rows]
+        )
 
     def _before_returns(self, stations: Stations) -> int:
         """Things may have come since an old view showed the floor free."""

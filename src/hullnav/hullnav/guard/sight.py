@@ -122,7 +122,10 @@ class Sight:
         if not laser.recent or view.time - laser.recent[-1].time >= _RECENT_APART - _ON_TIME:
             laser.recent.append(view)
         driven = view.mark[0] - laser.passed[-1].mark[0] if laser.passed else math.inf
-        if driven >= _PASSED_APART or abs(math.remainder(yaw - laser.yaw, math.tau)) > _PASSED_SWING:
+        if (
+            driven >= _PASSED_APART
+            or abs(math.remainder(yaw - laser.yaw, math.tau)) > _PASSED_SWING
+        ):
             laser.passed.append(view)
             laser.yaw = yaw
 

@@ -46,9 +46,7 @@ class SpinRun:
         self.pose = (pose[0], pose[1], self._heading + wrap_angle(pose[2] - self._heading))
         self._aim()
         if self._side * self._spin.angle > 0 and self._spin.overrun:
-            self._limit = self._funnel.spin_pacing(
-                self._spin, self.pacing.end + self._spin.overrun
-            )
+            self._limit = self._funnel.spin_pacing(self._spin, self.pacing.end + self._spin.overrun)
         self._move(0.0, 0.0, 0.0)
 
     def resume(self, count: int, rate: float) -> None:

@@ -12,6 +12,8 @@ import numpy as np
 
 from hullnav.arrays import Array, Mask, Points, Pose, wrap_angle
 from hullnav.driver import Status, Twist
+from hullnav.maps.map import Map
+from hullnav.maps.unknown import opened
 from hullnav.model.axle import along_arc
 from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Goal
 from hullnav.plan.track import follow_arcs
@@ -88,6 +90,12 @@ class Task(NamedTuple):
     max_speed: float = math.inf
     turn: float = 0.0
     straight: float = 0.0
+
+    def explored(self, worlds: tuple[Map, ...]) -> tuple[Map, ...]:
+        """Return maps with the first one's unknown space, as far as this goes, left to a laser."""
+        if not worlds or self.goal is None:
+            return worlds
+        return opened(worlds[0], [(self.goal[0], self.goal[1]), *self.via]), *worlds[1:]
 
 
 class Ending(NamedTuple):

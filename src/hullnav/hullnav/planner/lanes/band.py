@@ -14,7 +14,7 @@ from hullnav.planner.lanes.knots import Knots
 from hullnav.planner.lanes.needs import MOST_COMFORT, Needs
 from hullnav.planner.lanes.squares import Squares
 from hullnav.planner.lanes.strokes import End, length_of
-from hullnav.planner.routes.field import ClearanceField
+from hullnav.planner.routes.field import Field
 from hullnav.planner.routes.roadmap import Indices
 
 _FINE_SPACING, _SPACING = 0.05, 0.1
@@ -65,7 +65,7 @@ def lingering(bends: Array, along: Array) -> tuple[Array, Indices]:
 class Band:
     """Shapes paths for one robot on one field."""
 
-    def __init__(self, needs: Needs, field: ClearanceField) -> None:
+    def __init__(self, needs: Needs, field: Field) -> None:
         self._needs, self._field = needs, field
         envelope = needs.model.envelope
         length = _BENDING_SHARE * envelope.speed**2 / envelope.lateral

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hullnav.arrays import Points, wrap_angle
-from hullnav.planner.lanes.gaiting import Site
 from hullnav.planner.lanes.needs import Needs
 from hullnav.planner.lanes.shaping import Shaper
+from hullnav.planner.lanes.site import Site
 from hullnav.planner.lanes.strokes import STEP, Stroke, evenly, length_of
 
 
@@ -50,16 +50,16 @@ def plain_stroke(
     for wanted, turns, sense in zip(headings, (_AT_START, _AT_GOAL), (1, -1), strict=True):
         flip = 0.0 if direction == sense else math.pi
         heading = math.nan if wanted is None else wanted
-        bearing = _bearing(line, _NEAR) + flip
+        bearing = bearing_of(line, _NEAR) + flip
         turn = 0.0 if wanted is None else abs(wrap_angle(bearing - wanted))
         if turn >= turns.slight * min(length, 1.0):
             spins = shaper.spin(complex(line[0]), bearing, heading)[1] >= 0
             worth = radius and (not spins or turn < turns.worth_bending * _pace(site.needs, radius))
-            if worth and (eased := _by_an_arc(site, line, heading + flip, radius)) is not None:
+            if worth and (eased := by_an_arc(site, line, heading + flip, radius)) is not None:
                 line = eased
             elif spins:
                 heading = math.nan
-            elif abs(wrap_angle(_bearing(line, _FAR) + flip - heading)) > _AWKWARD:
+            elif abs(wrap_angle(bearing_of(line, _FAR) + flip - heading)) > _AWKWARD:
                 awkward.append(complex(line[0]))
         chosen.append(heading)
         line = line[::-1]
@@ -69,7 +69,7 @@ def plain_stroke(
 def _direction(needs: Needs, route: Points, heading: float) -> int:
     """Reverse only to a goal that is close behind."""
     envelope = needs.model.envelope
-    behind = abs(wrap_angle(_bearing(route, _NEAR) - heading)) > _BEHIND
+    behind = abs(wrap_angle(bearing_of(route, _NEAR) - heading)) > _BEHIND
     near = length_of(route) < _BACK_WITHIN + needs.reach + 2 * envelope.turning_radius
     return -1 if envelope.reverse and behind and near else 1
 
@@ -79,14 +79,14 @@ def _pace(needs: Needs, radius: float) -> float:
     return needs.speed(0, 1 / radius) / needs.speed(0, 0.0)
 
 
-def _bearing(line: Points, ahead: float) -> float:
+def bearing_of(line: Points, ahead: float) -> float:
     """Return the direction from a line's first point to the one about `ahead` metres along."""
     along = np.cumsum(np.abs(np.diff(line)))
     index = min(int(np.searchsorted(along, ahead)) + 1, len(line) - 1)
     return cmath.phase(line[index] - line[0])
 
 
-def _by_an_arc(site: Site, line: Points, way: float, radius: float) -> Points | None:
+def by_an_arc(site: Site, line: Points, way: float, radius: float) -> Points | None:
     """Return the line with its beginning replaced by an arc from `way` and a tangent, if free."""
     join = int((_JOIN_RADII * radius + _JOIN_METRES) / STEP)
     if join > _JOIN_SHARE * len(line):

@@ -15,7 +15,8 @@ from hullnav.plan.track import Track
 from hullnav.planner.lanes.band import lingering
 from hullnav.planner.lanes.gaits import Numbers
 from hullnav.planner.lanes.needs import Needs
-from hullnav.planner.routes.field import ClearanceField
+from hullnav.planner.lanes.site import Misfit
+from hullnav.planner.routes.field import Field
 from hullnav.sets.lane import Leg, Spin
 
 _OPENINGS = (
@@ -49,34 +50,20 @@ _SPIN_ARC = 0.1
 _SLOWEST_SPIN, _MOST_OVERRUN = 0.2, 0.45
 
 
-class Site(NamedTuple):
+class MapSite(NamedTuple):
     """A robot on a map: the field is for guessing, and the outline for the exact check."""
 
     needs: Needs
-    field: ClearanceField
+    field: Field
     world: Map
     outline: Outline
 
-
-class Misfit(NamedTuple):
-    """Where no gait would do.
-
-    Attributes:
-        place: x + iy.
-        lack: Metres of room; 0 if the fault is another.
-        steering: Whether the bend is at fault, not the room.
-    """
-
-    place: complex
-    lack: float
-    steering: bool
-
-    def severity(self) -> tuple[bool, float]:
-        """Return a key by which the nearest miss is least. It says best what is lacking."""
-        return self.steering, self.lack
+    def fit(self, start: Pose, shape: list[Leg], leads: int) -> Funnel | Misfit:
+        """Return a shape in the fastest gaits that are certified."""
+        return _fit_gaits(self, start, shape, leads)
 
 
-def fit_gaits(site: Site, start: Pose, shape: list[Leg], leads: int = 0) -> Funnel | Misfit:
+def _fit_gaits(site: MapSite, start: Pose, shape: list[Leg], leads: int) -> Funnel | Misfit:
     """Guess a gait for each station, then slow down wherever the exact check fails.
 
     The first `leads` legs of the shape take the robot off a wall.
@@ -95,7 +82,7 @@ def fit_gaits(site: Site, start: Pose, shape: list[Leg], leads: int = 0) -> Funn
     return found
 
 
-def _slowed(site: Site, start: Pose, choice: "_Choice") -> Funnel | Misfit:
+def _slowed(site: MapSite, start: Pose, choice: "_Choice") -> Funnel | Misfit:
     """Mend a choice until its funnel is certified, or its worst place no longer changes."""
     misfits: list[Misfit] = []
     for attempt in range(_MOST_TRIES):
@@ -210,7 +197,7 @@ class _Choice:
         return Spin(angle, rate, float(tolerance), overrun)
 
 
-def _guess(needs: Needs, field: ClearanceField, track: Track) -> Numbers:
+def _guess(needs: Needs, field: Field, track: Track) -> Numbers:
     """Return the fastest gait whose steady tube fits at each station."""
     travel, places = track.travel, track.places[1:]
     bends = np.abs(track.turns) / np.where(track.directions == 0, _SPIN_ARC, track.lengths)

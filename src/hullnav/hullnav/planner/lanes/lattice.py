@@ -17,7 +17,7 @@ from hullnav.arrays import Array, wrap_angle
 from hullnav.planner.lanes.needs import Needs
 from hullnav.planner.lanes.states import HEADINGS, STEPS, Cells, Extent, States
 from hullnav.planner.lanes.strokes import Passage, Stroke
-from hullnav.planner.routes.field import ClearanceField
+from hullnav.planner.routes.field import Field
 
 _FORWARD, _REVERSE, _STANDING = _LAYERS = range(3)
 _STOP_SECONDS, _CAR_STOP_SECONDS = 1.2, 4.0
@@ -46,7 +46,7 @@ _Edges = tuple[Cells, Cells, Array]
 
 def search_lattice(
     needs: Needs,
-    field: ClearanceField,
+    field: Field,
     passage: Passage,
     extent: Extent,
     shunned: Sequence[complex],

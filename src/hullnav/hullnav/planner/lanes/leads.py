@@ -12,8 +12,8 @@ from hullnav.plan.funnel import Funnel
 from hullnav.plan.plan import Goal
 from hullnav.plan.track import follow_arcs
 from hullnav.planner.lanes.band import Curve
-from hullnav.planner.lanes.gaiting import Site, fit_gaits
 from hullnav.planner.lanes.shaping import Shaper
+from hullnav.planner.lanes.site import Site
 from hullnav.sets.lane import Leg
 
 _BENDS = (0.0, 0.05, -0.05, 0.1, -0.1, 0.2, -0.2, 0.35, -0.35, 0.6, -0.6)
@@ -40,7 +40,7 @@ def leads_off_a_wall(site: Site, start: Pose, goal: Goal) -> list[list[Leg]]:
         lead: list[Leg] = [shaper.lane(curve)]
         if curve.direction in leads:
             continue
-        if isinstance(fit_gaits(site, start, lead, len(lead)), Funnel):
+        if isinstance(site.fit(start, lead, len(lead)), Funnel):
             leads[curve.direction] = lead
     return list(leads.values())
 

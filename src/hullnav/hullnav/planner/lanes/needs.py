@@ -10,7 +10,7 @@ from hullnav.model.model import Model
 from hullnav.plan.funnel import Funnel, Spread
 from hullnav.plan.sweep import Sweep, convex_outline
 from hullnav.planner.lanes.gaits import Gait, Gaits
-from hullnav.planner.routes.field import ClearanceField
+from hullnav.planner.routes.field import Field
 from hullnav.sets.lane import Lane, Spin, Tier
 
 _BENDS = np.array([0, 0.15, 0.3, 0.45, 0.6, 0.67, 0.75, 0.82, 0.9, 1, 1.1, 1.4, 1.8, 2.3, 3, 4])
@@ -46,6 +46,7 @@ class Needs:
         sharpest: The most curvature that any gait certifies.
         brisk: The same, for the gaits that do not crawl.
         open: The clearance at which the robot may face any way, and drive at its fastest.
+        tight: The least at which it may drive at all.
         spin_margin: What a spin adds all round, less its wander.
         wander: What it adds for each radian.
     """
@@ -75,6 +76,7 @@ class Needs:
         self.brisk = float(np.clip(_BRISK_SHARE * brisk, self.sharpest / 2, self.sharpest))
         usual = min(float(self.corner_margin(0, _USUAL_BEND)), MOST_COMFORT)
         self.open = self.reach + usual + _OPEN_SPARE
+        self.tight = self.half_width + float(self.margins(-1, 0.0).min())
         self.spin_margin = self._spin_margin() if model.envelope.spins else math.inf
         self.wander = math.hypot(*bounds.spin[:2])
 
@@ -92,11 +94,16 @@ class Needs:
         """Return the certified speed in a steady bend."""
         return float(np.interp(bend, _BENDS, self._speeds[gait]))
 
+    def slowness(self, clearance: Array) -> Array:
+        """Return what a metre costs: it slows where it cannot turn, and crawls where it just fits."""
+        share = ((self.open - clearance) / (self.open - self.tight)).clip(0, 1.2)
+        return np.asarray(1 + 0.4 * share + 3 * share**4)
+
     def steers(self, gait: int, bends: Array) -> Mask:
         """Tell which steady bends a gait certifies at all."""
         return np.asarray(bends <= self._most_bends[gait])
 
-    def clearances(self, field: ClearanceField, places: Points, turns: Points) -> Array:
+    def clearances(self, field: Field, places: Points, turns: Points) -> Array:
         """Return (n, discs) clearances at poses whose headings are unit numbers."""
         return field.under(places[:, None] + turns[:, None] * self.centres) - self.radii
 

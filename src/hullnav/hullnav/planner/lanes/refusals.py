@@ -8,8 +8,8 @@ import numpy as np
 from hullnav.arrays import Pose
 from hullnav.errors import NoPlanError
 from hullnav.plan.plan import Goal
-from hullnav.planner.lanes.gaiting import Misfit
 from hullnav.planner.lanes.needs import Needs
+from hullnav.planner.lanes.site import Misfit
 from hullnav.planner.routes.field import ClearanceField
 from hullnav.planner.routes.roadmap import Roadmap
 

@@ -14,10 +14,11 @@ from hullnav.maps.edges import Outline
 from hullnav.maps.map import Map
 from hullnav.plan.funnel import Funnel
 from hullnav.plan.plan import Goal
-from hullnav.planner.lanes.gaiting import Misfit, Site
+from hullnav.planner.lanes.gaiting import MapSite
 from hullnav.planner.lanes.leads import leads_off_a_wall
 from hullnav.planner.lanes.needs import Needs
 from hullnav.planner.lanes.refusals import Refusals
+from hullnav.planner.lanes.site import Misfit
 from hullnav.planner.lanes.strokes import STEP
 from hullnav.planner.lanes.trip import Effort, Trip
 from hullnav.planner.routes.field import ClearanceField
@@ -51,12 +52,11 @@ class LaneSearch:
 
     def __init__(self, needs: Needs, world: Map, window: Map) -> None:
         self._field = ClearanceField(window, needs.reach + _FIELD_RANGE)
-        self._site = Site(needs, self._field, world, Outline(world))
-        self._tight = needs.half_width + float(needs.margins(-1, 0.0).min())
+        self._site = MapSite(needs, self._field, world, Outline(world))
         self._open = needs.open
-        self._least = self._tight - min(0.6 * self._field.spacing, _MOST_LATTICE_MISS)
+        self._least = needs.tight - min(0.6 * self._field.spacing, _MOST_LATTICE_MISS)
         block = min(max(0.55 * self._least, _BLOCK), 1.5 * self._least)
-        self._roadmap = Roadmap(self._field, self._least, self._slowness, block)
+        self._roadmap = Roadmap(self._field, self._least, needs.slowness, block)
         self._refusals = Refusals(needs, self._field, self._roadmap)
 
     def funnel(self, start: Pose, goal: Goal, on_try: Callable[[int], None]) -> tuple[Funnel, int]:
@@ -112,13 +112,8 @@ class LaneSearch:
         if avoided or clearances.min() < min(self._open, *clearances[[0, -1]]) - 1e-3:
             if (rough := self._roadmap.route(source, sink, avoided, clearance)) is None:
                 return None
-            line = straighten(rough, self._field, self._least, self._slowness)
+            line = straighten(rough, self._field, self._least, self._site.needs.slowness)
         return np.asarray(line @ (1, 1j))
-
-    def _slowness(self, clearance: Array) -> Array:
-        """A robot slows down where it could not turn, and crawls where it only just fits."""
-        share = ((self._open - clearance) / (self._open - self._tight)).clip(0, 1.2)
-        return np.asarray(1 + 0.4 * share + 3 * share**4)
 
 
 def _pair(place: complex) -> Array:

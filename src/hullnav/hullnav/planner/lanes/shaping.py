@@ -10,7 +10,7 @@ from hullnav.plan.track import follow_arcs
 from hullnav.planner.lanes.band import Band, Curve
 from hullnav.planner.lanes.needs import Needs
 from hullnav.planner.lanes.strokes import NO_SPIN_WITHIN, End, Stroke
-from hullnav.planner.routes.field import ClearanceField
+from hullnav.planner.routes.field import Field
 from hullnav.sets.lane import LONGEST_ARC, SHARPEST_ARC, Lane, Leg, Spin
 
 _NO_TURN = 0.02
@@ -26,7 +26,7 @@ _ROOMY, _WORTH_THE_LONG_WAY = 0.01, 0.005
 class Shaper:
     """Makes shapes: legs whose gaits are yet to be chosen."""
 
-    def __init__(self, needs: Needs, field: ClearanceField) -> None:
+    def __init__(self, needs: Needs, field: Field) -> None:
         self._needs, self._field, self._band = needs, field, Band(needs, field)
         self._spins = needs.model.envelope.spins
 

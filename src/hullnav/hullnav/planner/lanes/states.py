@@ -16,7 +16,7 @@ from scipy.ndimage import distance_transform_edt
 from hullnav.arrays import Mask, Points, wrap_angle
 from hullnav.planner.lanes.needs import Needs
 from hullnav.planner.lanes.strokes import End, Passage, length_of
-from hullnav.planner.routes.field import ClearanceField, Lattice
+from hullnav.planner.routes.field import Field, Lattice
 
 _QUARTER = (1, 5 + 1j, 5 + 2j, 3 + 2j, 1 + 1j, 2 + 3j, 2 + 5j, 1 + 5j)
 STEPS = np.array([step * 1j**quarter for quarter in range(4) for step in _QUARTER]).round()
@@ -57,9 +57,7 @@ class States:
         tolls: (n,) factors on the time spent in each.
     """
 
-    def __init__(
-        self, needs: Needs, field: ClearanceField, passage: Passage, extent: Extent
-    ) -> None:
+    def __init__(self, needs: Needs, field: Field, passage: Passage, extent: Extent) -> None:
         start = passage.ends[0]
         self._needs, self._origin = needs, start.place
         self.axis = cmath.rect(1, start.heading or 0.0)

@@ -13,8 +13,8 @@ from hullnav.plan.plan import Goal, miss
 from hullnav.plan.track import Track
 from hullnav.planner.lanes.band import Curve
 from hullnav.planner.lanes.ends import plain_stroke
-from hullnav.planner.lanes.gaiting import Misfit, Site, fit_gaits
 from hullnav.planner.lanes.shaping import Shaper
+from hullnav.planner.lanes.site import Misfit, Site
 from hullnav.planner.lanes.strokes import End, Stroke
 from hullnav.planner.lanes.zones import Zones
 from hullnav.sets.lane import Leg
@@ -39,11 +39,13 @@ class Effort:
 
     Attributes:
         report: Is told `shapes` before each long step, and may raise to cancel.
+        most_searches: Over heading, in all.
     """
 
     report: Callable[[int], None]
     shapes: int = 0
     searches: int = 0
+    most_searches: int = _SEARCHES_A_PLAN
 
 
 class Trip:
@@ -105,7 +107,7 @@ class Trip:
         """Try a route, and search it again round each place where it fails."""
         zones, plain = self._zones(route, self._needs.sharpest)
         most_searches = min(
-            self._effort.searches + _SEARCHES_A_ROUTE + len(zones), _SEARCHES_A_PLAN
+            self._effort.searches + _SEARCHES_A_ROUTE + len(zones), self._effort.most_searches
         )
         misfits: list[Misfit] = []
         for _ in range(_SHAPES_A_ROUTE):
@@ -142,7 +144,7 @@ class Trip:
         self._effort.report(self._effort.shapes)
         shape = self._shaper.legs(self._lead, self.origin, strokes, self.target, sharpest)
         shape = shape or [self._shaper.lane(_STANDSTILL)]
-        found = fit_gaits(self._site, self._start, shape, len(self._lead))
+        found = self._site.fit(self._start, shape, len(self._lead))
         allowed = _DRIVEN_MISS if strokes else _STANDING_MISS
         if isinstance(found, Funnel) and self._miss(found.track.end) > allowed:
             return Misfit(self.target.place, 0.0, True)

@@ -12,7 +12,7 @@ import numpy as np
 from hullnav.arrays import Array, Points
 from hullnav.planner.lanes.needs import Needs
 from hullnav.planner.lanes.strokes import STEP, Passage, Stroke, evenly, length_of
-from hullnav.planner.routes.field import ClearanceField
+from hullnav.planner.routes.field import Field
 
 _BACKINGS = (0.4, 0.8, 1.2, 1.6, 2.1)
 """How far to reverse, in turning radii."""
@@ -33,7 +33,7 @@ class _Options(NamedTuple):
     turns: Array
 
 
-def usual_turn(needs: Needs, field: ClearanceField, passage: Passage) -> list[Stroke] | None:
+def usual_turn(needs: Needs, field: Field, passage: Passage) -> list[Stroke] | None:
     """Return the shortest such manoeuvre that leaves the footprint room, or None."""
     first, last = passage.ends
     if first.heading is None or last.heading is None:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hullnav.arrays import Points
-from hullnav.planner.lanes.gaiting import Site
 from hullnav.planner.lanes.lattice import search_lattice
+from hullnav.planner.lanes.site import Site
 from hullnav.planner.lanes.states import Extent
 from hullnav.planner.lanes.strokes import STEP, End, Passage, Stroke, heading_at, merged
 from hullnav.planner.lanes.turns import usual_turn

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 import shapely
@@ -23,6 +24,13 @@ _MOST_PIXELS = 4.5e7
 _TILE = 1024
 
 Lattice = NDArray[np.float32]
+
+
+class Field(Protocol):
+    """Tells about how far places are from the nearest obstacle."""
+
+    def under(self, places: Points) -> Array:
+        """Return the clearance at places x + iy."""
 
 
 class ClearanceField:

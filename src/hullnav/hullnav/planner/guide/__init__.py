@@ -1,0 +1,1 @@
+"""Finding the way as the robot drives, among what its lasers show. All of it only proposes."""

@@ -1,0 +1,194 @@
+"""From a route to moves that begin as the robot is driving."""
+
+import math
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from hullnav.arrays import Array, Points, Pose, wrap_angle
+from hullnav.plan.funnel import Funnel, Spread
+from hullnav.plan.plan import Goal
+from hullnav.plan.track import Track
+from hullnav.plan.way import Move
+from hullnav.planner.lanes.band import Curve
+from hullnav.planner.lanes.ends import bearing_of, by_an_arc
+from hullnav.planner.lanes.needs import Needs
+from hullnav.planner.lanes.shaping import Shaper
+from hullnav.planner.lanes.site import Misfit
+from hullnav.planner.lanes.strokes import Stroke, evenly, length_of
+from hullnav.planner.lanes.trip import Effort, Trip
+from hullnav.planner.routes.field import Field
+from hullnav.sets.lane import Leg, Spin
+
+_SLACK, _SHARPER = 0.012, 1.1
+"""By how much a shape may lack room or bend too sharply: a short stretch's tube is narrower."""
+
+_GETTING_CLEAR = 0.4
+_BENDS_ROLLING, _BENDS_RESTING, _NEEDS_AN_ARC = 1.3, 0.45, 0.7
+"""rad between the heading and the route."""
+
+_BEARING_AT, _SHORT_OF_TROUBLE = 0.7, 0.25
+_BRAKING_SHARE = 0.55
+_SEARCHES_AT_REST = 2
+_ESCAPE_LENGTHS, _ESCAPE_BENDS, _ESCAPE_TURNS = (
+    (0.12, 0.3),
+    (0.0, 0.6, -0.6),
+    (0.3, -0.3, 0.8, -0.8),
+)
+_ESCAPE_ARCS = 6
+
+
+class Tailor:
+    """A `Site` whose judgement is a quick guess, since the guard has the last word.
+
+    Attributes:
+        misfit: Where the shape that got farthest failed, unless one fitted.
+    """
+
+    def __init__(self, needs: Needs, field: Field) -> None:
+        self.needs, self.field, self._shaper = needs, field, Shaper(needs, field)
+        self.misfit: Misfit | None = None
+        self._partial: tuple[Move, ...] = ()
+        self._got_to = -math.inf
+
+    def moves(self, start: Pose, lead: Move | None, line: Points, goal: Goal) -> tuple[Move, ...]:
+        """Return moves along a line; if none fit, the part that does of those that got farthest.
+
+        Args:
+            start: The axle's pose.
+            lead: What a moving robot is bound to drive first, from there.
+            line: From the end of that.
+            goal: Of the body.
+        """
+        body, legs = self.needs.model.axle.to_body(start), self._legs([lead] if lead else [])
+        effort = Effort(lambda _: None, most_searches=0 if lead else _SEARCHES_AT_REST)
+        trip, line = Trip(self, body, legs, goal, effort), evenly(_rounded(line))
+        found = self._bent(trip, body, legs, line)
+        if not isinstance(found, Funnel) and not (lead and found):
+            found = trip.along(line)
+        if isinstance(found, Funnel):
+            self.misfit = None
+            return _moves(found.track, len(found.track.turns))
+        self.misfit = self.misfit or found
+        return self._partial
+
+    def fit(self, start: Pose, shape: list[Leg], leads: int) -> Funnel | Misfit:
+        """Judge legs from a pose of the body."""
+        track = Track.of(self.needs.model.axle.from_body(start), shape)
+        lacks, sharp = self._lacks(track)
+        failing = sharp | (lacks > 0)
+        failing[: track.firsts[leads]] = False
+        if not failing.any():
+            return Funnel(self.needs.model, start, Spread(0.0, 0.0), shape)
+        first = int(failing.argmax())
+        misfit = Misfit(
+            complex(track.places[first + 1]), float(lacks.max().clip(0)), bool(sharp[first])
+        )
+        driven = np.append(0.0, np.cumsum(track.lengths))
+        if driven[first] > self._got_to:
+            count = int(np.searchsorted(driven, driven[first] - _SHORT_OF_TROUBLE))
+            self.misfit, self._got_to, self._partial = misfit, driven[first], _moves(track, count)
+        return misfit
+
+    def room_along(self, moves: tuple[Move, ...]) -> float:
+        """Return the metres of travel for which some moves still fit."""
+        track = Track.of(moves[0].start, self._legs(moves))
+        failing = self._lacks(track)[0] > _SLACK
+        return float(track.travel[failing.argmax()]) if failing.any() else math.inf
+
+    def escapes(self, start: Pose) -> list[Move]:
+        """Return short moves from rest, those first that end with the most room."""
+        envelope, parts = self.needs.model.envelope, np.full(_ESCAPE_ARCS, 1 / _ESCAPE_ARCS)
+        shapes = product((1, -1) if envelope.reverse else (1,), _ESCAPE_LENGTHS, _ESCAPE_BENDS)
+        sharpest = min(self.needs.sharpest, 2.0)
+        moves = [Move(start, d, h * parts, h * share * sharpest * parts) for d, h, share in shapes]
+        if envelope.spins:
+            moves += [Move(start, 0, np.zeros(1), np.array([turn])) for turn in _ESCAPE_TURNS]
+
+        def worth(move: Move) -> float:
+            track = Track.of(start, self._legs([move]))
+            room = self.needs.clearances(self.field, track.places, np.exp(1j * track.headings))
+            room = room.min(axis=1).clip(max=self.needs.open - self.needs.reach)
+            return float(room[-1] + 3 * (room.min() - room[0]) + 0.02 * bool(move.direction))
+
+        return sorted(moves, key=worth, reverse=True)
+
+    def entry_speed(self, move: Move, since: float) -> float:
+        """Return about the most speed at a position from which a move's bends and end are made."""
+        envelope, ahead = self.needs.model.envelope, move.along[1:] > since
+        bends = np.maximum(np.abs(move.turns / move.lengths)[ahead], 1e-3)
+        squares = np.append(
+            np.minimum(envelope.lateral / bends, (envelope.yaw_rate / bends) ** 2), 0
+        )
+        distances = np.append(move.along[:-1][ahead], move.along[-1]) - since
+        return math.sqrt(
+            (squares + 2 * _BRAKING_SHARE * envelope.braking * distances.clip(0)).min()
+        )
+
+    def _bent(
+        self, trip: Trip, start: Pose, lead: list[Leg], line: Points
+    ) -> Funnel | Misfit | None:
+        """Try one stroke that takes on the present heading, if the route leads about that way."""
+        needs, heading, wanted = self.needs, trip.origin[2], trip.target.heading
+        turn = abs(wrap_angle(bearing_of(line, _BEARING_AT) - heading))
+        if length_of(line) < 2 * _SHORT_OF_TROUBLE and not (lead and turn < _BENDS_RESTING):
+            return None
+        if lead and turn > _NEEDS_AN_ARC:
+            envelope, least = needs.model.envelope, 1.25 / needs.sharpest
+            widest = min(0.6 * envelope.speed**2 / envelope.lateral, 0.8)
+            radii = sorted({max(widest, least), max(widest / 2, least)}, reverse=True)
+            eased = (by_an_arc(self, line, heading, radius) for radius in radii)
+            line, turn = next(((each, 0.0) for each in eased if each is not None), (line, turn))
+        if turn > (_BENDS_ROLLING if lead else _BENDS_RESTING):
+            return None
+        last = math.nan
+        if wanted is not None:
+            arrival = abs(wrap_angle(bearing_of(line[::-1], _BEARING_AT) + math.pi - wanted))
+            spins = self._shaper.spin(complex(line[-1]), wanted + arrival, wanted)[1] >= 0
+            if arrival < _BENDS_RESTING * min(length_of(line), 1.0):
+                last = wanted
+            elif not spins:
+                return None
+        stroke = Stroke(1, line, (heading, last))
+        shape = self._shaper.legs(lead, trip.origin, [stroke], trip.target, needs.sharpest)
+        return self.fit(start, shape, len(lead))
+
+    def _lacks(self, track: Track) -> tuple[Array, np.ndarray]:
+        """Return the metres of room that each station lacks, and which bend too sharply."""
+        needs, spinning = self.needs, track.directions == 0
+        bends = np.abs(track.turns) / np.where(spinning, np.inf, track.lengths)
+        clearances = needs.clearances(self.field, track.places, np.exp(1j * track.headings))
+        margins = np.where(spinning[:, None], needs.spin_margin, needs.margins(-1, bends))
+        lacks = (margins - clearances[1:]).max(axis=1) - _SLACK
+        # A robot that is nearer to something than it would choose may still draw away from it.
+        early, room = track.travel[1:] < _GETTING_CLEAR, clearances.min(axis=1)
+        lacks[early] = np.minimum(lacks, room[0] - room[1:] - _SLACK / 4)[early]
+        return lacks, bends > _SHARPER * needs.sharpest
+
+    def _legs(self, moves: list[Move] | tuple[Move, ...]) -> list[Leg]:
+        rate = self.needs.model.envelope.yaw_rate
+        return [
+            self._shaper.lane(Curve(move.direction, 0.0, move.lengths, move.turns))
+            if move.direction
+            else Spin(float(move.turns.sum()), rate)
+            for move in moves
+        ]
+
+
+def _moves(track: Track, count: int) -> tuple[Move, ...]:
+    """Return the first `count` stations of a track, run by run."""
+    moves = []
+    for run in track.runs():
+        if (rows := slice(run.start, min(run.stop, count))).start < count:
+            place, direction = complex(track.places[run.start]), int(track.directions[run.start])
+            start = (place.real, place.imag, float(track.headings[run.start]))
+            move = Move(start, direction, track.lengths[rows], track.turns[rows])
+            whole = replace(move, lengths=np.zeros(1), turns=move.turns.sum(keepdims=True))
+            moves.append(move if direction else whole)
+    return tuple(moves)
+
+
+def _rounded(line: Points) -> Points:
+    """Return a line without the grid's steps."""
+    return np.concatenate([line[:1], (line[:-2] + 2 * line[1:-1] + line[2:]) / 4, line[1:][-1:]])
