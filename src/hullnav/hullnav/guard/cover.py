@@ -44,12 +44,12 @@ class Stations:
     def near(self, points: Points, within: float) -> Points:
         """Return those of the points that may be this near to a station."""
         distances = np.abs(points - self.centres[:, None]) - self.radii[:, None]
-        return points[(distances <= within).any(axis=0)]
+        return np.asarray(points[(distances <= within).any(axis=0)])
 
     def before(self, points: Points, within: float) -> int:
         """Return how many stations come before the first that is this near to a point."""
         met = (self.gaps(self.near(points, within)) <= within).any(axis=1)
-        return int(met.argmax()) if met.any() else len(met)
+        return int(np.append(met, True).argmax())
 
 
 def seen_free(stations: Stations, count: int, newest: Stars, kept: Stars) -> int:

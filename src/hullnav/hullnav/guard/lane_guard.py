@@ -38,6 +38,9 @@ class LaneGuard:
             given as metres at the robot's reach.
     """
 
+    number: int
+    run: LaneRun | SpinRun
+
     def __init__(self, funnel: Funnel) -> None:
         self._axle = funnel.model.axle
         self._scales = (1.0, 1.0, funnel.model.robot.reach())
@@ -107,8 +110,7 @@ class LaneGuard:
         self._offsets: list[list[float]] = funnel.offsets.tolist()
         self._pulls: list[list[float]] = funnel.pulls.tolist()
         self._tops = [float(run.pacing.ceilings.max()) for run in funnel.runs]
-        self.number: int = 0
-        self.run: LaneRun | SpinRun = runs[0]
+        self.number, self.run = 0, runs[0]
 
     def _extend(self, t: float) -> None:
         """Add to the trail where the last command alone leads."""

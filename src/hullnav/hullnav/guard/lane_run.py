@@ -75,11 +75,6 @@ class LaneRun:
         self._speed, self.pacing = speed, self.pacing.until(count)
         self._place(0.0, state)
 
-    @property
-    def bend(self) -> float:
-        """The curvature that is steered here, in 1/m of travel."""
-        return self._arcs[self.station - self._first][4] + self.state[2]
-
     def advance(self, seconds: float, error: Triple | None) -> None:
         """Hold the command for up to a period, pulled towards a measurement's error."""
         if not self._speed:

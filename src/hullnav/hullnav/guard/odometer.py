@@ -55,7 +55,7 @@ class Odometer:
 
     def poses_around(self, first: float, last: float) -> Array:
         """Return (k, 4) the stamps and poses between two times, and one more on either side."""
-        rows = []
+        rows: list[tuple[float, ...]] = []
         for row in reversed(self._poses):
             rows = [row] if row[0] >= last else [row, *rows]
             if row[0] <= first:

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from hullnav.arrays import Array, Points
+from hullnav.arrays import Array, Mask, Points
 from hullnav.driver import PERIOD
 from hullnav.guard.assumptions import Assumptions
 from hullnav.guard.cover import Stations
 from hullnav.guard.sight import Sight
 from hullnav.guard.stars import OPEN
 from hullnav.guard.view import BIN, View
+from hullnav.plan.sweep import Rows
 
 BODY = 0.25
 """Metres by which a person may be nearer than the nearest of their returns that is seen to move."""
@@ -22,13 +23,13 @@ _HIDING = 0.3
 
 def unreachable(
     stations: Stations,
-    ends: Array,
+    ends: Rows,
     seconds: Array,
-    creeping: Array,
+    creeping: Mask,
     sight: Sight,
     t: float,
     assumed: Assumptions,
-) -> Array:
+) -> Mask:
     """Tell, for each of k stops, whether it is over before anyone can reach its stations.
 
     Args:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hullnav.arrays import Points, Pose
+from hullnav.arrays import Mask, Points, Pose
 from hullnav.guard.assumptions import Assumptions
 from hullnav.guard.ground import Ground
 from hullnav.guard.odometer import Odometer
@@ -159,7 +159,7 @@ class Sight:
         self.intruders = both[np.abs(both - self._here).argsort()[:_MOST_INTRUDERS]]
 
 
-def _thinned(view: View) -> tuple[Points, np.ndarray]:
+def _thinned(view: View) -> tuple[Points, Mask]:
     """Return the returns within sight, about `SPACING` apart, and which are of wide things."""
     cells = (view.hits / SPACING).round()
     kept = (np.diff(cells, prepend=np.inf) != 0) & (np.abs(view.hits - view.origin) < view.sight)

@@ -192,7 +192,7 @@ def _depths(origins: Points, angles: Array, ways: Points, clear: Array, thinnest
     owners = np.maximum(owners, 0)
     wedges = np.hstack([wedges, wedges])
     depths = np.minimum(np.minimum.reduceat(wedges, owners, axis=1)[:, :-1], wedges[:, owners[1:]])
-    return np.roll(np.maximum(depths, 0.0), first, axis=1)
+    return np.asarray(np.roll(np.maximum(depths, 0.0), first, axis=1))
 
 
 def _are_wide(hits: Points) -> Mask:

@@ -23,8 +23,7 @@ def opened(world: Map, places: list[tuple[float, float]]) -> Map:
     beyond = np.abs(extent.to_local(places)) - (extent.half_length, extent.half_width)
     growth = min(max(float(beyond.max()), 0.0), _MOST_GROWTH) + _ROUND_THE_PLACES
     rim = math.ceil(growth / grid.resolution)
-    corner = (
-        extent.corners()[2] + extent.to_world(np.full(2, -rim * grid.resolution)) - extent.centre
-    )
-    wider = Grid(np.pad(blocked, rim), grid.resolution, (*corner.tolist(), grid.origin[2]))
+    halves = np.array([extent.half_length, extent.half_width])
+    x, y = extent.to_world(-halves - rim * grid.resolution).tolist()
+    wider = Grid(np.pad(blocked, rim), grid.resolution, (x, y, grid.origin[2]))
     return Map(world.obstacles, wider, wider.extent, world.headroom)

@@ -60,6 +60,9 @@ class Onset(NamedTuple):
     past: Array = np.empty((0, 4))
 
 
+_FROM_REST = Onset()
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     """The stations between two stops.
@@ -94,7 +97,7 @@ class Funnel:
     """
 
     def __init__(
-        self, model: Model, start: Pose, entry: Spread, legs: list[Leg], onset: Onset = Onset()
+        self, model: Model, start: Pose, entry: Spread, legs: list[Leg], onset: Onset = _FROM_REST
     ) -> None:
         if model.lanes is None:
             raise VerificationError("The model has no bounds for lanes.")

@@ -66,9 +66,9 @@ class Pacing:
 
     def until(self, count: int) -> "Pacing":
         """Return speeds that are no higher anywhere, and stop within the first `count` stations."""
-        edges, caps, *rates = self._table
-        columns = (each[:count] for each in (np.minimum(caps, self.ceilings), *rates))
-        return Pacing(edges[: count + 1], *columns, reserve=self._reserve)  # type: ignore[misc]
+        caps, rises, falls, reaches, progress = (each[:count] for each in self._table[1:])
+        edges, caps = self._table[0][: count + 1], np.minimum(caps, self.ceilings[:count])
+        return Pacing(edges, caps, rises, falls, reaches, progress, self._reserve)
 
     def stops(self, position: float, speeds: Array) -> tuple[Array, Array]:
         """Return the seconds to a zero command, and the end, of a step at each speed and a stop."""

@@ -102,5 +102,5 @@ class Nearby:
         flat = places.ravel()
         local = ((flat - self._first) / FINE).view(float).clip(0, self._count - 2).astype(np.intp)
         around = self._nearest[local[1::2] * self._count + local[::2] + self._corners]
-        clearances = np.abs(around - flat).min(axis=0).reshape(places.shape)
+        clearances: Array = np.abs(around - flat).min(axis=0).reshape(places.shape)
         return np.minimum(clearances, self._mapped.under(places)) if self._mapped else clearances

@@ -101,9 +101,9 @@ class Journey:
         held = standing and bool(rest and way.speed) and now.hindrance != "people"
         stalled = clock.advance(now.t, place, held)
         goal, moved = self._aim(now, outlook)
-        if standing and not self.via and (not rest or stalled or not self._own):
-            if ending := self._arrival(now, compose(outlook.frame, now.pose), goal):
-                return way._replace(ending=ending) if now.at_rest else way._replace(speed=0.0)
+        done = standing and not self.via and (not rest or stalled or not self._own)
+        if done and self._is_there(pose, goal):
+            return way._replace(ending=Ending("arrived")) if now.at_rest else way._replace(speed=0)
         if clock.is_over:
             return way._replace(ending=self._giving_up(now, place))
         passed = self._pass_via(now, rest, outlook.frame)
@@ -131,14 +131,12 @@ class Journey:
             self._goal = before = goal
         return _carried(outlook.frame, before), moved and self._whole
 
-    def _arrival(self, now: Situation, pose: Pose, goal: Goal) -> Ending | None:
+    def _is_there(self, pose: Pose, goal: Goal) -> bool:
         distance, turn = miss(goal, self._needs.model.axle.to_body(pose))
         share = max(distance / self._task.position_tolerance, turn / self._task.heading_tolerance)
         # Each further approach costs a car a whole manoeuvre.
         enough = self._approaches >= (_APPROACHES if self._envelope.spins else 1)
-        if share <= (1.0 if enough or (self._clock and self._clock.stalls) else _GOOD):
-            return Ending("arrived")
-        return None
+        return share <= (1.0 if enough or (self._clock and self._clock.stalls) else _GOOD)
 
     def _giving_up(self, now: Situation, place: complex) -> Ending:
         cause = HINDRANCES[now.hindrance]
@@ -172,8 +170,7 @@ class Journey:
             return True
         if self._escaping or not rest[0].direction or (standing and age < _RETRY):
             return False
-        simple = sum(bool(move.direction) for move in rest) == 1 and rest[0].direction > 0
-        if simple and not self._whole and not standing:
+        if _is_one_stroke(rest) and not self._whole and not standing:
             short = rest[0].along[-1] < _RENEWED_AT * self._horizon
             if short or age > _LONGEST_KEPT:
                 return True
@@ -207,9 +204,7 @@ class Journey:
         room = tailor.room_along(rest) if rest else 0.0
         if self._waits_for_a_door(now, route, outlook):
             return way._replace(speed=0.0)
-        manoeuvre = (
-            len(rest) > 1 and any(m.direction for m in rest[1:]) or (rest and rest[0].direction < 1)
-        )
+        manoeuvre = bool(rest) and not _is_one_stroke(rest)
         if self._own and manoeuvre and room == math.inf:
             self._watch(rest, route, frame)
             return way._replace(speed=math.inf)
@@ -269,20 +264,18 @@ class Journey:
                     cause = f"({goal[0]:.2f}, {goal[1]:.2f}) is {world.why_blocked(*goal[:2])}"
                     raise NoPlanError(f"The goal {cause}.", "goal", (goal[0], goal[1]))
         if self._router is None:
-            self._router = Router(self._needs, self._horizon, survey and (survey, survey.corners))
+            self._router = Router(self._needs, self._horizon, survey)
         target = complex(*(axle.from_body(goal) if len(goal) == 3 else goal)[:2])
         before = np.concatenate([np.empty(0, complex), *(move.poses[0] for move in rest)])
         route = self._router.route(
             origin, target, outlook.chart.points, self._clock.shunned, before
         )
         self._blocked = route.blocked
-        if route.blocked is not None and survey:
-            if survey.under(np.array([route.blocked]))[0] < self._needs.tight - _SHIFTED:
-                x, y = route.blocked.real, route.blocked.imag
-                width = f"the {2 * self._needs.tight:.2f} m that the robot needs"
-                raise NoPlanError(
-                    f"The map has less than {width} at ({x:.2f}, {y:.2f}).", where=(x, y)
-                )
+        narrow = route.blocked if survey else None
+        if survey and narrow and survey.under(np.array([narrow]))[0] < self._needs.tight - _SHIFTED:
+            x, y, width = narrow.real, narrow.imag, 2 * self._needs.tight
+            cause = f"less than the {width:.2f} m that the robot needs at ({x:.2f}, {y:.2f})"
+            raise NoPlanError(f"The map has {cause}.", where=(x, y))
         return route
 
     def _waits_for_a_door(self, now: Situation, route: Route, outlook: Outlook) -> bool:
@@ -325,6 +318,11 @@ def _rest(way: Way, now: Situation) -> tuple[Move, ...]:
         return first.between(min(max(now.position, 0.0), end - 1e-3), end), *moves[1:]
     start = (*first.start[:2], first.start[2] + now.position)
     return replace(first, start=start, turns=first.turns - now.position), *moves[1:]
+
+
+def _is_one_stroke(moves: tuple[Move, ...]) -> bool:
+    """Tell whether moves drive forwards, and at most turn on the spot at the end."""
+    return moves[0].direction > 0 and not any(move.direction for move in moves[1:])
 
 
 def _carried(frame: Pose, goal: Goal) -> Goal:

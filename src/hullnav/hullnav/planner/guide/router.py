@@ -13,9 +13,9 @@ import numpy as np
 from hullnav.arrays import Array, Points
 from hullnav.errors import NoPlanError
 from hullnav.planner.guide.chart import FINE, Nearby
+from hullnav.planner.guide.surveys import Survey
 from hullnav.planner.guide.wavefront import Cells, Wavefront
 from hullnav.planner.lanes.needs import Needs
-from hullnav.planner.routes.field import Field
 
 CELL = 2 * FINE
 _QUARTERS = FINE * np.array([0.5 + 0.5j, 1.5 + 0.5j, 0.5 + 1.5j, 1.5 + 1.5j])
@@ -25,7 +25,7 @@ _BY_THE_ENDS, _RIM = 0.3, 0.8
 _ROUND_THE_ROBOT, _TOWARDS_THE_GOAL, _MOST_REMEMBERED, _ROUND_THE_TRIP = 3.0, 12.0, 30.0, 40.0
 _MOST_CELLS = 8e6
 _STALE_BY = 1.5
-"""Metres by which the nearby way may cost more than the atlas said, before that is searched anew."""
+"""Metres by which the nearby way may differ from the atlas, before that is searched anew."""
 
 _KEEPING_ON, _STRAIGHTNESS = 0.85, 0.05
 _SHUN_RADIUS = 0.25
@@ -57,10 +57,10 @@ class Router:
     Args:
         needs: Of the robot.
         horizon: Metres round it that are searched each time.
-        mapped: The map's field and the corners of its area, if there is a map.
+        mapped: The maps, if there are any.
     """
 
-    def __init__(self, needs: Needs, horizon: float, mapped: tuple[Field, Points] | None) -> None:
+    def __init__(self, needs: Needs, horizon: float, mapped: Survey | None) -> None:
         self._needs, self._mapped = needs, mapped
         self._least = needs.tight - _LATTICE_MISS
         self._radius = math.ceil((horizon + _RIM) / CELL)
@@ -95,7 +95,7 @@ class Router:
             column - self._radius : column + self._radius + 1,
         ]
         places = self._low + CELL * complex(column + 0.5, row + 0.5) + self._offsets
-        count, mapped = len(places), self._mapped[0] if self._mapped else None
+        count, mapped = len(places), self._mapped
         field = Nearby(points, complex(places[0, 0]) - FINE * (1 + 1j), 2 * count, mapped)
         values = np.maximum(field.values[::2], field.values[1::2])
         costs = self._priced(self._clearances[window], np.maximum(values[:, ::2], values[:, 1::2]))
@@ -201,7 +201,7 @@ class Router:
             return
         spare = (self._radius * CELL + _ROUND_THE_ROBOT) * (1 + 1j)
         if self._mapped:
-            ends, area = np.array([start, goal]), _bounds(self._mapped[1])
+            ends, area = np.array([start, goal]), _bounds(self._mapped.corners)
             low, high = _bounds(ends) + _ROUND_THE_TRIP * np.array([-1 - 1j, 1 + 1j])
             wanted = [*_clipped(area, low, high), start - spare, start + spare, goal]
         else:
@@ -233,7 +233,7 @@ class Router:
             self._clearances[:] = -np.inf
             for quarter in _QUARTERS:
                 np.maximum(
-                    self._clearances, self._mapped[0].under(corners + quarter), out=self._clearances
+                    self._clearances, self._mapped.under(corners + quarter), out=self._clearances
                 )
         self._low, self._costs, self._far = low, self._priced(self._clearances, np.inf), None
         source = old[

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from hullnav.arrays import Array, Points, Pose, wrap_angle
+from hullnav.arrays import Array, Mask, Points, Pose, wrap_angle
 from hullnav.plan.funnel import Funnel, Spread
 from hullnav.plan.plan import Goal
 from hullnav.plan.track import Track
@@ -154,7 +154,7 @@ class Tailor:
         shape = self._shaper.legs(lead, trip.origin, [stroke], trip.target, needs.sharpest)
         return self.fit(start, shape, len(lead))
 
-    def _lacks(self, track: Track) -> tuple[Array, np.ndarray]:
+    def _lacks(self, track: Track) -> tuple[Array, Mask]:
         """Return the metres of room that each station lacks, and which bend too sharply."""
         needs, spinning = self.needs, track.directions == 0
         bends = np.abs(track.turns) / np.where(spinning, np.inf, track.lengths)

@@ -95,7 +95,7 @@ class Needs:
         return float(np.interp(bend, _BENDS, self._speeds[gait]))
 
     def slowness(self, clearance: Array) -> Array:
-        """Return what a metre costs: it slows where it cannot turn, and crawls where it just fits."""
+        """Return a metre's cost: robots slow where they cannot turn, and crawl in a squeeze."""
         share = ((self.open - clearance) / (self.open - self.tight)).clip(0, 1.2)
         return np.asarray(1 + 0.4 * share + 3 * share**4)
 
