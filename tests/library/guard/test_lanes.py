@@ -116,7 +116,7 @@ def test_the_worst_pulls_keep_the_level_the_envelope_and_the_floor(model, tiers,
         drive(funnel, lambda run: run.level, start),
         drive(funnel, lambda run: run.level, start, ticks.item, paces.item),
         drive(funnel, lambda run: abs(run.command(9)[1] - run.command(0)[1]), start),
-        drive(funnel, lambda run: run._position, start, ticks.item),
+        drive(funnel, lambda run: run.position, start, ticks.item),
     ):
         assert rows[:, 4].max() <= ROUNDING
         for (v0, w0), (v, w) in itertools.pairwise([(0, 0), *rows[:, 1:3]]):
