@@ -17,6 +17,7 @@ from hullnav.files.write import write_atomically
 _MODULES = {
     "doors": "bodies",
     "manoeuvres": "bodies",
+    "first_run": "first_run",
     "paper": "places",
     "buildings": "places",
     "barn": "places",

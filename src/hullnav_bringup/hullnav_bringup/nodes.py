@@ -16,16 +16,15 @@ def navigation_nodes(context: LaunchContext, map_file: str, **driving: Any) -> l
 
     Args:
         context: Holds the arguments.
-        map_file: The planner's map. Empty leaves it to the parameter file.
+        map_file: The map. Empty leaves it to the parameter file.
         driving: More parameters for the two nodes that drive.
     """
-    nodes = []
+    nodes, world = [], {"map_file": map_file} if map_file else {}
     if switch(context, "collector"):
         files = data_files(context, "log", "model")
-        nodes.append(hullnav_node(context, "data_collector", **files, **driving))
+        nodes.append(hullnav_node(context, "data_collector", **files, **world, **driving))
     if switch(context, "planner"):
         files = data_files(context, "log", "model", "plan")
-        world = {"map_file": map_file} if map_file else {}
         nodes.append(hullnav_node(context, "planner_server", **files, **world))
     if switch(context, "tracker"):
         files = data_files(context, "run")

@@ -3,17 +3,20 @@
 import os
 import sys
 import time
+import warnings
 from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from std_msgs.msg import Float64
 
+from hullnav.arrays import Pose
 from hullnav.driver import Command
-from hullnav.errors import InputError
+from hullnav.errors import HullnavWarning, InputError
 from hullnav.files.write import check_writable
 from hullnav.log.csv_log import save_log
 from hullnav.log.excitation import Excitation
 from hullnav.log.log import Log
+from hullnav.maps.map import Map
 from hullnav.robot import load_robot
 from hullnav_ros.driving.pilot import Pilot
 from hullnav_ros.driving.starter import Starter
@@ -22,6 +25,7 @@ from hullnav_ros.plumbing.fault import Fault
 from hullnav_ros.plumbing.node import HullnavNode, run
 from hullnav_ros.plumbing.settings import CollectorSettings
 from hullnav_ros.sensing.odometry import Sample
+from hullnav_ros.sensing.room import Room
 
 _PROGRESS_PERIOD = 0.2
 
@@ -41,7 +45,10 @@ class DataCollector(HullnavNode[CollectorSettings]):
             check_writable(settings.log_file)
         self._samples: list[Sample] = []
         self._commands: list[tuple[float, float, float]] = []
-        self._pilot = Pilot(self, self._robot, on_command=self._record_command)
+        self._pilot = Pilot(self, self._robot, self._look, self._record_command)
+        # A later run has no use for a map or scans.
+        if settings.overwrite or not self._existing:
+            self._room = Room(self, self._pilot.odometry)
         self._progress = self.create_publisher(Float64, topics.COLLECTION, 1)
         self._starter = None if settings.autostart else Starter(self)
         self._working, self._collecting = True, False
@@ -78,9 +85,9 @@ class DataCollector(HullnavNode[CollectorSettings]):
         self._pilot.abort(fault)
         super().close(fault)
 
-    def _new_excitation(self) -> Excitation:
+    def _new_excitation(self, world: Map | None = None) -> Excitation:
         settings = self.settings
-        return Excitation(self._robot, settings.seed, settings.radius, settings.duration)
+        return Excitation(self._robot, settings.seed, settings.radius, settings.duration, world)
 
     async def _collect_when_asked(self, starter: Starter) -> None:
         """Wait again after a failure, so that its cause can be removed without a new launch."""
@@ -102,7 +109,13 @@ class DataCollector(HullnavNode[CollectorSettings]):
         await self.retry(
             lambda: self._pilot.check(started), settings.startup_timeout, self.raise_if_closing
         )
-        intent = f"collecting for {settings.duration:g} s within {settings.radius:g} m"
+        await self._room.find()
+        if self._room.world is not None:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", HullnavWarning)  # They were given at start-up.
+                self._excitation = self._new_excitation(self._room.world)
+        senses = self._room.senses
+        intent = f"collecting for {settings.duration:g} s within {settings.radius:g} m, {senses}"
         self.report(intent)
         if self._starter:
             self._starter.answer(True, intent)
@@ -138,6 +151,11 @@ class DataCollector(HullnavNode[CollectorSettings]):
         if fault:
             raise Fault(fault.reason, f"{fault.detail}; {saved}")
         self.report(saved)
+
+    def _look(self, sample: Sample) -> Pose:
+        if self._samples:
+            self._room.show(self._excitation, sample)
+        return sample.pose
 
     def _record_sample(self, sample: Sample) -> None:
         if self._samples and sample.stamp > self._samples[-1].stamp:

@@ -92,9 +92,9 @@ def _start_nodes(
     }
     nodes = {}
     for name in ("simulator", "data_collector", "planner_server", "gain_tracker"):
-        nodes[name] = NodeProcess(
-            name, parameters, namespace, arguments.out / "nodes" / f"{name}.txt"
-        )
+        # The trip begins with a reset, so the collection need not fit in round its start.
+        own = parameters | {"map_file": ""} if name == "data_collector" else parameters
+        nodes[name] = NodeProcess(name, own, namespace, arguments.out / "nodes" / f"{name}.txt")
         stack.callback(nodes[name].stop)
     return nodes
 

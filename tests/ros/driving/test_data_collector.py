@@ -4,11 +4,14 @@ import signal
 import numpy as np
 import pytest
 from geometry_msgs.msg import TwistStamped
+from sensor_msgs.msg import LaserScan
 from std_srvs.srv import Trigger
 
 from hullnav.log.load import load_log
 from hullnav.robot import ROSBOT2R
 from hullnav_ros.plumbing.messages import to_velocity
+from hullnav_ros.sensing.ground_truth import GroundTruth
+from tests.conftest import ROOT
 from tests.ros.harness import failing_in_motion, sabotaged
 from tests.ros.mock_base import MockBase
 
@@ -81,6 +84,37 @@ def test_without_autostart_it_moves_only_when_asked_and_can_be_asked_again(ros):
     assert ros.exit_code(collector) == 0
     assert "non_finite_pose" in collector.output
     assert np.ptp(load_log(ros.folder / "log.csv").pose_times) < 8
+
+
+@pytest.mark.parametrize(
+    ("senses", "scene"),
+    [
+        ("the laser", {"laser": True, "laser_mount": [0.05, 0.0, 3.0], "laser_upside_down": True}),
+        ("the map", {"publish_map": True, "odom_frame": "odom"}),
+    ],
+)
+def test_it_keeps_off_a_wall_that_it_sees_or_has_on_its_map(ros, senses, scene):
+    pytest.importorskip("tf2_msgs")
+    truth, world = GroundTruth(ros.node), ROOT / "worlds" / "rooms.sdf"
+    ros.start("simulator", map_file=world, start=[3.5, 0.0, 0.0], lockstep=True, **scene)
+    collector = collect(ros, stamped=False, lockstep=True, duration=10, allow_blind=False)
+    assert ros.exit_code(collector) == 0
+    assert f"within 2 m, by {senses}\n" in collector.output
+    truth.catch_up(ros.navigator)
+    assert truth.contact is False
+    assert load_log(ros.folder / "log.csv").commands[:, 0].max() > 0.45
+
+
+@pytest.mark.parametrize("silent_laser", [False, True])
+def test_it_does_not_go_blind_against_the_users_wish_or_past_a_silent_laser(ros, silent_laser):
+    base = MockBase(ros)
+    if silent_laser:
+        ros.node.create_publisher(LaserScan, "scan", 1)
+    collector = collect(ros, allow_blind=silent_laser, startup_timeout=2)
+    assert ros.exit_code(collector) == 1
+    assert not base.moved
+    remedy = "set scan_topic to ''" if silent_laser else "set allow_blind"
+    assert remedy in collector.output
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -10,6 +10,7 @@ from hullnav.maps.grid import Grid, Legend
 from hullnav.maps.map import Map, check_extent
 
 OCCUPIED = 100
+UNKNOWN_SPACE = "in unknown space"
 _UNKNOWN = 255
 
 
@@ -47,7 +48,7 @@ def checked_max_occupancy(value: object) -> int:
 def describe_occupancy(occupancy: int, max_occupancy: int) -> str:
     """Return words that complete "The start is ...", for a blocked cell."""
     if occupancy > OCCUPIED:
-        return "in unknown space"
+        return UNKNOWN_SPACE
     if occupancy == OCCUPIED:
         return "inside an obstacle"
     return f"on a cell of occupancy {occupancy}, above max_occupancy {max_occupancy}"

@@ -1,6 +1,7 @@
-"""The planner's map: from a file, or the newest on a topic."""
+"""A node's map: from a file, or the newest on a topic."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid
@@ -14,7 +15,6 @@ from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.fault import Fault
 from hullnav_ros.plumbing.messages import to_pose
 from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import PlannerSettings
 from hullnav_ros.plumbing.worlds import load_world
 
 try:
@@ -26,7 +26,7 @@ except ImportError:  # Humble
 class MapSource:
     """Holds the current map. A changed map is a new object; a repeated one is not."""
 
-    def __init__(self, node: HullnavNode[PlannerSettings], show: Callable[[Map], None]) -> None:
+    def __init__(self, node: HullnavNode[Any], show: Callable[[Map], None]) -> None:
         self._node, self._frame = node, node.settings.map_frame
         self._last: OccupancyGrid | None = None
         self._current: Map | Fault

@@ -69,7 +69,7 @@ class DriverSettings(CommandSettings, RobotSettings):
 
 
 @dataclass(frozen=True)
-class CollectorSettings(DriverSettings):
+class CollectorSettings(DriverSettings, FrameSettings, GradeSettings):
     """Of data_collector."""
 
     log_file: str = setting("", "Where the log goes. Required. If it exists, nothing moves.")
@@ -77,7 +77,11 @@ class CollectorSettings(DriverSettings):
     overwrite: bool = setting(False, "Collect even if the log or the model exists.")
     autostart: bool = setting(True, "False waits for the service hullnav/start_collecting.")
     radius: float = setting(2.0, "Metres that the robot may stray from its start.", 0.1, 100.0)
-    duration: float = setting(120.0, "Seconds of driving.", 1.0, 3600.0)
+    duration: float = setting(120.0, "Seconds to drive; a tight room may double it.", 1.0, 3600.0)
+    scan_topic: str = setting("scan", "Scans to keep clear by; commas part several topics.")
+    map_file: str = setting("", "A Nav2 YAML map or an SDF world; empty to use map_topic.")
+    map_topic: str = setting("map", "A map to keep clear by; empty for none.")
+    allow_blind: bool = setting(True, "Collect even with neither a laser nor a map.")
     seed: int = setting(0, "Seed of the excitation.", 0)
 
 

@@ -1,0 +1,108 @@
+"""What the collector can know of its room: scans, a map, both or neither."""
+
+from hullnav.arrays import Pose
+from hullnav.errors import InputError
+from hullnav.log.excitation import Excitation
+from hullnav.maps.map import Map
+from hullnav_ros.planning.map_source import MapSource
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.node import HullnavNode
+from hullnav_ros.plumbing.settings import CollectorSettings
+from hullnav_ros.sensing.odometry import OdometryFeed, Sample
+from hullnav_ros.sensing.scans import ScanFeed
+from hullnav_ros.sensing.transforms import Transforms
+
+_MAP_PATIENCE = 2.0
+"""Real seconds to wait for a map that a laser can stand in for."""
+
+
+class Room:
+    """Finds what there is before a collection, and passes it on during one.
+
+    Attributes:
+        world: The map, if `find` found one on which the robot is localised.
+    """
+
+    def __init__(self, node: HullnavNode[CollectorSettings], odometry: OdometryFeed) -> None:
+        self._node, self._settings, self._odometry = node, node.settings, odometry
+        self._transforms = Transforms(node, node.settings)
+        self._scans = ScanFeed(node, node.settings.scan_topic, self._transforms)
+        self._maps = None
+        if node.settings.map_file or node.settings.map_topic:
+            self._maps = MapSource(node, lambda world: None)
+        self.world: Map | None = None
+        self._odometry_on_map: Pose = 0.0, 0.0, 0.0
+
+    @property
+    def senses(self) -> str:
+        """What keeps the robot off things, in words."""
+        had = {"the laser": self._scans.heard, "the map": self.world is not None}
+        names = " and ".join(name for name, there in had.items() if there)
+        return f"by {names}" if names else "blind"
+
+    async def find(self) -> None:
+        """Wait for whatever is published, once there is odometry, or raise `Fault`."""
+        node, seconds = self._node, self._settings.startup_timeout
+        self.world = None
+        await node.retry(self._check_senses, seconds, node.raise_if_closing)
+        if self._maps is not None and self._map_is_offered():
+            maps = self._maps
+            seconds = min(seconds, _MAP_PATIENCE) if self._scans.heard else seconds
+            try:
+                self.world = await node.retry(
+                    lambda: self._usable(maps), seconds, node.raise_if_closing
+                )
+            except Fault as fault:
+                if node.closing or not (self._scans.heard or self._settings.allow_blind):
+                    raise
+                node.get_logger().warning(f"collecting without the map: {fault.detail}")
+        self._scans.rewind()
+
+    def show(self, excitation: Excitation, sample: Sample) -> None:
+        """Pass on new scans and the localiser's correction, or raise `Fault`."""
+        try:
+            self._scans.hand_over(excitation.see, sample)
+        except InputError as error:
+            raise Fault("stale_scan", f"a scan is unusable: {error}") from error
+        if self.world is not None:
+            try:
+                self._odometry_on_map = self._correction(sample)
+            except Fault:
+                # With a laser, the last correction will do while a localiser is busy.
+                if not self._scans.heard:
+                    raise
+            excitation.localize(*self._odometry_on_map)
+
+    def _map_is_offered(self) -> bool:
+        topic = self._settings.map_topic
+        return bool(
+            self._settings.map_file
+            or (topic and self._node.count_publishers(self._node.resolve_topic_name(topic)))
+        )
+
+    def _check_senses(self) -> None:
+        if self._scans.advertised or self._scans.heard:
+            try:
+                if silence := self._scans.silence():
+                    raise Fault("stale_scan", silence)
+                self._scans.rewind()
+                self._scans.hand_over(lambda *_, **__: None, self._odometry.recent[-1])
+            except Fault as fault:
+                remedy = "to collect without the laser, set scan_topic to ''"
+                raise Fault(fault.reason, f"{fault.detail}; {remedy}") from fault
+        elif not (self._settings.allow_blind or self._map_is_offered()):
+            raise Fault(
+                "no_map",
+                f"there is no map, and {self._scans.silence() or 'scan_topic is empty'}; to "
+                f"collect all the same, clear {self._settings.radius:g} m round the robot and set "
+                "allow_blind",
+            )
+
+    def _usable(self, maps: MapSource) -> Map:
+        world = maps.current()
+        self._odometry_on_map = self._correction(self._odometry.recent[-1])
+        return world
+
+    def _correction(self, sample: Sample) -> Pose:
+        frame = self._settings.map_frame
+        return self._transforms.pose((0.0, 0.0, 0.0), frame, sample.frame, sample.stamp)
