@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from hullnav.plan.plan import load_plan as load_plan
     from hullnav.plan.verification import verify as verify
     from hullnav.planner.planner import Planner as Planner
+    from hullnav.record.replay import verify_record as verify_record
     from hullnav.robot import Robot as Robot
     from hullnav.robot import load_robot as load_robot
     from hullnav.sim.simulator import SimulatorSettings as SimulatorSettings

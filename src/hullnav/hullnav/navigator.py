@@ -25,7 +25,7 @@ from hullnav.sets.tiers import solve_tiers
 class Navigator:
     """Finds and drives its own way: call `step` every `period` seconds, with the odometry.
 
-    It has no clock and no I/O. It commands zero until it has a goal and has seen the robot at rest.
+    It has no clock. It commands zero until it has a goal and has seen the robot at rest.
     Once a trip has ended, the next `go_to` starts another.
 
     Args:
@@ -34,9 +34,11 @@ class Navigator:
         assumptions: Of the laser, the odometry and people.
         patience: Seconds without progress after which it gives up.
         cache_folder: As for `Planner`.
+        record: A file to keep all trips in, for `verify_record`. Call `close` to finish it.
 
     Raises:
         NotCertifiableError: The model certifies no lane.
+        InputError: The record cannot be opened. Later faults in writing it only warn.
     """
 
     period = PERIOD
@@ -49,6 +51,7 @@ class Navigator:
         assumptions: Assumptions | None = None,
         patience: float = PATIENCE,
         cache_folder: str | Path | None = None,
+        record: str | Path | None = None,
     ) -> None:
         if model.lanes is None:
             raise NotCertifiableError(
@@ -56,7 +59,7 @@ class Navigator:
             )
         _require_positive(patience=patience)
         tiers, assumed = solve_tiers(model, cache_folder), assumptions or Assumptions()
-        self._helm = Helm(model, tiers, assumed)
+        self._helm = Helm(model, tiers, assumed, record)
         self._guide = Guide(model, tiers, assumed, patience)
         self._advised = -math.inf
         self.set_map(world)
@@ -111,6 +114,10 @@ class Navigator:
     def stop(self, reason: str = "cancelled", detail: str = "") -> None:
         """Brake inside the certified sets. The status turns "stopped" once the robot is at rest."""
         self._helm.stop(Ending("stopped", reason, detail))
+
+    def close(self) -> None:
+        """Finish the record, if there is one. The robot may drive on, unrecorded."""
+        self._helm.recorder.close()
 
     def see(
         self,

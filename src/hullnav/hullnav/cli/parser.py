@@ -46,7 +46,7 @@ def build_parser() -> Parser:
         ("collect", "excite the built-in simulator and log it", _collect),
         ("learn", "learn a model and its bounds from logs", _learn),
         ("plan", "plan a certified trip on a map", _plan),
-        ("verify", "check a plan's proof again, without a solver", _verify),
+        ("verify", "check a plan's proof, or a trip's record, without a solver", _verify),
         ("simulate", "drive a plan in the built-in simulator", _simulate),
         ("report", "make one HTML page of a plan and its run", _report),
         ("reproduce", "compare the paper's three planners", _reproduce),
@@ -152,8 +152,8 @@ def _plan(parser: Parser) -> None:
 
 
 def _verify(parser: Parser) -> None:
-    parser.add_argument("plan", type=name, metavar="PLAN.json")
-    parser.add_argument("--map", type=name, help="check against this map, not the plan's own")
+    parser.add_argument("plan", type=name, metavar="FILE", help="a plan, or a navigator's record")
+    parser.add_argument("--map", type=name, help="check against this map, not the file's own")
 
 
 def _simulate(parser: Parser) -> None:

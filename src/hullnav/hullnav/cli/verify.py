@@ -5,14 +5,16 @@ from argparse import Namespace
 import hullnav
 from hullnav.cli.console import Console, Result
 from hullnav.plan.lane_plan import LanePlan
-from hullnav.report.wording import arrival_words, leg_counts, parts_of
+from hullnav.record.reader import Record, is_record
+from hullnav.report.wording import arrival_words, ending_words, leg_counts, parts_of
 
 
 def run(arguments: Namespace, console: Console) -> Result:
-    """Check a plan against its own map or another."""
+    """Check a plan or a record against its own map or another."""
+    if is_record(arguments.plan):
+        return _verify_record(arguments.plan, arguments.map, console)
     plan = hullnav.load_plan(arguments.plan)
-    height = plan.model.robot.height
-    world = None if arguments.map is None else hullnav.load_map(arguments.map, height=height)
+    world = _other_map(arguments.map, plan.model)
     console.status("Verifying")
     seconds = hullnav.verify(plan, world)
     region = "swept footprint" if isinstance(plan, LanePlan) else "region"
@@ -28,5 +30,34 @@ def run(arguments: Namespace, console: Console) -> Result:
             "length_m": plan.length,
             "arrival_proved": seconds is not None,
             "arrival_within_s": seconds,
+        },
+    )
+
+
+def _other_map(path: str | None, model: "hullnav.Model") -> "hullnav.Map | None":
+    return None if path is None else hullnav.load_map(path, height=model.robot.height)
+
+
+def _verify_record(path: str, map_path: str | None, console: Console) -> Result:
+    world = _other_map(map_path, Record(path).model)
+    console.status("Replaying")
+    found = hullnav.verify_record(path, world)
+    lines = [
+        f"{path} verifies{f' on {map_path}' if map_path else ''}: each of its {found.commands} "
+        f"commands in {found.duration:.1f} s is certified, by {found.legs} lanes and spins and "
+        f"{found.scans} scans.",
+        *(f"Trip {n}: {ending_words(each)}." for n, each in enumerate(found.endings, start=1)),
+    ]
+    if not found.whole:
+        lines.append("The record is cut off, so nothing is known of what came after.")
+    return Result(
+        lines,
+        {
+            "duration_s": found.duration,
+            "commands": found.commands,
+            "legs": found.legs,
+            "scans": found.scans,
+            "endings": [each._asdict() for each in found.endings],
+            "whole": found.whole,
         },
     )

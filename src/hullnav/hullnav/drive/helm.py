@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 from hullnav.arrays import Pose
 from hullnav.drive.follower import Follower
@@ -15,6 +16,8 @@ from hullnav.guard.view import Scan
 from hullnav.maps.map import Map
 from hullnav.model.model import Model
 from hullnav.plan.way import Ending, Glimpse, Situation, Task, Way
+from hullnav.record.events import Aborted, Charted, Commanded, Observed
+from hullnav.record.recorder import Recorder
 from hullnav.sets.lane import Tier
 
 MATCH_ERROR = 0.02
@@ -30,6 +33,7 @@ class Helm:
 
     Attributes:
         guard: Gives every command.
+        recorder: Keeps all that the guard is told, if there is a file to `record` in. Close it.
         placement: Give it the localiser's corrections.
         speed_limit: m/s.
         ending: How the task ended, or will once the robot is at rest.
@@ -38,8 +42,15 @@ class Helm:
 
     period = PERIOD
 
-    def __init__(self, model: Model, tiers: list[Tier], assumed: Assumptions) -> None:
+    def __init__(
+        self,
+        model: Model,
+        tiers: list[Tier],
+        assumed: Assumptions,
+        record: str | Path | None = None,
+    ) -> None:
         self.guard, self.placement = Guard(model, assumed), Placement(assumed)
+        self.recorder = Recorder(record, model, tiers, assumed)
         self._robot, self._assumed = model.robot, assumed
         self._follower, self._pacer = Follower(self.guard, tiers), Pacer()
         self._task, self._way, self._command = Task(), Way(), Command(0.0, 0.0)
@@ -52,18 +63,22 @@ class Helm:
     def chart(self, worlds: Sequence[Map]) -> None:
         """Replace the maps that must be kept clear of."""
         self._worlds = worlds = tuple(worlds)
-        self.guard.maps.chart(self._task.explored(worlds) if self._way.explores else worlds)
+        worlds = self._task.explored(worlds) if self._way.explores else worlds
+        self.guard.maps.chart(worlds)
+        self.recorder.add(Charted(worlds))
 
     def see(self, scan: Scan) -> None:
         """Take a scan, or raise `InputError`."""
         scan.check()
         self.guard.sight.receive(scan)
+        self.recorder.add(scan)
 
     def begin(self, task: Task) -> None:
         """Take on a task. A robot that is moving keeps to its way until it is given another."""
         if self.ending or not any(self.guard.twist):
             self.follow(Way(-1, matched=self._way.matched))
         self._task = task
+        self.recorder.add(task)
         if self._way.explores:
             self.chart(self._worlds)
         self._busy, self._unready, self.ending = True, 0.0, None
@@ -87,6 +102,7 @@ class Helm:
         """Command zero at once: for when the model can no longer be trusted."""
         if self.guard.run:
             self.guard.abort()
+            self.recorder.add(Aborted(reason, detail))
         if self._busy:
             self.ending = Ending("stopped", reason, detail)
             self._end(self.ending)
@@ -101,6 +117,7 @@ class Helm:
         self._time = t
         self.placement.advance(pose)
         self._place()
+        self.recorder.add(Observed(t, pose, stamp, self.guard.maps.frame, self.guard.maps.error))
         self._heed(self.guard.observe(t, pose, stamp))
         self._check_senses()
         self._follower.advance()
@@ -109,6 +126,7 @@ class Helm:
             speed = min(speed, self.guard.model.envelope.speed / 2)
         wanted = self._follower.wanted(speed) if self._busy and not self.ending else 0.0
         twist = self.guard.command(self._follower.offers(wanted), wanted)
+        self.recorder.add(Commanded(twist, wanted, self.guard.taken, self.guard.hindrance))
         if self._busy:
             self._command = Command(*twist)
             if self.ending and self.guard.run is None:
@@ -180,6 +198,7 @@ class Helm:
 
     def _end(self, ending: Ending) -> None:
         self._busy, self._command = False, Command(0.0, 0.0, *ending[:3])
+        self.recorder.add(ending)
 
     def _telemetry(self) -> Telemetry:
         guard, run = self.guard, self.guard.run

@@ -118,14 +118,15 @@ def dump_document(kind: str, version: int, body: dict[str, Any]) -> str:
     for key, value in {"format": f"hullnav-{kind}", "version": version, **body}.items():
         try:
             lines.append(
-                f" {json.dumps(key)}: {json.dumps(value, allow_nan=False, default=_plain)}"
+                f" {json.dumps(key)}: {json.dumps(value, allow_nan=False, default=plain_data)}"
             )
         except ValueError:
             raise InputError(f"cannot save the {kind}: {key} holds NaN or infinity") from None
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def _plain(value: object) -> Any:
+def plain_data(value: object) -> Any:
+    """Return a numpy array or scalar as JSON can hold it."""
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise TypeError(f"{type(value).__name__} has no JSON form")

@@ -1,6 +1,7 @@
 """A plan that is a chain of lanes and spins."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -106,49 +107,59 @@ class LanePlan(Plan):
     def _chain_fields(self) -> dict[str, Any]:
         numbers: dict[Tier, int] = {}
         legs = [
-            {
-                "spin": leg.angle,
-                "top_rate": leg.top_rate,
-                "tolerance": leg.tolerance,
-                "overrun": leg.overrun,
-            }
-            if isinstance(leg, Spin)
-            else {
-                "direction": leg.direction,
-                "top_speed": leg.top_speed,
-                "tolerance": leg.tolerance,
-                "tier": numbers.setdefault(leg.tier, len(numbers)),
-                "arcs": np.column_stack([leg.lengths, leg.turns]).tolist(),
-            }
-            for leg in self.legs
+            encode_leg(x, lambda tier: numbers.setdefault(tier, len(numbers))) for x in self.legs
         ]
-        tiers = [
-            {"step": tier.step, "slip": tier.slip, "drift": tier.drift} | tier.certificate.to_dict()
-            for tier in numbers
-        ]
-        return {"entry": list(self.entry), "legs": legs, "tiers": tiers}
+        return {"entry": list(self.entry), "legs": legs, "tiers": list(map(encode_tier, numbers))}
+
+
+def encode_tier(tier: Tier) -> dict[str, Any]:
+    """Return a tier as plain data."""
+    return {"step": tier.step, "slip": tier.slip, "drift": tier.drift} | tier.certificate.to_dict()
+
+
+def decode_tier(fields: dict[str, Any], model: Model) -> Tier:
+    """Read a tier that is claimed for a model. This does not verify it."""
+    step, slip, drift = (number_field(fields[key], key) for key in ("step", "slip", "drift"))
+    certificate = Certificate.from_dict(fields, lane_problem(model, step, slip, drift))
+    return Tier(step, slip, drift, certificate)
+
+
+def encode_leg(leg: Leg, number_of: Callable[[Tier], int]) -> dict[str, Any]:
+    """Return a leg as plain data, with a lane's tier as its number."""
+    if isinstance(leg, Spin):
+        return {
+            "spin": leg.angle,
+            "top_rate": leg.top_rate,
+            "tolerance": leg.tolerance,
+            "overrun": leg.overrun,
+        }
+    return {
+        "direction": leg.direction,
+        "top_speed": leg.top_speed,
+        "tolerance": leg.tolerance,
+        "tier": number_of(leg.tier),
+        "arcs": np.column_stack([leg.lengths, leg.turns]).tolist(),
+    }
+
+
+def decode_leg(fields: dict[str, Any], tiers: list[Tier]) -> Leg:
+    """Read a leg. This does not verify it."""
+    tolerance = number_field(fields["tolerance"], "tolerance")
+    if "spin" in fields:
+        keys = ("spin", "top_rate", "tolerance", "overrun")
+        return Spin(*(number_field(fields[key], key) for key in keys))
+    lengths, turns = array_field(fields["arcs"], (None, 2), "arcs").T
+    top = number_field(fields["top_speed"], "top_speed")
+    tier = tiers[index_field(fields["tier"], len(tiers), "tier")]
+    return Lane(fields["direction"], lengths, turns, top, tier, tolerance)
 
 
 def decode_funnel(document: dict[str, Any], model: Model, start: Pose) -> Funnel:
     """Read the entry, tiers and legs of a plan's file. This does not verify them."""
     if model.lanes is None:
         raise InputError("its model has no bounds for lanes")
-    tiers = []
-    for fields in document["tiers"]:
-        step, slip, drift = (number_field(fields[key], key) for key in ("step", "slip", "drift"))
-        certificate = Certificate.from_dict(fields, lane_problem(model, step, slip, drift))
-        tiers.append(Tier(step, slip, drift, certificate))
-    legs: list[Leg] = []
-    for fields in document["legs"]:
-        tolerance = number_field(fields["tolerance"], "tolerance")
-        if "spin" in fields:
-            keys = ("spin", "top_rate", "tolerance", "overrun")
-            legs.append(Spin(*(number_field(fields[key], key) for key in keys)))
-            continue
-        lengths, turns = array_field(fields["arcs"], (None, 2), "arcs").T
-        top, tier = number_field(fields["top_speed"], "top_speed"), fields["tier"]
-        tier = tiers[index_field(tier, len(tiers), "tier")]
-        legs.append(Lane(fields["direction"], lengths, turns, top, tier, tolerance))
+    tiers = [decode_tier(fields, model) for fields in document["tiers"]]
+    legs = [decode_leg(fields, tiers) for fields in document["legs"]]
     entry = Spread(*array_field(document["entry"], (2,), "entry").tolist())
     try:
         check_legs(model, entry, legs)

@@ -5,6 +5,7 @@ from typing import Literal
 
 from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.plan import Plan
+from hullnav.plan.way import Ending
 
 Kind = Literal["cell", "forwards", "reverse", "spin"]
 
@@ -60,3 +61,9 @@ def arrival_words(plan: Plan, seconds: float | None) -> str:
     if isinstance(plan, LanePlan):
         return "not proved: the bounds at the end are wider than the goal's tolerance"
     return "not proved: cells prove safety alone"
+
+
+def ending_words(ending: Ending) -> str:
+    """Return "arrived", or "stopped (blocked: ...)"."""
+    cause = ": ".join(filter(None, (ending.reason, ending.detail.rstrip("."))))
+    return f"{ending.status} ({cause})" if cause else ending.status

@@ -1,0 +1,105 @@
+"""Reading a record event by event, packed or unpacked, whole or cut off."""
+
+import codecs
+import gzip
+import io
+import json
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from hullnav.errors import InputError
+from hullnav.files.documents import MAX_DOCUMENT_BYTES, fields_of, parse_document
+from hullnav.record.events import KIND, VERSION, Codec, Event
+
+_GZIP = b"\x1f\x8b"
+_HEAD, _ZEROS = 200, 16
+
+
+def is_record(path: str | Path) -> bool:
+    """Tell a file that seems to be a record from any other, and from a pipe, which is not read."""
+    try:
+        if not os.path.isfile(path):
+            return False
+        with open(path, "rb") as stream:
+            head = stream.read(_HEAD)
+    except OSError:
+        return False
+    return head.startswith(_GZIP) or f"hullnav-{KIND}".encode() in head.replace(b"\0", b"")
+
+
+class Record:
+    """A record's file, of which only a line at a time is in memory. Nothing is verified here.
+
+    Attributes:
+        model: Of the robot.
+        assumed: What was stated of its laser, its odometry and people.
+
+    Raises:
+        InputError: The file is missing or no record, or, once that line is read, is damaged.
+    """
+
+    def __init__(self, path: str | Path) -> None:
+        self._path, self._source = path, f"record {path}"
+        with closing(self._lines()) as lines:  # type: ignore[type-var]
+            _, first = next(lines, (0, ""))
+        if not first:
+            raise InputError(f"{self._source} is empty")
+        self._header = parse_document(first, KIND, VERSION, str(path))
+        with fields_of(self._source):
+            codec = Codec.from_header(self._header)
+        self.model, self.assumed, self._tiers = codec.model, codec.assumed, codec.tiers
+
+    def events(self) -> Iterator[Event]:
+        """Yield them in order. A last line that was cut off is passed over."""
+        codec, lines = Codec(self.model, self._tiers, self.assumed), self._lines()
+        next(lines, None)
+        for number, line in lines:
+            source = f"{self._source}, line {number}"
+            try:
+                fields = json.loads(line)
+            except (ValueError, RecursionError):
+                if not line.endswith("\n"):
+                    return
+                raise InputError(f"{source}: not valid JSON") from None
+            with fields_of(source):
+                event = codec.decode(fields)
+            yield event
+
+    def _lines(self) -> Iterator[tuple[int, str]]:
+        number = 0
+        try:
+            with ExitStack() as stack:
+                text = self._text(stack)
+                while line := text.readline(MAX_DOCUMENT_BYTES):
+                    number += 1
+                    if len(line) == MAX_DOCUMENT_BYTES:
+                        raise InputError(f"{self._source}, line {number} is too long")
+                    if not line.isspace():
+                        yield number, line
+        except EOFError:
+            return
+        except FileNotFoundError:
+            raise InputError(f"{self._source} does not exist") from None
+        except (zlib.error, gzip.BadGzipFile, UnicodeError):
+            if not self._ends_in_zeros():
+                raise InputError(f"{self._source} is damaged after line {number}") from None
+        except OSError as error:
+            raise InputError(f"cannot read {self._source}: {error.strerror}") from error
+
+    def _text(self, stack: ExitStack) -> io.TextIOWrapper:
+        if os.path.exists(self._path) and not os.path.isfile(self._path):
+            raise InputError(f"{self._source} must be a file, not a folder or a pipe")
+        raw = stack.enter_context(open(self._path, "rb"))  # noqa: SIM115
+        head = raw.peek(2)[:2]
+        encoding = "utf-16" if head in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
+        binary = gzip.GzipFile(fileobj=raw) if head == _GZIP else raw
+        return stack.enter_context(io.TextIOWrapper(binary, encoding))
+
+    def _ends_in_zeros(self) -> bool:
+        """A power cut leaves zeros where the file had grown but was not yet written."""
+        with open(self._path, "rb") as stream:
+            stream.seek(max(os.path.getsize(self._path) - _ZEROS, 0))
+            return stream.read() == bytes(_ZEROS)
