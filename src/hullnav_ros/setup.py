@@ -3,6 +3,7 @@
 from setuptools import find_packages, setup
 
 PROGRAMS = (
+    "check_robot",
     "command_watchdog",
     "data_collector",
     "demo",

@@ -118,6 +118,21 @@ class PlannerSettings(RobotSettings, FrameSettings, GradeSettings):
 
 
 @dataclass(frozen=True)
+class CheckSettings(TrackerSettings, PlannerSettings):
+    """Of check_robot, which looks at the robot as those two nodes would."""
+
+
+@dataclass(frozen=True)
+class AdapterSettings(RobotSettings, FrameSettings):
+    """Of nav2_adapter, in the package hullnav_nav2."""
+
+    nav2_file: str = setting("", "Nav2's parameter file. Required.")
+    start_active: bool = setting(True, "False waits for the lifecycle manager's startup command.")
+    model_file: str = setting("", "Nav2's servers are reported active only once this exists.")
+    map_topic: str = setting("map", "A latched OccupancyGrid, shown as the global costmap.")
+
+
+@dataclass(frozen=True)
 class WatchdogSettings(CommandSettings):
     """Of command_watchdog."""
 
@@ -186,6 +201,7 @@ NODE_SETTINGS: dict[str, type[Any]] = {
     "data_collector": CollectorSettings,
     "planner_server": PlannerSettings,
     "gain_tracker": TrackerSettings,
+    "nav2_adapter": AdapterSettings,
     "command_watchdog": WatchdogSettings,
     "simulator": SimulatorNodeSettings,
 }

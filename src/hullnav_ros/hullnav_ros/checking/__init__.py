@@ -1,0 +1,1 @@
+"""Finding what would keep a running robot from navigating."""

@@ -1,0 +1,79 @@
+"""A few seconds of all that the nodes would hear from the robot."""
+
+from typing import Any, NamedTuple
+
+from nav_msgs.msg import OccupancyGrid, Odometry
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import LaserScan
+
+from hullnav.robot import Robot
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.messages import command_type
+from hullnav_ros.plumbing.node import HullnavNode
+from hullnav_ros.plumbing.settings import CheckSettings
+from hullnav_ros.sensing.odometry import OdometryFeed
+from hullnav_ros.sensing.silence import describe_silence
+from hullnav_ros.sensing.transforms import Transforms
+
+
+class Heard(NamedTuple):
+    """A message, and when it came by the node's clock."""
+
+    message: Any
+    at: float
+
+
+class Recording:
+    """What has come on one topic.
+
+    Attributes:
+        topic: Its full name.
+        heard: Oldest first.
+    """
+
+    def __init__(
+        self, node: HullnavNode[Any], kind: type, topic: str, qos: Any = topics.NEWEST
+    ) -> None:
+        self._node = node
+        self._kind = f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+        self.heard: list[Heard] = []
+        self.topic: str = node.create_subscription(
+            kind, topic, lambda message: self.heard.append(Heard(message, node.now())), qos
+        ).topic_name
+
+    def publishers(self) -> list[str]:
+        """Return the names of the nodes that publish it."""
+        return sorted(
+            each.node_name for each in self._node.get_publishers_info_by_topic(self.topic)
+        )
+
+    def silence(self) -> str:
+        """Say that nothing comes, and where else this type is published."""
+        others = [
+            name
+            for name, kinds in self._node.get_topic_names_and_types()
+            if self._kind in kinds and name != self.topic and self._node.count_publishers(name)
+        ]
+        elsewhere = f", though it is published on {', '.join(sorted(others))}" if others else ""
+        return describe_silence(self._node, self.topic, self._kind) + elsewhere
+
+
+class Survey:
+    """Listens, and commands nothing.
+
+    Attributes:
+        base_frame: That of the footprint, if it is not simply odometry's child frame.
+    """
+
+    def __init__(self, node: HullnavNode[CheckSettings], robot: Robot, base_frame: str) -> None:
+        settings = node.settings
+        self.node, self.settings, self.robot, self.base_frame = node, settings, robot, base_frame
+        self.clock = Recording(node, Clock, "/clock")
+        self.odometry = Recording(node, Odometry, settings.odom_topic)
+        self.scans = (
+            Recording(node, LaserScan, settings.scan_topic) if settings.scan_topic else None
+        )
+        self.maps = Recording(node, OccupancyGrid, settings.map_topic, topics.LATCHED)
+        self.commands = Recording(node, command_type(settings.stamped), settings.cmd_vel_topic)
+        self.feed = OdometryFeed(node, settings.odom_topic)
+        self.transforms = Transforms(node, settings)

@@ -1,0 +1,43 @@
+"""Whether odometry's topic and tf tell of the same pose.
+
+Nav2 takes the pose from tf and only the velocity from the topic, so a robot that suits it may have
+raw wheel odometry on the topic and a filter's on tf. The localiser corrects the latter.
+"""
+
+import math
+
+from hullnav.arrays import wrap_angle
+from hullnav.robot import Robot
+from hullnav_ros.sensing.odometry import OdometryFeed
+from hullnav_ros.sensing.transforms import Transforms
+
+_SKEW = 0.3
+"""Seconds by which tf may be ahead of the newest odometry."""
+
+_ROUNDING = 1e-3
+
+
+def disagreement(
+    odometry: OdometryFeed, transforms: Transforms, base_frame: str, robot: Robot
+) -> str:
+    """Say how tf's pose of the base differs from every recent one on the topic; empty if not.
+
+    Raises:
+        Fault: There is no odometry, or no such transform.
+    """
+    newest = odometry.since(0.0)
+    x, y, yaw = transforms.pose((0.0, 0.0, 0.0), newest.frame, base_frame, newest.stamp)
+    distance = angle = math.nan
+    for sample in odometry.recent:
+        distance, angle = math.dist(sample.pose[:2], (x, y)), abs(wrap_angle(sample.pose[2] - yaw))
+        speed, yaw_rate = map(abs, sample.twist)
+        if (
+            distance <= robot.localization_error + _SKEW * speed + _ROUNDING
+            and angle <= robot.heading_error + _SKEW * yaw_rate + _ROUNDING
+        ):
+            return ""
+    return (
+        f"the pose in odometry is {distance:.2f} m and {angle:.2f} rad from tf's "
+        f"'{newest.frame}' → '{base_frame}'; set odom_topic to the odometry of the node that "
+        "publishes that transform, such as odometry/filtered"
+    )
