@@ -12,7 +12,7 @@ PYTEST := python -m pytest --disable-plugin-autoload -p xdist --numprocesses aut
 SOURCES := $(wildcard src src/*/package.xml src/*/setup.* src/*/CMakeLists.txt) \
 	$(shell find src/hullnav_interfaces launch config worlds -not -path '*__pycache__*' 2>/dev/null)
 
-.PHONY: demo build test test-library test-ros test-gazebo lint benchmark clean
+.PHONY: demo build test test-library test-ros test-nav2 test-gazebo lint benchmark clean
 
 demo: $(BUILT)
 	@tools/isolated $(WITH_ROS) python -m hullnav_ros.demo --world worlds/paper.sdf --out out $(ARGS)
@@ -23,10 +23,16 @@ test:
 	@$(MAKE) --no-print-directory --keep-going --jobs 1 test-library test-ros
 
 test-library: $(BUILT)
-	$(WITH_ROS) $(PYTEST) tests --ignore tests/ros --ignore tests/gazebo $(ARGS)
+	$(WITH_ROS) $(PYTEST) tests --ignore tests/ros --ignore tests/nav2 --ignore tests/gazebo $(ARGS)
 
 test-ros: $(BUILT) .work/tf2.done
 	OVERLAY=.work/tf2 tools/isolated $(WITH_ROS) $(PYTEST) --dist loadfile tests/ros $(ARGS)
+
+test-nav2: $(BUILT) .work/tf2.done .work/nav2-jazzy.done .work/nav2-humble.done
+	for release in jazzy humble; do \
+		OVERLAY=".work/tf2 .work/nav2-$$release" tools/isolated $(WITH_ROS) \
+			$(PYTEST) --dist loadfile tests/nav2 $(ARGS) || exit; \
+	done
 
 test-gazebo: $(BUILT)
 	$(WITH_ROS) tests/gazebo/run $(ARGS)
@@ -54,6 +60,10 @@ $(BUILT): $(INSTALLED) tools/build tools/wheel-includes.cmake $(SOURCES)
 # The wheels lack tf2_msgs.
 .work/tf2.done: $(INSTALLED) $(shell find tests/ros/tf2_msgs -type f)
 	@$(if $(ROS_DISTRO),,tools/build tests/ros/tf2_msgs .work/tf2)
+	@touch $@
+
+.work/nav2-%.done: $(INSTALLED) $(shell find tests/nav2/nav2_msgs -type f)
+	@NAV2_RELEASE=$* tools/build tests/nav2/nav2_msgs .work/nav2-$*
 	@touch $@
 
 .work/benchmark.done: $(INSTALLED) benchmarks/requirements.txt

@@ -30,7 +30,7 @@ def test_links_make_targets_and_named_modules_exist(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), anchor
-    targets = re.findall(r"^([a-z-]+):", text_of(ROOT / "Makefile"), re.MULTILINE)
-    assert set(re.findall(r"(?:^|`)make ([a-z-]+)", text, re.MULTILINE)) <= set(targets)
+    targets = re.findall(r"^([a-z0-9-]+):", text_of(ROOT / "Makefile"), re.MULTILINE)
+    assert set(re.findall(r"(?:^|`)make ([a-z0-9-]+)", text, re.MULTILINE)) <= set(targets)
     for module in re.findall(r"`((?!tests|examples|launch|benchmarks)[a-z]+/\w+\.py)`", text):
         assert (ROOT / "src" / "hullnav" / "hullnav" / module).exists(), module

@@ -18,11 +18,13 @@ pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 comma
 
 ROOT = Path(__file__).parents[2]
 FILES = sorted(file.name for file in (ROOT / "launch").glob("*.launch.py"))
+NAV2 = "navigation.launch.py"
+TROLLEY = ROOT / "tests" / "library" / "robot" / "trolley_nav2.yaml"
 AWKWARD = "it's a: #folder $HOME"
 
 # Stands in for a program, and records how it was started.
 RECORDER = f"""#!{sys.executable}
-import json, os, pathlib, sys, yaml
+import json, os, pathlib, sys, time, yaml
 parameters = {{}}
 for option, value in zip(sys.argv, sys.argv[1:]):
     if option == "--params-file":
@@ -31,6 +33,9 @@ for option, value in zip(sys.argv, sys.argv[1:]):
 record = dict(arguments=sys.argv[1:], parameters=parameters,
               discovery=os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"])
 pathlib.Path(os.environ["RECORDS"], pathlib.Path(sys.argv[0]).name).write_text(json.dumps(record))
+if sys.argv[0].endswith("nav2_adapter"):  # Its end ends the launch, so it waits for the other four.
+    while sum(map(bool, map(os.path.getsize, os.scandir(os.environ["RECORDS"])))) < 5:
+        time.sleep(0.1)
 """
 GZ_SIM = """from launch import LaunchDescription
 from launch.actions import ExecuteProcess
@@ -41,6 +46,7 @@ def generate_launch_description():
 """
 PROGRAMS = {
     "hullnav_ros": "data_collector planner_server gain_tracker command_watchdog simulator",
+    "hullnav_nav2": "nav2_adapter",
     "ros_gz_sim": "create gz",
     "ros_gz_bridge": "parameter_bridge",
     "rviz2": "rviz2",
@@ -111,7 +117,7 @@ def launch(ros_context, tmp_path):
 def test_every_argument_is_documented(file):
     shown = subprocess.check_output([*command(file, {}), "--show-args"], text=True)
     names = re.findall(r"^    '(\w+)':$", shown, re.MULTILINE)
-    manual = (ROOT / "docs" / "gazebo.md").read_text()
+    manual = (ROOT / "docs" / ("nav2.md" if file == NAV2 else "gazebo.md")).read_text()
     assert {"namespace", "use_sim_time", "params_file", "data_dir"} <= set(names)
     assert [name for name in names if f"`{name}`" not in manual] == []
     assert "no description given" not in shown
@@ -123,7 +129,8 @@ def test_gazebo_and_the_planner_get_one_world_and_all_share_the_namespace(dry_ru
     started, output = dry_run(
         "gazebo.launch.py", world=world, x=1, yaw=-2, namespace="one", headless="true", rviz="true"
     )
-    assert set(started) == set(" ".join(PROGRAMS.values()).split()) - {"simulator"}, output
+    programs = set(" ".join(PROGRAMS.values()).split())
+    assert set(started) == programs - {"simulator", "nav2_adapter"}, output
     assert started.pop("gz")["arguments"] == ["-r", "-s", str(world)]
     assert started["planner_server"]["parameters"]["map_file"] == str(world)
     spawn = started["create"]["arguments"]
@@ -142,7 +149,7 @@ def test_the_papers_world_starts_at_the_papers_start(dry_run):
     assert started["simulator"]["discovery"] == "OFF"
 
 
-@pytest.mark.parametrize("file", sorted(set(FILES) - {"collect.launch.py"}))
+@pytest.mark.parametrize("file", sorted(set(FILES) - {"collect.launch.py", NAV2}))
 def test_sprint_reaches_the_tracker_only_when_it_is_given(dry_run, file):
     started, _ = dry_run(file)
     assert "sprint" not in started["gain_tracker"]["parameters"]
@@ -171,6 +178,7 @@ def test_the_rosbot_gets_its_preset_and_namespace(dry_run, tmp_path, distributio
         ("rosbot.launch.py", "params_file", "absent.yaml"),
         ("rosbot.launch.py", "map", "absent.yaml"),
         ("gazebo.launch.py", "params_file", "absent.yaml"),
+        (NAV2, "params_file", "absent.yaml"),
         ("gazebo.launch.py", "world", "absent"),
         ("simulator.launch.py", "yaw", "north"),
         ("simulator.launch.py", "rviz", "perhaps"),
@@ -181,6 +189,22 @@ def test_a_bad_argument_is_named_and_nothing_starts(dry_run, file, name, value):
     assert not started
     assert name in output
     assert value in output
+
+
+def test_nav2s_file_sets_every_node_up_and_nothing_collects_unasked(dry_run, tmp_path):
+    (own := tmp_path / "own.yaml").write_text("/**: {ros__parameters: {map_topic: floor}}")
+    arguments = {"namespace": "one", "autostart": "False", "use_composition": "True"}
+    started, output = dry_run(NAV2, params_file=TROLLEY, hullnav_file=own, **arguments)
+    assert "Took max_speed 0.6 m/s" in output
+    assert started["data_collector"]["parameters"]["autostart"] is False
+    assert started["nav2_adapter"]["parameters"]["start_active"] is False
+    assert "goal_pose:=hullnav/goal_pose" in started["planner_server"]["arguments"]
+    assert len(started) == 5
+    for record in started.values():
+        given = record["parameters"]
+        assert "__ns:=/one" in record["arguments"]
+        assert (given["odom_topic"], given["map_topic"]) == ("/one/odometry/filtered", "floor")
+        assert given["model_file"] == str(tmp_path / ".ros/hullnav/nav2/one/model.json")
 
 
 def test_a_misspelt_parameter_ends_the_launch(launch, tmp_path):

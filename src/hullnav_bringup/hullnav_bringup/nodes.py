@@ -48,7 +48,7 @@ def hullnav_node(context: LaunchContext, name: str, **overrides: Any) -> Action:
             {key: ParameterValue(value) for key, value in overrides.items()},
         ],
         output="screen",
-        on_exit=_end_launch_on_error,
+        on_exit=end_launch_on_error,
     )
 
 
@@ -69,7 +69,8 @@ def _rviz(context: LaunchContext) -> Action:
     )
 
 
-def _end_launch_on_error(event: ProcessExited, context: LaunchContext) -> Action | None:
+def end_launch_on_error(event: ProcessExited, context: LaunchContext) -> Action | None:
+    """Return what a node's exit should lead to."""
     # Left alone, the other nodes would wait for ever and bury the message. A node that was killed
     # (a negative status) said nothing: the rest stay, to stop the robot and tell the client.
     if event.returncode > 0 and not context.is_shutdown:

@@ -1,0 +1,1 @@
+"""Nav2's interface, as a thin layer over the Navigate action."""

@@ -1,0 +1,45 @@
+"""nav2_adapter: stands where Nav2's servers stood. It commands nothing itself."""
+
+from hullnav.errors import InputError
+from hullnav.robot import load_robot
+from hullnav.robot.nav2 import read_nav2_parameters
+from hullnav_nav2.behaviours import Behaviours
+from hullnav_nav2.dispatcher import Dispatcher
+from hullnav_nav2.keepout import Keepout
+from hullnav_nav2.lifecycle import Lifecycle
+from hullnav_nav2.navigation import Navigation
+from hullnav_nav2.speed_limit import SpeedLimits
+from hullnav_nav2.view import View
+from hullnav_nav2.whereabouts import Whereabouts
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.node import HullnavNode
+from hullnav_ros.plumbing.settings import AdapterSettings
+
+
+class Nav2Adapter(HullnavNode[AdapterSettings]):
+    """Turns each of Nav2's goals into Navigate goals, which are planned and certified as any."""
+
+    def __init__(self) -> None:
+        super().__init__("nav2_adapter", AdapterSettings)
+        if not self.settings.nav2_file:
+            raise InputError("parameter nav2_file must name Nav2's parameter file")
+        setup = read_nav2_parameters(self.settings.nav2_file, self.get_namespace())
+        robot = load_robot(self.settings.robot)
+        whereabouts = Whereabouts(self, setup, robot)
+        view = View(self, robot, whereabouts)
+        keepout = Keepout(self, setup, view.show_keepout)
+        speeds = SpeedLimits(self, setup, robot, whereabouts)
+        self._dispatcher = Dispatcher(self, (keepout.check, speeds.check, whereabouts.check))
+        Navigation(self, self._dispatcher, setup, whereabouts)
+        Behaviours(self._dispatcher, setup, whereabouts)
+        Lifecycle(self, self._dispatcher)
+
+    @property
+    def busy(self) -> bool:
+        """Whether a goal awaits its result."""
+        return bool(self._dispatcher.tasks)
+
+    def close(self, fault: Fault) -> None:
+        """End every goal, and with it the robot's motion."""
+        self._dispatcher.deactivate(fault)
+        super().close(fault)

@@ -1,0 +1,53 @@
+"""Nav2's error codes for hullnav's reasons. They are numbers here, since Humble defines none."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+ENDED_ON_REQUEST = ("cancelled", "preempted", "paused")
+"""For these, Nav2's code is 0."""
+
+_LOST = ("no_transform", "stale_transform", "no_odometry", "stale_pose", "odometry_mismatch")
+_NO_WAY = ("no_route", "too_narrow", "iterations")
+_IN_THE_WAY = ("start_blocked", "goal_blocked", "blocked", "map_changed", *_NO_WAY)
+_CONTROLLER = {
+    **dict.fromkeys(("no_base", "command_type", "no_tracker", "tracker_lost", "busy"), 100),
+    **dict.fromkeys(("stale_pose", "stale_transform", "non_finite_pose", "pose_jump"), 102),
+    **dict.fromkeys(("invalid_plan", "wrong_frame", "wrong_robot", "map_changed"), 103),
+    "blocked": 104,
+    "stalled": 105,
+    **dict.fromkeys(("outside_set", "residual"), 106),
+    **dict.fromkeys(("clock", "stale_scan"), 107),
+}
+
+
+class Codes(NamedTuple):
+    """One action's codes: by reason, and for any other."""
+
+    known: Mapping[str, int]
+    unknown: int
+
+    def of(self, reason: str) -> int:
+        """Return the code for a reason."""
+        return 0 if reason in ENDED_ON_REQUEST else self.known.get(reason, self.unknown)
+
+
+def _planner(first: int) -> dict[str, int]:
+    places = ("start_outside_map", "goal_outside_map", "start_blocked", "goal_blocked")
+    return {
+        **dict.fromkeys(_LOST, first + 2),
+        **{reason: first + offset for offset, reason in enumerate(places, 3)},
+        **dict.fromkeys(_NO_WAY, first + 8),
+    }
+
+
+PATH = Codes(_planner(200), 200)
+TO_POSE = Codes(_planner(200) | _CONTROLLER, 200)
+THROUGH_POSES = Codes(_planner(300) | {"no_poses": 309} | _CONTROLLER, 300)
+WAYPOINTS = Codes({}, 600)
+SPIN = Codes({"timeout": 701} | dict.fromkeys(_LOST, 702) | dict.fromkeys(_IN_THE_WAY, 703), 700)
+BACKUP = Codes(
+    {"timeout": 711, "invalid_goal": 713}
+    | dict.fromkeys(_LOST, 712)
+    | dict.fromkeys(_IN_THE_WAY, 714),
+    710,
+)

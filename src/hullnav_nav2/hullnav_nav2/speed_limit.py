@@ -1,0 +1,69 @@
+"""Passes the lowest of Nav2's speed limits to the tracker."""
+
+import contextlib
+import math
+
+from nav2_msgs.msg import SpeedLimit
+from std_msgs.msg import Float64
+
+from hullnav.robot import Robot
+from hullnav.robot.nav2 import Nav2Setup
+from hullnav_nav2.grids import value_at
+from hullnav_nav2.masks import PERCENT, MaskFeed
+from hullnav_nav2.whereabouts import Whereabouts
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.node import HullnavNode
+from hullnav_ros.plumbing.settings import AdapterSettings
+
+_LOOK_PERIOD = 0.1
+
+
+class SpeedLimits:
+    """Reads each speed mask under the robot's centre, and listens to `speed_limit`."""
+
+    def __init__(
+        self,
+        node: HullnavNode[AdapterSettings],
+        setup: Nav2Setup,
+        robot: Robot,
+        whereabouts: Whereabouts,
+    ) -> None:
+        self._frame, self._top_speed = node.settings.map_frame, robot.max_speed
+        self._whereabouts = whereabouts
+        self._feeds = [MaskFeed(node, each) for each in setup.filters if each.kind == "speed"]
+        self._limits: dict[MaskFeed | None, float] = {}
+        self._published = 0.0
+        self._publisher = node.create_publisher(Float64, topics.SPEED_LIMIT, topics.LATCHED)
+        node.create_subscription(
+            SpeedLimit,
+            "speed_limit",
+            lambda limit: self._set(None, limit.speed_limit, limit.percentage),
+            10,
+        )
+        if self._feeds:
+            node.every(_LOOK_PERIOD, self._look)
+
+    def check(self) -> None:
+        """Publish the limit where the robot stands, or raise `Fault` if it cannot be known."""
+        for feed in self._feeds:
+            info, mask = feed.current()
+            x, y, _ = self._whereabouts.pose(mask.header.frame_id or self._frame)
+            value = value_at(mask, x, y)
+            # As in Nav2, the last limit holds on unknown cells and beyond the mask.
+            if value is not None and value >= 0:
+                limit = info.base + info.multiplier * value if value else 0.0
+                self._set(feed, limit, info.type == PERCENT)
+
+    def _look(self) -> None:
+        with contextlib.suppress(Fault):
+            self.check()
+
+    def _set(self, source: MaskFeed | None, limit: float, percent: bool) -> None:
+        speed = limit * self._top_speed / 100 if percent else limit
+        self._limits[source] = speed if 0 < speed < self._top_speed else math.inf
+        lowest = min(self._limits.values())
+        lowest = lowest if math.isfinite(lowest) else 0.0
+        if lowest != self._published:
+            self._published = lowest
+            self._publisher.publish(Float64(data=lowest))

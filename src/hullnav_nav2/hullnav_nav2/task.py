@@ -1,0 +1,74 @@
+"""One goal of one of Nav2's actions."""
+
+from typing import Any
+
+from builtin_interfaces.msg import Duration
+from rclpy.action.server import ServerGoalHandle
+
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.messages import to_stamp
+from hullnav_ros.plumbing.node import HullnavNode
+
+
+class Task:
+    """Wraps a goal handle.
+
+    Attributes:
+        request: What was asked.
+        result: What will be answered.
+        kind: Of a navigation goal, its navigator and behaviour tree. None for other goals.
+        interruption: Why it should end early, once it should.
+    """
+
+    def __init__(self, node: HullnavNode[Any], handle: ServerGoalHandle, result: Any) -> None:
+        self.request, self.result = handle.request, result
+        self.kind: tuple[str, str] | None = None
+        self.interruption: Fault | None = None
+        self._node, self._handle, self._began = node, handle, node.now()
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds since it began, on the node's clock."""
+        # A node's simulated time is 0 until the first /clock.
+        self._began = self._began or self._node.now()
+        return max(0.0, self._node.now() - self._began)
+
+    def interrupt(self, fault: Fault) -> None:
+        """Ask for an early end. The first reason stands."""
+        self.interruption = self.interruption or fault
+
+    def interrupted(self) -> bool:
+        """Return whether it should end early."""
+        if self._handle.is_cancel_requested:
+            self.interrupt(Fault("cancelled", "the goal was cancelled"))
+        return self.interruption is not None
+
+    def raise_if_interrupted(self) -> None:
+        """End a wait."""
+        if self.interrupted() and self.interruption:
+            raise self.interruption
+
+    def tell(self, feedback: Any) -> None:
+        """Send feedback."""
+        self._handle.publish_feedback(feedback)
+
+    def succeed(self) -> Any:
+        """End it well, and return its result."""
+        self._handle.succeed()
+        return self.result
+
+    def fail(self, fault: Fault, code: int) -> Any:
+        """End it as cancelled or aborted, and return its result."""
+        if hasattr(self.result, "error_code"):  # Humble's results have no room for the cause.
+            self.result.error_code, self.result.error_msg = code, str(fault)
+        if self._handle.is_cancel_requested:
+            self._handle.canceled()
+        else:
+            self._handle.abort()
+        return self.result
+
+
+def to_duration(seconds: float) -> Duration:
+    """Return seconds as a message; 0 for what is negative or no number, such as an unknown time."""
+    stamp = to_stamp(seconds if 0 < seconds < 2**31 - 1 else 0.0)
+    return Duration(sec=stamp.sec, nanosec=stamp.nanosec)

@@ -1,0 +1,22 @@
+from hullnav.robot import load_robot
+from hullnav.robot.nav2 import read_nav2_parameters
+from hullnav_ros.plumbing.from_nav2 import account, node_parameters, save_robot
+from tests.nav2.client import nav2_file
+
+
+def test_the_nodes_get_the_very_robot_of_the_file(tmp_path):
+    setup = read_nav2_parameters(nav2_file(tmp_path, heading_error=1e-5))
+    save_robot(setup, tmp_path / "new" / "robot.yaml")
+    assert load_robot(tmp_path / "new" / "robot.yaml") == setup.robot
+
+
+def test_what_no_node_heeds_is_not_said_to_be_taken(tmp_path):
+    setup = read_nav2_parameters(nav2_file(tmp_path, max_reverse_speed=0.1, use_sim_time=True))
+    lines = [line for line in account(setup) if "max_reverse" in line or "use_sim_time" in line]
+    assert [line.split()[0] for line in lines] == ["Ignored", "Ignored"]
+
+
+def test_every_laser_but_the_first_is_named_as_ignored(tmp_path):
+    setup = read_nav2_parameters(nav2_file(tmp_path, scan_topics=["front", "rear"]))
+    assert node_parameters(setup)["scan_topic"] == "front"
+    assert any(line.startswith("Ignored") and "rear" in line for line in account(setup))
