@@ -25,7 +25,7 @@ _ROOMY, _TIGHT = 1.0, 0.4
 """Shares of the pose tolerance."""
 
 _QUIET, _NOISE_SPARE = 0.006, 0.7
-_WARY_STEPS = 6
+_WARY_STEPS, _HEADROOM = 6, 1.4
 
 
 class Follower:
@@ -80,6 +80,9 @@ class Follower:
         (v, omega), move = self._guard.twist, self.move
         if move is None or not speed:
             return 0.0
+        if move.direction and v and self._guard.taken is None:
+            # The last claim may lead away from this way, so little of it should be driven.
+            speed = min(speed, max(abs(v) - self._model.envelope.braking * PERIOD, 0.01))
         if move.direction:
             return 0.0 if (v or omega) and v * move.direction <= 0 else speed
         wrong = v or omega * (move.turns[0] - self.position) < 0
@@ -112,22 +115,23 @@ class Follower:
         choices = [(each, 1.0) for each in self._tolerances()]
         for tolerance, steps in (*choices, (choices[-1][0], 0.0 if speed else 0.3)):
             top = max(min(speed + steps * rise, wanted), speed, 0.01)
-            if (tier := self._tier(top)) is None or (top, tolerance, tier) in tried:
+            if (tier := self._tier(top, roomy=self._wary <= 0 and not tried)) is None or (top, tolerance, tier) in tried:
                 continue
             tried.append((top, tolerance, tier))
             top = min(top, tier.top_speed(self._model))
             stop = _STOP_SPARE * top / (2 * envelope.braking) + 1.4 * (LATE_TICK + PERIOD)
             length = min(top * stop + _LEAST_STRETCH, left)
             count = math.ceil(length / min(max(length / _ARCS, _SHORTEST_ARC), 0.9 * LONGEST_ARC))
-            edges = self.position + np.arange(count + 1) * (length / count)
-            turns = np.diff(np.interp(edges, move.along, move.poses[1]))
+            turns = move.bends_at(self.position + (np.arange(count) + 0.5) * length / count)
+            turns *= length / count
             turns = turns.clip(-SHARPEST_ARC, SHARPEST_ARC)
             lane = Lane(move.direction, np.full(count, length / count), turns, top, tier, tolerance)
             yield Offer(lane, self._state(tier))
 
-    def _tier(self, top: float) -> Tier | None:
+    def _tier(self, top: float, roomy: bool) -> Tier | None:
         """Return the narrowest tier that is fast enough and holds the state."""
-        top = min(top, self._tiers[-1].top_speed(self._model))
+        # At one speed a faster tier steers more gently, and so takes a bend more briskly.
+        top = min(top * (_HEADROOM if roomy else 1), self._tiers[-1].top_speed(self._model))
         fast = (tier for tier in self._tiers if tier.top_speed(self._model) >= top - 1e-9)
         return next((tier for tier in fast if tier.law(self._state(tier))[0] < _DEEP), None)
 

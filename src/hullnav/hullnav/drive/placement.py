@@ -39,11 +39,12 @@ class Placement:
 
     def advance(self, pose: Pose) -> None:
         """Take the body's pose in the odometry's frame, once a period."""
-        driven, self._pose = math.dist((self._pose or pose)[:2], pose[:2]), pose
+        before, self._pose = self._pose or pose, pose
+        driven, turned = math.dist(before[:2], pose[:2]), abs(wrap_angle(pose[2] - before[2]))
         (x, y, yaw), told = compose(self.frame, pose), compose(self.newest, pose)
         jump, turn = math.dist((x, y), told[:2]), wrap_angle(told[2] - yaw)
         self._steps = 1 if jump > _RELOCATION[0] or abs(turn) > _RELOCATION[1] else self._steps + 1
-        gain = min(max(1 / self._steps, _STANDING_GAIN + driven / _FORGETTING), 1.0)
+        gain = min(max(1 / self._steps, _STANDING_GAIN + (driven + turned) / _FORGETTING), 1.0)
         mean = (x + gain * (told[0] - x), y + gain * (told[1] - y), yaw + gain * turn)
         self.frame = compose(mean, inverse(pose))
         rate = self._assumed.distance_drift + self._assumed.heading_drift * _FORGETTING

@@ -52,6 +52,11 @@ class Move:
         edge = (place.real, place.imag, float(self.poses[1][row]))
         return along_arc(edge, self.direction * past, past * self.turns[row] / self.lengths[row])
 
+    def bends_at(self, positions: Array) -> Array:
+        """Return the curvature at positions, with the steps from arc to arc made into ramps."""
+        middles = self.along[1:] - self.lengths / 2
+        return np.asarray(np.interp(positions, middles, self.turns / self.lengths))
+
     def project(self, pose: Pose, position: float) -> tuple[float, float, float]:
         """Return the position, e and θ of a pose that is near a position."""
         for _ in range(5):

@@ -31,15 +31,18 @@ HINDRANCES = {
 _HORIZONS = (3.5, 6.0)
 _RENEWED_AT, _LONGEST_KEPT, _RETRY = 0.7, 2.5, 1.2
 _LEAD_SECONDS, _LEAST_LEAD = 0.25, 0.03
-_NARROWER, _SHIFTED, _FROZEN_WITHIN = 0.03, 0.04, 1.2
+_NARROWER, _SHIFTED, _FROZEN_WITHIN = 0.03, 0.04, 0.8
+_RELOCATED, _GOAL_GAIN = 0.15, 0.3
 _DETOUR, _DOOR_PATIENCE = 5.0, 5.0
 """Metres more that make a way another one, and seconds to wait before taking it."""
 
 _STAND_OFF, _VIA_SPARE, _VIA_CUT = 0.5, 0.5, 0.15
-_GOOD, _APPROACHES = 0.6, 3
+_GOOD, _APPROACHES = 0.75, 3
 """The share of the tolerances that needs no further approach, and how many there may be."""
 
-_SLOWING = 0.6
+_BRISK, _SLOWING = 0.97, 0.7
+_ASTRAY = (0.05, 0.07)
+"""Metres and radians off its way at which a robot is given one from where it is."""
 
 
 class Outlook(NamedTuple):
@@ -67,9 +70,10 @@ class Journey:
         self._router: Router | None = None
         self._clock: Patience | None = None
         self._goal: Goal | None = None
-        """In the odometry's frame."""
+        self._aimed_at = (math.inf, math.inf)
+        """The goal in the odometry's frame: now, and when the way was made."""
         self._planned, self._usual, self._detour_since = -math.inf, math.inf, math.inf
-        self._whole = self._forgot = self._escaping = False
+        self._whole = self._forgot = self._escaping = self._hurried = False
         self._own = False
         """Whether the way that the robot is on was made for this trip."""
         self._approaches = 0
@@ -124,12 +128,14 @@ class Journey:
             room = outlook.survey.under(seen)
             if room[0] < min(self._needs.open, room[1]):
                 goal = _carried(inverse(outlook.frame), self._asked)
-        near = math.dist(goal[:2], now.pose[:2]) < _FROZEN_WITHIN
-        apart = math.dist(goal[:2], before[:2]) if before else math.inf
-        moved = apart > (4 * _SHIFTED if near else _SHIFTED)
-        if moved or before is None or now.at_rest:
-            self._goal = before = goal
-        return _carried(outlook.frame, before), moved and self._whole
+        if before and math.dist(goal[:2], before[:2]) < _RELOCATED:
+            x, y = (old + _GOAL_GAIN * (new - old) for old, new in zip(before, goal[:2], strict=False))
+            goal = (x, y, goal[2]) if len(goal) == 3 else (x, y)
+        self._goal = goal
+        left, shift = math.dist(goal[:2], now.pose[:2]), math.dist(goal[:2], self._aimed_at)
+        allowed = _RELOCATED if left < _FROZEN_WITHIN else _SHIFTED * left / 2
+        moved = self._whole and not self.via and shift > allowed
+        return _carried(outlook.frame, goal), moved
 
     def _is_there(self, pose: Pose, goal: Goal) -> bool:
         distance, turn = miss(goal, self._needs.model.axle.to_body(pose))
@@ -157,7 +163,8 @@ class Journey:
             len(rest) == 1 and left < speed**2 / self._envelope.braking + speed * 0.7 + _VIA_SPARE
         )
         if soon or abs(place - complex(*now.pose[:2])) < _VIA_SPARE / 2:
-            self._bound, self._whole, self._usual = place if soon else None, False, math.inf
+            self._bound, self._usual = place if soon else None, math.inf
+            self._whole = self._own = False
             del self.via[0]
             return True
         return False
@@ -170,6 +177,8 @@ class Journey:
             return True
         if self._escaping or not rest[0].direction or (standing and age < _RETRY):
             return False
+        if now.twist[0] > 0 and _is_astray(now.pose, rest[0]):
+            return True
         if _is_one_stroke(rest) and not self._whole and not standing:
             short = rest[0].along[-1] < _RENEWED_AT * self._horizon
             if short or age > _LONGEST_KEPT:
@@ -195,13 +204,15 @@ class Journey:
         assert self._clock is not None
         frame, speed, self._planned = outlook.frame, now.twist[0], now.t
         rest = tuple(replace(move, start=compose(frame, move.start)) for move in rest)
-        lead = self._lead(rest, speed, frame)
+        lead = self._lead(now, rest, frame, braking=self._hurried)
         start = lead.start if lead else compose(frame, now.pose)
         origin = lead.pose_at(float(lead.along[-1])) if lead else start
         target: Goal = self.via[0] if self.via else goal
         route = self._route(complex(*origin[:2]), target, rest, outlook)
         tailor = Tailor(self._needs, route.field)
         room = tailor.room_along(rest) if rest else 0.0
+        if lead and _is_astray(compose(frame, now.pose), rest[0]):
+            room = 0.0
         if self._waits_for_a_door(now, route, outlook):
             return way._replace(speed=0.0)
         manoeuvre = bool(rest) and not _is_one_stroke(rest)
@@ -227,25 +238,37 @@ class Journey:
             options = tailor.escapes(start)
             moves, whole = (options[(self.recoveries - 1) % min(len(options), 6)],), False
         if lead:
-            most = tailor.entry_speed(moves[0], 0.0) if moves else 0.0
-            if most < 0.9 * speed or (tailor.misfit and room > moves[0].along[-1] and self._own):
-                stop = math.sqrt(self._envelope.braking * max(room - _VIA_CUT, 0.0))
-                slower = max(most, _SLOWING * speed - 0.05) if most < 0.9 * speed else speed
-                return way._replace(speed=max(min(slower, stop), 0.0))
+            most = tailor.entry_speed(moves[0], speed) if moves else 0.0
+            self._hurried = most < _BRISK * speed
+            if self._hurried or (tailor.misfit and room > moves[0].along[-1] and self._own):
+                if self._own and room == math.inf:
+                    self._watch(rest, route, frame)
+                    return way._replace(speed=math.inf)
+                slower = max(most, _SLOWING * speed - 0.05) if self._hurried else math.inf
+                return way._replace(speed=max(slower, 0.0))
+        self._hurried = False
         self._approaches += whole and not lead and not self.via and length_of(line) < _STAND_OFF
         self._approaches = max(self._approaches, int(whole and not self.via))
         self._own, self._whole = True, whole
+        self._aimed_at = _carried(inverse(frame), goal)[:2]
         self._watch(moves, route, frame)
         moves = tuple(replace(move, start=compose(inverse(frame), move.start)) for move in moves)
         onward = length_of(np.array([complex(*each[:2]) for each in (*self.via, goal)]))
         beyond = route.beyond + max(length_of(route.line) - length_of(line), 0.0) + onward
         return way._replace(number=way.number + 1, moves=moves, speed=math.inf, beyond=beyond)
 
-    def _lead(self, rest: tuple[Move, ...], speed: float, frame: Pose) -> Move | None:
+    def _lead(
+        self, now: Situation, rest: tuple[Move, ...], frame: Pose, braking: bool
+    ) -> Move | None:
         """Return what a robot that drives forwards will have driven before a new way counts."""
+        speed, pose = now.twist[0], compose(frame, now.pose)
         if speed <= 0 or not rest or rest[0].direction < 1:
             return None
         length = max(speed * _LEAD_SECONDS, _LEAST_LEAD)
+        length += braking * speed**2 / (2 * self._envelope.braking)
+        if _is_astray(pose, rest[0]):
+            ahead, turning = self._needs.model.axle.motion(*now.twist)
+            return Move(pose, 1, np.array([length]), np.array([length * turning / ahead]))
         if self._bound is not None:
             nearest = np.abs(rest[0].poses[0] - carry(frame, self._bound)).argmin()
             if (bound := float(rest[0].along[nearest]) - _VIA_CUT) < length:
@@ -318,6 +341,11 @@ def _rest(way: Way, now: Situation) -> tuple[Move, ...]:
         return first.between(min(max(now.position, 0.0), end - 1e-3), end), *moves[1:]
     start = (*first.start[:2], first.start[2] + now.position)
     return replace(first, start=start, turns=first.turns - now.position), *moves[1:]
+
+
+def _is_astray(pose: Pose, move: Move) -> bool:
+    _, across, heading = move.project(pose, 0.0)
+    return abs(across) > _ASTRAY[0] or abs(heading) > _ASTRAY[1]
 
 
 def _is_one_stroke(moves: tuple[Move, ...]) -> bool:

@@ -29,7 +29,10 @@ _BENDS_ROLLING, _BENDS_RESTING, _NEEDS_AN_ARC = 1.3, 0.45, 0.7
 """rad between the heading and the route."""
 
 _BEARING_AT, _SHORT_OF_TROUBLE = 0.7, 0.25
-_BRAKING_SHARE = 0.55
+_REACTION = 0.15
+"""Seconds that pass before the robot brakes for a new way."""
+
+_RADII, _ARC_SPARE = (1.2, 0.8, 0.5), 1.15
 _SEARCHES_AT_REST = 2
 _ESCAPE_LENGTHS, _ESCAPE_BENDS, _ESCAPE_TURNS = (
     (0.12, 0.3),
@@ -114,17 +117,20 @@ class Tailor:
 
         return sorted(moves, key=worth, reverse=True)
 
-    def entry_speed(self, move: Move, since: float) -> float:
-        """Return about the most speed at a position from which a move's bends and end are made."""
-        envelope, ahead = self.needs.model.envelope, move.along[1:] > since
-        bends = np.maximum(np.abs(move.turns / move.lengths)[ahead], 1e-3)
-        squares = np.append(
-            np.minimum(envelope.lateral / bends, (envelope.yaw_rate / bends) ** 2), 0
-        )
-        distances = np.append(move.along[:-1][ahead], move.along[-1]) - since
-        return math.sqrt(
-            (squares + 2 * _BRAKING_SHARE * envelope.braking * distances.clip(0)).min()
-        )
+    def entry_speed(self, move: Move, speed: float) -> float:
+        """Return about the most speed at a move's start, for a robot that now has `speed`."""
+        model, tiers = self.needs.model, self.needs.gaits.tiers
+        tier = next((t for t in tiers[::-1] if t.top_speed(model) >= speed), tiers[0])
+        stop = speed**2 / model.envelope.braking + speed + _SHORT_OF_TROUBLE
+        part = move.between(0.0, min(float(move.along[-1]), stop))
+        lane = self._shaper.lane(Curve(move.direction, 0.0, part.lengths, part.turns))
+        lane = replace(lane, tier=tier, top_speed=max(1.1 * speed, 0.05))
+        funnel = Funnel(model, (0.0, 0.0, 0.0), Spread(0.0, 0.0), [lane])
+        count = int(np.argmax(np.append(funnel.faults, 1) > 0))
+        if not count:
+            return 0.0
+        pacing = funnel.runs[0].pacing.until(count)
+        return float(pacing.ceilings[: pacing.station(_REACTION * speed) + 1].min())
 
     def _bent(
         self, trip: Trip, start: Pose, lead: list[Leg], line: Points
@@ -134,12 +140,11 @@ class Tailor:
         turn = abs(wrap_angle(bearing_of(line, _BEARING_AT) - heading))
         if length_of(line) < 2 * _SHORT_OF_TROUBLE and not (lead and turn < _BENDS_RESTING):
             return None
-        if lead and turn > _NEEDS_AN_ARC:
-            envelope, least = needs.model.envelope, 1.25 / needs.sharpest
-            widest = min(0.6 * envelope.speed**2 / envelope.lateral, 0.8)
-            radii = sorted({max(widest, least), max(widest / 2, least)}, reverse=True)
-            eased = (by_an_arc(self, line, heading, radius) for radius in radii)
-            line, turn = next(((each, 0.0) for each in eased if each is not None), (line, turn))
+        sharpest = needs.sharpest
+        for radius in self._radii() if lead and turn > _NEEDS_AN_ARC else ():
+            if (eased := by_an_arc(self, line, heading, radius)) is not None:
+                line, turn, sharpest = eased, 0.0, min(sharpest, _ARC_SPARE / radius)
+                break
         if turn > (_BENDS_ROLLING if lead else _BENDS_RESTING):
             return None
         last = math.nan
@@ -151,8 +156,13 @@ class Tailor:
             elif not spins:
                 return None
         stroke = Stroke(1, line, (heading, last))
-        shape = self._shaper.legs(lead, trip.origin, [stroke], trip.target, needs.sharpest)
+        shape = self._shaper.legs(lead, trip.origin, [stroke], trip.target, sharpest)
         return self.fit(start, shape, len(lead))
+
+    def _radii(self) -> list[float]:
+        """Return those of the arcs that may turn the robot onto a route, the quickest first."""
+        least = _ARC_SPARE / self.needs.sharpest
+        return sorted({max(radius, least) for radius in _RADII}, reverse=True)
 
     def _lacks(self, track: Track) -> tuple[Array, Mask]:
         """Return the metres of room that each station lacks, and which bend too sharply."""

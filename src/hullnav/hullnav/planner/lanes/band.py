@@ -31,6 +31,9 @@ _PINNED, _FIRM, _TOO_SHARP, _SOFT = 1e7, 3e4, 3e3, 500.0
 """Weights, for each metre of path: on the ends, needed room, excess curvature, and comfort."""
 
 _TWIST = 0.06
+_EASING_IN, _EASED_OVER = 8.0, 0.4
+"""A path that goes on from a lane twists so much less at first, fading over so many metres."""
+
 _DAMPING, _DAMPING_A_ROUND, _REDAMPINGS = 0.02, 0.01, 3
 _LONGEST_MOVE, _MOST_GROWTH = 0.5, 2.0
 _SPARE, _COMFORT = 0.012, 0.05
@@ -119,7 +122,10 @@ class Band:
     def _add_bending(self, system: Squares, knots: Knots, extra: Array, sharpest: float) -> None:
         bends, step = knots.bends, knots.step
         system.add(_SECOND / step**2, bends, self._stiffness + extra)
-        system.add(_THIRD / step**3, np.diff(bends) / step, _TWIST * self._stiffness)
+        twist = np.full(len(bends) - 1, _TWIST * self._stiffness)
+        if knots.ends[0].bend is not None:
+            twist *= 1 + _EASING_IN * np.exp(-step * np.arange(len(twist)) / _EASED_OVER)
+        system.add(_THIRD / step**3, np.diff(bends) / step, twist)
         excess = np.abs(bends) - sharpest
         if (binding := excess > -0.01).any():
             system.add(_SECOND / step**2, np.sign(bends) * excess.clip(0), _TOO_SHARP * binding)

@@ -55,6 +55,7 @@ def plain_stroke(
         if turn >= turns.slight * min(length, 1.0):
             spins = shaper.spin(complex(line[0]), bearing, heading)[1] >= 0
             worth = radius and (not spins or turn < turns.worth_bending * _pace(site.needs, radius))
+            worth = worth and _join(radius) <= _JOIN_SHARE * len(line)
             if worth and (eased := by_an_arc(site, line, heading + flip, radius)) is not None:
                 line = eased
             elif spins:
@@ -86,11 +87,14 @@ def bearing_of(line: Points, ahead: float) -> float:
     return cmath.phase(line[index] - line[0])
 
 
+def _join(radius: float) -> int:
+    """Return the point of a line at which an arc onto it should join."""
+    return int((_JOIN_RADII * radius + _JOIN_METRES) / STEP)
+
+
 def by_an_arc(site: Site, line: Points, way: float, radius: float) -> Points | None:
     """Return the line with its beginning replaced by an arc from `way` and a tangent, if free."""
-    join = int((_JOIN_RADII * radius + _JOIN_METRES) / STEP)
-    if join > _JOIN_SHARE * len(line):
-        return None
+    join = min(_join(radius), len(line) - 1)
     before = float(site.field.under(line[: join + 1]).min())
     least = max(min(site.needs.open, before - 0.01), site.needs.reach + _ARC_SPARE)
     least = min(least, float(site.field.under(line[:1])[0]) - 0.01)
