@@ -22,6 +22,7 @@ from hullnav.sim.walkers import RandomWalkers
 
 _HALF, _SHORTEST_TRIP = 4.0, 3.5
 _MOST_DRIFT = np.array([0.02, 0.03, 0.015])
+_NOISE_SHARE = 0.3
 _LAPS, _LAP = 10, 15.0
 
 
@@ -74,9 +75,17 @@ def drawn_outing(member: Member, model: hullnav.Model, number: int) -> Outing:
     return Outing(name, model, world, world if mapped else None, scene, start, goal, settings)
 
 
+def smooth_fleet(seed: int) -> list[Member]:
+    """Return the campaign's robots, with the little noise of odometry rather than a localiser's."""
+    return [
+        replace(m, settings=replace(m.settings, pose_noise=_NOISE_SHARE * m.settings.pose_noise))
+        for m in fleet(seed, 10)
+    ]
+
+
 def laser_campaign(settings: Settings) -> str:
     """Learn each robot of a fleet from its own log, and send it on random trips."""
-    members = fleet(settings.seed, settings.count(10, 1))[: settings.count(40, 2)]
+    members = smooth_fleet(settings.seed)[: settings.count(40, 2)]
     jobs = [(member, settings.count(25, 1)) for member in members]
     results = in_parallel("laser campaign", _trips_of, jobs, settings.workers)
     everything, rows = [each for own in results for each in own], []

@@ -82,7 +82,7 @@ class Follower:
             return 0.0
         if move.direction and v and self._guard.taken is None:
             # The last claim may lead away from this way, so little of it should be driven.
-            speed = min(speed, max(abs(v) - self._model.envelope.braking * PERIOD, 0.01))
+            speed = min(speed, max(abs(v) - self._model.envelope.braking * PERIOD, 0.0))
         if move.direction:
             return 0.0 if (v or omega) and v * move.direction <= 0 else speed
         wrong = v or omega * (move.turns[0] - self.position) < 0
@@ -113,9 +113,13 @@ class Follower:
             return
         rise, tried = envelope.acceleration * PERIOD, []
         choices = [(each, 1.0) for each in self._tolerances()]
-        for tolerance, steps in (*choices, (choices[-1][0], 0.0 if speed else 0.3)):
+        for tolerance, steps in (*choices, (choices[-1][0], 0.25)):
             top = max(min(speed + steps * rise, wanted), speed, 0.01)
-            if (tier := self._tier(top, roomy=self._wary <= 0 and not tried)) is None or (top, tolerance, tier) in tried:
+            if (tier := self._tier(top, roomy=self._wary <= 0 and not tried)) is None or (
+                top,
+                tolerance,
+                tier,
+            ) in tried:
                 continue
             tried.append((top, tolerance, tier))
             top = min(top, tier.top_speed(self._model))

@@ -31,7 +31,7 @@ class Assumptions:
         stamp_error: s. No scan's stamp is further from the odometry's clock.
         scan_timeout: s. A laser that is silent for longer stops the robot.
         start_clearance: m. What the laser cannot see of this much floor, round the place where the
-            robot is first put down, is free.
+            robot is first put down, is free; and twice the noise of a pose beyond.
         distance_drift: The most that the odometry's position drifts for each metre driven.
         heading_drift: Likewise its heading, rad/m.
         turn_drift: And its heading for each radian turned.

@@ -10,6 +10,8 @@ from hullnav.guard.view import BIN, BINS, View, rest_errors
 from hullnav.model.model import Model
 
 _SIDES = 64
+_NOISY_POSES = 2
+"""The rim is widened by the noise of the pose that places it, and of the one that sets off."""
 
 
 class Ground:
@@ -21,6 +23,8 @@ class Ground:
         corners -= middle
         rays = np.exp(1j * BIN * np.arange(BINS))[:, None]
 
+        shift, swing = rest_errors(model)
+        clearance += _NOISY_POSES * (shift + swing * model.robot.reach())
         normals = np.exp(2j * np.pi * np.arange(_SIDES) / _SIDES)
         supports = (normals.conj()[:, None] * corners).real.max(axis=1) + clearance
         rim = (supports / np.maximum((rays * normals.conj()).real, 1e-9)).min(axis=1)
@@ -34,7 +38,6 @@ class Ground:
         # A notch's tip may lie between two rays.
         np.minimum.at(body, np.floor(np.angle(corners) / BIN).astype(int), np.abs(corners))
 
-        shift, swing = rest_errors(model)
         nothing = (np.zeros(3), np.empty(0, complex), np.empty(0, bool))
         self._body, self._rim = (
             View(-np.inf, middle, 0.0, _binned(each), shift + swing * abs(middle), swing, *nothing)

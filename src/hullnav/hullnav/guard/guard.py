@@ -68,7 +68,7 @@ class Guard:
         model.check()
         self.model, self._assumed = in_odometry(model), assumed
         self._odometer, self._prover = Odometer(assumed), Prover(self.model)
-        self.sight, self.maps = Sight(self.model, assumed, self._odometer), MapClaim(model.robot)
+        self.sight, self.maps = Sight(model, assumed, self._odometer), MapClaim(model.robot)
         noise = max(rest_errors(model)[0], self.model.robot.pose_tolerance / 2)
         self._rest, self._monitor = RestDetector(noise, _RESTING_SAMPLES), Monitor()
         self._lanes: LaneGuard | None = None
@@ -201,7 +201,7 @@ class Guard:
             count = seen_free(stations, count, newest, kept)
         mapped = self.maps.clear(sweep, count, drifts, complex(funnel.track.places[0]))
         limits = ("map", mapped < count), ("sight", count < proved), ("proof", proved < len(drifts))
-        self.hindrance = next((name for name, binds in limits if binds), "")
+        self.hindrance = next((name for name, binds in limits if binds), self.hindrance)
         return stations, mapped
 
     def _drifts(self, funnel: Funnel, sweep: Sweep, first: int) -> Array:

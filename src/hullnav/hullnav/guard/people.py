@@ -6,12 +6,12 @@ from hullnav.arrays import Array, Mask, Points
 from hullnav.driver import PERIOD
 from hullnav.guard.assumptions import Assumptions
 from hullnav.guard.cover import Stations
-from hullnav.guard.sight import Sight
+from hullnav.guard.sight import SPACING, Sight
 from hullnav.guard.stars import OPEN
 from hullnav.guard.view import BIN, View
 from hullnav.plan.sweep import Rows
 
-BODY = 0.25
+BODY = 0.2
 """Metres by which a person may be nearer than the nearest of their returns that is seen to move."""
 
 SETTLING = 0.2
@@ -45,11 +45,12 @@ def unreachable(
     for laser in sight.lasers.values():
         view = laser.latest[-1]
         reach = assumed.walker_speed * (seconds + t - view.time + assumed.stamp_error) + BODY
-        reach += view.shift + view.swing * view.sight + assumed.range_error
+        farthest = np.maximum.accumulate(np.abs(stations.centres - view.origin) + stations.radii)
+        reach += view.shift + assumed.range_error + SPACING
+        reach += view.swing * (farthest[ends] + reach) / max(1 - view.swing, 0.1)
         safe &= _nearest(stations, laser.movers, float(reach.max()))[ends] > reach
         # Someone must be seen twice to be seen to move.
         unseen = reach + assumed.walker_speed * max(view.time - laser.latest[0].time, PERIOD)
-        farthest = np.maximum.accumulate(np.abs(stations.centres - view.origin) + stations.radii)
         safe &= creeping | (farthest[ends] + unseen < view.sight)
         if assumed.cautious:
             edges = _shadow_edges(view)

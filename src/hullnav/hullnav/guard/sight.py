@@ -137,9 +137,12 @@ class Sight:
         lately = view.time - _RECENT_APART * (_RECENT + 1)
         movers = hits[wide & came[[each.time >= lately for each in earlier]].any(axis=0)]
 
+        standing = hits[came.any(axis=0)]
         if laser.recent and len(view.hits):
             before = laser.recent[max(len(laser.recent) - 2, 0)]
             left, wide = _thinned(before)
+            # Whoever walks past would otherwise leave a trail where the laser cannot look again.
+            standing = standing[np.isin((standing / SPACING).round(), (left / SPACING).round())]
             slide, lever = self._odometer.since(before.mark)
             doubt = self._assumed.range_error + before.shift + float(slide)
             doubt += (before.swing + float(lever)) * view.sight / 2
@@ -154,7 +157,7 @@ class Sight:
 
         stay = self.intruders[~self.stars([view, self._own[1]]).hold(self.intruders, 0).any(axis=0)]
         stay = stay[self.stars(earlier).hold(stay, 0.0).any(axis=0)] if len(stay) else stay
-        both = np.append(hits[came.any(axis=0)], stay)
+        both = np.append(standing, stay)
         both = both[np.unique((both / SPACING).round(), return_index=True)[1]]
         self.intruders = both[np.abs(both - self._here).argsort()[:_MOST_INTRUDERS]]
 

@@ -46,7 +46,8 @@ class Chart:
             near = np.flatnonzero(np.abs(points - origin) < _RANGE)
             ways = points[near] - origin
             bins = np.floor(np.angle(ways) / BIN).astype(int) % BINS
-            depth = depths[np.where(self._wide[near], OPEN, SURE), bins]
+            # A far beam may miss a chair's leg; but among people, thin things are slivers of them.
+            depth = depths[np.where(self._wide[near] | bool(len(movers)), OPEN, SURE), bins]
             kept[near[(np.abs(ways) < depth + _SURFACE) & (depth > 0)]] = False
             still = np.abs(hits - origin) < _RANGE
             still &= np.abs(hits[:, None] - movers).min(axis=1, initial=_FAR) > _SAME_PERSON

@@ -9,6 +9,7 @@ from hullnav.arrays import Pose
 from hullnav.errors import NoPlanError
 from hullnav.frames import carry, compose
 from hullnav.guard.assumptions import Assumptions
+from hullnav.guard.offer import in_odometry
 from hullnav.guard.view import rest_errors
 from hullnav.maps.map import Map
 from hullnav.model.model import Model
@@ -26,7 +27,7 @@ PATIENCE = 45.0
 ADVICE_PERIOD = 0.3
 """Seconds between situations that the guide is built for."""
 
-_GRAIN, _TOLERANCE = 0.02, 0.008
+_GRAIN, _TOLERANCE = 0.018, 0.006
 """Metres that the guard loses to its wedges and squares, and the pose tolerance in tight places."""
 
 _MAP_SPARE, _FIELD_RANGE = 0.015, 1.0
@@ -47,9 +48,9 @@ class Guide:
     ) -> None:
         self._robot, self._patience = model.robot, patience
         self._margin = assumed.range_error + rest_errors(model)[0] + _GRAIN
+        model = in_odometry(model)
         tolerance = min(model.robot.pose_tolerance, _TOLERANCE)
-        allowances = {"localization_error": self._margin, "pose_tolerance": tolerance}
-        robot = replace(model.robot, heading_error=0.0, **allowances)  # type: ignore[arg-type]
+        robot = replace(model.robot, localization_error=self._margin, pose_tolerance=tolerance)
         self._needs = Needs(replace(model, robot=robot), tiers)
         self._worlds: tuple[Map, ...] = ()
         self._survey: Survey | None = None

@@ -40,6 +40,9 @@ _STAND_OFF, _VIA_SPARE, _VIA_CUT = 0.5, 0.5, 0.15
 _GOOD, _APPROACHES = 0.75, 3
 """The share of the tolerances that needs no further approach, and how many there may be."""
 
+_CLOSE, _CROWD_LINGERS = 0.8, 1.5
+"""Metres and seconds within which someone may be why the robot stands, so that it just waits."""
+
 _BRISK, _SLOWING = 0.97, 0.7
 _ASTRAY = (0.05, 0.07)
 """Metres and radians off its way at which a robot is given one from where it is."""
@@ -76,7 +79,7 @@ class Journey:
         self._whole = self._forgot = self._escaping = self._hurried = False
         self._own = False
         """Whether the way that the robot is on was made for this trip."""
-        self._approaches = 0
+        self._approaches, self._crowded_at = 0, -math.inf
         self._blocked: complex | None = None
         self._bound: complex | None = None
         """A place that was to be passed, up to which the way stays as it is."""
@@ -102,8 +105,10 @@ class Journey:
         pose, rest = compose(outlook.frame, now.pose), _rest(way, now)
         place, standing = complex(*pose[:2]), not any(now.twist)
         clock = self._clock = self._clock or Patience(self._seconds, now.t, place)
-        held = standing and bool(rest and way.speed) and now.hindrance != "people"
-        stalled = clock.advance(now.t, place, held)
+        if now.hindrance == "people" or any(self._is_close(now, x.movers) for x in now.glimpses):
+            self._crowded_at = now.t
+        crowded = standing and now.t - self._crowded_at < _CROWD_LINGERS
+        stalled = clock.advance(now.t, place, standing and bool(rest and way.speed), crowded)
         goal, moved = self._aim(now, outlook)
         done = standing and not self.via and (not rest or stalled or not self._own)
         if done and self._is_there(pose, goal):
@@ -114,9 +119,14 @@ class Journey:
         if stalled and rest and clock.stalls > 1:
             ahead = rest[0].pose_at(self._needs.reach) if rest[0].direction else now.pose
             clock.shun(carry(outlook.frame, complex(*ahead[:2])))
+        if crowded and rest and self._own and way.speed:
+            return way
         if stalled or moved or passed or self._is_due(now, way, rest, outlook):
             return self._renewed(now, way, () if stalled else rest, outlook, goal, stalled)
         return way
+
+    def _is_close(self, now: Situation, movers: Points) -> bool:
+        return bool((np.abs(movers - complex(*now.pose[:2])) < self._needs.reach + _CLOSE).any())
 
     def _aim(self, now: Situation, outlook: Outlook) -> tuple[Goal, bool]:
         """Return the goal, which is where the localiser has it, and whether it has moved."""
@@ -129,7 +139,9 @@ class Journey:
             if room[0] < min(self._needs.open, room[1]):
                 goal = _carried(inverse(outlook.frame), self._asked)
         if before and math.dist(goal[:2], before[:2]) < _RELOCATED:
-            x, y = (old + _GOAL_GAIN * (new - old) for old, new in zip(before, goal[:2], strict=False))
+            x, y = (
+                old + _GOAL_GAIN * (new - old) for old, new in zip(before, goal[:2], strict=False)
+            )
             goal = (x, y, goal[2]) if len(goal) == 3 else (x, y)
         self._goal = goal
         left, shift = math.dist(goal[:2], now.pose[:2]), math.dist(goal[:2], self._aimed_at)

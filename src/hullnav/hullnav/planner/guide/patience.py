@@ -8,6 +8,9 @@ from hullnav.arrays import Points
 
 _MOVED, _PATCH = 0.4, 1.0
 _STALL, _SAME_PLACE, _SHUNNED_FOR = 0.85, 0.35, 30.0
+_FOR_PEOPLE = 3
+"""A robot waits this many times as long for people who move."""
+
 _RETRACING = 2.0
 """A robot may spend this many times as long on old ground as it took to explore it."""
 
@@ -44,16 +47,17 @@ class Patience:
         self._shunned = [each for each in self._shunned if self._t - each[0] < _SHUNNED_FOR]
         return np.array([place for _, place in self._shunned], dtype=complex)
 
-    def advance(self, t: float, place: complex, held: bool) -> bool:
-        """Take the robot's place, and whether the guard holds it; tell if that is a new stall."""
-        self._t = t
+    def advance(self, t: float, place: complex, held: bool, crowded: bool) -> bool:
+        """Take the robot's place, and whether it is held or waits for people; tell if it stalls."""
+        excused, self._t = (t - self._t) * (1 - 1 / _FOR_PEOPLE) * crowded, t
+        self._moved, self._explored = self._moved + excused, self._explored + excused
         if abs(place - self._anchor) > _MOVED:
             self._anchor, self._moved = place, t
         patch = complex(math.floor(place.real / _PATCH), math.floor(place.imag / _PATCH))
         if patch not in self._visited:
             self._visited.add(patch)
             self._explored = t
-        if not held:
+        if crowded or not held:
             self._held_since = t
         if t - self._held_since < _STALL:
             return False
