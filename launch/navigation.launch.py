@@ -37,6 +37,8 @@ def end_launch(event, context):
 
 def start(context):
     """Read Nav2's parameters, say what became of them, and return the nodes."""
+    if not text(context, "params_file"):
+        raise ValueError("give your Nav2 parameter file, as params_file:=nav2_params.yaml")
     namespace, folder = full_namespace(context), data_folder(context)
     nav2_file = existing_file(context, "params_file")
     tuning = [existing_file(context, "hullnav_file")] if text(context, "hullnav_file") else []
@@ -61,7 +63,7 @@ def start(context):
         return Node(
             package=package,
             executable=name,
-            # A node's own name, in a parameter file, would outrank hullnav_file's wildcard.
+            # With no `name`, these parameters do not outrank a wildcard in hullnav_file.
             namespace=namespace,
             parameters=[{key: ParameterValue(x) for key, x in (shared | own).items()}, *tuning],
             remappings=list(remappings),
@@ -71,7 +73,12 @@ def start(context):
         )
 
     return [
-        node("data_collector", autostart=False),
+        node(
+            "data_collector",
+            autostart=False,
+            allow_blind=False,
+            scan_topic=",".join(setup.scan_topics),
+        ),
         # The adapter takes goal_pose, so that tolerances, masks and pausing apply to it.
         node("planner_server", remappings=[("goal_pose", "hullnav/goal_pose")]),
         node("gain_tracker"),
@@ -91,7 +98,10 @@ def generate_launch_description():
     """Declare the arguments, then start."""
     return LaunchDescription(
         [
-            DeclareLaunchArgument("params_file", description="Your Nav2 parameter file."),
+            # With no default, a file that includes this one could not let it be inherited.
+            DeclareLaunchArgument(
+                "params_file", default_value="", description="Your Nav2 parameter file. Required."
+            ),
             DeclareLaunchArgument(
                 "namespace", default_value="", description="Namespace of nodes and topics."
             ),

@@ -2,7 +2,7 @@ import importlib.util
 
 import pytest
 
-from tests.ros.conftest import ros, ros_context, shared_ros  # noqa: F401 (fixtures)
+from tests.ros.conftest import model_file, ros, ros_context, shared_ros  # noqa: F401 (fixtures)
 
 if importlib.util.find_spec("nav2_msgs") is None:
     # `make test-nav2` builds the messages and runs these.

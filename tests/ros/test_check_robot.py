@@ -31,6 +31,7 @@ def recorded(shared_ros):
     node.settings = CheckSettings()
     node.now = lambda: 0.0
     survey = Survey(node, ROSBOT2R, "")
+    (survey.scans,) = survey.lasers
     streams = (survey.odometry, survey.scans)
     ros.until(lambda: survey.maps.heard and all(len(each.heard) > 5 for each in streams))
     ros.until(lambda: "laser" in survey.transforms._links)
@@ -48,6 +49,7 @@ def survey(recorded):
         for message, at in stream.heard:
             message.header.stamp = to_stamp(at)
         setattr(survey, name, stream)
+    survey.lasers = [survey.scans]
     survey.transforms = copy.copy(recorded.transforms)
     survey.transforms._links = copy.deepcopy(recorded.transforms._links)
     return survey

@@ -197,6 +197,7 @@ def test_nav2s_file_sets_every_node_up_and_nothing_collects_unasked(dry_run, tmp
     started, output = dry_run(NAV2, params_file=TROLLEY, hullnav_file=own, **arguments)
     assert "Took max_speed 0.6 m/s" in output
     assert started["data_collector"]["parameters"]["autostart"] is False
+    assert started["data_collector"]["parameters"]["allow_blind"] is False
     assert started["nav2_adapter"]["parameters"]["start_active"] is False
     assert "goal_pose:=hullnav/goal_pose" in started["planner_server"]["arguments"]
     assert len(started) == 5
@@ -205,6 +206,12 @@ def test_nav2s_file_sets_every_node_up_and_nothing_collects_unasked(dry_run, tmp
         assert "__ns:=/one" in record["arguments"]
         assert (given["odom_topic"], given["map_topic"]) == ("/one/odometry/filtered", "floor")
         assert given["model_file"] == str(tmp_path / ".ros/hullnav/nav2/one/model.json")
+
+
+def test_nav2s_file_is_asked_for(dry_run):
+    started, output = dry_run(NAV2)
+    assert not started
+    assert "params_file:=" in output
 
 
 def test_a_misspelt_parameter_ends_the_launch(launch, tmp_path):

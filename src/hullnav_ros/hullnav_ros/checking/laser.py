@@ -12,7 +12,7 @@ from hullnav.arrays import Array, Pose, rotation
 from hullnav.robot import Robot
 from hullnav.robot.outline import near_polygon
 from hullnav_ros.checking.finding import Finding, fault, note, ok
-from hullnav_ros.checking.survey import Survey
+from hullnav_ros.checking.survey import Recording, Survey
 from hullnav_ros.checking.timing import check_stream
 from hullnav_ros.plumbing.fault import Fault
 from hullnav_ros.plumbing.messages import to_pose
@@ -36,11 +36,14 @@ _OTHER_MOUNTS = {
 
 
 def check_laser(survey: Survey) -> Iterator[Finding]:
-    """Judge the laser of a robot that stands still."""
-    stream = survey.scans
-    if stream is None:
+    """Judge each laser of a robot that stands still."""
+    if not survey.lasers:
         yield note("none is set", "obstacles that the map lacks will go unseen")
-        return
+    for stream in survey.lasers:
+        yield from _check_one(survey, stream)
+
+
+def _check_one(survey: Survey, stream: Recording) -> Iterator[Finding]:
     if not stream.heard:
         yield fault(stream.silence(), "start the laser's driver, or set scan_topic")
         return

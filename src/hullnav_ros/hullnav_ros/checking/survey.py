@@ -70,9 +70,8 @@ class Survey:
         self.node, self.settings, self.robot, self.base_frame = node, settings, robot, base_frame
         self.clock = Recording(node, Clock, "/clock")
         self.odometry = Recording(node, Odometry, settings.odom_topic)
-        self.scans = (
-            Recording(node, LaserScan, settings.scan_topic) if settings.scan_topic else None
-        )
+        names = filter(None, map(str.strip, settings.scan_topic.split(",")))
+        self.lasers = [Recording(node, LaserScan, name) for name in names]
         self.maps = Recording(node, OccupancyGrid, settings.map_topic, topics.LATCHED)
         self.commands = Recording(node, command_type(settings.stamped), settings.cmd_vel_topic)
         self.feed = OdometryFeed(node, settings.odom_topic)

@@ -1,0 +1,49 @@
+"""The adapter before the real nodes, on a simulated robot with a laser and a localiser."""
+
+import math
+
+import pytest
+
+from hullnav_ros.sensing.ground_truth import GroundTruth
+from tests.conftest import ROOT
+from tests.nav2.client import ABORTED, ADAPTER, PAUSE, RESUME, SUCCEEDED, Client, at, nav2_file
+
+
+@pytest.fixture(scope="module")
+def robot(shared_ros, model_file):
+    ros, common = shared_ros, {"lockstep": True, "model_file": model_file}
+    world = ROOT / "worlds" / "rooms.sdf"
+    client = Client(ros)
+    client.truth = GroundTruth(ros.node)
+    ros.start(
+        "simulator", map_file=world, publish_map=True, laser=True, odom_frame="odom", **common
+    )
+    ros.start("planner_server", **common)
+    ros.start("gain_tracker", **common)
+    ros.start("nav2_adapter", ADAPTER, nav2_file=nav2_file(ros.folder), **common)
+    ros.until(lambda: client.state() == "active")
+    return client
+
+
+def test_waypoints_are_reached_and_one_in_a_wall_is_missed(robot):
+    handle = robot.send("follow_waypoints", poses=[at(1.0), at(4.0), at(1.0, 1.0, 2.0)])
+    assert len(robot.ended(handle, SUCCEEDED).missed_waypoints) == 1
+    robot.truth.catch_up(robot.ros.navigator)
+    path = robot.truth.rows()
+    assert min(math.dist(row[1:3], (1.0, 0.0)) for row in path) < 0.15
+    assert math.dist(path[-1][1:3], (1.0, 1.0)) < 0.15
+    assert abs(path[-1][3] - 2.0) < 0.3
+    assert robot.truth.contact is False
+
+
+def test_a_pause_stops_the_robot_on_its_way(robot):
+    robot.feedback.clear()
+    handle = robot.send("navigate_to_pose", pose=at(6.8, -2.0))
+    robot.ros.until(lambda: any(each.distance_remaining for each in robot.feedback))
+    assert robot.manage(PAUSE)
+    robot.ended(handle, ABORTED, 0, "paused")
+    robot.truth.catch_up(robot.ros.navigator)
+    before, last = robot.truth.rows()[-2:]
+    assert math.dist(before[1:3], last[1:3]) < 0.002
+    assert math.dist(last[1:3], (6.8, -2.0)) > 1
+    assert robot.manage(RESUME)
