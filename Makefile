@@ -12,10 +12,13 @@ PYTEST := python -m pytest --disable-plugin-autoload -p xdist --numprocesses aut
 SOURCES := $(wildcard src src/*/package.xml src/*/setup.* src/*/CMakeLists.txt) \
 	$(shell find src/hullnav_interfaces launch config worlds -not -path '*__pycache__*' 2>/dev/null)
 
-.PHONY: demo build test test-library test-ros test-nav2 test-gazebo lint benchmark clean
+.PHONY: demo demo-office build test test-library test-ros test-nav2 test-gazebo lint benchmark clean
 
 demo: $(BUILT)
 	@tools/isolated $(WITH_ROS) python -m hullnav_ros.demo --world worlds/paper.sdf --out out $(ARGS)
+
+demo-office: $(BUILT)
+	@$(WITH_ROS) python -m hullnav demo office --out out/office $(ARGS)
 
 build: $(BUILT)
 

@@ -23,6 +23,7 @@ from tests.library import trip_files
 ROOT = Path(__file__).parents[3]
 PLAN = "plan --model model.json --map posts.csv --out new.json"
 TRIP = "--start -2 0 0 --goal 2 0"
+NAVIGATE = f"navigate model.json posts.csv {TRIP}"
 MAP_YAML = (
     "image: room.png\nresolution: 0.1\norigin: [-3, -3, 0]\nnegate: 0\n"
     "occupied_thresh: 0.65\nfree_thresh: {}\n"
@@ -76,7 +77,7 @@ def test_the_manuals_commands_work(tmp_path, monkeypatch, capfd):
     manual = (ROOT / "docs" / "cli.md").read_text("utf-8")
     script = "".join(re.findall(r"```sh\n(.*?)```", manual, re.DOTALL)).replace("\\\n", "")
     commands = [shlex.split(line, comments=True)[1:] for line in script.splitlines()]
-    assert len({words[0] for words in commands}) == 8
+    assert len({words[0] for words in commands}) == 9
     for words in commands:
         if words[0] in ("demo", "reproduce"):  # Slow; they have tests of their own.
             assert parser.build_parser().parse_args(words).command == words[0]
@@ -100,7 +101,8 @@ def test_the_manuals_commands_work(tmp_path, monkeypatch, capfd):
 
 
 @pytest.mark.parametrize(
-    "command", ["demo", "collect", "learn", "plan", "verify", "simulate", "report", "reproduce"]
+    "command",
+    ["demo", "collect", "learn", "plan", "verify", "simulate", "navigate", "report", "reproduce"],
 )
 def test_every_option_is_in_the_manual(capfd, command):
     answer = trip_files.ask(capfd, command, "--help")
@@ -264,6 +266,15 @@ def test_the_librarys_warnings_are_given_once(cli, line, words):
         (f"{PLAN} {TRIP} --out model.json", "overwrite the input"),
         ("simulate plan.json --out plan.json", "overwrite the input"),
         ("report plan.json run.csv --out run.csv", "overwrite the input"),
+        ("report plan.json --out new.html", "needs its run"),
+        ("demo kitchen", "invalid choice"),
+        (f"{NAVIGATE} --no-map --no-laser", "nothing to steer by"),
+        (f"{NAVIGATE} --no-map --jumps 0.02", "no localiser"),
+        (f"{NAVIGATE} --field-of-view 270", "in radians"),
+        (f"{NAVIGATE} --time-limit 0 --record new", "above 0"),
+        (f"{NAVIGATE} --start 0 0 0 --record new", "touches an obstacle"),
+        (f"{NAVIGATE} --animation new.mp4", ".gif"),
+        (f"{NAVIGATE} --record model.json", "overwrite the input"),
     ],
 )
 def test_bad_input_is_refused(cli, line, words):
@@ -365,6 +376,24 @@ def test_a_failed_run_is_written_and_reported(cli):
     assert answer.json["reason"] in answer.err
     report = cli("report plan.json ice.csv --out ice.html --json")
     assert (report.code, report.json["passed"], report.json["ground_truth"]) == (0, False, True)
+
+
+def test_navigate_without_a_map_writes_its_files_even_if_it_fails(cli):
+    files = "--record r --report r.html --animation r.gif"
+    answer = cli(f"{NAVIGATE} --no-map --drift 0.01 --walkers 1 --time-limit 3 {files} --json")
+    assert (answer.code, answer.json["reason"]) == (1, "time_limit")
+    assert answer.json["distance_m"] > 0.3 and not answer.json["contact"]
+    assert "The run failed" in Path("r.html").read_text("utf-8")
+    with Image.open("r.gif") as animation:
+        assert animation.n_frames > 5
+    assert cli("verify r --json").json["scans"] == 31
+    refused(cli, "report r run.csv --out new.html", 2, "needs no run")
+
+
+def test_navigate_fails_on_a_contact_that_the_robot_cannot_know_of(cli):
+    answer = cli(f"{NAVIGATE} --start -4 3 0 --goal 4 3 --no-laser --boxes 12 --seed 9 --json")
+    assert (answer.code, answer.json["status"], answer.json["contact"]) == (1, "arrived", True)
+    assert "cannot see" in answer.json["warnings"][0]
 
 
 def test_report_refuses_another_model(cli):

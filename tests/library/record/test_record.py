@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -63,6 +64,12 @@ def test_a_record_verifies_and_holds_the_commands_that_the_robot_got(recorded):
     assert found.whole and found.legs > 20 and found.duration == pytest.approx(trip.duration)
     twists = [each.twist for each in Record(path).events() if isinstance(each, Commanded)]
     assert np.array_equal(twists, trip.commands[:, 1:])
+
+
+def test_every_key_is_in_the_manual(lines):
+    manual = (Path(__file__).parents[3] / "docs" / "records.md").read_text("utf-8")
+    for word in set().union(*lines, (line["event"] for line in lines[1:])):
+        assert f"`{word}`" in manual
 
 
 def test_a_trip_by_map_alone_verifies_but_not_on_a_map_that_blocks_it(rosbot_model, tmp_path):
@@ -248,7 +255,7 @@ def test_the_command_gives_the_verdict(recorded, lines, tmp_path, capsys):
     assert main(["verify", str(recorded[0]), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["endings"][0]["status"] == "arrived"
     fastest(lines)["twist"][1] += 0.1
-    (tmp_path / "r").write_text("\r\n".join(map(json.dumps, lines)), "utf-16")
+    (tmp_path / "r").write_text("\r\n".join(json.dumps(x, sort_keys=True) for x in lines), "utf-16")
     assert main(["verify", str(tmp_path / "r")]) == 1
     assert "not the certified one" in capsys.readouterr().err
 

@@ -2,10 +2,13 @@
 
 import os
 from argparse import Namespace
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import hullnav
 from hullnav.cli.arguments import simulator_options
 from hullnav.cli.console import Console, Result
+from hullnav.cli.navigate import navigate
 from hullnav.cli.outputs import check_outputs
 from hullnav.cli.plan import plan_fields, plan_line, planning_progress
 from hullnav.cli.simulate import drive, trip_fields, trip_lines
@@ -13,32 +16,69 @@ from hullnav.plan.plan import as_start
 from hullnav.robot import ROSBOT2R
 from hullnav.sim.paper import GOAL, START, paper_world
 
-_FILES = {
-    "log": "log.csv",
-    "model": "model.json",
+if TYPE_CHECKING:
+    from hullnav.model.learning import Evidence
+
+_LEARNT = {"log": "log.csv", "model": "model.json"}
+_FILES = _LEARNT | {
     "plot": "model-fit.png",
     "plan": "plan.json",
     "run": "run.csv",
     "picture": "trip.png",
     "report": "report.html",
 }
+_OFFICE_FILES = _LEARNT | {
+    "record": "record.jsonl.gz",
+    "report": "report.html",
+    "animation": "trip.gif",
+}
 
 
 def run(arguments: Namespace, console: Console) -> Result:
-    """Do the whole job in the paper's world, and leave every file of it."""
-    files = {what: os.path.join(arguments.out, name) for what, name in _FILES.items()}
+    """Do the whole job in one of two places, and leave every file of it."""
+    names, job = (_OFFICE_FILES, _office) if arguments.place == "office" else (_FILES, _paper)
+    files = {what: os.path.join(arguments.out, name) for what, name in names.items()}
     check_outputs(files.values())
-    start = as_start((*START[:2], arguments.heading))
     settings = hullnav.SimulatorSettings(**simulator_options(arguments))
+    result = job(arguments.heading, settings, files, console)
+    result.lines.append(f"In {arguments.out}: {', '.join(names.values())}")
+    result.lines.append(f"Open {files['report']} to watch the trip.")
+    return result
 
-    console.note("[1/5] Driving a simulated ROSbot 2R about for two simulated minutes")
-    hullnav.save_log(hullnav.collect(settings, arguments.seed), files["log"])
 
-    console.note("[2/5] Learning its model and bounds from that log alone")
+def _learn(
+    settings: "hullnav.SimulatorSettings", files: dict[str, str], console: Console, stages: int
+) -> "Evidence":
+    console.note(f"[1/{stages}] Driving a simulated ROSbot 2R about for two simulated minutes")
+    hullnav.save_log(hullnav.collect(settings, settings.seed), files["log"])
+
+    console.note(f"[2/{stages}] Learning its model and bounds from that log alone")
     from hullnav.model.learning import study
 
     evidence = study([hullnav.load_log(files["log"])], ROSBOT2R)
     evidence.model.save(files["model"])
+    return evidence
+
+
+def _office(
+    heading: float, settings: "hullnav.SimulatorSettings", files: dict[str, str], console: Console
+) -> Result:
+    from hullnav.sim.office import office_errand
+
+    errand = office_errand()
+    errand = replace(errand, start=as_start((*errand.start[:2], heading)))
+    model = _learn(settings, files, console, 3).model
+    console.note("[3/3] Crossing an office by laser, among furniture and people that no map shows")
+    result = navigate(model, errand, settings, files, console)
+    result.lines.insert(0, model.summary().split("\n")[0])
+    return result
+
+
+def _paper(
+    heading: float, settings: "hullnav.SimulatorSettings", files: dict[str, str], console: Console
+) -> Result:
+    start = as_start((*START[:2], heading))
+    evidence = _learn(settings, files, console, 5)
 
     console.note("[3/5] Planning from ({:g}, {:g}) to ({:g}, {:g})".format(*start[:2], *GOAL))
     plan = hullnav.Planner(evidence.model, paper_world()).plan(
@@ -64,8 +104,6 @@ def run(arguments: Namespace, console: Console) -> Result:
             evidence.model.summary().split("\n")[0],
             plan_line(plan),
             *trip_lines(plan, trip),
-            f"In {arguments.out}: {', '.join(_FILES.values())}",
-            f"Open {files['report']} to watch the trip.",
         ],
         {**plan_fields(plan), **trip_fields(trip), "files": files},
         trip.failures,

@@ -1,6 +1,7 @@
 """The command line. Each command is run by the module of its name."""
 
 import argparse
+import math
 from typing import Any
 
 from hullnav.cli.arguments import (
@@ -18,6 +19,7 @@ from hullnav.cli.arguments import (
 )
 
 METHODS = ("guided", "hull", "overlap", "containment")
+_MAP_KINDS = "Nav2 .yaml, SDF world, or .csv of cylinders"
 
 
 class _VersionAction(argparse.Action):
@@ -42,13 +44,14 @@ def build_parser() -> Parser:
     _add_json(parser)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for command, words, add_arguments in (
-        ("demo", "collect, learn, plan and drive in the paper's world", _demo),
+        ("demo", "collect, learn and drive, in the paper's world or in an office", _demo),
         ("collect", "excite the built-in simulator and log it", _collect),
         ("learn", "learn a model and its bounds from logs", _learn),
         ("plan", "plan a certified trip on a map", _plan),
         ("verify", "check a plan's proof, or a trip's record, without a solver", _verify),
         ("simulate", "drive a plan in the built-in simulator", _simulate),
-        ("report", "make one HTML page of a plan and its run", _report),
+        ("navigate", "find the way by laser in the built-in simulator", _navigate),
+        ("report", "make one HTML page of a plan and its run, or of a record", _report),
         ("reproduce", "compare the paper's three planners", _reproduce),
     ):
         each = commands.add_parser(
@@ -79,6 +82,10 @@ def _add_robot(parser: Parser, more: str = "") -> None:
 
 
 def _demo(parser: Parser) -> None:
+    words = "paper (the default) plans on a map; office drives by laser among furniture and people"
+    parser.add_argument(
+        "place", nargs="?", choices=("paper", "office"), default="paper", help=words
+    )
     _add_folder(parser, "out")
     words = "at the start, in radians (default 0)"
     parser.add_argument("--heading", type=radians, default=0.0, metavar="YAW", help=words)
@@ -126,10 +133,8 @@ def _learn(parser: Parser) -> None:
     )
 
 
-def _plan(parser: Parser) -> None:
+def _add_ends(parser: Parser) -> None:
     add = parser.add_argument
-    add("--model", required=True, type=name, metavar="MODEL.json", help="from `hullnav learn`")
-    add("--map", required=True, type=name, help="Nav2 .yaml, SDF world, or .csv of cylinders")
     words = "the robot's centre in the map's frame: metres and radians; commas work too"
     add("--start", required=True, nargs="+", action=PoseAction, metavar="X Y YAW", help=words)
     add(
@@ -140,6 +145,13 @@ def _plan(parser: Parser) -> None:
         metavar="X Y [YAW]",
         help="likewise; without YAW, any heading will do",
     )
+
+
+def _plan(parser: Parser) -> None:
+    add = parser.add_argument
+    add("--model", required=True, type=name, metavar="MODEL.json", help="from `hullnav learn`")
+    add("--map", required=True, type=name, help=_MAP_KINDS)
+    _add_ends(parser)
     _add_out(parser, "PLAN.json")
     words = "guided (the default) lays lanes and spins; the others lay the paper's cells"
     add("--method", choices=METHODS, default="guided", help=words)
@@ -165,11 +177,40 @@ def _simulate(parser: Parser) -> None:
     add_simulator_options(parser)
 
 
+def _navigate(parser: Parser) -> None:
+    add = parser.add_argument
+    add("model", type=name, metavar="MODEL.json", help="from `hullnav learn`")
+    add("world", type=name, metavar="WORLD", help=_MAP_KINDS)
+    _add_ends(parser)
+    add("--record", type=name, metavar="FILE", help="keep the trip, for `hullnav verify`")
+    add("--report", type=name, metavar="FILE", help="write an HTML page that replays it")
+    add("--animation", type=name, metavar="FILE", help="draw it as a .gif")
+    add("--cautious", action="store_true", help="allow for people who step out from hiding")
+    add("--time-limit", type=number, default=600.0, metavar="S", help="simulated (default 600)")
+    add = parser.add_argument_group("what the robot meets and senses").add_argument
+    add("--no-map", action="store_true", help="give it neither the map nor a localiser")
+    add("--no-laser", action="store_true", help="give it no laser")
+    words = "the laser's, in radians (default a full turn)"
+    add("--field-of-view", type=number, default=math.tau, metavar="RAD", help=words)
+    for things, words in (
+        ("boxes", "on no map"),
+        ("chairs", "on no map, with legs of 5 cm"),
+        ("walkers", "at up to 1.4 m/s, who do not give way"),
+    ):
+        add(f"--{things}", type=whole, default=0, metavar="N", help=f"{words} (default 0)")
+    words = "by which the odometry overstates distances and turns (default 0)"
+    add("--drift", type=number, default=0.0, metavar="SHARE", help=words)
+    words = "standard deviation of the localiser's error (default 0)"
+    add("--jumps", type=number, default=0.0, metavar="M", help=words)
+    add_simulator_options(parser)
+
+
 def _report(parser: Parser) -> None:
-    parser.add_argument("plan", type=name, metavar="PLAN.json")
-    parser.add_argument("run", type=name, metavar="RUN.csv", help="from simulate or gain_tracker")
+    parser.add_argument("plan", type=name, metavar="FILE", help="a plan, or a navigator's record")
+    words = "for a plan: from simulate or gain_tracker"
+    parser.add_argument("run", nargs="?", type=name, metavar="RUN.csv", help=words)
     _add_out(parser, "REPORT.html")
-    words = "check that the plan was made with this model"
+    words = "check that the file was made with this model"
     parser.add_argument("--model", type=name, metavar="MODEL.json", help=words)
 
 

@@ -2,31 +2,27 @@
 
 from argparse import Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import hullnav
 from hullnav.cli.console import Console, Result, wrote
 from hullnav.cli.outputs import check_outputs
 from hullnav.errors import InputError
+from hullnav.record.reader import Record, is_record
+
+if TYPE_CHECKING:
+    from hullnav.report.checks import Check
 
 _WORDS = {True: "ok", False: "FAILED", None: "unknown"}
+_TRUTH = "ground truth"
 
 
 def run(arguments: Namespace, console: Console) -> Result:
     """Write the page of a run. That the run failed is the page's news, not this command's error."""
-    sources = {"Model": arguments.model, "Plan": arguments.plan, "Run": arguments.run}
-    check_outputs([arguments.out], sources.values())
-    plan, record = hullnav.load_plan(arguments.plan), hullnav.load_run(arguments.run)
-    if arguments.model and hullnav.load_model(arguments.model).to_dict() != plan.model.to_dict():
-        raise InputError(f"{arguments.plan} was not planned with the model {arguments.model}")
-
-    console.status("Writing the report")
-    from hullnav.report.page import write_report
-
-    # A page gets passed on, so it names files without their folders.
-    names = {what: Path(path).name for what, path in sources.items() if path is not None}
-    checks = write_report(arguments.out, plan, record, names)
-    passed, on_truth = all(check.passed is not False for check in checks), record.truth is not None
-    basis = "ground truth" if on_truth else "the tracker's word"
+    check_outputs([arguments.out], [arguments.model, arguments.plan, arguments.run])
+    write = _of_record if is_record(arguments.plan) else _of_plan
+    checks, basis = write(arguments, console)
+    passed, on_truth = all(check.passed is not False for check in checks), basis == _TRUTH
     files = {"report": arguments.out}
     return Result(
         [
@@ -41,3 +37,40 @@ def run(arguments: Namespace, console: Console) -> Result:
             "files": files,
         },
     )
+
+
+def _of_plan(arguments: Namespace, console: Console) -> tuple[list["Check"], str]:
+    plan = hullnav.load_plan(arguments.plan)
+    if arguments.run is None:
+        raise InputError(f"a plan's report needs its run too: give RUN.csv after {arguments.plan}")
+    record = hullnav.load_run(arguments.run)
+    _check_model(arguments, plan.model, "planned")
+    console.status("Writing the report")
+    from hullnav.report.page import write_report
+
+    names = _names(Model=arguments.model, Plan=arguments.plan, Run=arguments.run)
+    checks = write_report(arguments.out, plan, record, names)
+    return checks, "the tracker's word" if record.truth is None else _TRUTH
+
+
+def _of_record(arguments: Namespace, console: Console) -> tuple[list["Check"], str]:
+    record = Record(arguments.plan)
+    if arguments.run is not None:
+        raise InputError(f"{arguments.plan} is a record, which needs no run; drop {arguments.run}")
+    _check_model(arguments, record.model, "driven")
+    console.status("Replaying")
+    from hullnav.report.film import film_of
+    from hullnav.report.film_page import write_film_report
+
+    names = _names(Model=arguments.model, Record=arguments.plan)
+    return write_film_report(arguments.out, film_of(record), names), "its record"
+
+
+def _check_model(arguments: Namespace, model: "hullnav.Model", done: str) -> None:
+    if arguments.model and hullnav.load_model(arguments.model).to_dict() != model.to_dict():
+        raise InputError(f"{arguments.plan} was not {done} with the model {arguments.model}")
+
+
+def _names(**sources: str | None) -> dict[str, str]:
+    """A page gets passed on, so it names files without their folders."""
+    return {what: Path(path).name for what, path in sources.items() if path is not None}

@@ -5,8 +5,9 @@ import gzip
 import io
 import json
 import os
+import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -15,7 +16,8 @@ from hullnav.files.documents import MAX_DOCUMENT_BYTES, fields_of, parse_documen
 from hullnav.record.events import KIND, VERSION, Codec, Event
 
 _GZIP = b"\x1f\x8b"
-_HEAD, _ZEROS = 200, 16
+_HEAD, _ZEROS = 65_536, 16
+_MARK = re.compile(rb'"format"\s*:\s*"hullnav-record"')
 
 
 def is_record(path: str | Path) -> bool:
@@ -25,9 +27,13 @@ def is_record(path: str | Path) -> bool:
             return False
         with open(path, "rb") as stream:
             head = stream.read(_HEAD)
+        if head.startswith(_GZIP):
+            head = zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(head, _HEAD)
     except OSError:
         return False
-    return head.startswith(_GZIP) or f"hullnav-{KIND}".encode() in head.replace(b"\0", b"")
+    except zlib.error:
+        return True  # Reading it will tell where it is damaged.
+    return bool(_MARK.search(head.replace(b"\0", b"")))
 
 
 class Record:
@@ -43,7 +49,7 @@ class Record:
 
     def __init__(self, path: str | Path) -> None:
         self._path, self._source = path, f"record {path}"
-        with closing(self._lines()) as lines:  # type: ignore[type-var]
+        with closing(self._lines()) as lines:
             _, first = next(lines, (0, ""))
         if not first:
             raise InputError(f"{self._source} is empty")
@@ -68,7 +74,7 @@ class Record:
                 event = codec.decode(fields)
             yield event
 
-    def _lines(self) -> Iterator[tuple[int, str]]:
+    def _lines(self) -> Generator[tuple[int, str], None, None]:
         number = 0
         try:
             with ExitStack() as stack:

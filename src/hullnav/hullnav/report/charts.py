@@ -1,42 +1,49 @@
 """The page's plots over time, as SVG that stretches to any width."""
 
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from hullnav.arrays import Array
-from hullnav.plan.plan import Plan
 from hullnav.report.markup import tag
-from hullnav.report.steps import Steps
+from hullnav.robot import Robot
 
 _WIDTH, _HEIGHT = 1000, 200
 _LARGEST = 1e6
 """Values are drawn up to this size, so that an infinite one still shows."""
 
 
-def bound_charts(steps: Steps) -> list[Element]:
-    """Return the set margin, the offset and the residual, each with its bound."""
-    names = ("level", "offset", "offset_bound", "residual", "residual_bound")
-    level, offset, offset_bound, residual, residual_bound = steps.run.numbers(*names).T
+class Timeline(NamedTuple):
+    """The (n,) times of the steps, and those of the steps that the player stops at."""
+
+    times: Array
+    shown: list[int]
+
+
+def bound_charts(timeline: Timeline, readings: Array) -> list[Element]:
+    """Return the set margin, the offset and the residual, from (n, 5) of them and their bounds."""
+    level, offset, offset_bound, residual, residual_bound = readings.T
     return [
-        _chart("Set margin", "", steps.times, 1 - level, [np.zeros(len(level))]),
-        _chart("Offset", "m", steps.times, offset, [offset_bound]),
-        _chart("Residual", "m/s", steps.times, residual, [residual_bound]),
+        _chart("Set margin", "", timeline, 1 - level, [np.zeros(len(level))]),
+        _chart("Offset", "m", timeline, offset, [offset_bound]),
+        _chart("Residual", "m/s", timeline, residual, [residual_bound]),
     ]
 
 
-def command_charts(plan: Plan, steps: Steps) -> list[Element]:
-    """Return the commands and their rates of change, each between its limits."""
-    robot, ones = plan.model.robot, np.ones(len(steps.times))
-    speed, yaw_rate = steps.run.numbers("v_cmd", "omega_cmd").T
+def command_charts(
+    timeline: Timeline, robot: Robot, twists: Array, accelerations: Array
+) -> list[Element]:
+    """Return (n, 2) commands and their rates of change, each between its limits."""
+    ones = np.ones(len(twists))
     return [
-        _chart(title, unit, steps.times, values, [limit * ones, -limit * ones])
+        _chart(title, unit, timeline, values, [limit * ones, -limit * ones])
         for title, unit, values, limit in (
-            ("Speed", "m/s", speed, robot.max_speed),
-            ("Yaw rate", "rad/s", yaw_rate, robot.max_yaw_rate),
-            ("Acceleration", "m/s²", steps.accelerations[:, 0], robot.max_acceleration),
-            ("Yaw acceleration", "rad/s²", steps.accelerations[:, 1], robot.max_yaw_acceleration),
+            ("Speed", "m/s", twists[:, 0], robot.max_speed),
+            ("Yaw rate", "rad/s", twists[:, 1], robot.max_yaw_rate),
+            ("Acceleration", "m/s²", accelerations[:, 0], robot.max_acceleration),
+            ("Yaw acceleration", "rad/s²", accelerations[:, 1], robot.max_yaw_acceleration),
         )
     ]
 
@@ -46,7 +53,10 @@ def number_list(values: Array, decimals: int) -> str:
     return " ".join(f"{value:.{decimals}f}" for value in values.tolist())
 
 
-def _chart(title: str, unit: str, times: Array, values: Array, bounds: list[Array]) -> Element:
+def _chart(
+    title: str, unit: str, timeline: Timeline, values: Array, bounds: list[Array]
+) -> Element:
+    times, shown = timeline
     lines = np.clip([values, *bounds], -_LARGEST, _LARGEST)
     finite = lines[np.isfinite(lines)]
     low, high = float(finite.min(initial=0.0)), float(finite.max(initial=1e-3))
@@ -69,7 +79,7 @@ def _chart(title: str, unit: str, times: Array, values: Array, bounds: list[Arra
         "figure",
         [tag("figcaption", caption), tag("div", [*marks, svg, tag("i")], class_="plot")],
         class_="chart",
-        data_values=number_list(values, 3),
+        data_values=number_list(values[shown], 3),
     )
 
 

@@ -13,9 +13,10 @@ from hullnav.maps.map import Grid
 from hullnav.plan.plan import Goal, Plan
 from hullnav.report.charts import number_list
 from hullnav.report.markup import tag
-from hullnav.report.scene import footprint_at, scene_of
+from hullnav.report.scene import Scene, footprint_at, scene_of
 from hullnav.report.steps import Steps
 from hullnav.report.style import BLOCKED
+from hullnav.robot import Robot
 
 _HEADING = np.array([[0, 0.3], [4, 0.3], [4, 1], [6, 0], [4, -1], [4, -0.3], [0, -0.3]])
 
@@ -23,69 +24,83 @@ _HEADING = np.array([[0, 0.3], [4, 0.3], [4, 1], [6, 0], [4, -1], [4, -0.3], [0,
 def map_svg(plan: Plan, steps: Steps) -> Element:
     """Return the map with sets or legs, nodes and path, and the poses that the script animates."""
     scene = scene_of(plan, steps.poses[:, :2])
-    width, height = (scene.high - scene.low).tolist()
-    unit = max(width, height) / 100
+    canvas, driven = Canvas(scene, plan.model.robot), np.isfinite(steps.poses[:, 0])
+    sets = zip(scene.sets, scene.kinds, strict=True)
+    layers = [
+        *(canvas.shape("polygon", outline, f"set {kind}") for outline, kind in sets),
+        canvas.shape("polyline", plan.route, "route"),
+        canvas.shape("polyline", steps.poses[driven, :2], "path"),
+        tag("polyline", class_="trail"),
+        *(canvas.dot(node, 0.5, "node") for node in plan.nodes),
+        *canvas.end(plan.start, "start"),
+        *canvas.end(plan.goal, "goal"),
+    ]
+    return canvas.svg(layers, steps.times, steps.poses, steps.run.numbers("cell")[:, 0])
 
-    # Browsers draw in single precision, which UTM coordinates would exhaust.
-    def place(points: Array) -> Array:
-        return np.asarray((points - (scene.low[0], scene.high[1])) * (1, -1))
 
-    def shape(name: str, points: Array, kind: str) -> Element:
-        return tag(name, points=_points(place(points)), class_=kind)
+class Canvas:
+    """Makes the marks of one scene, from points in the map's frame."""
 
-    def dot(point: Array, radius: float, kind: str) -> Element:
-        x, y = place(point)
-        return tag("circle", cx=f"{x:.3f}", cy=f"{y:.3f}", r=f"{radius * unit:.4f}", class_=kind)
+    def __init__(self, scene: Scene, robot: Robot) -> None:
+        self._scene, self._robot = scene, robot
+        self._unit = float((scene.high - scene.low).max()) / 100
 
-    def end(pose: Goal, kind: str) -> list[Element]:
+    def place(self, points: Array) -> Array:
+        """Return page coordinates. Browsers draw in single precision, which UTM would exhaust."""
+        return np.asarray((points - (self._scene.low[0], self._scene.high[1])) * (1, -1))
+
+    def shape(self, name: str, points: Array, kind: str) -> Element:
+        """Return a polygon or a polyline."""
+        return tag(name, points=_points(self.place(points)), class_=kind)
+
+    def dot(self, point: Array, radius: float, kind: str) -> Element:
+        """Return a circle whose radius is in hundredths of the view."""
+        (x, y), size = self.place(point), radius * self._unit
+        return tag("circle", cx=f"{x:.3f}", cy=f"{y:.3f}", r=f"{size:.4f}", class_=kind)
+
+    def end(self, pose: Goal, kind: str) -> list[Element]:
         """Mark the start or the goal; if it has a heading, by an arrow and the footprint too."""
-        marks = [dot(np.array(pose[:2]), 1, kind)]
+        marks = [self.dot(np.array(pose[:2]), 1, kind)]
         if len(pose) == 3:
-            x, y = place(np.array(pose[:2]))
-            arrow = tag("polygon", points=_points(unit * _HEADING), class_=f"{kind} heading")
+            x, y = self.place(np.array(pose[:2]))
+            arrow = tag("polygon", points=_points(self._unit * _HEADING), class_=f"{kind} heading")
             turned = f"translate({x:.3f} {y:.3f}) rotate({-math.degrees(pose[2]):.1f})"
-            stance = shape("polygon", footprint_at(plan, pose), f"{kind} stance")
+            stance = self.shape("polygon", footprint_at(self._robot, pose), f"{kind} stance")
             marks = [stance, tag("g", [arrow], transform=turned), *marks]
         return marks
 
-    layers = [shape("polygon", scene.floor, "floor")]
-    if scene.grid is not None:
-        layers.append(_image(scene.grid, place(np.array(scene.grid.origin[:2]))))
-        layers.append(shape("polygon", scene.floor, "rim"))
-    layers += [shape("polygon", outline, "obstacle") for outline in scene.obstacles]
-    layers += [
-        shape("polygon", outline, f"set {kind}")
-        for outline, kind in zip(scene.sets, scene.kinds, strict=True)
-    ]
-    driven = steps.poses[np.isfinite(steps.poses[:, 0]), :2]
-    layers += [shape("polyline", plan.route, "route"), shape("polyline", driven, "path")]
-    layers.append(tag("polyline", class_="trail"))
-    layers += [dot(node, 0.5, "node") for node in plan.nodes]
-    layers += [*end(plan.start, "start"), *end(plan.goal, "goal")]
-
-    body = np.array(plan.model.robot.footprint) * (1, -1)
-    arrow = unit * np.array([[2.0, 0], [-1.2, 1.3], [-0.5, 0], [-1.2, -1.3]])
-    robot = [
-        tag("polygon", points=_points(body), class_="body"),
-        tag("polygon", points=_points(arrow), class_="arrow"),
-    ]
-    layers += [tag("g", robot, id="robot", visibility="hidden"), *_scale_bar(width, height, unit)]
-    x, y = place(steps.poses[:, :2]).T
-    return tag(
-        "svg",
-        layers,
-        id="map",
-        viewBox=f"0 0 {width:.3f} {height:.3f}",
-        style=f"--aspect:{width / height:.4f}",
-        role="img",
-        aria_label="The map, the certified sets and the path",
-        data_close_up=f"{scene.close_up or 0:.3f}",
-        data_t=number_list(steps.times, 2),
-        data_x=number_list(x, 3),
-        data_y=number_list(y, 3),
-        data_turn=number_list(-np.degrees(steps.poses[:, 2]), 1),
-        data_cell=number_list(steps.run.numbers("cell")[:, 0], 0),
-    )
+    def svg(self, marks: list[Element], times: Array, poses: Array, cells: Array) -> Element:
+        """Return the map, these marks, and a robot that the script moves through (n, 3) poses."""
+        scene, unit = self._scene, self._unit
+        width, height = (scene.high - scene.low).tolist()
+        layers = [self.shape("polygon", scene.floor, "floor")]
+        if scene.grid is not None:
+            layers.append(_image(scene.grid, self.place(np.array(scene.grid.origin[:2]))))
+            layers.append(self.shape("polygon", scene.floor, "rim"))
+        layers += [self.shape("polygon", outline, "obstacle") for outline in scene.obstacles]
+        body = np.array(self._robot.footprint) * (1, -1)
+        arrow = unit * np.array([[2.0, 0], [-1.2, 1.3], [-0.5, 0], [-1.2, -1.3]])
+        robot = [
+            tag("polygon", points=_points(body), class_="body"),
+            tag("polygon", points=_points(arrow), class_="arrow"),
+        ]
+        layers += [*marks, tag("g", robot, id="robot", visibility="hidden")]
+        x, y = self.place(poses[:, :2]).T
+        return tag(
+            "svg",
+            [*layers, *_scale_bar(width, height, unit)],
+            id="map",
+            viewBox=f"0 0 {width:.3f} {height:.3f}",
+            style=f"--aspect:{width / height:.4f}",
+            role="img",
+            aria_label="The map, the certified sets and the path",
+            data_close_up=f"{scene.close_up or 0:.3f}",
+            data_t=number_list(times, 2),
+            data_x=number_list(x, 3),
+            data_y=number_list(y, 3),
+            data_turn=number_list(-np.degrees(poses[:, 2]), 1),
+            data_cell=number_list(cells, 0),
+        )
 
 
 def _points(points: Array) -> str:

@@ -9,6 +9,10 @@ const numbers = (text) => text.split(" ").map(Number);
 const [times, xs, ys, turns, cells] =
   ["t", "x", "y", "turn", "cell"].map((name) => numbers(map.dataset[name]));
 const sets = map.querySelectorAll(".set");
+const layers = [...map.querySelectorAll("[data-frames]")].map((path) => ({
+  path,
+  frames: path.dataset.frames.split("|"),
+}));
 const charts = [...document.querySelectorAll(".chart")].map((chart) => ({
   plot: chart.querySelector(".plot"),
   reading: chart.querySelector(".reading"),
@@ -48,6 +52,7 @@ function show(step) {
   }
   map.querySelector(".trail").setAttribute("points", points.slice(0, step + 1).join(" "));
   sets.forEach((set, number) => set.classList.toggle("current", number === cells[step]));
+  for (const { path, frames } of layers) path.setAttribute("d", frames[step]);
   for (const { plot, reading, values } of charts) {
     plot.style.setProperty("--now", `${(100 * times[step]) / duration}%`);
     reading.textContent = Number.isFinite(values[step]) ? values[step].toFixed(3) : "none";

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import html
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
@@ -12,7 +13,7 @@ from hullnav.drive.run import RunRecord
 from hullnav.files.write import write_atomically
 from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.plan import Plan
-from hullnav.report.charts import bound_charts, command_charts
+from hullnav.report.charts import Timeline, bound_charts, command_charts
 from hullnav.report.checks import Check, check_run, proof_of
 from hullnav.report.map_svg import map_svg
 from hullnav.report.markup import html_of, tag
@@ -21,7 +22,7 @@ from hullnav.report.tables import model_figures, plan_figures
 from hullnav.report.wording import LABELS, kinds_of, nodes_label
 
 _MARKS = {True: ("✓", "passed"), False: ("✗", "failed"), None: ("?", "unknown")}
-_ON_TRUTH = "Judged on ground truth: the true poses that the simulator recorded."
+ON_TRUTH = "Judged on ground truth: the true poses that the simulator recorded."
 _ON_WORD = (
     "This rests on the tracker's word. The run has no ground truth, so a wrong pose estimate or a "
     "contact would not show."
@@ -31,7 +32,7 @@ _CELL_NOTE = (
     "point to its certified path, must stay within its bound at every step. A residual beyond its "
     "bound is clipped, and is a fault only if it persists."
 )
-_LANE_NOTE = (
+LANE_NOTE = (
     "The set margin is at least 0 inside the certified set. The offset, from the measured robot to "
     "its certified path, must stay within its bound at every step. The residual is the drift over "
     "the last second. Each is shown by the part that is nearest to its bound: along, across, or "
@@ -56,6 +57,39 @@ def write_report(
     steps = steps_of(plan, run)
     proof = proof_of(plan)
     checks = check_run(plan, proof, steps)
+    timeline, is_lanes = (
+        Timeline(steps.times, list(range(len(steps.times)))),
+        isinstance(plan, LanePlan),
+    )
+    readings = run.numbers("level", "offset", "offset_bound", "residual", "residual_bound")
+    twists = run.numbers("v_cmd", "omega_cmd")
+    parts = {
+        "map": [map_svg(plan, steps)],
+        "bounds": bound_charts(timeline, readings),
+        "commands": command_charts(timeline, plan.model.robot, twists, steps.accelerations),
+        "model": model_figures(plan.model, is_lanes),
+        "facts": plan_figures(plan, proof, sources),
+    }
+    words = {
+        "title": sources.get("Run", "a run"),
+        "basis": _ON_WORD if run.truth is None else ON_TRUTH,
+        "checker": "tracker",
+        "note": LANE_NOTE if is_lanes else _CELL_NOTE,
+        "subject": "Plan",
+    }
+    legend = _legend(plan, "measured path" if run.truth is None else "true path")
+    write_page(path, checks, legend, words, parts)
+    return checks
+
+
+def write_page(
+    path: str | Path,
+    checks: list[Check],
+    legend: Mapping[str, str],
+    words: Mapping[str, str],
+    parts: Mapping[str, list[Element]],
+) -> None:
+    """Fill the page's template with a verdict, labels by their look, text and markup."""
     passed = all(check.passed is not False for check in checks)
     script, style, page = (
         files("hullnav.report").joinpath(f"page.{suffix}").read_text("utf-8")
@@ -63,25 +97,20 @@ def write_report(
     )
     verdict = [
         tag("h1", "The run passed" if passed else "The run failed"),
-        tag("p", _ON_WORD if run.truth is None else _ON_TRUTH, id="basis"),
+        tag("p", words["basis"], id="basis"),
         tag("ul", [_check_item(check) for check in checks]),
     ]
+    keys = [tag("li", label, class_=look) for look, label in legend.items()]
     content = Template(page).substitute(
-        title=html_of(tag("title", f"hullnav report: {sources.get('Run', 'a run')}")),
+        {name: html.escape(text, quote=False) for name, text in words.items()}
+        | {name: html_of(*elements) for name, elements in parts.items()},
         style=style,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         verdict=html_of(tag("section", verdict, id="verdict", class_=_MARKS[passed][1])),
-        map=html_of(map_svg(plan, steps)),
-        legend=html_of(_legend(plan, "measured path" if run.truth is None else "true path")),
-        note=html_of(tag("span", _LANE_NOTE if isinstance(plan, LanePlan) else _CELL_NOTE)),
-        bounds=html_of(*bound_charts(steps)),
-        commands=html_of(*command_charts(plan, steps)),
-        model=html_of(*model_figures(plan)),
-        plan=html_of(*plan_figures(plan, proof, sources)),
+        legend=html_of(tag("ul", keys, class_="legend")),
     )
     write_atomically(path, content)
-    return checks
 
 
 def _check_item(check: Check) -> Element:
@@ -90,9 +119,9 @@ def _check_item(check: Check) -> Element:
     return tag("li", parts, class_=word)
 
 
-def _legend(plan: Plan, path: str) -> Element:
+def _legend(plan: Plan, path: str) -> dict[str, str]:
     kinds = kinds_of(plan)
-    entries = {
+    return {
         "obstacle": "obstacles",
         **{f"area {kind}": label for kind, label in LABELS.items() if kind in kinds},
         "node": nodes_label(plan),
@@ -101,5 +130,3 @@ def _legend(plan: Plan, path: str) -> Element:
         "start": "start",
         "goal": "goal",
     }
-    items = [tag("li", label, class_=look) for look, label in entries.items()]
-    return tag("ul", items, class_="legend")

@@ -134,7 +134,9 @@ def _mark(
 ) -> None:
     axes.plot(*pose[:2], marker, ms=size, color=colour, mec="white", label=label, zorder=7)
     if len(pose) == 3:
-        axes.add_patch(Polygon(footprint_at(plan, pose), fc="none", ec=colour, zorder=5))
+        axes.add_patch(
+            Polygon(footprint_at(plan.model.robot, pose), fc="none", ec=colour, zorder=5)
+        )
         axes.annotate(
             "",
             (pose[0], pose[1]),

@@ -1,7 +1,7 @@
 """The part of a map that a trip needs, as shapes that a picture or a page can draw."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -12,6 +12,7 @@ from hullnav.maps.map import Grid, Map, Obstacle
 from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.plan import Plan
 from hullnav.report.wording import Kind, kinds_of
+from hullnav.robot import Robot
 
 _NARROWEST = 0.6
 """The least ratio of a view's short side to its long one."""
@@ -49,41 +50,44 @@ class Scene:
 def scene_of(plan: Plan, path: Array | None = None) -> Scene:
     """Frame a plan and an (n, 2) path, whose rows need not be finite."""
     sets = [cell.outline() for cell in plan.cells]
-    floor = plan.world.area.corners()
     points = np.vstack([*sets, plan.route, *([] if path is None else [path])])
+    scene = scene_around(plan.world, points, plan.model.robot.reach())
+    close_up = scene.close_up if isinstance(plan, LanePlan) else None
+    return replace(scene, sets=sets, kinds=kinds_of(plan), close_up=close_up)
+
+
+def scene_around(world: Map, points: Array, size: float) -> Scene:
+    """Frame (n, 2) points, with no sets, for a robot of this reach."""
+    floor = world.area.corners()
     # A wild pose would shrink the map to a dot, so the view follows a path only so far.
-    reach = np.ptp(floor, axis=0).max()
-    points = points[(np.abs(points - plan.world.area.centre) < reach).all(axis=1)]
-    low, high = _view(points if len(points) else floor, plan.world)
-    size = plan.model.robot.reach()
-    thin = isinstance(plan, LanePlan) and (high - low).max() > _TOO_WIDE * size
-    return _framed(plan, sets, low, high, _CLOSE_UP * size if thin else None)
+    points = points[(np.abs(points - world.area.centre) < np.ptp(floor, axis=0).max()).all(axis=1)]
+    low, high = _view(points if len(points) else floor, world)
+    thin = (high - low).max() > _TOO_WIDE * size
+    return _framed(world, low, high, _CLOSE_UP * size if thin else None)
 
 
 def close_up_of(plan: Plan, scene: Scene, centre: Array, side: float) -> Scene:
     """Frame a square of a scene, with the map at the detail that this allows."""
-    return _framed(plan, scene.sets, centre - side / 2, centre + side / 2, None)
+    near = _framed(plan.world, centre - side / 2, centre + side / 2, None)
+    return replace(near, sets=scene.sets, kinds=scene.kinds)
 
 
-def _framed(
-    plan: Plan, sets: list[Array], low: Array, high: Array, close_up: float | None
-) -> Scene:
+def _framed(world: Map, low: Array, high: Array, close_up: float | None) -> Scene:
     x, y = ((low + high) / 2).tolist()
     view = Box(x, y, 0.0, *((high - low) / 2).tolist())
     obstacles = [
-        _outline(each)
-        for each in plan.world.obstacles
+        outline_of(each)
+        for each in world.obstacles
         if (each.vertices.max(axis=0) + each.radius > low).all()
         and (each.vertices.min(axis=0) - each.radius < high).all()
     ]
-    grid = None if plan.world.grid is None else _crop(plan.world.grid, view)
-    floor = plan.world.area.corners()
-    return Scene(low, high, floor, obstacles, grid, sets, kinds_of(plan), close_up)
+    grid = None if world.grid is None else _crop(world.grid, view)
+    return Scene(low, high, world.area.corners(), obstacles, grid, [], [], close_up)
 
 
-def footprint_at(plan: Plan, pose: Pose) -> Array:
+def footprint_at(robot: Robot, pose: Pose) -> Array:
     """Return the robot's (k, 2) outline at a pose."""
-    outline: Array = np.array(plan.model.robot.footprint) @ rotation(pose[2]).T + pose[:2]
+    outline: Array = np.array(robot.footprint) @ rotation(pose[2]).T + pose[:2]
     return outline
 
 
@@ -105,7 +109,8 @@ def _view(points: Array, world: Map) -> tuple[Array, Array]:
     return centre - half, centre + half
 
 
-def _outline(obstacle: Obstacle) -> Array:
+def outline_of(obstacle: Obstacle) -> Array:
+    """Return (k, 2) points round an obstacle."""
     if not obstacle.radius:
         return obstacle.vertices
     rounded = shapely.MultiPoint(obstacle.vertices).convex_hull.buffer(obstacle.radius, 8)

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 import matplotlib.style
@@ -21,6 +21,9 @@ PATH = "#e8590c"
 GOOD = "#1a7f4b"
 BAD = "#c2182f"
 FAINT = "#9aa5b1"
+FREE = "#d9f2e3"
+CLUTTER = "#b59a76"
+WALKER = "#b04aa6"
 
 _STYLE = {
     "text.parse_math": False,
@@ -37,6 +40,11 @@ _STYLE = {
 }
 
 
+def our_style() -> AbstractContextManager[None]:
+    """Set the user's matplotlibrc aside, so that text is never taken for TeX or mathtext."""
+    return matplotlib.style.context(["default", _STYLE])
+
+
 def legend_below(figure: Figure, handles: Sequence[Artist], columns: int) -> None:
     """Put a legend under a `new_picture`. Ubuntu 24.04's matplotlib lacks loc="outside ..."."""
     figure.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns)
@@ -44,13 +52,10 @@ def legend_below(figure: Figure, handles: Sequence[Artist], columns: int) -> Non
 
 @contextmanager
 def new_picture(path: str | Path, width: float, height: float) -> Iterator[Figure]:
-    """Yield a figure of this size in inches, then write it atomically.
-
-    The user's matplotlibrc is set aside, so text is never taken for TeX or mathtext.
-    """
+    """Yield a figure of this size in inches, then write it atomically."""
     kind = picture_format(path)
     content = io.BytesIO()
-    with matplotlib.style.context(["default", _STYLE]):
+    with our_style():
         figure = Figure(figsize=(width, height), dpi=140, layout="constrained")
         yield figure
         figure.savefig(content, format=kind, bbox_inches="tight")

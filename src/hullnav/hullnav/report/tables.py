@@ -1,6 +1,7 @@
 """The page's figures of a model and a plan."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -11,11 +12,14 @@ from hullnav.model.model import Model
 from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.plan import Plan
 from hullnav.report.checks import Proof
+from hullnav.report.film import Film
 from hullnav.report.markup import tag
 from hullnav.report.wording import arrival_words, kinds_of, parts_of
 
 _EXAMPLE_SPEED = 0.3
 """m/s, as in the model's summary."""
+
+_HINDRANCES = {"sight": "sight", "map": "the map", "people": "people", "proof": "the proof"}
 
 
 def plan_figures(plan: Plan, proof: Proof, sources: Mapping[str, str]) -> list[Element]:
@@ -35,9 +39,27 @@ def plan_figures(plan: Plan, proof: Proof, sources: Mapping[str, str]) -> list[E
     return [_facts({**sources, **facts}), *(_legs(plan) if isinstance(plan, LanePlan) else [])]
 
 
-def model_figures(plan: Plan) -> list[Element]:
-    """Return the response, the envelope, and the bounds that this plan rests on."""
-    model, envelope = plan.model, plan.model.envelope
+def record_figures(film: Film, sources: Mapping[str, str]) -> list[Element]:
+    """Return what a record holds, what held the robot back, and what was assumed."""
+    found = film.findings
+    limits = [
+        f"{words} at {film.hindrances[name]}"
+        for name, words in _HINDRANCES.items()
+        if name in film.hindrances
+    ]
+    facts = {
+        "Goal": _pose(film.goal) if film.goal else "none",
+        "Holds": f"{found.duration:.1f} s, {found.scans} scans, {found.legs} lanes and spins",
+        "Shown": f"{len(film.frames)} of {found.commands} steps",
+        "Limited by": f"{', '.join(limits)} steps" if limits else "nothing",
+    }
+    assumed = {name: [str(value).lower()] for name, value in asdict(film.record.assumed).items()}
+    return [_facts({**sources, **facts}), _table({"Assumed": ["SI units"]} | assumed)]
+
+
+def model_figures(model: Model, in_lanes: bool) -> list[Element]:
+    """Return the response, the envelope, and the bounds that lanes, or else cells, rest on."""
+    envelope = model.envelope
     facts = {
         "Robot": model.robot.name,
         "Gains": f"{model.gain[0, 0]:.3f} for speed, {model.gain[2, 1]:.3f} for turning",
@@ -48,9 +70,7 @@ def model_figures(plan: Plan) -> list[Element]:
         "Reversing": "allowed" if envelope.reverse else "not shown by the log",
     }
     bounds = (
-        _lane_bounds(model.lanes, envelope.spins)
-        if isinstance(plan, LanePlan) and model.lanes
-        else [_gears(model)]
+        _lane_bounds(model.lanes, envelope.spins) if in_lanes and model.lanes else [_gears(model)]
     )
     notes = [tag("p", finding, class_="note") for finding in model.findings]
     if model.version == 1:

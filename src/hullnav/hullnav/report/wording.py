@@ -15,13 +15,13 @@ LABELS: dict[Kind, str] = {
     "reverse": "lanes in reverse",
     "spin": "spins",
 }
-_KIND_OF_DIRECTION: dict[int, Kind] = {1: "forwards", -1: "reverse", 0: "spin"}
+KIND_OF_DIRECTION: dict[int, Kind] = {1: "forwards", -1: "reverse", 0: "spin"}
 
 
 def kinds_of(plan: Plan) -> list[Kind]:
     """Return what each of a plan's cells, or legs, is."""
     if isinstance(plan, LanePlan):
-        return [_KIND_OF_DIRECTION[leg.direction] for leg in plan.legs]
+        return [KIND_OF_DIRECTION[leg.direction] for leg in plan.legs]
     return ["cell"] * len(plan.cells)
 
 

@@ -1,0 +1,117 @@
+"""A record as an animated GIF, at four times its speed."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from PIL import Image
+
+from hullnav.arrays import Array, Points
+from hullnav.files.write import write_atomically
+from hullnav.report.film import Film, Frame
+from hullnav.report.picture import draw_map
+from hullnav.report.scene import footprint_at, outline_of
+from hullnav.report.style import BAD, CLUTTER, FREE, INK, PATH, SET, WALKER, our_style
+
+_SPEED_UP, _FRAME_SECONDS, _LAST_SECONDS = 4, 0.1, 1.5
+_MOST_FRAMES = 200
+_INCHES, _LEGEND_INCHES, _DPI = 7.6, 0.3, 100
+_COLOURS = 48
+_CIRCLE = np.exp(2j * np.pi * np.arange(24) / 24)
+
+
+def draw_animation(path: str | Path, film: Film) -> None:
+    """Write the file atomically. A trip of over 80 s is sped up further."""
+    times = film.times[[frame.step for frame in film.frames]]
+    count = min(int(times[-1] / (_SPEED_UP * _FRAME_SECONDS)) + 2, _MOST_FRAMES)
+    chosen = np.abs(np.linspace(0, times[-1], count)[:, None] - times).argmin(axis=1)
+    with our_style():
+        stage = _Stage(film)
+        images = [stage.image(film.frames[number]) for number in chosen]
+    # With one palette and no dither, a frame needs only the pixels that changed.
+    sample = Image.fromarray(
+        np.vstack([np.array(each) for each in images[:: len(images) // 4 + 1]])
+    )
+    palette = sample.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    first, *rest = (each.quantize(palette=palette, dither=Image.Dither.NONE) for each in images)
+    seconds = [_FRAME_SECONDS] * len(rest) + [_LAST_SECONDS]
+    content, durations = io.BytesIO(), [round(1000 * each) for each in seconds]
+    first.save(content, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+    write_atomically(path, content.getvalue())
+
+
+class _Stage:
+    """Draws what stands still once, and what moves over it."""
+
+    def __init__(self, film: Film) -> None:
+        self._film, scene = film, film.scene()
+        width, height = _INCHES * (scene.high - scene.low) / (scene.high - scene.low).max()
+        figure = Figure(figsize=(_INCHES, height + _LEGEND_INCHES), dpi=_DPI)
+        self._canvas, share = FigureCanvasAgg(figure), height / (height + _LEGEND_INCHES)
+        self._axes = axes = figure.add_axes(
+            (0.5 - width / _INCHES / 2, 1 - share, width / _INCHES, share)
+        )
+        draw_map(axes, scene)
+        axes.set(xticks=[], yticks=[], xlabel="", ylabel="")
+        axes.add_collection(
+            PolyCollection(list(map(outline_of, film.clutter)), color=CLUTTER, lw=0.8)
+        )
+        self._free, self._leg, self._walkers, self._body = (
+            self._areas(axes, fc=fill, ec=edge)
+            for fill, edge in (
+                (FREE, "none"),
+                (to_rgba(SET, 0.45), SET),
+                (WALKER, "none"),
+                (PATH, INK),
+            )
+        )
+        (self._trail,) = axes.plot([], [], color=PATH, lw=1.4, animated=True)
+        (self._returns,) = axes.plot([], [], "s", color=BAD, ms=1.3, mew=0, aa=False, animated=True)
+        if film.goal:
+            axes.plot(*film.goal[:2], "*", ms=13, color=INK, mew=0)
+        self._star = axes.lines[-1]
+        keys = {
+            "robot": PATH,
+            "certified lane": SET,
+            "seen free": FREE,
+            "scan": BAD,
+            "on no map": CLUTTER,
+            "people": WALKER,
+        }
+        handles = [Patch(color=colour, label=label) for label, colour in keys.items()]
+        figure.legend(handles=handles, loc="lower center", ncols=6, borderaxespad=0, handlelength=1)
+        self._canvas.draw()  # type: ignore[no-untyped-call]
+        self._backdrop = self._canvas.copy_from_bbox(figure.bbox)  # type: ignore[no-untyped-call]
+
+    @staticmethod
+    def _areas(axes: Axes, fc: object, ec: object) -> PolyCollection:
+        areas = PolyCollection([], fc=fc, ec=ec, lw=0.8, animated=True)
+        axes.add_collection(areas)
+        return areas
+
+    def image(self, frame: Frame) -> Image.Image:
+        poses, robot = self._film.poses, self._film.record.model.robot
+        discs = [complex(x, y) + radius * _CIRCLE for x, y, radius in frame.walkers.tolist()]
+        self._free.set_verts(list(map(_pairs, frame.free)))
+        self._leg.set_verts([_pairs(frame.leg)] if len(frame.leg) else [])
+        self._walkers.set_verts(list(map(_pairs, discs)))
+        self._body.set_verts([footprint_at(robot, tuple(poses[frame.step].tolist()))])
+        self._trail.set_data(*poses[: frame.step + 1, :2].T)
+        self._returns.set_data(frame.returns.real, frame.returns.imag)
+        self._canvas.restore_region(self._backdrop)  # type: ignore[no-untyped-call]
+        artists: list[Artist] = [self._free, self._star, self._trail, self._leg, self._walkers]
+        for artist in (*artists, self._returns, self._body):
+            self._axes.draw_artist(artist)
+        pixels = np.asarray(self._canvas.buffer_rgba())  # type: ignore[no-untyped-call]
+        return Image.fromarray(pixels).convert("RGB")
+
+
+def _pairs(points: Points) -> Array:
+    return np.column_stack([points.real, points.imag])

@@ -1,0 +1,177 @@
+"""A record as a bounded number of frames in the map's frame: what the guard saw and claimed."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from hullnav.arrays import Array, Points, Pose
+from hullnav.frames import carry, compose, inverse
+from hullnav.guard.guard import Guard
+from hullnav.guard.stars import SURE
+from hullnav.guard.view import BIN, BINS, View
+from hullnav.maps.box import Box
+from hullnav.maps.map import Map, Obstacle
+from hullnav.plan.lane_plan import PlacedLeg
+from hullnav.plan.plan import Goal
+from hullnav.plan.way import Task
+from hullnav.record.events import Charted, Commanded, Observed
+from hullnav.record.reader import Record
+from hullnav.record.replay import Findings, Replay
+from hullnav.report.scene import Scene, scene_around
+from hullnav.report.wording import KIND_OF_DIRECTION, Kind
+from hullnav.sim.errand import Outcome
+
+MOST_FRAMES = 800
+_MOST_DOTS, _DOT_SPACING = 300, 0.04
+_MOST_CORNERS, _OUTLINE_ERROR = 300, 0.02
+_MOST_LASERS = 4
+_ROUND_THE_PATH = 3.0
+
+
+class Frame(NamedTuple):
+    """One moment. Places are x + iy.
+
+    Attributes:
+        step: Its row in the film's steps.
+        free: For each laser, the outline of the floor that its newest scan shows free.
+        returns: Of those scans, thinned.
+        movers: The returns that the guard takes for people.
+        leg: The outline of the floor that the robot may cover until it has stopped.
+        kind: Of that leg.
+        walkers: (k, 3) true x, y and radius, from a simulator.
+    """
+
+    step: int
+    free: list[Points]
+    returns: Points
+    movers: Points
+    leg: Points
+    kind: Kind
+    walkers: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Film:
+    """A replayed record.
+
+    Attributes:
+        record: Its model and assumptions.
+        findings: What it shows.
+        fault: Why it does not verify, or nothing.
+        outcome: The truth, from a simulator.
+        world: The true one, or else the last map of the record, if any.
+        goal: The last one.
+        times: (n,) of each step, from the first.
+        poses: (n, 3) true, or else by odometry and the localiser.
+        twists: (n, 2) the commands.
+        readings: (n, 5) the level, the offset and its bound, and the residual and its bound.
+        hindrances: How many steps each thing limited a leg at.
+        frames: Evenly spaced, and the last step.
+    """
+
+    record: Record
+    findings: Findings
+    fault: str
+    outcome: Outcome | None
+    world: Map | None
+    goal: Goal | None
+    times: Array
+    poses: Array
+    twists: Array
+    readings: Array
+    hindrances: dict[str, int]
+    frames: list[Frame]
+
+    @property
+    def clutter(self) -> list[Obstacle]:
+        """What truly stood there all the time, and was on no map."""
+        pieces = self.outcome.errand.scene.clutter if self.outcome else ()
+        return [each for each in pieces if isinstance(each, Obstacle)]
+
+    def scene(self) -> Scene:
+        """Frame the path and the goal."""
+        points = np.vstack([self.poses[:, :2], *([self.goal[:2]] if self.goal else [])])
+        low, high = points.min(axis=0) - _ROUND_THE_PATH, points.max(axis=0) + _ROUND_THE_PATH
+        x, y = ((low + high) / 2).tolist()
+        floor = Map((), None, Box(x, y, 0.0, *(high - low).tolist()))
+        points = points if self.world else np.array([low + 2, high - 2])
+        return scene_around(self.world or floor, points, self.record.model.robot.reach())
+
+
+def film_of(record: Record, outcome: Outcome | None = None) -> Film:
+    """Replay a record. With an outcome, all that the robot saw is placed by its true pose."""
+    replay, world, goal = Replay(record), None, None
+    guard, stride = replay.guard, 1
+    seen = Observed(0.0, (0.0, 0.0, 0.0), 0.0, (0.0, 0.0, 0.0), 0.0)
+    rows: list[tuple[float, ...]] = []
+    frames: list[Frame] = []
+    hindrances: dict[str, int] = {}
+    placed = seen.frame
+    truth = None if outcome is None else outcome.trip.truth.copy()
+    if truth is not None:
+        truth[:, 3] = np.unwrap(truth[:, 3])
+    for event in replay.run():
+        if isinstance(event, Charted):
+            world = event.worlds[0] if event.worlds else None
+        elif isinstance(event, Task):
+            goal = event.goal or goal
+        elif isinstance(event, Observed):
+            seen = event
+        elif isinstance(event, Commanded):
+            placed = seen.frame if truth is None else _true_frame(truth, seen)
+            if len(rows) % stride == 0:
+                frames.append(_frame(len(rows), guard, placed, outcome))
+            if len(frames) >= MOST_FRAMES:
+                frames, stride = frames[::2], 2 * stride
+            hindrances[event.hindrance] = hindrances.get(event.hindrance, 0) + 1
+            level, reading = guard.run.level if guard.run else 0.0, guard.reading
+            checks = (level, *reading[2:4], *reading[:2])
+            rows.append((seen.t, *compose(placed, seen.pose), *event.twist, *checks))
+    if frames[-1].step < len(rows) - 1:
+        frames.append(_frame(len(rows) - 1, guard, placed, outcome))
+    table, world = np.array(rows), outcome.errand.world if outcome else world
+    # Times never fall, even in a record that does not verify.
+    times = np.maximum.accumulate(table[:, 0] - table[0, 0])
+    steps = (times, table[:, 1:4], table[:, 4:6], table[:, 6:])
+    verdict = (replay.findings, replay.fault, outcome)
+    return Film(record, *verdict, world, goal, *steps, hindrances, frames)
+
+
+def thinned(points: Points, spacing: float, most: int) -> Points:
+    """Return one point from each square of this side, and of those no more than `most`."""
+    points = points[np.sort(np.unique((points / spacing).round(), return_index=True)[1])]
+    return points[:: max(math.ceil(len(points) / most), 1)]
+
+
+def _true_frame(truth: Array, seen: Observed) -> Pose:
+    x, y, yaw = (float(np.interp(seen.stamp, truth[:, 0], column)) for column in truth[:, 1:].T)
+    return compose((x, y, yaw), inverse(seen.pose))
+
+
+def _frame(step: int, guard: Guard, placed: Pose, outcome: Outcome | None) -> Frame:
+    nothing, views = np.empty(0, complex), guard.sight.newest
+    leg, direction = nothing, 1
+    if guard.run and guard.claim:
+        funnel, sweep, count = guard.claim[:3]
+        leg = PlacedLeg(funnel.track.legs[0], sweep, range(count)).outline() @ np.array([1, 1j])
+        direction = funnel.track.legs[0].direction
+    returns, movers = (
+        carry(placed, thinned(np.concatenate([nothing, *parts]), _DOT_SPACING, _MOST_DOTS))
+        for parts in ([x.hits for x in views], [x.movers for x in guard.sight.lasers.values()])
+    )
+    free = [carry(placed, _star(view)) for view in views[:_MOST_LASERS]]
+    walkers = outcome.trip.walkers[step][:, :3] if outcome else np.empty((0, 3))
+    return Frame(
+        step, free, returns, movers, carry(placed, leg), KIND_OF_DIRECTION[direction], walkers
+    )
+
+
+def _star(view: View) -> Points:
+    rim = view.origin + view.depths[SURE] * np.exp(1j * (view.yaw + BIN * (np.arange(BINS) + 0.5)))
+    line, error = shapely.linestrings(rim.real, rim.imag), _OUTLINE_ERROR
+    while len((line := line.simplify(error, preserve_topology=False)).coords) > _MOST_CORNERS:
+        error *= 2
+    return np.asarray(np.array(line.coords) @ (1, 1j))

@@ -1,0 +1,117 @@
+"""One trip of a navigator on the built-in simulator, and its verdict on ground truth."""
+
+import math
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from hullnav.arrays import Pose, wrap_angle
+from hullnav.driver import Command
+from hullnav.errors import InputError
+from hullnav.guard.assumptions import Assumptions
+from hullnav.maps.map import Map
+from hullnav.model.model import Model
+from hullnav.navigator import Navigator
+from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Goal
+from hullnav.sim.guided_trip import GuidedTrip, guide
+from hullnav.sim.scene import Scene
+from hullnav.sim.simulator import Simulator, SimulatorSettings
+
+_JUMPS_ALLOWED = 3
+"""Standard deviations of the localiser's error that the goal's tolerance grows by."""
+
+
+@dataclass(frozen=True)
+class Errand:
+    """Where a robot is to go, and through what.
+
+    Attributes:
+        world: The building.
+        scene: What else is there, and what the robot senses.
+        start: Its true pose.
+        goal: In the world's frame.
+        mapped: Whether the navigator is given `world`.
+    """
+
+    world: Map
+    scene: Scene
+    start: Pose
+    goal: Goal
+    mapped: bool = True
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """An errand, and what really happened."""
+
+    errand: Errand
+    trip: GuidedTrip
+
+    @property
+    def distance(self) -> float:
+        """Metres that were truly driven."""
+        places = self.trip.truth[:, 1:3].tolist()
+        return sum(map(math.dist, places, places[1:]))
+
+    @property
+    def miss(self) -> tuple[float, float]:
+        """Metres and radians from the goal at which the robot came to rest."""
+        (_, x, y, yaw), goal = self.trip.truth[-1].tolist(), self.errand.goal
+        turn = abs(wrap_angle(yaw - goal[2])) if len(goal) == 3 else 0.0
+        return math.dist((x, y), goal[:2]), turn
+
+    @property
+    def at_goal(self) -> bool:
+        """Whether it arrived, as nearly as it could know. Drift alone leaves no way to know."""
+        localizer, arrived = self.errand.scene.localizer, self.trip.ending.status == "arrived"
+        if localizer is None and self.errand.scene.drift:
+            return arrived
+        jumps = (localizer.jump, localizer.yaw_jump) if localizer else (0.0, 0.0)
+        limits = zip(self.miss, (GOAL_TOLERANCE, HEADING_TOLERANCE), jumps, strict=True)
+        return arrived and all(miss <= most + _JUMPS_ALLOWED * jump for miss, most, jump in limits)
+
+    @property
+    def failures(self) -> list[str]:
+        """Each thing that went wrong, in words."""
+        trip, found = self.trip, []
+        if trip.first_contact:
+            found.append("contact at {:.1f} s, at ({:.2f}, {:.2f})".format(*trip.first_contact))
+        if trip.touched_while_moving:
+            found.append(
+                f"it touched someone while moving, at {trip.touched_while_moving[0]:.1f} s"
+            )
+        if trip.limit_violations:
+            found.append(f"{trip.limit_violations} commands were beyond the limits")
+        if trip.ending.status != "arrived":
+            found.append(f"it stopped ({trip.ending.reason}): {trip.ending.detail.rstrip('.')}")
+        elif not self.at_goal:
+            found.append("it ended {:.3f} m and {:.2f} rad from the goal".format(*self.miss))
+        return found
+
+
+def run_errand(
+    model: Model,
+    errand: Errand,
+    settings: SimulatorSettings,
+    *,
+    assumptions: Assumptions | None = None,
+    record: str | Path | None = None,
+    on_step: Callable[[Simulator, Command], None] | None = None,
+    time_limit: float = 600.0,
+) -> Outcome:
+    """Drive the model's robot on an errand. The keywords are those of `Navigator` and `guide`.
+
+    Raises:
+        InputError: The robot touches something where it starts.
+    """
+    simulator = Simulator(errand.world, errand.start, settings, model.robot, errand.scene)
+    if simulator.contact:
+        x, y, _ = errand.start
+        raise InputError(
+            f"at the start ({x:g}, {y:g}) the robot touches an obstacle, or is outside"
+        )
+    world = errand.world if errand.mapped else None
+    with closing(Navigator(model, world, assumptions=assumptions, record=record)) as navigator:
+        navigator.go_to(errand.goal)
+        return Outcome(errand, guide(navigator, simulator, on_step, time_limit))
