@@ -88,6 +88,15 @@ def test_the_lowest_speed_limit_under_the_robot_holds(ros):
     await_limit(0.5, top / 4)
 
 
+@pytest.mark.parametrize(("kind", "number"), [("KeepoutFilter", 0), ("SpeedFilter", 2)])
+def test_a_mask_that_no_node_takes_lets_no_goal_pass(ros, kind, number):
+    bench = Bench(ros, {"a": kind}, startup_timeout=0.5)
+    serve(ros, "a", mask(), type=number)
+    while "would go unheeded" not in bench.adapter.output:
+        bench.ended(bench.send("navigate_to_pose", pose=at(1.0)), ABORTED, 200)
+    assert not bench.goals
+
+
 def test_a_turned_mask_is_read_in_its_own_axes():
     grid = OccupancyGrid(data=[1, 2, 3, 4, 5, 6])
     grid.info.width, grid.info.height, grid.info.resolution = 3, 2, 1.0

@@ -9,7 +9,7 @@ from rclpy.node import Node
 
 from hullnav.robot.nav2 import Nav2Setup
 from hullnav_nav2.grids import blank, coincide, with_zones
-from hullnav_nav2.masks import MaskFeed
+from hullnav_nav2.masks import MaskFeed, require_listener
 from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.fault import Fault
 
@@ -27,7 +27,8 @@ class Keepout:
 
     def check(self) -> None:
         """Raise `Fault` unless the planner has been sent every zone."""
-        self._masks()
+        if self._masks():
+            require_listener(self._publisher)
 
     def _masks(self) -> list[OccupancyGrid]:
         masks = [feed.current()[1] for feed in self._feeds]

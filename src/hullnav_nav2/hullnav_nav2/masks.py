@@ -7,6 +7,7 @@ from nav2_msgs.msg import CostmapFilterInfo
 from nav_msgs.msg import OccupancyGrid
 from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.subscription import Subscription
 
 from hullnav.robot.nav2 import CostmapFilter
@@ -16,6 +17,12 @@ from hullnav_ros.plumbing.fault import Fault
 
 KEEPOUT, PERCENT, METRES_PER_SECOND = 0, 1, 2
 _TYPES = {"keepout": (KEEPOUT,), "speed": (PERCENT, METRES_PER_SECOND)}
+
+
+def require_listener(publisher: Publisher) -> None:
+    """Raise `Fault` unless what a mask asks for reaches a node that can heed it."""
+    if not publisher.get_subscription_count():
+        raise Fault("no_mask", f"no node takes {publisher.topic_name}, so it would go unheeded")
 
 
 class MaskFeed:

@@ -9,7 +9,7 @@ from std_msgs.msg import Float64
 from hullnav.robot import Robot
 from hullnav.robot.nav2 import Nav2Setup
 from hullnav_nav2.grids import value_at
-from hullnav_nav2.masks import PERCENT, MaskFeed
+from hullnav_nav2.masks import PERCENT, MaskFeed, require_listener
 from hullnav_nav2.whereabouts import Whereabouts
 from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.fault import Fault
@@ -54,6 +54,8 @@ class SpeedLimits:
             if value is not None and value >= 0:
                 limit = info.base + info.multiplier * value if value else 0.0
                 self._set(feed, limit, info.type == PERCENT)
+        if self._feeds or self._published:
+            require_listener(self._publisher)
 
     def _look(self) -> None:
         with contextlib.suppress(Fault):
