@@ -8,9 +8,11 @@ find_package(nav_msgs REQUIRED)
 find_package(unique_identifier_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  action/FollowGuide.action
   action/FollowPlan.action
   action/Navigate.action
   msg/Heartbeat.msg
+  msg/Parcel.msg
   DEPENDENCIES geometry_msgs nav_msgs unique_identifier_msgs
 )
 

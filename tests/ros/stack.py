@@ -48,6 +48,18 @@ def hall_message(*boxes, frame="map"):
     return message
 
 
+def boxes_world(path, *places):
+    """Write a world of boxes that are 0.4 m each way, and return its path."""
+    box = "<geometry><box><size>0.4 0.4 0.4</size></box></geometry>"
+    models = "".join(
+        f'<model name="box_{number}"><static>true</static><pose>{x} {y} 0.2 0 0 0</pose>'
+        f'<link name="link"><collision name="box">{box}</collision></link></model>'
+        for number, (x, y) in enumerate(places)
+    )
+    path.write_text(f'<sdf version="1.7"><world name="boxes">{models}</world></sdf>')
+    return path
+
+
 def assert_ended(result, reason):
     assert (result.reason, result.error_code) == (
         reason,
@@ -57,7 +69,7 @@ def assert_ended(result, reason):
 
 
 class Stack:
-    """The map is latched before the nodes start."""
+    """The map is latched before the nodes start. By default a trip keeps to its plan."""
 
     def __init__(self, ros, model_file, **parameters):
         self.ros, self.feedback = ros, []
@@ -70,6 +82,7 @@ class Stack:
             "plan_file": self.plan_file,
             "run_file": self.run_file,
             "stamped": True,
+            "fixed_plan": True,
             **parameters,
         }
 

@@ -117,9 +117,9 @@ def test_other_bodies_drive_their_lanes(ros, robot, payload, goal):
     files = {f"{kind}_file": ros.folder / f"{kind}.json" for kind in ("model", "plan")}
     files["run_file"], settings = ros.folder / "run.csv", hullnav.SimulatorSettings(payload=payload)
     hullnav.learn(hullnav.collect(settings, robot=robot), robot).save(files["model_file"])
-    truth = GroundTruth(ros.node)
+    truth, shared = GroundTruth(ros.node), {"lockstep": True, "fixed_plan": True, **files}
     for name in ("simulator", "planner_server", "gain_tracker"):
-        ros.start(name, robot=robot, payload=payload, map_file=ROOMS, lockstep=True, **files)
+        ros.start(name, robot=robot, payload=payload, map_file=ROOMS, **shared)
     ros.until(lambda: truth.poses)
     result = ros.navigate(goal_at(*goal))
     assert_ended(result, "")

@@ -1,4 +1,4 @@
-# Whoever sent a supervised FollowPlan goal is still watching over it.
+# Whoever sent a FollowGuide goal, or a supervised FollowPlan goal, is still watching over it.
 
 unique_identifier_msgs/UUID goal_id
 string abort_reason   # If not empty, the plan no longer holds, and the robot must stop.

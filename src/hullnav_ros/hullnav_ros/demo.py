@@ -87,6 +87,7 @@ def _start_nodes(
         "seed": arguments.seed,
         "pose_noise": arguments.pose_noise,
         "scan_topic": "",
+        "fixed_plan": True,
         "lockstep": True,
         "use_sim_time": True,
     }

@@ -28,6 +28,7 @@ class Pilot:
         robot: Tells how long the base takes to brake.
         locate: Returns a sample's pose in the driver's frame, or raises `Fault`.
         on_command: Is told the time and the command of each step.
+        is_waiting: In lock-step, time stands still while this is true. Call `catch_up` after.
     """
 
     def __init__(
@@ -36,11 +37,12 @@ class Pilot:
         robot: Robot,
         locate: Callable[[Sample], Pose] = lambda sample: sample.pose,
         on_command: Callable[[float, Command], None] = lambda t, command: None,
+        is_waiting: Callable[[], bool] = lambda: False,
     ) -> None:
         self.odometry = OdometryFeed(node, node.settings.odom_topic)
         self._node, self._settings = node, node.settings
         self._commands = CommandPublisher(node, node.settings, node.settings.mux_topic)
-        self._locate, self._on_command = locate, on_command
+        self._locate, self._on_command, self._is_waiting = locate, on_command, is_waiting
         braking = max(
             robot.max_speed / robot.max_acceleration,
             robot.max_yaw_rate / robot.max_yaw_acceleration,
@@ -96,9 +98,16 @@ class Pilot:
             self._commands.send(0.0, 0.0, t)
             self._on_command(t, self._outcome)
 
+    def catch_up(self) -> None:
+        """In lock-step, answer the newest odometry if that has waited."""
+        if self._settings.lockstep and self.odometry.recent:
+            self._on_sample(self.odometry.recent[-1])
+
     def _on_sample(self, sample: Sample) -> None:
+        if self._outcome is None and self._is_waiting():
+            self._ticked_at = time.monotonic()
         # A simulator that is waiting for a command repeats itself.
-        if sample.stamp != self._tick_time:
+        elif sample.stamp != self._tick_time:
             self._tick(sample.stamp)
 
     def _tick(self, t: float) -> None:

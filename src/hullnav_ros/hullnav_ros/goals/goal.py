@@ -2,18 +2,20 @@
 
 import math
 import time
+from typing import Any
 
 from hullnav_interfaces.action import Navigate
 from nav_msgs.msg import Path
 from rclpy.action.server import ServerGoalHandle
 
 from hullnav import Plan
-from hullnav.arrays import Pose
-from hullnav.plan.plan import METHODS
+from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, METHODS
 from hullnav_ros.plumbing.fault import Fault
 from hullnav_ros.plumbing.messages import to_pose
 
 _FEEDBACK_PERIOD = 0.2
+_MOST_AMOUNT = 100.0
+_FARTHEST = 1e8
 
 
 class Goal:
@@ -23,10 +25,14 @@ class Goal:
         request: What was asked.
         interruption: Why it should end early, once it should. Planning reads it from its thread.
         cells: How many have been certified; planning writes it from its thread.
+        is_guided: Whether it is to be driven by advice, and not along a fixed plan.
+        is_aside: Whether its plan is to be kept off the display and the file, for another goal's.
     """
 
-    def __init__(self, handle: ServerGoalHandle) -> None:
+    def __init__(self, handle: ServerGoalHandle, fixed_plan: bool) -> None:
         self.handle, self.request = handle, handle.request
+        fixed = fixed_plan or self.request.plan_only or self.request.method != "guided"
+        self.is_guided, self.is_aside = not fixed, False
         self.interruption: Fault | None = None
         self.cells = 0
         self._result = Navigate.Result()
@@ -37,23 +43,55 @@ class Goal:
         """Whether the tracker has begun to drive the latest plan."""
         return self._told[0] in ("driving", "holding")
 
-    def pose(self) -> Pose:
-        """Return the goal in its own frame, or raise `Fault` if the request is malformed."""
+    def check(self) -> None:
+        """Raise `Fault` if the request is malformed."""
         request = self.request
-        x, y, yaw = to_pose(request.pose.pose)
-        problems = {
-            f"its position is ({x}, {y})": not (math.isfinite(x) and math.isfinite(y)),
-            "its orientation is no rotation": request.use_heading and not math.isfinite(yaw),
+        goes = request.motion == Navigate.Goal.GO
+        places = {"its position": (request.pose, request.use_heading)} if goes else {}
+        places |= {f"via {number}": (each, False) for number, each in enumerate(request.via)}
+        places |= {"its start": (request.start, True)} if request.use_start else {}
+        problems = {}
+        for name, (place, needs_yaw) in places.items():
+            x, y, yaw = to_pose(place.pose)
+            problems[f"{name} is ({x}, {y})"] = not (abs(x) < _FARTHEST and abs(y) < _FARTHEST)
+            problems[f"the orientation at {name} is no rotation"] = needs_yaw and math.isnan(yaw)
+        for name in ("position_tolerance", "heading_tolerance", "max_speed"):
+            value = getattr(request, name)
+            problems[f"{name} is {value}, not 0 or more"] = not value >= 0
+        problems |= {
             f"method '{request.method}' is none of {', '.join(METHODS)}": (
                 request.method not in METHODS
             ),
             f"goal_bias is {request.goal_bias}, not from 0 to 1": not 0 <= request.goal_bias <= 1,
             "max_iterations is 0": not request.max_iterations,
+            f"motion is {request.motion}, not from 0 to 2": request.motion > Navigate.Goal.STRAIGHT,
+            f"amount is {request.amount}, not within ±{_MOST_AMOUNT:g}": (
+                not goes and not abs(request.amount) <= _MOST_AMOUNT
+            ),
+            "only the motion GO has via or plan_only": (
+                not goes and bool(request.via or request.plan_only)
+            ),
+            "use_start needs plan_only": request.use_start and not request.plan_only,
         }
         for problem, found in problems.items():
             if found:
                 raise Fault("invalid_goal", f"the goal is refused: {problem}")
-        return x, y, yaw if request.use_heading else 0.0
+        if not self.is_guided:
+            self.require_plain()
+
+    def require_plain(self) -> None:
+        """Raise `Fault` if the request asks for what driving a fixed plan cannot do."""
+        request = self.request
+        asked = {
+            "via": request.via,
+            "max_speed": 0 < request.max_speed < math.inf,
+            "a motion but GO": request.motion,
+            "a tighter position_tolerance": 0 < request.position_tolerance < GOAL_TOLERANCE,
+            "a tighter heading_tolerance": 0 < request.heading_tolerance < HEADING_TOLERANCE,
+        }
+        if not request.plan_only and (names := [name for name, given in asked.items() if given]):
+            needs = "method 'guided', a model with lanes, and fixed_plan false"
+            raise Fault("invalid_goal", f"the goal is refused: {names[0]} needs {needs}")
 
     def interrupt(self, fault: Fault) -> None:
         """Ask for an early end. The first reason stands."""
@@ -64,6 +102,17 @@ class Goal:
         if self.handle.is_cancel_requested:
             self.interrupt(Fault("cancelled", "the goal was cancelled"))
         return self.interruption is not None
+
+    def cause_of(self, fault: Fault) -> Fault:
+        """Return why a drive has ended. To the tracker, every interruption is a cancel."""
+        return self.interruption or fault if fault.reason == "cancelled" else fault
+
+    def relay(self, feedback: Any, **fields: object) -> None:
+        """Pass on the tracker's feedback, once it drives."""
+        if feedback.current_pose.header.frame_id and self.handle.is_active:
+            names = ("current_pose", "distance_remaining", "time_remaining", "set_margin")
+            fields |= {name: getattr(feedback, name) for name in names}
+            self.tell("holding" if feedback.holding else "driving", **fields)
 
     def tell(self, phase: str, **fields: object) -> None:
         """Send feedback, at once for a new phase and otherwise a few times a second."""
@@ -78,15 +127,15 @@ class Goal:
             raise self.interruption
         self.tell(phase, **fields)
 
-    def planned(self, plan: Plan, path: Path) -> None:
-        """Put a plan's figures in the result."""
-        self.cells = len(plan.cells)
+    def planned(self, plans: list[Plan], path: Path) -> None:
+        """Put in the result the figures of the plans to each of its places."""
+        self.cells = sum(len(plan.cells) for plan in plans)
         self._result = Navigate.Result(
             path=path,
             cells=self.cells,
-            samples=int(plan.samples),
-            length=float(plan.length),
-            planning_time=float(plan.planning_time),
+            samples=sum(int(plan.samples) for plan in plans),
+            length=sum(float(plan.length) for plan in plans),
+            planning_time=sum(float(plan.planning_time) for plan in plans),
         )
 
     def finish(self, fault: Fault | None) -> Navigate.Result:
@@ -95,6 +144,7 @@ class Goal:
         if fault is None:
             self.handle.succeed()
             return result
+        self.interrupt(fault)  # A plan may still be in the making.
         result.reason, result.error_msg = fault.reason, fault.detail
         result.error_code = getattr(Navigate.Result, fault.reason.upper(), Navigate.Result.UNKNOWN)
         if self.handle.is_cancel_requested:

@@ -1,58 +1,77 @@
-"""The planner's side of FollowPlan."""
+"""The planner's side of FollowPlan and FollowGuide."""
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 from action_msgs.msg import GoalStatus
-from hullnav_interfaces.action import FollowPlan
+from hullnav_interfaces.action import FollowGuide, FollowPlan
 from hullnav_interfaces.msg import Heartbeat
 from rclpy.action import ActionClient
 from rclpy.publisher import Publisher
+from unique_identifier_msgs.msg import UUID
 
 from hullnav_ros.goals.sent_goal import SentGoal
 from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.messages import same_id
 from hullnav_ros.plumbing.node import HullnavNode
 from hullnav_ros.plumbing.settings import PlannerSettings
 
 
 class TrackerLink:
-    """Hands plans to the tracker. Each side stops trusting the other when it falls silent."""
+    """Hands goals to the tracker. Each side stops trusting the other when it falls silent."""
 
     def __init__(self, node: HullnavNode[PlannerSettings]) -> None:
         self._settings = node.settings
-        self._client = ActionClient(node, FollowPlan, topics.FOLLOW_PLAN)
+        self._clients = {
+            FollowPlan.Goal: ActionClient(node, FollowPlan, topics.FOLLOW_PLAN),
+            FollowGuide.Goal: ActionClient(node, FollowGuide, topics.FOLLOW_GUIDE),
+        }
         self._heartbeats = node.create_publisher(Heartbeat, topics.HEARTBEAT, 1)
 
-    def check(self) -> None:
-        """Raise `Fault` unless a tracker is there."""
-        if not self._client.server_is_ready():
+    def check(self, request: Any) -> None:
+        """Raise `Fault` unless a tracker is there for such a goal."""
+        if not self._clients[type(request)].server_is_ready():
             raise Fault("no_tracker", "no gain_tracker is running in this namespace")
 
-    def send(self, plan: str, on_feedback: Callable[[FollowPlan.Feedback], None]) -> "Drive":
-        """Have the tracker follow the text of a plan."""
-        return Drive(self._client, self._heartbeats, self._settings, plan, on_feedback)
+    def send(self, request: Any, on_feedback: Callable[[Any], None]) -> "Drive":
+        """Send the tracker a goal of either action."""
+        client = self._clients[type(request)]
+        return Drive(client, self._heartbeats, self._settings, request, on_feedback)
 
 
 class Drive:
-    """One FollowPlan goal. `poll` must be called often, or the tracker brakes."""
+    """One goal at the tracker. `poll` must be called often, or the tracker brakes.
+
+    Attributes:
+        result: The action's, once `poll` has seen it.
+        is_running: Until it is cancelled or has ended.
+    """
 
     def __init__(
         self,
         client: ActionClient,
         heartbeats: Publisher,
         settings: PlannerSettings,
-        plan: str,
-        on_feedback: Callable[[FollowPlan.Feedback], None],
+        request: Any,
+        on_feedback: Callable[[Any], None],
     ) -> None:
         self._heartbeats, self._on_feedback = heartbeats, on_feedback
         self._timeout = settings.heartbeat_timeout
         self._deadline = time.monotonic() + max(settings.startup_timeout, self._timeout)
-        self._goal = SentGoal(client, FollowPlan.Goal(plan=plan, supervised=True), self._hear)
+        self._goal = SentGoal(client, request, self._hear)
         self._heartbeat = Heartbeat(goal_id=self._goal.goal_id)
+        self.result: Any = None
+        self.is_running = True
+
+    def is_for(self, goal_id: UUID) -> bool:
+        """Tell whether this is the goal with that id."""
+        return same_id(goal_id, self._goal.goal_id)
 
     def cancel(self) -> None:
         """Have the robot brake inside its sets. Repeat it: the goal may still be on its way."""
+        self.is_running = False
         self._goal.cancel()
 
     def abort(self, fault: Fault, clear_cells: list[int]) -> None:
@@ -69,6 +88,7 @@ class Drive:
         """
         self._heartbeats.publish(self._heartbeat)
         if response := self._goal.response():
+            self.result, self.is_running = response.result, False
             if response.status != GoalStatus.STATUS_SUCCEEDED:
                 raise Fault(response.result.reason or "tracker_lost", response.result.detail)
             return True
@@ -76,6 +96,6 @@ class Drive:
             raise Fault("tracker_lost", "the tracker has fallen silent; if it runs, it is braking")
         return False
 
-    def _hear(self, feedback: FollowPlan.Feedback) -> None:
+    def _hear(self, feedback: Any) -> None:
         self._deadline = time.monotonic() + self._timeout
         self._on_feedback(feedback)

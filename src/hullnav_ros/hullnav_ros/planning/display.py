@@ -1,4 +1,4 @@
-"""What RViz shows: the map from a file, the route, its lanes or cells, and the robot."""
+"""What RViz shows: the map from a file, the route, its lanes or cells, obstacles and the robot."""
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid, Path
@@ -6,10 +6,10 @@ from rclpy.node import Node
 from visualization_msgs.msg import Marker, MarkerArray
 
 from hullnav import Plan
-from hullnav.arrays import Pose
+from hullnav.arrays import Points, Pose
 from hullnav.maps.map import Map
 from hullnav.robot import Robot
-from hullnav_ros.planning.drawing import draw
+from hullnav_ros.planning.drawing import Drawing, draw_returns
 from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.markers import outline_of, to_marker, to_outlines
 from hullnav_ros.plumbing.messages import to_grid_message, to_pose_message, to_pose_stamped
@@ -24,6 +24,8 @@ class Display:
         self._path = node.create_publisher(Path, topics.PATH, topics.LATCHED)
         self._grid = node.create_publisher(OccupancyGrid, topics.GRID, topics.LATCHED)
         self._markers = node.create_publisher(MarkerArray, topics.MARKERS, topics.LATCHED)
+        self._lane = node.create_publisher(Path, topics.LANE, topics.LATCHED)
+        self._obstacles = node.create_publisher(OccupancyGrid, topics.OBSTACLES, topics.LATCHED)
         self._robot = node.create_publisher(Marker, topics.ROBOT_MARKER, 1)
 
     def show_map(self, world: Map) -> None:
@@ -32,14 +34,26 @@ class Display:
             self._grid.publish(to_grid_message(world.grid, self._frame))
         self._show(to_outlines("obstacles", self._frame, list(map(outline_of, world.obstacles))))
 
-    def render(self, plan: Plan) -> tuple[Path, list[Marker]]:
-        """Return a plan's route and markers. It takes time, and any thread may do it."""
-        poses, outlines = draw(plan)
-        path = Path(poses=[to_pose_stamped(pose, self._frame) for pose in poses])
-        path.header.frame_id = self._frame
-        markers = [to_outlines(kind, self._frame, each) for kind, each in outlines.items()]
-        nodes = to_marker("nodes", self._frame, Marker.SPHERE_LIST, plan.nodes, 0.12)
-        return path, [*markers, nodes]
+    def render(self, plans: list[Plan], drawings: list[Drawing]) -> tuple[Path, list[Marker]]:
+        """Return the route and markers of plans. It takes time, and any thread may do it."""
+        path = _to_path([pose for each in drawings for pose in each.poses], self._frame)
+        markers = [
+            to_outlines(kind, self._frame, [x for each in drawings for x in each.outlines[kind]])
+            for kind in drawings[0].outlines
+        ]
+        places = np.vstack([plan.nodes for plan in plans])
+        return path, [*markers, to_marker("nodes", self._frame, Marker.SPHERE_LIST, places, 0.12)]
+
+    def show_lane(self, poses: list[Pose], frame: str, is_all_there_is: bool) -> None:
+        """Show the way that the robot is on; with no map, as the plan too."""
+        path = _to_path(poses, frame)
+        self._lane.publish(path)
+        if is_all_there_is:
+            self._path.publish(path)
+
+    def show_obstacles(self, points: Points, centre: complex, frame: str) -> None:
+        """Show the returns that are remembered round a place."""
+        self._obstacles.publish(to_grid_message(draw_returns(points, centre), frame))
 
     def show_plan(self, path: Path, markers: list[Marker]) -> None:
         """Show what `render` made."""
@@ -55,3 +69,9 @@ class Display:
     def _show(self, *markers: Marker) -> None:
         self._shown |= {marker.ns: marker for marker in markers}
         self._markers.publish(MarkerArray(markers=list(self._shown.values())))
+
+
+def _to_path(poses: list[Pose], frame: str) -> Path:
+    path = Path(poses=[to_pose_stamped(pose, frame) for pose in poses])
+    path.header.frame_id = frame
+    return path

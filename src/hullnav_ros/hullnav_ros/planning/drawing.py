@@ -1,16 +1,20 @@
-"""A plan as poses and outlines, ready to be shown."""
+"""Plans, ways and returns as poses, outlines and grids, ready to be shown."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from hullnav import Plan
-from hullnav.arrays import Array, Pose
+from hullnav import Model, Plan
+from hullnav.arrays import Array, Points, Pose
+from hullnav.frames import carry, compose
+from hullnav.maps.grid import Grid
 from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.track import Track
+from hullnav.plan.way import Situation, Way
 
 _LEG_KINDS = {1: "forwards", -1: "reverse", 0: "spins"}
+_CELL, _CELLS = 0.05, 240
 
 
 class Drawing(NamedTuple):
@@ -37,6 +41,36 @@ def draw(plan: Plan) -> Drawing:
     track = Track.of(axle.from_body(plan.start), plan.legs)
     stations = zip(track.places.tolist(), track.headings.tolist(), strict=True)
     return Drawing([axle.to_body((at.real, at.imag, yaw)) for at, yaw in stations], outlines)
+
+
+def draw_way(way: Way, frame: Pose, model: Model) -> list[Pose]:
+    """Return the body's poses along a way, given the odometry frame's pose in the map."""
+    return [
+        compose(frame, model.axle.to_body((at.real, at.imag, yaw)))
+        for move in way.moves
+        for at, yaw in zip(move.poses[0].tolist(), move.poses[1].tolist(), strict=True)
+    ]
+
+
+def in_the_way(
+    situation: Situation, way: Way, frame: Pose, model: Model
+) -> tuple[complex, complex | None]:
+    """Return the robot's place in the map, and the return that is nearest to its leading edge."""
+    moves = way.moves[situation.move :] if way.number == situation.way else way.moves
+    ahead = carry(
+        situation.pose, complex(model.robot.reach() * (moves[0].direction if moves else 1))
+    )
+    hits = np.concatenate([np.empty(0, complex), *(each.hits for each in situation.glimpses)])
+    nearest = carry(frame, complex(hits[np.abs(hits - ahead).argmin()])) if len(hits) else None
+    return carry(frame, complex(*situation.pose[:2])), nearest
+
+
+def draw_returns(points: Points, centre: complex) -> Grid:
+    """Return a square grid about a place, in which the cells that hold a point are blocked."""
+    corner = complex(np.round(centre / _CELL)) - _CELLS / 2 * (1 + 1j)
+    cells, edges = points / _CELL - corner, np.arange(_CELLS + 1)
+    counts, *_ = np.histogram2d(cells.imag, cells.real, bins=(edges, edges))
+    return Grid(counts > 0, _CELL, (corner.real * _CELL, corner.imag * _CELL, 0.0))
 
 
 def _facing_ahead(route: Array) -> list[Pose]:

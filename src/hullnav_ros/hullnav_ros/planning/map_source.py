@@ -1,10 +1,12 @@
 """A node's map: from a file, or the newest on a topic."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid
+from numpy.typing import NDArray
 from rclpy.qos import QoSProfile
 
 from hullnav.errors import InputError
@@ -30,11 +32,15 @@ class MapSource:
         self._node, self._frame = node, node.settings.map_frame
         self._last: OccupancyGrid | None = None
         self._current: Map | Fault
+        self._topic, self._due = "", time.monotonic() + node.settings.startup_timeout
         if node.settings.map_file:
             # A model is only accepted if it is for this robot, height included.
             robot = load_robot(node.settings.robot)
             self._current = load_world(node.settings.map_file, robot, node.settings.max_occupancy)
             show(self._current)
+            return
+        if not node.settings.map_topic:
+            self._current = Fault("no_map", "neither map_file nor map_topic is set")
             return
         # Only a latching subscription gets a map sent before it began, and only a volatile one
         # matches a volatile publisher. So have both, and keep quiet about the first's mismatches.
@@ -43,12 +49,20 @@ class MapSource:
         node.create_subscription(
             OccupancyGrid, name, self._add, topics.LATCHED, event_callbacks=quiet
         )
-        name = node.create_subscription(
+        name = self._topic = node.create_subscription(
             OccupancyGrid, name, self._add, QoSProfile(depth=1)
         ).topic_name
         self._current = Fault(
             "no_map", f"map_file is not set, and no reliably published map has come on {name}"
         )
+
+    @property
+    def is_absent(self) -> bool:
+        """Whether there is no map, and none is to be waited for."""
+        if self._last is not None or not isinstance(self._current, Fault):
+            return False
+        late = time.monotonic() > self._due
+        return not self._topic or (late and not self._node.count_publishers(self._topic))
 
     def current(self) -> Map:
         """Return the map, or raise `Fault` if there is none or the newest is unusable."""
@@ -69,12 +83,7 @@ class MapSource:
             self._node.get_logger().info(f"new map, {message.info.width} × {message.info.height}")
 
     def _read(self, message: OccupancyGrid) -> Map:
-        info, frame = message.info, message.header.frame_id.lstrip("/")
-        if frame not in ("", self._frame):
-            raise InputError(f"it is in frame '{frame}', but map_frame is '{self._frame}'")
-        if len(message.data) != info.width * info.height:
-            raise InputError(f"it has {len(message.data)} cells, not {info.width} × {info.height}")
-        values = np.asarray(message.data, dtype=np.int8).reshape(info.height, info.width)
+        info, values = message.info, cells_of(message, self._frame)
         most = self._node.settings.max_occupancy
         if most == 0 and np.count_nonzero((values > 0) & (values < 50)) > np.sum(values == 0):
             self._node.get_logger().warning(
@@ -82,6 +91,16 @@ class MapSource:
                 once=True,
             )
         return map_from_occupancy(values, info.resolution, to_pose(info.origin), most)
+
+
+def cells_of(message: OccupancyGrid, map_frame: str) -> NDArray[np.int8]:
+    """Return a grid's (height, width) values, or raise `InputError`."""
+    info, frame = message.info, message.header.frame_id.lstrip("/")
+    if frame not in ("", map_frame):
+        raise InputError(f"it is in frame '{frame}', but map_frame is '{map_frame}'")
+    if len(message.data) != info.width * info.height:
+        raise InputError(f"it has {len(message.data)} cells, not {info.width} × {info.height}")
+    return np.asarray(message.data, dtype=np.int8).reshape(info.height, info.width)
 
 
 def _content(message: OccupancyGrid) -> tuple[object, ...]:

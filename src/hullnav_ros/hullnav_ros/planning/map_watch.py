@@ -8,7 +8,7 @@ from hullnav.maps.map import Map
 from hullnav.plan.funnel import Spread
 from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.verification import clear_cells
-from hullnav_ros.planning.map_source import MapSource
+from hullnav_ros.planning.charts import Charts
 from hullnav_ros.plumbing.fault import Fault
 
 
@@ -19,7 +19,7 @@ class MapWatch:
         clear_cells: The cells or legs that hold on the newest usable map that has been checked.
     """
 
-    def __init__(self, plan: Plan, world: Map, maps: MapSource, background: Executor) -> None:
+    def __init__(self, plan: Plan, world: Map, maps: Charts, background: Executor) -> None:
         self.clear_cells = list(range(len(plan.cells)))
         self._plan, self._first_world, self._world = plan, world, world
         self._entry: Spread | None = None

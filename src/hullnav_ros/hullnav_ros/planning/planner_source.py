@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from hullnav import Model, Planner
 from hullnav.errors import HullnavError
 from hullnav.maps.map import Map
-from hullnav_ros.planning.map_source import MapSource
+from hullnav_ros.planning.charts import Charts
 from hullnav_ros.planning.model_source import ModelSource
 from hullnav_ros.plumbing.fault import Fault
 from hullnav_ros.plumbing.node import PULSE, HullnavNode
@@ -20,7 +20,7 @@ class PlannerSource:
     """
 
     def __init__(
-        self, node: HullnavNode[PlannerSettings], models: ModelSource, maps: MapSource
+        self, node: HullnavNode[PlannerSettings], models: ModelSource, maps: Charts
     ) -> None:
         self._node, self._models, self._maps = node, models, maps
         self._planner: Planner | None = None
@@ -39,7 +39,7 @@ class PlannerSource:
         if self._job is not None and self._job.done():
             job, self._job = self._job, None
             self._tell(job)
-        # During a trip the one background thread must be free to check new maps against the plan.
+        # During a trip the processor is wanted for advice, and for checking new maps.
         if self._job or self._node.busy or self._node.closing or self._models.model is None:
             return
         try:

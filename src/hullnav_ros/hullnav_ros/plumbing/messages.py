@@ -8,10 +8,16 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose as PoseMessage
 from geometry_msgs.msg import PoseStamped, Quaternion, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid
+from unique_identifier_msgs.msg import UUID
 
 from hullnav.arrays import Pose
 from hullnav.log.quaternion import yaw_of
 from hullnav.maps.grid import Grid
+
+
+def same_id(first: UUID, second: UUID) -> bool:
+    """Compare ids byte by byte."""
+    return bytes(first.uuid) == bytes(second.uuid)
 
 
 def to_seconds(stamp: Time) -> float:

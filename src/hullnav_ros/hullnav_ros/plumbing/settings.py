@@ -1,7 +1,12 @@
 """Every node's parameters. They are read once, at start-up."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
+
+from hullnav.guard.assumptions import Assumptions
+
+_ASSUMED = Assumptions()
+_LONGEST_SCAN_TIMEOUT = 10.0
 
 
 def setting(default: Any, description: str, low: float | None = None, high: float = 1e9) -> Any:
@@ -86,35 +91,70 @@ class CollectorSettings(DriverSettings, FrameSettings, GradeSettings):
 
 
 @dataclass(frozen=True)
-class TrackerSettings(DriverSettings, FrameSettings):
+class AssumedSettings:
+    """What the laser's guarantees rest on. `hullnav.Assumptions` checks their ranges."""
+
+    thinnest: float = setting(_ASSUMED.thinnest, "Metres. No obstacle is thinner to the laser.")
+    range_error: float = setting(_ASSUMED.range_error, "Metres by which a reading may be too long.")
+    no_return_range: float = setting(
+        _ASSUMED.no_return_range, "A beam with no return met nothing within this many metres."
+    )
+    stamp_error: float = setting(
+        _ASSUMED.stamp_error, "Seconds by which a scan's stamp may be off odometry's clock."
+    )
+    scan_timeout: float = setting(
+        _ASSUMED.scan_timeout, "Brake when a laser is silent for this many seconds.", 0.1, 3600.0
+    )
+    start_clearance: float = setting(
+        _ASSUMED.start_clearance, "Metres of unseen floor round the start that are free."
+    )
+    distance_drift: float = setting(_ASSUMED.distance_drift, "Odometry's most drift, m/m.")
+    heading_drift: float = setting(_ASSUMED.heading_drift, "Its heading's, rad/m.")
+    turn_drift: float = setting(_ASSUMED.turn_drift, "Its heading's in a turn, rad/rad.")
+    walker_speed: float = setting(
+        _ASSUMED.walker_speed, "Nobody is faster, m/s. At 0, people count as things."
+    )
+    cautious: bool = setting(_ASSUMED.cautious, "Allow for someone who steps out of hiding.")
+    creep_speed: float = setting(_ASSUMED.creep_speed, "What cautious always allows, m/s.")
+
+    def assumptions(self) -> Assumptions:
+        """Return them for the library, or raise `InputError`."""
+        stated = {each.name: getattr(self, each.name) for each in fields(AssumedSettings)}
+        stated["scan_timeout"] = min(self.scan_timeout, _LONGEST_SCAN_TIMEOUT)
+        return Assumptions(**stated)
+
+
+@dataclass(frozen=True)
+class TrackerSettings(DriverSettings, FrameSettings, AssumedSettings):
     """Of gain_tracker."""
 
     sprint: bool = setting(
         True, "In cells, allow any speed with a certified stop. False is the paper's slower law."
     )
     run_file: str = setting("", "Where the latest trip's record goes; empty for nowhere.")
+    record_file: str = setting("", "Keeps guided trips, scans and all, for hullnav verify.")
     heartbeat_timeout: float = setting(
         1.0, "Brake when the planner has been silent for this many real seconds.", 0.3, 3600.0
     )
-    scan_topic: str = setting("scan", "Laser scans, if there are any; empty to ignore them.")
-    scan_timeout: float = setting(
-        1.0, "Brake when scans, once seen, have been missing for this many seconds.", 0.1, 3600.0
-    )
+    scan_topic: str = setting("scan", "Laser scans; commas part several topics. Empty for none.")
+    require_laser: bool = setting(False, "Do not drive on the map alone if no scan is published.")
 
 
 @dataclass(frozen=True)
-class PlannerSettings(RobotSettings, FrameSettings, GradeSettings):
+class PlannerSettings(RobotSettings, FrameSettings, GradeSettings, AssumedSettings):
     """Of planner_server."""
 
     model_file: str = setting("", "The model. Required. If absent, it is learnt and saved here.")
     log_file: str = setting("", "The log to learn from, once it exists, if there is no model.")
     map_file: str = setting("", "A Nav2 YAML map or an SDF world; empty to use map_topic.")
-    map_topic: str = setting("map", "An OccupancyGrid, latched or not.")
+    map_topic: str = setting("map", "An OccupancyGrid, latched or not; empty for no map.")
     plan_file: str = setting("", "Where the latest plan goes; empty for nowhere.")
     heartbeat_timeout: float = setting(
         1.0, "Give up when the tracker has been silent for this many real seconds.", 0.3, 3600.0
     )
-    replans: int = setting(3, "Times a goal is planned again after a new map voids it.", 0, 1000)
+    patience: float = setting(45.0, "Give up after this many seconds with no progress.", 1.0, 1e6)
+    fixed_plan: bool = setting(False, "Drive each goal along one plan, and never leave it.")
+    replans: int = setting(3, "Times a fixed plan is made again after a new map voids it.", 0, 1000)
 
 
 @dataclass(frozen=True)

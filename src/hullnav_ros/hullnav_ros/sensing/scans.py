@@ -29,12 +29,22 @@ class ScanFeed:
         node: Subscribes.
         names: Topics, with commas or spaces between them. Empty for none.
         transforms: Gives each laser's mount.
+        on_scan: Is called when one has come.
+
+    Attributes:
+        newest: By topic.
     """
 
-    def __init__(self, node: Node, names: str, transforms: Transforms) -> None:
-        self._node, self._transforms = node, transforms
+    def __init__(
+        self,
+        node: Node,
+        names: str,
+        transforms: Transforms,
+        on_scan: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._node, self._transforms, self._on_scan = node, transforms, on_scan
         self._waiting: dict[str, deque[LaserScan]] = {}
-        self._newest: dict[str, LaserScan] = {}
+        self.newest: dict[str, LaserScan] = {}
         self._first_topic: dict[str, str] = {}
         for name in names.replace(",", " ").split():
             topic = node.resolve_topic_name(name)
@@ -46,7 +56,12 @@ class ScanFeed:
     @property
     def heard(self) -> bool:
         """Whether any scan has come."""
-        return bool(self._newest)
+        return bool(self.newest)
+
+    @property
+    def frames(self) -> dict[str, str]:
+        """Of the lasers that have been heard, by topic."""
+        return {topic: scan.header.frame_id for topic, scan in self.newest.items()}
 
     @property
     def advertised(self) -> bool:
@@ -58,12 +73,18 @@ class ScanFeed:
         return "; ".join(
             describe_silence(self._node, topic, "sensor_msgs/msg/LaserScan")
             for topic in self._waiting
-            if topic not in self._newest
+            if topic not in self.newest
         )
+
+    def forget(self) -> None:
+        """Be as if no scan had come."""
+        self.newest.clear()
+        for waiting in self._waiting.values():
+            waiting.clear()
 
     def rewind(self) -> None:
         """Have each laser's newest scan handed over next, and no older one: for a new driver."""
-        for topic, scan in self._newest.items():
+        for topic, scan in self.newest.items():
             self._waiting[topic] = deque([scan], maxlen=_KEPT)
 
     def hand_over(self, see: Callable[..., object], sample: Sample) -> None:
@@ -91,9 +112,10 @@ class ScanFeed:
 
     def _add(self, topic: str, scan: LaserScan) -> None:
         # A simulator that is waiting for a command repeats itself.
-        if topic not in self._newest or scan.header != self._newest[topic].header:
-            self._newest[topic] = scan
+        if topic not in self.newest or scan.header != self.newest[topic].header:
+            self.newest[topic] = scan
             self._waiting[topic].append(scan)
+        self._on_scan()
 
 
 def _show(see: Callable[..., object], scan: LaserScan, mount: Array, name: str) -> None:

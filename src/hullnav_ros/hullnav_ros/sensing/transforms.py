@@ -84,6 +84,11 @@ class Transforms:
             raise Fault("no_transform", f"the transform {route} is not finite")
         return np.asarray(np.linalg.inv(to_common[0]) @ to_common[1])
 
+    def joins(self, first: str, second: str) -> bool:
+        """Tell whether there has ever been a transform between two frames."""
+        above = (self._ancestors(frame.lstrip("/")) for frame in (first, second))
+        return not set(next(above)).isdisjoint(next(above))
+
     def pose(self, pose: Pose, target: str, source: str, now: float) -> Pose:
         """Return a pose given in `source` as it is in `target`."""
         return transform_pose(self.matrix(target, source, now), pose)

@@ -1,0 +1,82 @@
+"""Serving a goal by one plan, which the tracker verifies whole and never leaves."""
+
+import time
+from concurrent.futures import Executor
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from hullnav_interfaces.action import FollowPlan
+
+from hullnav import Model, Plan
+from hullnav.maps.map import Map
+from hullnav.plan.lane_plan import LanePlan
+from hullnav_ros.goals.desk import Desk
+from hullnav_ros.goals.goal import Goal
+from hullnav_ros.planning.map_watch import MapWatch
+from hullnav_ros.plumbing.fault import Fault
+
+
+class FixedPlans:
+    """Plans from rest, and again when a new map voids the plan.
+
+    Args:
+        desk: The planner's parts.
+        checker: Checks new maps. It must not be busy with other goals' plans.
+    """
+
+    def __init__(self, desk: Desk, checker: Executor) -> None:
+        self._desk, self._node, self._checker = desk, desk.node, checker
+
+    async def serve(self, goal: Goal, model: Model) -> None:
+        """Plan, and unless that is all, drive; or raise `Fault`."""
+        goal.require_plain()
+        replans_left = self._node.settings.replans
+        while True:
+            plan, world = await self._plan(goal, model)
+            try:
+                if not goal.request.plan_only:
+                    await self._drive(goal, plan, world)
+                return
+            except Fault as fault:
+                if fault.reason == "map_changed" and replans_left:
+                    replans_left -= 1
+                # A busy localiser is waited for, as an obstacle is, however often it happens.
+                elif not (fault.reason == "stale_transform" and goal.under_way):
+                    raise
+                self._node.report(f"{fault}; planning again", DiagnosticStatus.WARN)
+
+    async def _plan(self, goal: Goal, model: Model) -> tuple[Plan, Map]:
+        desk, settings, since = self._desk, self._node.settings, time.monotonic()
+        world, (start, task) = await self._node.retry(
+            lambda: (
+                desk.charts.current(),
+                desk.locator.task(goal.request, settings.map_frame, since),
+            ),
+            settings.startup_timeout,
+            goal.wait,
+        )
+        return await desk.plans.plan(goal, model, world, start, task), world
+
+    async def _drive(self, goal: Goal, plan: Plan, world: Map) -> None:
+        node, tracker = self._node, self._desk.tracker
+        text = await node.compute(plan.to_json, lambda: goal.wait("planning"))
+        request = FollowPlan.Goal(plan=text, supervised=True)
+        await node.retry(lambda: tracker.check(request), node.settings.startup_timeout, goal.wait)
+        parts = "legs" if isinstance(plan, LanePlan) else "cells"
+        node.report(f"driving {plan.length:.1f} m through {len(plan.cells)} {parts}")
+        watch = MapWatch(plan, world, self._desk.charts, self._checker)
+
+        def relay(feedback: FollowPlan.Feedback) -> None:
+            watch.set_off_with(*map(float, feedback.entry))
+            goal.relay(feedback, obstacle=feedback.obstacle)
+
+        drive = tracker.send(request, relay)
+        try:
+            while not drive.poll():
+                if goal.interrupted():
+                    drive.cancel()
+                node.raise_if_closing()
+                if void := watch.poll():
+                    drive.abort(void, watch.clear_cells)
+                await node.pause()
+        except Fault as fault:
+            raise goal.cause_of(fault) from None

@@ -1,0 +1,59 @@
+"""Where the robot and a goal's places are."""
+
+import math
+import time
+
+from geometry_msgs.msg import PoseStamped
+from hullnav_interfaces.action import Navigate
+
+from hullnav.arrays import Pose
+from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE
+from hullnav.plan.way import Task
+from hullnav_ros.plumbing.messages import to_pose
+from hullnav_ros.plumbing.node import HullnavNode
+from hullnav_ros.plumbing.settings import PlannerSettings
+from hullnav_ros.sensing.odometry import OdometryFeed
+from hullnav_ros.sensing.transforms import Transforms
+
+
+class Locator:
+    """Each method goes by odometry that came after `since`, and raises `Fault` if it cannot."""
+
+    def __init__(self, node: HullnavNode[PlannerSettings]) -> None:
+        self._frame = node.settings.map_frame
+        self._odometry = OdometryFeed(node, node.settings.odom_topic)
+        self._transforms = Transforms(node, node.settings)
+        self._localiser_due = time.monotonic() + node.settings.startup_timeout
+
+    def robot(self, frame: str, since: float) -> Pose:
+        """Return the robot's pose in a frame."""
+        sample = self._odometry.since(since)
+        return self._transforms.pose(sample.pose, frame, sample.frame, sample.stamp)
+
+    def frame_without_a_map(self, since: float) -> str:
+        """Return the map's frame, or else the odometry's if no localiser has ever joined them."""
+        frame = self._odometry.since(since).frame
+        if time.monotonic() < self._localiser_due or self._transforms.joins(self._frame, frame):
+            return self._frame
+        return frame
+
+    def task(self, request: Navigate.Goal, frame: str, since: float) -> tuple[Pose, Task]:
+        """Return the start and the task in a frame."""
+        start = self.robot(frame, since)
+        task = Task(
+            position_tolerance=request.position_tolerance or GOAL_TOLERANCE,
+            heading_tolerance=request.heading_tolerance or HEADING_TOLERANCE,
+            max_speed=request.max_speed or math.inf,
+        )
+        if request.motion == Navigate.Goal.SPIN:
+            return start, task._replace(turn=request.amount)
+        if request.motion == Navigate.Goal.STRAIGHT:
+            return start, task._replace(straight=request.amount)
+        end = self._placed(request.pose, frame, since)
+        via = tuple(self._placed(each, frame, since)[:2] for each in request.via)
+        start = self._placed(request.start, frame, since) if request.use_start else start
+        return start, task._replace(goal=end if request.use_heading else end[:2], via=via)
+
+    def _placed(self, place: PoseStamped, frame: str, since: float) -> Pose:
+        source, stamp = place.header.frame_id or frame, self._odometry.since(since).stamp
+        return self._transforms.pose(to_pose(place.pose), frame, source, stamp)

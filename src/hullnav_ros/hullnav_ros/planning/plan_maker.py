@@ -1,0 +1,96 @@
+"""A goal's whole plan on the map: made, saved and drawn."""
+
+from typing import NamedTuple
+
+from nav_msgs.msg import Path
+from visualization_msgs.msg import Marker
+
+from hullnav import Model, Plan
+from hullnav.arrays import Pose
+from hullnav.errors import InputError, NoPlanError, NotCertifiableError, VerificationError
+from hullnav.maps.map import Map
+from hullnav.plan.plan import Goal as Target
+from hullnav.plan.way import Task
+from hullnav_ros.goals.goal import Goal
+from hullnav_ros.planning.display import Display
+from hullnav_ros.planning.drawing import draw
+from hullnav_ros.planning.planner_source import PlannerSource
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.node import HullnavNode
+from hullnav_ros.plumbing.settings import PlannerSettings
+
+_NO_PLAN_REASONS = {"start": "start_blocked", "goal": "goal_blocked"}
+
+
+class Made(NamedTuple):
+    """A plan to each place of a task, and how they look."""
+
+    plans: list[Plan]
+    path: Path
+    markers: list[Marker]
+
+
+class PlanMaker:
+    """Plans from rest to rest."""
+
+    def __init__(
+        self, node: HullnavNode[PlannerSettings], planners: PlannerSource, display: Display
+    ) -> None:
+        self._node, self._settings = node, node.settings
+        self._planners, self._display = planners, display
+
+    async def plan(self, goal: Goal, model: Model, world: Map, start: Pose, task: Task) -> Plan:
+        """Make and show the plans, and return the last, or raise `Fault`."""
+        assert task.goal is not None
+        places = (f"({x:.2f}, {y:.2f})" for x, y, *_ in (start, task.goal))
+        self._node.report(f"planning from {' to '.join(places)}")
+        goal.wait("planning")
+        made = await self._node.compute(
+            lambda: self.make(goal, model, world, start, task), lambda: goal.wait("planning")
+        )
+        self.show(goal, made)
+        return made.plans[-1]
+
+    def make(self, goal: Goal, model: Model, world: Map, start: Pose, task: Task) -> Made:
+        """Plan, or raise `Fault`. Only the background thread may call this."""
+        assert task.goal is not None
+        plans, drawings = [], []
+        for end in (*task.via, task.goal):
+            plans.append(self._search(goal, model, world, start, end))
+            drawings.append(draw(plans[-1]))
+            start = drawings[-1].poses[-1]
+        if self._settings.plan_file and not goal.is_aside:
+            try:
+                plans[-1].save(self._settings.plan_file)
+            except InputError as error:
+                raise Fault("file_error", str(error)) from error
+        return Made(plans, *self._display.render(plans, drawings))
+
+    def show(self, goal: Goal, made: Made) -> None:
+        """Publish plans, and put them in the goal's result."""
+        if not goal.is_aside:
+            self._display.show_plan(made.path, made.markers)
+        goal.planned(made.plans, made.path)
+
+    def _search(self, goal: Goal, model: Model, world: Map, start: Pose, end: Target) -> Plan:
+        request = goal.request
+        try:
+            return self._planners.planner(model, world).plan(
+                start,
+                end,
+                method=request.method,
+                seed=request.seed,
+                frame=self._settings.map_frame,
+                goal_bias=request.goal_bias,
+                max_iterations=request.max_iterations,
+                progress=lambda cells: setattr(goal, "cells", int(cells)),
+                cancelled=lambda: goal.interruption is not None,
+            )
+        except NoPlanError as error:
+            if error.kind == "cancelled" and goal.interruption:
+                raise goal.interruption from error
+            raise Fault(_NO_PLAN_REASONS.get(error.kind, error.kind), str(error)) from error
+        except (NotCertifiableError, VerificationError) as error:
+            raise Fault("not_certifiable", str(error)) from error
+        except InputError as error:
+            raise Fault("invalid_goal", str(error)) from error

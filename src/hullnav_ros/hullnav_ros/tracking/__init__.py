@@ -1,0 +1,1 @@
+"""The tracker's trips: along one plan, or by a planner's advice."""

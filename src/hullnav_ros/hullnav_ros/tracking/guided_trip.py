@@ -1,0 +1,220 @@
+"""A FollowGuide goal: the helm drives in the odometry's frame, by whatever advice has come."""
+
+import math
+import time
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from hullnav_interfaces.action import FollowGuide
+from hullnav_interfaces.msg import Parcel
+from rclpy.action.server import ServerGoalHandle
+
+from hullnav.arrays import Array, Pose
+from hullnav.drive.exchange import from_text, to_text
+from hullnav.drive.helm import Helm
+from hullnav.drive.placement import Placement
+from hullnav.drive.run import Telemetry
+from hullnav.driver import PERIOD, Command, Driver
+from hullnav.errors import InputError
+from hullnav.frames import compose
+from hullnav.guard.view import Scan
+from hullnav.maps.map import Map
+from hullnav.plan.way import Ending, Task, Way
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.sensing.odometry import Sample
+from hullnav_ros.tracking.quarters import Quarters
+from hullnav_ros.tracking.trip import Rig, Trip
+
+_STEPS_BETWEEN = {"moving": 3, "standing": 2}
+"""From one situation to the next, as in `hullnav.Navigator`."""
+
+_ASK_AGAIN = 0.5
+"""Real seconds. What is published before the nodes have met is lost."""
+
+_HOLDING_STEPS = 10
+
+
+class GuidedTrip(Trip):
+    """It is its own driver. One situation at a time awaits an answer, and no step waits for it."""
+
+    period = PERIOD
+
+    def __init__(self, rig: Rig, handle: ServerGoalHandle, quarters: Quarters) -> None:
+        super().__init__(rig, handle, supervised=True)
+        self._quarters, self._request = quarters, handle.request
+        self._helm: Helm | None = None
+        self._worlds: tuple[Map, ...] | None = None
+        self._odometry_frame, self._correction = "", (0.0, 0.0, 0.0)
+        self._task = self._serial = self._standing = 0
+        self._steps_to_ask = 0
+        self._question: Parcel | None = None
+        self._asked_at = self._repeated_at = 0.0
+        self._unplaced_since: float | None = None
+
+    @property
+    def telemetry(self) -> Telemetry | None:
+        """How the last step went; None until the drive has begun."""
+        return self._helm.telemetry if self._helm else None
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether advice is due."""
+        return self._question is not None and not self.fault
+
+    async def prepare(self) -> Driver:
+        """Check the model and the certificates, and wait for the robot and the maps."""
+        node, request, quarters = self._node, self._request, self._quarters
+        # Only news is logged, and this goal may be refused just as the last one was.
+        node.report("checking the lanes' certificates")
+        outfit = await node.compute(lambda: quarters.outfit(request.outfit), self.raise_fault)
+        try:
+            task = from_text(request.task, Task)
+        except InputError as error:
+            raise Fault("invalid_plan", str(error)) from error
+        since = time.monotonic()
+        self._rig.lasers.forget_if_gone()
+        await node.retry(
+            lambda: self._check(since), self._settings.startup_timeout, self.raise_fault
+        )
+        if request.needs_laser and not self._rig.lasers.feed.heard:
+            raise Fault("no_laser", self._rig.lasers.feed.silence() or "scan_topic is empty")
+        helm = self._helm = quarters.helm(request.outfit, outfit)
+        # The robot may have been placed anew, and that correction is not to be evened out.
+        helm.placement = Placement(self._settings.assumptions())
+        helm.begin(task)
+        self._report_driving()
+        return self
+
+    def locate(self, sample: Sample) -> Pose:
+        """Take the localiser's correction, and return the odometry as it is."""
+        changed = self._helm is not None and sample.frame != self._odometry_frame
+        try:
+            frames = self._request.frame, sample.frame
+            self._correction = self._rig.transforms.pose((0.0, 0.0, 0.0), *frames, sample.stamp)
+            self._unplaced_since = None
+        except Fault as fault:
+            if self._helm is None or changed:
+                raise
+            self._do_without_correction(fault)
+        if changed:
+            raise Fault("pose_jump", f"odometry has changed to frame '{sample.frame}'")
+        self._odometry_frame = sample.frame
+        if all(map(math.isfinite, sample.pose)):
+            self.place = sample.stamp, compose(self._correction, sample.pose)
+        return sample.pose
+
+    def step(
+        self, t: float, x: float, y: float, yaw: float, measured_at: float | None = None
+    ) -> Command:
+        """Give the helm what has come, and return its command."""
+        helm = self._helm
+        assert helm is not None and self.place is not None
+        try:
+            self._chart(helm)
+            self._rig.lasers.hand_over(self._see)
+        except Fault as fault:
+            self.brake(fault)
+        helm.placement.correct(self._correction)
+        helm.speed_limit = self.speed_limit if self._unplaced_since is None else 0.0
+        command = helm.step(t, x, y, yaw, measured_at)
+        self._quarters.leave(t)
+        self.run.add(t, self.place[1], command, helm.telemetry)
+        self._standing = 0 if command.v or command.omega else self._standing + 1
+        self._steps_to_ask -= 1
+        self._ask(helm)
+        return command
+
+    def on_command(self, t: float, command: Command) -> None:
+        """Tell the helm of a stop that was the node's own."""
+        if self._helm and command.reason and not self.run.ended:
+            self._helm.abort(command.reason, command.detail)
+        super().on_command(t, command)
+
+    def take(self, parcel: Parcel) -> None:
+        """Take the answer to the newest situation: a way for this task, or a newer task."""
+        helm = self._helm
+        if not (helm and self._question and parcel.serial == self._serial):
+            return
+        self._question = None
+        if self.fault or helm.ending:
+            return
+        try:
+            if parcel.task == self._task:
+                helm.follow(from_text(parcel.text, Way))
+            elif parcel.task > self._task:
+                helm.begin(from_text(parcel.text, Task))
+                self._task, self._steps_to_ask = parcel.task, 0
+                self._ask(helm)
+        except InputError as error:
+            self.brake(Fault("invalid_plan", str(error)))
+
+    def supervise(self) -> None:
+        """Also ask again, and give up on a planner that lives but does not answer."""
+        super().supervise()
+        now, settings = time.monotonic(), self._settings
+        if self._question is None or self.fault:
+            return
+        if (waited := now - self._asked_at) > settings.startup_timeout + settings.heartbeat_timeout:
+            self.brake(Fault("planner_lost", f"no advice from the planner for {waited:.1f} s"))
+        elif now - self._repeated_at > _ASK_AGAIN:
+            self._repeated_at = now
+            self._quarters.situations.publish(self._question)
+
+    def feedback(self) -> FollowGuide.Feedback:
+        """Return the action's feedback."""
+        holding = self._standing > _HOLDING_STEPS and not (self._helm and self._helm.ending)
+        progress = self._progress(self._request.frame)
+        return FollowGuide.Feedback(task=self._task, holding=holding, **progress)
+
+    def result(self, reason: str = "", detail: str = "") -> FollowGuide.Result:
+        """Return the action's result."""
+        return FollowGuide.Result(reason=reason, detail=detail, task=self._task)
+
+    def _stop(self, fault: Fault) -> None:
+        if self._helm:
+            self._helm.stop(Ending("stopped", fault.reason, fault.detail))
+
+    def _check(self, since: float) -> None:
+        self._rig.pilot.check(since)
+        self._rig.lasers.check_ready()
+        # No pose was kept for the time of these scans.
+        self._rig.lasers.hand_over(lambda *_, **layout: None)
+        self._quarters.worlds(self._request)
+
+    def _chart(self, helm: Helm) -> None:
+        placed = self._request.frame == self._settings.map_frame
+        worlds = self._quarters.worlds(self._request) if placed else ()
+        if worlds is not self._worlds:
+            self._worlds = worlds
+            helm.chart(worlds)
+
+    def _see(self, t: float, ranges: Array, **layout: object) -> None:
+        assert self._helm is not None
+        self._helm.see(Scan(t, ranges, **layout))  # type: ignore[arg-type]
+
+    def _do_without_correction(self, fault: Fault) -> None:
+        """The last one serves for the length of a stop. A busy localiser is waited for."""
+        now = time.monotonic()
+        if self._unplaced_since is None:
+            self._unplaced_since = now
+            self._node.get_logger().warning(f"stopping for the localiser: {fault}")
+        waited = now - self._unplaced_since
+        if fault.reason != "stale_transform" or waited > self._settings.startup_timeout:
+            self.brake(fault)
+
+    def _ask(self, helm: Helm) -> None:
+        # A helm that has yet to hear of a laser would set off without it.
+        ready = len(helm.guard.sight.lasers) >= len(self._rig.lasers.feed.frames)
+        due = self._steps_to_ask <= 0 and not self._question and self._unplaced_since is None
+        if not (ready and due and (situation := helm.situation())):
+            return
+        self._steps_to_ask = _STEPS_BETWEEN["standing" if self._standing else "moving"]
+        self._serial += 1
+        self._question = Parcel(
+            id=self.handle.goal_id, task=self._task, serial=self._serial, text=to_text(situation)
+        )
+        self._asked_at = self._repeated_at = time.monotonic()
+        self._quarters.situations.publish(self._question)
+        if self._standing > _HOLDING_STEPS and situation.hindrance:
+            self._node.report(f"holding: limited by {situation.hindrance}", DiagnosticStatus.WARN)
+        elif not self._standing:
+            self._report_driving()

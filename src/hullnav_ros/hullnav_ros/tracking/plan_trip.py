@@ -1,0 +1,159 @@
+"""A FollowPlan goal: one plan, verified whole, and driven in the map's frame."""
+
+import math
+import time
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from hullnav_interfaces.action import FollowPlan
+from hullnav_interfaces.msg import Heartbeat
+from rclpy.action.server import ServerGoalHandle
+
+from hullnav import Plan, Tracker
+from hullnav.arrays import Array, Pose
+from hullnav.drive.run import Telemetry
+from hullnav.errors import HullnavError
+from hullnav.plan.lane_plan import LanePlan
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.robots import mismatch
+from hullnav_ros.sensing.odometry import Sample
+from hullnav_ros.sensing.transforms import transform_pose
+from hullnav_ros.tracking.trip import Rig, Trip
+
+_SAME_OBSTACLE = 0.25
+"""Metres within which an obstacle is no news, so that a laser's noise does not fill the log."""
+
+
+class PlanTrip(Trip):
+    """Holds for what the lasers show, but never leaves the plan."""
+
+    def __init__(self, rig: Rig, handle: ServerGoalHandle) -> None:
+        super().__init__(rig, handle, handle.request.supervised)
+        self._tracker: Tracker | None = None
+        self._to_map: dict[str, Array] = {}
+        self._reported_obstacle: tuple[float, float] | None = None
+
+    @property
+    def telemetry(self) -> Telemetry | None:
+        """How the last step went; None until the drive has begun."""
+        return self._tracker.telemetry if self._tracker else None
+
+    async def prepare(self) -> Tracker:
+        """Verify the plan, and wait for the robot."""
+        # Only news is logged, and this plan may be refused just as the last one was.
+        self._node.report("checking a plan")
+        tracker = await self._node.compute(self._accept, self.raise_fault)
+        since = time.monotonic()
+        self._rig.lasers.forget_if_gone()
+        await self._node.retry(
+            lambda: self._check(since), self._settings.startup_timeout, self.raise_fault
+        )
+        self._check_speed(tracker.plan)
+        self._tracker, self.run = tracker, tracker.run
+        self.on_scan()
+        self.raise_fault()
+        return tracker
+
+    def locate(self, sample: Sample) -> Pose:
+        """Return a sample's pose in the map's frame, or raise `Fault`."""
+        frames = self._settings.map_frame, sample.frame
+        try:
+            to_map = self._rig.transforms.matrix(*frames, sample.stamp)
+        except Fault as fault:
+            if not (self._tracker and sample.frame in self._to_map):
+                raise
+            # Odometry still comes, and the last correction serves for the length of a stop.
+            self.brake(fault)
+            to_map = self._to_map[sample.frame]
+        pose = transform_pose(to_map, sample.pose)
+        if all(map(math.isfinite, pose)):
+            self.place, self._to_map = (sample.stamp, pose), {sample.frame: to_map}
+        return pose
+
+    def hear(self, heartbeat: Heartbeat) -> None:
+        """Stop if the planner says that the plan no longer holds."""
+        super().hear(heartbeat)
+        if heartbeat.abort_reason:
+            fault = Fault(heartbeat.abort_reason, heartbeat.abort_detail)
+            # Only the stop from the current cell or leg matters, not the way beyond.
+            if self.telemetry and self.telemetry.cell in heartbeat.clear_cells:
+                self.brake(fault)
+            else:
+                self.abort(fault)
+
+    def on_scan(self) -> None:
+        """Hold, or go on."""
+        if self._tracker is None or self.fault:
+            return
+        try:
+            self._tracker.watch_scan(self._rig.lasers.points())
+        except Fault as fault:
+            self.brake(fault)
+            return
+        obstacle, reported = self._tracker.obstacle, self._reported_obstacle
+        if obstacle and reported and math.dist(obstacle, reported) < _SAME_OBSTACLE:
+            return
+        self._reported_obstacle = obstacle
+        if obstacle:
+            where = f"({obstacle[0]:.2f}, {obstacle[1]:.2f}) in frame '{self._settings.map_frame}'"
+            self._node.report(f"holding: an unmapped obstacle is at {where}", DiagnosticStatus.WARN)
+        else:
+            self._report_driving()
+
+    def supervise(self) -> None:
+        """Also brake for a speed limit that has come."""
+        super().supervise()
+        if self._tracker:
+            try:
+                self._check_speed(self._tracker.plan)
+            except Fault as fault:
+                self.brake(fault)
+
+    def figures(self) -> dict[str, float]:
+        """Add what holds the robot."""
+        figures = super().figures()
+        if self._tracker and self._tracker.obstacle:
+            figures["obstacle_x"], figures["obstacle_y"] = self._tracker.obstacle
+        return figures
+
+    def feedback(self) -> FollowPlan.Feedback:
+        """Return the action's feedback."""
+        feedback = FollowPlan.Feedback(**self._progress(self._settings.map_frame))
+        if self._tracker and self._tracker.obstacle:
+            feedback.holding = True
+            feedback.obstacle.x, feedback.obstacle.y = map(float, self._tracker.obstacle)
+        if self._tracker and isinstance(plan := self._tracker.plan, LanePlan):
+            feedback.entry = [float(size) for size in plan.entry]
+        return feedback
+
+    def result(self, reason: str = "", detail: str = "") -> FollowPlan.Result:
+        """Return the action's result."""
+        return FollowPlan.Result(reason=reason, detail=detail)
+
+    def _stop(self, fault: Fault) -> None:
+        if self._tracker:
+            self._tracker.stop(fault.reason, fault.detail)
+
+    def _accept(self) -> Tracker:
+        try:
+            plan = Plan.from_json(self.handle.request.plan)
+            if plan.frame != self._settings.map_frame:
+                frames = f"'{plan.frame}', not '{self._settings.map_frame}'"
+                raise Fault("wrong_frame", f"the plan is in frame {frames}")
+            if difference := mismatch(plan.model.robot, self._rig.robot):
+                raise Fault("wrong_robot", f"the plan {difference}")
+            return Tracker(plan, sprint=self._settings.sprint)
+        except Fault:
+            raise
+        except HullnavError as error:
+            raise Fault("invalid_plan", str(error)) from error
+
+    def _check(self, since: float) -> None:
+        self._rig.pilot.check(since)
+        self._rig.lasers.check_ready()
+        self._rig.lasers.points()
+
+    def _check_speed(self, plan: Plan) -> None:
+        if self.speed_limit < plan.model.envelope.speed:
+            limit = f"the {self.speed_limit:g} m/s on {topics.SPEED_LIMIT}"
+            raise Fault("invalid_plan", f"a fixed plan has its own speeds, and cannot keep {limit}")

@@ -1,0 +1,143 @@
+"""What a trip along a plan and a guided one have in common."""
+
+import time
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from hullnav_interfaces.msg import Heartbeat
+from rclpy.action.server import ServerGoalHandle
+
+from hullnav.arrays import Pose
+from hullnav.drive.run import RunRecord, Telemetry
+from hullnav.driver import Command, Driver
+from hullnav.robot import Robot
+from hullnav_ros.driving.pilot import Pilot
+from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.messages import to_pose_stamped
+from hullnav_ros.plumbing.node import HullnavNode
+from hullnav_ros.plumbing.settings import TrackerSettings
+from hullnav_ros.sensing.laser import Lasers
+from hullnav_ros.sensing.odometry import Sample
+from hullnav_ros.sensing.transforms import Transforms
+
+
+class Rig(NamedTuple):
+    """The parts of the tracker that outlast a trip."""
+
+    node: HullnavNode[TrackerSettings]
+    robot: Robot
+    pilot: Pilot
+    transforms: Transforms
+    lasers: Lasers
+
+
+class Trip(ABC):
+    """One goal, from its arrival to its result.
+
+    Attributes:
+        handle: Of the goal.
+        fault: Why it is ending early, once it is.
+        place: The newest pose's stamp, and the pose in the goal's frame.
+        run: Every step so far.
+        speed_limit: m/s.
+    """
+
+    def __init__(self, rig: Rig, handle: ServerGoalHandle, supervised: bool) -> None:
+        self._rig, self._node, self._settings = rig, rig.node, rig.node.settings
+        self._supervised, self._heard_at = supervised, time.monotonic()
+        self.handle, self.run, self.speed_limit = handle, RunRecord(), float("inf")
+        self.fault: Fault | None = None
+        self.place: tuple[float, Pose] | None = None
+
+    @property
+    @abstractmethod
+    def telemetry(self) -> Telemetry | None:
+        """How the last step went; None until the drive has begun."""
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether a simulator in lock-step should wait."""
+        return False
+
+    @abstractmethod
+    async def prepare(self) -> Driver:
+        """Return the driver once the robot can set off, or raise `Fault`."""
+
+    @abstractmethod
+    def locate(self, sample: Sample) -> Pose:
+        """Return a sample's pose in the driver's frame, or raise `Fault`."""
+
+    @abstractmethod
+    def feedback(self) -> Any:
+        """Return the action's feedback."""
+
+    @abstractmethod
+    def result(self, reason: str = "", detail: str = "") -> Any:
+        """Return the action's result."""
+
+    @abstractmethod
+    def _stop(self, fault: Fault) -> None:
+        """Have the driver brake."""
+
+    def raise_fault(self) -> None:
+        """End a wait if the trip is ending."""
+        if self.fault:
+            raise self.fault
+
+    def brake(self, fault: Fault) -> None:
+        """Stop inside the certified sets."""
+        if not self.fault:
+            self.fault = fault
+            if self.telemetry:
+                self._stop(fault)
+                self._node.report(f"braking: {fault}", DiagnosticStatus.WARN)
+
+    def abort(self, fault: Fault) -> None:
+        """Stop at once, when the certificate is void."""
+        self._rig.pilot.abort(fault)
+        self.fault = self.fault or fault
+
+    def hear(self, heartbeat: Heartbeat) -> None:
+        """Take a heartbeat for this goal."""
+        self._heard_at = time.monotonic()
+
+    def on_command(self, t: float, command: Command) -> None:
+        """Record a stop that was the node's own, and so is unknown to the driver."""
+        if self.telemetry and self.place and command.reason and not self.run.ended:
+            self.run.add(t, self.place[1], command, self.telemetry)
+
+    def supervise(self) -> None:
+        """Brake if the planner or a laser has fallen silent."""
+        silence = time.monotonic() - self._heard_at
+        if self._supervised and silence > self._settings.heartbeat_timeout:
+            self.brake(Fault("planner_lost", f"no word from the planner for {silence:.1f} s"))
+        if self.telemetry:
+            try:
+                self._rig.lasers.check()
+            except Fault as fault:
+                self.brake(fault)
+
+    def figures(self) -> dict[str, float]:
+        """Return how well the certificate's assumptions hold."""
+        if (telemetry := self.telemetry) is None:
+            return {}
+        names = ("cell", "residual", "residual_bound", "offset", "offset_bound")
+        return {"set_margin": 1 - telemetry.level} | {x: getattr(telemetry, x) for x in names}
+
+    def _progress(self, frame: str) -> dict[str, Any]:
+        """Return the fields that both actions' feedback has."""
+        if not (self.place and (telemetry := self.telemetry)):
+            return {}
+        return {
+            "current_pose": to_pose_stamped(self.place[1], frame, self.place[0]),
+            "distance_remaining": float(telemetry.distance_remaining),
+            "time_remaining": float(telemetry.time_remaining),
+            "set_margin": float(1 - telemetry.level),
+        }
+
+    def _report_driving(self) -> None:
+        if absence := self._rig.lasers.absence():
+            self._node.report(f"driving, but {absence}", DiagnosticStatus.WARN)
+        else:
+            self._node.report("driving")

@@ -1,0 +1,173 @@
+"""Guided trips on a mock base, whose nodes run on their timers and never wait for advice."""
+
+import math
+import signal
+
+import pytest
+from hullnav_interfaces.action import Navigate
+from sensor_msgs.msg import LaserScan
+
+from hullnav import verify_record
+from hullnav.robot import ROSBOT2R
+from hullnav.sim.simulator import Simulator
+from hullnav_ros.goals.client import goal_at
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.messages import to_pose_stamped, to_stamp
+from tests.ros.harness import sabotaged
+from tests.ros.sensing.test_frames_and_laser import DriftingOdometry, needs_tf
+from tests.ros.stack import FAR, Stack, assert_ended, hall_map, hall_message
+
+STUCK_GUIDE = """
+import time
+from hullnav.planner.guide.guide import Guide
+advise = Guide.advise
+def stuck(self, situation):
+    if situation.twist[0] > 0.5:
+        print("stuck", flush=True)
+        time.sleep(600)
+    return advise(self, situation)
+Guide.advise = stuck
+"""
+
+
+def guided_stack(ros, model_file):
+    record = ros.folder / "record"
+    return Stack(ros, model_file, fixed_plan=False, record_file=record, scan_topic="scan, rear")
+
+
+def assert_certified_stop(stack):
+    stack.assert_safely_at_rest()
+    assert stack.hardest_braking() <= ROSBOT2R.max_acceleration + 1e-6
+
+
+@pytest.fixture(scope="module")
+def running(shared_ros, model_file):
+    stack = guided_stack(shared_ros, model_file)
+    stack.planner = stack.start("planner_server")
+    stack.tracker = stack.start("gain_tracker")
+    return stack
+
+
+@pytest.mark.parametrize(
+    ("goal", "fields", "reason"),
+    [
+        ((-1.95, 3.0), {}, "goal_blocked"),
+        ((-3.0, 3.0), {}, "no_route"),
+        (FAR, {"max_speed": math.nan}, "invalid_goal"),
+        (FAR, {"via": [to_pose_stamped((math.inf, 0.0, 0.0), "")]}, "invalid_goal"),
+        (FAR, {"use_start": True}, "invalid_goal"),
+        (FAR, {"motion": 3}, "invalid_goal"),
+        (FAR, {"motion": Navigate.Goal.SPIN, "amount": math.nan}, "invalid_goal"),
+        (FAR, {"method": "hull", "max_speed": 0.2}, "invalid_goal"),
+    ],
+)
+def test_without_a_laser_an_impossible_goal_is_refused_at_once(stack, goal, fields, reason):
+    assert_ended(stack.navigate(*goal, **fields), reason)
+    assert not stack.base.commands
+
+
+def test_a_new_map_is_driven_round(stack):
+    box = (4.0, -0.5, 4.5, 0.3)
+    stack.base.world = hall_map(box)
+    stack.base.reset()
+    handle = stack.under_way()
+    stack.publish_map(hall_message(box))
+    assert_ended(stack.result(handle), "")
+    assert stack.base.distance_to(*FAR) <= 0.1
+    assert "map_changed" not in stack.planner.output
+    assert_certified_stop(stack)
+    stack.publish_map(hall_message())
+
+
+def test_it_stands_while_the_map_is_unusable_and_can_be_cancelled(stack):
+    handle = stack.under_way()
+    stack.maps.publish(hall_message(frame="floor_2"))
+    stack.ros.until(lambda: stack.feedback[-1].phase == "holding")
+    stack.publish_map(hall_message())
+    stack.base.until_speed()
+    handle.cancel_goal_async()
+    assert_ended(stack.result(handle), "cancelled")
+    assert_certified_stop(stack)
+
+
+@pytest.mark.parametrize(
+    ("change", "reason", "detection"),
+    [
+        ({"frame": "unheard_of"}, "no_transform", 0.1),
+        ({"corrupt": lambda pose: (math.nan, *pose[1:])}, "non_finite_pose", 0.1),
+        ({"clock_offset": -5.0, "stamp_offset": -5.0}, "clock", 0.1),
+        ({"odometry_on": False}, "stale_pose", 0.6),
+    ],
+)
+def test_bad_odometry_stops_the_robot(stack, change, reason, detection):
+    handle = stack.under_way()
+    vars(stack.base).update(change)
+    began = stack.base.time
+    assert_ended(stack.result(handle), reason)
+    assert stack.base.stop_delay(began) <= detection + 0.2 + 1e-6
+    assert stack.recorded_reason() == reason
+
+
+@needs_tf
+def test_a_busy_localiser_is_waited_for_but_not_a_silent_one(stack):
+    odometry = DriftingOdometry(stack)
+    stack.base.simulator, odometry.truth = Simulator(hall_map()), (0.0, 0.0, 0.0)
+    handle = stack.under_way()
+    odometry.frozen_at = stack.base.time - 3
+    stack.ros.until(lambda: stack.feedback[-1].phase == "holding")
+    odometry.frozen_at = None
+    stack.base.until_speed()
+    odometry.localizing = False
+    assert_ended(stack.result(handle), "no_transform")
+    assert_certified_stop(stack)
+
+
+def test_one_of_two_lasers_that_falls_silent_ends_in_a_certified_stop(stack):
+    node = stack.ros.node
+    lasers = [node.create_publisher(LaserScan, name, topics.NEWEST) for name in ("scan", "rear")]
+    alive = list(lasers)
+
+    def scan():
+        scan = LaserScan(angle_increment=math.tau / 720, range_max=12.0, ranges=[math.inf] * 720)
+        scan.header.frame_id, scan.header.stamp = "base_link", to_stamp(stack.base.time)
+        for laser in alive:
+            laser.publish(scan)
+
+    stack.base.hooks.append(scan)
+    stack.ros.until(lambda: all(laser.get_subscription_count() for laser in lasers))
+    handle = stack.under_way()
+    del alive[1]
+    result = stack.result(handle)
+    assert_ended(result, "stale_scan")
+    assert "rear" in result.error_msg
+    assert_certified_stop(stack)
+    stack.base.hooks.clear()
+    for laser in lasers:
+        node.destroy_publisher(laser)
+
+
+def test_a_required_laser_that_never_speaks_is_named(ros, model_file):
+    stack = guided_stack(ros, model_file)
+    stack.start("planner_server")
+    stack.start("gain_tracker", require_laser=True, startup_timeout=1)
+    result = ros.settled_answer(goal_at(*FAR), "stale_scan")
+    assert_ended(result, "stale_scan")
+    assert "/rear (no publisher)" in result.error_msg
+    assert not stack.base.commands
+
+
+def test_a_planner_that_hangs_and_dies_delays_no_command_and_ends_in_a_certified_stop(
+    ros, model_file
+):
+    stack = guided_stack(ros, model_file)
+    planner = stack.start("planner_server", sabotaged("planner_server", STUCK_GUIDE))
+    tracker = stack.start("gain_tracker", heartbeat_timeout=3)
+    stack.under_way()
+    ros.until(lambda: "stuck" in planner.output)
+    ros.until(lambda: stack.base.simulator.true_pose[0] > 1.5)
+    planner.stop(signal.SIGKILL)
+    ros.until(stack.run_file.exists)
+    assert stack.recorded_reason() == "planner_lost"
+    assert_certified_stop(stack)
+    assert tracker.stop() == 0
+    assert verify_record(stack.parameters["record_file"], hall_map()).whole
