@@ -27,16 +27,16 @@ class OnRos(hullnav.Navigator):
         super().see(t, ranges.astype(np.float32), **layout)
 
 
-def drive(model, record, on_step=None, kind=OnRos, scene=SCENE):
-    """Return the trip. `on_step` is given the navigator and the simulator."""
+def drive(model, record, kind=OnRos, scene=SCENE, **limits):
     navigator = kind(model, two_rooms(), record=record)
-    navigator.go_to(GOAL)
+    navigator.go_to(GOAL, **limits)
     simulator = Simulator(two_rooms(), START, scene=scene)
-    trip = guide(navigator, simulator, on_step and (lambda *_: on_step(navigator, simulator)), 30)
+    trip = guide(navigator, simulator, time_limit=30)
     navigator.close()
     return trip
 
 
 if __name__ == "__main__":
-    print(drive(hullnav.learn(hullnav.collect()), sys.argv[1]).ending)
+    # Slowly, so that a guard that becomes tighter still certifies it.
+    print(drive(hullnav.learn(hullnav.collect()), sys.argv[1], max_speed=0.3).ending)
     print(hullnav.verify_record(sys.argv[1]))

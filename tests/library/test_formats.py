@@ -60,3 +60,9 @@ def test_a_version_2_model_plans_lanes():
 def test_a_version_1_run_loses_nothing(tmp_path):
     hullnav.load_run(VERSION_1 / "run.csv").save(tmp_path / "run.csv")
     assert (tmp_path / "run.csv").read_text() == (VERSION_1 / "run.csv").read_text()
+
+
+def test_a_version_1_record_verifies():
+    found = hullnav.verify_record(FORMATS / "3" / "record.jsonl.gz")
+    assert found.whole and found.legs > 20 and found.scans > 20
+    assert [ending.status for ending in found.endings] == ["arrived"]

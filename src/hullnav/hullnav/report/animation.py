@@ -74,18 +74,17 @@ class _Stage:
         )
         (self._trail,) = axes.plot([], [], color=PATH, lw=1.4, animated=True)
         (self._returns,) = axes.plot([], [], "s", color=BAD, ms=1.3, mew=0, aa=False, animated=True)
-        if film.goal:
-            axes.plot(*film.goal[:2], "*", ms=13, color=INK, mew=0)
-        self._star = axes.lines[-1]
-        keys = {
-            "robot": PATH,
-            "certified lane": SET,
-            "seen free": FREE,
-            "scan": BAD,
-            "on no map": CLUTTER,
-            "people": WALKER,
-        }
-        handles = [Patch(color=colour, label=label) for label, colour in keys.items()]
+        self._star = axes.plot(*film.goal[:2], "*", ms=13, color=INK, mew=0) if film.goal else []
+        scanned = any(frame.free for frame in film.frames)
+        keys = (
+            ("robot", PATH, True),
+            ("certified lane", SET, True),
+            ("seen free", FREE, scanned),
+            ("scan", BAD, scanned),
+            ("on no map", CLUTTER, film.clutter),
+            ("people", WALKER, any(len(frame.walkers) for frame in film.frames)),
+        )
+        handles = [Patch(color=colour, label=label) for label, colour, shown in keys if shown]
         figure.legend(handles=handles, loc="lower center", ncols=6, borderaxespad=0, handlelength=1)
         self._canvas.draw()  # type: ignore[no-untyped-call]
         self._backdrop = self._canvas.copy_from_bbox(figure.bbox)  # type: ignore[no-untyped-call]
@@ -106,7 +105,7 @@ class _Stage:
         self._trail.set_data(*poses[: frame.step + 1, :2].T)
         self._returns.set_data(frame.returns.real, frame.returns.imag)
         self._canvas.restore_region(self._backdrop)  # type: ignore[no-untyped-call]
-        artists: list[Artist] = [self._free, self._star, self._trail, self._leg, self._walkers]
+        artists: list[Artist] = [self._free, *self._star, self._trail, self._leg, self._walkers]
         for artist in (*artists, self._returns, self._body):
             self._axes.draw_artist(artist)
         pixels = np.asarray(self._canvas.buffer_rgba())  # type: ignore[no-untyped-call]
