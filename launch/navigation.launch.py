@@ -73,12 +73,7 @@ def start(context):
         )
 
     return [
-        node(
-            "data_collector",
-            autostart=False,
-            allow_blind=False,
-            scan_topic=",".join(setup.scan_topics),
-        ),
+        node("data_collector", autostart=False, allow_blind=False),
         # The adapter takes goal_pose, so that tolerances, masks and pausing apply to it.
         node("planner_server", remappings=[("goal_pose", "hullnav/goal_pose")]),
         node("gain_tracker"),

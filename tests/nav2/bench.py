@@ -5,6 +5,7 @@ from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.task import Future
 from rosgraph_msgs.msg import Clock
+from std_srvs.srv import Trigger
 
 from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.messages import to_pose_message, to_stamp
@@ -39,6 +40,8 @@ class Bench(Client):
             self._execute,
             cancel_callback=lambda _: CancelResponse.ACCEPT,
         )
+        self.forgotten = []
+        node.create_service(Trigger, topics.FORGET, lambda _, no: self.forgotten.append(no) or no)
         self._odometry = node.create_publisher(Odometry, "odom", 10)
         self._clock = node.create_publisher(Clock, "clock", 10)
         node.create_publisher(OccupancyGrid, "map", topics.LATCHED).publish(hall_message())

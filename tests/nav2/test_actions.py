@@ -60,6 +60,7 @@ def test_poses_to_pass_are_one_trip(bench):
     [
         ("navigate_to_pose", {"pose": at(1.0)}, "goal_blocked", 206),
         ("navigate_to_pose", {"pose": at(99.0)}, "goal_blocked", 204),
+        ("navigate_to_pose", {"pose": at(99.0)}, "no_route", 204),
         ("navigate_to_pose", {"pose": at(1.0)}, "start_blocked", 205),
         ("navigate_to_pose", {"pose": at(1.0)}, "blocked", 104),
         ("navigate_to_pose", {"pose": at(1.0)}, "no_model", 200),

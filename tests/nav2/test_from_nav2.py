@@ -1,3 +1,5 @@
+import pytest
+
 from hullnav.robot import load_robot
 from hullnav.robot.nav2 import read_nav2_parameters
 from hullnav_ros.plumbing.from_nav2 import account, node_parameters, save_robot
@@ -16,7 +18,7 @@ def test_what_no_node_heeds_is_not_said_to_be_taken(tmp_path):
     assert [line.split()[0] for line in lines] == ["Ignored", "Ignored"]
 
 
-def test_every_laser_but_the_first_is_named_as_ignored(tmp_path):
-    setup = read_nav2_parameters(nav2_file(tmp_path, scan_topics=["front", "rear"]))
-    assert node_parameters(setup)["scan_topic"] == "front"
-    assert any(line.startswith("Ignored") and "rear" in line for line in account(setup))
+@pytest.mark.parametrize("topics", [["front", "rear"], []])
+def test_every_laser_of_the_file_is_required(tmp_path, topics):
+    given = node_parameters(read_nav2_parameters(nav2_file(tmp_path, scan_topics=topics)))
+    assert (given["scan_topic"], given["require_laser"]) == (",".join(topics), bool(topics))

@@ -63,15 +63,16 @@ def test_it_is_active_after_startup_and_a_model_until_shutdown(ros):
 
 
 @pytest.mark.parametrize("costmap", ["local_costmap", "global_costmap"])
-def test_rviz_gets_a_footprint_and_clearing_is_answered(bench, costmap):
+def test_rviz_gets_a_footprint_and_clearing_is_passed_on(bench, costmap):
     bench.pose = 1.0, 2.0, np.pi / 2
     shown = bench.ros.listen(PolygonStamped, f"{costmap}/published_footprint")
     bench.ros.until(lambda: shown and shown[-1].polygon.points[0].y > 1)
     corners = np.array([(each.x, each.y) for each in shown[-1].polygon.points])
     assert corners.mean(axis=0) == pytest.approx((1.0, 2.0), abs=1e-5)
     assert np.ptp(corners[:, 0]) != pytest.approx(np.ptp(corners[:, 1]))
-    answer = bench.call(ClearEntireCostmap, f"{costmap}/clear_entirely_{costmap}")
-    assert answer == ClearEntireCostmap.Response()
+    before = len(bench.forgotten)
+    bench.call(ClearEntireCostmap, f"{costmap}/clear_entirely_{costmap}")
+    bench.ros.until(lambda: len(bench.forgotten) > before)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from geometry_msgs.msg import Point
 
 from hullnav_ros.sensing.ground_truth import GroundTruth
 from tests.conftest import ROOT
@@ -34,6 +35,16 @@ def test_waypoints_are_reached_and_one_in_a_wall_is_missed(robot):
     assert math.dist(path[-1][1:3], (1.0, 1.0)) < 0.15
     assert abs(path[-1][3] - 2.0) < 0.3
     assert robot.truth.contact is False
+
+
+def test_a_spin_and_a_backup_go_as_far_as_asked(robot):
+    robot.truth.catch_up(robot.ros.navigator)
+    x, y, yaw = robot.truth.rows()[-1, 1:]
+    robot.ended(robot.send("spin", target_yaw=-1.0), SUCCEEDED)
+    robot.ended(robot.send("backup", target=Point(x=0.3), speed=0.2), SUCCEEDED)
+    robot.truth.catch_up(robot.ros.navigator)
+    expected = x - 0.3 * math.cos(yaw - 1), y - 0.3 * math.sin(yaw - 1)
+    assert math.dist(robot.truth.rows()[-1, 1:3], expected) < 0.06
 
 
 def test_a_pause_stops_the_robot_on_its_way(robot):

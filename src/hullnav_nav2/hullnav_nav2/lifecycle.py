@@ -60,10 +60,11 @@ class Lifecycle:
             self._manage,
             callback_group=ReentrantCallbackGroup(),
         )
+        self._forget = node.create_client(Trigger, topics.FORGET)
         for costmap in ("global_costmap", "local_costmap"):
-            # There is no costmap, and an obstacle is forgotten only when the laser sees it gone.
-            name = f"{costmap}/clear_entirely_{costmap}"
-            node.create_service(ClearEntireCostmap, name, lambda _, response: response)
+            node.create_service(
+                ClearEntireCostmap, f"{costmap}/clear_entirely_{costmap}", self._clear
+            )
         self._cancel = node.create_client(CancelGoal, f"{topics.NAVIGATE}/_action/cancel_goal")
         status = f"{topics.NAVIGATE}/_action/status"
         node.create_subscription(GoalStatusArray, status, self._on_status, topics.LATCHED)
@@ -78,6 +79,11 @@ class Lifecycle:
 
     def _is_active(self, _: Any, response: Trigger.Response) -> Trigger.Response:
         response.success = self._state == "active"
+        return response
+
+    def _clear(self, _: Any, response: Any) -> Any:
+        if self._forget.service_is_ready():
+            self._forget.call_async(Trigger.Request())
         return response
 
     async def _manage(self, request: Any, response: Any) -> Any:

@@ -152,7 +152,8 @@ class Navigation:
             return await self._dispatcher.pursue(task, goal, listen)
         except Fault as fault:
             is_off_map = self._whereabouts.is_off_map
-            if fault.reason == "goal_blocked" and any(map(is_off_map, (*goal.via, goal.pose))):
+            unreachable = fault.reason in ("goal_blocked", "no_route")
+            if unreachable and any(map(is_off_map, (*goal.via, goal.pose))):
                 raise Fault("goal_outside_map", fault.detail) from None
             if fault.reason == "start_blocked" and is_off_map(
                 goal.start if goal.use_start else None

@@ -43,7 +43,7 @@ class RobotCheck(HullnavNode[CheckSettings]):
         if nav2_file is not None:
             setup = read_nav2_parameters(nav2_file, self.get_namespace())
             given = self._parameter_overrides
-            read = node_parameters(setup) | {"scan_topic": ",".join(setup.scan_topics)}
+            read = node_parameters(setup)
             taken: dict[str, Any] = {key: x for key, x in read.items() if key not in given}
             self.settings = dataclasses.replace(self.settings, **taken)
             robot, base_frame = robot if "robot" in given else setup.robot, setup.base_frame

@@ -14,7 +14,8 @@ def node_parameters(setup: Nav2Setup) -> dict[str, str | bool]:
         "map_frame": setup.global_frame,
         "map_topic": setup.map_topic,
         "odom_topic": setup.odom_topic,
-        "scan_topic": next(iter(setup.scan_topics), ""),
+        "scan_topic": ",".join(setup.scan_topics),
+        "require_laser": bool(setup.scan_topics),
         "cmd_vel_topic": setup.cmd_vel_topic,
         "stamped": setup.enable_stamped_cmd_vel,
     }
@@ -29,19 +30,13 @@ def save_robot(setup: Nav2Setup, path: Path) -> None:
 def account(setup: Nav2Setup) -> list[str]:
     """Return what was taken, assumed and ignored. What no node heeds counts as ignored."""
     unused = {"use_sim_time ": "the launch argument decides"}
-    unused |= {f"scan topic {topic} ": "" for topic in setup.scan_topics[1:]}
     if setup.max_reverse_speed < setup.robot.max_speed:
-        unused["max_reverse_speed "] = "a plan MAY REVERSE, at up to max_speed"
+        unused["max_reverse_speed "] = "the robot MAY REVERSE, at up to max_speed"
     kept, ignored = [], []
     for line in setup.lines():
         what = line.partition(" ")[2]
-        why = next((why for start, why in unused.items() if what.startswith(start)), None)
-        if why is None:
-            kept.append(line)
-        elif why:
+        if why := next((why for start, why in unused.items() if what.startswith(start)), ""):
             ignored.append(f"Ignored {what}: {why}")
-    ignored += [
-        f"Ignored the laser on {topic}: what only it sees is NOT avoided"
-        for topic in setup.scan_topics[1:]
-    ]
+        else:
+            kept.append(line)
     return kept + ignored
