@@ -15,7 +15,10 @@ from hullnav.plan.pacing import LATE_TICK, STOP_WITHIN
 from hullnav.plan.way import Move
 from hullnav.sets.lane import LONGEST_ARC, SHARPEST_ARC, Lane, Spin, Tier
 
-_DONE = 1.5 * STOP_WITHIN
+_DONE, _TURNED = 1.5 * STOP_WITHIN, 0.015
+_BRISK = 0.8
+"""The share of its braking with which a spin ends."""
+
 _ARCS, _SHORTEST_ARC = 12, 0.03
 _STOP_SPARE, _LEAST_STRETCH = 1.7, 0.08
 _DEEP = 0.9
@@ -70,7 +73,7 @@ class Follower:
             else:
                 self.position += wrap_angle(pose[2] - move.start[2] - self.position)
                 left = abs(move.turns[0] - self.position)
-            if left > _DONE or any(self._guard.twist):
+            if left > (_DONE if move.direction else _TURNED) or any(self._guard.twist):
                 break
             self.number, self.position = self.number + 1, 0.0
         self._wary = _WARY_STEPS if self._guard.hindrance in ("sight", "map") else self._wary - 1
@@ -86,7 +89,17 @@ class Follower:
         if move.direction:
             return 0.0 if (v or omega) and v * move.direction <= 0 else speed
         wrong = v or omega * (move.turns[0] - self.position) < 0
-        return 0.0 if wrong else speed / self._model.robot.reach()
+        return 0.0 if wrong else min(speed / self._model.robot.reach(), self._landing(move))
+
+    def _landing(self, move: Move) -> float:
+        """Return the yaw rate from which even braking ends a spin on its heading.
+
+        The guard's own stop trails off, and at low rates wheels stick more than a log shows.
+        """
+        left, fall = abs(move.turns[0] - self.position), _BRISK * self._model.envelope.yaw_braking
+        steps = left / (self._model.axle.turn_gain * fall * PERIOD**2)
+        whole = math.floor((math.sqrt(1 + 8 * steps) - 1) / 2)
+        return float(fall * PERIOD * (steps / (whole + 1) + whole / 2)) * (left > _TURNED)
 
     def offers(self, wanted: float) -> Iterator[Offer]:
         """Yield the best offer, and then ones that need less."""
@@ -104,7 +117,7 @@ class Follower:
         for tolerance, steps in zip(self._tolerances(), (1.2, 0.4), strict=False):
             top = max(min(rate + steps * rise, wanted), rate, 0.01)
             angle = top * (_STOP_SPARE * top / (2 * envelope.yaw_braking) + LATE_TICK + 2 * PERIOD)
-            yield Offer(Spin(math.copysign(min(angle + _DONE, abs(left)), left), top, tolerance))
+            yield Offer(Spin(math.copysign(angle + _DONE, left), top, tolerance))
 
     def _lanes(self, move: Move, wanted: float) -> Iterator[Offer]:
         envelope, speed = self._model.envelope.towards(move.direction), abs(self._guard.twist[0])

@@ -6,6 +6,7 @@ import dataclasses
 import numpy as np
 
 from hullnav.arrays import Array, Pose
+from hullnav.guard.odometer import Mark
 from hullnav.guard.view import BIN, BINS, View, rest_errors
 from hullnav.model.model import Model
 
@@ -38,17 +39,17 @@ class Ground:
         # A notch's tip may lie between two rays.
         np.minimum.at(body, np.floor(np.angle(corners) / BIN).astype(int), np.abs(corners))
 
-        nothing = (np.zeros(3), np.empty(0, complex), np.empty(0, bool))
+        nothing = (Mark(), np.empty(0, complex), np.empty(0, bool))
         self._body, self._rim = (
             View(-np.inf, middle, 0.0, _binned(each), shift + swing * abs(middle), swing, *nothing)
             for each in (np.where(inside, body, 0.0), rim)
         )
 
-    def under(self, pose: Pose, mark: Array) -> View:
+    def under(self, pose: Pose, mark: Mark) -> View:
         """Return the footprint at a pose of the body."""
         return _placed(self._body, pose, mark)
 
-    def around(self, pose: Pose, mark: Array) -> View:
+    def around(self, pose: Pose, mark: Mark) -> View:
         """Return the same with its rim."""
         return _placed(self._rim, pose, mark)
 
@@ -57,6 +58,6 @@ def _binned(lengths: Array) -> Array:
     return np.tile(np.minimum(lengths, np.roll(lengths, -1)) * (1 - BIN), (2, 1))
 
 
-def _placed(view: View, pose: Pose, mark: Array) -> View:
+def _placed(view: View, pose: Pose, mark: Mark) -> View:
     origin = complex(*pose[:2]) + view.origin * cmath.rect(1, pose[2])
     return dataclasses.replace(view, origin=origin, yaw=pose[2], mark=mark)

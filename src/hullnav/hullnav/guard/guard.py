@@ -111,15 +111,17 @@ class Guard:
             if not (level := self._lanes.run.level) <= _ROUNDING:
                 alarm = Alarm("outside_set", f"the state is at {level:.4f} times its set")
             self._anchor = measured
-        elif self._anchor is None or self._is_far(self._anchor, measured):
-            self._anchor = measured
-            self.sight.put_down(measured)
+        else:
+            self._odometer.advance(t, complex(*self.model.axle.from_body(measured)[:2]), 0.0, 0.0)
+            if self._anchor is None or self._is_far(self._anchor, measured):
+                self._anchor = measured
+                self.sight.put_down(measured)
         if not settled:
             self._rest.reset()
         elif (resting := self._rest.resting_pose(measured, stamp)) or not self._lanes:
             self._lanes, self.pose = None, resting and self.model.axle.from_body(resting)
             self._past.clear()
-        self.sight.update(measured, stamp, complex(*measured[:2]))
+        self.sight.update(measured, stamp)
         return alarm
 
     def command(self, offers: Iterable[Offer], wanted: float) -> Twist:
@@ -152,7 +154,7 @@ class Guard:
     def _travel_to(self, pose: Pose) -> None:
         before, self.pose = self.pose or pose, pose
         distance, turn = math.dist(before[:2], pose[:2]), abs(wrap_angle(pose[2] - before[2]))
-        self._odometer.advance(self._time, distance, turn)
+        self._odometer.advance(self._time, complex(*pose[:2]), distance, turn)
         if self.twist != _REST and self.model.lanes:
             speed, rate = map(abs, self.twist)
             self._past.append((distance + METRES_PER_RADIAN * turn, turn, speed, rate))

@@ -1,32 +1,69 @@
 """Where the odometry has put the robot lately, and how far its frame may have drifted since.
 
 While the robot moves by ds and turns by dψ, the frame may slide by c_d ds and swing about the robot
-by dA = c_h ds + c_t |dψ|. A *mark* is (D, A, M) = (∫ds, ∫dA, ∫D dA). Between two marks, a point
-that ends ρ from the robot moves by at most c_d ΔD + (ρ + D) ΔA − ΔM.
+by dA = c_h ds + c_t |dψ|. A point then moves by at most ∫ c_d ds + ρ dA, where ρ is its distance
+from the robot. That is at most its distance at either end of the way, plus the way from there.
 """
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
-from hullnav.arrays import Array, Pose, wrap_angle
+from hullnav.arrays import Array, Points, Pose, wrap_angle
 from hullnav.guard.assumptions import Assumptions
 
 _KEPT = 120
+
+
+class Mark(NamedTuple):
+    """The estimate's place, and sums along its way so far.
+
+    Attributes:
+        place: x + iy.
+        driven: D = Σ ds.
+        swung: A = Σ dA.
+        early: Σ D dA, with D from before each step.
+        late: The same with D from after it.
+    """
+
+    place: complex = 0j
+    driven: float = 0.0
+    swung: float = 0.0
+    early: float = 0.0
+    late: float = 0.0
+
+
+class Drift:
+    """How far points may have moved in the frame, from each of some marks up to now."""
+
+    def __init__(self, marks: list[Mark], now: Mark, assumed: Assumptions) -> None:
+        self._here, self._places = now.place, np.array([mark.place for mark in marks])[:, None]
+        then = np.array([mark[1:] for mark in marks]).T[:, :, None]
+        driven, self._swung, early, late = np.array(now[1:])[:, None, None] - then
+        slide = assumed.distance_drift * driven
+        self._by_here = slide + now.driven * self._swung - early
+        self._by_then = slide + late - then[0] * self._swung
+
+    def of(self, centres: Points, radius: float) -> Array:
+        """Return (marks, n) metres for any point of each disc."""
+        by_here = self._by_here + self._swung * (np.abs(centres - self._here) + radius)
+        by_then = self._by_then + self._swung * (np.abs(centres - self._places) + radius)
+        return np.asarray(np.minimum(by_here, by_then))
 
 
 class Odometer:
     """The last seconds' measured poses, and marks of the estimate's motion.
 
     Attributes:
-        mark: (3,) now.
+        mark: Now.
     """
 
     def __init__(self, assumptions: Assumptions) -> None:
         self._rates = assumptions
         self._poses: deque[tuple[float, float, float, float]] = deque(maxlen=_KEPT)
-        self._marks: deque[tuple[float, Array]] = deque(maxlen=_KEPT)
-        self.mark = np.zeros(3)
+        self._marks: deque[tuple[float, Mark]] = deque(maxlen=_KEPT)
+        self.mark = Mark()
 
     @property
     def span(self) -> tuple[float, float]:
@@ -40,18 +77,17 @@ class Odometer:
         elif stamp > (last := self._poses[-1])[0]:
             self._poses.append((stamp, *pose[:2], last[3] + wrap_angle(pose[2] - last[3])))
 
-    def advance(self, t: float, distance: float, turn: float) -> None:
+    def advance(self, t: float, place: complex, distance: float, turn: float) -> None:
         """Count the estimate's motion up to time `t`."""
-        swing = self._rates.heading_drift * distance + self._rates.turn_drift * abs(turn)
-        self.mark = self.mark + np.array([distance, swing, self.mark[0] * swing])
+        swing = self._rates.heading_drift * distance + self._rates.turn_drift * turn
+        _, driven, swung, early, late = self.mark
+        sums = (swung + swing, early + driven * swing, late + (driven + distance) * swing)
+        self.mark = Mark(place, driven + distance, *sums)
         self._marks.append((t, self.mark))
 
-    def mark_before(self, t: float) -> Array:
-        """Return the newest mark that is no later than `t`."""
-        for time, mark in reversed(self._marks):
-            if time <= t:
-                return mark
-        return self._marks[0][1] if len(self._marks) == _KEPT else np.zeros(3)
+    def mark_before(self, t: float) -> Mark:
+        """Return the newest mark that is no later than `t`, or else the oldest."""
+        return next((mark for time, mark in reversed(self._marks) if time <= t), self._marks[0][1])
 
     def poses_around(self, first: float, last: float) -> Array:
         """Return (k, 4) the stamps and poses between two times, and one more on either side."""
@@ -62,10 +98,9 @@ class Odometer:
                 break
         return np.array(rows)
 
-    def since(self, marks: Array) -> tuple[Array, Array]:
-        """Return a and b: since (k, 3) marks, a point ρ from the robot has moved by a + b ρ."""
-        driven, swung, moment = (self.mark - marks).T
-        return self._rates.distance_drift * driven + self.mark[0] * swung - moment, swung
+    def since(self, marks: list[Mark]) -> Drift:
+        """Return the drift from some marks up to now."""
+        return Drift(marks, self.mark, self._rates)
 
     def ahead(self, lengths: Array, turns: Array, reaches: Array) -> Array:
         """Return (n,) how far points within `reaches` move, by the end of each of these steps."""

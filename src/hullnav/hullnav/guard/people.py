@@ -6,7 +6,8 @@ from hullnav.arrays import Array, Mask, Points
 from hullnav.driver import PERIOD
 from hullnav.guard.assumptions import Assumptions
 from hullnav.guard.cover import Stations
-from hullnav.guard.sight import SPACING, Sight
+from hullnav.guard.motion import SPACING
+from hullnav.guard.sight import Sight
 from hullnav.guard.stars import OPEN
 from hullnav.guard.view import BIN, View
 from hullnav.plan.sweep import Rows
@@ -52,12 +53,17 @@ def unreachable(
         # Someone must be seen twice to be seen to move.
         unseen = reach + assumed.walker_speed * max(view.time - laser.latest[0].time, PERIOD)
         safe &= creeping | (farthest[ends] + unseen < view.sight)
-        if assumed.cautious:
-            edges = _shadow_edges(view)
-            others = [other for other in sight.newest if other is not view]
-            if others:
+        safe &= len(laser.latest) > 1
+        vanished = laser.motion.vanished(assumed.walker_speed)
+        if assumed.cautious or len(vanished[0]):
+            edges, within = _shadow_edges(view), float(unseen.max())
+            edges = stations.near(edges, within)
+            if others := [other for other in sight.newest if other is not view]:
                 edges = edges[~sight.stars(others).hold(edges, 0.0, OPEN).any(axis=0)]
-            safe &= creeping | (_nearest(stations, edges, float(unseen.max()))[ends] > unseen)
+            lurking = edges[(np.abs(edges[:, None] - vanished[0]) < vanished[1]).any(axis=1)]
+            safe &= _nearest(stations, lurking, within)[ends] > unseen
+            if assumed.cautious:
+                safe &= creeping | (_nearest(stations, edges, within)[ends] > unseen)
     return safe
 
 

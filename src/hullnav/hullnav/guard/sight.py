@@ -1,4 +1,4 @@
-"""What the lasers have shown lately: free floor, things on it, and which of them move."""
+"""What the lasers have shown lately: free floor, and the things that have come onto it."""
 
 import math
 from collections import deque
@@ -6,25 +6,37 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hullnav.arrays import Mask, Points, Pose
+from hullnav.arrays import Points, Pose, wrap_angle
 from hullnav.guard.assumptions import Assumptions
 from hullnav.guard.ground import Ground
+from hullnav.guard.motion import SPACING, Motion, leaving, thinned
 from hullnav.guard.odometer import Odometer
 from hullnav.guard.stars import OPEN, Shelf, Stars
-from hullnav.guard.view import BIN, BINS, Scan, View, view_of
+from hullnav.guard.view import Scan, View, view_of
 from hullnav.model.model import Model
 
-SPACING = 0.04
-"""Metres between the returns that are kept of a thing that came."""
-
 _RECENT, _RECENT_APART = 6, 0.4
-_PASSED, _PASSED_APART, _PASSED_SWING = 12, 0.3, 0.7
-_MOST_WAITING = 64
-_MOST_INTRUDERS = 1000
-_STRIDE = 1.0
-"""Metres by which someone who walks away has moved on from an earlier return, at most."""
+_PASSED, _PASSED_APART = 12, (0.3, 0.7)
+_TRODDEN, _TRODDEN_APART = 4, (0.08, 0.3)
+"""How many views of each kind are kept, and the seconds, or metres and radians, between them."""
 
+_MOST_WAITING, _MOST_INTRUDERS = 64, 1000
 _ON_TIME = 1e-6
+
+
+class Spaced:
+    """The last few views that are some way apart."""
+
+    def __init__(self, count: int, apart: tuple[float, float]) -> None:
+        self.views: deque[View] = deque(maxlen=count)
+        self._apart, self._yaw = apart, 0.0
+
+    def offer(self, view: View, yaw: float) -> None:
+        """Keep a view, taken at this heading, if the robot has driven or turned enough."""
+        driven = view.mark.driven - self.views[-1].mark.driven if self.views else math.inf
+        if driven >= self._apart[0] or abs(wrap_angle(yaw - self._yaw)) >= self._apart[1]:
+            self.views.append(view)
+            self._yaw = yaw
 
 
 @dataclass(eq=False)
@@ -37,16 +49,20 @@ class Laser:
         recent: Views that are spaced in time, to tell what moves.
         passed: Views that are spaced along the way, to serve where the laser is now blind.
         heard: When its newest view's last beam was taken.
-        movers: The newest view's returns from things that move.
+        motion: What moves in it.
     """
 
     waiting: deque[Scan] = field(default_factory=lambda: deque(maxlen=_MOST_WAITING))
     latest: deque[View] = field(default_factory=lambda: deque(maxlen=2))
     recent: deque[View] = field(default_factory=lambda: deque(maxlen=_RECENT))
-    passed: deque[View] = field(default_factory=lambda: deque(maxlen=_PASSED))
+    passed: Spaced = field(default_factory=lambda: Spaced(_PASSED, _PASSED_APART))
     heard: float = -math.inf
-    movers: Points = field(default_factory=lambda: np.empty(0, complex))
-    yaw: float = 0.0
+    motion: Motion = field(default_factory=Motion)
+
+    @property
+    def movers(self) -> Points:
+        """The newest view's returns from things that move."""
+        return self.motion.movers
 
 
 class Sight:
@@ -54,7 +70,7 @@ class Sight:
 
     Attributes:
         lasers: By name.
-        intruders: Returns from floor that a kept view shows free, until a later one does.
+        intruders: Returns that stood on floor that a kept view shows free, until a later one does.
         fresh: The views that the last `update` made.
     """
 
@@ -63,7 +79,7 @@ class Sight:
         self._ground, self._shelf = Ground(model, assumed.start_clearance), Shelf()
         self._own: list[View] = []
         """The floor round the start, and that under the robot."""
-        self._here = 0j
+        self._trodden = Spaced(_TRODDEN, _TRODDEN_APART)
         self.lasers: dict[str, Laser] = {}
         self.intruders: Points = np.empty(0, complex)
         self.fresh: list[View] = []
@@ -71,8 +87,8 @@ class Sight:
     @property
     def views(self) -> list[View]:
         """All that are kept."""
-        kept = (v for x in self.lasers.values() for v in (*x.latest, *x.recent, *x.passed))
-        return [*self._own, *dict.fromkeys(kept)]
+        kept = (v for x in self.lasers.values() for v in (*x.latest, *x.recent, *x.passed.views))
+        return [*dict.fromkeys([*self._own, *self._trodden.views, *kept])]
 
     @property
     def newest(self) -> list[View]:
@@ -81,7 +97,7 @@ class Sight:
 
     def stars(self, views: list[View]) -> Stars:
         """Return some of the views, as they hold now."""
-        return Stars(views, self._shelf, self._odometer, self._here)
+        return Stars(views, self._shelf, self._odometer)
 
     def receive(self, scan: Scan) -> None:
         """Keep a scan until the poses of its time have come."""
@@ -91,24 +107,16 @@ class Sight:
         """Forget all, and assume the floor round a pose of the body."""
         self.lasers = {name: Laser(laser.waiting) for name, laser in self.lasers.items()}
         self._own = [self._ground.around(pose, self._odometer.mark)]
+        self._trodden.views.clear()
         self.intruders = np.empty(0, complex)
 
-    def update(self, measured: Pose, stamp: float, here: complex) -> None:
+    def update(self, measured: Pose, stamp: float) -> None:
         """Make a view of each laser's newest scan that the poses now cover."""
-        self._here, self.fresh = here, []
-        mark = self._odometer.mark_before(stamp - self._model.latency)
+        self.fresh, mark = [], self._odometer.mark_before(stamp - self._model.latency)
         self._own[1:] = [self._ground.under(measured, mark)]
-        first, last = self._odometer.span
+        self._trodden.offer(self._own[1], measured[2])
         for laser in self.lasers.values():
-            scans, laser.waiting = laser.waiting, deque(maxlen=_MOST_WAITING)
-            due = []
-            for scan in scans:
-                end = scan.t + scan.sweep_time
-                if last + _ON_TIME < end <= last + self._assumed.scan_timeout:
-                    laser.waiting.append(scan)
-                elif scan.t >= first - _ON_TIME and laser.heard < end <= last + _ON_TIME:
-                    due.append(scan)
-            for scan in sorted(due, key=lambda scan: -scan.t):
+            for scan in self._due(laser):
                 if view := view_of(scan, self._odometer, self._model, self._assumed):
                     self._compare(laser, view)
                     self._keep(laser, view, measured[2])
@@ -116,54 +124,48 @@ class Sight:
                     break
         self._shelf.keep_only(self.views)
 
+    def _due(self, laser: Laser) -> list[Scan]:
+        """Take out the scans that the poses cover, newest first, and drop those out of time."""
+        (first, last), scans, due = self._odometer.span, list(laser.waiting), []
+        laser.waiting.clear()
+        for scan in scans:
+            end = scan.t + scan.sweep_time
+            if last + _ON_TIME < end <= last + self._assumed.scan_timeout:
+                laser.waiting.append(scan)
+            elif scan.t >= first - _ON_TIME and laser.heard < end <= last + _ON_TIME:
+                due.append(scan)
+        return sorted(due, key=lambda scan: -scan.t)
+
     def _keep(self, laser: Laser, view: View, yaw: float) -> None:
         self.fresh.append(view)
         laser.latest.append(view)
+        laser.passed.offer(view, yaw)
         if not laser.recent or view.time - laser.recent[-1].time >= _RECENT_APART - _ON_TIME:
             laser.recent.append(view)
-        driven = view.mark[0] - laser.passed[-1].mark[0] if laser.passed else math.inf
-        if (
-            driven >= _PASSED_APART
-            or abs(math.remainder(yaw - laser.yaw, math.tau)) > _PASSED_SWING
-        ):
-            laser.passed.append(view)
-            laser.yaw = yaw
 
     def _compare(self, laser: Laser, view: View) -> None:
-        """Find the returns that came onto open floor, and those behind floor that was left."""
-        hits, wide = _thinned(view)
-        earlier, now = self.views, self.stars([view])
+        """Find the returns that have come onto open floor: which move, and which have stayed."""
+        (hits, wide), earlier = thinned(view), self.views
         came = self.stars(earlier).hold(hits, self._assumed.range_error, OPEN)
         lately = view.time - _RECENT_APART * (_RECENT + 1)
         movers = hits[wide & came[[each.time >= lately for each in earlier]].any(axis=0)]
-
-        standing = hits[came.any(axis=0)]
-        if laser.recent and len(view.hits):
+        stayed = hits[came.any(axis=0)]
+        if laser.recent:
             before = laser.recent[max(len(laser.recent) - 2, 0)]
-            left, wide = _thinned(before)
+            places, wide = thinned(before)
             # Whoever walks past would otherwise leave a trail where the laser cannot look again.
-            standing = standing[np.isin((standing / SPACING).round(), (left / SPACING).round())]
-            slide, lever = self._odometer.since(before.mark)
-            doubt = self._assumed.range_error + before.shift + float(slide)
-            doubt += (before.swing + float(lever)) * view.sight / 2
-            left = left[wide]
-            left = left[now.hold(left, doubt, OPEN)[0]] - view.origin
-            depths = view.depths[OPEN, np.floor(np.angle(left) / BIN).astype(int) % BINS]
-            behind = view.origin + left * depths / np.abs(left)
-            behind = behind[depths - np.abs(left) < _STRIDE]
-            found = np.abs(behind[:, None] - view.hits[view.wide]).min(axis=1, initial=1.0)
-            movers = np.append(movers, behind[found < 2 * SPACING + self._assumed.range_error])
-        laser.movers = movers
+            stayed = stayed[np.isin((stayed / SPACING).round(), (places / SPACING).round())]
+            doubt = self._assumed.range_error + before.shift + before.swing * view.sight / 2
+            places = places[wide]
+            doubt += self._odometer.since([before.mark]).of(places, 0.0).max(initial=0.0) / 2
+            left = places[self.stars([view]).hold(places, doubt, OPEN)[0]]
+            movers = np.append(movers, leaving(view, left, self._assumed.range_error))
+        laser.motion.update(view.time, movers)
 
-        stay = self.intruders[~self.stars([view, self._own[1]]).hold(self.intruders, 0).any(axis=0)]
-        stay = stay[self.stars(earlier).hold(stay, 0.0).any(axis=0)] if len(stay) else stay
-        both = np.append(standing, stay)
+        kept = self.intruders
+        if len(kept):
+            kept = kept[~self.stars([view, self._own[1]]).hold(kept, 0.0).any(axis=0)]
+            kept = kept[self.stars(earlier).hold(kept, 0.0).any(axis=0)]
+        both = np.append(stayed, kept)
         both = both[np.unique((both / SPACING).round(), return_index=True)[1]]
-        self.intruders = both[np.abs(both - self._here).argsort()[:_MOST_INTRUDERS]]
-
-
-def _thinned(view: View) -> tuple[Points, Mask]:
-    """Return the returns within sight, about `SPACING` apart, and which are of wide things."""
-    cells = (view.hits / SPACING).round()
-    kept = (np.diff(cells, prepend=np.inf) != 0) & (np.abs(view.hits - view.origin) < view.sight)
-    return view.hits[kept], view.wide[kept]
+        self.intruders = both[np.abs(both - view.origin).argsort()[:_MOST_INTRUDERS]]

@@ -42,23 +42,19 @@ class Shelf:
 
 
 class Stars:
-    """Some views, shrunk by the drift up to now, when the robot is at `here`."""
+    """Some views, shrunk by the drift up to now."""
 
-    def __init__(
-        self, views: Sequence[View], shelf: Shelf, odometer: Odometer, here: complex
-    ) -> None:
-        self._shelf, self._here = shelf, here
+    def __init__(self, views: Sequence[View], shelf: Shelf, odometer: Odometer) -> None:
+        self._shelf, self._drift = shelf, odometer.since([view.mark for view in views])
         self._rows = np.array([shelf.slot(view) for view in views])[:, None] * 2
         self._origins = np.array([view.origin for view in views])[:, None]
-        slides, levers = odometer.since(np.array([view.mark for view in views]))
-        yaws, shifts, swings = np.array([(v.yaw, v.shift, v.swing) for v in views]).T
-        self._yaws, self._swings, self._levers = yaws[:, None], swings[:, None], levers[:, None]
-        self._shifts = (shifts + slides)[:, None]
+        errors = np.array([(view.yaw, view.shift, view.swing) for view in views])
+        self._yaws, self._shifts, self._swings = errors.T[:, :, None]
 
     def hold(self, centres: Points, radius: float, kind: int = SURE) -> Mask:
         """Return (views, n): whether each view shows all of each disc to be free."""
         ways = centres - self._origins
-        radii = radius + self._shifts + self._levers * (np.abs(centres - self._here) + radius)
+        radii = radius + self._shifts + self._drift.of(centres, radius)
         distances = np.abs(ways)
         halves = np.arcsin(radii / np.maximum(distances, radii)) + self._swings
         halves[distances <= radii] = math.pi

@@ -13,7 +13,7 @@ import numpy as np
 from hullnav.arrays import Array, Mask, Points, Pose
 from hullnav.errors import InputError
 from hullnav.guard.assumptions import Assumptions
-from hullnav.guard.odometer import Odometer
+from hullnav.guard.odometer import Mark, Odometer
 from hullnav.model.model import Model
 
 BINS = 1024
@@ -85,7 +85,7 @@ class View:
         depths: (2, BINS) how far each bin is free: of all obstacles, and of those as wide as a leg.
         shift: How far any beam's true origin may be from `origin`, m.
         swing: How far its true direction may be off, rad.
-        mark: (3,) the odometer's.
+        mark: The odometer's.
         hits: The returns, in the order of their bearings.
         wide: Which of them belong to something as wide as a leg.
         sight: How far it shows a person, where nothing is in the way.
@@ -97,7 +97,7 @@ class View:
     depths: Array
     shift: float
     swing: float
-    mark: Array
+    mark: Mark
     hits: Points
     wide: Mask
     sight: float = 0.0

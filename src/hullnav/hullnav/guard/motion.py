@@ -1,0 +1,60 @@
+"""Who moves in one laser's view, and who has just gone out of it."""
+
+import numpy as np
+
+from hullnav.arrays import Array, Mask, Points
+from hullnav.guard.stars import OPEN
+from hullnav.guard.view import BIN, BINS, View
+
+SPACING = 0.04
+"""Metres between the returns that are kept of a thing that came."""
+
+_STRIDE = 1.0
+"""Metres by which someone who walks away has moved on from an earlier return, at most."""
+
+_SAME_PERSON, _GRAIN = 0.45, 0.2
+_REMEMBERED, _FARTHEST_HIDDEN = 3.0, 1.5
+"""Seconds for which someone who has vanished is expected back, and within how many metres."""
+
+
+class Motion:
+    """The returns from things that move.
+
+    Attributes:
+        movers: Those of the newest view.
+    """
+
+    def __init__(self) -> None:
+        self.movers: Points = np.empty(0, complex)
+        self._places, self._ages, self._time = np.empty(0, complex), np.empty(0), 0.0
+
+    def update(self, t: float, movers: Points) -> None:
+        """Take the next view's."""
+        before = np.unique((self.movers / _GRAIN).round()) * _GRAIN
+        lost = before[np.abs(before[:, None] - movers).min(axis=1, initial=np.inf) > _SAME_PERSON]
+        ages = np.append(self._ages, np.zeros(len(lost))) + t - self._time
+        self._places, self._ages = (
+            np.append(self._places, lost)[ages < _REMEMBERED],
+            ages[ages < _REMEMBERED],
+        )
+        self.movers, self._time = movers, t
+
+    def vanished(self, speed: float) -> tuple[Points, Array]:
+        """Return where people were last seen, and how far from there they may come out again."""
+        return self._places, np.minimum(speed * self._ages, _FARTHEST_HIDDEN) + _SAME_PERSON
+
+
+def thinned(view: View) -> tuple[Points, Mask]:
+    """Return the returns within sight, about `SPACING` apart, and which are of wide things."""
+    cells = (view.hits / SPACING).round()
+    kept = (np.diff(cells, prepend=np.inf) != 0) & (np.abs(view.hits - view.origin) < view.sight)
+    return view.hits[kept], view.wide[kept]
+
+
+def leaving(view: View, left: Points, range_error: float) -> Points:
+    """Return where a view finds whoever has walked away from these places, which are now open."""
+    ways = left - view.origin
+    depths = view.depths[OPEN, np.floor(np.angle(ways) / BIN).astype(int) % BINS]
+    behind = (view.origin + ways * depths / np.abs(ways))[depths - np.abs(ways) < _STRIDE]
+    found = np.abs(behind[:, None] - view.hits[view.wide]).min(axis=1, initial=np.inf)
+    return np.asarray(behind[found < 2 * SPACING + range_error])
