@@ -44,14 +44,14 @@ def lasers_for(robot: hullnav.Robot, kind: int) -> tuple[Laser, ...]:
 
 
 def drawn_outing(member: Member, model: hullnav.Model, number: int) -> Outing:
-    """Return a random trip. Walkers come only to robots that see all round."""
+    """Return a random trip. Walkers come only to robots that see all round, in open halls."""
     settings = member.on_trip(number)
     random = np.random.default_rng([settings.seed, BODIES.index(member.body)])
     passage, at_ends = room_for(model.robot)
     floors = (
         room(_HALF),
-        room(_HALF, *wall_with_door(_HALF, passage + 0.2, random.uniform(-2, 2))),
         room(_HALF, *(block(x, y, 0.25, 0.25) for x in (-1.4, 1.4) for y in (-1.4, 1.4))),
+        room(_HALF, *wall_with_door(_HALF, passage + 0.2, random.uniform(-2, 2))),
         room(_HALF, block(0.0, 0.0, 1.2, 0.05), *(block(x, 0.8, 0.05, 0.8) for x in (-1.2, 1.2))),
     )
     floor, kind, mapped = random.integers(len(floors)), number % 5, random.random() < 0.6
@@ -63,7 +63,7 @@ def drawn_outing(member: Member, model: hullnav.Model, number: int) -> Outing:
         clutter = scatter(world, *counts, settings.seed, away_from=[start, goal], **gaps)
     except hullnav.InputError:
         clutter = ()
-    people = int(random.integers(1, 4)) if kind < 4 and random.random() < 0.35 else 0
+    people = int(random.integers(1, 4)) if kind < 4 and floor < 2 and random.random() < 0.6 else 0
     scene = Scene(
         lasers_for(model.robot, kind),
         clutter,

@@ -1,5 +1,6 @@
 """The returns that are remembered, and the clearance near the robot."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from hullnav.arrays import Array, Points, Pose
 from hullnav.frames import carry, inverse
 from hullnav.guard.stars import OPEN, SURE
 from hullnav.guard.view import BIN, BINS
-from hullnav.plan.way import Glimpse
+from hullnav.plan.way import Glimpse, Situation
 from hullnav.planner.routes.field import Field
 
 FINE = 0.05
@@ -21,6 +22,7 @@ _SURFACE = 0.08
 
 _SAME_PERSON = 0.45
 _FAR = 1e3
+_BEHIND = np.linspace(-0.6, 0.6, 25)
 
 
 class Chart:
@@ -105,3 +107,9 @@ class Nearby:
         around = self._nearest[local[1::2] * self._count + local[::2] + self._corners]
         clearances: Array = np.abs(around - flat).min(axis=0).reshape(places.shape)
         return np.minimum(clearances, self._mapped.under(places)) if self._mapped else clearances
+
+
+def sees_behind(now: Situation) -> bool:
+    """Tell whether the robot may count on reversing: it has a laser that looks back, or none."""
+    bins = np.floor((now.pose[2] + math.pi + _BEHIND) / BIN).astype(int) % BINS
+    return not now.glimpses or any((x.depths[OPEN, bins] > 0).mean() > 0.7 for x in now.glimpses)

@@ -68,7 +68,7 @@ class Guide:
         """Drop all that the lasers have shown."""
         self.chart = Chart()
         if self.journey:
-            self.journey.think_again()
+            self.journey.think_again(forgetting=True)
 
     def begin(self, task: Task) -> None:
         """Take on a task in place of the last."""
@@ -118,7 +118,7 @@ class Guide:
         if not self._survey or self._survey.worlds != worlds:
             self._survey = Survey(worlds, self._needs.reach + _FIELD_RANGE) if worlds else None
         if self.journey:
-            self.journey.think_again()
+            self.journey.think_again(forgetting=False)
         return worlds != self._worlds
 
     def _move(self, situation: Situation, way: Way) -> Way:

@@ -1,5 +1,6 @@
 """From a route to moves that begin as the robot is driving."""
 
+import copy
 import math
 from dataclasses import replace
 from itertools import product
@@ -49,8 +50,9 @@ class Tailor:
         misfit: Where the shape that got farthest failed, unless one fitted.
     """
 
-    def __init__(self, needs: Needs, field: Field) -> None:
-        self.needs, self.field, self._shaper = needs, field, Shaper(needs, field)
+    def __init__(self, needs: Needs, field: Field, sees_behind: bool) -> None:
+        self._either_way, self.needs = needs, needs if sees_behind else _forwards_only(needs)
+        self.field, self._shaper = field, Shaper(needs, field)
         self.misfit: Misfit | None = None
         self._partial: tuple[Move, ...] = ()
         self._got_to = -math.inf
@@ -70,6 +72,10 @@ class Tailor:
         found = self._bent(trip, body, legs, line)
         if not isinstance(found, Funnel) and not (lead and found):
             found = trip.along(line)
+        if not (isinstance(found, Funnel) or lead or self.needs is self._either_way):
+            # It may yet reverse over floor that it saw on its way in.
+            self.needs = self._either_way
+            return self.moves(start, lead, line, goal)
         if isinstance(found, Funnel):
             self.misfit = None
             return _moves(found.track, len(found.track.turns))
@@ -102,7 +108,7 @@ class Tailor:
 
     def escapes(self, start: Pose) -> list[Move]:
         """Return short moves from rest, those first that end with the most room."""
-        envelope, parts = self.needs.model.envelope, np.full(_ESCAPE_ARCS, 1 / _ESCAPE_ARCS)
+        envelope, parts = self._either_way.model.envelope, np.full(_ESCAPE_ARCS, 1 / _ESCAPE_ARCS)
         shapes = product((1, -1) if envelope.reverse else (1,), _ESCAPE_LENGTHS, _ESCAPE_BENDS)
         sharpest = min(self.needs.sharpest, 2.0)
         moves = [Move(start, d, h * parts, h * share * sharpest * parts) for d, h, share in shapes]
@@ -184,6 +190,12 @@ class Tailor:
             else Spin(float(move.turns.sum()), rate)
             for move in moves
         ]
+
+
+def _forwards_only(needs: Needs) -> Needs:
+    forwards = copy.copy(needs)
+    forwards.model = replace(needs.model, envelope=replace(needs.model.envelope, reverse=None))
+    return forwards
 
 
 def _moves(track: Track, count: int) -> tuple[Move, ...]:
