@@ -63,7 +63,7 @@ def drawn_outing(member: Member, model: hullnav.Model, number: int) -> Outing:
         clutter = scatter(world, *counts, settings.seed, away_from=[start, goal], **gaps)
     except hullnav.InputError:
         clutter = ()
-    people = int(random.integers(1, 4)) if kind < 4 and floor < 2 and random.random() < 0.6 else 0
+    people = int(random.integers(1, 3)) if kind < 4 and floor < 2 and random.random() < 0.6 else 0
     scene = Scene(
         lasers_for(model.robot, kind),
         clutter,

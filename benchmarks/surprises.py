@@ -178,7 +178,7 @@ def barn_worlds() -> dict[int, float]:
 
 
 def barn_outing(number: int) -> Outing:
-    """Return the challenge's trip: a Jackal, 270° of laser, no map, and 100 s to come within 1 m."""
+    """Return the challenge's trip: a Jackal, 270° of laser, no map, 100 s to come within 1 m."""
     paths = (DATA / "barn" / "worlds").glob("*.csv")
     world = hullnav.load_map(next(p for p in paths if int(p.stem.rpartition("_")[2]) == number))
 

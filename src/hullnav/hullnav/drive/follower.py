@@ -29,6 +29,8 @@ _ROOMY, _TIGHT = 1.0, 0.4
 
 _QUIET, _NOISE_SPARE = 0.006, 0.7
 _WARY_STEPS, _HEADROOM = 6, 1.4
+_GENTLE_STEPS, _GENTLY = 3, 0.4
+"""For so many steps after the guard has braked, the robot speeds up at this share of its best."""
 
 
 class Follower:
@@ -43,7 +45,7 @@ class Follower:
         self._guard, self._model = guard, guard.model
         self._tiers = sorted(tiers, key=lambda tier: tier.step)
         self._moves: tuple[Move, ...] = ()
-        self._errors, self._wary = (0.0, 0.0), 0
+        self._errors, self._speed, self._wary, self._braked = (0.0, 0.0), 0.0, 0, 0
         noisy = _NOISE_SPARE * max(rest_errors(guard.model)[0] - _QUIET, 0.0)
         self._least = min(noisy / max(guard.model.robot.pose_tolerance, 1e-9), 1.0)
         self.number, self.position = 0, 0.0
@@ -76,6 +78,9 @@ class Follower:
             if left > (_DONE if move.direction else _TURNED) or any(self._guard.twist):
                 break
             self.number, self.position = self.number + 1, 0.0
+        speed, hindrance = abs(self._guard.twist[0]), self._guard.hindrance
+        held_back = hindrance and speed < self._speed
+        self._speed, self._braked = speed, _GENTLE_STEPS if held_back else self._braked - 1
         self._wary = _WARY_STEPS if self._guard.hindrance in ("sight", "map") else self._wary - 1
 
     def wanted(self, speed: float) -> float:
@@ -124,7 +129,8 @@ class Follower:
         left = float(move.along[-1]) - self.position
         if envelope is None or left <= STOP_WITHIN:
             return
-        rise, tried = envelope.acceleration * PERIOD, []
+        rise = envelope.acceleration * PERIOD * (_GENTLY if self._braked > 0 and speed else 1)
+        tried: list[tuple[float, float, Tier]] = []
         choices = [(each, 1.0) for each in self._tolerances()]
         for tolerance, steps in (*choices, (choices[-1][0], 0.25)):
             top = max(min(speed + steps * rise, wanted), speed, 0.01)

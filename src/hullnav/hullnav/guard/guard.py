@@ -218,6 +218,8 @@ class Guard:
 
     def _before_returns(self, stations: Stations) -> int:
         """Things may have come since an old view showed the floor free."""
+        if self.sight.is_smothered:
+            return 0
         returns = np.concatenate([self.sight.intruders, *(x.hits for x in self.sight.newest)])
         return stations.before(returns, self._assumed.range_error)
 
@@ -249,7 +251,7 @@ class Guard:
             stations,
             rows.clip(0, len(stations.centres) - 1),
             seconds + self.model.latency + SETTLING,
-            speeds * pace <= self._assumed.creep_speed,
+            speeds * pace,
             self.sight,
             self._time,
             self._assumed,

@@ -13,7 +13,7 @@ _STRIDE = 1.0
 """Metres by which someone who walks away has moved on from an earlier return, at most."""
 
 _SAME_PERSON, _GRAIN = 0.45, 0.2
-_REMEMBERED, _FARTHEST_HIDDEN = 3.0, 1.5
+_REMEMBERED, _FARTHEST_HIDDEN = 3.0, 1.2
 """Seconds for which someone who has vanished is expected back, and within how many metres."""
 
 
@@ -22,22 +22,26 @@ class Motion:
 
     Attributes:
         movers: Those of the newest view.
+        seen_at: When there last were some.
     """
 
     def __init__(self) -> None:
         self.movers: Points = np.empty(0, complex)
+        self.seen_at = -np.inf
         self._places, self._ages, self._time = np.empty(0, complex), np.empty(0), 0.0
 
-    def update(self, t: float, movers: Points) -> None:
-        """Take the next view's."""
-        before = np.unique((self.movers / _GRAIN).round()) * _GRAIN
-        lost = before[np.abs(before[:, None] - movers).min(axis=1, initial=np.inf) > _SAME_PERSON]
-        ages = np.append(self._ages, np.zeros(len(lost))) + t - self._time
-        self._places, self._ages = (
-            np.append(self._places, lost)[ages < _REMEMBERED],
-            ages[ages < _REMEMBERED],
-        )
+    def update(self, t: float, movers: Points, speed: float) -> None:
+        """Take the next view's. Whoever appears near where someone vanished is taken for them."""
+        before, now = (np.unique((x / _GRAIN).round()) * _GRAIN for x in (self.movers, movers))
+        apart = np.abs(before[:, None] - now) > _SAME_PERSON
+        lost, found = before[apart.all(axis=1)], now[apart.all(axis=0)]
+        self._ages = self._ages + t - self._time
+        places, reaches = self.vanished(speed)
+        kept = (self._ages < _REMEMBERED) & (np.abs(found[:, None] - places) > reaches).all(axis=0)
+        self._places = np.append(places[kept], lost)
+        self._ages = np.append(self._ages[kept], np.full(len(lost), t - self._time))
         self.movers, self._time = movers, t
+        self.seen_at = t if len(now) > 1 else self.seen_at
 
     def vanished(self, speed: float) -> tuple[Points, Array]:
         """Return where people were last seen, and how far from there they may come out again."""

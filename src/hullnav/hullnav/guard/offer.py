@@ -16,6 +16,7 @@ from hullnav.sets.lane import Lane, Leg, Tier, lane_problem
 
 _MOST_TOLERANCE = 0.02
 _WIDER, _SPARE_OFFSET = 1.15, np.array([0.003, 0.003, 0.013])
+_SPARE_PULL = np.array([0.0, 0.015, 0.015])
 _EXACT = Spread(0.0, 0.0)
 
 
@@ -34,15 +35,17 @@ class Offer(NamedTuple):
 def in_odometry(model: Model) -> Model:
     """Return the model for a frame that no localiser moves.
 
-    Its offsets are wider than the log's, so every margin is too: among obstacles a robot makes many
+    Its bounds are wider than the log's, so every margin is too: among obstacles a robot makes many
     more slow stops than its log shows, and may give up all of its pose tolerance.
     """
     if model.lanes is None:
         raise VerificationError("The model has no bounds for lanes.")
     tolerance, offset = min(model.robot.pose_tolerance, _MOST_TOLERANCE), model.lanes.offset.copy()
     offset[:, 0] = _WIDER * offset[:, 0] + _SPARE_OFFSET
+    drift = model.lanes.drift.copy()
+    drift[:, 0] = np.hypot(drift[:, 0], _SPARE_PULL)
     robot = replace(model.robot, localization_error=0, heading_error=0, pose_tolerance=tolerance)
-    return replace(model, robot=robot, lanes=replace(model.lanes, offset=offset))
+    return replace(model, robot=robot, lanes=replace(model.lanes, offset=offset, drift=drift))
 
 
 class Prover:

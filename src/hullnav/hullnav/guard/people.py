@@ -9,7 +9,7 @@ from hullnav.guard.cover import Stations
 from hullnav.guard.motion import SPACING
 from hullnav.guard.sight import Sight
 from hullnav.guard.stars import OPEN
-from hullnav.guard.view import BIN, View
+from hullnav.guard.view import BIN, BINS, View
 from hullnav.plan.sweep import Rows
 
 BODY = 0.2
@@ -19,14 +19,20 @@ SETTLING = 0.2
 """Seconds from when a zero command takes effect until the robot is taken to be at rest."""
 
 _HIDING = 0.3
-"""Metres: the least step in range that someone could come out of."""
+"""Metres: the least width and depth of a shadow that someone could come out of."""
+
+_ABOUT, _WARY_SPEED = 30.0, 0.4
+"""For so many seconds after anyone was seen, blind corners are passed at no more than this."""
+
+_OVERLAPPING = 0.3
+"""Metres from the robot within which someone who vanishes may be hidden by the robot itself."""
 
 
 def unreachable(
     stations: Stations,
     ends: Rows,
     seconds: Array,
-    creeping: Mask,
+    paces: Array,
     sight: Sight,
     t: float,
     assumed: Assumptions,
@@ -37,12 +43,13 @@ def unreachable(
         stations: From the present one on.
         ends: (k,) the last of them that each stop enters.
         seconds: (k,) from now until the robot is at rest.
-        creeping: (k,) whether it is from no more than the creeping speed.
+        paces: (k,) the speed that it is from, m/s.
         sight: The lasers.
         t: Now.
         assumed: For the walkers' speed, and whether to be cautious.
     """
-    safe = np.ones(len(ends), dtype=bool)
+    safe, creeping = np.ones(len(ends), dtype=bool), paces <= assumed.creep_speed
+    about = any(t - laser.motion.seen_at < _ABOUT for laser in sight.lasers.values())
     for laser in sight.lasers.values():
         view = laser.latest[-1]
         reach = assumed.walker_speed * (seconds + t - view.time + assumed.stamp_error) + BODY
@@ -54,16 +61,19 @@ def unreachable(
         unseen = reach + assumed.walker_speed * max(view.time - laser.latest[0].time, PERIOD)
         safe &= creeping | (farthest[ends] + unseen < view.sight)
         safe &= len(laser.latest) > 1
-        vanished = laser.motion.vanished(assumed.walker_speed)
-        if assumed.cautious or len(vanished[0]):
-            edges, within = _shadow_edges(view), float(unseen.max())
-            edges = stations.near(edges, within)
-            if others := [other for other in sight.newest if other is not view]:
-                edges = edges[~sight.stars(others).hold(edges, 0.0, OPEN).any(axis=0)]
-            lurking = edges[(np.abs(edges[:, None] - vanished[0]) < vanished[1]).any(axis=1)]
+        if about or assumed.cautious:
+            within, (places, reaches) = (
+                float(unseen.max()),
+                laser.motion.vanished(assumed.walker_speed),
+            )
+            edges = stations.near(_shadow_edges(view), within)
+            if len(edges) and (others := [other for other in sight.newest if other is not view]):
+                edges = edges[~sight.stars(others).hold(edges, _HIDING / 2, OPEN).any(axis=0)]
+            lurking = edges[(np.abs(edges[:, None] - places) < reaches).any(axis=1)]
             safe &= _nearest(stations, lurking, within)[ends] > unseen
-            if assumed.cautious:
-                safe &= creeping | (_nearest(stations, edges, within)[ends] > unseen)
+            safe &= _nearest(stations, places, _OVERLAPPING)[0] > _OVERLAPPING
+            slow = creeping if assumed.cautious else paces <= _WARY_SPEED
+            safe &= slow | (_nearest(stations, edges, within)[ends] > unseen)
     return safe
 
 
@@ -78,8 +88,15 @@ def _nearest(stations: Stations, points: Points, within: float) -> Array:
 def _shadow_edges(view: View) -> Points:
     """Return points along the lines where open floor borders on floor that is hidden."""
     depths = view.depths[OPEN]
-    near, far = np.sort([depths, np.roll(depths, 1)], axis=0)
-    edges = np.flatnonzero(far - near > _HIDING)
-    along = near[edges, None] + np.arange(0.0, view.sight, BODY / 2)
-    points = view.origin + along * np.exp(1j * BIN * edges[:, None])
-    return np.asarray(points[along <= np.minimum(far[edges, None], view.sight)])
+    steps = depths - np.roll(depths, 1)
+    edges = np.flatnonzero(np.abs(steps) > _HIDING)
+    near = np.minimum(depths[edges], depths[edges - 1])[:, None]
+    along = near + np.arange(BODY / 4, view.sight, BODY / 2)
+    rows, columns = np.nonzero(along <= np.minimum(near + np.abs(steps[edges, None]), view.sight))
+    edges, along = edges[rows], along[rows, columns]
+    # A chair's leg hides nobody.
+    across = np.outer(np.linspace(0.2, 1, 5), -np.sign(steps[edges]) * _HIDING / BIN / along)
+    hides = (
+        depths[(edges + across.clip(-BINS / 8, BINS / 8)).astype(int) % BINS] < along + _HIDING
+    ).all(axis=0)
+    return np.asarray(view.origin + along[hides] * np.exp(1j * BIN * edges[hides]))

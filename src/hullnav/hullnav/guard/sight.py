@@ -21,6 +21,9 @@ _TRODDEN, _TRODDEN_APART = 4, (0.08, 0.3)
 """How many views of each kind are kept, and the seconds, or metres and radians, between them."""
 
 _MOST_WAITING, _MOST_INTRUDERS = 64, 1000
+_FLICKER = 0.06
+"""Radians of beams at the edges of the robot's own parts that may come and go."""
+
 _ON_TIME = 1e-6
 
 
@@ -50,6 +53,7 @@ class Laser:
         passed: Views that are spaced along the way, to serve where the laser is now blind.
         heard: When its newest view's last beam was taken.
         motion: What moves in it.
+        least_smothered: The angle that has always been too near, and so is the robot's own.
     """
 
     waiting: deque[Scan] = field(default_factory=lambda: deque(maxlen=_MOST_WAITING))
@@ -58,6 +62,7 @@ class Laser:
     passed: Spaced = field(default_factory=lambda: Spaced(_PASSED, _PASSED_APART))
     heard: float = -math.inf
     motion: Motion = field(default_factory=Motion)
+    least_smothered: float = math.inf
 
     @property
     def movers(self) -> Points:
@@ -94,6 +99,12 @@ class Sight:
     def newest(self) -> list[View]:
         """Each laser's."""
         return [laser.latest[-1] for laser in self.lasers.values() if laser.latest]
+
+    @property
+    def is_smothered(self) -> bool:
+        """Whether something has come too near to a laser for it to tell where."""
+        seeing = (laser for laser in self.lasers.values() if laser.latest)
+        return any(x.latest[-1].smothered > x.least_smothered + _FLICKER for x in seeing)
 
     def stars(self, views: list[View]) -> Stars:
         """Return some of the views, as they hold now."""
@@ -139,6 +150,7 @@ class Sight:
     def _keep(self, laser: Laser, view: View, yaw: float) -> None:
         self.fresh.append(view)
         laser.latest.append(view)
+        laser.least_smothered = min(laser.least_smothered, view.smothered)
         laser.passed.offer(view, yaw)
         if not laser.recent or view.time - laser.recent[-1].time >= _RECENT_APART - _ON_TIME:
             laser.recent.append(view)
@@ -160,7 +172,7 @@ class Sight:
             doubt += self._odometer.since([before.mark]).of(places, 0.0).max(initial=0.0) / 2
             left = places[self.stars([view]).hold(places, doubt, OPEN)[0]]
             movers = np.append(movers, leaving(view, left, self._assumed.range_error))
-        laser.motion.update(view.time, movers)
+        laser.motion.update(view.time, movers, self._assumed.walker_speed)
 
         kept = self.intruders
         if len(kept):

@@ -89,6 +89,7 @@ class View:
         hits: The returns, in the order of their bearings.
         wide: Which of them belong to something as wide as a leg.
         sight: How far it shows a person, where nothing is in the way.
+        smothered: Radians of its beams that met something too near to measure.
     """
 
     time: float
@@ -101,6 +102,7 @@ class View:
     hits: Points
     wide: Mask
     sight: float = 0.0
+    smothered: float = 0.0
 
 
 def view_of(scan: Scan, odometer: Odometer, model: Model, assumed: Assumptions) -> View | None:
@@ -143,7 +145,9 @@ def view_of(scan: Scan, odometer: Odometer, model: Model, assumed: Assumptions) 
     depths = _depths(origins, angles, ways, clear, assumed.thinnest)
     sight = min(scan.range_max, assumed.no_return_range, LEG / abs(scan.angle_increment))
     mark = odometer.mark_before(scan.t - model.latency - assumed.stamp_error)
-    return View(scan.t, origin, 0.0, depths, shift, swing, mark, hits, _are_wide(hits), sight)
+    smothered = np.count_nonzero(near & (ranges != 0)) * abs(scan.angle_increment)
+    star = (origin, 0.0, depths, shift, swing, mark)
+    return View(scan.t, *star, hits, _are_wide(hits), sight, smothered)
 
 
 def _own_reach(model: Model) -> float:

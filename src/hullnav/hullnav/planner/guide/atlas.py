@@ -1,7 +1,7 @@
 """What each cell of a wide area costs to cross, by the maps and by what the robot found there.
 
-Unknown floor is free. What is too narrow is very dear, but not forbidden, so that with no open route
-there is still a place to wait at and to name.
+Unknown floor is free. What is too narrow is very dear, but not forbidden, so that with no open
+route there is still a place to wait at and to name.
 """
 
 import math

@@ -73,6 +73,8 @@ class Journey:
         self._planned = -math.inf
         self._whole = self._escaping = self._hurried = False
         """Whether the way ends at that place, or backs out; and if a new one began too sharply."""
+        self._blind = False
+        """Whether the robot has just stalled in reverse, where it cannot see."""
         self._blocked: complex | None = None
         self._passing: complex | None = None
         """A place that is about to be passed, up to which the way stays as it is."""
@@ -107,6 +109,7 @@ class Journey:
             clock.shun(carry(outlook.frame, complex(*ahead[:2])))
         if clock.crowded and rest and self._lookout and way.speed:
             return way
+        self._blind = stalled and rest[0].direction < 0 and not sees_behind(now)
         if stalled or self._is_due(now, way, rest, outlook):
             return self._renewed(now, way, () if stalled else rest, outlook, stalled)
         arriving = self._whole and not self.via and now.twist[0] and metres_of(rest) > _SHORT
@@ -209,7 +212,7 @@ class Journey:
         """Return moves along a route or else out of a tight place, and if they end at its goal."""
         (line, whole), self._escaping = (
             route.drivable(self._needs.open),
-            stalled and self._clock.stalls > 1,
+            self._blind or (stalled and self._clock.stalls > 1),
         )
         moves: tuple[Move, ...] = ()
         if not self._escaping and (whole or length_of(line) > _SHORT):
@@ -224,7 +227,8 @@ class Journey:
         if self._escaping:
             self.recoveries += 1
             options = tailor.escapes(start)[:_ESCAPES]
-            moves = (options[(self.recoveries - 1) % len(options)],)
+            shunt = tailor.shunt(start, route.line) if self._clock.stalls < _ESCAPES / 2 else None
+            moves = (shunt or options[(self.recoveries - 1) % len(options)],)
         return moves, whole and not (misfit or self._escaping)
 
     def _lead(self, now: Situation, rest: tuple[Move, ...]) -> Move | None:

@@ -89,7 +89,7 @@ class Patience:
         self._shunned.append((self._t, place))
 
     def waits_for_a_door(self, cost: float) -> bool:
-        """Take a route's cost. A way that is found blocked may soon be open, which beats a detour."""
+        """Take a route's cost. A blocked way may soon be open again, which beats a detour."""
         if cost > self._usual + _DETOUR:
             self._detour_since = min(self._detour_since, self._t)
             if self._t - self._detour_since < min(_FOR_A_DOOR, self.seconds / 3):

@@ -40,7 +40,7 @@ _ESCAPE_LENGTHS, _ESCAPE_BENDS, _ESCAPE_TURNS = (
     (0.0, 0.6, -0.6),
     (0.3, -0.3, 0.8, -0.8),
 )
-_ESCAPE_ARCS = 6
+_ESCAPE_ARCS, _BACKING, _SHUNT_SPARE = 6, 1.0, 0.1
 
 
 class Tailor:
@@ -122,6 +122,19 @@ class Tailor:
             return float(room[-1] + 3 * (room.min() - room[0]) + 0.02 * bool(move.direction))
 
         return sorted(moves, key=worth, reverse=True)
+
+    def shunt(self, start: Pose, line: Points) -> Move | None:
+        """Return an arc at full lock that turns a car towards a line, forwards if there is room."""
+        turn = wrap_angle(bearing_of(line, _BEARING_AT) - start[2])
+        if self.needs.model.envelope.spins or abs(turn) < _NEEDS_AN_ARC:
+            return None
+        bend = math.copysign(self.needs.sharpest / _ARC_SPARE, turn)
+        for direction, length in ((1, abs(turn / bend)), (-1, _BACKING)):
+            arc = Move(start, direction, np.array([length]), np.array([length * bend]))
+            room = min(self.room_along((arc,)) / (1 + abs(bend) / 3) - _SHUNT_SPARE, length)
+            if room > _SHORT_OF_TROUBLE and self._either_way.model.envelope.towards(direction):
+                return arc.between(0.0, room)
+        return None
 
     def entry_speed(self, move: Move, speed: float) -> float:
         """Return about the most speed at a move's start, for a robot that now has `speed`."""
