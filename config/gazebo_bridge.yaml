@@ -19,6 +19,12 @@
   gz_type_name: gz.msgs.Odometry
   direction: GZ_TO_ROS
 
+- ros_topic_name: scan
+  gz_topic_name: /rosbot2r/scan
+  ros_type_name: sensor_msgs/msg/LaserScan
+  gz_type_name: gz.msgs.LaserScan
+  direction: GZ_TO_ROS
+
 # map -> base_link, for RViz.
 - ros_topic_name: tf
   gz_topic_name: /rosbot2r/tf

@@ -9,6 +9,7 @@
     odom_topic: odometry/filtered  # Wheels and IMU fused: wheels alone misjudge turns.
     map_frame: map                 # AMCL or slam_toolbox gives map -> odom on tf.
     map_topic: map                 # Used unless the launch file is given a map.
-    scan_topic: scan               # Halt for what the map lacks; "" to ignore the laser.
+    scan_topic: scan               # Drive only where it has seen free floor; "" to ignore it.
+    require_laser: true            # False drives on the map alone if the laser's driver is not up.
     radius: 2.0                    # Metres round the start that collecting may use.
     startup_timeout: 30.0          # Discovery over Wi-Fi can be slow.

@@ -4,7 +4,7 @@
   ros__parameters:
     robot: rosbot2r        # Or jackal, cart, car or a robot file. It is also the simulated body.
     radius: 2.0            # Metres in which to collect. The collector says if top speed needs more.
-    scan_topic: ""         # There is no laser, unless laser:=true is given.
+    scan_topic: ""         # The launch file sets it, unless laser:=false is given.
     startup_timeout: 60.0
     speed: 1.0             # Simulated seconds per real one, unless in lock-step.
 

@@ -2,6 +2,7 @@
 
 import shlex
 from pathlib import Path
+from xml.etree import ElementTree
 
 from ament_index_python.packages import get_package_share_directory
 from hullnav_bringup.arguments import (
@@ -22,6 +23,19 @@ from launch_ros.actions import Node
 
 from launch import LaunchDescription
 
+SENSORS = "gz::sim::systems::Sensors"
+
+
+def robot_for(world):
+    """Return the spawner's arguments for the robot. Gazebo crashes on a second Sensors system."""
+    file = SHARE / "worlds" / "models" / "rosbot2r.sdf"
+    if b"::systems::Sensors" not in Path(world).read_bytes():
+        return ["-file", str(file)]
+    document = ElementTree.parse(file).getroot()
+    model = document.find("model")
+    model.remove(model.find(f"plugin[@name='{SENSORS}']"))
+    return ["-string", ElementTree.tostring(document, encoding="unicode")]
+
 
 def start(context):
     """Return Gazebo, the robot, the bridge, the watchdog and navigation."""
@@ -29,9 +43,9 @@ def start(context):
     x, y, yaw = start_pose(context)
     namespace = text(context, "namespace") or None
     gz_sim = Path(get_package_share_directory("ros_gz_sim"), "launch", "gz_sim.launch.py")
+    windowless = ["-s", "--headless-rendering"] if switch(context, "headless") else []
     # ros_gz_sim hands these to a shell.
-    gz_args = shlex.join(["-r", *(["-s"] if switch(context, "headless") else []), world])
-    robot = str(SHARE / "worlds" / "models" / "rosbot2r.sdf")
+    gz_args = shlex.join(["-r", *windowless, world])
     return [
         IncludeLaunchDescription(
             PythonLaunchDescriptionSource(str(gz_sim)),
@@ -41,7 +55,17 @@ def start(context):
             package="ros_gz_sim",
             executable="create",
             namespace=namespace,
-            arguments=["-file", robot, "-x", str(x), "-y", str(y), "-z", "0.002", "-Y", str(yaw)],
+            arguments=[
+                *robot_for(world),
+                "-x",
+                str(x),
+                "-y",
+                str(y),
+                "-z",
+                "0.002",
+                "-Y",
+                str(yaw),
+            ],
             output="screen",
         ),
         Node(

@@ -21,7 +21,7 @@ def start(context):
     """Return the simulator and navigation, in the same world."""
     world = str(world_file(context))
     shared = {"lockstep": True} if switch(context, "lockstep") else {}
-    shared |= {"scan_topic": "scan"} if switch(context, "laser") else {}
+    shared |= {"scan_topic": "scan", "require_laser": True} if switch(context, "laser") else {}
     scene = {"start": start_pose(context), **scene_parameters(context)}
     return [
         hullnav_node(context, "simulator", map_file=world, **scene, **shared),

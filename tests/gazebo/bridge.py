@@ -1,7 +1,8 @@
-"""Stands in for ros_gz_bridge: cmd_vel in, ground truth and /clock out."""
+"""Stands in for ros_gz_bridge: cmd_vel in, ground truth, scans and /clock out."""
 
 import threading
 import time
+from xml.etree import ElementTree
 
 import rclpy
 from builtin_interfaces.msg import Time
@@ -9,10 +10,13 @@ from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import LaserScan
 
 from hullnav.driver import PERIOD
 from hullnav_ros.plumbing.messages import to_pose_message
-from tests.gazebo.classic import STEP
+from tests.gazebo.classic import ROBOT, STEP
+
+LASER = ElementTree.parse(ROBOT).find(".//sensor")
 
 
 class Bridge(threading.Thread):
@@ -35,6 +39,7 @@ class Bridge(threading.Thread):
         self._node = rclpy.create_node("bridge", namespace=namespace)
         self._node.create_subscription(Twist, "cmd_vel", self._hear, 10)
         self._odometry = self._node.create_publisher(Odometry, "odom", 10)
+        self._scans = self._node.create_publisher(LaserScan, "scan", 10)
         self._clock = self._node.create_publisher(Clock, "clock", 10)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self._node)
@@ -78,5 +83,16 @@ class Bridge(threading.Thread):
         odometry.header.stamp = Time(sec=seconds, nanosec=milliseconds * 1_000_000)
         odometry.pose.pose = to_pose_message((state.x, state.y, state.yaw))
         odometry.twist.twist.linear.x, odometry.twist.twist.angular.z = state.v, state.omega
+        if self._gazebo.ranges:
+            self._scans.publish(_scan(self._gazebo.ranges, odometry.header.stamp))
         self._odometry.publish(odometry)
         self._clock.publish(Clock(clock=odometry.header.stamp))
+
+
+def _scan(ranges, stamp):
+    names = ("min_angle", "max_angle", "range/min", "range/max")
+    first, last, nearest, farthest = (float(LASER.findtext(f".//{name}")) for name in names)
+    scan = LaserScan(angle_min=first, angle_max=last, range_min=nearest, range_max=farthest)
+    scan.angle_increment, scan.ranges = (last - first) / (len(ranges) - 1), ranges
+    scan.header.frame_id, scan.header.stamp = LASER.findtext("gz_frame_id"), stamp
+    return scan

@@ -3,6 +3,7 @@
 //
 // Every 20 ms of simulated time it prints "state t x y yaw v omega contacts" and waits for
 // "v omega" on standard input, so Gazebo runs in lock-step with whoever holds the pipes.
+// Before every fifth of those it prints "scan" and the ranges of the model's ray sensor.
 
 #include <algorithm>
 #include <cmath>
@@ -10,12 +11,13 @@
 #include <cstdlib>
 #include <gazebo/gazebo.hh>
 #include <gazebo/physics/physics.hh>
+#include <gazebo/sensors/sensors.hh>
 #include <string>
 #include <vector>
 
 namespace {
 
-constexpr double kExchangePeriod = 0.02;
+constexpr double kExchangePeriod = 0.02, kScanPeriod = 0.1;
 
 // One of the two velocities, with its limits.
 struct Axis {
@@ -40,6 +42,9 @@ class DrivePlugin : public gazebo::ModelPlugin {
     physics_ = model->GetWorld()->Physics();
     physics_->SetRealTimeUpdateRate(0);
     physics_->GetContactManager()->SetNeverDropContacts(true);
+    laser_ = std::dynamic_pointer_cast<gazebo::sensors::RaySensor>(
+        gazebo::sensors::get_sensor(model->GetLink("base_link")->GetSensorName(0)));
+    laser_->SetActive(false);  // Its own thread would scan at times that depend on the machine.
     left_ = Motors(sdf, "left_joint");
     right_ = Motors(sdf, "right_joint");
     separation_ = sdf->Get<double>("wheel_separation");
@@ -62,7 +67,8 @@ class DrivePlugin : public gazebo::ModelPlugin {
   void Update() {
     const double dt = physics_->GetMaxStepSize();
     CountContacts();
-    if (++steps_ % std::lround(kExchangePeriod / dt) == 0) Exchange();
+    if (++steps_ % std::lround(kScanPeriod / dt) == 0) Scan();
+    if (steps_ % std::lround(kExchangePeriod / dt) == 0) Exchange();
     linear_.Step(dt);
     angular_.Step(dt);
     const double turning = angular_.value * separation_ / 2;
@@ -88,6 +94,15 @@ class DrivePlugin : public gazebo::ModelPlugin {
     }
   }
 
+  void Scan() {
+    std::vector<double> ranges;
+    laser_->Update(true);
+    laser_->Ranges(ranges);
+    std::printf("scan");
+    for (const double range : ranges) std::printf(" %.4f", range);
+    std::printf("\n");
+  }
+
   void Exchange() {
     const auto pose = model_->WorldPose();
     std::printf("state %.6f %.9f %.9f %.9f %.9f %.9f %ld\n", model_->GetWorld()->SimTime().Double(),
@@ -101,6 +116,7 @@ class DrivePlugin : public gazebo::ModelPlugin {
   gazebo::physics::ModelPtr model_;
   gazebo::physics::PhysicsEnginePtr physics_;
   gazebo::physics::Joint_V left_, right_;
+  gazebo::sensors::RaySensorPtr laser_;
   gazebo::event::ConnectionPtr connection_;
   Axis linear_, angular_;
   double separation_ = 0, radius_ = 0;

@@ -131,7 +131,7 @@ def test_gazebo_and_the_planner_get_one_world_and_all_share_the_namespace(dry_ru
     )
     programs = set(" ".join(PROGRAMS.values()).split())
     assert set(started) == programs - {"simulator", "nav2_adapter"}, output
-    assert started.pop("gz")["arguments"] == ["-r", "-s", str(world)]
+    assert started.pop("gz")["arguments"] == ["-r", "-s", "--headless-rendering", str(world)]
     assert started["planner_server"]["parameters"]["map_file"] == str(world)
     spawn = started["create"]["arguments"]
     assert [spawn[spawn.index(flag) + 1] for flag in ("-x", "-y", "-Y")] == ["1.0", "0.0", "-2.0"]

@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[2]
 MODEL = ElementTree.parse(ROOT / "worlds" / "models" / "rosbot2r.sdf").find("model")
 DRIVE = MODEL.find("plugin[@name='gz::sim::systems::DiffDrive']")
 TRUTH = MODEL.find("plugin[@name='gz::sim::systems::OdometryPublisher']")
+LASER = MODEL.find("link/sensor")
 
 
 def config(name):
@@ -54,9 +55,11 @@ def test_the_bridge_joins_the_model_to_the_preset():
         "/clock": ("/clock", "rosgraph_msgs/msg/Clock", "GZ_TO_ROS"),
         gazebo["cmd_vel_topic"]: (DRIVE.findtext("topic"), "geometry_msgs/msg/Twist", "ROS_TO_GZ"),
         gazebo["odom_topic"]: (TRUTH.findtext("odom_topic"), "nav_msgs/msg/Odometry", "GZ_TO_ROS"),
+        gazebo["scan_topic"]: (LASER.findtext("topic"), "sensor_msgs/msg/LaserScan", "GZ_TO_ROS"),
         "tf": (TRUTH.findtext("tf_topic"), "tf2_msgs/msg/TFMessage", "GZ_TO_ROS"),
     }
     assert TRUTH.findtext("odom_frame") == gazebo["map_frame"]
+    assert LASER.findtext("gz_frame_id") == TRUTH.findtext("robot_base_frame")
 
 
 def test_the_model_is_the_robot_that_plans_are_made_for():
@@ -88,6 +91,8 @@ def test_rviz_shows_what_the_planner_publishes_and_sends_it_goals():
         topics.MARKERS,
         topics.ROBOT_MARKER,
         topics.GRID,
+        topics.LANE,
+        topics.OBSTACLES,
         topics.GOAL_POSE,
     } <= named
 

@@ -114,7 +114,7 @@ def declare_simulation() -> list[Action]:
 def declare_scene() -> list[DeclareLaunchArgument]:
     """Declare the built-in simulator's senses, and what it has that is on no map."""
     return [
-        declare_switch("laser", False, "Give the robot a laser, and have the nodes use it."),
+        declare_switch("laser", True, "Give the robot a laser, and have the nodes use it."),
         declare_switch("publish_map", False, "Give the world as a grid on the map topic."),
         *(
             DeclareLaunchArgument(

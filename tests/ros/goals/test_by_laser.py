@@ -120,9 +120,9 @@ def test_a_new_goal_and_a_question_about_a_path_cause_no_stop(site):
 
 
 def test_it_passes_via_points_at_the_goals_speed(site):
-    via = [to_pose_stamped((1.0, 1.0, 0.0), "map")]
-    path = site.drive(goal_at(2.5, 1.0, via=via, max_speed=0.5))
-    assert np.hypot(*(path[:, :2] - (1.0, 1.0)).T).min() < 0.3
+    via = [to_pose_stamped((0.5, 1.5, 0.0), "map")]
+    path = site.drive(goal_at(0.5, 2.5, via=via, max_speed=0.5))
+    assert np.hypot(*(path[:, :2] - (0.5, 1.5)).T).min() < 0.3
     assert 0.4 < site.speeds().max() <= 0.5
     left = [each.via_remaining for each in site.feedback if each.phase == "driving"]
     assert (left[0], left[-1]) == (1, 0)
