@@ -1,6 +1,7 @@
 """Guided trips on the simulator node, in lock-step, judged on its ground truth."""
 
 import math
+import re
 from array import array
 
 import numpy as np
@@ -91,6 +92,8 @@ def test_it_goes_round_a_box_that_is_not_on_the_map(site):
     assert site.result.length == pytest.approx(load_plan(site.files["plan_file"]).length)
     assert max(abs(x.pose.position.y) for lane in lanes for x in lane.poses) > 0.3
     assert verify_record(site.files["record_file"]).legs > 20
+    with open(f"/proc/{site.tracker.process.pid}/maps") as libraries:
+        assert not re.search("cvx|clarabel|/scipy/|shapely", libraries.read())
 
     info = grids[-1].info
     cells = np.argwhere(np.reshape(grids[-1].data, (info.height, info.width)))[:, ::-1]
