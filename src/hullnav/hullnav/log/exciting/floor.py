@@ -18,6 +18,12 @@ _SCAN_TIMEOUT = 1.0
 _SKIRT = 0.17
 """Metres round the robot's first place that count as free, unless a laser shows otherwise."""
 
+_DRIFT, _LEVER = 0.03, 1.5
+"""Odometry is taken to stray by this share of its travel, in which a radian is so many metres."""
+
+_STRIDE = 0.2
+"""Metres of travel that are counted at once, so that a pose's noise does not add up."""
+
 _POSE_LEAD = 0.02
 """Seconds by which a scan may be newer than the newest pose that it is placed by."""
 
@@ -37,6 +43,8 @@ class Floor:
         # One laser may see over what another hits, so each has its own.
         self._hits: dict[str, Mask] = {}
         self._track: deque[tuple[float, float, float, float]] = deque(maxlen=_KEPT_POSES)
+        self._counted_at: Pose = 0.0, 0.0, 0.0
+        self._strayed = 0.0
         self._correction = 0j, 1 + 0j
         self._home = self._map_centre = 0j
         self._field = self._map = Field(0.0)
@@ -65,6 +73,7 @@ class Floor:
         if not self._track or stamp > self._track[-1][0]:
             turned = yaw + wrap_angle(pose[2] - yaw)
             self._track.append((stamp, pose[0] - home[0], pose[1] - home[1], turned))
+        self._fade(pose)
         for laser, waiting in self._waiting.items():
             ready = [each for each in waiting if each.ended <= stamp + _POSE_LEAD]
             later = [each for each in waiting if each.ended > stamp + _POSE_LEAD]
@@ -102,10 +111,7 @@ class Floor:
         self._home, self._field = complex(*home[:2]), Field(self._radius)
         self._outside = np.abs(self._field.places) > self._radius
         self._field.block(self._outside)
-        body = (self._field.places + (self._home - complex(*pose[:2]))) * cmath.rect(1, -pose[2])
-        self._seen = near = np.abs(body) <= self._robot.reach() + _SKIRT
-        points = np.column_stack([body[near].real, body[near].imag])
-        self._seen[near.copy()] = near_polygon(points, self._robot.footprint, _SKIRT)
+        self._seen, self._counted_at = self._skirt(pose), pose
         if self._world is not None:
             shift, turn = self._correction
             self._map_centre = shift + turn * self._home
@@ -113,6 +119,27 @@ class Floor:
             self._map = field_of(
                 self._world, self._map_centre, self._radius + _MAP_DRIFT, not self._waiting
             )
+
+    def _skirt(self, pose: Pose) -> Mask:
+        body = (self._field.places + (self._home - complex(*pose[:2]))) * cmath.rect(1, -pose[2])
+        near: Mask = np.abs(body) <= self._robot.reach() + _SKIRT
+        points = np.column_stack([body[near].real, body[near].imag])
+        near[near.copy()] = near_polygon(points, self._robot.footprint, _SKIRT)
+        return near
+
+    def _fade(self, pose: Pose) -> None:
+        """Let what is blocked grow as odometry strays. Scans win back the floor that is in view."""
+        last = self._counted_at
+        travel = math.dist(pose[:2], last[:2]) + _LEVER * abs(wrap_angle(pose[2] - last[2]))
+        if travel < _STRIDE or not self._hits:
+            return
+        self._counted_at, self._strayed = pose, self._strayed + _DRIFT * travel
+        if self._strayed >= CELL:
+            self._strayed -= CELL
+            away = ~self._skirt(pose)
+            self._seen &= ~(_grown(~self._seen) & away)
+            for hits in self._hits.values():
+                hits |= _grown(hits) & away
 
     def _take_in(self, laser: str, sweep: Sweep) -> None:
         origin, ends, returned = sweep.placed(self._robot, np.array(self._track))
@@ -127,3 +154,10 @@ class Floor:
         places = points * turn + (shift + turn * self._home - self._map_centre)
         doubt = self._robot.localization_error + self._robot.pose_tolerance - CELL / 2
         return self._map.distance(places) - min(max(doubt, 0.0), 0.1)
+
+
+def _grown(cells: Mask) -> Mask:
+    """Return these cells and their eight neighbours."""
+    padded = np.pad(cells, 1)
+    tall = padded[:-2] | padded[1:-1] | padded[2:]
+    return tall[:, :-2] | tall[:, 1:-1] | tall[:, 2:]

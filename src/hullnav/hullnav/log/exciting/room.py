@@ -32,7 +32,9 @@ _TRIES = 2
 _LOOKS = 5
 """Times that it moves, or waits, for a better view before it concludes that there is no room."""
 
-_SLALOM = Move(0.5, 0.5, 0.8, slalom=True)
+_LINKING = (Move(0.5, 0.5, 0.8, slalom=True), SWERVE, Move(0.0, 1.0, 2.8, True))
+"""What a blind excitation shows between its moves: bends that change, and whole turns."""
+
 _REST = 0.0, 0.0
 _NEEDED = {
     (DASH, 1): "a straight run",
@@ -100,8 +102,7 @@ class RoomRoutine(Routine):
         yield from [_REST] * waiting
         yield from self._find_brakes()
         crawl = Move(min(CRAWL / self.top_speed, 0.5), 0.0, 3.0)
-        # Without room to spin, any base is learnt as a car is, from its swerves.
-        for moves in itertools.cycle([(*ESSENTIAL, _SLALOM, SWERVE), FURTHER]):
+        for moves in itertools.cycle([(*ESSENTIAL, *_LINKING), FURTHER]):
             tasks = [_Task(move, side) for move in moves for side in (1, -1)]
             tasks += [_Task(move, 1) for move in (BACK, DASH, crawl)]
             count = len(tasks)
