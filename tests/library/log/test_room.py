@@ -8,6 +8,8 @@ import pytest
 import hullnav
 from benchmarks.first_run import ROOM, collect
 from benchmarks.robots import random_robot
+from hullnav.log.exciting.floor import Floor
+from hullnav.log.exciting.sight import Sweep
 from hullnav.maps.box import Box
 from hullnav.maps.map import Map
 from hullnav.maps.occupancy import map_from_occupancy
@@ -155,3 +157,17 @@ def test_a_laser_that_comes_late_takes_over_within_the_limits():
 def test_a_malformed_scan_is_named(bad, phrase):
     with pytest.raises(hullnav.InputError, match=phrase):
         hullnav.Excitation().see(0.0, **{"ranges": np.ones(360), **LAYOUT, **bad})
+
+
+def test_floor_that_is_out_of_view_is_given_up_as_odometry_drifts():
+    def clearance_behind(shuttles):
+        floor, home = Floor(ROSBOT2R, 2.0, None), (0.0, 0.0, 0.0)
+        for step, x in enumerate([0.0] + [0.5, 0.0] * shuttles):
+            ranges = np.full(360, 1.0 if step == 0 else math.nan)
+            ranges[90:270] = 8.0
+            floor.see("", Sweep.of(step, ranges, (-math.pi, math.tau / 360), (0, 8), home, 0))
+            assert floor.update(step, step, (x, 0.0, 0.0), home) is None
+        return floor.clearance(np.array([-0.75, 1.0]))
+
+    assert clearance_behind(0) == pytest.approx((0.25, 0.3), abs=0.03)
+    assert clearance_behind(5) == pytest.approx((0.1, 0.3), abs=0.04)

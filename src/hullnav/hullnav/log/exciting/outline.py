@@ -53,10 +53,13 @@ class Outline:
         steps = distance * shares[1] * np.exp(0.5j * (yaws[:, 1:] + yaws[:, :-1]))
         return self.at(np.cumsum(steps, axis=1).ravel(), yaws[:, 1:].ravel())
 
-    def is_clear(self, now: Points, later: Points, margin: float) -> Mask:
-        """Tell whether (..., k) points keep a margin, or come no nearer than they are `now`."""
+    def is_clear(self, now: Points, later: Points, margin: float, slack: float = 0.0) -> Mask:
+        """Tell whether (..., k) points keep a margin, or come no nearer than they are `now`.
+
+        While the nearest is over 6 cm from anything, it may come nearer by `slack`.
+        """
         present = self._floor.clearance(now)
-        tightest = present.min(axis=-1, keepdims=True).clip(_LEAST_MARGIN, margin)
+        tightest = (present.min(axis=-1, keepdims=True) - slack).clip(_LEAST_MARGIN, margin)
         needed = np.maximum(np.minimum(present, tightest) - 1e-4, 1e-4)
         return np.asarray((self._floor.clearance(later) >= needed).all(axis=-1))
 

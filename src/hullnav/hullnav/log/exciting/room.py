@@ -13,6 +13,7 @@ import numpy as np
 from hullnav.arrays import Points, Pose, wrap_angle
 from hullnav.driver import PERIOD, Twist
 from hullnav.log.exciting.brakes import Brakes
+from hullnav.log.exciting.field import CELL
 from hullnav.log.exciting.floor import Floor
 from hullnav.log.exciting.moves import BACK, CRAWL, DASH, ESSENTIAL, FURTHER, SWERVE, Move
 from hullnav.log.exciting.outline import SPACING, Outline, thinned
@@ -168,6 +169,7 @@ class RoomRoutine(Routine):
             self._made.add((task.move, task.side))
             tasks.remove(task)
             return
+        yield from [_REST] * 3  # For a new scan, if it could not even begin.
         task.tries += 1
         if task.tries >= _TRIES:
             self._shrink(tasks, task)
@@ -237,8 +239,9 @@ class RoomRoutine(Routine):
         return share >= 0.8
 
     def _follow(self, route: list[Stroke]) -> Iterator[Twist]:
+        # Without slack, a cell's rounding would pin a robot that is leaving a tight place.
         for stroke in route:
-            while (wish := self._steer(stroke)) and (clear := self._can_stop_after(*wish)):
+            while (wish := self._steer(stroke)) and (clear := self._can_stop_after(*wish, CELL)):
                 yield wish
             yield from self._stop()
             if wish and not clear:
@@ -287,12 +290,12 @@ class RoomRoutine(Routine):
         right, left = (min(self._turning.distance(abs(each)), most) for each in _extremes(omegas))
         return self._outline.stopping(distance, (-right, left))
 
-    def _can_stop_after(self, v: float, omega: float) -> bool:
+    def _can_stop_after(self, v: float, omega: float, slack: float = 0.0) -> bool:
         v, omega = self._towards(v, omega)
         x, y, yaw = pose = self._poses[-1]
         stop = self._stop_from(max(v, self._rolling, key=abs), [*self._recent_turns, omega])
         later = complex(x, y) + cmath.rect(1, yaw) * stop
-        clear = self._outline.is_clear(self._outline.at_pose(pose), later, _DRIVING_MARGIN)
+        clear = self._outline.is_clear(self._outline.at_pose(pose), later, _DRIVING_MARGIN, slack)
         return bool(clear.all())
 
 
