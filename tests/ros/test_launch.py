@@ -149,6 +149,16 @@ def test_the_papers_world_starts_at_the_papers_start(dry_run):
     assert started["simulator"]["discovery"] == "OFF"
 
 
+def test_the_scene_reaches_the_simulator_and_its_laser_the_drivers(dry_run):
+    started, _ = dry_run("simulator.launch.py", laser="true", publish_map="true", chairs=2)
+    simulator = started["simulator"]["parameters"]
+    assert (simulator["laser"], simulator["publish_map"], simulator["chairs"]) == (True, True, 2)
+    assert "boxes" not in simulator
+    assert "map_file" not in started["planner_server"]["parameters"]
+    for name in ("data_collector", "gain_tracker"):
+        assert started[name]["parameters"]["scan_topic"] == "scan"
+
+
 @pytest.mark.parametrize("file", sorted(set(FILES) - {"collect.launch.py", NAV2}))
 def test_sprint_reaches_the_tracker_only_when_it_is_given(dry_run, file):
     started, _ = dry_run(file)
