@@ -107,11 +107,14 @@ def test_it_keeps_off_a_wall_that_it_sees_or_has_on_its_map(ros, senses, scene):
 
 @pytest.mark.parametrize("silent_laser", [False, True])
 def test_it_does_not_go_blind_against_the_users_wish_or_past_a_silent_laser(ros, silent_laser):
-    base = MockBase(ros)
     if silent_laser:
         ros.node.create_publisher(LaserScan, "scan", 1)
-    collector = collect(ros, allow_blind=silent_laser, startup_timeout=2)
-    assert ros.exit_code(collector) == 1
+    base = MockBase(ros)
+    for seconds in (2, 20):  # Discovery can be slow, and then more than one thing is missing.
+        collector = collect(ros, allow_blind=silent_laser, startup_timeout=seconds)
+        assert ros.exit_code(collector) == 1
+        if "set scan_topic" in collector.output or "set allow_blind" in collector.output:
+            break
     assert not base.moved
     remedy = "set scan_topic to ''" if silent_laser else "set allow_blind"
     assert remedy in collector.output
