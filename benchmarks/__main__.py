@@ -26,6 +26,8 @@ _MODULES = {
     "blind_barn": "surprises",
     "laser_campaign": "laser_campaign",
     "laser_cost": "laser_campaign",
+    "localised": "localised",
+    "local_planners": "local_planners",
     "limits": "limits",
     "mishaps": "mishaps",
     "planning": "speed",
@@ -34,6 +36,7 @@ _MODULES = {
     "tracking": "speed",
     "synthesis": "synthesis",
     "tuning": "tuning",
+    "mppi_tuning": "local_planners",
 }
 _PAGE = ROOT / "docs" / "benchmarks.md"
 
@@ -42,7 +45,7 @@ def main() -> None:
     """Run the benchmarks that the command line names."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
-        "names", nargs="*", help=f"of {', '.join(_MODULES)}; default: all but tuning"
+        "names", nargs="*", help=f"of {', '.join(_MODULES)}; default: all but the tunings"
     )
     parser.add_argument("--quick", action="store_true", help="few trips; leaves the docs alone")
     parser.add_argument("--seed", type=int, default=0)
@@ -61,7 +64,7 @@ def main() -> None:
     settings = Settings(options.quick, options.seed, options.workers, images)
     with tempfile.TemporaryDirectory() as cache:
         os.environ["HULLNAV_CACHE"] = cache
-        for name in options.names or [name for name in _MODULES if name != "tuning"]:
+        for name in options.names or [name for name in _MODULES if not name.endswith("tuning")]:
             text = getattr(import_module(f"benchmarks.{_MODULES[name]}"), name)(settings)
             print(f"\n## {name}\n\n{text}\n", flush=True)
             write_atomically(options.out / f"{name}.md", text + "\n")

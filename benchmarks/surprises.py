@@ -36,7 +36,8 @@ def _rooms_trips(body: str, seed: int) -> list[Trip]:
     return random_trips(named_map("rooms"), 20, seed, 5.0, body)
 
 
-def _in_rooms(body: str, number: int, seed: int, scene: Scene) -> Outing:
+def in_rooms(body: str, number: int, seed: int, scene: Scene) -> Outing:
+    """Return one of twenty random trips through the mapped rooms."""
     world, (start, goal) = named_map("rooms"), _rooms_trips(body, seed)[number]
     settings = hullnav.SimulatorSettings(seed=seed + number)
     return Outing(
@@ -46,24 +47,24 @@ def _in_rooms(body: str, number: int, seed: int, scene: Scene) -> Outing:
 
 def _across_a_hall(body: str, number: int, seed: int, scene: Scene) -> Outing:
     yaw, other, first, last = np.random.default_rng([seed, number]).uniform(-3, 3, 4).tolist()
-    outing, hall = _in_rooms(body, number, seed, scene), room(5.0)
+    outing, hall = in_rooms(body, number, seed, scene), room(5.0)
     return replace(outing, world=hall, mapped=hall, start=(-4, first, yaw), goal=(4, last, other))
 
 
 def _jumps_unseen(body: str, number: int, seed: int) -> Outing:
-    return _in_rooms(body, number, seed, Scene(drift=_DRIFT, localizer=Localizer(0.02, 0.01)))
+    return in_rooms(body, number, seed, Scene(drift=_DRIFT, localizer=Localizer(0.02, 0.01)))
 
 
 def _jumps_seen(body: str, number: int, seed: int) -> Outing:
     localizer = Localizer(0.03, 0.015, large_share=0.1)
-    return _in_rooms(body, number, seed, replace(_SENSES, localizer=localizer))
+    return in_rooms(body, number, seed, replace(_SENSES, localizer=localizer))
 
 
 def _steadily_wrong(body: str, number: int, seed: int) -> Outing:
     """The robot should end where its localiser has the goal."""
     east, north = _BIAS * math.sin(1.1 * number), _BIAS * math.cos(1.1 * number)
     world, start, goal = door_scene(0.7, 0.3 * (number // 2), on_grid=bool(number % 2))
-    outing = _in_rooms(
+    outing = in_rooms(
         body, number, seed, replace(_SENSES, localizer=Localizer(bias=(east, north, 0)))
     )
     last = (goal[0] - east, goal[1] - north, goal[2])
@@ -71,7 +72,7 @@ def _steadily_wrong(body: str, number: int, seed: int) -> Outing:
 
 
 def _shifting_map(body: str, number: int, seed: int) -> Outing:
-    outing, random = _in_rooms(body, number, seed, _SENSES), np.random.default_rng([seed, number])
+    outing, random = in_rooms(body, number, seed, _SENSES), np.random.default_rng([seed, number])
     field, corners = ClearanceField(outing.world, 0.5), outing.world.area.corners()
 
     def drawn() -> hullnav.Map:
@@ -98,14 +99,16 @@ def _facing_its_way(outing: Outing) -> Outing:
     return replace(outing, start=(*outing.start[:2], math.atan2(y, x)), goal=goal)
 
 
-def _cluttered(body: str, number: int, seed: int) -> Outing:
+def cluttered(body: str, number: int, seed: int) -> Outing:
+    """Return a trip across a hall, among boxes and chairs that are on no map."""
     outing = _across_a_hall(body, number, seed, _SENSES)
     ends = [outing.start, outing.goal]
     clutter = scatter(outing.world, 12, 10, seed + number, away_from=ends)
     return replace(outing, scene=replace(_SENSES, clutter=clutter))
 
 
-def _walkers(body: str, number: int, seed: int) -> Outing:
+def among_walkers(body: str, number: int, seed: int) -> Outing:
+    """Return a trip across a hall in which six people walk at random."""
     return _across_a_hall(body, number, seed, replace(_SENSES, walkers=(RandomWalkers(6, 1.4),)))
 
 
@@ -117,7 +120,7 @@ def _pedestrians(body: str, number: int, seed: int) -> Outing:
     shifted = (Track(track.samples - (since, *middle[1:])) for track in tracks)
     walkers = tuple(track for track in shifted if track.samples[-1, 0] > 0)
     start, goal = ((-5.5, 0.0, 0.0), (4.0, 0.0)) if number % 2 else ((-5.0, -3.0, 0.6), (-1.0, 3.0))
-    outing, square = _in_rooms(body, number, seed, replace(_SENSES, walkers=walkers)), room(10.0)
+    outing, square = in_rooms(body, number, seed, replace(_SENSES, walkers=walkers)), room(10.0)
     return replace(outing, world=square, mapped=square, start=start, goal=goal)
 
 
@@ -130,7 +133,7 @@ def _new_goal(body: str, number: int, seed: int) -> Outing:
             given.append(simulator.time)
             navigator.go_to(goal)
 
-    outing, hall = _in_rooms(body, number, seed, _SENSES), room(6.0)
+    outing, hall = in_rooms(body, number, seed, _SENSES), room(6.0)
     ends = {"start": (-1.5, 0.0, 0.0), "goal": (5.0, 0.0), "last_goal": goal}
     return replace(outing, world=hall, mapped=hall, event=redirect, **ends)  # type: ignore[arg-type]
 
@@ -140,8 +143,8 @@ SURPRISES: dict[str, Callable[[str, int, int], Outing]] = {
     "Jumps by 3 cm, a tenth by 9 cm": _jumps_seen,
     "0.35 m wrong; a door of 0.7 m": _steadily_wrong,
     "A new map every 2 s, shifted by part of a cell": _shifting_map,
-    "12 boxes and 10 chairs on no map": _cluttered,
-    "Six walkers at up to 1.4 m/s": _walkers,
+    "12 boxes and 10 chairs on no map": cluttered,
+    "Six walkers at up to 1.4 m/s": among_walkers,
     "Recorded pedestrians": _pedestrians,
     "A new goal while moving": _new_goal,
 }
