@@ -104,7 +104,7 @@ class Follower:
         left, fall = abs(move.turns[0] - self.position), _BRISK * self._model.envelope.yaw_braking
         steps = left / (self._model.axle.turn_gain * fall * PERIOD**2)
         whole = math.floor((math.sqrt(1 + 8 * steps) - 1) / 2)
-        return float(fall * PERIOD * (steps / (whole + 1) + whole / 2)) * (left > _TURNED)
+        return float(fall * PERIOD * (steps / (whole + 1) + whole / 2) * (left > _TURNED))
 
     def offers(self, wanted: float) -> Iterator[Offer]:
         """Yield the best offer, and then ones that need less."""

@@ -1,4 +1,4 @@
-"""Who moves in one laser's view, and who has just gone out of it."""
+"""Who moves in the lasers' view, and who has just gone out of it."""
 
 import numpy as np
 
@@ -18,21 +18,21 @@ _REMEMBERED, _FARTHEST_HIDDEN = 3.0, 1.2
 
 
 class Motion:
-    """The returns from things that move.
+    """Where people were last seen, until they are seen again or a few seconds have passed.
 
     Attributes:
-        movers: Those of the newest view.
         seen_at: When there last were some.
     """
 
     def __init__(self) -> None:
-        self.movers: Points = np.empty(0, complex)
+        self._movers: Points = np.empty(0, complex)
         self.seen_at = -np.inf
-        self._places, self._ages, self._time = np.empty(0, complex), np.empty(0), 0.0
+        self._places, self._ages, self._time = np.empty(0, complex), np.empty(0), -np.inf
 
     def update(self, t: float, movers: Points, speed: float) -> None:
-        """Take the next view's. Whoever appears near where someone vanished is taken for them."""
-        before, now = (np.unique((x / _GRAIN).round()) * _GRAIN for x in (self.movers, movers))
+        """Take all that move now. Whoever appears near where someone vanished is taken for them."""
+        t = max(t, self._time)
+        before, now = (np.unique((x / _GRAIN).round()) * _GRAIN for x in (self._movers, movers))
         apart = np.abs(before[:, None] - now) > _SAME_PERSON
         lost, found = before[apart.all(axis=1)], now[apart.all(axis=0)]
         self._ages = self._ages + t - self._time
@@ -40,7 +40,7 @@ class Motion:
         kept = (self._ages < _REMEMBERED) & (np.abs(found[:, None] - places) > reaches).all(axis=0)
         self._places = np.append(places[kept], lost)
         self._ages = np.append(self._ages[kept], np.full(len(lost), t - self._time))
-        self.movers, self._time = movers, t
+        self._movers, self._time = movers, t
         self.seen_at = t if len(now) > 1 else self.seen_at
 
     def vanished(self, speed: float) -> tuple[Points, Array]:

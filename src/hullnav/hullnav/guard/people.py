@@ -49,7 +49,8 @@ def unreachable(
         assumed: For the walkers' speed, and whether to be cautious.
     """
     safe, creeping = np.ones(len(ends), dtype=bool), paces <= assumed.creep_speed
-    about = any(t - laser.motion.seen_at < _ABOUT for laser in sight.lasers.values())
+    about = t - sight.motion.seen_at < _ABOUT
+    places, reaches = sight.motion.vanished(assumed.walker_speed)
     for laser in sight.lasers.values():
         view = laser.latest[-1]
         reach = assumed.walker_speed * (seconds + t - view.time + assumed.stamp_error) + BODY
@@ -62,13 +63,11 @@ def unreachable(
         safe &= creeping | (farthest[ends] + unseen < view.sight)
         safe &= len(laser.latest) > 1
         if about or assumed.cautious:
-            within, (places, reaches) = (
-                float(unseen.max()),
-                laser.motion.vanished(assumed.walker_speed),
-            )
+            within = float(unseen.max())
             edges = stations.near(_shadow_edges(view), within)
             if len(edges) and (others := [other for other in sight.newest if other is not view]):
                 edges = edges[~sight.stars(others).hold(edges, _HIDING / 2, OPEN).any(axis=0)]
+                edges = edges[stations.gaps(edges, 1)[0] > _HIDING / 2]
             lurking = edges[(np.abs(edges[:, None] - places) < reaches).any(axis=1)]
             safe &= _nearest(stations, lurking, within)[ends] > unseen
             safe &= _nearest(stations, places, _OVERLAPPING)[0] > _OVERLAPPING

@@ -52,7 +52,7 @@ class Laser:
         recent: Views that are spaced in time, to tell what moves.
         passed: Views that are spaced along the way, to serve where the laser is now blind.
         heard: When its newest view's last beam was taken.
-        motion: What moves in it.
+        movers: That view's returns from things that move.
         least_smothered: The angle that has always been too near, and so is the robot's own.
     """
 
@@ -61,13 +61,8 @@ class Laser:
     recent: deque[View] = field(default_factory=lambda: deque(maxlen=_RECENT))
     passed: Spaced = field(default_factory=lambda: Spaced(_PASSED, _PASSED_APART))
     heard: float = -math.inf
-    motion: Motion = field(default_factory=Motion)
+    movers: Points = field(default_factory=lambda: np.empty(0, complex))
     least_smothered: float = math.inf
-
-    @property
-    def movers(self) -> Points:
-        """The newest view's returns from things that move."""
-        return self.motion.movers
 
 
 class Sight:
@@ -76,7 +71,7 @@ class Sight:
     Attributes:
         lasers: By name.
         intruders: Returns that stood on floor that a kept view shows free, until a later one does.
-        fresh: The views that the last `update` made.
+        motion: Of whoever moves in any laser's view.
     """
 
     def __init__(self, model: Model, assumed: Assumptions, odometer: Odometer) -> None:
@@ -87,7 +82,7 @@ class Sight:
         self._trodden = Spaced(_TRODDEN, _TRODDEN_APART)
         self.lasers: dict[str, Laser] = {}
         self.intruders: Points = np.empty(0, complex)
-        self.fresh: list[View] = []
+        self.motion = Motion()
 
     @property
     def views(self) -> list[View]:
@@ -119,11 +114,11 @@ class Sight:
         self.lasers = {name: Laser(laser.waiting) for name, laser in self.lasers.items()}
         self._own = [self._ground.around(pose, self._odometer.mark)]
         self._trodden.views.clear()
-        self.intruders = np.empty(0, complex)
+        self.intruders, self.motion = np.empty(0, complex), Motion()
 
     def update(self, measured: Pose, stamp: float) -> None:
         """Make a view of each laser's newest scan that the poses now cover."""
-        self.fresh, mark = [], self._odometer.mark_before(stamp - self._model.latency)
+        mark = self._odometer.mark_before(stamp - self._model.latency)
         self._own[1:] = [self._ground.under(measured, mark)]
         self._trodden.offer(self._own[1], measured[2])
         for laser in self.lasers.values():
@@ -132,6 +127,8 @@ class Sight:
                     self._compare(laser, view)
                     self._keep(laser, view, measured[2])
                     laser.heard = scan.t + scan.sweep_time
+                    movers = np.concatenate([each.movers for each in self.lasers.values()])
+                    self.motion.update(view.time, movers, self._assumed.walker_speed)
                     break
         self._shelf.keep_only(self.views)
 
@@ -148,7 +145,6 @@ class Sight:
         return sorted(due, key=lambda scan: -scan.t)
 
     def _keep(self, laser: Laser, view: View, yaw: float) -> None:
-        self.fresh.append(view)
         laser.latest.append(view)
         laser.least_smothered = min(laser.least_smothered, view.smothered)
         laser.passed.offer(view, yaw)
@@ -172,7 +168,7 @@ class Sight:
             doubt += self._odometer.since([before.mark]).of(places, 0.0).max(initial=0.0) / 2
             left = places[self.stars([view]).hold(places, doubt, OPEN)[0]]
             movers = np.append(movers, leaving(view, left, self._assumed.range_error))
-        laser.motion.update(view.time, movers, self._assumed.walker_speed)
+        laser.movers = movers
 
         kept = self.intruders
         if len(kept):

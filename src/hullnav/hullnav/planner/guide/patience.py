@@ -1,5 +1,6 @@
 """Telling when to wait, when to try something else, and when to give up."""
 
+import cmath
 import math
 
 import numpy as np
@@ -70,8 +71,9 @@ class Patience:
         self.crowded = not any(now.twist) and t - self._crowded_at < _CROWD_LINGERS
         excused, self._t = (t - self._t) * (1 - 1 / _FOR_PEOPLE) * self.crowded, t
         self._moved, self._explored = self._moved + excused, self._explored + excused
-        if abs(place - self._anchor) > _MOVED:
-            self._anchor, self._moved = place, t
+        nose = place + cmath.rect(self._reach, now.pose[2])
+        if abs(nose - self._anchor) > _MOVED:
+            self._anchor, self._moved = nose, t
         if (patch := complex(place.real // _PATCH, place.imag // _PATCH)) not in self._visited:
             self._visited.add(patch)
             self._explored = t
