@@ -1,0 +1,130 @@
+"""The guard alone, with a proposer that means harm."""
+
+import math
+
+import numpy as np
+import pytest
+import shapely
+
+import hullnav
+from hullnav.guard.guard import Guard
+from hullnav.guard.offer import Offer
+from hullnav.sets.lane import Lane, Spin
+from hullnav.sets.tiers import solve_tiers
+from tests.library.guard.scans import posts, scan_of
+from tests.unicycle import Unicycle, two_rooms
+
+
+@pytest.fixture(scope="module")
+def tiers(unicycle_model):
+    return solve_tiers(unicycle_model)
+
+
+def lane(tier, bend=0.0, direction=1, count=12, state=(0.0, 0.0, 0.0)):
+    return Offer(Lane(direction, np.full(count, 0.1), np.full(count, 0.1 * bend), 9.0, tier), state)
+
+
+def drive(guard, robot, steps, offers, discs=None, **laser):
+    """Return rows of the command and the true pose. `discs` gives centres and radii at a time."""
+    rows = []
+    for _ in range(steps):
+        if discs:
+            guard.sight.receive(
+                scan_of(lambda _: robot.pose, robot.time, *discs(robot.time), **laser)
+            )
+        assert guard.observe(robot.time, robot.measure(), robot.time) is None
+        rows.append((*guard.command(offers(robot.time), 9.0), *robot.pose))
+        robot.advance(*rows[-1][:2])
+    return np.array(rows)
+
+
+def gaps(model, rows, centres):
+    corners = np.array(model.robot.footprint) @ (1, 1j) * np.exp(1j * rows[:, 4:])
+    corners += rows[:, 2:3] + 1j * rows[:, 3:4]
+    bodies = shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
+    return shapely.distance(bodies[:, None], shapely.points(centres.real, centres.imag))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_wild_offers_touch_no_post_and_keep_the_envelope(unicycle_model, tiers, seed):
+    random, model = np.random.default_rng(seed), unicycle_model
+    centres, plans = posts(random, 70, 2.5, 0.45), random.uniform(-1, 1, (20, 3))
+
+    def offers(t):
+        kind, bend, angle = plans[int(t / 1.5)]
+        state = tuple(random.normal(0, (0.02, 0.05, 0.3)))
+        yield lane(tiers[random.integers(len(tiers))], random.normal(0, 3), state=state)
+        yield (
+            Offer(Spin(3 * angle, 9.0))
+            if kind > 0.6
+            else lane(tiers[0], bend, 1 - 2 * (kind < -0.5))
+        )
+
+    guard, span = Guard(model, hullnav.Assumptions()), (math.tau, 4.7)[seed % 2]
+    rows = drive(guard, Unicycle(), 200, offers, lambda t: (centres, 0.0151), span=span, beams=720)
+    assert 0.0151 < gaps(model, rows, centres).min() < 0.2
+    assert np.abs(rows[:, 0]).sum() * 0.1 > 0.5
+    rates = np.abs(np.diff(rows[:, :2], axis=0)).max(axis=0) / 0.1
+    assert (rates <= (model.robot.max_acceleration, model.robot.max_yaw_acceleration)).all()
+
+
+def test_the_last_lane_ends_in_a_stop_when_offers_cease(unicycle_model, tiers):
+    guard, wall = Guard(unicycle_model, hullnav.Assumptions()), np.array([3.5 + 0j])
+    rows = drive(guard, Unicycle(), 70, lambda t: [lane(tiers[0])] * (t < 2), lambda t: (wall, 1.0))
+    assert rows[19, 0] > 0.8
+    assert not rows[-10:, :2].any()
+    assert gaps(unicycle_model, rows, wall).min() > 1.0
+
+
+def test_a_map_alone_holds_the_robot_off_its_wall_by_the_localisers_error(unicycle_model, tiers):
+    guard = Guard(unicycle_model, hullnav.Assumptions())
+    guard.maps.chart([two_rooms()])
+    guard.maps.frame, guard.maps.error = (-1.5, -1.0, 0.0), 0.2
+    rows = drive(guard, Unicycle(), 60, lambda t: [lane(tiers[-1], count=n) for n in (8, 1)])
+    assert 0.2 < 1.45 - 0.1 - rows[-1, 2] < 0.4
+
+
+def test_nothing_moves_without_a_map_or_a_scan(unicycle_model, tiers):
+    guard = Guard(unicycle_model, hullnav.Assumptions())
+    assert not drive(guard, Unicycle(), 15, lambda t: [lane(tiers[0])])[:, :2].any()
+
+
+@pytest.mark.parametrize("bearing", [0.0, 0.8, 1.6, 3.0])
+def test_the_robot_is_at_rest_before_a_walker_who_chases_it_arrives(unicycle_model, tiers, bearing):
+    robot, walker, places = Unicycle(), [2 + 4 * np.exp(1j * bearing)], []
+
+    def discs(t):
+        way = complex(*robot.pose[:2]) - walker[0]
+        walker[0] += 0.16 * way / abs(way) * (abs(way) > 0.3)
+        places.append((abs(way), abs(robot.twist[0])))
+        return np.array(walker), 0.2
+
+    drive(
+        Guard(unicycle_model, hullnav.Assumptions()),
+        robot,
+        60,
+        lambda t: [lane(tiers[0])],
+        discs,
+        beams=720,
+    )
+    distances, speeds = np.array(places).T
+    assert speeds.max() > 0.3
+    assert speeds[distances < 0.2 + unicycle_model.robot.reach()].max() < 0.02
+
+
+def test_a_laser_that_is_covered_holds_the_robot_though_the_floor_is_remembered(
+    unicycle_model, tiers
+):
+    guard, robot, far = Guard(unicycle_model, hullnav.Assumptions()), Unicycle(), np.array([9j])
+    drive(guard, robot, 10, lambda t: [], lambda t: (far, 1.0))
+    for _ in range(5):
+        scan = scan_of(lambda _: robot.pose, robot.time, far, 1.0)
+        guard.sight.receive(scan._replace(ranges=np.full(360, -math.inf)))
+        assert not drive(guard, robot, 1, lambda t: [lane(tiers[0])])[:, :2].any()
+
+
+def test_a_tier_that_proves_nothing_is_refused(unicycle_model, tiers):
+    guard, forged = Guard(unicycle_model, hullnav.Assumptions()), tiers[-1]
+    forged = type(forged)(10 * forged.step, forged.slip, forged.drift, forged.certificate)
+    with pytest.raises(hullnav.VerificationError):
+        drive(guard, Unicycle(), 10, lambda t: [lane(forged)], lambda t: (np.array([9j]), 1.0))

@@ -1,0 +1,184 @@
+import math
+
+import numpy as np
+import pytest
+
+import hullnav
+from hullnav.maps.box import Box
+from hullnav.maps.map import Map
+from hullnav.maps.occupancy import map_from_occupancy
+from hullnav.sim.clutter import box, chair
+from hullnav.sim.guided_trip import guide
+from hullnav.sim.laser import Laser
+from hullnav.sim.localization import Drift, Localizer
+from hullnav.sim.scene import Scene, Temporary
+from hullnav.sim.simulator import Simulator
+from hullnav.sim.walkers import Track
+from tests.unicycle import block, two_rooms
+
+START, GOAL = (-2.0, 1.0, 0.0), (2.0, 1.0)
+HALL = Map.from_obstacles([], Box(0.0, 0.0, 0.0, 4.0, 3.5))
+TWO_DOORS = Map.from_obstacles(
+    [block(0, 2.5, 0.05, 1.0), block(0, -1.5, 0.05, 2.0)], Box(0.0, -0.5, 0.0, 3.0, 4.0)
+)
+SHUT = box(0.0, 1.0, 0.1, 1.0)
+LAYOUT = {"angle_min": -3.14, "angle_increment": 0.01, "range_min": 0.1, "range_max": 9.0}
+
+
+def travel(model, world, mapped, goal=GOAL, event=None, start=START, patience=45, via=(), **scene):
+    navigator = hullnav.Navigator(model, mapped, patience=patience)
+    navigator.go_to(goal, via=via)
+    senses = {"lasers": (Laser(),), "drift": Drift(0.01, 0.01, 0.005, (0.0, 0.0, 0.0))}
+    simulator = Simulator(world, start, scene=Scene(**senses | {"localizer": Localizer()} | scene))
+    trip = guide(navigator, simulator, event and (lambda s, _: event(navigator, s.time)), 60)
+    assert not (trip.contact or trip.touched_while_moving or trip.limit_violations)
+    return trip, navigator
+
+
+def assert_arrived(trip, goal=GOAL, within=0.1):
+    assert trip.ending.status == "arrived", trip.ending
+    assert math.dist(trip.truth[-1, 1:3], goal[:2]) < within
+
+
+def test_it_goes_round_boxes_and_chair_legs_with_a_laser_that_is_awkward_in_every_way(rosbot_model):
+    laser = Laser(
+        500,
+        rate=5,
+        sweep_time=0.15,
+        delay=0.1,
+        dropout=0.05,
+        upside_down=True,
+        mount=(0.05, 0.02, 3.1),
+        no_return="max",
+    )
+    clutter = (box(-0.5, 1.0, 0.4, 0.8), *chair(0.8, 1.3))
+    assert_arrived(travel(rosbot_model, HALL, HALL, clutter=clutter, lasers=(laser,))[0])
+
+
+def test_it_gets_out_of_a_dead_end_with_no_map_and_a_blind_sector(rosbot_model):
+    cup = (box(0.0, 1.0, 0.1, 1.6), box(-0.9, 1.8, 1.8, 0.1), box(-0.9, 0.2, 1.8, 0.1))
+    lasers = (Laser(field_of_view=4.7),)
+    assert_arrived(
+        travel(rosbot_model, HALL, None, start=(-0.6, 1, 0), clutter=cup, lasers=lasers)[0]
+    )
+
+
+def test_a_jumpy_localiser_stops_no_robot_without_a_laser(rosbot_model):
+    trip, _ = travel(
+        rosbot_model, two_rooms(), two_rooms(), lasers=(), localizer=Localizer(0.02, 0.01)
+    )
+    assert_arrived(trip, within=0.15)
+    assert trip.halts == 0
+
+
+def test_a_localiser_that_is_wrong_keeps_no_robot_from_a_door_that_it_sees(rosbot_model):
+    world, wrong = two_rooms(0.7), Localizer(bias=(0.0, 0.35, 0.0))
+    assert_arrived(travel(rosbot_model, world, world, localizer=wrong)[0], (2.0, 0.65))
+
+
+def test_glass_on_the_map_is_kept_clear_of(rosbot_model):
+    pane = block(0.0, 1.0, 0.02, 0.8)
+    assert_arrived(
+        travel(rosbot_model, HALL, Map.from_obstacles([pane], HALL.area), glass=(pane,))[0]
+    )
+
+
+@pytest.mark.parametrize(("shut_for", "detours"), [(3.0, False), (99.0, True)])
+def test_it_waits_for_a_door_and_then_takes_another(rosbot_model, shut_for, detours):
+    trip, _ = travel(rosbot_model, TWO_DOORS, TWO_DOORS, clutter=(Temporary(SHUT, 0.0, shut_for),))
+    assert_arrived(trip)
+    assert (trip.truth[:, 2].min() < -3) == detours
+    assert trip.truth[trip.truth[:, 0] < min(shut_for, 4.0), 2].min() > 0.8
+
+
+def test_it_gives_up_in_time_with_a_reason_and_a_place_and_can_go_again(rosbot_model):
+    trip, navigator = travel(rosbot_model, two_rooms(), two_rooms(), patience=4, clutter=(SHUT,))
+    assert (trip.ending.status, trip.ending.reason) == ("stopped", "blocked")
+    assert math.dist(navigator.blocked_at, (0.0, 1.0)) < 0.6
+    assert trip.duration < 12
+    navigator.go_to(START)
+    assert navigator.step(trip.duration + 60, *trip.truth[-1, 1:]).status == "driving"
+
+
+def test_a_goal_in_a_wall_is_refused_at_once(rosbot_model):
+    trip, _ = travel(rosbot_model, two_rooms(), two_rooms(), goal=(0.0, -1.0))
+    assert (trip.ending.reason, trip.duration < 1) == ("bad_goal", True)
+
+
+def test_a_new_goal_a_new_map_and_places_to_pass_need_no_stop(rosbot_model):
+    def event(navigator, t):
+        if round(10 * t) == 15:
+            navigator.go_to((-2.0, -2.5), via=[(1.0, 0.5), (1.0, -1.5)])
+        if round(10 * t) % 20 == 0:
+            navigator.set_map(Map.from_obstacles([], Box(0.01 * t, 0.0, 0.0, 4.0, 3.5)))
+
+    trip, _ = travel(rosbot_model, HALL, HALL, event=event)
+    assert_arrived(trip, (-2.0, -2.5))
+    assert trip.halts == 0
+    assert all(np.hypot(*(trip.truth[:, 1:3] - via).T).min() < 0.3 for via in [(1, 0.5), (1, -1.5)])
+
+
+def test_it_explores_what_the_map_leaves_unknown(rosbot_model):
+    cells = np.zeros((70, 60), dtype=np.int8)
+    cells[:, 35:] = -1
+    mapped = map_from_occupancy(cells, 0.1, (-4.0, -3.5, 0.0))
+    assert_arrived(travel(rosbot_model, HALL, mapped, (3.0, 1.0), clutter=(SHUT,))[0], (3.0, 1.0))
+
+
+def test_it_lets_a_walker_cross(rosbot_model):
+    walker = Track(np.array([[0.0, 0.0, -3.0], [4.5, 0.0, 3.2], [60.0, 0.0, 3.2]]))
+    assert_arrived(travel(rosbot_model, HALL, HALL, walkers=(walker,))[0])
+
+
+@pytest.mark.parametrize("spoil", ["silent", "nan"])
+def test_a_stale_laser_ends_in_a_certified_stop(rosbot_model, spoil):
+    def event(navigator, t):
+        def spoilt(t, ranges, **layout):
+            if spoil == "nan":
+                hullnav.Navigator.see(navigator, t, ranges * math.nan, **layout)
+
+        if t > 1.5:
+            navigator.see = spoilt
+
+    trip, _ = travel(rosbot_model, HALL, None, event=event)
+    assert trip.ending.reason == "stale_scan"
+    assert np.abs(np.diff(trip.commands[:, 1])).max() <= 0.1
+
+
+def test_with_neither_map_nor_laser_it_says_so(rosbot_model):
+    trip, _ = travel(rosbot_model, HALL, None, lasers=())
+    assert (trip.ending.reason, trip.commands[:, 1:].any()) == ("stale_scan", False)
+
+
+def test_real_scans_let_it_set_off(rosbot_model, data):
+    lines = (data / "laser" / "intel.log").read_text().splitlines()[::130]
+    for line in lines:
+        navigator, ranges = hullnav.Navigator(rosbot_model), np.array(line.split()[2:182], float)
+        navigator.go_to((0.5, 0.0) if ranges[70:110].min() > 1 else (0.0, 0.0, 0.3))
+        layout = {"angle_min": -math.pi / 2, "angle_increment": math.pi / 180, "range_max": 81.0}
+        for step in range(7):
+            navigator.see(step / 10, ranges, **LAYOUT | layout)
+            command = navigator.step(step / 10, 0.0, 0.0, 0.0)
+            if command.v or command.omega:
+                break
+        assert command.v > 0 or command.omega > 0
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda n: n.go_to((1.0,)), "goal"),
+        (lambda n: n.go_to((1.0, math.nan)), "goal"),
+        (lambda n: n.go_to((1.0, 1.0), max_speed=0), "max_speed"),
+        (lambda n: n.localize(0.0, math.inf, 0.0), "correction"),
+        (lambda n: n.see(0.0, [], **LAYOUT), "ranges"),
+        (lambda n: n.see(0.0, ["near", "far"], **LAYOUT), "numbers"),
+        (lambda n: n.see(0.0, np.ones(360), **LAYOUT | {"angle_increment": 1.0}), "radians"),
+        (lambda n: n.see(0.0, np.ones(9), **LAYOUT | {"range_max": 0.0}), "range_max"),
+        (lambda n: n.see(0.0, np.ones(9), mount=(0, 0), **LAYOUT), "mount"),
+        (lambda n: hullnav.Assumptions(thinnest=30), "thinnest"),
+    ],
+)
+def test_bad_input_is_named(rosbot_model, call, cause):
+    with pytest.raises(hullnav.InputError, match=cause):
+        call(hullnav.Navigator(rosbot_model))
