@@ -150,8 +150,8 @@ def test_with_neither_map_nor_laser_it_says_so(rosbot_model):
     assert (trip.ending.reason, trip.commands[:, 1:].any()) == ("stale_scan", False)
 
 
-def test_real_scans_let_it_set_off(rosbot_model, data):
-    lines = (data / "laser" / "intel.log").read_text().splitlines()[::130]
+def test_real_scans_let_it_set_off(rosbot_model, data_dir):
+    lines = (data_dir / "laser" / "intel.log").read_text().splitlines()[::130]
     for line in lines:
         navigator, ranges = hullnav.Navigator(rosbot_model), np.array(line.split()[2:182], float)
         navigator.go_to((0.5, 0.0) if ranges[70:110].min() > 1 else (0.0, 0.0, 0.3))

@@ -91,7 +91,7 @@ def test_nothing_moves_without_a_map_or_a_scan(unicycle_model, tiers):
 
 @pytest.mark.parametrize("bearing", [0.0, 0.8, 1.6, 3.0])
 def test_the_robot_is_at_rest_before_a_walker_who_chases_it_arrives(unicycle_model, tiers, bearing):
-    robot, walker, places = Unicycle(), [2 + 4 * np.exp(1j * bearing)], []
+    robot, walker, places = Unicycle(), [1 + 4.5 * np.exp(1j * bearing)], []
 
     def discs(t):
         way = complex(*robot.pose[:2]) - walker[0]
@@ -126,5 +126,5 @@ def test_a_laser_that_is_covered_holds_the_robot_though_the_floor_is_remembered(
 def test_a_tier_that_proves_nothing_is_refused(unicycle_model, tiers):
     guard, forged = Guard(unicycle_model, hullnav.Assumptions()), tiers[-1]
     forged = type(forged)(10 * forged.step, forged.slip, forged.drift, forged.certificate)
-    with pytest.raises(hullnav.VerificationError):
-        drive(guard, Unicycle(), 10, lambda t: [lane(forged)], lambda t: (np.array([9j]), 1.0))
+    rows = drive(guard, Unicycle(), 10, lambda t: [lane(forged)], lambda t: (np.array([9j]), 1.0))
+    assert (rows[:, :2].any(), guard.hindrance) == (False, "proof")

@@ -27,6 +27,9 @@ _DEEP = 0.9
 _ROOMY, _TIGHT = 1.0, 0.4
 """Shares of the pose tolerance."""
 
+_STRAINED, _STRAINED_SPIN = 0.5, 0.8
+"""Shares of the offset's bound from which all tolerance is kept, and a spin pauses."""
+
 _QUIET, _NOISE_SPARE = 0.006, 0.7
 _WARY_STEPS, _HEADROOM = 6, 1.4
 _GENTLE_STEPS, _GENTLY = 3, 0.4
@@ -46,6 +49,7 @@ class Follower:
         self._tiers = sorted(tiers, key=lambda tier: tier.step)
         self._moves: tuple[Move, ...] = ()
         self._errors, self._speed, self._wary, self._braked = (0.0, 0.0), 0.0, 0, 0
+        self._strained = 0
         noisy = _NOISE_SPARE * max(rest_errors(guard.model)[0] - _QUIET, 0.0)
         self._least = min(noisy / max(guard.model.robot.pose_tolerance, 1e-9), 1.0)
         self.number, self.position = 0, 0.0
@@ -81,12 +85,16 @@ class Follower:
         speed, hindrance = abs(self._guard.twist[0]), self._guard.hindrance
         held_back = hindrance and speed < self._speed
         self._speed, self._braked = speed, _GENTLE_STEPS if held_back else self._braked - 1
+        self._strained = _WARY_STEPS if self._strain > _STRAINED else self._strained - 1
         self._wary = _WARY_STEPS if self._guard.hindrance in ("sight", "map") else self._wary - 1
 
     def wanted(self, speed: float) -> float:
         """Return the |v| or |ω| to ask for, given the most |v|."""
         (v, omega), move = self._guard.twist, self.move
         if move is None or not speed:
+            return 0.0
+        if self._guard.run and not v and self._strain > (_STRAINED_SPIN if omega else _STRAINED):
+            # A spin cannot pull out what a lane left. At rest the estimate starts afresh.
             return 0.0
         if move.direction and v and self._guard.taken is None:
             # The last claim may lead away from this way, so little of it should be driven.
@@ -111,8 +119,16 @@ class Follower:
         if wanted and (move := self.move):
             yield from self._lanes(move, wanted) if move.direction else self._spins(move, wanted)
 
+    @property
+    def _strain(self) -> float:
+        """The offset as a share of its bound."""
+        reading = self._guard.reading
+        return reading.offset / reading.offset_bound if self._guard.run else 0.0
+
     def _tolerances(self) -> list[float]:
         """A robot that cannot set off gives up its tolerance, to get clear."""
+        if self._strained > 0:
+            return [_ROOMY]
         usual = max(_TIGHT if self._wary > 0 else _ROOMY, self._least)
         return [usual] if any(self._guard.twist) else sorted({usual, self._least}, reverse=True)
 

@@ -50,6 +50,8 @@ class Helm:
         record: str | Path | None = None,
     ) -> None:
         self.guard, self.placement = Guard(model, assumed), Placement(assumed)
+        for tier in tiers:
+            self.guard.prover.admit(tier)
         self.recorder = Recorder(record, model, tiers, assumed)
         self._robot, self._assumed = model.robot, assumed
         self._follower, self._pacer = Follower(self.guard, tiers), Pacer()

@@ -14,6 +14,7 @@ import numpy as np
 
 from hullnav.arrays import Array, Pose, wrap_angle
 from hullnav.driver import PERIOD, Twist
+from hullnav.errors import VerificationError
 from hullnav.guard.assumptions import Assumptions
 from hullnav.guard.cover import Stations, seen_free
 from hullnav.guard.lane_guard import LaneGuard, run_of
@@ -54,6 +55,7 @@ class Guard:
 
     Attributes:
         model: For that frame.
+        prover: Checks the offers.
         sight: Give it the scans.
         maps: Give it the maps, and the localiser's word.
         pose: The estimate, of the axle's frame; None until the robot is seen at rest.
@@ -67,7 +69,7 @@ class Guard:
     def __init__(self, model: Model, assumed: Assumptions) -> None:
         model.check()
         self.model, self._assumed = in_odometry(model), assumed
-        self._odometer, self._prover = Odometer(assumed), Prover(self.model)
+        self._odometer, self.prover = Odometer(assumed), Prover(self.model)
         self.sight, self.maps = Sight(model, assumed, self._odometer), MapClaim(model.robot)
         noise = max(rest_errors(model)[0], self.model.robot.pose_tolerance / 2)
         self._rest, self._monitor = RestDetector(noise, _RESTING_SAMPLES), Monitor()
@@ -165,7 +167,11 @@ class Guard:
     def _take(self, offer: Offer, wanted: float) -> bool:
         (v, omega), direction = self.twist, offer.leg.direction
         assert self.pose is not None
-        funnel = self._prover.funnel(offer, self.pose, np.array(self._past).reshape(-1, 4))
+        try:
+            funnel = self.prover.funnel(offer, self.pose, np.array(self._past).reshape(-1, 4))
+        except VerificationError:
+            self.hindrance = "proof"
+            return False
         run, sweep = run_of(funnel, funnel.runs[0]), Sweep(funnel)
         count = int(np.argmax(np.append(funnel.faults, 1) > 0))
         along = v * direction if direction else omega * np.sign(funnel.track.turns[0]) * (not v)

@@ -49,11 +49,18 @@ def in_odometry(model: Model) -> Model:
 
 
 class Prover:
-    """Checks offers for one model. Each tier's LMIs are checked when it is first offered."""
+    """Checks offers for one model, and each tier once."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
         self._tiers: set[Tier] = set()
+
+    def admit(self, tier: Tier) -> None:
+        """Raise `VerificationError` unless a tier's LMIs hold for the model."""
+        if tier not in self._tiers:
+            problem = lane_problem(self._model, tier.step, tier.slip, tier.drift)
+            replace(tier.certificate, problem=problem).check()
+            self._tiers.add(tier)
 
     def funnel(self, offer: Offer, estimate: Pose, past: Array) -> Funnel:
         """Return the funnel of an offer at the axle's estimate, or raise `VerificationError`."""
@@ -63,10 +70,7 @@ class Prover:
         if isinstance(leg, Lane):
             if not np.isfinite(offer.state).all():
                 raise VerificationError(f"The offered state is {offer.state}.")
-            if (tier := leg.tier) not in self._tiers:
-                problem = lane_problem(model, tier.step, tier.slip, tier.drift)
-                replace(tier.certificate, problem=problem).check()
-                self._tiers.add(tier)
+            self.admit(tier := leg.tier)
             level = tier.law(offer.state)[0] ** 2 * (1 + 1e-6) + 1e-12
             across, heading = leg.direction * offer.state[0], heading - offer.state[1]
             x, y = x + across * math.sin(heading), y - across * math.cos(heading)

@@ -167,7 +167,8 @@ class Journey:
         start = lead.start if lead else compose(frame, now.pose)
         origin = lead.pose_at(float(lead.along[-1])) if lead else start
         route = self._route(complex(*origin[:2]), rest, outlook)
-        if outlook.survey and route.blocked is None and self._clock.waits_for_a_door(route.cost):
+        open_on_a_map = outlook.survey and route.blocked is None
+        if open_on_a_map and self._clock.waits_for_a_door(route.cost, route.expected):
             self.recoveries += way.speed > 0
             return way._replace(speed=0.0)
         tailor = Tailor(self._needs, route.field, sees_behind(now))

@@ -90,8 +90,9 @@ class Patience:
         """Make routes through a place dearer, for a while."""
         self._shunned.append((self._t, place))
 
-    def waits_for_a_door(self, cost: float) -> bool:
+    def waits_for_a_door(self, cost: float, expected: float) -> bool:
         """Take a route's cost. A blocked way may soon be open again, which beats a detour."""
+        self._usual = expected if self._usual == math.inf else self._usual
         if cost > self._usual + _DETOUR:
             self._detour_since = min(self._detour_since, self._t)
             if self._t - self._detour_since < min(_FOR_A_DOOR, self.seconds / 3):
@@ -100,5 +101,5 @@ class Patience:
         return False
 
     def expect_nothing(self) -> None:
-        """Take the next route for the usual one, whatever it costs."""
+        """Forget what the route has cost so far."""
         self._usual = math.inf

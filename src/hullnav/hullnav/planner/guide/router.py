@@ -27,6 +27,7 @@ class Route(NamedTuple):
         line: Points about a cell apart.
         whole: Whether it ends at the goal.
         cost: Of all of it, in metres of open floor.
+        expected: What it would have cost by what was known before.
         beyond: Metres from the line's end to the goal.
         blocked: The first place where the robot does not fit, if every route has one.
         field: Over the line.
@@ -36,6 +37,7 @@ class Route(NamedTuple):
     line: Points
     whole: bool
     cost: float
+    expected: float
     beyond: float
     blocked: complex | None
     field: Nearby
@@ -89,6 +91,9 @@ class Router:
         """
         atlas, ends = self._atlas, (start, goal)
         atlas.cover(start, goal, self._radius, survey)
+        far, version, aimed = self._far or (None, -1, goal)
+        if far is None or version != atlas.version or abs(goal - aimed) > BY_THE_ENDS:
+            self._far = (far := atlas.spread(ends, shunned)), atlas.version, goal
         places = atlas.places(window := atlas.around(start, self._radius))
         field = Nearby(points, complex(places[0, 0]) - FINE * (1 + 1j), 2 * len(places), survey)
         values = np.maximum(field.values[::2], field.values[1::2])
@@ -101,13 +106,9 @@ class Router:
         costs[kept.imag.astype(int), kept.real.astype(int)] *= _KEEPING_ON
         near = Wavefront(costs * CELL, np.array([middle]), np.zeros(1))
 
-        far, version, aimed = self._far or (None, -1, goal)
-        if far and version == atlas.version and abs(goal - aimed) < BY_THE_ENDS:
-            cell, cost, whole = self._best_exit(near, far.totals[window], places, goal)
-            far = far if abs(cost - far.totals[atlas.cell(start)]) < _STALE_BY else None
-        else:
-            far = None
-        if far is None:
+        cell, cost, whole = self._best_exit(near, far.totals[window], places, goal)
+        expected = float(far.totals[atlas.cell(start)])
+        if not abs(cost - expected) < _STALE_BY:
             self._far = (far := atlas.spread(ends, shunned)), atlas.version, goal
             cell, cost, whole = self._best_exit(near, far.totals[window], places, goal)
         width = f"{2 * self._needs.tight:.2f} m wide"
@@ -128,7 +129,7 @@ class Router:
         beyond = float(np.abs(np.diff([line[-1], *onward, goal])).sum()) * (not whole)
         line = np.concatenate([[start], line[1:-1], [goal if whole else line[-1]]])
         first = complex(blocked[0]) if len(blocked) else None
-        return Route(line, whole, cost, beyond, first, field, _WINDING * self._horizon)
+        return Route(line, whole, cost, expected, beyond, first, field, _WINDING * self._horizon)
 
     def _best_exit(
         self, near: Wavefront, far: Array, places: Points, goal: complex
