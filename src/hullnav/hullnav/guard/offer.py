@@ -62,18 +62,22 @@ class Prover:
             replace(tier.certificate, problem=problem).check()
             self._tiers.add(tier)
 
+    def check(self, offer: Offer) -> None:
+        """Raise `VerificationError` unless a funnel can be made of an offer."""
+        check_legs(self._model, _EXACT, [offer.leg])
+        if not np.isfinite(offer.state).all():
+            raise VerificationError(f"The offered state is {offer.state}.")
+        if isinstance(offer.leg, Lane):
+            self.admit(offer.leg.tier)
+        elif offer.leg.overrun:
+            raise VerificationError("An offered spin may not overrun.")
+
     def funnel(self, offer: Offer, estimate: Pose, past: Array) -> Funnel:
         """Return the funnel of an offer at the axle's estimate, or raise `VerificationError`."""
-        model, leg, level = self._model, offer.leg, 0.0
-        check_legs(model, _EXACT, [leg])
-        x, y, heading = estimate
+        self.check(offer)
+        model, leg, level, (x, y, heading) = self._model, offer.leg, 0.0, estimate
         if isinstance(leg, Lane):
-            if not np.isfinite(offer.state).all():
-                raise VerificationError(f"The offered state is {offer.state}.")
-            self.admit(tier := leg.tier)
-            level = tier.law(offer.state)[0] ** 2 * (1 + 1e-6) + 1e-12
+            level = leg.tier.law(offer.state)[0] ** 2 * (1 + 1e-6) + 1e-12
             across, heading = leg.direction * offer.state[0], heading - offer.state[1]
             x, y = x + across * math.sin(heading), y - across * math.cos(heading)
-        elif leg.overrun:
-            raise VerificationError("An offered spin may not overrun.")
         return Funnel(model, model.axle.to_body((x, y, heading)), _EXACT, [leg], Onset(level, past))

@@ -160,6 +160,9 @@ class Replay:
             raise VerificationError("a command comes without a pose")
         offers, (v, omega) = [event.taken] if event.taken else [], event.twist
         self._legs += len(offers)
+        if event.taken and self.guard.pose:
+            # The guard only declines a malformed leg; this says why.
+            self.guard.prover.check(event.taken)
         certified = self.guard.command(offers, abs(v or omega))
         obstacle = _OBSTACLES.get(self.guard.hindrance)
         if event.taken and not self.guard.taken:
