@@ -14,6 +14,7 @@ from benchmarks.robots import default_model
 from benchmarks.runner import Settings, in_parallel, table
 from benchmarks.scenes import PIXEL, door_scene, room
 from benchmarks.trips import BARN_GOAL, BARN_START, DATA, Trip, named_map, random_trips
+from hullnav.maps.box import Box
 from hullnav.maps.map import Grid
 from hullnav.planner.routes.field import ClearanceField
 from hullnav.sim.clutter import scatter
@@ -33,7 +34,10 @@ _BARN_LASER = Laser(field_of_view=1.5 * math.pi, range_min=0.1, range_max=30.0, 
 
 @cache
 def _rooms_trips(body: str, seed: int) -> list[Trip]:
-    return random_trips(named_map("rooms"), 20, seed, 5.0, body)
+    """Return trips within the building, and through its doors."""
+    inside = replace(named_map("rooms"), area=Box(2.0, 0.0, 0.0, 6.0, 4.0))
+    trips = random_trips(inside, 80, seed, 5.0, body)
+    return [(start, goal) for start, goal in trips if (start[0] > 4) != (goal[0] > 4)]
 
 
 def in_rooms(body: str, number: int, seed: int, scene: Scene) -> Outing:
