@@ -13,10 +13,11 @@ from benchmarks.outings import HEADINGS, Outing, Result, failures, go, tally
 from benchmarks.robots import default_model
 from benchmarks.runner import Settings, in_parallel, table
 from benchmarks.scenes import PIXEL, door_scene, room
-from benchmarks.trips import BARN_GOAL, BARN_START, DATA, Trip, named_map, random_trips
+from benchmarks.trips import BARN_GOAL, BARN_START, DATA, Trip, named_map, random_trips, room_for
 from hullnav.maps.box import Box
 from hullnav.maps.map import Grid
 from hullnav.planner.routes.field import ClearanceField
+from hullnav.robot import load_robot
 from hullnav.sim.clutter import scatter
 from hullnav.sim.laser import Laser
 from hullnav.sim.localization import Drift, Localizer
@@ -36,8 +37,11 @@ _BARN_LASER = Laser(field_of_view=1.5 * math.pi, range_min=0.1, range_max=30.0, 
 def _rooms_trips(body: str, seed: int) -> list[Trip]:
     """Return trips within the building, and through its doors."""
     inside = replace(named_map("rooms"), area=Box(2.0, 0.0, 0.0, 6.0, 4.0))
-    trips = random_trips(inside, 80, seed, 5.0, body)
-    return [(start, goal) for start, goal in trips if (start[0] > 4) != (goal[0] > 4)]
+    # A door here is a little narrower than the passage that random trips ask for.
+    trips = random_trips(replace(inside, obstacles=()), 400, seed, 5.0, body)
+    room = room_for(load_robot(body))[1]
+    clear = (t for t in trips if all(inside.clearance(*end[:2], room) >= room for end in t))
+    return [(start, goal) for start, goal in clear if (start[0] > 4) != (goal[0] > 4)]
 
 
 def in_rooms(body: str, number: int, seed: int, scene: Scene) -> Outing:

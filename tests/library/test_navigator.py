@@ -76,6 +76,27 @@ def test_a_localiser_that_is_wrong_keeps_no_robot_from_a_door_that_it_sees(rosbo
     assert_arrived(travel(rosbot_model, world, world, localizer=wrong)[0], (2.0, 0.65))
 
 
+def test_a_shelf_along_a_wall_refutes_no_localiser(rosbot_model):
+    corridor = Box(0.0, 0.0, 0.0, 9.0, 7.5)
+    wall, pane = block(0.0, 2.05, 9.0, 0.05), block(0.0, 0.0, 0.5, 0.9)
+    world, mapped = Map.from_obstacles([wall], corridor), Map.from_obstacles([wall, pane], corridor)
+    shelf = box(0.0, 1.85, 18.0, 0.3)
+    assert_arrived(travel(rosbot_model, world, mapped, clutter=(shelf,), glass=(pane,))[0])
+
+
+def test_a_robot_that_is_blind_behind_backs_off_a_wall_that_it_drove_up_to(rosbot_model):
+    def event(navigator, t):
+        if round(10 * t) == 45:
+            navigator.go_to((2.0, 1.0))
+
+    lasers = (Laser(field_of_view=4.7, range_min=0.15, mount=(0.09, 0.0, 0.0)),)
+    trip, _ = travel(
+        rosbot_model, HALL, None, (3.8, 1.0, 0.0), event, (2.0, 1.0, 0.0), lasers=lasers
+    )
+    assert_arrived(trip)
+    assert trip.truth[:, 1].max() > 3.7
+
+
 def test_glass_on_the_map_is_kept_clear_of(rosbot_model):
     pane = block(0.0, 1.0, 0.02, 0.8)
     assert_arrived(
@@ -171,6 +192,7 @@ def test_real_scans_let_it_set_off(rosbot_model, data_dir):
         (lambda n: n.go_to((1.0, math.nan)), "goal"),
         (lambda n: n.go_to((1.0, 1.0), max_speed=0), "max_speed"),
         (lambda n: n.localize(0.0, math.inf, 0.0), "correction"),
+        (lambda n: n.localize(1e17, 0.0, 0.0), "correction"),
         (lambda n: n.see(0.0, [], **LAYOUT), "ranges"),
         (lambda n: n.see(0.0, ["near", "far"], **LAYOUT), "numbers"),
         (lambda n: n.see(0.0, np.ones(360), **LAYOUT | {"angle_increment": 1.0}), "radians"),

@@ -15,6 +15,7 @@ from hullnav.files.documents import array_field
 from hullnav.guard.assumptions import Assumptions
 from hullnav.guard.view import Scan
 from hullnav.maps.map import Map
+from hullnav.maps.obstacle import MAX_COORDINATE
 from hullnav.model.model import Model
 from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, as_goal
 from hullnav.plan.way import Ending, Task
@@ -83,6 +84,8 @@ class Navigator:
     def localize(self, x: float, y: float, yaw: float) -> None:
         """Take the odometry frame's pose in the map, as AMCL publishes it. At first it is zero."""
         x, y, yaw = array_field([x, y, yaw], (3,), "the correction (x, y, yaw)").tolist()
+        if max(abs(x), abs(y)) > MAX_COORDINATE:
+            raise InputError(f"the correction must be within {MAX_COORDINATE:g} m: ({x:g}, {y:g})")
         self._helm.placement.correct((x, y, yaw))
 
     def go_to(
@@ -165,7 +168,11 @@ class Navigator:
         wait = ADVICE_PERIOD if command.v or command.omega else 2 * PERIOD
         if t - self._advised > wait - PERIOD / 2 and (situation := self._helm.situation()):
             self._advised = t
-            self._helm.follow(self._guide.advise(situation))
+            try:
+                self._helm.follow(self._guide.advise(situation))
+            except (ArithmeticError, LookupError, ValueError) as error:
+                # The host must go on stepping, or the robot would keep its last command.
+                self.stop("planner_failed", f"{type(error).__name__}: {error}")
         return command
 
 

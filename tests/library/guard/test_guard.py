@@ -89,27 +89,95 @@ def test_nothing_moves_without_a_map_or_a_scan(unicycle_model, tiers):
     assert not drive(guard, Unicycle(), 15, lambda t: [lane(tiers[0])])[:, :2].any()
 
 
-@pytest.mark.parametrize("bearing", [0.0, 0.8, 1.6, 3.0])
-def test_the_robot_is_at_rest_before_a_walker_who_chases_it_arrives(unicycle_model, tiers, bearing):
-    robot, walker, places = Unicycle(), [1 + 4.5 * np.exp(1j * bearing)], []
+@pytest.mark.parametrize(
+    ("bearing", "radius", "swerves"),
+    [(0.0, 0.2, False), (0.0, 0.05, False), (0.0, 0.2, True), (0.8, 0.2, False), (3.0, 0.2, False)],
+)
+def test_the_robot_is_at_rest_before_a_walker_who_chases_it_arrives(
+    unicycle_model, tiers, bearing, radius, swerves
+):
+    robot, guard = Unicycle(), Guard(unicycle_model, hullnav.Assumptions())
+    walker, touching = [1 + 4.5 * np.exp(1j * bearing)], radius + unicycle_model.robot.reach()
+    places = []
 
     def discs(t):
         way = complex(*robot.pose[:2]) - walker[0]
-        walker[0] += 0.16 * way / abs(way) * (abs(way) > 0.3)
-        places.append((abs(way), abs(robot.twist[0])))
-        return np.array(walker), 0.2
+        walker[0] += 0.16 * way / abs(way) * (abs(way) > touching)
+        places.append((abs(way), np.abs(robot.twist).max()))
+        return np.array(walker), radius
 
-    drive(
-        Guard(unicycle_model, hullnav.Assumptions()),
-        robot,
-        60,
-        lambda t: [lane(tiers[0])],
-        discs,
-        beams=720,
-    )
+    def offers(t):
+        # A bend ahead lowers the braking that a lane allows.
+        turns = np.where(np.arange(12) < 2, 0.0, 0.25 * (swerves and guard.hindrance == "people"))
+        return [Offer(Lane(1, np.full(12, 0.1), turns, 9.0, tiers[0]))]
+
+    drive(guard, robot, 60, offers, discs, beams=720)
     distances, speeds = np.array(places).T
     assert speeds.max() > 0.3
-    assert speeds[distances < 0.2 + unicycle_model.robot.reach()].max() < 0.02
+    assert speeds[distances <= touching].max() < 0.02
+
+
+def test_someone_who_has_walked_away_and_stopped_still_counts_for_a_while(unicycle_model):
+    guard, robot = Guard(unicycle_model, hullnav.Assumptions()), Unicycle()
+
+    def discs(t):
+        return np.array([1 + min(t, 2.0) + 0j]), 0.07
+
+    drive(guard, robot, 38, lambda t: [], discs, beams=720)
+    assert np.abs(guard.sight.lasers["laser"].movers - 3).max() < 0.1
+    drive(guard, robot, 12, lambda t: [], discs, beams=720)
+    assert not len(guard.sight.lasers["laser"].movers)
+
+
+def test_a_post_that_came_is_remembered_behind_the_robot_with_the_drift(unicycle_model, tiers):
+    guard, robot = Guard(unicycle_model, hullnav.Assumptions()), Unicycle()
+    laser = {"beams": 540, "span": 4.0}
+
+    def discs(t):
+        return np.array([9j, 0.1 + 0.4j if t > 1 else 9j]), 0.03
+
+    drive(guard, robot, 40, lambda t: [], discs, **laser)
+    drive(guard, robot, 25, lambda t: [lane(tiers[-1])], discs, **laser)
+    intruders = guard.sight.intruders
+    assert robot.pose[0] > 0.6
+    assert np.abs(intruders.places - (0.1 + 0.4j)).max() < 0.04
+    assert intruders.doubts.min() > 0.015 + 0.03 * 0.3
+
+
+def test_what_was_seen_beside_the_robot_outlasts_a_fault(unicycle_model, tiers):
+    guard, robot = Guard(unicycle_model, hullnav.Assumptions()), Unicycle()
+    post, laser = np.array([0.5 + 0.23j]), {"beams": 360, "span": math.pi}
+
+    def discs(t):
+        return post, 0.03
+
+    drive(
+        guard,
+        robot,
+        45,
+        lambda t: [lane(tiers[-1], count=2)] * bool(robot.pose[0] < 0.4),
+        discs,
+        **laser,
+    )
+    guard.abort()
+    drive(guard, robot, 10, lambda t: [], discs, **laser)
+    assert robot.pose[0] > 0.55
+    assert np.abs(guard.sight.intruders.places - post).min() < 0.04
+
+
+@pytest.mark.parametrize(("beams", "moves"), [(slice(170, 190), False), (slice(0, 360, 40), True)])
+def test_readings_that_are_too_near_block_from_the_start_unless_they_are_glitches(
+    unicycle_model, tiers, beams, moves
+):
+    guard, robot, speeds = Guard(unicycle_model, hullnav.Assumptions()), Unicycle(), []
+    for _ in range(8):
+        scan = scan_of(lambda _: robot.pose, robot.time, np.array([9j]), 1.0)._replace(
+            range_min=0.3
+        )
+        scan.ranges[beams] = -math.inf
+        guard.sight.receive(scan)
+        speeds.append(drive(guard, robot, 1, lambda t: [lane(tiers[-1], count=2)])[0, 0])
+    assert any(speeds) == moves
 
 
 def test_a_laser_that_is_covered_holds_the_robot_though_the_floor_is_remembered(

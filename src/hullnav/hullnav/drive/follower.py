@@ -21,6 +21,7 @@ _BRISK = 0.8
 
 _ARCS, _SHORTEST_ARC = 12, 0.03
 _STOP_SPARE, _LEAST_STRETCH = 1.7, 0.08
+_IN_HAND = 0.085
 _DEEP = 0.9
 """The gauge up to which a tier is worth offering."""
 
@@ -49,7 +50,7 @@ class Follower:
         self._tiers = sorted(tiers, key=lambda tier: tier.step)
         self._moves: tuple[Move, ...] = ()
         self._errors, self._speed, self._wary, self._braked = (0.0, 0.0), 0.0, 0, 0
-        self._strained = 0
+        self._strained, self._cornered = 0, False
         noisy = _NOISE_SPARE * max(rest_errors(guard.model)[0] - _QUIET, 0.0)
         self._least = min(noisy / max(guard.model.robot.pose_tolerance, 1e-9), 1.0)
         self.number, self.position = 0, 0.0
@@ -67,7 +68,7 @@ class Follower:
 
     def follow(self, moves: tuple[Move, ...]) -> None:
         """Begin on other moves."""
-        self._moves, self.number, self.position = moves, 0, 0.0
+        self._moves, self.number, self.position, self._cornered = moves, 0, 0.0, False
 
     def advance(self) -> None:
         """Find the estimate on the present move, and go on to the next at the end of one."""
@@ -86,6 +87,10 @@ class Follower:
         held_back = hindrance and speed < self._speed
         self._speed, self._braked = speed, _GENTLE_STEPS if held_back else self._braked - 1
         self._strained = _WARY_STEPS if self._strain > _STRAINED else self._strained - 1
+        if self._guard.twist[0] < 0 and hindrance == "sight" and (claim := self._guard.claim):
+            # At the very edge of the floor that it knows, a robot could not even set off forwards.
+            free = float(claim.funnel.track.lengths[: claim.count_free].sum())
+            self._cornered = self._cornered or free < min(_IN_HAND, self._left(self.move))
         self._wary = _WARY_STEPS if self._guard.hindrance in ("sight", "map") else self._wary - 1
 
     def wanted(self, speed: float) -> float:
@@ -96,6 +101,8 @@ class Follower:
         if self._guard.run and not v and self._strain > (_STRAINED_SPIN if omega else _STRAINED):
             # A spin cannot pull out what a lane left. At rest the estimate starts afresh.
             return 0.0
+        if self._cornered:
+            return 0.0
         if move.direction and v and self._guard.taken is None:
             # The last claim may lead away from this way, so little of it should be driven.
             speed = min(speed, max(abs(v) - self._model.envelope.braking * PERIOD, 0.0))
@@ -103,6 +110,9 @@ class Follower:
             return 0.0 if (v or omega) and v * move.direction <= 0 else speed
         wrong = v or omega * (move.turns[0] - self.position) < 0
         return 0.0 if wrong else min(speed / self._model.robot.reach(), self._landing(move))
+
+    def _left(self, move: Move | None) -> float:
+        return float(move.along[-1]) - self.position - _DONE if move else 0.0
 
     def _landing(self, move: Move) -> float:
         """Return the yaw rate from which even braking ends a spin on its heading.

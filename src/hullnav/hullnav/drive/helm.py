@@ -65,7 +65,11 @@ class Helm:
     def chart(self, worlds: Sequence[Map]) -> None:
         """Replace the maps that must be kept clear of."""
         self._worlds = worlds = tuple(worlds)
-        worlds = self._task.explored(worlds) if self._way.explores else worlds
+        worlds = (
+            self._task.explored(worlds)
+            if self._way.explores and self.guard.sight.lasers
+            else worlds
+        )
         self.guard.maps.chart(worlds)
         self.recorder.add(Charted(worlds))
 
@@ -164,10 +168,10 @@ class Helm:
 
     def _place(self) -> None:
         maps, error = self.guard.maps, self._robot.localization_error
-        if self._way.matched:
+        if self._way.matched and self.guard.sight.lasers:
             maps.frame, maps.error = self._way.matched, MATCH_ERROR
         else:
-            maps.frame, maps.error = self.placement.frame, error + self.placement.doubt
+            maps.frame, maps.error = self.placement.certain, error + self.placement.doubt
 
     def _heed(self, alarm: Alarm | None) -> None:
         if alarm is None and self.guard.run and self._pacer.late_periods >= _MOST_LATE_PERIODS:
@@ -186,7 +190,8 @@ class Helm:
     def _check_senses(self) -> None:
         guard, silent = self.guard, self.guard.stale
         blind = silent is not None or not (guard.maps or guard.sight.lasers)
-        self._unready = self._unready + PERIOD if blind or guard.pose is None else 0.0
+        waiting = guard.pose is None or len(guard.sight.newest) < len(guard.sight.lasers)
+        self._unready = self._unready + PERIOD if blind or waiting else 0.0
         if not self._busy:
             return
         if blind and (any(guard.twist) or self._unready > _LASER_PATIENCE):

@@ -16,11 +16,12 @@ _RELOCATION = (0.3, 0.2)
 class Placement:
     """A running mean of the corrections, taken where the robot is.
 
-    If each was within ε of the truth in its time, the mean is within ε and `doubt` now.
+    If the newest always places the robot within ε, the mean does within ε and `doubt`.
 
     Attributes:
         newest: The odometry frame's pose in the map, by the last correction.
         frame: The same by the mean.
+        certain: The mean's place with the newest heading, whose error is then the localiser's.
         doubt: m.
     """
 
@@ -29,7 +30,7 @@ class Placement:
         self._pose: Pose | None = None
         self._known = False
         self.newest: Pose = (0.0, 0.0, 0.0)
-        self.frame, self.doubt = self.newest, 0.0
+        self.frame, self.certain, self.doubt = self.newest, self.newest, 0.0
 
     def correct(self, frame: Pose) -> None:
         """Take a correction."""
@@ -47,6 +48,7 @@ class Placement:
         gain = min(max(1 / self._steps, _STANDING_GAIN + (driven + turned) / _FORGETTING), 1.0)
         mean = (x + gain * (told[0] - x), y + gain * (told[1] - y), yaw + gain * turn)
         self.frame = compose(mean, inverse(pose))
+        self.certain = compose((*mean[:2], told[2]), inverse(pose))
         rate = self._assumed.distance_drift + self._assumed.heading_drift * _FORGETTING
         self._lag = (1 - gain) * (self._lag + rate * driven)
         self.doubt = min(self._lag, (1 - gain) * jump)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hullnav.arrays import Array, Points
+from hullnav.arrays import Array, Mask, Points
 from hullnav.guard.stars import Stars
 from hullnav.plan.sweep import Sweep
 
@@ -43,13 +43,16 @@ class Stations:
 
     def near(self, points: Points, within: float) -> Points:
         """Return those of the points that may be this near to a station."""
-        distances = np.abs(points - self.centres[:, None]) - self.radii[:, None]
-        return np.asarray(points[(distances <= within).any(axis=0)])
+        return points[self._may_be_near(points, within)]
 
-    def before(self, points: Points, within: float) -> int:
+    def before(self, points: Points, within: Array | float) -> int:
         """Return how many stations come before the first that is this near to a point."""
-        met = (self.gaps(self.near(points, within)) <= within).any(axis=1)
-        return int(np.append(met, True).argmax())
+        near, limits = self._may_be_near(points, within), np.broadcast_to(within, len(points))
+        return int(np.append((self.gaps(points[near]) <= limits[near]).any(axis=1), True).argmax())
+
+    def _may_be_near(self, points: Points, within: Array | float) -> Mask:
+        distances = np.abs(points - self.centres[:, None]) - self.radii[:, None]
+        return np.asarray((distances <= within).any(axis=0))
 
 
 def seen_free(stations: Stations, count: int, newest: Stars, kept: Stars) -> int:

@@ -76,6 +76,8 @@ class Guard:
         self._lanes: LaneGuard | None = None
         self._past: deque[tuple[float, float, float, float]] = deque()
         self._time, self._moved_at = -math.inf, -math.inf
+        self._coasting = False
+        """Whether the robot has yet to come to rest after a fault."""
         self._anchor: Pose | None = None
         """The body's pose when it was last accounted for."""
         self.pose: Pose | None = None
@@ -117,12 +119,13 @@ class Guard:
             self._odometer.advance(t, complex(*self.model.axle.from_body(measured)[:2]), 0.0, 0.0)
             if self._anchor is None or self._is_far(self._anchor, measured):
                 self._anchor = measured
-                self.sight.put_down(measured)
+                self.sight.put_down(measured, carried=not self._coasting)
         if not settled:
             self._rest.reset()
         elif (resting := self._rest.resting_pose(measured, stamp)) or not self._lanes:
             self._lanes, self.pose = None, resting and self.model.axle.from_body(resting)
             self._past.clear()
+            self._coasting = self._coasting and not resting
         self.sight.update(measured, stamp)
         return alarm
 
@@ -134,7 +137,9 @@ class Guard:
             wanted: The most |v|, or in a spin |ω|. At 0 the robot brakes.
         """
         self.taken, self.hindrance = None, "stale"
-        if self.pose is not None and self.stale is None and (self.maps or self.sight.lasers):
+        wanted, lasers = wanted if wanted > 0 else 0.0, self.sight.lasers.values()
+        seeing = self.stale is None and all(laser.latest for laser in lasers)
+        if self.pose is not None and seeing and (self.maps or lasers):
             self.hindrance = ""
             self.taken = next((each for each in offers if self._take(each, wanted)), None)
         if self.taken is None and self._lanes:
@@ -146,8 +151,9 @@ class Guard:
         return self.twist
 
     def abort(self) -> None:
-        """Drop the claim, as the command is cut to zero. Nothing that was seen counts any more."""
+        """Drop the claim, as the command is cut to zero. No floor counts as seen any more."""
         self._lanes, self.pose, self._anchor, self.twist = None, None, None, _REST
+        self._coasting = True
 
     def _is_far(self, first: Pose, second: Pose) -> bool:
         swing = abs(wrap_angle(second[2] - first[2])) * self.model.robot.reach()
@@ -185,8 +191,15 @@ class Guard:
             run.resume(count, abs(v), offer.state)
         else:
             run.resume(count, abs(omega))
-        twist = run.command(min(wanted, self._among_people(run, stations, 0, wanted)))
+        most = self._among_people(run, stations, 0, wanted)
+        twist = run.command(most)
         speed = abs(twist[0] or twist[1])
+        # A leg whose own stop is too slow for people must not replace one that was quick enough.
+        if (
+            speed > most * _ROUNDING
+            and self._among_people(run, stations, 0, speed) * _ROUNDING < speed
+        ):
+            return False
         step = run.pacing.advance_range(0, speed * PERIOD)[1]
         if not (speed and run.pacing.allows(0.0, step, speed) and self._may_follow(twist)):
             self.hindrance = self.hindrance or "proof"
@@ -224,10 +237,16 @@ class Guard:
 
     def _before_returns(self, stations: Stations) -> int:
         """Things may have come since an old view showed the floor free."""
-        if self.sight.is_smothered:
+        sight, error = self.sight, self._assumed.range_error
+        if any(laser.smothered for laser in sight.lasers.values()):
             return 0
-        returns = np.concatenate([self.sight.intruders, *(x.hits for x in self.sight.newest)])
-        return stations.before(returns, self._assumed.range_error)
+        returns = np.concatenate([np.empty(0, complex), *(view.hits for view in sight.newest)])
+        count = stations.before(returns, error)
+        if len(sight.intruders.places):
+            count = min(
+                count, stations.before(sight.intruders.places, sight.intruders.doubts + error)
+            )
+        return count
 
     def _going_on(self, wanted: float) -> float:
         """Return the speed to ask of the last claim: none if something has come into it."""

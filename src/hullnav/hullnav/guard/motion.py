@@ -13,6 +13,9 @@ _STRIDE = 1.0
 """Metres by which someone who walks away has moved on from an earlier return, at most."""
 
 _SAME_PERSON, _GRAIN = 0.45, 0.2
+_SURELY_SOMEONE = 4
+"""Returns. Fewer may be a far chair's leg, which beams meet only now and then."""
+
 _REMEMBERED, _FARTHEST_HIDDEN = 3.0, 1.2
 """Seconds for which someone who has vanished is expected back, and within how many metres."""
 
@@ -41,7 +44,7 @@ class Motion:
         self._places = np.append(places[kept], lost)
         self._ages = np.append(self._ages[kept], np.full(len(lost), t - self._time))
         self._movers, self._time = movers, t
-        self.seen_at = t if len(now) > 1 else self.seen_at
+        self.seen_at = t if len(movers) >= _SURELY_SOMEONE else self.seen_at
 
     def vanished(self, speed: float) -> tuple[Points, Array]:
         """Return where people were last seen, and how far from there they may come out again."""
@@ -60,5 +63,9 @@ def leaving(view: View, left: Points, range_error: float) -> Points:
     ways = left - view.origin
     depths = view.depths[OPEN, np.floor(np.angle(ways) / BIN).astype(int) % BINS]
     behind = (view.origin + ways * depths / np.abs(ways))[depths - np.abs(ways) < _STRIDE]
-    found = np.abs(behind[:, None] - view.hits[view.wide]).min(axis=1, initial=np.inf)
-    return np.asarray(behind[found < 2 * SPACING + range_error])
+    return np.asarray(behind[near_any(behind, view.hits[view.wide], 2 * SPACING + range_error)])
+
+
+def near_any(points: Points, others: Points, within: float) -> Mask:
+    """Tell which points are near one of some others."""
+    return np.asarray((np.abs(points[:, None] - others) < within).any(axis=1))

@@ -1,68 +1,25 @@
 """What the lasers have shown lately: free floor, and the things that have come onto it."""
 
-import math
-from collections import deque
-from dataclasses import dataclass, field
-
 import numpy as np
 
-from hullnav.arrays import Points, Pose, wrap_angle
+from hullnav.arrays import Points, Pose
 from hullnav.guard.assumptions import Assumptions
 from hullnav.guard.ground import Ground
-from hullnav.guard.motion import SPACING, Motion, leaving, thinned
+from hullnav.guard.intruders import Intruders
+from hullnav.guard.laser import RECENT, RECENT_APART, Laser, Spaced
+from hullnav.guard.motion import SPACING, Motion, leaving, near_any, thinned
 from hullnav.guard.odometer import Odometer
 from hullnav.guard.stars import OPEN, Shelf, Stars
 from hullnav.guard.view import Scan, View, view_of
 from hullnav.model.model import Model
 
-_RECENT, _RECENT_APART = 6, 0.4
-_PASSED, _PASSED_APART = 12, (0.3, 0.7)
 _TRODDEN, _TRODDEN_APART = 4, (0.08, 0.3)
-"""How many views of each kind are kept, and the seconds, or metres and radians, between them."""
-
-_MOST_WAITING, _MOST_INTRUDERS = 64, 1000
+_MOVED_WITHIN = RECENT_APART * (RECENT - 1)
 _FLICKER = 0.06
 """Radians of beams at the edges of the robot's own parts that may come and go."""
 
-_ON_TIME = 1e-6
-
-
-class Spaced:
-    """The last few views that are some way apart."""
-
-    def __init__(self, count: int, apart: tuple[float, float]) -> None:
-        self.views: deque[View] = deque(maxlen=count)
-        self._apart, self._yaw = apart, 0.0
-
-    def offer(self, view: View, yaw: float) -> None:
-        """Keep a view, taken at this heading, if the robot has driven or turned enough."""
-        driven = view.mark.driven - self.views[-1].mark.driven if self.views else math.inf
-        if driven >= self._apart[0] or abs(wrap_angle(yaw - self._yaw)) >= self._apart[1]:
-            self.views.append(view)
-            self._yaw = yaw
-
-
-@dataclass(eq=False)
-class Laser:
-    """One laser's memory.
-
-    Attributes:
-        waiting: Scans that the odometry has not caught up with.
-        latest: The last two views.
-        recent: Views that are spaced in time, to tell what moves.
-        passed: Views that are spaced along the way, to serve where the laser is now blind.
-        heard: When its newest view's last beam was taken.
-        movers: That view's returns from things that move.
-        least_smothered: The angle that has always been too near, and so is the robot's own.
-    """
-
-    waiting: deque[Scan] = field(default_factory=lambda: deque(maxlen=_MOST_WAITING))
-    latest: deque[View] = field(default_factory=lambda: deque(maxlen=2))
-    recent: deque[View] = field(default_factory=lambda: deque(maxlen=_RECENT))
-    passed: Spaced = field(default_factory=lambda: Spaced(_PASSED, _PASSED_APART))
-    heard: float = -math.inf
-    movers: Points = field(default_factory=lambda: np.empty(0, complex))
-    least_smothered: float = math.inf
+_SAME_PLACE, _STANDING = 0.06, 0.15
+"""Metres within which a return is one seen before, and is of someone who has stopped."""
 
 
 class Sight:
@@ -70,7 +27,7 @@ class Sight:
 
     Attributes:
         lasers: By name.
-        intruders: Returns that stood on floor that a kept view shows free, until a later one does.
+        intruders: What has stood on floor that a kept view shows free.
         motion: Of whoever moves in any laser's view.
     """
 
@@ -81,8 +38,7 @@ class Sight:
         """The floor round the start, and that under the robot."""
         self._trodden = Spaced(_TRODDEN, _TRODDEN_APART)
         self.lasers: dict[str, Laser] = {}
-        self.intruders: Points = np.empty(0, complex)
-        self.motion = Motion()
+        self.intruders, self.motion = Intruders(odometer), Motion()
 
     @property
     def views(self) -> list[View]:
@@ -95,12 +51,6 @@ class Sight:
         """Each laser's."""
         return [laser.latest[-1] for laser in self.lasers.values() if laser.latest]
 
-    @property
-    def is_smothered(self) -> bool:
-        """Whether something has come too near to a laser for it to tell where."""
-        seeing = (laser for laser in self.lasers.values() if laser.latest)
-        return any(x.latest[-1].smothered > x.least_smothered + _FLICKER for x in seeing)
-
     def stars(self, views: list[View]) -> Stars:
         """Return some of the views, as they hold now."""
         return Stars(views, self._shelf, self._odometer)
@@ -109,71 +59,97 @@ class Sight:
         """Keep a scan until the poses of its time have come."""
         self.lasers.setdefault(scan.laser, Laser()).waiting.append(scan)
 
-    def put_down(self, pose: Pose) -> None:
-        """Forget all, and assume the floor round a pose of the body."""
+    def put_down(self, pose: Pose, carried: bool) -> None:
+        """Forget all free floor, and assume that round a pose of the body.
+
+        Unless the robot was `carried` there, the things that it had seen are still kept off.
+        """
+        if carried:
+            self.intruders = Intruders(self._odometer)
+        else:
+            for view in self.views:
+                self.intruders.add(view, self._standing(thinned(view)[0]))
         self.lasers = {name: Laser(laser.waiting) for name, laser in self.lasers.items()}
-        self._own = [self._ground.around(pose, self._odometer.mark)]
+        self._own, self.motion = [self._ground.around(pose, self._odometer.mark)], Motion()
         self._trodden.views.clear()
-        self.intruders, self.motion = np.empty(0, complex), Motion()
 
     def update(self, measured: Pose, stamp: float) -> None:
         """Make a view of each laser's newest scan that the poses now cover."""
         mark = self._odometer.mark_before(stamp - self._model.latency)
         self._own[1:] = [self._ground.under(measured, mark)]
         self._trodden.offer(self._own[1], measured[2])
+        self.intruders.drift()
         for laser in self.lasers.values():
-            for scan in self._due(laser):
+            for scan in laser.due(self._odometer.span, self._assumed.scan_timeout):
                 if view := view_of(scan, self._odometer, self._model, self._assumed):
                     self._compare(laser, view)
-                    self._keep(laser, view, measured[2])
-                    laser.heard = scan.t + scan.sweep_time
+                    self._feel(laser, view, abs(scan.angle_increment))
+                    laser.keep(view, scan.t + scan.sweep_time, measured[2])
                     movers = np.concatenate([each.movers for each in self.lasers.values()])
                     self.motion.update(view.time, movers, self._assumed.walker_speed)
                     break
+        if len(places := self.intruders.places):
+            held = self.stars(self.views).hold(places, 0.0)
+            self.intruders.keep(held.any(axis=0) & ~held[1])
         self._shelf.keep_only(self.views)
 
-    def _due(self, laser: Laser) -> list[Scan]:
-        """Take out the scans that the poses cover, newest first, and drop those out of time."""
-        (first, last), scans, due = self._odometer.span, list(laser.waiting), []
-        laser.waiting.clear()
-        for scan in scans:
-            end = scan.t + scan.sweep_time
-            if last + _ON_TIME < end <= last + self._assumed.scan_timeout:
-                laser.waiting.append(scan)
-            elif scan.t >= first - _ON_TIME and laser.heard < end <= last + _ON_TIME:
-                due.append(scan)
-        return sorted(due, key=lambda scan: -scan.t)
+    def _standing(self, returns: Points) -> Points:
+        """Return those of some returns whose place no scan that is kept has shown open."""
+        scanned = [view for view in self.views if view.sight]
+        if not (scanned and len(returns)):
+            return returns
+        return returns[
+            ~self.stars(scanned).hold(returns, self._assumed.range_error, OPEN).any(axis=0)
+        ]
 
-    def _keep(self, laser: Laser, view: View, yaw: float) -> None:
-        laser.latest.append(view)
-        laser.least_smothered = min(laser.least_smothered, view.smothered)
-        laser.passed.offer(view, yaw)
-        if not laser.recent or view.time - laser.recent[-1].time >= _RECENT_APART - _ON_TIME:
-            laser.recent.append(view)
+    def _feel(self, laser: Laser, view: View, increment: float) -> None:
+        """Tell if what is too near to measure is more than the robot, and things that it knows."""
+        covered = view.covered
+        if covered.size:
+            reach = float(np.abs(covered).max()) + _SAME_PLACE
+            known = np.concatenate([np.empty(0, complex), *(each.hits for each in self.views)])
+            known = self._standing(known[np.abs(known - view.origin) < reach]) - view.origin
+            along = (known[:, None] / covered).real.clip(0, 1)
+            covered = covered[
+                (np.abs(known[:, None] - along * covered) > _SAME_PLACE / 2).all(axis=0)
+            ]
+        angle = len(covered) * increment
+        laser.least_covered = min(laser.least_covered, angle)
+        foreign = np.isin(covered, view.covered[view.foreign]).sum() * increment
+        laser.smothered = max(angle - laser.least_covered, foreign) > _FLICKER
 
     def _compare(self, laser: Laser, view: View) -> None:
         """Find the returns that have come onto open floor: which move, and which have stayed."""
         (hits, wide), earlier = thinned(view), self.views
         came = self.stars(earlier).hold(hits, self._assumed.range_error, OPEN)
-        lately = view.time - _RECENT_APART * (_RECENT + 1)
-        movers = hits[wide & came[[each.time >= lately for each in earlier]].any(axis=0)]
-        stayed = hits[came.any(axis=0)]
+        lately = view.time - RECENT_APART * (RECENT + 1)
+        moving = wide & came[[each.time >= lately for each in earlier]].any(axis=0)
+        new = hits[came.any(axis=0)]
+        stayed = np.ones(len(new), dtype=bool)
         if laser.recent:
             before = laser.recent[max(len(laser.recent) - 2, 0)]
-            places, wide = thinned(before)
             # Whoever walks past would otherwise leave a trail where the laser cannot look again.
-            stayed = stayed[np.isin((stayed / SPACING).round(), (places / SPACING).round())]
-            doubt = self._assumed.range_error + before.shift + before.swing * view.sight / 2
-            places = places[wide]
-            doubt += self._odometer.since([before.mark]).of(places, 0.0).max(initial=0.0) / 2
-            left = places[self.stars([view]).hold(places, doubt, OPEN)[0]]
-            movers = np.append(movers, leaving(view, left, self._assumed.range_error))
-        laser.movers = movers
+            stayed = np.isin((new / SPACING).round(), (before.hits / SPACING).round())
+            if len(receding := self._receding(laser, before, view)):
+                laser.receding.append((view.time, receding))
+        while laser.receding and laser.receding[0][0] < view.time - _MOVED_WITHIN:
+            laser.receding.popleft()
+        if laser.receding:
+            places = np.concatenate([places for _, places in laser.receding])
+            moving |= wide & near_any(hits, places, _STANDING)
+        laser.movers = hits[moving]
+        self.intruders.renew(view, new, stayed)
 
-        kept = self.intruders
-        if len(kept):
-            kept = kept[~self.stars([view, self._own[1]]).hold(kept, 0.0).any(axis=0)]
-            kept = kept[self.stars(earlier).hold(kept, 0.0).any(axis=0)]
-        both = np.append(stayed, kept)
-        both = both[np.unique((both / SPACING).round(), return_index=True)[1]]
-        self.intruders = both[np.abs(both - view.origin).argsort()[:_MOST_INTRUDERS]]
+    def _receding(self, laser: Laser, before: View, view: View) -> Points:
+        """Return where people are who have walked away, in their own shadow, since a view."""
+        places, wide = thinned(before)
+        places = places[wide]
+        doubt = self._assumed.range_error + before.shift + before.swing * view.sight / 2
+        doubt += self._odometer.since([before.mark]).of(places, 0.0).max(initial=0.0) / 2
+        left = places[self.stars([view]).hold(places, doubt, OPEN)[0]]
+        behind = leaving(view, left, self._assumed.range_error)
+        if len(behind):
+            # A wall that someone has passed in front of was there before.
+            older = [each.hits for each in laser.recent if each.time <= before.time]
+            behind = behind[~near_any(behind, np.concatenate(older), _SAME_PLACE)]
+        return np.asarray(np.unique((behind / SPACING).round()) * SPACING)

@@ -5,7 +5,7 @@ out as the beams are closer than the thinnest obstacle. A corner may poke in by 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +19,11 @@ from hullnav.model.model import Model
 BINS = 1024
 BIN = math.tau / BINS
 
-LEG = 0.08
-"""Metres: the thinnest thing that is taken for part of a person."""
+LEG, _PERSON = 0.08, 0.1
+"""Metres: what is sure to be seen on open floor, and to be taken for part of a person."""
 
 _WIDEST_WEDGE = 0.3
-_SAME_THING = 0.12
+_SAME_THING, _WIDEST_GLITCH = 0.12, 0.2
 _ROUNDING = 1e-5
 
 
@@ -87,9 +87,10 @@ class View:
         swing: How far its true direction may be off, rad.
         mark: The odometer's.
         hits: The returns, in the order of their bearings.
-        wide: Which of them belong to something as wide as a leg.
+        wide: Which of them may belong to a person.
         sight: How far it shows a person, where nothing is in the way.
-        smothered: Radians of its beams that met something too near to measure.
+        covered: From the origin to `range_min`, each beam of a run that met something nearer.
+        foreign: Which of those beams cannot have met the robot itself.
     """
 
     time: float
@@ -102,7 +103,8 @@ class View:
     hits: Points
     wide: Mask
     sight: float = 0.0
-    smothered: float = 0.0
+    covered: Points = field(default_factory=lambda: np.empty(0, complex))
+    foreign: Mask = field(default_factory=lambda: np.empty(0, bool))
 
 
 def view_of(scan: Scan, odometer: Odometer, model: Model, assumed: Assumptions) -> View | None:
@@ -113,17 +115,15 @@ def view_of(scan: Scan, odometer: Odometer, model: Model, assumed: Assumptions) 
     count, ranges = len(scan.ranges), scan.ranges
     mount, bearings = complex(*scan.mount[:2]), np.arange(count) * scan.angle_increment
     bearings += scan.angle_min + scan.mount[2]
-    returned = ranges < scan.range_max
-    near = ranges < max(scan.range_min, 0.0)
+    good = ~np.isnan(ranges) & (ranges != 0)
+    near, returned = good & (ranges < scan.range_min), good & (ranges < scan.range_max)
     lengths = np.where(returned, ranges, min(scan.range_max, assumed.no_return_range))
     lengths[ranges < 0] = scan.range_min
-    good = ~np.isnan(ranges) & (ranges != 0)
-    close = np.flatnonzero(good & returned & (lengths < abs(mount) + _own_reach(model)))
-    if len(close):
+    own = np.zeros(count, dtype=bool)
+    if len(close := np.flatnonzero(returned & (lengths < abs(mount) + _own_reach(model)))):
         ends = mount + lengths[close] * np.exp(1j * bearings[close])
-        own = model.robot.is_own(np.column_stack([ends.real, ends.imag]))
-        good[close[own & (ranges[close] > 0)]] = False
-        returned[close[own]] = False
+        own[close] = model.robot.is_own(np.column_stack([ends.real, ends.imag]))
+    good &= near | ~own
     beams = np.flatnonzero(good)[:: 1 if scan.angle_increment > 0 else -1]
     if len(beams) < 2:
         return None
@@ -137,17 +137,31 @@ def view_of(scan: Scan, odometer: Odometer, model: Model, assumed: Assumptions) 
     if not (np.diff(angles) > 0).all():
         return None
     ways = np.exp(1j * angles)
-    hits = (origins + lengths[beams] * ways)[returned[beams]]
+    met = (returned & ~near)[beams]
+    hits, spreads = (origins + lengths[beams] * ways)[met], np.diff(angles)
+    gaps = lengths[beams] * np.minimum(np.append(spreads, 0) + np.append(0, spreads), _WIDEST_WEDGE)
     clear = np.where(near, 0.0, lengths)[beams] - assumed.range_error
     origin = complex(origins[len(beams) // 2])
-    shift, swing = _pose_errors(poses, model, assumed)
+    shift, swing, wobble = _pose_errors(poses, model, assumed)
     shift += swing * abs(mount) + float(np.abs(origins - origin).max())
-    depths = _depths(origins, angles, ways, clear, assumed.thinnest)
+    depths = _depths(origins, angles, clear, assumed.thinnest, wobble * bool(scan.sweep_time))
     sight = min(scan.range_max, assumed.no_return_range, LEG / abs(scan.angle_increment))
     mark = odometer.mark_before(scan.t - model.latency - assumed.stamp_error)
-    smothered = np.count_nonzero(near & (ranges != 0)) * abs(scan.angle_increment)
-    star = (origin, 0.0, depths, shift, swing, mark)
-    return View(scan.t, *star, hits, _are_wide(hits), sight, smothered)
+    # Nothing that is this near and thick enough covers fewer beams; such readings are glitches.
+    least = min(0.6 * assumed.thinnest / max(scan.range_min, 1e-3), _WIDEST_GLITCH)
+    covered = _in_runs(near[beams], max(least / abs(scan.angle_increment), 2))
+    star, returns = (origin, 0.0, depths, shift, swing, mark), (hits, _are_wide(hits, gaps[met]))
+    return View(
+        scan.t, *star, *returns, sight, scan.range_min * ways[covered], ~own[beams][covered]
+    )
+
+
+def _in_runs(marks: Mask, least: float) -> Mask:
+    """Tell which marks are in a run of at least so many."""
+    if not marks.any():
+        return marks
+    runs = np.cumsum(np.diff(marks, prepend=False))
+    return np.asarray(marks & (np.bincount(runs)[runs] >= least))
 
 
 def _own_reach(model: Model) -> float:
@@ -161,11 +175,14 @@ def rest_errors(model: Model) -> tuple[float, float]:
     return max(along, across), heading
 
 
-def _pose_errors(poses: Array, model: Model, assumed: Assumptions) -> tuple[float, float]:
-    """Return how far the body may be, in m and rad, from these poses joined by straight lines."""
+def _pose_errors(poses: Array, model: Model, assumed: Assumptions) -> tuple[float, float, float]:
+    """Return how far the body may be, in m and rad, from these poses joined by straight lines.
+
+    The third number is how much the error in heading may change from the first pose to the last.
+    """
     shift, swing = rest_errors(model)
     if len(poses) == 1:
-        return shift, swing
+        return shift, swing, 0.0
     seconds, east, north, turns = np.abs(np.diff(poses, axis=0)).T
     distances, envelope = np.hypot(east, north), model.envelope
     bulge = float(seconds.max()) ** 2 / 8
@@ -175,16 +192,22 @@ def _pose_errors(poses: Array, model: Model, assumed: Assumptions) -> tuple[floa
     most = max(envelope.yaw_acceleration, envelope.yaw_braking)
     swing += min(most * bulge, float(turns.max()) + most * bulge / 2)
     speed, rate = float((distances / seconds).max()), float((turns / seconds).max())
-    return shift + speed * assumed.stamp_error, swing + rate * assumed.stamp_error
+    change = float(np.ptp(np.diff(poses[:, 3]) / seconds))
+    wobble = change * (assumed.stamp_error + float(seconds.max()) / 4)
+    return shift + speed * assumed.stamp_error, swing + rate * assumed.stamp_error, wobble
 
 
-def _depths(origins: Points, angles: Array, ways: Points, clear: Array, thinnest: float) -> Array:
-    """Return (2, BINS) the least depth of the wedges that reach into each bin."""
+def _depths(origins: Points, angles: Array, clear: Array, thinnest: float, seam: float) -> Array:
+    """Return (2, BINS) the least depth of the wedges that reach into each bin.
+
+    The last beam and the first, which are a sweep apart in time, may be `seam` rad further apart.
+    """
     count = int(np.searchsorted(angles, angles[0] + math.tau - 1e-9))
     angles, following = np.append(angles[:count], angles[0] + math.tau), np.arange(1, count + 1)
     following[-1] = 0
     spreads = np.diff(angles)
-    apart = np.abs(((origins[following] - origins[:count]) * ways[:count].conj()).imag)
+    spreads[-1] += seam
+    apart = np.abs(((origins[following] - origins[:count]) * np.exp(-1j * angles[:-1])).imag)
     widths = np.array([[thinnest], [max(thinnest, LEG)]])
     wedges = np.minimum(np.minimum(clear[:count], clear[following]), (widths - apart) / spreads)
     wedges -= np.maximum(wedges, 0.0) * spreads + apart + _ROUNDING
@@ -199,11 +222,12 @@ def _depths(origins: Points, angles: Array, ways: Points, clear: Array, thinnest
     return np.asarray(np.roll(np.maximum(depths, 0.0), first, axis=1))
 
 
-def _are_wide(hits: Points) -> Mask:
+def _are_wide(hits: Points, gaps: Array) -> Mask:
+    """A thing may reach as far as the beams beside its returns, which are `gaps` apart."""
     if not len(hits):
         return np.zeros(0, dtype=bool)
     begins = np.append(True, np.abs(np.diff(hits)) > _SAME_THING)
     firsts = np.flatnonzero(begins)
     counts = np.diff(firsts, append=len(hits))
     widths = np.maximum.reduceat(np.abs(hits - np.repeat(hits[firsts], counts)), firsts)
-    return np.repeat(widths >= LEG, counts)
+    return np.repeat(widths + np.maximum.reduceat(gaps, firsts) >= 0.95 * _PERSON, counts)

@@ -118,6 +118,8 @@ class Tier:
 
     def level_at_rest(self, across: float, heading: float) -> float:
         """Return the largest squared gauge with |e| and |θ| up to these, and that k."""
+        if not (across or heading):
+            return 0.0
         corners = ((across, side * heading) for side in (1, -1))
         gauges = (self.law((*corner, self.curvature_at_rest(*corner)))[0] for corner in corners)
         return max(gauges) ** 2 * (1 + 1e-6)

@@ -20,7 +20,8 @@ _BETTER, _STILL_BETTER, _GOOD, _SURE = 0.15, 0.05, 0.45, 0.75
 
 _FARTHEST, _MOST_TURN = 0.75, 0.25
 _SHIFTS, _TURNS = np.arange(-6, 7) * 0.1, np.arange(-3, 4) * 0.05
-_SEARCH_EVERY = 2.0
+_CHECK_EVERY, _SEARCH_EVERY = 0.8, 2.0
+_THROUGH, _STRIDE = 0.04, 0.05
 _PRIOR = np.array([3.0, 3.0, 10.0])
 """As so many returns: it holds the pose where they say nothing, as along a corridor."""
 
@@ -32,12 +33,13 @@ class Matcher:
 
     def __init__(self) -> None:
         self._frame: Pose | None = None
-        self._searched = -math.inf
+        self._checked = self._searched = -math.inf
 
     def match(self, t: float, glimpses: Sequence[Glimpse], told: Pose, field: Field) -> Pose | None:
         """Return the odometry frame's pose in the map, or None if `told` will do."""
-        if not glimpses:
+        if not glimpses or (self._frame is None and 0 <= t - self._checked < _CHECK_EVERY):
             return None
+        self._checked = t
         hits = np.concatenate([glimpse.hits for glimpse in glimpses])
         rays = np.concatenate([glimpse.hits - glimpse.origin for glimpse in glimpses])
         usable = np.flatnonzero((np.abs(rays) < _RANGE) & (np.abs(rays) > _BACK))
@@ -45,7 +47,7 @@ class Matcher:
             return self._frame if self._frame and self._is_near(self._frame, told, 0j) else None
         usable = usable[:: math.ceil(len(usable) / _POINTS)]
         here = glimpses[0].origin
-        returns = _Returns(field, hits[usable], rays[usable] / np.abs(rays[usable]), here)
+        returns = _Returns(field, hits[usable], rays[usable], here)
 
         held, own = self._frame, returns.score(told)
         if held is None and own > 1 - _BETTER:
@@ -58,6 +60,10 @@ class Matcher:
                 frame, score = other, better
         # People and furniture may hide the walls for a while, which refutes nothing.
         refuted = score > own + _STILL_BETTER if held else score > max(own + _BETTER, _GOOD)
+        # Furniture can only shorten beams, so it takes beams through walls to refute a localiser.
+        refuted = refuted and bool(
+            held or returns.through(told) > returns.through(frame) + _THROUGH
+        )
         refuted = refuted or (held is not None and own < _GOOD)
         self._frame = frame if refuted and self._is_near(frame, told, here) else None
         return self._frame
@@ -69,10 +75,17 @@ class Matcher:
 
 
 class _Returns:
-    """Some returns and their beams' directions, in the odometry's frame."""
+    """Some returns and their beams, in the odometry's frame."""
 
     def __init__(self, field: Field, hits: Points, rays: Points, here: complex) -> None:
-        self._field, self._hits, self._rays, self._here = field, hits, rays, here
+        self._field, self._hits, self._here = field, hits, here
+        self._rays, self._ranges = rays / np.abs(rays), np.abs(rays)
+
+    def through(self, frame: Pose) -> float:
+        """Return the share whose beams have passed into something on the map."""
+        back = np.minimum(np.arange(_BACK / 2, _RANGE, _STRIDE), self._ranges[:, None])
+        places = carry(frame, self._hits[:, None] - back * self._rays[:, None])
+        return float((self._field.under(places) < _STRIDE / 4).any(axis=1).mean())
 
     def score(self, frame: Pose) -> float:
         """Return about the share that lie on a face of the map."""

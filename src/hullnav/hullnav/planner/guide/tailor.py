@@ -73,8 +73,11 @@ class Tailor:
         if not isinstance(found, Funnel) and not (lead and found):
             found = trip.along(line)
         if not (isinstance(found, Funnel) or lead or self.needs is self._either_way):
-            # It may yet reverse over floor that it saw on its way in.
+            # It may yet reverse over floor that it saw on its way in: as little as will do.
             self.needs = self._either_way
+            if backing := self._backing(start):
+                self.misfit = self.misfit or found
+                return (backing,)
             return self.moves(start, lead, line, goal)
         if isinstance(found, Funnel):
             self.misfit = None
@@ -177,6 +180,15 @@ class Tailor:
         stroke = Stroke(1, line, (heading, last))
         shape = self._shaper.legs(lead, trip.origin, [stroke], trip.target, sharpest)
         return self.fit(start, shape, len(lead))
+
+    def _backing(self, start: Pose) -> Move | None:
+        """Return the shortest straight reverse that gives room to spin, if that is lacking."""
+        needs, backs = self.needs, np.arange(0.0, _BACKING, 0.04)
+        room = self.field.under(complex(*start[:2]) - backs * np.exp(1j * start[2])) - needs.reach
+        enough = room > needs.spin_margin + _SLACK
+        if enough[0] or not (enough.any() and needs.model.envelope.reverse):
+            return None
+        return Move(start, -1, np.array([max(backs[enough.argmax()], 0.16)]), np.zeros(1))
 
     def _radii(self) -> list[float]:
         """Return those of the arcs that may turn the robot onto a route, the quickest first."""
