@@ -146,7 +146,7 @@ def test_a_post_that_came_is_remembered_behind_the_robot_with_the_drift(unicycle
 
 def test_what_was_seen_beside_the_robot_outlasts_a_fault(unicycle_model, tiers):
     guard, robot = Guard(unicycle_model, hullnav.Assumptions()), Unicycle()
-    post, laser = np.array([0.5 + 0.23j]), {"beams": 360, "span": math.pi}
+    post, laser = np.array([0.5 + 0.28j]), {"beams": 360, "span": math.pi}
 
     def discs(t):
         return post, 0.03

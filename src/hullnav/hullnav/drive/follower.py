@@ -127,7 +127,10 @@ class Follower:
     def offers(self, wanted: float) -> Iterator[Offer]:
         """Yield the best offer, and then ones that need less."""
         if wanted and (move := self.move):
-            yield from self._lanes(move, wanted) if move.direction else self._spins(move, wanted)
+            for offer in self._lanes(move, wanted) if move.direction else self._spins(move, wanted):
+                yield offer
+                if self._guard.hindrance == "people":
+                    return
 
     @property
     def _strain(self) -> float:

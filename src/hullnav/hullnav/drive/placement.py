@@ -9,6 +9,9 @@ from hullnav.guard.assumptions import Assumptions
 _STANDING_GAIN, _FORGETTING = 0.05, 0.8
 """A step's share of a correction at rest, and the metres of driving that forget an old one."""
 
+_LINGERING = 0.9
+"""Motion counts for a while after it, since the correction for its drift comes late."""
+
 _RELOCATION = (0.3, 0.2)
 """Metres and radians of a jump that is believed at once."""
 
@@ -26,7 +29,7 @@ class Placement:
     """
 
     def __init__(self, assumed: Assumptions) -> None:
-        self._assumed, self._steps, self._lag = assumed, 0, 0.0
+        self._assumed, self._steps, self._lag, self._motion = assumed, 0, 0.0, 0.0
         self._pose: Pose | None = None
         self._known = False
         self.newest: Pose = (0.0, 0.0, 0.0)
@@ -45,7 +48,8 @@ class Placement:
         (x, y, yaw), told = compose(self.frame, pose), compose(self.newest, pose)
         jump, turn = math.dist((x, y), told[:2]), wrap_angle(told[2] - yaw)
         self._steps = 1 if jump > _RELOCATION[0] or abs(turn) > _RELOCATION[1] else self._steps + 1
-        gain = min(max(1 / self._steps, _STANDING_GAIN + (driven + turned) / _FORGETTING), 1.0)
+        self._motion = max(driven + turned, _LINGERING * self._motion)
+        gain = min(max(1 / self._steps, _STANDING_GAIN + self._motion / _FORGETTING), 1.0)
         mean = (x + gain * (told[0] - x), y + gain * (told[1] - y), yaw + gain * turn)
         self.frame = compose(mean, inverse(pose))
         self.certain = compose((*mean[:2], told[2]), inverse(pose))

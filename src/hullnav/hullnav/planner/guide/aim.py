@@ -14,8 +14,8 @@ from hullnav.planner.lanes.needs import Needs
 from hullnav.planner.routes.field import Field
 
 _RELOCATED, _GAIN = 0.15, 0.3
-_NUDGE, _WORTH_A_NUDGE, _NUDGE_PER_METRE = 0.006, 0.01, 0.05
-"""Metres: the most that a way is moved at once, the least that is worth it, and the most in all."""
+_NUDGE, _WORTH_A_NUDGE, _NUDGE_PER_METRE = 0.008, 0.01, 0.05
+"""Metres: the most that a short way is moved at once, the least, and the most for each metre."""
 
 _GOOD, _APPROACHES = 0.75, 3
 """The share of the tolerances that needs no further approach, and how many there may be."""
@@ -93,7 +93,9 @@ class Aim:
         turn = wrap_angle(self.goal[-1] - aimed[-1]) * (len(aimed) == 3)
         if max(abs(shift), abs(turn)) < _WORTH_A_NUDGE:
             return None
-        place = complex(*aimed[:2]) + shift * min(_NUDGE / max(abs(shift), 1e-9), 1.0)
+        place = complex(*aimed[:2]) + shift * min(
+            min(lever, 3.0) * _NUDGE / max(abs(shift), 1e-9), 1.0
+        )
         turn = float(np.clip(turn * lever, -_NUDGE, _NUDGE)) / lever
         change = compose((place.real, place.imag, turn), (-aimed[0], -aimed[1], 0.0))
         self._aimed_at = carried(change, aimed)

@@ -177,7 +177,7 @@ class Journey:
         kept = way._replace(speed=math.inf)
         if room == math.inf:
             self._look_out(rest, route, frame)
-            if not is_one_stroke(rest):
+            if not is_one_stroke(rest) or (self._whole and metres_of(rest) < _NEAR):
                 return kept
         if any(now.twist) and lead is None:
             return way._replace(speed=0.0)
