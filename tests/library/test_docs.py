@@ -16,9 +16,10 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def test_the_readmes_snippet_runs(monkeypatch, capsys):
+@pytest.mark.parametrize("page", ["README.md", "docs/navigation.md"])
+def test_the_whole_programs_run(monkeypatch, capsys, page):
     monkeypatch.chdir(ROOT)
-    (snippet,) = re.findall(r"```python\n(.*?)```", text_of(PAGES[0]), re.DOTALL)
+    (snippet,) = re.findall(r"```python\n(import .*?)```", text_of(ROOT / page), re.DOTALL)
     exec(snippet, {})
     assert capsys.readouterr().out == "0.0 0.0 driving\n"
 
