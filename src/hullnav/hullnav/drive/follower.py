@@ -22,6 +22,8 @@ _BRISK = 0.8
 _ARCS, _SHORTEST_ARC = 12, 0.03
 _STOP_SPARE, _LEAST_STRETCH = 1.7, 0.08
 _IN_HAND = 0.085
+"""Metres of known floor that a robot in reverse leaves unused."""
+
 _DEEP = 0.9
 """The gauge up to which a tier is worth offering."""
 
@@ -163,11 +165,8 @@ class Follower:
         choices = [(each, 1.0) for each in self._tolerances()]
         for tolerance, steps in (*choices, (choices[-1][0], 0.25)):
             top = max(min(speed + steps * rise, wanted), speed, 0.01)
-            if (tier := self._tier(top, roomy=self._wary <= 0 and not tried)) is None or (
-                top,
-                tolerance,
-                tier,
-            ) in tried:
+            tier = self._tier(top, roomy=self._wary <= 0 and not tried)
+            if tier is None or (top, tolerance, tier) in tried:
                 continue
             tried.append((top, tolerance, tier))
             top = min(top, tier.top_speed(self._model))

@@ -227,9 +227,10 @@ class Journey:
             self._clock.shun(misfit.place)
         if self._escaping:
             self.recoveries += 1
-            options = tailor.escapes(start)[:_ESCAPES]
-            shunt = tailor.shunt(start, route.line) if self._clock.stalls < _ESCAPES / 2 else None
-            moves = (shunt or options[(self.recoveries - 1) % len(options)],)
+            options = tailor.escapes(start, route.line, self._clock.stalls < _ESCAPES / 2)[
+                :_ESCAPES
+            ]
+            moves = (options[(self.recoveries - 1) % len(options)],)
         return moves, whole and not (misfit or self._escaping)
 
     def _lead(self, now: Situation, rest: tuple[Move, ...]) -> Move | None:

@@ -3,7 +3,6 @@
 import copy
 import math
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from hullnav.plan.funnel import Funnel, Spread
 from hullnav.plan.plan import Goal
 from hullnav.plan.track import Track
 from hullnav.plan.way import Move
+from hullnav.planner.guide.escapes import backing, shunt, wriggles
 from hullnav.planner.lanes.band import Curve
 from hullnav.planner.lanes.ends import bearing_of, by_an_arc
 from hullnav.planner.lanes.needs import Needs
@@ -35,12 +35,6 @@ _REACTION = 0.15
 
 _RADII, _ARC_SPARE = (1.2, 0.8, 0.5), 1.15
 _SEARCHES_AT_REST = 2
-_ESCAPE_LENGTHS, _ESCAPE_BENDS, _ESCAPE_TURNS = (
-    (0.12, 0.3),
-    (0.0, 0.6, -0.6),
-    (0.3, -0.3, 0.8, -0.8),
-)
-_ESCAPE_ARCS, _BACKING, _SHUNT_SPARE = 6, 1.0, 0.1
 
 
 class Tailor:
@@ -75,9 +69,9 @@ class Tailor:
         if not (isinstance(found, Funnel) or lead or self.needs is self._either_way):
             # It may yet reverse over floor that it saw on its way in: as little as will do.
             self.needs = self._either_way
-            if backing := self._backing(start):
+            if back := backing(self.needs, self.field, start):
                 self.misfit = self.misfit or found
-                return (backing,)
+                return (back,)
             return self.moves(start, lead, line, goal)
         if isinstance(found, Funnel):
             self.misfit = None
@@ -109,35 +103,11 @@ class Tailor:
         failing = self._lacks(track)[0] > _SLACK
         return float(track.travel[failing.argmax()]) if failing.any() else math.inf
 
-    def escapes(self, start: Pose) -> list[Move]:
-        """Return short moves from rest, those first that end with the most room."""
-        envelope, parts = self._either_way.model.envelope, np.full(_ESCAPE_ARCS, 1 / _ESCAPE_ARCS)
-        shapes = product((1, -1) if envelope.reverse else (1,), _ESCAPE_LENGTHS, _ESCAPE_BENDS)
-        sharpest = min(self.needs.sharpest, 2.0)
-        moves = [Move(start, d, h * parts, h * share * sharpest * parts) for d, h, share in shapes]
-        if envelope.spins:
-            moves += [Move(start, 0, np.zeros(1), np.array([turn])) for turn in _ESCAPE_TURNS]
-
-        def worth(move: Move) -> float:
-            track = Track.of(start, self._legs([move]))
-            room = self.needs.clearances(self.field, track.places, np.exp(1j * track.headings))
-            room = room.min(axis=1).clip(max=self.needs.open - self.needs.reach)
-            return float(room[-1] + 3 * (room.min() - room[0]) + 0.02 * bool(move.direction))
-
-        return sorted(moves, key=worth, reverse=True)
-
-    def shunt(self, start: Pose, line: Points) -> Move | None:
-        """Return an arc at full lock that turns a car towards a line, forwards if there is room."""
-        turn = wrap_angle(bearing_of(line, _BEARING_AT) - start[2])
-        if self.needs.model.envelope.spins or abs(turn) < _NEEDS_AN_ARC:
-            return None
-        bend = math.copysign(self.needs.sharpest / _ARC_SPARE, turn)
-        for direction, length in ((1, abs(turn / bend)), (-1, _BACKING)):
-            arc = Move(start, direction, np.array([length]), np.array([length * bend]))
-            room = min(self.room_along((arc,)) / (1 + abs(bend) / 3) - _SHUNT_SPARE, length)
-            if room > _SHORT_OF_TROUBLE and self._either_way.model.envelope.towards(direction):
-                return arc.between(0.0, room)
-        return None
+    def escapes(self, start: Pose, line: Points, may_shunt: bool) -> list[Move]:
+        """Return moves from rest that may lead to a way along a line, the likeliest first."""
+        turn, needs = wrap_angle(bearing_of(line, _BEARING_AT) - start[2]), self._either_way
+        arc = shunt(needs, start, turn, self.room_along) if may_shunt else None
+        return [arc] if arc else wriggles(needs, self.field, start)
 
     def entry_speed(self, move: Move, speed: float) -> float:
         """Return about the most speed at a move's start, for a robot that now has `speed`."""
@@ -180,15 +150,6 @@ class Tailor:
         stroke = Stroke(1, line, (heading, last))
         shape = self._shaper.legs(lead, trip.origin, [stroke], trip.target, sharpest)
         return self.fit(start, shape, len(lead))
-
-    def _backing(self, start: Pose) -> Move | None:
-        """Return the shortest straight reverse that gives room to spin, if that is lacking."""
-        needs, backs = self.needs, np.arange(0.0, _BACKING, 0.04)
-        room = self.field.under(complex(*start[:2]) - backs * np.exp(1j * start[2])) - needs.reach
-        enough = room > needs.spin_margin + _SLACK
-        if enough[0] or not (enough.any() and needs.model.envelope.reverse):
-            return None
-        return Move(start, -1, np.array([max(backs[enough.argmax()], 0.16)]), np.zeros(1))
 
     def _radii(self) -> list[float]:
         """Return those of the arcs that may turn the robot onto a route, the quickest first."""
