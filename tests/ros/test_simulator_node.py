@@ -149,7 +149,7 @@ def test_it_reads_the_world_at_the_robots_height(ros, height, contact):
 def test_a_trip_in_real_time(ros, model_file):
     truth = GroundTruth(ros.node)
     for name in ("simulator", "planner_server", "gain_tracker"):
-        ros.start(name, model_file=model_file, map_file=ROOMS)
+        ros.start(name, model_file=model_file, map_file=ROOMS, fixed_plan=True)
     assert_ended(ros.navigate(goal_at(0.6, 0.0)), "")
     rows = truth.rows()
     assert math.dist(rows[-1, 1:3], (0.6, 0)) <= 0.1

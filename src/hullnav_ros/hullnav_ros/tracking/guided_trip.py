@@ -120,13 +120,14 @@ class GuidedTrip(Trip):
         self.run.add(t, self.place[1], command, helm.telemetry)
         self._standing = 0 if command.v or command.omega else self._standing + 1
         self._steps_to_ask -= 1
-        self._ask(helm)
         return command
 
     def on_command(self, t: float, command: Command) -> None:
-        """Tell the helm of a stop that was the node's own."""
+        """Now that the command is out, ask for advice, or tell the helm of the node's own stop."""
         if self._helm and command.reason and not self.run.ended:
             self._helm.abort(command.reason, command.detail)
+        elif self._helm:
+            self._ask(self._helm)
         super().on_command(t, command)
 
     def take(self, parcel: Parcel) -> None:
