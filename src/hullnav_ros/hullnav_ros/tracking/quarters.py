@@ -7,7 +7,7 @@ from hullnav_interfaces.msg import Parcel
 
 from hullnav.drive.exchange import Outfit, from_text
 from hullnav.drive.helm import Helm
-from hullnav.errors import HullnavError, InputError
+from hullnav.errors import HullnavError, InputError, VerificationError
 from hullnav.maps.map import Map
 from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.fault import Fault
@@ -43,14 +43,12 @@ class Quarters:
         return self._worlds
 
     def outfit(self, text: str) -> Outfit:
-        """Return a goal's model and certificates, or raise `Fault`. Any thread may do it."""
+        """Return a goal's model and unchecked tiers, or raise `Fault`. Any thread may do it."""
         try:
             outfit = from_text(text, Outfit)
             if difference := mismatch(outfit.model.robot, self._rig.robot):
                 raise Fault("wrong_robot", f"the model {difference}")
             outfit.model.check()
-            for tier in outfit.tiers:
-                tier.certificate.check()
         except Fault:
             raise
         except HullnavError as error:
@@ -72,6 +70,8 @@ class Quarters:
                 self._kept = key, Helm(*outfit, self._assumed, record)
             except InputError as error:
                 raise Fault("file_error", str(error)) from error
+            except VerificationError as error:
+                raise Fault("invalid_plan", str(error)) from error
         return self._kept[1]
 
     def leave(self, t: float) -> None:
