@@ -72,7 +72,7 @@ class Site:
 @pytest.fixture(scope="module")
 def mapped(shared_ros, model_file):
     scene = {"localizer_jump": 0.02}
-    return Site(shared_ros, model_file, scene, map_file=SCENE["map_file"], patience=4.0)
+    return Site(shared_ros, model_file, scene, map_file=SCENE["map_file"])
 
 
 @pytest.fixture
