@@ -204,3 +204,17 @@ def test_real_scans_let_it_set_off(rosbot_model, data_dir):
 def test_bad_input_is_named(rosbot_model, call, cause):
     with pytest.raises(hullnav.InputError, match=cause):
         call(hullnav.Navigator(rosbot_model))
+
+
+def test_a_match_that_is_not_renewed_loses_its_worth(rosbot_model):
+    errors = []
+
+    def event(navigator, t):
+        errors.append(navigator._helm.guard.maps.error)
+        if t > 1.0:
+            navigator._advised = math.inf
+        return t > 3.0
+
+    travel(rosbot_model, HALL, HALL, event=event, localizer=Localizer(bias=(0.0, 0.35, 0.0)))
+    assert errors[10] == 0.02
+    assert errors[-1] > 0.02 + 0.03

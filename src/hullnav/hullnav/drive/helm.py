@@ -20,8 +20,9 @@ from hullnav.record.events import Aborted, Charted, Commanded, Observed
 from hullnav.record.recorder import Recorder
 from hullnav.sets.lane import Tier
 
-MATCH_ERROR = 0.02
-"""Metres within which a scan that is matched to the map is assumed to place the robot."""
+MATCH_ERROR, _MATCH_LASTS = 0.02, 0.45
+"""Metres within which a scan that is matched to the map is assumed to place the robot, and the
+seconds after which the odometry's drift is added."""
 
 _START_PATIENCE, _LASER_PATIENCE = 10.0, 3.0
 _MOST_LATE_PERIODS = 6
@@ -58,6 +59,8 @@ class Helm:
         self._task, self._way, self._command = Task(), Way(), Command(0.0, 0.0)
         self._worlds: tuple[Map, ...] = ()
         self._time, self._unready, self._busy = -math.inf, 0.0, False
+        self._advised, self._unmatched = -math.inf, 0.0
+        """When the scans were last matched to the map, and the metres driven on that since."""
         self.speed_limit = math.inf
         self.ending: Ending | None = None
         self.telemetry = Telemetry(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, "wait")
@@ -94,6 +97,8 @@ class Helm:
         """Take the guide's advice."""
         if way.number != self._way.number:
             self._follower.follow(way.moves)
+        if way.matched != self._way.matched:
+            self._advised, self._unmatched = self._time, 0.0
         explored, self._way = self._way.explores, way
         if way.explores != explored:
             self.chart(self._worlds)
@@ -169,7 +174,14 @@ class Helm:
     def _place(self) -> None:
         maps, error = self.guard.maps, self._robot.localization_error
         if self._way.matched and self.guard.sight.lasers:
-            maps.frame, maps.error = self._way.matched, MATCH_ERROR
+            v, omega = self.guard.twist
+            if self._time - self._advised > _MATCH_LASTS:
+                self._unmatched += PERIOD * (abs(v) + abs(omega) * self._robot.reach())
+            assumed, driven = self._assumed, self._unmatched
+            drift = driven * (
+                assumed.distance_drift + assumed.turn_drift + assumed.heading_drift * driven
+            )
+            maps.frame, maps.error = self._way.matched, MATCH_ERROR + drift
         else:
             maps.frame, maps.error = self.placement.certain, error + self.placement.doubt
 
