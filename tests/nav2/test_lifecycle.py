@@ -52,9 +52,8 @@ def test_it_is_active_after_startup_and_a_model_until_shutdown(ros):
     assert bench.state() == "activating"
     progress = ros.node.create_publisher(Float64, topics.COLLECTION, 1)
     timer = ros.node.create_timer(0.05, lambda: progress.publish(Float64()))
-    ros.until(lambda: not bench.manage(PAUSE))
-    assert "does not stop data_collector" in bench.adapter.output
-    timer.cancel()
+    ros.node.create_service(Trigger, topics.STOP_COLLECTING, lambda _, done: timer.cancel() or done)
+    ros.until(lambda: bench.manage(PAUSE) and timer.is_canceled())
     (ros.folder / "model.json").touch()
     assert bench.manage(RESUME)
     ros.until(lambda: bench.state() == "active")

@@ -61,6 +61,7 @@ class Lifecycle:
             callback_group=ReentrantCallbackGroup(),
         )
         self._forget = node.create_client(Trigger, topics.FORGET)
+        self._stop_collecting = node.create_client(Trigger, topics.STOP_COLLECTING)
         for costmap in ("global_costmap", "local_costmap"):
             node.create_service(
                 ClearEntireCostmap, f"{costmap}/clear_entirely_{costmap}", self._clear
@@ -99,7 +100,7 @@ class Lifecycle:
             self._dispatcher.deactivate(Fault("paused", f"navigation was made {self._state}"))
             self._cancel_any()
             try:
-                await node.retry(self._check_at_rest, _STOPPING_TIME, self._check_not_collecting)
+                await node.retry(self._check_at_rest, _STOPPING_TIME, node.raise_if_closing)
             except Fault as fault:
                 node.get_logger().error(fault.detail)
                 return response
@@ -110,10 +111,10 @@ class Lifecycle:
         moving = self._statuses & {*_RUNNING, GoalStatus.STATUS_CANCELING}
         if not self._dispatcher.active and (moving or self._dispatcher.tasks):
             raise Fault("busy", "a goal has not ended, so the robot may still be moving")
-
-    def _check_not_collecting(self) -> None:
         if time.monotonic() - self._collected_at < _COLLECTION_SILENCE:
-            raise Fault("busy", "pausing does not stop data_collector; end it with Ctrl-C")
+            if self._stop_collecting.service_is_ready():
+                self._stop_collecting.call_async(Trigger.Request())
+            raise Fault("busy", "data_collector has not stopped; end it with Ctrl-C")
 
     def _on_status(self, message: GoalStatusArray) -> None:
         self._statuses = {each.status for each in message.status_list}

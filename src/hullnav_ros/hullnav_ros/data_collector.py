@@ -8,6 +8,7 @@ from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from std_msgs.msg import Float64
+from std_srvs.srv import Trigger
 
 from hullnav.arrays import Pose
 from hullnav.driver import Command
@@ -51,7 +52,8 @@ class DataCollector(HullnavNode[CollectorSettings]):
             self._room = Room(self, self._pilot.odometry)
         self._progress = self.create_publisher(Float64, topics.COLLECTION, 1)
         self._starter = None if settings.autostart else Starter(self)
-        self._working, self._collecting = True, False
+        self._working, self._collecting, self._cancelled = True, False, False
+        self.create_service(Trigger, topics.STOP_COLLECTING, self._stop)
         self._pilot.odometry.listeners.append(self._record_sample)
         self.every(_PROGRESS_PERIOD, self._announce)
 
@@ -100,7 +102,7 @@ class DataCollector(HullnavNode[CollectorSettings]):
                     raise
                 self.report(str(fault), DiagnosticStatus.ERROR)
             self._excitation, self._collecting = self._new_excitation(), False
-            self._samples, self._commands = [], []
+            self._samples, self._commands, self._cancelled = [], [], False
         return None
 
     async def _collect(self) -> None:
@@ -110,7 +112,7 @@ class DataCollector(HullnavNode[CollectorSettings]):
             lambda: self._pilot.check(started), settings.startup_timeout, self.raise_if_closing
         )
         await self._room.find()
-        if self._room.world is not None:
+        if self._room.world is not None and not self._cancelled:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", HullnavWarning)  # They were given at start-up.
                 self._excitation = self._new_excitation(self._room.world)
@@ -151,6 +153,15 @@ class DataCollector(HullnavNode[CollectorSettings]):
         if fault:
             raise Fault(fault.reason, f"{fault.detail}; {saved}")
         self.report(saved)
+
+    def _stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        response.success = self._working and self._collecting
+        if response.success:
+            self._cancelled = True
+            self._excitation.stop("cancelled", "the collection was stopped")
+        else:
+            response.message = "no collection is under way"
+        return response
 
     def _look(self, sample: Sample) -> Pose:
         if self._samples:

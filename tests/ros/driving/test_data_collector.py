@@ -86,6 +86,17 @@ def test_without_autostart_it_moves_only_when_asked_and_can_be_asked_again(ros):
     assert np.ptp(load_log(ros.folder / "log.csv").pose_times) < 8
 
 
+def test_a_collection_can_be_stopped_and_is_kept_apart(ros):
+    base, collector = MockBase(ros), collect(ros, duration=30)
+    client = ros.node.create_client(Trigger, f"{ros.namespace}/hullnav/stop_collecting")
+    ros.until(client.service_is_ready)
+    base.until_speed(0.05)
+    assert ros.navigator.ask(lambda: client.call_async(Trigger.Request())).success
+    assert ros.exit_code(collector) == 1
+    assert "cancelled" in collector.output
+    assert not (ros.folder / "log.csv").exists()
+
+
 @pytest.mark.parametrize(
     ("senses", "scene"),
     [
