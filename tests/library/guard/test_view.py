@@ -99,3 +99,14 @@ def test_the_drift_bound_covers_the_worst_odometry(seed):
         odometer.advance(step, here, length, abs(turn))
     shares = np.abs(moved - points) / odometer.since([then]).of(moved, 0.0)[0]
     assert 0.5 < shares.max() <= 1
+
+
+@pytest.mark.parametrize("yaw", [0.0, 1.0, -2.5])
+def test_the_footprint_fills_a_corner_lasers_blind_sector_and_no_more(unicycle_model, yaw):
+    def pose_at(t):
+        return 0.0, 0.0, yaw
+
+    scan = scan_of(pose_at, 0.0, np.array([9j]), 1.0, span=4.7, mount=(0.09, 0.11, math.pi / 4))
+    places = np.array([0.09 + 0.11j, 0.0, -0.08 - 0.1j, -0.105, -0.125j]) * np.exp(1j * yaw)
+    held = stars_of(unicycle_model, scan, pose_at).hold(places, 0.003)
+    assert held.tolist() == [[True, True, True, False, False]]

@@ -5,9 +5,10 @@ import dataclasses
 
 import numpy as np
 
-from hullnav.arrays import Array, Pose
+from hullnav.arrays import Pose
+from hullnav.guard.bins import RAYS, binned, footprint_from
 from hullnav.guard.odometer import Mark
-from hullnav.guard.view import BIN, BINS, View, rest_errors
+from hullnav.guard.view import View, rest_errors
 from hullnav.model.model import Model
 
 _SIDES = 64
@@ -22,27 +23,18 @@ class Ground:
         corners = np.array(model.robot.footprint) @ (1, 1j)
         middle = complex(corners.mean())
         corners -= middle
-        rays = np.exp(1j * BIN * np.arange(BINS))[:, None]
 
         shift, swing = rest_errors(model)
         clearance += _NOISY_POSES * (shift + swing * model.robot.reach())
         normals = np.exp(2j * np.pi * np.arange(_SIDES) / _SIDES)
         supports = (normals.conj()[:, None] * corners).real.max(axis=1) + clearance
-        rim = (supports / np.maximum((rays * normals.conj()).real, 1e-9)).min(axis=1)
-
-        starts, sides = corners * rays.conj(), (np.roll(corners, -1) - corners) * rays.conj()
-        crossed = (starts.imag > 0) != ((starts + sides).imag > 0)
-        along = starts.real - starts.imag * sides.real / np.where(crossed, sides.imag, 1.0)
-        crossed &= along > 0
-        inside = crossed.sum(axis=1) % 2 == 1
-        body = np.where(crossed & inside[:, None], along, np.inf).min(axis=1)
-        # A notch's tip may lie between two rays.
-        np.minimum.at(body, np.floor(np.angle(corners) / BIN).astype(int), np.abs(corners))
+        rim = (supports / np.maximum((RAYS * normals.conj()).real, 1e-9)).min(axis=1)
 
         nothing = (Mark(), np.empty(0, complex), np.empty(0, bool))
+        errors = (shift + swing * abs(middle), swing)
         self._body, self._rim = (
-            View(-np.inf, middle, 0.0, _binned(each), shift + swing * abs(middle), swing, *nothing)
-            for each in (np.where(inside, body, 0.0), rim)
+            View(-np.inf, middle, 0.0, np.tile(each, (2, 1)), *errors, *nothing)
+            for each in (footprint_from(model.robot, middle), binned(rim))
         )
 
     def under(self, pose: Pose, mark: Mark) -> View:
@@ -52,10 +44,6 @@ class Ground:
     def around(self, pose: Pose, mark: Mark) -> View:
         """Return the same with its rim."""
         return _placed(self._rim, pose, mark)
-
-
-def _binned(lengths: Array) -> Array:
-    return np.tile(np.minimum(lengths, np.roll(lengths, -1)) * (1 - BIN), (2, 1))
 
 
 def _placed(view: View, pose: Pose, mark: Mark) -> View:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from hullnav.arrays import Array, Mask, Points
+from hullnav.guard.bins import BIN, BINS
 from hullnav.guard.motion import SPACING
 from hullnav.guard.odometer import Odometer
 from hullnav.guard.stars import SURE
-from hullnav.guard.view import BIN, BINS, View
+from hullnav.guard.view import View
 
 _MOST = 1000
 _SURFACE = 0.08

@@ -3,8 +3,9 @@
 import numpy as np
 
 from hullnav.arrays import Array, Mask, Points
+from hullnav.guard.bins import BIN, BINS
 from hullnav.guard.stars import OPEN
-from hullnav.guard.view import BIN, BINS, View
+from hullnav.guard.view import View
 
 SPACING = 0.04
 """Metres between the returns that are kept of a thing that came."""

@@ -5,11 +5,12 @@ import numpy as np
 from hullnav.arrays import Array, Mask, Points
 from hullnav.driver import PERIOD
 from hullnav.guard.assumptions import Assumptions
+from hullnav.guard.bins import BIN, BINS
 from hullnav.guard.cover import Stations
 from hullnav.guard.motion import SPACING
 from hullnav.guard.sight import Sight
 from hullnav.guard.stars import OPEN
-from hullnav.guard.view import BIN, BINS, View
+from hullnav.guard.view import View
 from hullnav.plan.sweep import Rows
 
 BODY = 0.2

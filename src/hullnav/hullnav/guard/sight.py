@@ -18,6 +18,7 @@ _MOVED_WITHIN = RECENT_APART * (RECENT - 1)
 _FLICKER = 0.06
 """Radians of beams at the edges of the robot's own parts that may come and go."""
 
+_AGAINST = 0.2
 _SAME_PLACE, _STANDING = 0.06, 0.15
 """Metres within which a return is one seen before, and is of someone who has stopped."""
 
@@ -138,6 +139,9 @@ class Sight:
             places = np.concatenate([places for _, places in laser.receding])
             moving |= wide & near_any(hits, places, _STANDING)
         laser.movers = hits[moving]
+        if moving.any() or view.time - self.motion.seen_at < RECENT_APART:
+            # Someone who is up against the robot holds it still, so stays in view until they stand.
+            stayed &= np.abs(new - self._own[1].origin) > self._model.robot.reach() + _AGAINST
         self.intruders.renew(view, new, stayed)
 
     def _receding(self, laser: Laser, before: View, view: View) -> Points:

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hullnav.arrays import Array, Mask, Points
+from hullnav.guard.bins import BIN, BINS
 from hullnav.guard.odometer import Odometer
-from hullnav.guard.view import BIN, BINS, View
+from hullnav.guard.view import View
 
 SURE, OPEN = 0, 1
 """Free of every obstacle, or only of those as wide as a leg."""
@@ -33,7 +34,7 @@ class Shelf:
             free = set(range(len(self.tables) + 1)) - {slot for slot, _ in self._slots.values()}
             if (slot := min(free)) == len(self.tables):
                 self.tables = np.resize(self.tables, (slot + 8, *self.tables.shape[1:]))
-            least = np.hstack([view.depths, view.depths]).astype(np.float32)
+            least = np.tile(np.maximum(view.depths, view.body), 2).astype(np.float32)
             for level in range(_LEVELS):
                 self.tables[slot, :, level] = least[:, :BINS]
                 least = np.minimum(least[:, : -(1 << level)], least[:, 1 << level :])

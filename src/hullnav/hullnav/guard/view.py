@@ -13,11 +13,9 @@ import numpy as np
 from hullnav.arrays import Array, Mask, Points, Pose
 from hullnav.errors import InputError
 from hullnav.guard.assumptions import Assumptions
+from hullnav.guard.bins import BIN, BINS, footprint_from
 from hullnav.guard.odometer import Mark, Odometer
 from hullnav.model.model import Model
-
-BINS = 1024
-BIN = math.tau / BINS
 
 LEG, _PERSON = 0.08, 0.1
 """Metres: what is sure to be seen on open floor, and to be taken for part of a person."""
@@ -91,6 +89,7 @@ class View:
         sight: How far it shows a person, where nothing is in the way.
         covered: From the origin to `range_min`, each beam of a run that met something nearer.
         foreign: Which of those beams cannot have met the robot itself.
+        body: (BINS,) how far the footprint reaches from the laser, which is free floor too.
     """
 
     time: float
@@ -105,6 +104,7 @@ class View:
     sight: float = 0.0
     covered: Points = field(default_factory=lambda: np.empty(0, complex))
     foreign: Mask = field(default_factory=lambda: np.empty(0, bool))
+    body: Array | float = 0.0
 
 
 def view_of(scan: Scan, odometer: Odometer, model: Model, assumed: Assumptions) -> View | None:
@@ -151,9 +151,9 @@ def view_of(scan: Scan, odometer: Odometer, model: Model, assumed: Assumptions) 
     least = min(0.6 * assumed.thinnest / max(scan.range_min, 1e-3), _WIDEST_GLITCH)
     covered = _in_runs(near[beams], max(least / abs(scan.angle_increment), 2))
     star, returns = (origin, 0.0, depths, shift, swing, mark), (hits, _are_wide(hits, gaps[met]))
-    return View(
-        scan.t, *star, *returns, sight, scan.range_min * ways[covered], ~own[beams][covered]
-    )
+    body = np.roll(footprint_from(model.robot, mount), math.floor(yaws[len(beams) // 2] / BIN))
+    too_near = scan.range_min * ways[covered], ~own[beams][covered]
+    return View(scan.t, *star, *returns, sight, *too_near, np.minimum(body, np.roll(body, 1)))
 
 
 def _in_runs(marks: Mask, least: float) -> Mask:

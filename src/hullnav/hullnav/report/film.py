@@ -9,9 +9,10 @@ import shapely
 
 from hullnav.arrays import Array, Points, Pose
 from hullnav.frames import carry, compose, inverse
+from hullnav.guard.bins import BIN, BINS
 from hullnav.guard.guard import Guard
 from hullnav.guard.stars import SURE
-from hullnav.guard.view import BIN, BINS, View
+from hullnav.guard.view import View
 from hullnav.maps.box import Box
 from hullnav.maps.map import Map, Obstacle
 from hullnav.plan.lane_plan import PlacedLeg

@@ -8,8 +8,8 @@ from scipy.ndimage import distance_transform_edt
 
 from hullnav.arrays import Array, Points, Pose
 from hullnav.frames import carry, inverse
+from hullnav.guard.bins import BIN, BINS
 from hullnav.guard.stars import OPEN, SURE
-from hullnav.guard.view import BIN, BINS
 from hullnav.plan.way import Glimpse, Situation
 from hullnav.planner.routes.field import Field
 
