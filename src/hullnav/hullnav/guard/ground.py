@@ -31,9 +31,9 @@ class Ground:
         rim = (supports / np.maximum((RAYS * normals.conj()).real, 1e-9)).min(axis=1)
 
         nothing = (Mark(), np.empty(0, complex), np.empty(0, bool))
-        errors = (shift + swing * abs(middle), swing)
+        shift += swing * abs(middle)
         self._body, self._rim = (
-            View(-np.inf, middle, 0.0, np.tile(each, (2, 1)), *errors, *nothing)
+            View(-np.inf, middle, 0.0, np.tile(each, (2, 1)), shift, swing, *nothing)
             for each in (footprint_from(model.robot, middle), binned(rim))
         )
 
