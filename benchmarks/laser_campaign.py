@@ -108,7 +108,8 @@ def laser_cost(settings: Settings) -> str:
     rows = []
     for laps in (1, settings.count(_LAPS, 2)):
         outing = _aisle(laps * _LAP)
-        steps = 1000 * go(outing).cpu_seconds
+        # A trip repeats exactly, so each step's least time leaves out the machine's slow spells.
+        steps = 1000 * np.min([go(outing).cpu_seconds for _ in range(settings.count(2, 1))], axis=0)
         figures = (*np.percentile(steps, (50, 99)), np.median(steps[-len(steps) // laps :]))
         memory = "–" if settings.quick else f"{_held_megabytes(outing):.1f} MB"
         rows.append((f"{laps * _LAP:g} m", len(steps), *(f"{x:.1f} ms" for x in figures), memory))
