@@ -177,6 +177,9 @@ def test_an_unmapped_obstacle_halts_the_robot_until_it_clears(stack, laser):
     stack.ros.until(lambda: stack.base.time > halted_at + 3)
     assert stack.base.at_rest
     assert ROSBOT2R.reach() < 3.0 - stack.base.simulator.true_pose[0] < 1.5
+    # Simulated seconds may pass between two feedbacks, so the last could be from before the halt.
+    heard = len(stack.feedback)
+    stack.ros.until(lambda: len(stack.feedback) > heard + 2)
     obstacle = stack.feedback[-1].obstacle
     assert (obstacle.x, obstacle.y) == pytest.approx(laser.post, abs=0.03)
     # The status that began the hold was sent at speed, when a scan may come before its pose.
