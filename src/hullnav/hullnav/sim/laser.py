@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from hullnav.arrays import Array, Points, Pose
 from hullnav.errors import InputError
+from hullnav.guard.view import Scan
 from hullnav.sim.checks import require, require_pose, require_whole
 
 _NO_RETURNS = ("inf", "max", "zero")
@@ -75,24 +75,6 @@ class Laser:
         full_turn = self.field_of_view > math.tau - 1e-3
         span = (math.tau if full_turn else self.field_of_view) * (-1 if self.upside_down else 1)
         return -span / 2, span / (self.beams if full_turn else self.beams - 1)
-
-
-class Scan(NamedTuple):
-    """One sweep, as the arguments of a pilot's `see`.
-
-    `t` is the stamp of the first beam. Angles are in the frame of `mount`, anticlockwise seen from
-    above, so those of an upside-down laser fall.
-    """
-
-    t: float
-    ranges: Array
-    angle_min: float
-    angle_increment: float
-    range_min: float
-    range_max: float
-    mount: Pose
-    sweep_time: float
-    laser: str
 
 
 class Scanner:

@@ -9,13 +9,14 @@ import numpy as np
 
 from hullnav.arrays import Array, Points, Pose, wrap_angle
 from hullnav.errors import InputError
+from hullnav.guard.view import Scan
 from hullnav.maps.map import Map
 from hullnav.robot import ROSBOT2R, Robot
 from hullnav.sim.catalogue import body_of
 from hullnav.sim.chassis import TICK, Chassis
 from hullnav.sim.checks import require, require_pose
 from hullnav.sim.controller import BaseController
-from hullnav.sim.laser import Scan, Scanner
+from hullnav.sim.laser import Scanner
 from hullnav.sim.scene import Scene
 from hullnav.sim.surroundings import Surroundings
 from hullnav.sim.touches import AT_REST, Touch, TouchJudge

@@ -20,7 +20,8 @@ from hullnav_ros.plumbing.settings import SimulatorNodeSettings
 from hullnav_ros.sensing.transforms import TFMessage
 
 if TYPE_CHECKING:
-    from hullnav.sim.laser import Laser, Scan
+    from hullnav.guard.view import Scan
+    from hullnav.sim.laser import Laser
     from hullnav.sim.scene import Scene
     from hullnav.sim.simulator import Simulator
 
