@@ -15,6 +15,9 @@ from tests.conftest import ROOT
 from tests.ros.harness import failing_in_motion, sabotaged
 from tests.ros.mock_base import MockBase
 
+PATIENCES = (1.5, 4, 20)
+"""Discovery can be slow, and then more than one thing is missing."""
+
 
 def collect(ros, command=None, **parameters):
     parameters = {"log_file": ros.folder / "log.csv", "stamped": True, **parameters}
@@ -121,7 +124,7 @@ def test_it_does_not_go_blind_against_the_users_wish_or_past_a_silent_laser(ros,
     if silent_laser:
         ros.node.create_publisher(LaserScan, "scan", 1)
     base = MockBase(ros)
-    for seconds in (2, 20):  # Discovery can be slow, and then more than one thing is missing.
+    for seconds in PATIENCES:
         collector = collect(ros, allow_blind=silent_laser, startup_timeout=seconds)
         assert ros.exit_code(collector) == 1
         if "set scan_topic" in collector.output or "set allow_blind" in collector.output:
@@ -193,7 +196,7 @@ def test_a_frozen_heading_is_not_taken_for_a_log(ros):
 def test_a_wrong_set_up_is_named_before_any_motion(ros, change, parameters, phrases):
     base = MockBase(ros)
     vars(base).update(change)
-    for seconds in (1.5, 20):  # Discovery can be slow, and then more than one thing is missing.
+    for seconds in PATIENCES:
         collector = collect(ros, startup_timeout=seconds, **parameters)
         assert ros.exit_code(collector) == 1
         if phrases[0] in collector.output and phrases[1] in collector.output:

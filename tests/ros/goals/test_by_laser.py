@@ -65,8 +65,9 @@ class Site:
     def halts_before(self, place):
         """Count the halts that are not the approach to a place."""
         x, y, v = load_run(self.files["run_file"]).numbers("x", "y", "v_cmd").T
-        moving = np.flatnonzero((v != 0) & (np.hypot(x - place[0], y - place[1]) > 0.3))
-        return int((np.diff(moving) > 1).sum())
+        moving = np.flatnonzero(v)
+        halts = moving[:-1][np.diff(moving) > 1]
+        return int((np.hypot(x - place[0], y - place[1])[halts] > 0.3).sum())
 
 
 @pytest.fixture(scope="module")

@@ -5,6 +5,7 @@ import signal
 
 import pytest
 from hullnav_interfaces.action import Navigate
+from hullnav_interfaces.msg import Parcel
 from sensor_msgs.msg import LaserScan
 
 from hullnav import verify_record
@@ -31,8 +32,9 @@ Guide.advise = stuck
 
 
 def guided_stack(ros, model_file):
-    record = ros.folder / "record"
-    return Stack(ros, model_file, fixed_plan=False, record_file=record, scan_topic="scan, rear")
+    # The mock's time races on while a loaded machine keeps the planner waiting.
+    guided = {"fixed_plan": False, "patience": 3600, "scan_topic": "scan, rear"}
+    return Stack(ros, model_file, record_file=ros.folder / "record", **guided)
 
 
 def assert_certified_stop(stack):
@@ -70,8 +72,12 @@ def test_a_new_map_is_driven_round(stack):
     box = (4.0, -0.5, 4.5, 0.3)
     stack.base.world = hall_map(box)
     stack.base.reset()
-    handle = stack.under_way()
-    stack.publish_map(hall_message(box))
+    handle, charts = stack.under_way(), stack.ros.listen(Parcel, topics.CHARTS, topics.LATCHED)
+    stack.base.paused = True
+    stack.ros.until(lambda: charts)
+    stack.maps.publish(hall_message(box))
+    stack.ros.until(lambda: len(charts) > 1)
+    stack.base.paused = False
     assert_ended(stack.result(handle), "")
     assert stack.base.distance_to(*FAR) <= 0.1
     assert "map_changed" not in stack.planner.output

@@ -21,8 +21,21 @@ LEG_KINDS = {1: "forwards", -1: "reverse", 0: "spins"}
 
 
 def test_a_trip_arrives_and_tells_of_itself(stack):
+    def has_told(left):
+        told = (each.distance_remaining for each in stack.feedback if each.phase == "driving")
+        return any(left - 0.5 < each < left + 0.5 for each in told) and any(
+            each.values for each in statuses
+        )
+
     statuses = stack.ros.diagnostics("gain_tracker")
-    result = stack.navigate(5.0, 2.0, 1.0)
+    handle = stack.send(5.0, 2.0, 1.0)
+    for left in (5.0, 2.0):
+        # A whole trip may pass between two feedbacks, which come in real time.
+        stack.ros.until(lambda left=left: stack.base.distance_to(5.0, 2.0) < left)
+        stack.base.paused = True
+        stack.ros.until(lambda left=left: has_told(left))
+        stack.base.paused = False
+    result = stack.result(handle)
     assert_ended(result, "")
     stack.assert_braked_in_its_sets()
     assert stack.verdict().at_goal
