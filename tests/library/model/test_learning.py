@@ -6,7 +6,9 @@ import pytest
 
 import hullnav
 from hullnav.model.estimator import RESTING_RATE
+from hullnav.model.learning import study
 from hullnav.proof.residual_bound import fit_residual_bound
+from hullnav.robot import load_robot
 from hullnav.sim.paper import paper_world
 from tests.unicycle import Unicycle, excited_rows, host
 
@@ -33,6 +35,14 @@ def test_pose_noise_widens_the_offset_not_the_drift(unicycle_model):
     noisy, clean = learn(excited_rows(noise=0.01)).gears[0], unicycle_model.gears[0]
     assert noisy.offset_bound > clean.offset_bound + 0.03
     assert noisy.floor < 0.01
+
+
+def test_one_skid_in_the_log_is_not_taken_for_an_offset_at_rest():
+    skidding = hullnav.SimulatorSettings(friction=0.63, payload=1.7, latency=0.15, seed=71)
+    evidence = study([hullnav.collect(skidding, 71, "jackal")], load_robot("jackal")).lanes
+    assert evidence.offsets[:, 1].max() > 0.02
+    assert evidence.bounds.offset[:, 0].max() < 0.02
+    assert (evidence.offsets <= evidence.allowed).all()
 
 
 def test_an_error_that_is_allowed_while_moving_is_allowed_at_rest(rosbot_model):

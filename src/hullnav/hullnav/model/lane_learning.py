@@ -1,7 +1,9 @@
 """The lanes' and spins' bounds: drift from the log's motion, offsets from replaying it."""
 
+import contextlib
 import math
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -40,6 +42,13 @@ _SPIN_RADIUS = 0.04
 _MEMORY = (0.3, 0.8)
 """Metres, and metres for each second of latency."""
 
+_STRONGER_PULLS = (0.0, 0.1), (0.0, 0.1, 0.2)
+"""Across and in heading, for each radian: floors to try where a skid leaves a lasting offset."""
+
+_LASTING, _WORTH_IT = 1.5, 0.01
+_TUBE = np.array([0.0, 1.0, 0.3])
+"""About the metres of tube that a unit of each drift costs a slow lane."""
+
 PARTS = ("along", "across", "heading")
 
 
@@ -69,11 +78,28 @@ def fit_lanes(model: Model, stretches: list[Stretch], errors: list[Array]) -> La
     drift, drift_coverage = _fit_drift(model, stretches, slips, noise)
     memory = _MEMORY[0] + _MEMORY[1] * model.latency
     bounds = LaneBounds(drift[:, :4], drift[:, 4], np.zeros((3, 5)), memory, 1.0)
-
-    offsets = np.abs(np.vstack([_replay(model, bounds, each) for each in stretches]))
-    recent = np.vstack([_recent(axle, bounds.memory, each) for each in stretches])
-    features = np.column_stack([recent, recent[:, 0] * recent[:, 1]])
     least = np.maximum(_NOISE_DEVIATIONS[1] * noise, _LEAST_OFFSET)
+    plain = _with_offsets(model, stretches, bounds, least, drift_coverage)
+    if (plain.bounds.offset[:, 0] < _LASTING * _OFFSET_WIDENING * least).all():
+        return plain
+    # Any pull is sound, since the tube allows for it and the offsets are replayed under it.
+    options = []
+    for floors in product(*_STRONGER_PULLS):
+        stronger = replace(bounds, drift=bounds.drift.copy())
+        stronger.drift[1:, 1] = np.maximum(bounds.drift[1:, 1], floors)
+        with contextlib.suppress(NotCertifiableError):
+            options.append(_with_offsets(model, stretches, stronger, least, drift_coverage))
+    best = min(options, key=lambda each: _margin(model, each.bounds))
+    return best if _margin(model, best.bounds) < _margin(model, plain.bounds) - _WORTH_IT else plain
+
+
+def _with_offsets(
+    model: Model, stretches: list[Stretch], bounds: LaneBounds, least: Array, drift_coverage: Array
+) -> LaneEvidence:
+    """Fit the offsets that a pull leaves, from `least` at rest, and require all bounds to cover."""
+    offsets = np.abs(np.vstack([_replay(model, bounds, each) for each in stretches]))
+    recent = np.vstack([_recent(model.axle, bounds.memory, each) for each in stretches])
+    features = np.column_stack([recent, recent[:, 0] * recent[:, 1]])
 
     def fitted(rows: Mask) -> LaneBounds:
         fits = [
@@ -84,7 +110,7 @@ def fit_lanes(model: Model, stretches: list[Stretch], errors: list[Array]) -> La
         return replace(bounds, offset=_OFFSET_WIDENING * table)
 
     # Coverage is that of a fit which has not seen the held-out samples. The final bound has.
-    testing = held_out(len(offsets))
+    testing, weights = held_out(len(offsets)), motion_weights(stretches)
     allowed = fitted(~testing).offset_after(*recent.T) + model.lane_tolerance
     covered = np.average((offsets <= allowed)[testing], axis=0, weights=weights[testing] + 1e-9)
     shares = {f"drift {part}": share for part, share in zip(PARTS, drift_coverage, strict=True)}
@@ -95,8 +121,15 @@ def fit_lanes(model: Model, stretches: list[Stretch], errors: list[Array]) -> La
             f"the bound on the {name} covers {coverage:.1%} of held-out motion, below "
             f"{_MIN_COVERAGE:.0%}"
         )
-    bounds = replace(fitted(np.ones(len(offsets), dtype=bool)), coverage=min(float(coverage), 1.0))
-    return LaneEvidence(bounds, offsets, bounds.offset_after(*recent.T), testing)
+    final = replace(fitted(np.ones(len(offsets), dtype=bool)), coverage=min(float(coverage), 1.0))
+    return LaneEvidence(final, offsets, final.offset_after(*recent.T), testing)
+
+
+def _margin(model: Model, bounds: LaneBounds) -> float:
+    """Return about the room that a slow, gentle bend needs. Offsets blur scans, so count twice."""
+    _, across, heading = bounds.offset_after(*_TYPICAL_RECENT[:3])
+    drift = bounds.drift_over(1.0, _TYPICAL_STEP[1] / _TYPICAL_STEP[0], _TYPICAL_RECENT[0])
+    return float(2 * (across + model.robot.reach() * heading) + _TUBE @ drift)
 
 
 def _in_axle_frame(axle: Axle, steps: Array) -> Array:
