@@ -23,12 +23,15 @@ class Spaced:
         self.views: deque[View] = deque(maxlen=count)
         self._apart, self._yaw = apart, 0.0
 
-    def offer(self, view: View, yaw: float) -> None:
-        """Keep a view, taken at this heading, if the robot has driven or turned enough."""
+    def offer(self, view: View, yaw: float) -> View | None:
+        """Keep a view, taken at this heading, if the robot has moved enough; return any dropped."""
         driven = view.mark.driven - self.views[-1].mark.driven if self.views else math.inf
-        if driven >= self._apart[0] or abs(wrap_angle(yaw - self._yaw)) >= self._apart[1]:
-            self.views.append(view)
-            self._yaw = yaw
+        if driven < self._apart[0] and abs(wrap_angle(yaw - self._yaw)) < self._apart[1]:
+            return None
+        dropped = self.views[0] if len(self.views) == self.views.maxlen else None
+        self.views.append(view)
+        self._yaw = yaw
+        return dropped
 
 
 class Laser:
@@ -70,10 +73,10 @@ class Laser:
                 due.append(scan)
         return sorted(due, key=lambda scan: -scan.t)
 
-    def keep(self, view: View, ended: float, yaw: float) -> None:
-        """Take the newest view, whose sweep ended then, at this heading."""
+    def keep(self, view: View, ended: float, yaw: float) -> View | None:
+        """Take the newest view, whose sweep ended then; return any that `passed` has dropped."""
         self.heard = ended
         self.latest.append(view)
-        self.passed.offer(view, yaw)
         if not self.recent or view.time - self.recent[-1].time >= RECENT_APART - _ON_TIME:
             self.recent.append(view)
+        return self.passed.offer(view, yaw)

@@ -14,6 +14,8 @@ from hullnav.guard.view import Scan, View, view_of
 from hullnav.model.model import Model
 
 _TRODDEN, _TRODDEN_APART = 4, (0.08, 0.3)
+_SPARED, _NEAR = 4, 0.8
+_PROBES = np.outer(np.geomspace(0.12, 1, 12), np.exp(2j * np.pi * np.arange(48) / 48)).ravel()
 _MOVED_WITHIN = RECENT_APART * (RECENT - 1)
 _FLICKER = 0.06
 """Radians of beams at the edges of the robot's own parts that may come and go."""
@@ -38,6 +40,8 @@ class Sight:
         self._own: list[View] = []
         """The floor round the start, and that under the robot."""
         self._trodden = Spaced(_TRODDEN, _TRODDEN_APART)
+        self._spared: list[View] = []
+        """Old views that alone show some of the floor near the robot."""
         self.lasers: dict[str, Laser] = {}
         self.intruders, self.motion = Intruders(odometer), Motion()
 
@@ -45,7 +49,7 @@ class Sight:
     def views(self) -> list[View]:
         """All that are kept."""
         kept = (v for x in self.lasers.values() for v in (*x.latest, *x.recent, *x.passed.views))
-        return [*dict.fromkeys([*self._own, *self._trodden.views, *kept])]
+        return [*dict.fromkeys([*self._own, *self._trodden.views, *self._spared, *kept])]
 
     @property
     def newest(self) -> list[View]:
@@ -73,6 +77,7 @@ class Sight:
         self.lasers = {name: Laser(laser.waiting) for name, laser in self.lasers.items()}
         self._own, self.motion = [self._ground.around(pose, self._odometer.mark)], Motion()
         self._trodden.views.clear()
+        self._spared.clear()
 
     def update(self, measured: Pose, stamp: float) -> None:
         """Make a view of each laser's newest scan that the poses now cover."""
@@ -85,7 +90,8 @@ class Sight:
                 if view := view_of(scan, self._odometer, self._model, self._assumed):
                     self._compare(laser, view)
                     self._feel(laser, view, abs(scan.angle_increment))
-                    laser.keep(view, scan.t + scan.sweep_time, measured[2])
+                    if dropped := laser.keep(view, scan.t + scan.sweep_time, measured[2]):
+                        self._spare(dropped, view)
                     movers = np.concatenate([each.movers for each in self.lasers.values()])
                     self.motion.update(view.time, movers, self._assumed.walker_speed)
                     break
@@ -93,6 +99,18 @@ class Sight:
             held = self.stars(self.views).hold(places, 0.0)
             self.intruders.keep(held.any(axis=0) & ~held[1])
         self._shelf.keep_only(self.views)
+
+    def _spare(self, dropped: View, newest: View) -> None:
+        """A robot that has reversed onto the floor of an old view could not set off without it."""
+        old, self._spared = [*self._spared, dropped], []
+        near = self._own[1].origin + (self._model.robot.reach() + _NEAR) * _PROBES
+        near = near[newest.is_blind_to(near)]
+        near = near[~self.stars(self.views).hold(near, 0.0).any(axis=0)]
+        shown = self.stars(old).hold(near, 0.0)
+        while shown.any() and len(self._spared) < _SPARED:
+            best = int(shown.sum(axis=1).argmax())
+            self._spared.append(old[best])
+            shown = shown[:, ~shown[best]]
 
     def _standing(self, returns: Points) -> Points:
         """Return those of some returns whose place no scan that is kept has shown open."""

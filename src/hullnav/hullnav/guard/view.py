@@ -106,6 +106,11 @@ class View:
     foreign: Mask = field(default_factory=lambda: np.empty(0, bool))
     body: Array | float = 0.0
 
+    def is_blind_to(self, points: Points) -> Mask:
+        """Tell which points lie where it shows no floor at all, at any distance."""
+        bins = np.floor((np.angle(points - self.origin) - self.yaw) / BIN).astype(int) % BINS
+        return np.asarray(self.depths[-1, bins] == 0)
+
 
 def view_of(scan: Scan, odometer: Odometer, model: Model, assumed: Assumptions) -> View | None:
     """Return what a scan shows, or None if no two of its beams are good.
