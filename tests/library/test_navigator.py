@@ -97,6 +97,20 @@ def test_a_robot_that_is_blind_behind_backs_off_a_wall_that_it_drove_up_to(rosbo
     assert trip.truth[:, 1].max() > 3.7
 
 
+def test_a_cart_that_is_blind_behind_draws_ahead_before_it_swings_its_tail():
+    settings = hullnav.SimulatorSettings(pose_noise=0.002)
+    model = hullnav.learn(hullnav.collect(settings, robot="cart"), "cart")
+    laser, drift = Laser(720, 4.7, mount=(0.3, 0.0, 0.0)), Drift(start=(0.0, 0.0, 0.0))
+    navigator, scene = hullnav.Navigator(model), Scene((laser,), drift=drift, localizer=Localizer())
+    navigator.go_to((-2.0, 2.5))
+    trip = guide(
+        navigator, Simulator(HALL, (0.0, 0.0, 0.0), settings, model.robot, scene), None, 40
+    )
+    assert_arrived(trip, (-2.0, 2.5))
+    assert trip.duration < 16
+    assert not trip.contact
+
+
 def test_glass_on_the_map_is_kept_clear_of(rosbot_model):
     pane = block(0.0, 1.0, 0.02, 0.8)
     assert_arrived(

@@ -7,8 +7,10 @@ import pytest
 import shapely
 
 import hullnav
+from hullnav.frames import carry
 from hullnav.guard.guard import Guard
 from hullnav.guard.offer import Offer
+from hullnav.guard.people import Ticks
 from hullnav.sets.lane import Lane, Spin
 from hullnav.sets.tiers import solve_tiers
 from tests.library.guard.scans import posts, scan_of
@@ -142,6 +144,28 @@ def test_a_post_that_came_is_remembered_behind_the_robot_with_the_drift(unicycle
     assert robot.pose[0] > 0.6
     assert np.abs(intruders.places - (0.1 + 0.4j)).max() < 0.04
     assert intruders.doubts.min() > 0.015 + 0.03 * 0.3
+
+
+def test_the_view_that_a_robot_has_reversed_onto_is_kept(unicycle_model, tiers):
+    guard, robot = Guard(unicycle_model, hullnav.Assumptions()), Unicycle()
+    laser = {"discs": lambda t: (np.array([9j]), 0.1), "beams": 720, "span": 4.0}
+    drive(guard, robot, 80, lambda t: [lane(tiers[-1])] * int(robot.pose[0] < 1.6), **laser)
+    turned = robot.pose[0]
+    drive(guard, robot, 90, lambda t: [lane(tiers[-1], direction=-1)], **laser)
+    assert robot.pose[0] < turned - 1.5
+    corners = carry(robot.pose, np.array(unicycle_model.robot.footprint) @ (1, 1j))
+    assert guard.sight.stars(guard.sight.views).hold(corners, 0.005).any(axis=0).all()
+
+
+@pytest.mark.parametrize(
+    ("periods", "expected"),
+    [([0.1] * 20, 0.0), ([0.13, 0.07] * 10, 0.03), ([0.3] + [0.1] * 20, 0.2), ([0.14] * 20, 0.44)],
+)
+def test_a_stop_among_people_allows_for_the_late_ticks_that_were_seen(periods, expected):
+    ticks = Ticks()
+    for period in periods:
+        ticks.add(period)
+    assert ticks.lateness(np.array([1.0])) == pytest.approx([expected])
 
 
 def test_what_was_seen_beside_the_robot_outlasts_a_fault(unicycle_model, tiers):

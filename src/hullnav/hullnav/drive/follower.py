@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hullnav.arrays import wrap_angle
+from hullnav.drive.leeway import Leeway
 from hullnav.driver import PERIOD
 from hullnav.guard.guard import Guard
 from hullnav.guard.lane_run import LaneRun
@@ -21,8 +22,11 @@ _BRISK = 0.8
 
 _ARCS, _SHORTEST_ARC = 12, 0.03
 _STOP_SPARE, _LEAST_STRETCH = 1.7, 0.08
-_IN_HAND = 0.085
-"""Metres of known floor that a robot in reverse leaves unused."""
+_LOOKS, _LEAST_LOOK = 6, (0.03, 0.08)
+"""Poses at which the floor ahead of a reverse or a spin is tried, over so many metres or radians."""
+
+_BY_THE_EDGE, _REACTION = 0.4, 0.25
+"""The share of its braking, and the seconds, with which a robot nears the edge of what it knows."""
 
 _DEEP = 0.9
 """The gauge up to which a tier is worth offering."""
@@ -45,6 +49,7 @@ class Follower:
     Attributes:
         number: The index of the present move; past the last when all are done.
         position: Metres along it, or radians that are turned.
+        cornered: Whether it has stopped short of floor that the lasers have never shown.
     """
 
     def __init__(self, guard: Guard, tiers: list[Tier]) -> None:
@@ -52,10 +57,10 @@ class Follower:
         self._tiers = sorted(tiers, key=lambda tier: tier.step)
         self._moves: tuple[Move, ...] = ()
         self._errors, self._speed, self._wary, self._braked = (0.0, 0.0), 0.0, 0, 0
-        self._strained, self._cornered = 0, False
+        self._strained, self._leeway = 0, Leeway(guard)
         noisy = _NOISE_SPARE * max(rest_errors(guard.model)[0] - _QUIET, 0.0)
         self._least = min(noisy / max(guard.model.robot.pose_tolerance, 1e-9), 1.0)
-        self.number, self.position = 0, 0.0
+        self.number, self.position, self.cornered = 0, 0.0, False
 
     @property
     def move(self) -> Move | None:
@@ -70,7 +75,7 @@ class Follower:
 
     def follow(self, moves: tuple[Move, ...]) -> None:
         """Begin on other moves."""
-        self._moves, self.number, self.position, self._cornered = moves, 0, 0.0, False
+        self._moves, self.number, self.position, self.cornered = moves, 0, 0.0, False
 
     def advance(self) -> None:
         """Find the estimate on the present move, and go on to the next at the end of one."""
@@ -89,10 +94,6 @@ class Follower:
         held_back = hindrance and speed < self._speed
         self._speed, self._braked = speed, _GENTLE_STEPS if held_back else self._braked - 1
         self._strained = _WARY_STEPS if self._strain > _STRAINED else self._strained - 1
-        if self._guard.twist[0] < 0 and hindrance == "sight" and (claim := self._guard.claim):
-            # At the very edge of the floor that it knows, a robot could not even set off forwards.
-            free = float(claim.funnel.track.lengths[: claim.count_free].sum())
-            self._cornered = self._cornered or free < min(_IN_HAND, self._left(self.move))
         self._wary = _WARY_STEPS if self._guard.hindrance in ("sight", "map") else self._wary - 1
 
     def wanted(self, speed: float) -> float:
@@ -103,18 +104,40 @@ class Follower:
         if self._guard.run and not v and self._strain > (_STRAINED_SPIN if omega else _STRAINED):
             # A spin cannot pull out what a lane left. At rest the estimate starts afresh.
             return 0.0
-        if self._cornered:
+        known = self._within_known_floor(move)
+        if self.cornered:
             return 0.0
         if move.direction and v and self._guard.taken is None:
             # The last claim may lead away from this way, so little of it should be driven.
             speed = min(speed, max(abs(v) - self._model.envelope.braking * PERIOD, 0.0))
         if move.direction:
-            return 0.0 if (v or omega) and v * move.direction <= 0 else speed
+            return 0.0 if (v or omega) and v * move.direction <= 0 else min(speed, known)
         wrong = v or omega * (move.turns[0] - self.position) < 0
-        return 0.0 if wrong else min(speed / self._model.robot.reach(), self._landing(move))
+        return 0.0 if wrong else min(speed / self._model.robot.reach(), self._landing(move), known)
 
-    def _left(self, move: Move | None) -> float:
-        return float(move.along[-1]) - self.position - _DONE if move else 0.0
+    def _within_known_floor(self, move: Move) -> float:
+        """Return the |v| or |ω| from which a reverse or a spin ends with room to set off again."""
+        pose, envelope = self._guard.pose, self._model.envelope.towards(move.direction or 1)
+        if pose is None or envelope is None or move.direction > 0:
+            return math.inf
+        if move.direction:
+            speed, fall, left = abs(self._guard.twist[0]), envelope.braking, move.along[-1]
+        else:
+            speed, fall, left = abs(self._guard.twist[1]), envelope.yaw_braking, abs(move.turns[0])
+        fall *= _BY_THE_EDGE
+        farthest = speed**2 / (2 * fall) + speed * _REACTION + _LEAST_LOOK[not move.direction]
+        steps = np.linspace(0.0, min(farthest, abs(left - abs(self.position))), _LOOKS).tolist()
+        turn = np.sign(move.turns[0] - self.position)
+        poses = [
+            move.pose_at(self.position + each)
+            if move.direction
+            else (*pose[:2], pose[2] + turn * each)
+            for each in steps
+        ]
+        if (count := self._leeway.count_roomy(poses)) == len(poses):
+            return math.inf
+        self.cornered = self.cornered or steps[count - 1] < _LEAST_LOOK[not move.direction] / 2
+        return math.sqrt((fall * _REACTION) ** 2 + 2 * fall * steps[count - 1]) - fall * _REACTION
 
     def _landing(self, move: Move) -> float:
         """Return the yaw rate from which even braking ends a spin on its heading.

@@ -4,8 +4,11 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from hullnav.arrays import Pose
 from hullnav.drive.follower import Follower
+from hullnav.drive.lateness import blame, lasting_lateness
 from hullnav.drive.placement import Placement
 from hullnav.drive.run import Telemetry
 from hullnav.driver import PERIOD, Command, Pacer
@@ -25,7 +28,6 @@ MATCH_ERROR, _MATCH_LASTS = 0.02, 0.45
 seconds after which the odometry's drift is added."""
 
 _START_PATIENCE, _LASER_PATIENCE = 10.0, 3.0
-_MOST_LATE_PERIODS = 6
 _CRUISE = 0.7
 
 
@@ -59,8 +61,8 @@ class Helm:
         self._task, self._way, self._command = Task(), Way(), Command(0.0, 0.0)
         self._worlds: tuple[Map, ...] = ()
         self._time, self._unready, self._busy = -math.inf, 0.0, False
-        self._advised, self._unmatched = -math.inf, 0.0
-        """When the scans were last matched to the map, and the metres driven on that since."""
+        self._advised, self._matched_at = -math.inf, self.guard.odometer.mark
+        """When the scans were last matched to the map, and from where drift counts against that."""
         self.speed_limit = math.inf
         self.ending: Ending | None = None
         self.telemetry = Telemetry(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, "wait")
@@ -98,7 +100,7 @@ class Helm:
         if way.number != self._way.number:
             self._follower.follow(way.moves)
         if way.matched != self._way.matched:
-            self._advised, self._unmatched = self._time, 0.0
+            self._advised = self._time
         explored, self._way = self._way.explores, way
         if way.explores != explored:
             self.chart(self._worlds)
@@ -155,7 +157,8 @@ class Helm:
             for laser in guard.sight.lasers.values()
             for view in list(laser.latest)[-1:]
         )
-        progress = (self._way.number, follower.number, follower.position, guard.hindrance)
+        hindrance = "blind" if follower.cornered else guard.hindrance
+        progress = (self._way.number, follower.number, follower.position, hindrance)
         motion = (self._time, guard.pose, guard.twist, guard.at_rest)
         return Situation(*motion, self.placement.frame, glimpses, *progress)
 
@@ -174,26 +177,19 @@ class Helm:
     def _place(self) -> None:
         maps, error = self.guard.maps, self._robot.localization_error
         if self._way.matched and self.guard.sight.lasers:
-            v, omega = self.guard.twist
-            if self._time - self._advised > _MATCH_LASTS:
-                self._unmatched += PERIOD * (abs(v) + abs(omega) * self._robot.reach())
-            assumed, driven = self._assumed, self._unmatched
-            drift = driven * (
-                assumed.distance_drift + assumed.turn_drift + assumed.heading_drift * driven
-            )
+            odometer = self.guard.odometer
+            if self._time - self._advised <= _MATCH_LASTS:
+                self._matched_at = odometer.mark
+            here = np.array([odometer.mark.place])
+            drift = odometer.since([self._matched_at]).of(here, self._robot.reach()).item()
             maps.frame, maps.error = self._way.matched, MATCH_ERROR + drift
         else:
             maps.frame, maps.error = self.placement.certain, error + self.placement.doubt
 
     def _heed(self, alarm: Alarm | None) -> None:
-        if alarm is None and self.guard.run and self._pacer.late_periods >= _MOST_LATE_PERIODS:
-            alarm = Alarm("clock", "such periods keep coming", voids=False)
-        if alarm is None:
+        if not (alarm := alarm or (self.guard.run and lasting_lateness(self._pacer))):
             return
-        reason, detail, voids = alarm
-        if self._pacer.late_periods:
-            longest = self._pacer.longest_period
-            reason, detail = "clock", f"a period lasted {longest:.2f} s, and {detail}"
+        reason, detail, voids = blame(alarm, self._pacer)
         if voids:
             self.abort(reason, detail)
         else:

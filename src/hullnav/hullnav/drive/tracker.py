@@ -8,6 +8,7 @@ from hullnav.arrays import Array, Pose
 from hullnav.drive.cell_course import CellCourse
 from hullnav.drive.course import Course, Pace
 from hullnav.drive.lane_course import LaneCourse
+from hullnav.drive.lateness import blame, lasting_lateness
 from hullnav.drive.run import RunRecord, Telemetry
 from hullnav.driver import PERIOD, Command, Pacer
 from hullnav.guard.monitor import Alarm, Monitor, RestDetector
@@ -21,8 +22,6 @@ _START_PATIENCE = 10.0
 _SETTLING_SECONDS = 0.2
 _RESTING_SAMPLES = (6, 4)
 """At the start, where the estimate is set from them, and at the end."""
-
-_MOST_LATE_PERIODS = 6
 
 
 class _Phase(Enum):
@@ -99,7 +98,7 @@ class Tracker:
             self._await_rest(t, pose, stamp)
         elif self._phase is not _Phase.ENDED:
             reading = self._course.estimate(t, pose, stamp)
-            self._heed(self._monitor.alarm(reading) or self._lateness())
+            self._heed(self._monitor.alarm(reading) or lasting_lateness(self._pacer))
             if self._command.status == "driving":
                 self._heed(self._course.command(self._pace()))
             if self._command.status == "driving":
@@ -145,19 +144,10 @@ class Tracker:
                 f"which starts at ({start[0]:.2f}, {start[1]:.2f})",
             )
 
-    def _lateness(self) -> Alarm | None:
-        if self._pacer.late_periods < _MOST_LATE_PERIODS:
-            return None
-        return Alarm("clock", "such periods keep coming", voids=False)
-
     def _heed(self, alarm: Alarm | None) -> None:
-        if alarm is None:
-            return
-        reason, detail, voids = alarm
-        if self._pacer.late_periods and reason != "stalled":
-            longest = self._pacer.longest_period
-            reason, detail = "clock", f"a period lasted {longest:.2f} s, and {detail}"
-        (self.abort if voids else self.stop)(reason, detail)
+        if alarm:
+            reason, detail, voids = blame(alarm, self._pacer)
+            (self.abort if voids else self.stop)(reason, detail)
 
     def _pace(self) -> Pace:
         if self._phase is _Phase.STOPPING or self.obstacle:

@@ -23,7 +23,7 @@ from hullnav.guard.map_claim import MapClaim
 from hullnav.guard.monitor import Alarm, Monitor, RestDetector
 from hullnav.guard.odometer import Odometer
 from hullnav.guard.offer import Offer, Prover, in_odometry
-from hullnav.guard.people import SETTLING, unreachable
+from hullnav.guard.people import SETTLING, Ticks, unreachable
 from hullnav.guard.sight import Sight
 from hullnav.guard.spin_run import SpinRun
 from hullnav.guard.view import rest_errors
@@ -55,6 +55,7 @@ class Guard:
 
     Attributes:
         model: For that frame.
+        odometer: Knows how far that frame may have drifted.
         prover: Checks the offers.
         sight: Give it the scans.
         maps: Give it the maps, and the localiser's word.
@@ -69,13 +70,14 @@ class Guard:
     def __init__(self, model: Model, assumed: Assumptions) -> None:
         model.check()
         self.model, self._assumed = in_odometry(model), assumed
-        self._odometer, self.prover = Odometer(assumed), Prover(self.model)
-        self.sight, self.maps = Sight(model, assumed, self._odometer), MapClaim(model.robot)
+        self.odometer, self.prover = Odometer(assumed), Prover(self.model)
+        self.sight, self.maps = Sight(model, assumed, self.odometer), MapClaim(model.robot)
         noise = max(rest_errors(model)[0], self.model.robot.pose_tolerance / 2)
         self._rest, self._monitor = RestDetector(noise, _RESTING_SAMPLES), Monitor()
         self._lanes: LaneGuard | None = None
         self._past: deque[tuple[float, float, float, float]] = deque()
         self._time, self._moved_at = -math.inf, -math.inf
+        self._ticks = Ticks()
         self._coasting = False
         """Whether the robot has yet to come to rest after a fault."""
         self._anchor: Pose | None = None
@@ -105,8 +107,10 @@ class Guard:
 
     def observe(self, t: float, measured: Pose, stamp: float) -> Alarm | None:
         """Take in the body's pose and the scans that it covers; return any alarm."""
+        if self._lanes:
+            self._ticks.add(t - self._time)
         self._time, alarm = t, None
-        self._odometer.measure(stamp, measured)
+        self.odometer.measure(stamp, measured)
         settled = self.twist == _REST and t - self._moved_at > self.model.latency + SETTLING
         if self._lanes:
             self.reading = self._lanes.estimate(t, measured, stamp)
@@ -116,7 +120,7 @@ class Guard:
                 alarm = Alarm("outside_set", f"the state is at {level:.4f} times its set")
             self._anchor = measured
         else:
-            self._odometer.advance(t, complex(*self.model.axle.from_body(measured)[:2]), 0.0, 0.0)
+            self.odometer.advance(t, complex(*self.model.axle.from_body(measured)[:2]), 0.0, 0.0)
             if self._anchor is None or self._is_far(self._anchor, measured):
                 self._anchor = measured
                 self.sight.put_down(measured, carried=not self._coasting)
@@ -162,7 +166,7 @@ class Guard:
     def _travel_to(self, pose: Pose) -> None:
         before, self.pose = self.pose or pose, pose
         distance, turn = math.dist(before[:2], pose[:2]), abs(wrap_angle(pose[2] - before[2]))
-        self._odometer.advance(self._time, complex(*pose[:2]), distance, turn)
+        self.odometer.advance(self._time, complex(*pose[:2]), distance, turn)
         if self.twist != _REST and self.model.lanes:
             speed, rate = map(abs, self.twist)
             self._past.append((distance + METRES_PER_RADIAN * turn, turn, speed, rate))
@@ -231,7 +235,7 @@ class Guard:
         across, heading, steering = funnel.errors[rows].T
         lengths = track.lengths[rows] + np.abs(track.turns[rows]) * across
         turns = np.abs(track.turns[rows]) + steering * lengths
-        return self._odometer.ahead(
+        return self.odometer.ahead(
             lengths / np.cos(np.minimum(heading, 1)), turns, sweep.radii[rows]
         )
 
@@ -268,6 +272,8 @@ class Guard:
             return wanted
         speeds = min(wanted, float(run.pacing.ceilings.max())) * _TRIED_SPEEDS
         seconds, ends = run.pacing.stops(run.position, speeds)
+        late = self._ticks.lateness(seconds)
+        seconds, ends = seconds + late, ends + (1 + MOST_SLIDE) * speeds * late
         if isinstance(run, LaneRun):
             rows, pace = np.array(list(map(run.pacing.station, ends.tolist()))) - first, 1.0
         else:

@@ -1,5 +1,7 @@
 """The speed from which the robot is at rest before anyone who is covered can touch it."""
 
+from collections import deque
+
 import numpy as np
 
 from hullnav.arrays import Array, Mask, Points
@@ -27,6 +29,24 @@ _ABOUT, _WARY_SPEED = 30.0, 0.4
 
 _OVERLAPPING = 0.3
 """Metres from the robot within which someone who vanishes may be hidden by the robot itself."""
+
+_REMEMBERED_TICKS, _RECENT_TICKS, _ON_TIME = 300, 10, 1e-3
+
+
+class Ticks:
+    """The last periods of driving. A late tick holds a command, and so draws out a stop."""
+
+    def __init__(self) -> None:
+        self._overruns = deque([0.0], maxlen=_REMEMBERED_TICKS)
+
+    def add(self, period: float) -> None:
+        """Take the seconds that one lasted."""
+        self._overruns.append(period - PERIOD if abs(period - PERIOD) > _ON_TIME else 0.0)
+
+    def lateness(self, seconds: Array) -> Array:
+        """Return what stops of this length gain at the recent pace, and by the worst tick."""
+        pace = max(float(np.mean(list(self._overruns)[-_RECENT_TICKS:])), 0.0) / PERIOD
+        return pace * seconds + max(*self._overruns, 0.0)
 
 
 def unreachable(

@@ -135,7 +135,7 @@ class Situation(NamedTuple):
         way: The number of the way that it follows.
         move: The index of the move that it is in; past the last when all are done.
         position: Metres along that.
-        hindrance: What limits it, as the guard has it.
+        hindrance: What limits it, as the guard has it, or "blind" at the edge of the known floor.
     """
 
     t: float

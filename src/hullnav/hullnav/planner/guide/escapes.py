@@ -15,6 +15,7 @@ _LENGTHS, _BENDS, _TURNS = (0.12, 0.3), (0.0, 0.6, -0.6), (0.3, -0.3, 0.8, -0.8)
 _PARTS = np.full(6, 1 / 6)
 _LEAST_BACKING, _MOST_BACKING, _SPIN_SPARE = 0.16, 1.0, 0.012
 _WORTH_A_SHUNT, _LEAST_SHUNT, _SHUNT_SPARE, _OFF_THE_LOCK = 0.7, 0.25, 0.1, 1.15
+_DRAWN, _LEAST_DRAWN, _NOSE_SPARE = 0.25, 0.06, 0.3
 
 
 def wriggles(needs: Needs, field: Field, start: Pose) -> list[Move]:
@@ -60,3 +61,18 @@ def shunt(
         if room > _LEAST_SHUNT and needs.model.envelope.towards(direction):
             return arc.between(0.0, room)
     return None
+
+
+def draw_ahead(
+    needs: Needs, start: Pose, turn: float, room_along: Callable[[tuple[Move, ...]], float]
+) -> Move | None:
+    """Return a short straight, or for a car its turn, the other way round if that has more room."""
+    bend = math.copysign(needs.sharpest / _OFF_THE_LOCK, turn)
+    shapes = [(max(abs(turn / bend), _DRAWN), bend), (math.pi / abs(bend), -bend)]
+    arcs, rooms = [], []
+    for length, each in [(_DRAWN, 0.0)] if needs.model.envelope.spins else shapes:
+        arcs.append(Move(start, 1, np.array([length]), np.array([length * each])))
+        rooms.append(room_along((arcs[-1],)) / (1 + abs(each) / 3))
+    arc, room = arcs[int(np.argmax(rooms))], max(rooms)
+    length = min(max(room - _NOSE_SPARE, room / 2), float(arc.lengths[0]))
+    return arc.between(0.0, length) if length > _LEAST_DRAWN else None

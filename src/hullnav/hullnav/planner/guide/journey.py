@@ -31,6 +31,7 @@ HINDRANCES = {
     "": "no way on was found",
     "proof": "no lane can be certified",
     "sight": "the floor that was seen free leaves no room",
+    "blind": "the floor behind it has not been seen",
     "map": "the map leaves no room",
     "people": "people are too near",
     "stale": "the laser is silent",
@@ -74,7 +75,7 @@ class Journey:
         self._whole = self._escaping = self._hurried = False
         """Whether the way ends at that place, or backs out; and if a new one began too sharply."""
         self._blind = False
-        """Whether the robot has just stalled in reverse, where it cannot see."""
+        """Whether the robot has just stalled where it cannot see."""
         self._blocked: complex | None = None
         self._passing: complex | None = None
         """A place that is about to be passed, up to which the way stays as it is."""
@@ -109,7 +110,8 @@ class Journey:
             clock.shun(carry(outlook.frame, complex(*ahead[:2])))
         if clock.crowded and rest and self._lookout and way.speed:
             return way
-        self._blind = stalled and rest[0].direction < 0 and not sees_behind(now)
+        reversing = stalled and rest[0].direction < 0 and not sees_behind(now)
+        self._blind = reversing or (stalled and now.hindrance == "blind")
         if stalled or self._is_due(now, way, rest, outlook):
             return self._renewed(now, way, () if stalled else rest, outlook, stalled)
         arriving = self._whole and not self.via and now.twist[0] and metres_of(rest) > _SHORT
@@ -227,10 +229,10 @@ class Journey:
             self._clock.shun(misfit.place)
         if self._escaping:
             self.recoveries += 1
-            options = tailor.escapes(start, route.line, self._clock.stalls < _ESCAPES / 2)[
-                :_ESCAPES
-            ]
-            moves = (options[(self.recoveries - 1) % len(options)],)
+            if self._blind and (ahead := tailor.drawing_ahead(start, route.line)):
+                return (ahead,), False
+            options = tailor.escapes(start, route.line, self._clock.stalls < _ESCAPES / 2)
+            moves = (options[(self.recoveries - 1) % min(len(options), _ESCAPES)],)
         return moves, whole and not (misfit or self._escaping)
 
     def _lead(self, now: Situation, rest: tuple[Move, ...]) -> Move | None:

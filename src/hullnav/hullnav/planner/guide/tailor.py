@@ -11,7 +11,7 @@ from hullnav.plan.funnel import Funnel, Spread
 from hullnav.plan.plan import Goal
 from hullnav.plan.track import Track
 from hullnav.plan.way import Move
-from hullnav.planner.guide.escapes import backing, shunt, wriggles
+from hullnav.planner.guide.escapes import backing, draw_ahead, shunt, wriggles
 from hullnav.planner.lanes.band import Curve
 from hullnav.planner.lanes.ends import bearing_of, by_an_arc
 from hullnav.planner.lanes.needs import Needs
@@ -108,6 +108,11 @@ class Tailor:
         turn, needs = wrap_angle(bearing_of(line, _BEARING_AT) - start[2]), self._either_way
         arc = shunt(needs, start, turn, self.room_along) if may_shunt else None
         return [arc] if arc else wriggles(needs, self.field, start)
+
+    def drawing_ahead(self, start: Pose, line: Points) -> Move | None:
+        """Return a move forwards, which leaves known floor behind a robot that is blind there."""
+        turn = wrap_angle(bearing_of(line, _BEARING_AT) - start[2])
+        return draw_ahead(self._either_way, start, turn, self.room_along)
 
     def entry_speed(self, move: Move, speed: float) -> float:
         """Return about the most speed at a move's start, for a robot that now has `speed`."""
