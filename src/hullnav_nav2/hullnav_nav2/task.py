@@ -6,25 +6,24 @@ from builtin_interfaces.msg import Duration
 from rclpy.action.server import ServerGoalHandle
 
 from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.interruptible import Interruptible
 from hullnav_ros.plumbing.messages import to_stamp
 from hullnav_ros.plumbing.node import HullnavNode
 
 
-class Task:
-    """Wraps a goal handle.
+class Task(Interruptible):
+    """As the adapter serves it.
 
     Attributes:
-        request: What was asked.
         result: What will be answered.
         kind: Of a navigation goal, its navigator and behaviour tree. None for other goals.
-        interruption: Why it should end early, once it should.
     """
 
     def __init__(self, node: HullnavNode[Any], handle: ServerGoalHandle, result: Any) -> None:
-        self.request, self.result = handle.request, result
+        super().__init__(handle)
+        self.result = result
         self.kind: tuple[str, str] | None = None
-        self.interruption: Fault | None = None
-        self._node, self._handle, self._began = node, handle, node.now()
+        self._node, self._began = node, node.now()
 
     @property
     def elapsed(self) -> float:
@@ -33,38 +32,23 @@ class Task:
         self._began = self._began or self._node.now()
         return max(0.0, self._node.now() - self._began)
 
-    def interrupt(self, fault: Fault) -> None:
-        """Ask for an early end. The first reason stands."""
-        self.interruption = self.interruption or fault
-
-    def interrupted(self) -> bool:
-        """Return whether it should end early."""
-        if self._handle.is_cancel_requested:
-            self.interrupt(Fault("cancelled", "the goal was cancelled"))
-        return self.interruption is not None
-
-    def raise_if_interrupted(self) -> None:
-        """End a wait."""
-        if self.interrupted() and self.interruption:
-            raise self.interruption
-
     def tell(self, feedback: Any) -> None:
         """Send feedback."""
-        self._handle.publish_feedback(feedback)
+        self.handle.publish_feedback(feedback)
 
     def succeed(self) -> Any:
         """End it well, and return its result."""
-        self._handle.succeed()
+        self.handle.succeed()
         return self.result
 
     def fail(self, fault: Fault, code: int) -> Any:
         """End it as cancelled or aborted, and return its result."""
         if hasattr(self.result, "error_code"):  # Humble's results have no room for the cause.
             self.result.error_code, self.result.error_msg = code, str(fault)
-        if self._handle.is_cancel_requested:
-            self._handle.canceled()
+        if self.handle.is_cancel_requested:
+            self.handle.canceled()
         else:
-            self._handle.abort()
+            self.handle.abort()
         return self.result
 
 

@@ -11,6 +11,7 @@ from rclpy.action.server import ServerGoalHandle
 from hullnav import Plan
 from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, METHODS
 from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.plumbing.interruptible import Interruptible
 from hullnav_ros.plumbing.messages import to_pose
 
 _FEEDBACK_PERIOD = 0.2
@@ -18,22 +19,19 @@ _MOST_AMOUNT = 100.0
 _FARTHEST = 1e8
 
 
-class Goal:
-    """Wraps a goal handle.
+class Goal(Interruptible):
+    """As the planner serves it.
 
     Attributes:
-        request: What was asked.
-        interruption: Why it should end early, once it should. Planning reads it from its thread.
         cells: How many have been certified; planning writes it from its thread.
         is_guided: Whether it is to be driven by advice, and not along a fixed plan.
         is_aside: Whether its plan is to be kept off the display and the file, for another goal's.
     """
 
     def __init__(self, handle: ServerGoalHandle, fixed_plan: bool) -> None:
-        self.handle, self.request = handle, handle.request
+        super().__init__(handle)
         fixed = fixed_plan or self.request.plan_only or self.request.method != "guided"
         self.is_guided, self.is_aside = not fixed, False
-        self.interruption: Fault | None = None
         self.cells = 0
         self._result = Navigate.Result()
         self._told = ("", 0.0)
@@ -93,16 +91,6 @@ class Goal:
             needs = "method 'guided', a model with lanes, and fixed_plan false"
             raise Fault("invalid_goal", f"the goal is refused: {names[0]} needs {needs}")
 
-    def interrupt(self, fault: Fault) -> None:
-        """Ask for an early end. The first reason stands."""
-        self.interruption = self.interruption or fault
-
-    def interrupted(self) -> bool:
-        """Return whether the goal should end early."""
-        if self.handle.is_cancel_requested:
-            self.interrupt(Fault("cancelled", "the goal was cancelled"))
-        return self.interruption is not None
-
     def cause_of(self, fault: Fault) -> Fault:
         """Return why a drive has ended. To the tracker, every interruption is a cancel."""
         return self.interruption or fault if fault.reason == "cancelled" else fault
@@ -123,8 +111,7 @@ class Goal:
 
     def wait(self, phase: str = "waiting", **fields: object) -> None:
         """Send feedback, or raise the interruption."""
-        if self.interrupted() and self.interruption:
-            raise self.interruption
+        self.raise_if_interrupted()
         self.tell(phase, **fields)
 
     def planned(self, plans: list[Plan], path: Path) -> None:
