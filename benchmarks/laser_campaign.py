@@ -44,7 +44,7 @@ def lasers_for(robot: hullnav.Robot, kind: int) -> tuple[Laser, ...]:
 
 
 def drawn_outing(member: Member, model: hullnav.Model, number: int) -> Outing:
-    """Return a random trip. Walkers come only to robots that see all round, in open halls."""
+    """Return a random trip. Walkers come only to robots that see all round."""
     settings = member.on_trip(number)
     random = np.random.default_rng([settings.seed, BODIES.index(member.body)])
     passage, at_ends = room_for(model.robot)
@@ -63,7 +63,7 @@ def drawn_outing(member: Member, model: hullnav.Model, number: int) -> Outing:
         clutter = scatter(world, *counts, settings.seed, away_from=[start, goal], **gaps)
     except hullnav.InputError:
         clutter = ()
-    people = int(random.integers(1, 3)) if kind < 4 and floor < 2 and random.random() < 0.6 else 0
+    people = int(random.integers(1, 3)) if kind < 4 and random.random() < 0.6 else 0
     scene = Scene(
         lasers_for(model.robot, kind),
         clutter,
