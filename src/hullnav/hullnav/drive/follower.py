@@ -23,7 +23,7 @@ _BRISK = 0.8
 _ARCS, _SHORTEST_ARC = 12, 0.03
 _STOP_SPARE, _LEAST_STRETCH = 1.7, 0.08
 _LOOKS, _LEAST_LOOK = 6, (0.03, 0.08)
-"""Poses at which the floor ahead of a reverse or a spin is tried, over so many metres or radians."""
+"""Poses at which the floor of a reverse or a spin is tried, over so many metres or radians."""
 
 _BY_THE_EDGE, _REACTION = 0.4, 0.25
 """The share of its braking, and the seconds, with which a robot nears the edge of what it knows."""
