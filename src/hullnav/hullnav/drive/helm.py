@@ -187,7 +187,9 @@ class Helm:
             maps.frame, maps.error = self.placement.certain, error + self.placement.doubt
 
     def _heed(self, alarm: Alarm | None) -> None:
-        if not (alarm := alarm or (self.guard.run and lasting_lateness(self._pacer))):
+        if alarm is None and self.guard.run:
+            alarm = lasting_lateness(self._pacer)
+        if alarm is None:
             return
         reason, detail, voids = blame(alarm, self._pacer)
         if voids:

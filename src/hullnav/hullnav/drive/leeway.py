@@ -40,7 +40,7 @@ class Leeway:
         if not (self._sight.newest and blind.any()):
             return len(poses)
         views, points = self._sight.views, np.hstack([carry(x, self._rings[blind]) for x in poses])
-        unknown = ~self._sight.stars(views).hold(points, 0.0).any(axis=0)
+        unknown = np.asarray(~self._sight.stars(views).hold(points, 0.0).any(axis=0))
         if unknown.any():
             # Things that it knows of are the planner's to keep off.
             hits = np.concatenate([view.hits for view in views])
