@@ -4,16 +4,19 @@ import signal
 import numpy as np
 import pytest
 from geometry_msgs.msg import TwistStamped
+from nav_msgs.msg import OccupancyGrid
 from sensor_msgs.msg import LaserScan
 from std_srvs.srv import Trigger
 
 from hullnav.log.load import load_log
 from hullnav.robot import ROSBOT2R
 from hullnav_ros.plumbing.messages import to_velocity
+from hullnav_ros.plumbing.topics import KEEPOUT, LATCHED
 from hullnav_ros.sensing.ground_truth import GroundTruth
 from tests.conftest import ROOT
 from tests.ros.harness import failing_in_motion, sabotaged
 from tests.ros.mock_base import MockBase
+from tests.ros.stack import hall_message
 
 PATIENCES = (1.5, 4, 20)
 """Discovery can be slow, and then more than one thing is missing."""
@@ -117,6 +120,20 @@ def test_it_keeps_off_a_wall_that_it_sees_or_has_on_its_map(ros, senses, scene):
     truth.catch_up(ros.navigator)
     assert truth.contact is False
     assert load_log(ros.folder / "log.csv").commands[:, 0].max() > 0.45
+
+
+def test_it_keeps_out_of_zones_and_waits_for_those_that_are_offered(ros):
+    base, zones = MockBase(ros), ros.node.create_publisher(OccupancyGrid, KEEPOUT, LATCHED)
+    ros.node.create_publisher(OccupancyGrid, "map", LATCHED).publish(hall_message())
+    collector = collect(ros, duration=15)
+    ros.until(lambda: "new map" in collector.output)
+    later = base.time + 0.5
+    ros.until(lambda: base.time > later)
+    assert not base.moved
+    zones.publish(hall_message((0.5, -2.0, 1.0, 2.0)))
+    assert ros.exit_code(collector) == 0
+    assert max(each.v for each in base.commands) > 0.3
+    assert np.array(base.path)[:, 1].max() < 0.4
 
 
 @pytest.mark.parametrize("silent_laser", [False, True])

@@ -1,4 +1,6 @@
-"""The planner's map with its keep-out zones."""
+"""A node's map with its keep-out zones."""
+
+from typing import Any
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid
@@ -13,13 +15,12 @@ from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.fault import Fault
 from hullnav_ros.plumbing.messages import to_pose
 from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import PlannerSettings
 
 
 class Charts:
     """What it returns is a new object only if something has changed."""
 
-    def __init__(self, node: HullnavNode[PlannerSettings], maps: MapSource) -> None:
+    def __init__(self, node: HullnavNode[Any], maps: MapSource) -> None:
         self._node, self._maps = node, maps
         self._topic = node.create_subscription(
             OccupancyGrid, topics.KEEPOUT, self._add, topics.LATCHED
@@ -28,6 +29,11 @@ class Charts:
         self._made_of: object = None
         self._layers: tuple[Map, ...] = ()
         self._whole: Map | None = None
+
+    @property
+    def has_zones(self) -> bool:
+        """Whether keep-out zones have come, or are offered."""
+        return self._zones is not None or bool(self._node.count_publishers(self._topic))
 
     def layers(self) -> tuple[Map, ...]:
         """Return the map and then the zones; none if there are none. Raise `Fault` if awaited."""

@@ -4,6 +4,7 @@ from hullnav.arrays import Pose
 from hullnav.errors import InputError
 from hullnav.log.excitation import Excitation
 from hullnav.maps.map import Map
+from hullnav_ros.planning.charts import Charts
 from hullnav_ros.planning.map_source import MapSource
 from hullnav_ros.plumbing.fault import Fault
 from hullnav_ros.plumbing.node import HullnavNode
@@ -20,16 +21,14 @@ class Room:
     """Finds what there is before a collection, and passes it on during one.
 
     Attributes:
-        world: The map, if `find` found one on which the robot is localised.
+        world: The map with its keep-out zones, if `find` found one on which the robot is localised.
     """
 
     def __init__(self, node: HullnavNode[CollectorSettings], odometry: OdometryFeed) -> None:
         self._node, self._settings, self._odometry = node, node.settings, odometry
         self._transforms = Transforms(node, node.settings)
         self._scans = ScanFeed(node, node.settings.scan_topic, self._transforms)
-        self._maps = None
-        if node.settings.map_file or node.settings.map_topic:
-            self._maps = MapSource(node, lambda world: None)
+        self._charts = Charts(node, MapSource(node, lambda world: None))
         self.world: Map | None = None
         self._odometry_on_map: Pose = 0.0, 0.0, 0.0
 
@@ -45,16 +44,17 @@ class Room:
         node, seconds = self._node, self._settings.startup_timeout
         self.world = None
         await node.retry(self._check_senses, seconds, node.raise_if_closing)
-        if self._maps is not None and self._map_is_offered():
-            maps = self._maps
-            seconds = min(seconds, _MAP_PATIENCE) if self._scans.heard else seconds
+        if self._map_is_offered() or self._charts.has_zones:
+            needed = self._charts.has_zones or not self._scans.heard
+            seconds = seconds if needed else min(seconds, _MAP_PATIENCE)
             try:
-                self.world = await node.retry(
-                    lambda: self._usable(maps), seconds, node.raise_if_closing
-                )
+                self.world = await node.retry(self._usable, seconds, node.raise_if_closing)
             except Fault as fault:
                 if node.closing or not (self._scans.heard or self._settings.allow_blind):
                     raise
+                if self._charts.has_zones:
+                    detail = f"{fault.detail}, so the keep-out zones could not be kept out of"
+                    raise Fault(fault.reason, detail) from fault
                 node.get_logger().warning(f"collecting without the map: {fault.detail}")
         self._scans.rewind()
 
@@ -98,8 +98,8 @@ class Room:
                 "allow_blind",
             )
 
-    def _usable(self, maps: MapSource) -> Map:
-        world = maps.current()
+    def _usable(self) -> Map:
+        world = self._charts.current()
         self._odometry_on_map = self._correction(self._odometry.recent[-1])
         return world
 
