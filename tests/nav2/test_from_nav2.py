@@ -13,9 +13,15 @@ def test_the_nodes_get_the_very_robot_of_the_file(tmp_path):
 
 
 def test_what_no_node_heeds_is_not_said_to_be_taken(tmp_path):
-    setup = read_nav2_parameters(nav2_file(tmp_path, max_reverse_speed=0.1, use_sim_time=True))
+    setup = read_nav2_parameters(nav2_file(tmp_path, max_reverse_speed=0.0, use_sim_time=True))
     lines = [line for line in account(setup) if "max_reverse" in line or "use_sim_time" in line]
     assert [line.split()[0] for line in lines] == ["Ignored", "Ignored"]
+
+
+@pytest.mark.parametrize(("own", "backup", "given"), [(0.1, 0.3, 0.1), (0, 0.3, 0.3), (0, 0, 0)])
+def test_the_limit_on_reversing_is_passed_on(tmp_path, own, backup, given):
+    file = nav2_file(tmp_path, max_reverse_speed=own, max_backup_speed=backup)
+    assert node_parameters(read_nav2_parameters(file))["max_reverse_speed"] == given
 
 
 @pytest.mark.parametrize("topics", [["front", "rear"], []])

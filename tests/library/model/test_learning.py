@@ -10,7 +10,7 @@ from hullnav.model.learning import study
 from hullnav.proof.residual_bound import fit_residual_bound
 from hullnav.robot import load_robot
 from hullnav.sim.paper import paper_world
-from tests.unicycle import Unicycle, excited_rows, host
+from tests.unicycle import Unicycle, excited_rows, host, two_rooms
 
 
 def learn(rows):
@@ -48,6 +48,16 @@ def test_one_skid_in_the_log_is_not_taken_for_an_offset_at_rest():
 def test_an_error_that_is_allowed_while_moving_is_allowed_at_rest(rosbot_model):
     for gear in rosbot_model.gears:
         assert gear.floor / RESTING_RATE >= gear.growth * gear.memory * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("method", ["guided", "hull"])
+@pytest.mark.parametrize("most", [0.0, 0.1])
+def test_plans_keep_to_a_limit_on_reversing(rosbot_model, method, most):
+    model = replace(rosbot_model, envelope=rosbot_model.envelope.reversing_at_most(most))
+    plan = hullnav.Planner(model, two_rooms()).plan((-2.0, 0.0, 0.0), (-2.6, 0.0), method=method)
+    trip = hullnav.simulate(plan)
+    assert not trip.failures
+    assert trip.run.numbers("v_cmd").min() >= -most - 1e-9
 
 
 def test_the_envelope_is_clipped_to_the_log(unicycle_rows):

@@ -73,7 +73,7 @@ class Site:
 @pytest.fixture(scope="module")
 def mapped(shared_ros, model_file):
     scene = {"localizer_jump": 0.02}
-    return Site(shared_ros, model_file, scene, map_file=SCENE["map_file"])
+    return Site(shared_ros, model_file, scene, map_file=SCENE["map_file"], max_reverse_speed=0.15)
 
 
 @pytest.fixture
@@ -137,6 +137,7 @@ def test_it_spins_and_backs_up_and_names_what_blocks_it(site):
     assert np.unwrap(path[:, 2])[-1] == pytest.approx(math.pi, abs=0.1)
     path = site.drive(Navigate.Goal(motion=Navigate.Goal.STRAIGHT, amount=-0.4))
     assert path[-1, 0] - path[0, 0] == pytest.approx(0.4, abs=0.05)
+    assert site.speeds().min() == pytest.approx(-0.15)
     site.drive(Navigate.Goal(motion=Navigate.Goal.STRAIGHT, amount=-2.0), "blocked")
 
 

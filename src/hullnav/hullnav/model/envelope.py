@@ -1,6 +1,6 @@
 """The commands that a log shows the base to obey."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 from hullnav.errors import InputError
@@ -8,6 +8,7 @@ from hullnav.files.documents import number_field
 from hullnav.robot import Robot
 
 _SYMMETRIC_FIELDS = ("speed", "yaw_rate", "lateral", "acceleration", "yaw_acceleration")
+_CRAWL = 0.01
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,12 @@ class Envelope:
     def towards(self, direction: float) -> "Envelope | None":
         """Return the limits for speeds of this sign."""
         return self if direction >= 0 else self.reverse
+
+    def reversing_at_most(self, speed: float) -> "Envelope":
+        """Return the part that keeps to a speed in reverse; at a crawl or less, to none."""
+        if self.reverse is None or speed >= self.reverse.speed:
+            return self
+        return replace(self, reverse=replace(self.reverse, speed=speed) if speed > _CRAWL else None)
 
     def summary(self) -> str:
         """Return the limits as a sentence without its full stop."""

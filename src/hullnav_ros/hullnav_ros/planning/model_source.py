@@ -4,6 +4,7 @@ import math
 import os
 import time
 from concurrent.futures import Future
+from dataclasses import replace
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from std_msgs.msg import Float64
@@ -110,7 +111,7 @@ class ModelSource:
         model = load_model(self._settings.model_file)
         if difference := mismatch(model.robot, self._robot):
             raise InputError(f"{self._settings.model_file} {difference}; delete it to learn again")
-        return model
+        return self._limited(model)
 
     def _learn(self) -> Model:
         try:
@@ -120,7 +121,11 @@ class ModelSource:
             raise
         model = learn(log, self._robot)
         model.save(self._settings.model_file)
-        return model
+        return self._limited(model)
+
+    def _limited(self, model: Model) -> Model:
+        envelope = model.envelope.reversing_at_most(self._settings.max_reverse_speed)
+        return replace(model, envelope=envelope)
 
 
 def _changed_at(path: str) -> int:

@@ -8,7 +8,7 @@ from hullnav.files.write import write_atomically
 from hullnav.robot.nav2 import Nav2Setup
 
 
-def node_parameters(setup: Nav2Setup) -> dict[str, str | bool]:
+def node_parameters(setup: Nav2Setup) -> dict[str, str | bool | float]:
     """Return the parameters that every node may be given, but for `robot`."""
     return {
         "map_frame": setup.global_frame,
@@ -18,6 +18,8 @@ def node_parameters(setup: Nav2Setup) -> dict[str, str | bool]:
         "require_laser": bool(setup.scan_topics),
         "cmd_vel_topic": setup.cmd_vel_topic,
         "stamped": setup.enable_stamped_cmd_vel,
+        # A controller that drives forwards only still leaves Nav2 its BackUp.
+        "max_reverse_speed": min(setup.max_reverse_speed or setup.max_backup_speed, 30.0),
     }
 
 
@@ -30,8 +32,8 @@ def save_robot(setup: Nav2Setup, path: Path) -> None:
 def account(setup: Nav2Setup) -> list[str]:
     """Return what was taken, assumed and ignored. What no node heeds counts as ignored."""
     unused = {"use_sim_time ": "the launch argument decides"}
-    if setup.max_reverse_speed < setup.robot.max_speed:
-        unused["max_reverse_speed "] = "the robot MAY REVERSE, at up to max_speed"
+    if setup.max_backup_speed and not setup.max_reverse_speed:
+        unused["max_reverse_speed "] = "the robot MAY REVERSE, at up to max_backup_speed"
     kept, ignored = [], []
     for line in setup.lines():
         what = line.partition(" ")[2]

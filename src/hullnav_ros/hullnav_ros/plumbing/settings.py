@@ -153,6 +153,7 @@ class PlannerSettings(RobotSettings, FrameSettings, GradeSettings, AssumedSettin
         1.0, "Give up when the tracker has been silent for this many real seconds.", 0.3, 3600.0
     )
     patience: float = setting(45.0, "Give up after this many seconds with no progress.", 1.0, 1e6)
+    max_reverse_speed: float = setting(30.0, "m/s, if below the model's; 0 for never.", 0.0, 30.0)
     fixed_plan: bool = setting(False, "Drive each goal along one plan, and never leave it.")
     replans: int = setting(3, "Times a fixed plan is made again after a new map voids it.", 0, 1000)
 
