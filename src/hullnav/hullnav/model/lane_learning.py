@@ -46,8 +46,8 @@ _STRONGER_PULLS = (0.0, 0.1), (0.0, 0.1, 0.2)
 """Across and in heading, for each radian: floors to try where a skid leaves a lasting offset."""
 
 _LASTING, _WORTH_IT = 1.5, 0.01
-_TUBE = np.array([0.0, 1.0, 0.3])
-"""About the metres of tube that a unit of each drift costs a slow lane."""
+_TUBE, _WIDEST_TUBE = np.array([0.0, 1.0, 0.3]), 0.1
+"""About the metres of a slow lane's tube for a unit of each drift, and the most to choose."""
 
 PARTS = ("along", "across", "heading")
 
@@ -83,12 +83,13 @@ def fit_lanes(model: Model, stretches: list[Stretch], errors: list[Array]) -> La
     if (plain.bounds.offset[:, 0] < _LASTING * _OFFSET_WIDENING * least).all():
         return plain
     # Any pull is sound, since the tube allows for it and the offsets are replayed under it.
-    options = []
-    for floors in product(*_STRONGER_PULLS):
+    options = [plain]
+    for floors in list(product(*_STRONGER_PULLS))[1:]:
         stronger = replace(bounds, drift=bounds.drift.copy())
         stronger.drift[1:, 1] = np.maximum(bounds.drift[1:, 1], floors)
-        with contextlib.suppress(NotCertifiableError):
-            options.append(_with_offsets(model, stretches, stronger, least, drift_coverage))
+        if _tube(stronger) < _WIDEST_TUBE:
+            with contextlib.suppress(NotCertifiableError):
+                options.append(_with_offsets(model, stretches, stronger, least, drift_coverage))
     best = min(options, key=lambda each: _margin(model, each.bounds))
     return best if _margin(model, best.bounds) < _margin(model, plain.bounds) - _WORTH_IT else plain
 
@@ -128,8 +129,12 @@ def _with_offsets(
 def _margin(model: Model, bounds: LaneBounds) -> float:
     """Return about the room that a slow, gentle bend needs. Offsets blur scans, so count twice."""
     _, across, heading = bounds.offset_after(*_TYPICAL_RECENT[:3])
-    drift = bounds.drift_over(1.0, _TYPICAL_STEP[1] / _TYPICAL_STEP[0], _TYPICAL_RECENT[0])
-    return float(2 * (across + model.robot.reach() * heading) + _TUBE @ drift)
+    return float(2 * (across + model.robot.reach() * heading)) + _tube(bounds)
+
+
+def _tube(bounds: LaneBounds) -> float:
+    bend, speed = _TYPICAL_STEP[1] / _TYPICAL_STEP[0], _TYPICAL_RECENT[0]
+    return float(_TUBE @ bounds.drift_over(1.0, bend, speed))
 
 
 def _in_axle_frame(axle: Axle, steps: Array) -> Array:
