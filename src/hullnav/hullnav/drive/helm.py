@@ -23,9 +23,8 @@ from hullnav.record.events import Aborted, Charted, Commanded, Observed
 from hullnav.record.recorder import Recorder
 from hullnav.sets.lane import Tier
 
-MATCH_ERROR, _MATCH_LASTS = 0.02, 0.45
-"""Metres within which a scan that is matched to the map is assumed to place the robot, and the
-seconds after which the odometry's drift is added."""
+MATCH_ERROR = 0.02
+"""Metres within which a scan that is matched to the map is assumed to place the robot."""
 
 _START_PATIENCE, _LASER_PATIENCE = 10.0, 3.0
 _CRUISE = 0.7
@@ -61,8 +60,8 @@ class Helm:
         self._task, self._way, self._command = Task(), Way(), Command(0.0, 0.0)
         self._worlds: tuple[Map, ...] = ()
         self._time, self._unready, self._busy = -math.inf, 0.0, False
-        self._advised, self._matched_at = -math.inf, self.guard.odometer.mark
-        """When the scans were last matched to the map, and from where drift counts against that."""
+        self._asked_at = self._matched_at = self.guard.odometer.mark
+        """The marks of the last situation, and of the last that was matched to the map."""
         self.speed_limit = math.inf
         self.ending: Ending | None = None
         self.telemetry = Telemetry(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, "wait")
@@ -70,6 +69,7 @@ class Helm:
     def chart(self, worlds: Sequence[Map]) -> None:
         """Replace the maps that must be kept clear of."""
         self._worlds = worlds = tuple(worlds)
+        self.placement.begin_afresh()
         worlds = (
             self._task.explored(worlds)
             if self._way.explores and self.guard.sight.lasers
@@ -100,7 +100,7 @@ class Helm:
         if way.number != self._way.number:
             self._follower.follow(way.moves)
         if way.matched != self._way.matched:
-            self._advised = self._time
+            self._matched_at = self._asked_at
         explored, self._way = self._way.explores, way
         if way.explores != explored:
             self.chart(self._worlds)
@@ -152,6 +152,7 @@ class Helm:
         guard, follower = self.guard, self._follower
         if not self._busy or self.ending or self._unready or guard.pose is None:
             return None
+        self._asked_at = guard.odometer.mark
         glimpses = tuple(
             Glimpse(view.origin, view.depths, view.hits, view.wide, laser.movers)
             for laser in guard.sight.lasers.values()
@@ -176,10 +177,8 @@ class Helm:
 
     def _place(self) -> None:
         maps, error = self.guard.maps, self._robot.localization_error
-        if self._way.matched and self.guard.sight.lasers:
+        if self._way.matched and self.guard.sight.lasers and self._assumed.match_scans:
             odometer = self.guard.odometer
-            if self._time - self._advised <= _MATCH_LASTS:
-                self._matched_at = odometer.mark
             here = np.array([odometer.mark.place])
             drift = odometer.since([self._matched_at]).of(here, self._robot.reach()).item()
             maps.frame, maps.error = self._way.matched, MATCH_ERROR + drift

@@ -19,7 +19,7 @@ _RELOCATION = (0.3, 0.2)
 class Placement:
     """A running mean of the corrections, taken where the robot is.
 
-    If the newest always places the robot within ε, the mean does within ε and `doubt`.
+    If the newest always places the robot within ε on one map, the mean does within ε and `doubt`.
 
     Attributes:
         newest: The odometry frame's pose in the map, by the last correction.
@@ -31,15 +31,19 @@ class Placement:
     def __init__(self, assumed: Assumptions) -> None:
         self._assumed, self._steps, self._lag, self._motion = assumed, 0, 0.0, 0.0
         self._pose: Pose | None = None
-        self._known = False
+        self._afresh = True
         self.newest: Pose = (0.0, 0.0, 0.0)
         self.frame, self.certain, self.doubt = self.newest, self.newest, 0.0
 
     def correct(self, frame: Pose) -> None:
         """Take a correction."""
+        if self._afresh and frame != self.newest:
+            self._steps, self._afresh = 0, False
         self.newest = frame
-        if not self._known:
-            self.frame, self._steps, self._known = frame, 0, True
+
+    def begin_afresh(self) -> None:
+        """Drop the mean, now and at the next correction: a new map may have come with a shift."""
+        self._steps, self._afresh = 0, True
 
     def advance(self, pose: Pose) -> None:
         """Take the body's pose in the odometry's frame, once a period."""

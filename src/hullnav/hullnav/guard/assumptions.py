@@ -38,6 +38,7 @@ class Assumptions:
         walker_speed: m/s. Nobody is faster. At 0, people count as things.
         cautious: Whether to allow for someone who steps out from where the laser cannot see.
         creep_speed: m/s. The speed that `cautious` always allows, or no door could be passed.
+        match_scans: Whether scans that refute the localiser may place the robot on the map.
     """
 
     thinnest: float = 0.03
@@ -52,6 +53,7 @@ class Assumptions:
     walker_speed: float = 1.6
     cautious: bool = False
     creep_speed: float = 0.15
+    match_scans: bool = True
 
     def __post_init__(self) -> None:
         for name, (least, most, unit) in _RANGES.items():
@@ -59,5 +61,6 @@ class Assumptions:
             if not least <= value <= most:
                 raise InputError(f"{name} must be from {least:g} to {most:g} {unit}: {value:g}")
             object.__setattr__(self, name, value)
-        if not isinstance(self.cautious, bool):
-            raise InputError(f"cautious must be true or false, not {self.cautious!r}")
+        for name in ("cautious", "match_scans"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")

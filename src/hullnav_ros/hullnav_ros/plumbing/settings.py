@@ -116,6 +116,7 @@ class AssumedSettings:
     )
     cautious: bool = setting(_ASSUMED.cautious, "Allow for someone who steps out of hiding.")
     creep_speed: float = setting(_ASSUMED.creep_speed, "What cautious always allows, m/s.")
+    match_scans: bool = setting(_ASSUMED.match_scans, "Let scans overrule a refuted localiser.")
 
     def assumptions(self) -> Assumptions:
         """Return them for the library, or raise `InputError`."""

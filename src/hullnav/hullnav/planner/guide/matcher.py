@@ -22,6 +22,7 @@ _FARTHEST, _MOST_TURN = 0.75, 0.25
 _SHIFTS, _TURNS = np.arange(-6, 7) * 0.1, np.arange(-3, 4) * 0.05
 _CHECK_EVERY, _SEARCH_EVERY = 0.8, 2.0
 _THROUGH, _STRIDE = 0.04, 0.05
+_PARALLEL, _EACH_SIDE, _NO_WORSE = 0.7, 0.03, 0.005
 _PRIOR = np.array([3.0, 3.0, 10.0])
 """As so many returns: it holds the pose where they say nothing, as along a corridor."""
 
@@ -60,10 +61,8 @@ class Matcher:
                 frame, score = other, better
         # People and furniture may hide the walls for a while, which refutes nothing.
         refuted = score > own + _STILL_BETTER if held else score > max(own + _BETTER, _GOOD)
-        # Furniture can only shorten beams, so it takes beams through walls to refute a localiser.
-        refuted = refuted and bool(
-            held or returns.through(told) > returns.through(frame) + _THROUGH
-        )
+        frame = returns.least_moved(frame, told) if refuted else frame
+        refuted = refuted and bool(held or returns.refute(told, frame))
         refuted = refuted or (held is not None and own < _GOOD)
         self._frame = frame if refuted and self._is_near(frame, told, here) else None
         return self._frame
@@ -81,7 +80,29 @@ class _Returns:
         self._field, self._hits, self._here = field, hits, here
         self._rays, self._ranges = rays / np.abs(rays), np.abs(rays)
 
-    def through(self, frame: Pose) -> float:
+    def refute(self, told: Pose, frame: Pose) -> bool:
+        """Tell whether a better fit cannot be put down to furniture, or to a wall behind glass.
+
+        Furniture only shortens beams, so some must pass through walls. Glass lets them, but a
+        wrong pose moves all walls at once: those that face each other too.
+        """
+        (before, _), (after, normals) = self._misses(told), self._misses(frame)
+        gained = (np.abs(after) < _SPREAD) & (np.abs(before) > 1.5 * _SPREAD)
+        cosines = (normals[gained, None].conj() * normals[gained]).real
+        sides = np.minimum((cosines > _PARALLEL).sum(axis=1), (cosines < -_PARALLEL).sum(axis=1))
+        both_sides = sides.max(initial=0) >= _EACH_SIDE * len(after)
+        return bool(both_sides and self._through(told) > self._through(frame) + _THROUGH)
+
+    def least_moved(self, frame: Pose, told: Pose) -> Pose:
+        """Return a frame with the localiser's place in a direction that they do not fix."""
+        misses, normals = self._misses(frame)
+        loose = 1j * np.exp(0.5j * np.angle((normals[np.abs(misses) < _SPREAD] ** 2).sum()))
+        pivot = carry(frame, self._here)
+        shift = complex(loose * ((carry(told, self._here) - pivot) / loose).real)
+        back = _moved(frame, pivot, shift, 0.0)
+        return back if self.score(back) > self.score(frame) - _NO_WORSE else frame
+
+    def _through(self, frame: Pose) -> float:
         """Return the share whose beams have passed into something on the map."""
         back = np.minimum(np.arange(_BACK / 2, _RANGE, _STRIDE), self._ranges[:, None])
         places = carry(frame, self._hits[:, None] - back * self._rays[:, None])
