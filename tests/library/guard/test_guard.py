@@ -146,6 +146,39 @@ def test_a_post_that_came_is_remembered_behind_the_robot_with_the_drift(unicycle
     assert intruders.doubts.min() > 0.015 + 0.03 * 0.3
 
 
+def test_after_a_pause_it_looks_again_before_it_sets_off(unicycle_model, tiers):
+    guard, robot = Guard(unicycle_model, hullnav.Assumptions()), Unicycle()
+    drive(guard, robot, 10, lambda t: [], lambda t: (np.array([9j]), 0.15), beams=720)
+    robot.time += 6.0
+
+    def discs(t):
+        return np.array([1.1 - 1.0 * (t - 7.0) + 0j]), 0.15
+
+    rows = drive(guard, robot, 6, lambda t: [lane(tiers[-1])], discs, beams=720)
+    assert not rows[:, :2].any()
+    assert guard.hindrance == "people"
+
+
+def test_a_post_beside_the_robot_is_remembered_though_someone_walks_far_off(unicycle_model):
+    guard, robot = Guard(unicycle_model, hullnav.Assumptions()), Unicycle()
+
+    def discs(t):
+        return np.array([3 + 1j * math.sin(t), 0.05 + 0.33j if t > 1 else 9j]), (0.15, 0.06)
+
+    drive(guard, robot, 70, lambda t: [], discs, beams=720)
+    assert np.abs(guard.sight.intruders.places - (0.05 + 0.33j)).min() < 0.07
+
+
+def test_a_return_outlasts_a_fault_though_no_view_shows_its_floor(unicycle_model, tiers):
+    guard, robot = Guard(unicycle_model, hullnav.Assumptions()), Unicycle()
+    laser = {"discs": lambda t: (np.array([0.3 + 0.5j]), 0.05), "beams": 361, "span": math.pi}
+    drive(guard, robot, 40, lambda t: [lane(tiers[-1])] * int(robot.pose[0] < 0.05), **laser)
+    assert robot.pose[0] > 0.4
+    guard.abort()
+    drive(guard, robot, 10, lambda t: [], **laser)
+    assert np.abs(guard.sight.intruders.places - (0.3 + 0.5j)).min() < 0.07
+
+
 def test_the_view_that_a_robot_has_reversed_onto_is_kept(unicycle_model, tiers):
     guard, robot = Guard(unicycle_model, hullnav.Assumptions()), Unicycle()
     laser = {"discs": lambda t: (np.array([9j]), 0.1), "beams": 720, "span": 4.0}

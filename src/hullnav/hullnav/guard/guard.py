@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hullnav.arrays import Array, Pose, wrap_angle
-from hullnav.driver import PERIOD, Twist
+from hullnav.driver import PERIOD, STALE_AFTER, Twist
 from hullnav.errors import VerificationError
 from hullnav.guard.assumptions import Assumptions
 from hullnav.guard.cover import Stations, seen_free
@@ -109,6 +109,11 @@ class Guard:
         """Take in the body's pose and the scans that it covers; return any alarm."""
         if self._lanes:
             self._ticks.add(t - self._time)
+        if t - self._time > STALE_AFTER + PERIOD:
+            # What came to pass meanwhile is unknown: the robot must stand and look again.
+            self.odometer.forget_poses()
+            self.sight.look_again()
+            self._rest.reset()
         self._time, alarm = t, None
         self.odometer.measure(stamp, measured)
         settled = self.twist == _REST and t - self._moved_at > self.model.latency + SETTLING

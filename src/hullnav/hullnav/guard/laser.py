@@ -10,7 +10,11 @@ from hullnav.guard.view import Scan, View
 
 RECENT, RECENT_APART = 6, 0.4
 _PASSED, _PASSED_APART = 12, (0.3, 0.7)
+_BESIDE, _BESIDE_APART = 8, (0.1, 0.25)
 """How many views of each kind are kept, and the seconds, or metres and radians, between them."""
+
+_BLIND_FLANKS = 0.3
+"""The share of all bearings that a laser must miss."""
 
 _MOST_WAITING = 64
 _ON_TIME = 1e-6
@@ -42,6 +46,7 @@ class Laser:
         latest: The last two views.
         recent: Views that are spaced in time, to tell what moves.
         passed: Views that are spaced along the way, to serve where the laser is now blind.
+        beside: Likewise but closer, if it is blind to the robot's flanks.
         heard: When its newest view's last beam was taken, or until then when it first spoke.
         movers: That view's returns from things that move.
         receding: Where people who walked away were last seen to move, and when.
@@ -54,10 +59,16 @@ class Laser:
         self.latest: deque[View] = deque(maxlen=2)
         self.recent: deque[View] = deque(maxlen=RECENT)
         self.passed = Spaced(_PASSED, _PASSED_APART)
+        self.beside = Spaced(_BESIDE, _BESIDE_APART)
         self.heard = math.inf
         self.movers: Points = np.empty(0, complex)
         self.receding: deque[tuple[float, Points]] = deque()
         self.smothered, self.least_covered = False, math.inf
+
+    @property
+    def views(self) -> list[View]:
+        """All that are kept; some more than once."""
+        return [*self.latest, *self.recent, *self.passed.views, *self.beside.views]
 
     def due(self, span: tuple[float, float], patience: float) -> list[Scan]:
         """Take out the new scans that poses over a span of time cover, newest first."""
@@ -77,6 +88,8 @@ class Laser:
         """Take the newest view, whose sweep ended then; return any that `passed` has dropped."""
         self.heard = ended
         self.latest.append(view)
+        if (view.depths[-1] == 0).mean() > _BLIND_FLANKS:
+            self.beside.offer(view, yaw)
         if not self.recent or view.time - self.recent[-1].time >= RECENT_APART - _ON_TIME:
             self.recent.append(view)
         return self.passed.offer(view, yaw)

@@ -47,6 +47,10 @@ class Motion:
         self._movers, self._time = movers, t
         self.seen_at = t if len(movers) >= _SURELY_SOMEONE else self.seen_at
 
+    def lately(self, seconds: float) -> Points:
+        """Return where people moved in the last view, or vanished within so many seconds."""
+        return np.append(self._movers, self._places[self._ages < seconds])
+
     def vanished(self, speed: float) -> tuple[Points, Array]:
         """Return where people were last seen, and how far from there they may come out again."""
         return self._places, np.minimum(speed * self._ages, _FARTHEST_HIDDEN) + _SAME_PERSON

@@ -77,6 +77,10 @@ class Odometer:
         elif stamp > (last := self._poses[-1])[0]:
             self._poses.append((stamp, *pose[:2], last[3] + wrap_angle(pose[2] - last[3])))
 
+    def forget_poses(self) -> None:
+        """Place no scan by the poses so far, as a gap follows them."""
+        self._poses.clear()
+
     def advance(self, t: float, place: complex, distance: float, turn: float) -> None:
         """Count the estimate's motion up to time `t`."""
         swing = self._rates.heading_drift * distance + self._rates.turn_drift * turn

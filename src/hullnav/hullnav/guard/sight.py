@@ -20,7 +20,7 @@ _MOVED_WITHIN = RECENT_APART * (RECENT - 1)
 _FLICKER = 0.06
 """Radians of beams at the edges of the robot's own parts that may come and go."""
 
-_AGAINST = 0.2
+_AGAINST, _BY_A_MOVER, _AFTER_A_FAULT = 0.2, 0.45, 3.0
 _SAME_PLACE, _STANDING = 0.06, 0.15
 """Metres within which a return is one seen before, and is of someone who has stopped."""
 
@@ -42,13 +42,15 @@ class Sight:
         self._trodden = Spaced(_TRODDEN, _TRODDEN_APART)
         self._spared: list[View] = []
         """Old views that alone show some of the floor near the robot."""
+        self._fault_at = -np.inf
+        """The metres that had been driven."""
         self.lasers: dict[str, Laser] = {}
         self.intruders, self.motion = Intruders(odometer), Motion()
 
     @property
     def views(self) -> list[View]:
         """All that are kept."""
-        kept = (v for x in self.lasers.values() for v in (*x.latest, *x.recent, *x.passed.views))
+        kept = (view for laser in self.lasers.values() for view in laser.views)
         return [*dict.fromkeys([*self._own, *self._trodden.views, *self._spared, *kept])]
 
     @property
@@ -72,12 +74,18 @@ class Sight:
         if carried:
             self.intruders = Intruders(self._odometer)
         else:
+            self._fault_at = self._odometer.mark.driven
             for view in self.views:
                 self.intruders.add(view, self._standing(thinned(view)[0]))
         self.lasers = {name: Laser(laser.waiting) for name, laser in self.lasers.items()}
         self._own, self.motion = [self._ground.around(pose, self._odometer.mark)], Motion()
         self._trodden.views.clear()
         self._spared.clear()
+
+    def look_again(self) -> None:
+        """Have no newest views, so that two more must come before anything counts as still."""
+        for laser in self.lasers.values():
+            laser.latest.clear()
 
     def update(self, measured: Pose, stamp: float) -> None:
         """Make a view of each laser's newest scan that the poses now cover."""
@@ -97,7 +105,9 @@ class Sight:
                     break
         if len(places := self.intruders.places):
             held = self.stars(self.views).hold(places, 0.0)
-            self.intruders.keep(held.any(axis=0) & ~held[1])
+            # Another fault would have the robot assume floor to be free that no view shows now.
+            wary = self._odometer.mark.driven - self._fault_at < _AFTER_A_FAULT
+            self.intruders.keep((held.any(axis=0) | wary) & ~held[1])
         self._shelf.keep_only(self.views)
 
     def _spare(self, dropped: View, newest: View) -> None:
@@ -157,9 +167,11 @@ class Sight:
             places = np.concatenate([places for _, places in laser.receding])
             moving |= wide & near_any(hits, places, _STANDING)
         laser.movers = hits[moving]
-        if moving.any() or view.time - self.motion.seen_at < RECENT_APART:
+        if self._assumed.walker_speed:
             # Someone who is up against the robot holds it still, so stays in view until they stand.
-            stayed &= np.abs(new - self._own[1].origin) > self._model.robot.reach() + _AGAINST
+            against = np.abs(new - self._own[1].origin) < self._model.robot.reach() + _AGAINST
+            people = np.append(laser.movers, self.motion.lately(RECENT_APART))
+            stayed &= ~(against & near_any(new, people, _BY_A_MOVER))
         self.intruders.renew(view, new, stayed)
 
     def _receding(self, laser: Laser, before: View, view: View) -> Points:
