@@ -84,6 +84,46 @@ def test_a_shelf_along_a_wall_refutes_no_localiser(rosbot_model):
     assert_arrived(travel(rosbot_model, world, mapped, clutter=(shelf,), glass=(pane,))[0])
 
 
+def test_a_wall_behind_mapped_glass_refutes_no_localiser(rosbot_model):
+    floor = Box(0.0, 0.0, 0.0, 30.0, 30.0)
+    pane, hole = block(0.0, 1.55, 9.0, 0.05), block(0.0, 1.1, 0.25, 0.4)
+    world = Map.from_obstacles([block(0.0, 1.85, 9.0, 0.05)], floor)
+    mapped = Map.from_obstacles([pane, hole], floor)
+    assert_arrived(travel(rosbot_model, world, mapped, glass=(pane, hole))[0])
+
+
+@pytest.mark.parametrize("match_scans", [True, False])
+def test_scans_overrule_a_localiser_only_if_they_may(rosbot_model, match_scans):
+    assumed = hullnav.Assumptions(match_scans=match_scans)
+    navigator = hullnav.Navigator(rosbot_model, HALL, assumptions=assumed)
+    navigator.go_to(GOAL)
+    scene = Scene((Laser(),), drift=Drift(), localizer=Localizer(bias=(0.0, 0.35, 0.0)))
+    guide(navigator, Simulator(HALL, START, scene=scene), None, 1.0)
+    assert navigator._helm.guard.maps.frame[1] == pytest.approx(0.35 * (not match_scans), abs=0.02)
+
+
+@pytest.mark.parametrize("later", [0, 2])
+def test_a_loop_closure_is_not_averaged_away(rosbot_model, later):
+    navigator = hullnav.Navigator(rosbot_model, HALL)
+    for step in range(41 + later):
+        if step == 40:
+            navigator.set_map(Map.from_obstacles([], Box(0.25, 0.0, 0.0, 4.0, 3.5)))
+        navigator.localize(0.25 * (step == 40 + later), 0.0, 0.0)
+        navigator.step(step / 10, 0.0, 0.0, 0.0)
+    assert navigator._helm.guard.maps.frame == pytest.approx((0.25, 0.0, 0.0))
+
+
+def test_with_half_a_turn_of_laser_at_its_nose_it_turns_round():
+    model = hullnav.learn(hullnav.collect(robot="jackal"), "jackal")
+    navigator, scene = hullnav.Navigator(model), Scene((Laser(181, math.pi, mount=(0.254, 0, 0)),))
+    navigator.go_to((-1.5, 1.0))
+    trip = guide(
+        navigator, Simulator(HALL, (0.0, 0.0, 0.0), robot=model.robot, scene=scene), None, 40
+    )
+    assert_arrived(trip, (-1.5, 1.0))
+    assert not trip.contact
+
+
 def test_a_robot_that_is_blind_behind_backs_off_a_wall_that_it_drove_up_to(rosbot_model):
     def event(navigator, t):
         if round(10 * t) == 45:
@@ -230,5 +270,5 @@ def test_a_match_that_is_not_renewed_loses_its_worth(rosbot_model):
         return t > 3.0
 
     travel(rosbot_model, HALL, HALL, event=event, localizer=Localizer(bias=(0.0, 0.35, 0.0)))
-    assert errors[10] == 0.02
+    assert 0.02 <= errors[10] < 0.03
     assert errors[-1] > 0.02 + 0.03

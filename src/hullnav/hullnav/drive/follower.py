@@ -22,12 +22,6 @@ _BRISK = 0.8
 
 _ARCS, _SHORTEST_ARC = 12, 0.03
 _STOP_SPARE, _LEAST_STRETCH = 1.7, 0.08
-_LOOKS, _LEAST_LOOK = 6, (0.03, 0.08)
-"""Poses at which the floor of a reverse or a spin is tried, over so many metres or radians."""
-
-_BY_THE_EDGE, _REACTION = 0.4, 0.25
-"""The share of its braking, and the seconds, with which a robot nears the edge of what it knows."""
-
 _DEEP = 0.9
 """The gauge up to which a tier is worth offering."""
 
@@ -104,7 +98,8 @@ class Follower:
         if self._guard.run and not v and self._strain > (_STRAINED_SPIN if omega else _STRAINED):
             # A spin cannot pull out what a lane left. At rest the estimate starts afresh.
             return 0.0
-        known = self._within_known_floor(move)
+        known = 0.0 if self.cornered else self._leeway.speed(move, self.position)
+        self.cornered = not known
         if self.cornered:
             return 0.0
         if move.direction and v and self._guard.taken is None:
@@ -114,30 +109,6 @@ class Follower:
             return 0.0 if (v or omega) and v * move.direction <= 0 else min(speed, known)
         wrong = v or omega * (move.turns[0] - self.position) < 0
         return 0.0 if wrong else min(speed / self._model.robot.reach(), self._landing(move), known)
-
-    def _within_known_floor(self, move: Move) -> float:
-        """Return the |v| or |ω| from which a reverse or a spin ends with room to set off again."""
-        pose, envelope = self._guard.pose, self._model.envelope.towards(move.direction or 1)
-        if pose is None or envelope is None or move.direction > 0:
-            return math.inf
-        if move.direction:
-            speed, fall, left = abs(self._guard.twist[0]), envelope.braking, move.along[-1]
-        else:
-            speed, fall, left = abs(self._guard.twist[1]), envelope.yaw_braking, abs(move.turns[0])
-        fall *= _BY_THE_EDGE
-        farthest = speed**2 / (2 * fall) + speed * _REACTION + _LEAST_LOOK[not move.direction]
-        steps = np.linspace(0.0, min(farthest, abs(left - abs(self.position))), _LOOKS).tolist()
-        turn = np.sign(move.turns[0] - self.position)
-        poses = [
-            move.pose_at(self.position + each)
-            if move.direction
-            else (*pose[:2], pose[2] + turn * each)
-            for each in steps
-        ]
-        if (count := self._leeway.count_roomy(poses)) == len(poses):
-            return math.inf
-        self.cornered = self.cornered or steps[count - 1] < _LEAST_LOOK[not move.direction] / 2
-        return math.sqrt((fall * _REACTION) ** 2 + 2 * fall * steps[count - 1]) - fall * _REACTION
 
     def _landing(self, move: Move) -> float:
         """Return the yaw rate from which even braking ends a spin on its heading.

@@ -22,6 +22,7 @@ _SURFACE = 0.08
 
 _SAME_PERSON = 0.45
 _FAR = 1e3
+_BESIDE, _AROUND = 0.3, np.arange(-8, 9)
 _BEHIND = np.linspace(-0.6, 0.6, 25)
 
 
@@ -113,3 +114,13 @@ def sees_behind(now: Situation) -> bool:
     """Tell whether the robot may count on reversing: it has a laser that looks back, or none."""
     bins = np.floor((now.pose[2] + math.pi + _BEHIND) / BIN).astype(int) % BINS
     return not now.glimpses or any((x.depths[OPEN, bins] > 0).mean() > 0.7 for x in now.glimpses)
+
+
+def sees_flanks(now: Situation, half_width: float) -> bool:
+    """Tell whether the floor on both sides of the axle is in view, or there is no laser."""
+    sides = carry(now.pose, (half_width + _BESIDE) * np.array([1j, -1j]))
+    seen = np.full(len(sides), not now.glimpses)
+    for glimpse in now.glimpses:
+        bins = np.floor(np.angle(sides - glimpse.origin) / BIN).astype(int)[:, None] + _AROUND
+        seen |= (glimpse.depths[OPEN, bins % BINS] > 0).any(axis=1)
+    return bool(seen.all())

@@ -64,13 +64,19 @@ def shunt(
 
 
 def draw_ahead(
-    needs: Needs, start: Pose, turn: float, room_along: Callable[[tuple[Move, ...]], float]
+    needs: Needs,
+    start: Pose,
+    turn: float,
+    reaches: int,
+    room_along: Callable[[tuple[Move, ...]], float],
 ) -> Move | None:
-    """Return a short straight, or for a car its turn, the other way round if that has more room."""
+    """Return a straight, longer by so many reaches; or for a car an arc with room."""
     bend = math.copysign(needs.sharpest / _OFF_THE_LOCK, turn)
     shapes = [(max(abs(turn / bend), _DRAWN), bend), (math.pi / abs(bend), -bend)]
     arcs, rooms = [], []
-    for length, each in [(_DRAWN, 0.0)] if needs.model.envelope.spins else shapes:
+    for length, each in (
+        [(_DRAWN + needs.reach * reaches, 0.0)] if needs.model.envelope.spins else shapes
+    ):
         arcs.append(Move(start, 1, np.array([length]), np.array([length * each])))
         rooms.append(room_along((arcs[-1],)) / (1 + abs(each) / 3))
     arc, room = arcs[int(np.argmax(rooms))], max(rooms)

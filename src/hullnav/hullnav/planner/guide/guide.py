@@ -14,7 +14,7 @@ from hullnav.guard.view import rest_errors
 from hullnav.maps.map import Map
 from hullnav.model.model import Model
 from hullnav.plan.way import Ending, Move, Situation, Task, Way
-from hullnav.planner.guide.chart import Chart
+from hullnav.planner.guide.chart import Chart, sees_flanks
 from hullnav.planner.guide.journey import HINDRANCES, Journey, Outlook
 from hullnav.planner.guide.matcher import Matcher
 from hullnav.planner.guide.surveys import Survey
@@ -31,6 +31,9 @@ _GRAIN, _TOLERANCE = 0.018, 0.006
 """Metres that the guard loses to its wedges and squares, and the pose tolerance in tight places."""
 
 _MAP_SPARE, _FIELD_RANGE = 0.015, 1.0
+_BY_MEMORY = (0.04, 0.08)
+"""Metres more for blind flanks, and for each metre of the robot's reach."""
+
 _RELOCATED = 0.12
 _MOTION_PATIENCE = 3.0
 
@@ -47,14 +50,12 @@ class Guide:
         self, model: Model, tiers: list[Tier], assumed: Assumptions, patience: float = PATIENCE
     ) -> None:
         self._robot, self._patience = model.robot, patience
-        self._margin = assumed.range_error + rest_errors(model)[0] + _GRAIN
-        model = in_odometry(model)
-        tolerance = min(model.robot.pose_tolerance, _TOLERANCE)
-        robot = replace(model.robot, localization_error=self._margin, pose_tolerance=tolerance)
-        self._needs = Needs(replace(model, robot=robot), tiers)
+        self._model, self._tiers, self._sees_flanks = in_odometry(model), tiers, True
+        self._least_margin = assumed.range_error + rest_errors(model)[0] + _GRAIN
+        self._keep_off(self._least_margin)
         self._worlds: tuple[Map, ...] = ()
         self._survey: Survey | None = None
-        self._matcher, self.chart = Matcher(), Chart()
+        self._matcher, self.chart = Matcher() if assumed.match_scans else None, Chart()
         self._task, self._way, self._frame = Task(), Way(), (0.0, 0.0, 0.0)
         self._held_since: float | None = None
         self.journey: Journey | None = None
@@ -81,12 +82,19 @@ class Guide:
 
     def advise(self, situation: Situation) -> Way:
         """Return the way to follow from now on."""
+        if self._sees_flanks and not sees_flanks(situation, self._needs.half_width):
+            # It passes things by what it saw earlier, which the drift has shrunk since.
+            self._sees_flanks = False
+            self._keep_off(self._least_margin + _BY_MEMORY[0] + _BY_MEMORY[1] * self._needs.reach)
+            self.begin(self._task)
+            self._survey = None
+            self._prepare(explores=False)
         way, matched = self._way, None
         if situation.way < 0:
             way = way._replace(moves=())
         if self._survey:
-            walls = self._survey.walls
-            matched = self._matcher.match(situation.t, situation.glimpses, situation.frame, walls)
+            scans = situation.t, situation.glimpses, situation.frame
+            matched = self._matcher.match(*scans, self._survey.walls) if self._matcher else None
             error = self._robot.localization_error * (not matched)
             swing = self._robot.heading_error * self._needs.reach
             self._survey.doubt = max(error, _MAP_SPARE) + swing + _MAP_SPARE - self._margin
@@ -99,6 +107,12 @@ class Guide:
         speed = min(way.speed, self._task.max_speed)
         self._way = way._replace(matched=matched)
         return self._way._replace(speed=speed)
+
+    def _keep_off(self, margin: float) -> None:
+        robot, self._margin = self._model.robot, margin
+        tolerance = min(robot.pose_tolerance, _TOLERANCE)
+        robot = replace(robot, localization_error=margin, pose_tolerance=tolerance)
+        self._needs = Needs(replace(self._model, robot=robot), self._tiers)
 
     def _travel(self, situation: Situation, way: Way, frame: Pose) -> Way:
         assert self.journey is not None

@@ -19,7 +19,7 @@ from hullnav.planner.guide.ahead import (
     rest_of,
 )
 from hullnav.planner.guide.aim import Aim, carried, moved
-from hullnav.planner.guide.chart import Chart, sees_behind
+from hullnav.planner.guide.chart import Chart, sees_behind, sees_flanks
 from hullnav.planner.guide.patience import Patience
 from hullnav.planner.guide.router import Route, Router
 from hullnav.planner.guide.surveys import Survey
@@ -31,7 +31,7 @@ HINDRANCES = {
     "": "no way on was found",
     "proof": "no lane can be certified",
     "sight": "the floor that was seen free leaves no room",
-    "blind": "the floor behind it has not been seen",
+    "blind": "it would sweep floor that no laser has shown, and start_clearance does not cover",
     "map": "the map leaves no room",
     "people": "people are too near",
     "stale": "the laser is silent",
@@ -43,6 +43,7 @@ _SHORT, _NEAR = 0.15, 0.5
 """Metres: a way that is not worth driving, and a place that is as good as reached."""
 
 _BRISK, _SLOWING, _ESCAPES = 0.97, 0.7, 6
+_LONGEST_DRAW = 3
 
 
 class Outlook(NamedTuple):
@@ -76,6 +77,8 @@ class Journey:
         """Whether the way ends at that place, or backs out; and if a new one began too sharply."""
         self._blind = False
         """Whether the robot has just stalled where it cannot see."""
+        self._drawing, self._draws = False, 0
+        """Whether to drive forwards to leave known floor behind, and by how many reaches."""
         self._blocked: complex | None = None
         self._passing: complex | None = None
         """A place that is about to be passed, up to which the way stays as it is."""
@@ -112,6 +115,9 @@ class Journey:
             return way
         reversing = stalled and rest[0].direction < 0 and not sees_behind(now)
         self._blind = reversing or (stalled and now.hindrance == "blind")
+        self._drawing = self._blind and not self._escaping
+        if self._drawing and not sees_flanks(now, self._needs.half_width):
+            self._draws = _LONGEST_DRAW
         if stalled or self._is_due(now, way, rest, outlook):
             return self._renewed(now, way, () if stalled else rest, outlook, stalled)
         arriving = self._whole and not self.via and now.twist[0] and metres_of(rest) > _SHORT
@@ -229,7 +235,8 @@ class Journey:
             self._clock.shun(misfit.place)
         if self._escaping:
             self.recoveries += 1
-            if self._blind and (ahead := tailor.drawing_ahead(start, route.line)):
+            if self._drawing and (ahead := tailor.drawing_ahead(start, route.line, self._draws)):
+                self._draws = min(self._draws + 1, _LONGEST_DRAW)
                 return (ahead,), False
             options = tailor.escapes(start, route.line, self._clock.stalls < _ESCAPES / 2)
             moves = (options[(self.recoveries - 1) % min(len(options), _ESCAPES)],)

@@ -109,10 +109,10 @@ class Tailor:
         arc = shunt(needs, start, turn, self.room_along) if may_shunt else None
         return [arc] if arc else wriggles(needs, self.field, start)
 
-    def drawing_ahead(self, start: Pose, line: Points) -> Move | None:
+    def drawing_ahead(self, start: Pose, line: Points, reaches: int) -> Move | None:
         """Return a move forwards, which leaves known floor behind a robot that is blind there."""
         turn = wrap_angle(bearing_of(line, _BEARING_AT) - start[2])
-        return draw_ahead(self._either_way, start, turn, self.room_along)
+        return draw_ahead(self._either_way, start, turn, reaches, self.room_along)
 
     def entry_speed(self, move: Move, speed: float) -> float:
         """Return about the most speed at a move's start, for a robot that now has `speed`."""
