@@ -17,6 +17,7 @@ _RELOCATED, _GAIN = 0.15, 0.3
 _NUDGE, _WORTH_A_NUDGE, _NUDGE_PER_METRE = 0.008, 0.01, 0.05
 """Metres: the most that a short way is moved at once, the least, and the most for each metre."""
 
+_FAR_OFF = 1.5
 _GOOD, _APPROACHES = 0.75, 3
 """The share of the tolerances that needs no further approach, and how many there may be."""
 
@@ -89,14 +90,18 @@ class Aim:
         if (aimed := self._aimed_at) is None:
             return None
         shift = complex(*self.goal[:2]) - complex(*aimed[:2])
-        lever = max(math.dist(aimed[:2], moves[0].start[:2]), 1.0)
+        here = complex(*moves[0].start[:2])
+        lever = max(abs(complex(*aimed[:2]) - here), 1.0)
         turn = wrap_angle(self.goal[-1] - aimed[-1]) * (len(aimed) == 3)
         if max(abs(shift), abs(turn)) < _WORTH_A_NUDGE:
             return None
-        place = complex(*aimed[:2]) + shift * min(
-            min(lever, 3.0) * _NUDGE / max(abs(shift), 1e-9), 1.0
-        )
-        turn = float(np.clip(turn * lever, -_NUDGE, _NUDGE)) / lever
+        shift *= min(min(lever, 3.0) * _NUDGE / max(abs(shift), 1e-9), 1.0)
+        place = complex(*aimed[:2]) + shift
+        if lever > _FAR_OFF:
+            # The way swings about the robot, which would otherwise be left beside it, as in a door.
+            turn = (shift / (place - here)).imag
+        else:
+            turn = float(np.clip(turn * lever, -_NUDGE, _NUDGE)) / lever
         change = compose((place.real, place.imag, turn), (-aimed[0], -aimed[1], 0.0))
         self._aimed_at = carried(change, aimed)
         return moved(change, moves)
