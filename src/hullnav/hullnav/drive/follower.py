@@ -22,6 +22,7 @@ _BRISK = 0.8
 
 _ARCS, _SHORTEST_ARC = 12, 0.03
 _STOP_SPARE, _LEAST_STRETCH = 1.7, 0.08
+
 _DEEP = 0.9
 """The gauge up to which a tier is worth offering."""
 

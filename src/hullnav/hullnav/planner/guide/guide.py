@@ -50,7 +50,7 @@ class Guide:
         self, model: Model, tiers: list[Tier], assumed: Assumptions, patience: float = PATIENCE
     ) -> None:
         self._robot, self._patience = model.robot, patience
-        self._model, self._tiers, self._sees_flanks = in_odometry(model), tiers, True
+        self._model, self._tiers, self._is_new = in_odometry(model), tiers, False
         self._least_margin = assumed.range_error + rest_errors(model)[0] + _GRAIN
         self._keep_off(self._least_margin)
         self._worlds: tuple[Map, ...] = ()
@@ -74,7 +74,7 @@ class Guide:
     def begin(self, task: Task) -> None:
         """Take on a task in place of the last."""
         explored, self._way = self._way.explores, self._way._replace(ending=None, explores=False)
-        self._task, self._held_since, self.journey = task, None, None
+        self._task, self._held_since, self.journey, self._is_new = task, None, None, True
         if task.goal is not None:
             self.journey = Journey(self._needs, task, self._patience)
         if explored:
@@ -82,13 +82,8 @@ class Guide:
 
     def advise(self, situation: Situation) -> Way:
         """Return the way to follow from now on."""
-        if self._sees_flanks and not sees_flanks(situation, self._needs.half_width):
-            # It passes things by what it saw earlier, which the drift has shrunk since.
-            self._sees_flanks = False
-            self._keep_off(self._least_margin + _BY_MEMORY[0] + _BY_MEMORY[1] * self._needs.reach)
-            self.begin(self._task)
-            self._survey = None
-            self._prepare(explores=False)
+        if self._is_new:
+            self._suit_margin(situation)
         way, matched = self._way, None
         if situation.way < 0:
             way = way._replace(moves=())
@@ -107,6 +102,16 @@ class Guide:
         speed = min(way.speed, self._task.max_speed)
         self._way = way._replace(matched=matched)
         return self._way._replace(speed=speed)
+
+    def _suit_margin(self, situation: Situation) -> None:
+        """A robot with blind flanks passes things by what it saw earlier, less the drift since."""
+        margin = self._least_margin
+        if not sees_flanks(situation, self._needs.half_width):
+            margin += _BY_MEMORY[0] + _BY_MEMORY[1] * self._needs.reach
+        if margin != self._margin:
+            self._keep_off(margin)
+            self.begin(self._task)
+        self._is_new = False
 
     def _keep_off(self, margin: float) -> None:
         robot, self._margin = self._model.robot, margin
