@@ -72,7 +72,9 @@ def drawn_outing(member: Member, model: hullnav.Model, number: int) -> Outing:
         localizer=Localizer(*random.uniform(0, (0.02, 0.01)).tolist()),
     )
     name = f"{member}, trip {number}"
-    return Outing(name, model, world, world if mapped else None, scene, start, goal, settings)
+    outing = Outing(name, model, world, world if mapped else None, scene, start, goal, settings)
+    # Only `cautious` covers someone who steps from behind a wall.
+    return replace(outing, assumptions=hullnav.Assumptions(cautious=bool(people and floor >= 2)))
 
 
 def smooth_fleet(seed: int) -> list[Member]:
