@@ -38,7 +38,7 @@ def test_pose_noise_widens_the_offset_not_the_drift(unicycle_model):
 
 
 def test_one_skid_in_the_log_is_not_taken_for_an_offset_at_rest():
-    skidding = hullnav.SimulatorSettings(friction=0.63, payload=1.7, latency=0.15, seed=71)
+    skidding = hullnav.SimulatorSettings(0.63, 1.7, 0.023, 0.152, 0.0025, 0.0045, 0.007, seed=71)
     evidence = study([hullnav.collect(skidding, 71, "jackal")], load_robot("jackal")).lanes
     assert evidence.offsets[:, 1].max() > 0.02
     assert evidence.bounds.offset[:, 0].max() < 0.02

@@ -45,7 +45,9 @@ _MEMORY = (0.3, 0.8)
 _STRONGER_PULLS = (0.0, 0.1), (0.0, 0.1, 0.2)
 """Across and in heading, for each radian: floors to try where a skid leaves a lasting offset."""
 
-_LASTING, _WORTH_IT = 1.5, 0.01
+_LASTING, _WORTH_IT = 1.5, 0.12
+"""Times its floor for an offset at rest, and the metres to gain: more pull widens sharp bends."""
+
 _TUBE, _WIDEST_TUBE = np.array([0.0, 1.0, 0.3]), 0.1
 """About the metres of a slow lane's tube for a unit of each drift, and the most to choose."""
 
