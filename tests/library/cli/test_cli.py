@@ -473,6 +473,16 @@ def test_a_full_disk_is_reported(cli):
     assert child.returncode == 2
 
 
+def test_ctrl_c_while_a_dataclass_is_made_still_gives_its_exit_code(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import hullnav.cli.main as cli\ncli._run = lambda *_: exec('raise KeyboardInterrupt')"
+    )
+    paths = os.pathsep.join([str(tmp_path), *sys.path])
+    child = process("demo", env=os.environ | {"PYTHONPATH": paths})
+    assert child.communicate()[1] == b"hullnav: interrupted\n"
+    assert child.returncode == 130
+
+
 @posix_only
 def test_ctrl_c_leaves_one_line_and_no_draft(tmp_path):
     # A background job inherits an ignored SIGINT.
