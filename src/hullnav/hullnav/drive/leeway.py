@@ -46,6 +46,9 @@ class Leeway:
         model, pose, (v, omega) = self._guard.model, self._guard.pose, self._guard.twist
         if pose is None or (envelope := model.envelope.towards(move.direction or 1)) is None:
             return math.inf
+        here = move.pose_at(position) if move.direction else pose
+        if not len(rings := self._rings[self._are_blind(carry(here, self._rings))]):
+            return math.inf
         if move.direction:
             speed, fall, left = abs(v), envelope.braking, float(move.along[-1]) - position
             whole = _TAIL_CLEAR * model.robot.reach() * (move.direction > 0)
@@ -60,18 +63,15 @@ class Leeway:
             poses = [move.pose_at(position + each) for each in steps]
         else:
             poses = [(*pose[:2], pose[2] + math.copysign(each, left)) for each in steps]
-        if (count := self._count_roomy(poses)) == len(poses):
+        if (count := self._count_roomy(poses, rings)) == len(poses):
             return math.inf
         if whole or (room := steps[count - 1]) < least / 2:
             return 0.0
         return math.sqrt((fall * _REACTION) ** 2 + 2 * fall * room) - fall * _REACTION
 
-    def _count_roomy(self, poses: list[Pose]) -> int:
+    def _count_roomy(self, poses: list[Pose], rings: Points) -> int:
         """Return how many poses, from the present one on, leave no less room than that does."""
-        blind = self._are_blind(carry(poses[0], self._rings))
-        if not blind.any():
-            return len(poses)
-        points = np.array([carry(each, self._rings[blind]) for each in poses])
+        points = np.array([carry(each, rings) for each in poses])
         unknown = np.ones(points.shape, dtype=bool)
         for number, each in enumerate(poses):
             # What the lasers will face on the way is the guard's to judge then.

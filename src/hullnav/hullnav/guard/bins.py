@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hullnav.arrays import Array
 from hullnav.robot import Robot
@@ -31,3 +32,8 @@ def footprint_from(robot: Robot, origin: complex) -> Array:
     # A notch's tip may lie between two rays.
     np.minimum.at(lengths, np.floor(np.angle(corners) / BIN).astype(int), np.abs(corners))
     return binned(lengths) if (crossed.sum(axis=1) % 2 == 1).all() else np.zeros(BINS)
+
+
+def bins_at(bearings: Array) -> NDArray[np.intp]:
+    """Return the bin that holds each bearing."""
+    return np.asarray(np.floor(bearings / BIN).astype(np.intp) % BINS)

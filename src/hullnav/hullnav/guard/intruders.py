@@ -3,7 +3,7 @@
 import numpy as np
 
 from hullnav.arrays import Array, Mask, Points
-from hullnav.guard.bins import BIN, BINS
+from hullnav.guard.bins import BINS, bins_at
 from hullnav.guard.motion import SPACING
 from hullnav.guard.odometer import Odometer
 from hullnav.guard.stars import SURE
@@ -61,7 +61,7 @@ class Intruders:
                 axis=1
             )
             ways = self.places - view.origin
-            bins = np.floor(np.angle(ways) / BIN).astype(int) + _WELL_IN_VIEW
+            bins = bins_at(np.angle(ways)) + _WELL_IN_VIEW
             depths = view.depths[SURE, bins % BINS]
             self.keep((np.abs(ways) > depths[1] + _SURFACE) | ~depths.all(axis=0))
         if stayed.any():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hullnav.arrays import Array, Mask, Points
-from hullnav.guard.bins import BIN, BINS
+from hullnav.guard.bins import bins_at
 from hullnav.guard.stars import OPEN
 from hullnav.guard.view import View
 
@@ -66,7 +66,7 @@ def thinned(view: View) -> tuple[Points, Mask]:
 def leaving(view: View, left: Points, range_error: float) -> Points:
     """Return where a view finds whoever has walked away from these places, which are now open."""
     ways = left - view.origin
-    depths = view.depths[OPEN, np.floor(np.angle(ways) / BIN).astype(int) % BINS]
+    depths = view.depths[OPEN, bins_at(np.angle(ways))]
     behind = (view.origin + ways * depths / np.abs(ways))[depths - np.abs(ways) < _STRIDE]
     return np.asarray(behind[near_any(behind, view.hits[view.wide], 2 * SPACING + range_error)])
 

@@ -13,7 +13,7 @@ import numpy as np
 from hullnav.arrays import Array, Mask, Points, Pose
 from hullnav.errors import InputError
 from hullnav.guard.assumptions import Assumptions
-from hullnav.guard.bins import BIN, BINS, footprint_from
+from hullnav.guard.bins import BIN, BINS, bins_at, footprint_from
 from hullnav.guard.odometer import Mark, Odometer
 from hullnav.model.model import Model
 
@@ -108,7 +108,7 @@ class View:
 
     def is_blind_to(self, points: Points) -> Mask:
         """Tell which points lie where it shows no floor at all, at any distance."""
-        bins = np.floor((np.angle(points - self.origin) - self.yaw) / BIN).astype(int) % BINS
+        bins = bins_at(np.angle(points - self.origin) - self.yaw)
         return np.asarray(self.depths[-1, bins] == 0)
 
 

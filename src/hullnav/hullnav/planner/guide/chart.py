@@ -8,7 +8,7 @@ from scipy.ndimage import distance_transform_edt
 
 from hullnav.arrays import Array, Points, Pose
 from hullnav.frames import carry, inverse
-from hullnav.guard.bins import BIN, BINS
+from hullnav.guard.bins import BINS, bins_at
 from hullnav.guard.stars import OPEN, SURE
 from hullnav.plan.way import Glimpse, Situation
 from hullnav.planner.routes.field import Field
@@ -48,7 +48,7 @@ class Chart:
         for origin, depths, hits, wide, _ in glimpses:
             near = np.flatnonzero(np.abs(points - origin) < _RANGE)
             ways = points[near] - origin
-            bins = np.floor(np.angle(ways) / BIN).astype(int) % BINS
+            bins = bins_at(np.angle(ways))
             # A far beam may miss a chair's leg; but among people, thin things are slivers of them.
             depth = depths[np.where(self._wide[near] | bool(len(movers)), OPEN, SURE), bins]
             kept[near[(np.abs(ways) < depth + _SURFACE) & (depth > 0)]] = False
@@ -112,7 +112,7 @@ class Nearby:
 
 def sees_behind(now: Situation) -> bool:
     """Tell whether the robot may count on reversing: it has a laser that looks back, or none."""
-    bins = np.floor((now.pose[2] + math.pi + _BEHIND) / BIN).astype(int) % BINS
+    bins = bins_at(now.pose[2] + math.pi + _BEHIND)
     return not now.glimpses or any((x.depths[OPEN, bins] > 0).mean() > 0.7 for x in now.glimpses)
 
 
@@ -121,6 +121,6 @@ def sees_flanks(now: Situation, half_width: float) -> bool:
     sides = carry(now.pose, (half_width + _BESIDE) * np.array([1j, -1j]))
     seen = np.full(len(sides), not now.glimpses)
     for glimpse in now.glimpses:
-        bins = np.floor(np.angle(sides - glimpse.origin) / BIN).astype(int)[:, None] + _AROUND
+        bins = bins_at(np.angle(sides - glimpse.origin))[:, None] + _AROUND
         seen |= (glimpse.depths[OPEN, bins % BINS] > 0).any(axis=1)
     return bool(seen.all())

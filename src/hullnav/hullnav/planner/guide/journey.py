@@ -77,8 +77,8 @@ class Journey:
         """Whether the way ends at that place, or backs out; and if a new one began too sharply."""
         self._blind = False
         """Whether the robot has just stalled where it cannot see."""
-        self._drawing, self._draws = False, 0
-        """Whether to drive forwards to leave known floor behind, and by how many reaches."""
+        self._draws = 0
+        """By how many reaches to drive forwards then, to leave known floor behind."""
         self._blocked: complex | None = None
         self._passing: complex | None = None
         """A place that is about to be passed, up to which the way stays as it is."""
@@ -115,8 +115,7 @@ class Journey:
             return way
         reversing = stalled and rest[0].direction < 0 and not sees_behind(now)
         self._blind = reversing or (stalled and now.hindrance == "blind")
-        self._drawing = self._blind and not self._escaping
-        if self._drawing and not sees_flanks(now, self._needs.half_width):
+        if self._blind and not self._escaping and not sees_flanks(now, self._needs.half_width):
             self._draws = _LONGEST_DRAW
         if stalled or self._is_due(now, way, rest, outlook):
             return self._renewed(now, way, () if stalled else rest, outlook, stalled)
@@ -219,6 +218,7 @@ class Journey:
         stalled: bool,
     ) -> tuple[tuple[Move, ...], bool]:
         """Return moves along a route or else out of a tight place, and if they end at its goal."""
+        drawing = self._blind and not self._escaping
         (line, whole), self._escaping = (
             route.drivable(self._needs.open),
             self._blind or (stalled and self._clock.stalls > 1),
@@ -235,7 +235,7 @@ class Journey:
             self._clock.shun(misfit.place)
         if self._escaping:
             self.recoveries += 1
-            if self._drawing and (ahead := tailor.drawing_ahead(start, route.line, self._draws)):
+            if drawing and (ahead := tailor.drawing_ahead(start, route.line, self._draws)):
                 self._draws = min(self._draws + 1, _LONGEST_DRAW)
                 return (ahead,), False
             options = tailor.escapes(start, route.line, self._clock.stalls < _ESCAPES / 2)
