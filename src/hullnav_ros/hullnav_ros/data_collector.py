@@ -16,10 +16,10 @@ from hullnav.errors import HullnavWarning, InputError
 from hullnav.files.write import check_writable
 from hullnav.log.csv_log import save_log
 from hullnav.log.excitation import Excitation
-from hullnav.log.log import Log
 from hullnav.maps.map import Map
 from hullnav.robot import load_robot
 from hullnav_ros.driving.pilot import Pilot
+from hullnav_ros.driving.recording import Recording
 from hullnav_ros.driving.starter import Starter
 from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.fault import Fault
@@ -29,6 +29,7 @@ from hullnav_ros.sensing.odometry import Sample
 from hullnav_ros.sensing.room import Room
 
 _PROGRESS_PERIOD = 0.2
+_INCONSISTENT = "inconsistent_odometry"
 
 
 class DataCollector(HullnavNode[CollectorSettings]):
@@ -44,8 +45,7 @@ class DataCollector(HullnavNode[CollectorSettings]):
         self._existing = next(filter(os.path.isfile, (settings.model_file, settings.log_file)), "")
         if settings.overwrite or not self._existing:
             check_writable(settings.log_file)
-        self._samples: list[Sample] = []
-        self._commands: list[tuple[float, float, float]] = []
+        self._recording, self._has_warned = Recording(), False
         self._pilot = Pilot(self, self._robot, self._look, self._record_command)
         # A later run has no use for a map or scans.
         if settings.overwrite or not self._existing:
@@ -102,7 +102,7 @@ class DataCollector(HullnavNode[CollectorSettings]):
                     raise
                 self.report(str(fault), DiagnosticStatus.ERROR)
             self._excitation, self._collecting = self._new_excitation(), False
-            self._samples, self._commands, self._cancelled = [], [], False
+            self._recording, self._has_warned, self._cancelled = Recording(), False, False
         return None
 
     async def _collect(self) -> None:
@@ -121,7 +121,7 @@ class DataCollector(HullnavNode[CollectorSettings]):
         self.report(intent)
         if self._starter:
             self._starter.answer(True, intent)
-        self._samples = [self._pilot.odometry.recent[-1]]
+        self._recording.begin(self._pilot.odometry.recent[-1])
         outcome = await self._pilot.drive(self._excitation)
         fault = None if outcome.status == "arrived" else Fault(outcome.reason, outcome.detail)
         try:
@@ -130,19 +130,14 @@ class DataCollector(HullnavNode[CollectorSettings]):
             raise Fault("file_error", str(error)) from error
 
     def _save(self, fault: Fault | None) -> None:
-        if fault and (len(self._samples) < 3 or not self._commands):
+        if fault and self._recording.is_empty:
             raise fault
-        streams = (
-            [sample.stamp for sample in self._samples],
-            [sample.pose for sample in self._samples],
-            [command[0] for command in self._commands],
-            [command[1:] for command in self._commands],
-        )
+        is_complete = fault is None
         try:
-            log = Log.from_streams(*streams, "the log", [each.twist for each in self._samples])
+            log = self._recording.to_log(check_twists=True)
         except InputError as error:
-            log = Log.from_streams(*streams)
-            fault = Fault("inconsistent_odometry", str(error))
+            log = self._recording.to_log(check_twists=False)
+            fault = Fault(_INCONSISTENT, str(error))
         for note in log.notes:
             self.get_logger().warning(note)
         path = Path(self.settings.log_file)
@@ -150,6 +145,8 @@ class DataCollector(HullnavNode[CollectorSettings]):
             path = path.with_name(f"{path.stem}.partial{path.suffix}")
         save_log(log, path)
         saved = f"{log.command_times[-1] - log.command_times[0]:.0f} s of driving are in {path}"
+        if fault and fault.reason == _INCONSISTENT and is_complete:
+            saved += f"; if only the twist is wrong, rename that to {self.settings.log_file}"
         if fault:
             raise Fault(fault.reason, f"{fault.detail}; {saved}")
         self.report(saved)
@@ -164,17 +161,23 @@ class DataCollector(HullnavNode[CollectorSettings]):
         return response
 
     def _look(self, sample: Sample) -> Pose:
-        if self._samples:
+        if self._recording.has_begun:
             self._room.show(self._excitation, sample)
         return sample.pose
 
     def _record_sample(self, sample: Sample) -> None:
-        if self._samples and sample.stamp > self._samples[-1].stamp:
-            self._samples.append(sample)
+        self._recording.add_sample(sample)
+        # The check at the end would refuse this log, so the user hears of it now.
+        if (found := self._recording.check_if_due()) is None:
+            return
+        if found.is_final:
+            self._excitation.stop(_INCONSISTENT, found.message)
+        elif not self._has_warned:
+            self._has_warned = True
+            self.get_logger().warning(f"the log will be refused if this goes on: {found.message}")
 
     def _record_command(self, t: float, command: Command) -> None:
-        if not self._commands or t > self._commands[-1][0]:
-            self._commands.append((t, command.v, command.omega))
+        self._recording.add_command(t, command)
 
     def _announce(self) -> None:
         if self._working and self._collecting:

@@ -5,7 +5,7 @@ import pytest
 
 from hullnav.arrays import wrap_angle
 from hullnav.errors import InputError
-from hullnav.log.consistency import pose_twist_disagreement
+from hullnav.log.consistency import heading_disagreement, speed_disagreement
 from hullnav.log.csv_log import save_log
 from hullnav.log.load import load_log
 from hullnav.log.log import Log
@@ -70,9 +70,9 @@ def test_streams_on_different_clocks_are_refused():
 def test_a_frozen_heading_contradicts_the_twist():
     times = np.arange(200) / 20
     twists = np.tile([0.0, 0.05], (200, 1))
-    assert "0.00 rad/s while the twist reports 0.05" in pose_twist_disagreement(
-        times, np.zeros((200, 3)), twists
-    )
+    found = heading_disagreement(times, np.zeros((200, 3)), twists)
+    assert "0.00 rad/s while the twist reports 0.05" in found.message
+    assert found.is_final
     rows = circling()
     rows[300:, 3] = rows[300, 3]
     with pytest.raises(InputError, match=r"from 30 s in.*IMU"):
@@ -84,9 +84,35 @@ def test_noise_scale_error_and_a_jump_are_no_contradiction():
     noise = np.random.default_rng(0).normal(0, 0.01, (400, 3))
     poses = rows[:, 1:4] + noise
     poses[100:, 0] += 3
-    assert pose_twist_disagreement(rows[:, 0], poses, rows[:, 4:] * 1.3) is None
-    assert pose_twist_disagreement(rows[:, 0], poses, rows[:, 4:] * 0) is None
-    assert pose_twist_disagreement(rows[:, 0], 2 * noise, noise[:, :2] / 10) is None
+    for disagreement in (heading_disagreement, speed_disagreement):
+        assert disagreement(rows[:, 0], poses, rows[:, 4:] * 1.3) is None
+        assert disagreement(rows[:, 0], poses, rows[:, 4:] * 0) is None
+        assert disagreement(rows[:, 0], 2 * noise, noise[:, :2] / 10) is None
+
+
+@pytest.mark.parametrize("wild", [124.0, -124.0, 12.6, 1e308])
+def test_impossible_twists_are_no_evidence_either_way(wild):
+    rows = circling()
+    twists = rows[:, 4:].copy()
+    twists[:5, 0] = twists[::10, 1] = wild
+    streams = rows[:, 0], rows[:, 1:4], rows[:, 0], rows[:, 4:]
+    log = Log.from_streams(*streams, twists=twists)
+    assert np.array_equal(as_rows(log), rows)
+    assert [note.split(" ignored as impossible")[0] for note in log.notes] == [
+        "5 of 400 reported speeds",
+        "40 of 400 reported yaw rates",
+    ]
+    rows[300:, 3] = rows[300, 3]
+    with pytest.raises(InputError, match=r"from 30 s in.*reports 0.60 rad/s.*IMU"):
+        Log.from_streams(*streams, twists=twists)
+
+
+def test_a_heading_that_turns_unreported_may_yet_be_outweighed():
+    rows = circling()
+    twists = rows[:, 4:].copy()
+    twists[:100, 1] = 0.001
+    assert not heading_disagreement(rows[:100, 0], rows[:100, 1:4], twists[:100]).is_final
+    assert heading_disagreement(rows[:, 0], rows[:, 1:4], twists) is None
 
 
 def test_a_saved_log_loads_bit_for_bit(tmp_path):

@@ -196,6 +196,16 @@ def test_a_frozen_heading_is_not_taken_for_a_log(ros):
     base.corrupt = lambda pose: (pose[0], pose[1], 0.0)
     base.twist = lambda: (base.simulator.true_twist[0], 0.05)
     assert_cut_short(ros, base, collect(ros), "inconsistent_odometry")
+    assert np.ptp(load_log(ros.folder / "log.partial.csv").pose_times) < 12
+
+
+def test_impossible_twists_cost_no_log(ros):
+    base = MockBase(ros)
+    base.twist = lambda: base.simulator.true_twist if base.periods % 10 else (136.0, -124.0)
+    collector = collect(ros, duration=10)
+    assert ros.exit_code(collector) == 0
+    assert "yaw rates ignored as impossible, up to 124 rad/s" in collector.output
+    assert np.ptp(load_log(ros.folder / "log.csv").pose_times) > 9
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,17 @@
 A filter fed by a frozen IMU keeps its heading while its yaw rate says that it turns. Over windows
 of two seconds, the pose's change is compared with the integral of the twist. Only a gross and
 lasting difference counts: noise, lag, a scale error of some tenths and single jumps do not.
+
+A twist that the robot cannot have had is no evidence, and is left out first. Gazebo's
+OdometryPublisher reports over 100 rad/s as the heading crosses −120°.
+
+Throughout, `times` are (n,) increasing seconds, `poses` are (n, 3) x, y and yaw, and `twists` are
+(n, 2) forward speed and yaw rate. NaN, and a column of zeros, count as not reported.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hullnav.arrays import Array, wrap_angle
 
@@ -16,57 +23,84 @@ _LEAST_RATE = 0.03
 """m/s or rad/s, below which noise could explain the motion."""
 _LASTING_WINDOWS = 3
 
+_MOST_GAIN = 3.0
+"""No base moves this many times as fast as its fastest command."""
 
-def pose_twist_disagreement(times: ArrayLike, poses: ArrayLike, twists: ArrayLike) -> str | None:
-    """Say how poses contradict the twists reported with them, or return None if they agree.
+_LEAST_TOP_COMMAND = 1.0
+"""m/s or rad/s. A log of slow commands does not make an ordinary twist impossible."""
 
-    Args:
-        times: (n,) increasing seconds.
-        poses: (n, 3) x, y and yaw.
-        twists: (n, 2) forward speed and yaw rate. A column of zeros counts as not reported.
+
+class Disagreement(NamedTuple):
+    """How poses contradict the twists that were reported with them.
+
+    Attributes:
+        message: For the user, with the figures.
+        is_final: Whether it holds whatever follows. Otherwise it rests on a share of the samples
+            so far, which more of them may change.
     """
-    if np.size(times) < 2:
-        return None
-    streams = [np.asarray(stream, dtype=float) for stream in (times, poses, twists)]
-    return heading_disagreement(*streams) or speed_disagreement(*streams)
+
+    message: str
+    is_final: bool
 
 
-def heading_disagreement(times: Array, poses: Array, twists: Array) -> str | None:
-    """Compare the heading with the reported yaw rate."""
-    found = _compare(times, wrap_angle(np.diff(poses[:, 2])), twists[:, 1])
+class _Difference(NamedTuple):
+    """When a difference begins, the rate that the poses show there, and the reported rate."""
+
+    time: float
+    seen: float
+    reported: float
+    is_final: bool
+
+
+def possible_twists(twists: Array, commands: Array) -> Array:
+    """Return the twists, with NaN for each value that the (m, 2) commands cannot have caused."""
+    top_commands = np.abs(commands).max(axis=0, initial=_LEAST_TOP_COMMAND)
+    return np.where(np.abs(twists) / _MOST_GAIN <= top_commands, twists, np.nan)
+
+
+def heading_disagreement(
+    times: Array, poses: Array, twists: Array, start: float | None = None
+) -> Disagreement | None:
+    """Compare the heading with the reported yaw rate.
+
+    `start` is when the recording began, if these samples are only its latest.
+    """
+    elapsed = times - (times[0] if start is None else start)
+    found = _compare(elapsed, wrap_angle(np.diff(poses[:, 2])), twists[:, 1])
     if found is None:
         return None
-    return (
-        "the odometry's pose disagrees with its twist: from {:.0f} s in, the heading turns at "
-        "{:.2f} rad/s while the twist reports {:.2f} rad/s; check the IMU and the filter that "
-        "fuses it".format(*found)
+    return Disagreement(
+        f"the odometry's pose disagrees with its twist: from {found.time:.0f} s in, the heading "
+        f"turns at {found.seen:.2f} rad/s while the twist reports {found.reported:.2f} rad/s; "
+        "check the IMU and the filter that fuses it",
+        found.is_final,
     )
 
 
-def speed_disagreement(times: Array, poses: Array, twists: Array) -> str | None:
+def speed_disagreement(times: Array, poses: Array, twists: Array) -> Disagreement | None:
     """Compare the travel along the heading with the reported speed."""
     steps = np.diff(poses, axis=0)
     heading = poses[:-1, 2] + wrap_angle(steps[:, 2]) / 2
     forward = steps[:, 0] * np.cos(heading) + steps[:, 1] * np.sin(heading)
-    found = _compare(times, forward, twists[:, 0])
+    found = _compare(times - times[0], forward, twists[:, 0])
     if found is None:
         return None
-    return (
-        "the odometry's pose disagrees with its twist: from {:.0f} s in, the pose advances at "
-        "{:.2f} m/s while the twist reports {:.2f} m/s; check the odometry's frames "
-        "and scale".format(*found)
+    return Disagreement(
+        f"the odometry's pose disagrees with its twist: from {found.time:.0f} s in, the pose "
+        f"advances at {found.seen:.2f} m/s while the twist reports {found.reported:.2f} m/s; "
+        "check the odometry's frames and scale",
+        found.is_final,
     )
 
 
-def _compare(times: Array, steps: Array, rates: Array) -> tuple[float, float, float] | None:
-    """Return when a lasting difference begins, and the seen and the reported rate there."""
+def _compare(times: Array, steps: Array, rates: Array) -> _Difference | None:
+    """Compare the (n − 1,) steps with the (n,) rates. Times count from the recording's start."""
     periods = np.diff(times)
     reported_steps = (rates[1:] + rates[:-1]) / 2 * periods
     usable = (periods > 0) & (periods <= _LONGEST_STEP) & np.isfinite(steps + reported_steps)
     if not reported_steps[usable].any():
         return None
-    elapsed = times[:-1][usable] - times[0]
-    numbers, window = np.unique(elapsed // _WINDOW, return_inverse=True)
+    numbers, window = np.unique(times[:-1][usable] // _WINDOW, return_inverse=True)
     duration = np.bincount(window, periods[usable])
     seen = np.bincount(window, steps[usable]) / duration
     reported = np.bincount(window, reported_steps[usable]) / duration
@@ -85,4 +119,4 @@ def _compare(times: Array, steps: Array, rates: Array) -> tuple[float, float, fl
         first = moving[wrong.argmax()]
     else:
         return None
-    return float(numbers[first] * _WINDOW), float(seen[first]), float(reported[first])
+    return _Difference(numbers[first] * _WINDOW, seen[first], reported[first], bool(in_a_row.any()))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hullnav.arrays import Array, wrap_angle
 from hullnav.errors import InputError
-from hullnav.log.consistency import heading_disagreement, speed_disagreement
+from hullnav.log.consistency import heading_disagreement, possible_twists, speed_disagreement
 
 MAX_SAMPLES = 2_000_000
 
@@ -60,6 +60,7 @@ class Log:
             commands: (m, 2) v and omega.
             source: Where they came from, for messages.
             twists: (n, 2) v and omega as the odometry reported them, to check the poses against.
+                Values far beyond every command are ignored, and counted in `notes`.
 
         Raises:
             InputError: A stream is empty or misshapen, the two do not overlap in time, the clock
@@ -80,12 +81,28 @@ class Log:
             )
         if twists is not None:
             reported = _stamped(pose_times, twists, 2, f"{source}: twists")[kept, 1:]
-            if fault := heading_disagreement(times, path, reported):
-                raise InputError(f"{source}: {fault}")
-            # Some drivers report velocity in the world's frame, and only the pose is used.
-            if doubt := speed_disagreement(times, path, reported):
-                notes.append(doubt)
+            notes += _check_twists(times, path, reported, command_rows[:, 1:], source)
         return cls(times, path, command_rows[:, 0], command_rows[:, 1:], source, tuple(notes))
+
+
+def _check_twists(
+    times: Array, poses: Array, twists: Array, commands: Array, source: str
+) -> list[str]:
+    """Return notes on the reported twists, or raise `InputError` if they contradict the heading."""
+    possible, notes = possible_twists(twists, commands), []
+    if fault := heading_disagreement(times, poses, possible):
+        raise InputError(f"{source}: {fault.message}")
+    impossible = np.isfinite(twists) & np.isnan(possible)
+    for column, (name, unit) in enumerate((("speeds", "m/s"), ("yaw rates", "rad/s"))):
+        if len(sizes := np.abs(twists[impossible[:, column], column])):
+            notes.append(
+                f"{len(sizes)} of {len(twists)} reported {name} ignored as impossible, up to "
+                f"{sizes.max():.3g} {unit}; their poses were kept"
+            )
+    # Some drivers report velocity in the world's frame, and only the pose is used.
+    if doubt := speed_disagreement(times, poses, possible):
+        notes.append(doubt.message)
+    return notes
 
 
 def _columns(values: ArrayLike, width: int, name: str) -> Array:

@@ -30,7 +30,9 @@ def disagreement(
     distance = angle = math.nan
     for sample in odometry.recent:
         distance, angle = math.dist(sample.pose[:2], (x, y)), abs(wrap_angle(sample.pose[2] - yaw))
-        speed, yaw_rate = map(abs, sample.twist)
+        # An impossible twist must not excuse a difference. `min` keeps the limit against NaN.
+        speed = min(robot.max_speed, abs(sample.twist[0]))
+        yaw_rate = min(robot.max_yaw_rate, abs(sample.twist[1]))
         if (
             distance <= robot.localization_error + _SKEW * speed + _ROUNDING
             and angle <= robot.heading_error + _SKEW * yaw_rate + _ROUNDING
