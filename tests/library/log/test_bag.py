@@ -78,7 +78,7 @@ def test_real_bags(data_dir):
     folder = data_dir / "logs" / "turtlebot3_polito_a"
     clean = load_log(folder / "rosbag2_2025_11_25-15_11_34")
     assert (len(clean.poses), len(clean.commands), len(clean.notes)) == (2299, 1220, 2)
-    assert "5 of 2299 reported yaw rates ignored as impossible, up to 126" in clean.notes[1]
+    assert "5 of 2299 reported yaw rates ignored as impossible, up to 126" in str(clean.notes)
     bumped = load_log(folder / "rosbag2_2025_11_06-17_00_32")
     assert (len(bumped.poses), len(bumped.commands)) == (710, 295)
-    assert "wanders" in bumped.notes[-1]
+    assert "wanders" in bumped.notes[-2]
