@@ -17,6 +17,7 @@ from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.messages import to_pose_message, to_pose_stamped
 from hullnav_ros.sensing.ground_truth import GroundTruth
 from tests.conftest import ROOT
+from tests.ros.harness import sabotaged
 from tests.ros.stack import assert_ended, boxes_world
 
 pytest.importorskip("tf2_msgs")
@@ -29,17 +30,28 @@ SCENE = {
     "drift": [0.01, 0.01, 0.005],
 }
 
+HELD_PLANS = """
+import os, time
+from hullnav import Planner
+plan = Planner.plan
+def held(self, *places, cancelled, **options):
+    while not (os.path.exists({release!r}) or cancelled()):
+        time.sleep(0.02)
+    return plan(self, *places, cancelled=cancelled, **options)
+Planner.plan = held
+"""
+
 
 class Site:
     """The rooms, with a box in the hall that is not on their map."""
 
-    def __init__(self, ros, model_file, scene, **parameters):
+    def __init__(self, ros, model_file, scene, planner=None, **parameters):
         self.ros, self.truth, self.feedback = ros, GroundTruth(ros.node), []
         self.files = {f"{kind}_file": ros.folder / kind for kind in ("plan", "run", "record")}
         clutter = boxes_world(ros.folder / "box.sdf", BOX)
         ros.start("simulator", lockstep=True, clutter_file=clutter, **SCENE, **scene)
         shared = {"model_file": model_file, "lockstep": True, **self.files}
-        self.planner = ros.start("planner_server", **shared, **parameters)
+        self.planner = ros.start("planner_server", planner, **shared, **parameters)
         self.tracker = ros.start("gain_tracker", require_laser=True, **shared)
         ros.until(lambda: self.truth.poses)
 
@@ -171,3 +183,22 @@ def test_with_no_map_and_no_localiser_it_goes_by_laser(ros, model_file):
     assert site.truth.contact is False
     assert math.dist(site.truth.rows()[-1, 1:3], BEYOND) < 0.15
     assert paths[-1].header.frame_id == "odom"
+
+
+def test_it_drives_without_waiting_for_the_whole_plan_which_the_result_still_has(ros, model_file):
+    release = ros.folder / "release"
+    planner = sabotaged("planner_server", HELD_PLANS.format(release=str(release)))
+    site = Site(ros, model_file, {}, planner, map_file=SCENE["map_file"])
+    paths = ros.listen(Path, topics.PATH, topics.LATCHED)
+    handle = site.send(goal_at(0.0, 1.0))
+    ros.until(lambda: "arrived" in site.tracker.output)
+    assert not site.files["plan_file"].exists()
+    release.touch()
+    assert math.dist(site.finish(handle)[-1, :2], (0.0, 1.0)) < 0.15
+    assert site.result.length == pytest.approx(load_plan(site.files["plan_file"]).length)
+    ros.until(lambda: paths)
+    assert paths[-1] == site.result.path
+
+    site.files["plan_file"].unlink()
+    site.files["plan_file"].mkdir()
+    site.drive(goal_at(0.0, 2.0), "file_error")

@@ -4,7 +4,6 @@ import contextlib
 import math
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
 from typing import NamedTuple
 
 from hullnav_interfaces.action import FollowGuide
@@ -17,19 +16,16 @@ from hullnav.errors import NotCertifiableError
 from hullnav.maps.map import Map
 from hullnav.plan.way import Task
 from hullnav.sets.tiers import solve_tiers
+from hullnav_ros.goals.background_plan import BackgroundPlan
 from hullnav_ros.goals.desk import Desk
 from hullnav_ros.goals.goal import Goal
 from hullnav_ros.goals.voyage import Voyage
 from hullnav_ros.planning.counsel import Case, Counsel
-from hullnav_ros.planning.plan_maker import Made
 from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.fault import Fault
 
 _RELIEF_TIME = 2.0
 """Real seconds for which a preempted goal drives on while its successor gets ready."""
-
-_OF_THE_MAP = ("start_blocked", "goal_blocked", "no_route", "too_narrow")
-"""Refusals that a laser may prove wrong."""
 
 _GUIDES_REASONS = {"bad_goal": "goal_blocked", "bad_start": "start_blocked"}
 
@@ -44,7 +40,9 @@ class _Setting(NamedTuple):
 
 
 class Guidance:
-    """The whole plan on the map is still made: for the result, and to refuse a hopeless goal.
+    """A robot with a laser sets off at once, and its whole plan is made on the way.
+
+    One without waits for that plan, so that a hopeless goal is refused before it moves.
 
     Args:
         desk: The planner's parts.
@@ -76,13 +74,20 @@ class Guidance:
             goal.wait()
             await self._node.pause()
         setting = await self._locate(goal)
-        doubt = await self._plan_ahead(goal, setting)
+        plan = self._background_plan(goal, setting)
         try:
-            await self._steer(goal, await self._set_off(goal, setting, doubt))
+            # Only the tracker knows whether it has a laser. It refuses at once if it has none.
+            voyage = await self._set_off(goal, setting, needs_laser=True)
+            await self._steer(goal, voyage, plan.poll)
         except Fault as fault:
-            if doubt and fault.reason in ("no_laser", "no_tracker"):
-                raise doubt from None
-            raise
+            if fault.reason not in ("no_laser", "no_tracker"):
+                raise
+            await self._require_a_plan(goal, setting)
+            if fault.reason == "no_tracker":
+                raise
+            await self._steer(goal, await self._set_off(goal, setting, needs_laser=False))
+        else:
+            await plan.finish()
 
     async def _take_over(self, goal: Goal) -> bool:
         """Return whether the goal was served so."""
@@ -91,29 +96,16 @@ class Guidance:
             return False
         voyage.hand_to(goal, setting.task)
         self._node.report("driving on, for the new goal")
-        job: Future[Made] | None = None
-        if (world := self._map_for(setting)) and self._outfit:
-            parts = goal, self._outfit.model, world, setting.start, setting.task
-            job = self._node.background.submit(self._desk.plans.make, *parts)
-
-        def show_when_made() -> None:
-            nonlocal job
-            if job and job.done():
-                made, job = job, None
-                try:
-                    self._desk.plans.show(goal, made.result())
-                except Fault as fault:
-                    self._node.get_logger().warning(f"driving with no whole plan: {fault}")
-
+        plan = self._background_plan(goal, setting)
         try:
-            await self._steer(goal, voyage, show_when_made)
+            await self._steer(goal, voyage, plan.poll)
         except Fault:
             if goal.interruption or not voyage.has_missed_its_task:
                 raise
-        while job and not goal.interrupted():
-            show_when_made()
-            await self._node.pause()
-        return not voyage.has_missed_its_task
+        if voyage.has_missed_its_task:
+            return False
+        await plan.finish()
+        return True
 
     async def _locate(self, goal: Goal) -> _Setting:
         desk, settings, since = self._desk, self._node.settings, time.monotonic()
@@ -125,33 +117,29 @@ class Guidance:
 
         return await self._node.retry(attempt, settings.startup_timeout, goal.wait)
 
-    def _map_for(self, setting: _Setting) -> Map | None:
-        with contextlib.suppress(Fault):
-            return self._desk.charts.current() if setting.task.goal else None
-        return None
+    def _background_plan(self, goal: Goal, setting: _Setting) -> BackgroundPlan:
+        assert self._outfit is not None
+        return BackgroundPlan(self._desk, goal, self._outfit.model, setting.start, setting.task)
 
-    async def _plan_ahead(self, goal: Goal, setting: _Setting) -> Fault | None:
-        """Return why a robot with no laser must not set off, if there is a reason."""
+    async def _require_a_plan(self, goal: Goal, setting: _Setting) -> None:
+        """Plan on the map, and raise `Fault` if a robot with no laser must not set off."""
         assert self._outfit is not None
         try:
             world = self._desk.charts.current()
         except Fault as fault:
-            return Fault(fault.reason, f"{fault.detail}, and the tracker has no laser")
+            raise Fault(fault.reason, f"{fault.detail}, and the tracker has no laser") from None
+        if setting.task.goal is None:
+            return
+        model = self._outfit.model
         try:
-            if setting.task.goal:
-                parts = self._outfit.model, world, setting.start, setting.task
-                await self._desk.plans.plan(goal, *parts)
+            await self._desk.plans.plan(goal, model, world, setting.start, setting.task)
         except Fault as fault:
-            if fault.reason not in _OF_THE_MAP:
-                raise
             # The helm needs less room than a whole plan, so it may have parked where none starts.
             x, y, _ = setting.start
-            if fault.reason == "start_blocked" and world.clearance(x, y, 0.01):
-                return None
-            return fault
-        return None
+            if not (fault.reason == "start_blocked" and world.clearance(x, y, 0.01)):
+                raise
 
-    async def _set_off(self, goal: Goal, setting: _Setting, doubt: Fault | None) -> Voyage:
+    async def _set_off(self, goal: Goal, setting: _Setting, *, needs_laser: bool) -> Voyage:
         node, counsel, outfit = self._node, self._counsel, self._outfit
         assert outfit is not None
         counsel.send_maps(setting.worlds)
@@ -161,14 +149,12 @@ class Guidance:
             frame=setting.frame,
             maps_id=counsel.maps_id,
             maps_serial=counsel.maps_serial,
-            needs_laser=doubt is not None,
+            needs_laser=needs_laser,
         )
         tracker = self._desk.tracker
         await node.retry(lambda: tracker.check(request), node.settings.startup_timeout, goal.wait)
-        if doubt is None or not setting.worlds:
-            node.report(f"driving in frame '{setting.frame}'{'' if setting.worlds else ', no map'}")
-        else:
-            node.report(f"asking a laser, since the map alone says {doubt}")
+        goal.wait("planning")
+        node.report(f"driving in frame '{setting.frame}'{'' if setting.worlds else ', no map'}")
         case = Case(outfit, setting.task, setting.frame, setting.worlds)
         self._voyage = Voyage(self._desk, counsel, goal, request, case)
         return self._voyage
