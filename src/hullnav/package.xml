@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>hullnav</name>
-  <version>0.1.0</version>
+  <version>0.3.0</version>
   <description>Safe motion planning from data, through invariant sets that LMIs certify</description>
   <maintainer email="hullnav@example.org">The hullnav project</maintainer>
   <license>Apache-2.0</license>

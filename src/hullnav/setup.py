@@ -1,12 +1,15 @@
 """The library as colcon builds it. pip uses the pyproject.toml at the repository's root."""
 
 from pathlib import Path
+from xml.etree import ElementTree
 
 from setuptools import find_packages, setup
 
 setup(
     name="hullnav",
-    version="0.1.0",
+    version=ElementTree.parse(Path(__file__).resolve().with_name("package.xml")).findtext(
+        "version"
+    ),
     packages=find_packages(include=["hullnav*"]),
     package_data={"hullnav": ["py.typed", "report/*.html", "report/*.css", "report/*.js"]},
     data_files=[

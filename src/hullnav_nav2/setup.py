@@ -1,10 +1,15 @@
 """The adapter, as colcon builds it."""
 
+from pathlib import Path
+from xml.etree import ElementTree
+
 from setuptools import setup
 
 setup(
     name="hullnav_nav2",
-    version="0.1.0",
+    version=ElementTree.parse(Path(__file__).resolve().with_name("package.xml")).findtext(
+        "version"
+    ),
     packages=["hullnav_nav2"],
     package_data={"hullnav_nav2": ["py.typed"]},
     data_files=[

@@ -1,5 +1,8 @@
 """The nodes, as colcon builds them."""
 
+from pathlib import Path
+from xml.etree import ElementTree
+
 from setuptools import find_packages, setup
 
 PROGRAMS = (
@@ -15,7 +18,9 @@ PROGRAMS = (
 
 setup(
     name="hullnav_ros",
-    version="0.1.0",
+    version=ElementTree.parse(Path(__file__).resolve().with_name("package.xml")).findtext(
+        "version"
+    ),
     packages=find_packages(include=["hullnav_ros*"]),
     package_data={"hullnav_ros": ["py.typed"]},
     data_files=[

@@ -9,6 +9,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hullnav import version
+
 if TYPE_CHECKING:
     from hullnav.drive.run import load_run as load_run
     from hullnav.drive.tracker import Tracker as Tracker
@@ -41,6 +43,8 @@ if TYPE_CHECKING:
     from hullnav.sim.simulator import SimulatorSettings as SimulatorSettings
     from hullnav.sim.trip import collect as collect
     from hullnav.sim.trip import simulate as simulate
+
+__version__ = version.RELEASE
 
 
 def _read_homes() -> dict[str, str]:

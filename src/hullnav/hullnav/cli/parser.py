@@ -1,8 +1,6 @@
 """The command line. Each command is run by the module of its name."""
 
-import argparse
 import math
-from typing import Any
 
 from hullnav.cli.arguments import (
     GoalAction,
@@ -17,20 +15,10 @@ from hullnav.cli.arguments import (
     share,
     whole,
 )
+from hullnav.version import RELEASE
 
 METHODS = ("guided", "hull", "overlap", "containment")
 _MAP_KINDS = "Nav2 .yaml, SDF world, or .csv of cylinders"
-
-
-class _VersionAction(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import PackageNotFoundError, version  # Slow to import.
-
-        try:
-            print(f"hullnav {version('hullnav')}")
-        except PackageNotFoundError:
-            print("hullnav (not installed, so of no known version)")
-        parser.exit()
 
 
 def build_parser() -> Parser:
@@ -40,7 +28,9 @@ def build_parser() -> Parser:
         description="Safe motion planning from data. Start with `hullnav demo`.",
         epilog="Exit codes: 0 success; 1 no plan, not certifiable or a failed run; 2 bad input.",
     )
-    parser.add_argument("--version", action=_VersionAction, nargs=0, help="show the version")
+    parser.add_argument(
+        "--version", action="version", version=f"hullnav {RELEASE}", help="show the version"
+    )
     _add_json(parser)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for command, words, add_arguments in (

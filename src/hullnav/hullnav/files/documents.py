@@ -106,16 +106,20 @@ def _plain_scalar(text: str) -> Any:
     return None if word in ("", "~", "null") else _TRUTHS.get(word, text)
 
 
-def dump_document(kind: str, version: int, body: dict[str, Any]) -> str:
+def dump_document(kind: str, version: int, body: dict[str, Any], release: str | None = None) -> str:
     """Return `body` as JSON, marked with its format and version, one top-level field a line.
 
-    Floats keep every bit. numpy arrays and scalars are written as lists and numbers.
+    The `release` of hullnav that made it is named too, if given. Floats keep every bit.
+    numpy arrays and scalars are written as lists and numbers.
 
     Raises:
         InputError: A number is NaN or infinite.
     """
+    marks = {"format": f"hullnav-{kind}", "version": version}
+    if release is not None:
+        marks["release"] = release
     lines = []
-    for key, value in {"format": f"hullnav-{kind}", "version": version, **body}.items():
+    for key, value in (marks | body).items():
         try:
             lines.append(
                 f" {json.dumps(key)}: {json.dumps(value, allow_nan=False, default=plain_data)}"
@@ -134,6 +138,8 @@ def plain_data(value: object) -> Any:
 
 def parse_document(text: str, kind: str, version: int, source: str) -> dict[str, Any]:
     """Return the body that `dump_document` was given, in `version` or an earlier one.
+
+    It also holds the `release`, if the text names one.
 
     Raises:
         InputError: The text is not JSON, is of another kind or a later version, repeats a key, or
@@ -164,9 +170,13 @@ def parse_document(text: str, kind: str, version: int, source: str) -> dict[str,
     written = body.pop("version", None)
     if type(written) is not int or written < 1:
         raise InputError(f"{source}: the version must be a whole number from 1")
+    release = body.get("release")
+    if release is not None and not isinstance(release, str):
+        raise InputError(f'{source}: the release must be text, such as "0.3.0"')
     if written > version:
+        writer = f" (from release {reprlib.repr(release)})" if release else ""
         raise InputError(
-            f"{source} has version {written}, but {version} is read here; upgrade hullnav"
+            f"{source} has version {written}{writer}, but {version} is read here; upgrade hullnav"
         )
     return dict(body)
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import Field, asdict, dataclass, fields
+from dataclasses import Field, asdict, dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from hullnav.model.axle import Axle
 from hullnav.model.envelope import Envelope, require_within
 from hullnav.model.lane_bounds import LaneBounds
 from hullnav.robot import Robot
+from hullnav.version import RELEASE
 
 _FORMAT_VERSION = 2
 _ROBOT_FIELDS_OF_FORMAT_2 = ("heading_error", "min_turning_radius", "laser_mask", "height")
@@ -85,6 +86,7 @@ class Model:
         findings: What the user should know about the log, as sentences.
         version: The format that it was learnt in, and is saved in.
         lanes: The bounds for lanes and spins, if the log supports them.
+        release: Of the hullnav that made it; None if its file is from before 0.3.0.
     """
 
     robot: Robot
@@ -95,6 +97,7 @@ class Model:
     findings: tuple[str, ...] = ()
     version: int = _FORMAT_VERSION
     lanes: LaneBounds | None = None
+    release: str | None = RELEASE
 
     @cached_property
     def axle(self) -> Axle:
@@ -252,14 +255,14 @@ class Model:
 
     def save(self, path: str | Path) -> None:
         """Write the model as JSON, atomically."""
-        write_atomically(path, dump_document("model", self.version, self.to_dict()))
+        write_atomically(path, dump_document("model", self.version, self.to_dict(), self.release))
 
 
 def load_model(path: str | Path) -> Model:
     """Read a model that `Model.save` wrote."""
     document = read_document(path, "model", _FORMAT_VERSION)
     with fields_of(str(path)):
-        return Model.from_dict(document)
+        return replace(Model.from_dict(document), release=document.get("release"))
 
 
 def _numbers(data: dict[str, Any], wanted: tuple[Field[Any], ...]) -> list[float]:

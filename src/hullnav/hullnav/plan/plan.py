@@ -1,7 +1,7 @@
 """A plan for a wheeled base, with everything that is needed to check it again."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from hullnav.model.model import Model
 from hullnav.plan.polyline import distances_along
 from hullnav.proof.certificate import Certificate
 from hullnav.sets.cell import Cell, cell_problem
+from hullnav.version import RELEASE
 
 _FORMAT_VERSION = 2
 
@@ -80,6 +81,7 @@ class Plan(Chain):
         goal: Likewise.
         method: The planner's name.
         planning_time: Seconds that planning took. Not stored, so equal plans give equal files.
+        release: Of the hullnav that made it; None if its file is from before 0.3.0.
     """
 
     model: Model
@@ -89,6 +91,7 @@ class Plan(Chain):
     goal: Goal
     method: str
     planning_time: float = 0.0
+    release: str | None = RELEASE
 
     def to_json(self) -> str:
         """Return the plan's file contents."""
@@ -102,7 +105,7 @@ class Plan(Chain):
             **self._chain_fields(),
             "map": self.world.to_dict(),
         }
-        return dump_document("plan", self.model.version, body)
+        return dump_document("plan", self.model.version, body, self.release)
 
     def _chain_fields(self) -> dict[str, Any]:
         """Cells of one shape share their certificate."""
@@ -168,7 +171,8 @@ def _decode(document: dict[str, Any], source: str) -> Plan:
 
             with np.errstate(all="ignore"):  # The numbers are yet to be verified.
                 funnel = decode_funnel(document, model, request[1])
-                return LanePlan.of(funnel, world, *request, int(document["samples"]))
+                plan = LanePlan.of(funnel, world, *request, int(document["samples"]))
+            return replace(plan, release=document.get("release"))
         route = array_field(document["route"], (None, 2), "route")
         stored = document["certificates"]
         certificates: dict[tuple[Any, ...], Certificate] = {}
@@ -191,6 +195,7 @@ def _decode(document: dict[str, Any], source: str) -> Plan:
             world,
             *request,
             str(document["method"]),
+            release=document.get("release"),
         )
 
 

@@ -22,6 +22,7 @@ from hullnav.plan.lane_plan import decode_leg, decode_tier, encode_leg, encode_t
 from hullnav.plan.plan import as_goal, index_field
 from hullnav.plan.way import Ending, Task
 from hullnav.sets.lane import Tier
+from hullnav.version import RELEASE
 
 KIND, VERSION = "record", 1
 
@@ -98,6 +99,7 @@ class Codec:
         return {
             "format": f"hullnav-{KIND}",
             "version": VERSION,
+            "release": RELEASE,
             "model": self.model.to_dict(),
             "assumptions": asdict(self.assumed),
             "tiers": [encode_tier(tier) for tier in self.tiers],

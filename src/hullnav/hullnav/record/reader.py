@@ -42,6 +42,7 @@ class Record:
     Attributes:
         model: Of the robot.
         assumed: What was stated of its laser, its odometry and people.
+        release: Of the hullnav that wrote it; None before 0.3.0.
 
     Raises:
         InputError: The file is missing or no record, or, once that line is read, is damaged.
@@ -57,6 +58,7 @@ class Record:
         with fields_of(self._source):
             codec = Codec.from_header(self._header)
         self.model, self.assumed, self._tiers = codec.model, codec.assumed, codec.tiers
+        self.release: str | None = self._header.get("release")
 
     def events(self) -> Iterator[Event]:
         """Yield them in order. A last line that was cut off is passed over."""
