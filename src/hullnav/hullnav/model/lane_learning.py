@@ -11,34 +11,22 @@ from hullnav.arrays import Array, Mask, window_max
 from hullnav.driver import PERIOD
 from hullnav.errors import NotCertifiableError
 from hullnav.model.axle import Axle, along_arc
+from hullnav.model.drift import TYPICAL_STEP, commanded, fit_drift, is_spin
 from hullnav.model.lane_bounds import LOOK_AHEAD, METRES_PER_RADIAN, MOST_SLIDE, LaneBounds
 from hullnav.model.model import Model
 from hullnav.model.stretch import Stretch, motion_weights, weighted_quantile
 from hullnav.model.trail import Trail, pull
 from hullnav.proof.residual_bound import fit_residual_bound, held_out
 
-_WINDOWS = (0.7, 1.4)
-"""Metres of travel over which drift is summed, so that pose noise does not swamp it."""
-
-_DRIFT_WIDENING, _OFFSET_WIDENING = 1.15, 1.3
-_LEAST_DRIFT = np.array(
-    [[0.08, 0.004, 0, 0, 0.002], [0.01, 0.004, 0, 0, 0.002], [0.02, 0.05, 0, 0, 0.08]]
-)
-"""The estimate keeps this much pull however well the log fits: a gain is never known exactly."""
-
-_WHEEL_MISMATCH = 0.009
-"""Tyres wear and loads shift: the pull must take out the veer of this share, unseen."""
-
+_OFFSET_WIDENING = 1.3
 _LEAST_OFFSET = (0.003, 0.002, 0.003)
-_NOISE_DEVIATIONS = (3.2, 3.6)
-"""How much of a window's error is put down to noise, and how much every offset bound must hold."""
+_NOISE_DEVIATIONS = 3.6
+"""How much of the pose's noise every offset bound must hold."""
 
 # Bounds are made tight where room is scarce: at a low speed, in gentle bends.
-_TYPICAL_STEP = 1e-2 * np.array([1.0, 0.4, 0.2, 0.12, 0.4])
 _TYPICAL_RECENT = np.array([0.35, 0.2, 0.15, 0.08])
 _MIN_COVERAGE = 0.95
 _SHARPEST_SLIDE = 5.0
-_SPIN_RADIUS = 0.04
 _MEMORY = (0.3, 0.8)
 """Metres, and metres for each second of latency."""
 
@@ -77,10 +65,11 @@ def fit_lanes(model: Model, stretches: list[Stretch], errors: list[Array]) -> La
     # The difference of two steps holds three poses' noise, and hardly anything else.
     jitter = np.abs(np.vstack([np.diff(each, axis=0, prepend=each[:1]) for each in slips]))
     noise = np.array([weighted_quantile(part, weights, 0.5) for part in jitter.T]) / 1.65
-    drift, drift_coverage = _fit_drift(model, stretches, slips, noise)
+    least = np.maximum(_NOISE_DEVIATIONS * noise, _LEAST_OFFSET)
+    hidden_heading = float(least[2]) - _LEAST_OFFSET[2]
+    drift, drift_coverage = fit_drift(model, stretches, slips, noise, hidden_heading)
     memory = _MEMORY[0] + _MEMORY[1] * model.latency
     bounds = LaneBounds(drift[:, :4], drift[:, 4], np.zeros((3, 5)), memory, 1.0)
-    least = np.maximum(_NOISE_DEVIATIONS[1] * noise, _LEAST_OFFSET)
     plain = _with_offsets(model, stretches, bounds, least, drift_coverage)
     if (plain.bounds.offset[:, 0] < _LASTING * _OFFSET_WIDENING * least).all():
         return plain
@@ -135,7 +124,7 @@ def _margin(model: Model, bounds: LaneBounds) -> float:
 
 
 def _tube(bounds: LaneBounds) -> float:
-    bend, speed = _TYPICAL_STEP[1] / _TYPICAL_STEP[0], _TYPICAL_RECENT[0]
+    bend, speed = TYPICAL_STEP[1] / TYPICAL_STEP[0], _TYPICAL_RECENT[0]
     return float(_TUBE @ bounds.drift_over(1.0, bend, speed))
 
 
@@ -144,67 +133,10 @@ def _in_axle_frame(axle: Axle, steps: Array) -> Array:
     return np.column_stack([moves.real, moves.imag, steps[:, 2]])
 
 
-def _commanded(axle: Axle, steps: Array) -> tuple[Array, Array]:
-    """Return the size of the distance and of the turn that (n, 2) integrals of commands cause."""
-    v, omega = steps.T
-    return np.abs(axle.speed_gain * v), np.abs(axle.turn_gain * omega + axle.veer * v)
-
-
-def _is_spin(lengths: Array, turns: Array) -> Mask:
-    return np.asarray(lengths < _SPIN_RADIUS * turns)
-
-
-def _fit_drift(
-    model: Model, stretches: list[Stretch], slips: list[Array], noise: Array
-) -> tuple[Array, Array]:
-    """Return the (3, 5) drifts, with the spins' last, and each row's held-out coverage."""
-    windows, travels, numbers, first = [], [], [], 0
-    for stretch, slip in zip(stretches, slips, strict=True):
-        length, turn = _commanded(model.axle, stretch.commanded_steps(model.latency))
-        spun = turn * _is_spin(length, turn)
-        speed = length / PERIOD
-        steps = np.column_stack([length, turn - spun, speed * turn, speed**2 * turn, spun, slip])
-        totals = np.vstack([np.zeros(8), np.cumsum(steps, axis=0)])
-        travel = totals[:, 0] + METRES_PER_RADIAN * (totals[:, 1] + totals[:, 4])
-        for window in _WINDOWS:
-            ends = np.searchsorted(travel, travel + window)
-            starts = np.flatnonzero(ends < len(travel))
-            windows.append(totals[ends[starts]] - totals[starts])
-            travels.append(np.diff(travel)[starts])
-            numbers.append(first + (starts + ends[starts]) // 2)
-        first += len(slip)
-    sums, weights = np.vstack(windows), np.concatenate(travels) + 1e-12
-    testing = held_out(first + 1)[np.concatenate(numbers)]
-    if not testing.any() or testing.all():
-        raise NotCertifiableError("the robot does not travel far enough to show its drift")
-    stated = np.array([1.0, 1.0, 0.0]) * model.robot.pose_tolerance
-    # Only a localiser that does step has its steps taken off.
-    stepped = np.minimum(np.abs(np.vstack(slips)).max(axis=0) / 2, stated)
-    allowance = np.maximum(math.sqrt(2) * _NOISE_DEVIATIONS[0] * noise, stepped)
-    features, sizes = sums[:, :5], np.maximum(np.abs(sums[:, 5:]) - allowance, 0.0)
-
-    least = _LEAST_DRIFT.copy()
-    least[2, 0] = max(least[2, 0], _WHEEL_MISMATCH / np.ptp(np.array(model.robot.footprint)[:, 1]))
-
-    def fitted(rows: Mask) -> Array:
-        fits = [fit_residual_bound(features[rows], part[rows], _TYPICAL_STEP) for part in sizes.T]
-        table = _DRIFT_WIDENING * np.array([slopes for slopes, _ in fits])
-        table[:, 0] += allowance / (4 * _WINDOWS[-1])
-        # A clipped pull may leave the heading off by as much as its noise hides. That walks the
-        # estimate aside, all through a bend that is longer than any in the log.
-        table[1, 0] += max(_NOISE_DEVIATIONS[1] * noise[2] - _LEAST_OFFSET[2], 0.0)
-        return np.asarray(np.maximum(table, least))
-
-    # What the pull cannot take out in a window is an offset, which the tolerance has room for.
-    within = sizes <= np.sqrt(features**2 @ fitted(~testing).T ** 2) + model.lane_tolerance
-    coverage = np.average(within[testing], axis=0, weights=weights[testing])
-    return fitted(np.ones(len(sizes), dtype=bool)), coverage
-
-
 def _recent(axle: Axle, memory: float, stretch: Stretch) -> Array:
     """Return V, Ω and Θ about each period, as `LaneBounds` defines them."""
     commands = stretch.commands[:-1]
-    length, turn = _commanded(axle, PERIOD * commands)
+    length, turn = commanded(axle, PERIOD * commands)
     edges = np.append(0.0, np.cumsum(length + METRES_PER_RADIAN * turn))
     turned = np.append(0.0, np.cumsum(turn))
     ahead, behind = (np.interp(edges[1:] + way, edges, turned) for way in (LOOK_AHEAD, -memory))
@@ -216,12 +148,12 @@ def _recent(axle: Axle, memory: float, stretch: Stretch) -> Array:
 def _replay(model: Model, bounds: LaneBounds, stretch: Stretch) -> Array:
     """Return the (n − 1, 3) offset from the estimate of each period, once it has been measured."""
     axle, times = model.axle, stretch.times.tolist()
-    lengths, turns = _commanded(axle, PERIOD * stretch.commands[:-1])
+    lengths, turns = commanded(axle, PERIOD * stretch.commands[:-1])
     lingering = lengths * bounds.bend_after(_recent(axle, bounds.memory, stretch)[:, 2])
     limits = bounds.drift_over(lengths, np.maximum(turns, lingering), lengths / PERIOD)
     limits[:, 0], spinning = (
         np.minimum(limits[:, 0], MOST_SLIDE * lengths),
-        _is_spin(lengths, turns),
+        is_spin(lengths, turns),
     )
     limits[spinning] = turns[spinning, None] * np.minimum(bounds.spin, (np.inf, np.inf, MOST_SLIDE))
     # The estimate leads the robot, so it starts where the robot is one latency later.
