@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+import sys
 import tempfile
 from importlib import import_module
 from pathlib import Path
@@ -10,7 +11,7 @@ from pathlib import Path
 # Before numpy loads: the jobs, not the linear algebra, are what runs in parallel.
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from benchmarks.runner import Settings
+from benchmarks.runner import Settings, take_contacts
 from benchmarks.trips import DATA, ROOT
 from hullnav.files.write import write_atomically
 
@@ -42,7 +43,7 @@ _PAGE = ROOT / "docs" / "benchmarks.md"
 
 
 def main() -> None:
-    """Run the benchmarks that the command line names."""
+    """Run the benchmarks that the command line names, and exit with 1 after any contact."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
         "names", nargs="*", help=f"of {', '.join(_MODULES)}; default: all but the tunings"
@@ -62,6 +63,7 @@ def main() -> None:
     options.out.mkdir(parents=True, exist_ok=True)
     images = _PAGE.parent / "images" if publish else options.out
     settings = Settings(options.quick, options.seed, options.workers, images)
+    contacts: list[str] = []
     with tempfile.TemporaryDirectory() as cache:
         os.environ["HULLNAV_CACHE"] = cache
         for name in options.names or [name for name in _MODULES if not name.endswith("tuning")]:
@@ -70,6 +72,9 @@ def main() -> None:
             write_atomically(options.out / f"{name}.md", text + "\n")
             if publish:
                 _publish(name, text)
+            contacts += [f"- {name}: {contact}" for contact in take_contacts()]
+    if contacts:
+        sys.exit("\n".join(["FAILED: hullnav made contact.", *contacts]))
 
 
 def _publish(name: str, text: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import hullnav
 from benchmarks.outcome import Outcome, failures, travel
 from benchmarks.robots import BODIES, Member, fleet
-from benchmarks.runner import Settings, in_parallel, table
+from benchmarks.runner import Settings, in_parallel, report_contact, table
 from benchmarks.trips import ROOT
 from hullnav.maps.box import Box
 from hullnav.maps.map import Map
@@ -127,6 +127,8 @@ def _run(job: Job) -> FirstRun:
         warnings.simplefilter("ignore", hullnav.HullnavWarning)
         excitation = hullnav.Excitation(robot, seed, world=None if laser else ROOM)
     collection, log = collect(excitation, Simulator(ROOM, start, member.settings, robot, scene))
+    if collection.contact:
+        report_contact(f"{member}: contact while collecting")
     if collection.ending.status != "arrived":
         return FirstRun(collection, f"{collection.ending.reason}: {collection.ending.detail}.")
     try:

@@ -77,7 +77,7 @@ def _drive_all(
 def _drive(job: tuple[_Trip, Tuning | None]) -> Result:
     (kind, body, number, seed), tuning = job
     outing = barn_outing(number) if kind == _BARN else _HALLS[kind](body, number, seed)
-    return go(outing, Mppi(outing, tuning) if tuning else None)
+    return go(outing, Mppi(outing, tuning) if tuning else None, certified=tuning is None)
 
 
 def _score(results: dict[_Trip, Result]) -> str:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import hullnav
+from benchmarks.runner import report_contact
 from hullnav.arrays import Array, Pose
 from hullnav.drive.run import RunRecord
 from hullnav.driver import Command, Driver
@@ -70,6 +71,7 @@ def travel(
     simulator = Simulator(plan.world, start, settings, plan.model.robot)
     timed = Timed(tracker)
     ending, truth = drive(timed, simulator)
+    report_any_contact(simulator, f"{plan.model.robot.name} from {start} to {goal}")
     verdict = judge(plan, tracker.run, truth)
     residuals, bounds, offsets, offset_bounds = tracker.run.numbers(
         "residual", "residual_bound", "offset", "offset_bound"
@@ -98,6 +100,12 @@ def travel(
             **_distances(tracker.run, truth, plan.model.latency),
         },
     )
+
+
+def report_any_contact(simulator: Simulator, trip: str) -> None:
+    """Make the benchmarks fail if hullnav, driving the named trip, touched anything still."""
+    if simulator.contact:
+        report_contact(f"{trip}: contact")
 
 
 def _distances(run: RunRecord, truth: Array, latency: float) -> dict[str, float]:

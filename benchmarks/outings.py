@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 import hullnav
+from benchmarks.runner import report_contact
 from hullnav.arrays import Array, Pose
 from hullnav.plan.plan import Goal, miss
 from hullnav.sim.guided_trip import Pilot, guide
@@ -91,8 +92,11 @@ def navigator_for(outing: Outing) -> hullnav.Navigator:
     return navigator
 
 
-def go(outing: Outing, pilot: Pilot | None = None) -> Result:
-    """Drive an outing, with our navigator unless another pilot is given."""
+def go(outing: Outing, pilot: Pilot | None = None, *, certified: bool = True) -> Result:
+    """Drive an outing, with our navigator unless another pilot is given.
+
+    A contact, or a walker who is hit, makes the benchmarks fail if the pilot is `certified`.
+    """
     pilot, robot = pilot or navigator_for(outing), outing.model.robot
     simulator = Simulator(outing.world, outing.start, outing.settings, robot, scene=outing.scene)
 
@@ -110,6 +114,8 @@ def go(outing: Outing, pilot: Pilot | None = None) -> Result:
     )
     notes += [f"contact at {trip.first_contact[0]:.1f} s"] if trip.first_contact else []
     notes += [f"hit a walker at {time:.1f} s" for time in trip.touched_while_moving]
+    if certified and (trip.contact or trip.touched_while_moving):
+        report_contact(f"{outing.name}: {'; '.join(notes)}")
     notes += ["broke a limit"] * bool(trip.limit_violations)
     return Result(
         outing.name,

@@ -5,10 +5,14 @@ import resource
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 _Job, _Result = TypeVar("_Job"), TypeVar("_Result")
+
+_contacts: list[str] = []
+"""Those that were reported in this process, or in the jobs that it has waited for."""
 
 
 @dataclass(frozen=True)
@@ -32,13 +36,30 @@ class Settings:
         return quick if self.quick else full
 
 
+def report_contact(description: str) -> None:
+    """Note that hullnav touched something, which makes the run of the benchmarks fail."""
+    _contacts.append(description)
+
+
+def take_contacts() -> list[str]:
+    """Return the contacts that were reported since the last call."""
+    taken = _contacts.copy()
+    _contacts.clear()
+    return taken
+
+
+def _with_contacts(work: Callable[[_Job], _Result], job: _Job) -> tuple[_Result, list[str]]:
+    return work(job), take_contacts()
+
+
 def in_parallel(
     title: str, work: Callable[[_Job], _Result], jobs: Sequence[_Job], workers: int
 ) -> list[_Result]:
     """Do the jobs in fresh processes and return their results in order."""
     results = []
     with multiprocessing.get_context("spawn").Pool(workers) as pool:
-        for result in pool.imap(work, jobs):
+        for result, contacts in pool.imap(partial(_with_contacts, work), jobs):
+            _contacts.extend(contacts)
             results.append(result)
             end = "\r" if sys.stderr.isatty() and len(results) < len(jobs) else "\n"
             print(f"{title}: {len(results)}/{len(jobs)}", end=end, file=sys.stderr, flush=True)

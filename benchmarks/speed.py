@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 import hullnav
-from benchmarks.outcome import Timed
+from benchmarks.outcome import Timed, report_any_contact
 from benchmarks.robots import default_model
 from benchmarks.runner import Settings, in_parallel, peak_megabytes, table
 from benchmarks.trips import Trip, available, named_map, random_trips
@@ -109,6 +109,8 @@ def _time_steps(job: tuple[str, int, int]) -> list[float]:
     planner, seconds = hullnav.Planner(default_model(), world), []
     for start, goal in random_trips(world, count, seed):
         timed = Timed(hullnav.Tracker(planner.plan(start, goal)))
-        drive(timed, Simulator(world, start))
+        simulator = Simulator(world, start)
+        drive(timed, simulator)
+        report_any_contact(simulator, f"`{name}` from {start} to {goal}")
         seconds += timed.seconds
     return seconds
