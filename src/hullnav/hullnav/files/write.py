@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import re
+import shutil
 import stat
 from pathlib import Path
 
@@ -54,6 +56,34 @@ def check_writable(path: str | Path) -> None:
         raise InputError(f"cannot write {path}: {folder} is a file, not a folder")
     if not os.access(folder, os.W_OK | os.X_OK):
         raise InputError(f"cannot write {path}: no permission to write in {folder}")
+
+
+def keep_numbered(path: str | Path) -> Path | None:
+    """Move a file that is about to be replaced out of the way, and return its new path.
+
+    `trip.jsonl.gz` becomes `trip.1.jsonl.gz`, or takes the number after the highest in its folder.
+    A link is followed. Nothing is done for an empty or missing file, a device or a pipe.
+
+    Raises:
+        OSError: It could not be kept, and is still in its place.
+    """
+    if not os.path.isfile(path) or not os.path.getsize(path):
+        return None
+    old = Path(os.path.realpath(path))
+    stem = re.sub(r"(\.jsonl?)?(\.gz)?$", "", old.name)
+    suffix = old.name[len(stem) :]
+    numbered = re.compile(rf"{re.escape(stem)}\.([0-9]+){re.escape(suffix)}")
+    taken = [int(found[1]) for found in map(numbered.fullmatch, os.listdir(old.parent)) if found]
+    kept = old.with_name(f"{stem}.{max(taken, default=0) + 1}{suffix}")
+    kept.touch(exist_ok=False)  # Renaming alone would replace a file that has just appeared.
+    try:
+        old.replace(kept)
+    except OSError:
+        # A file that is mounted into a container cannot be renamed.
+        shutil.copy2(old, kept)
+    else:
+        old.touch(stat.S_IMODE(kept.stat().st_mode))
+    return kept
 
 
 def _replace(target: Path, data: bytes) -> None:

@@ -1,22 +1,18 @@
 """Reading a record event by event, packed or unpacked, whole or cut off."""
 
-import codecs
-import gzip
-import io
 import json
 import os
 import re
 import zlib
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing
+from contextlib import closing
 from pathlib import Path
 
 from hullnav.errors import InputError
 from hullnav.files.documents import MAX_DOCUMENT_BYTES, fields_of, parse_document
 from hullnav.record.events import KIND, VERSION, Codec, Event
+from hullnav.record.lines import LineTooLongError, read_chunks, read_lines
 
-_GZIP = b"\x1f\x8b"
-_HEAD, _ZEROS = 65_536, 16
 _MARK = re.compile(rb'"format"\s*:\s*"hullnav-record"')
 
 
@@ -26,9 +22,7 @@ def is_record(path: str | Path) -> bool:
         if not os.path.isfile(path):
             return False
         with open(path, "rb") as stream:
-            head = stream.read(_HEAD)
-        if head.startswith(_GZIP):
-            head = zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(head, _HEAD)
+            head = next(read_chunks(stream), b"")
     except OSError:
         return False
     except zlib.error:
@@ -54,6 +48,8 @@ class Record:
             _, first = next(lines, (0, ""))
         if not first:
             raise InputError(f"{self._source} is empty")
+        if not first.endswith("\n") and not first.rstrip().endswith("}"):
+            raise InputError(f"{self._source} is cut off in its first line, before any step")
         self._header = parse_document(first, KIND, VERSION, str(path))
         with fields_of(self._source):
             codec = Codec.from_header(self._header)
@@ -77,37 +73,19 @@ class Record:
             yield event
 
     def _lines(self) -> Generator[tuple[int, str], None, None]:
-        number = 0
-        try:
-            with ExitStack() as stack:
-                text = self._text(stack)
-                while line := text.readline(MAX_DOCUMENT_BYTES):
-                    number += 1
-                    if len(line) == MAX_DOCUMENT_BYTES:
-                        raise InputError(f"{self._source}, line {number} is too long")
-                    if not line.isspace():
-                        yield number, line
-        except EOFError:
-            return
-        except FileNotFoundError:
-            raise InputError(f"{self._source} does not exist") from None
-        except (zlib.error, gzip.BadGzipFile, UnicodeError):
-            if not self._ends_in_zeros():
-                raise InputError(f"{self._source} is damaged after line {number}") from None
-        except OSError as error:
-            raise InputError(f"cannot read {self._source}: {error.strerror}") from error
-
-    def _text(self, stack: ExitStack) -> io.TextIOWrapper:
         if os.path.exists(self._path) and not os.path.isfile(self._path):
             raise InputError(f"{self._source} must be a file, not a folder or a pipe")
-        raw = stack.enter_context(open(self._path, "rb"))  # noqa: SIM115
-        head = raw.peek(2)[:2]
-        encoding = "utf-16" if head in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
-        binary = gzip.GzipFile(fileobj=raw) if head == _GZIP else raw
-        return stack.enter_context(io.TextIOWrapper(binary, encoding))
-
-    def _ends_in_zeros(self) -> bool:
-        """A power cut leaves zeros where the file had grown but was not yet written."""
-        with open(self._path, "rb") as stream:
-            stream.seek(max(os.path.getsize(self._path) - _ZEROS, 0))
-            return stream.read() == bytes(_ZEROS)
+        number = 0
+        try:
+            with open(self._path, "rb") as stream:
+                for number, line in enumerate(read_lines(stream, MAX_DOCUMENT_BYTES), start=1):
+                    if not line.isspace():
+                        yield number, line
+        except FileNotFoundError:
+            raise InputError(f"{self._source} does not exist") from None
+        except LineTooLongError:
+            raise InputError(f"{self._source}, line {number + 1} is too long") from None
+        except (zlib.error, UnicodeError):
+            raise InputError(f"{self._source} is damaged after line {number}") from None
+        except OSError as error:
+            raise InputError(f"cannot read {self._source}: {error.strerror}") from error

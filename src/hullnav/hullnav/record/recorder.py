@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 from hullnav.errors import HullnavWarning, InputError
 from hullnav.files.documents import plain_data
-from hullnav.files.write import check_writable
+from hullnav.files.write import check_writable, keep_numbered
 from hullnav.guard.assumptions import Assumptions
 from hullnav.model.model import Model
 from hullnav.record.events import Closed, Codec, Event, Fields
@@ -28,7 +28,8 @@ class Recorder:
     """Keeps events in a file. If that fails it warns, and the record ends there.
 
     Args:
-        path: The file, which is replaced. With None, nothing is kept.
+        path: The file. One that is there already is kept under a numbered name beside it.
+            With None, nothing is recorded.
         model: What the guard is made with.
         tiers: All that it may be offered.
         assumed: What the guard is made with.
@@ -60,13 +61,17 @@ class _Writer:
         check_writable(path)
         try:
             Path(path).parent.mkdir(parents=True, exist_ok=True)
+            keep_numbered(path)
             stream = open(path, "wb")  # noqa: SIM115 (the thread closes it)
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror or error}") from error
         self._path, self._codec, self._open = path, codec, True
         self._waiting: queue.SimpleQueue[Event | None] = queue.SimpleQueue()
+        self._begun = threading.Event()
         self._thread = threading.Thread(target=self._run, args=(stream,), daemon=True)
         self._thread.start()
+        # While the file is empty, the next recorder on this path would take it for unused.
+        self._begun.wait(_CLOSING_SECONDS)
 
     def add(self, event: Event) -> None:
         if self._open:
@@ -86,6 +91,8 @@ class _Writer:
     def _run(self, stream: BinaryIO) -> None:
         try:
             with stream, gzip.GzipFile("", "wb", 1, stream, mtime=0) as packed:
+                stream.flush()
+                self._begun.set()
                 packed.write(_line(self._codec.header()))
                 while (event := self._next(packed)) is not None:
                     packed.write(_line(self._codec.encode(event)))
@@ -95,6 +102,8 @@ class _Writer:
         except (OSError, ValueError, TypeError) as error:
             self._open = False
             self._warn(getattr(error, "strerror", None) or str(error))
+        finally:
+            self._begun.set()
 
     def _next(self, packed: gzip.GzipFile) -> Event | None:
         if self._waiting.empty():
