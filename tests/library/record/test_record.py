@@ -166,6 +166,7 @@ def test_rounding_and_a_guard_that_allows_more_change_nothing(lines, check):
     for line in of_kind(lines, "pose"):
         line["pose"] = (line["pose"] + 1e-12 * random.standard_normal(3)).tolist()
         line["error"] /= 2
+    lines[0]["model"]["robot"]["localization_error"] /= 2
     lines[0]["assumptions"] |= {"range_error": 0.0, "walker_speed": 0.0, "distance_drift": 0.0}
     assert check(lines).whole
 

@@ -5,6 +5,7 @@ from argparse import Namespace
 import hullnav
 from hullnav.cli.console import Console, Result
 from hullnav.plan.lane_plan import LanePlan
+from hullnav.record.assumed import assumptions_of
 from hullnav.record.reader import Record, is_record
 from hullnav.report.wording import arrival_words, ending_words, leg_counts, parts_of
 
@@ -39,17 +40,21 @@ def _other_map(path: str | None, model: "hullnav.Model") -> "hullnav.Map | None"
 
 
 def _verify_record(path: str, map_path: str | None, console: Console) -> Result:
-    world = _other_map(map_path, Record(path).model)
+    record = Record(path)
+    world, assumed = _other_map(map_path, record.model), assumptions_of(record)
     console.status("Replaying")
     found = hullnav.verify_record(path, world)
     lines = [
         f"{path} verifies{f' on {map_path}' if map_path else ''}: each of its {found.commands} "
         f"commands in {found.duration:.1f} s is certified, by {found.legs} lanes and spins and "
         f"{found.scans} scans.",
+        "A second check, apart from the guard, finds no fault in the scans, maps and goals.",
         *(f"Trip {n}: {ending_words(each)}." for n, each in enumerate(found.endings, start=1)),
     ]
     if not found.whole:
         lines.append("The record is cut off, so nothing is known of what came after.")
+    lines += [*found.remarks, "This rests on the record's own model and sensors, and assumes:"]
+    lines += [f"  {each.name}: {each.describe()}" for each in assumed]
     return Result(
         lines,
         {
@@ -59,5 +64,9 @@ def _verify_record(path: str, map_path: str | None, console: Console) -> Result:
             "scans": found.scans,
             "endings": [each._asdict() for each in found.endings],
             "whole": found.whole,
+            "release": record.release,
+            "remarks": list(found.remarks),
+            "assumptions": {each.name: each.value for each in assumed},
+            "looser": [each.name for each in assumed if each.looser],
         },
     )

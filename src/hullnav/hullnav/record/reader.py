@@ -10,7 +10,7 @@ from pathlib import Path
 
 from hullnav.errors import InputError
 from hullnav.files.documents import MAX_DOCUMENT_BYTES, fields_of, parse_document
-from hullnav.record.events import KIND, VERSION, Codec, Event
+from hullnav.record.events import KIND, VERSION, Codec, Event, Fields
 from hullnav.record.lines import LineTooLongError, read_chunks, read_lines
 
 _MARK = re.compile(rb'"format"\s*:\s*"hullnav-record"')
@@ -58,7 +58,15 @@ class Record:
 
     def events(self) -> Iterator[Event]:
         """Yield them in order. A last line that was cut off is passed over."""
-        codec, lines = Codec(self.model, self._tiers, self.assumed), self._lines()
+        codec = Codec(self.model, self._tiers, self.assumed)
+        for source, fields in self.stored_events():
+            with fields_of(source):
+                event = codec.decode(fields)
+            yield event
+
+    def stored_events(self) -> Iterator[tuple[str, Fields]]:
+        """Yield the same as plain, unchecked data, each after its file and line for messages."""
+        lines = self._lines()
         next(lines, None)
         for number, line in lines:
             source = f"{self._source}, line {number}"
@@ -68,9 +76,7 @@ class Record:
                 if not line.endswith("\n"):
                     return
                 raise InputError(f"{source}: not valid JSON") from None
-            with fields_of(source):
-                event = codec.decode(fields)
-            yield event
+            yield source, fields
 
     def _lines(self) -> Generator[tuple[int, str], None, None]:
         if os.path.exists(self._path) and not os.path.isfile(self._path):

@@ -6,7 +6,7 @@ for, so that is as sound, and a guard that would have allowed more gives the sam
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,7 @@ from hullnav.guard.guard import Guard
 from hullnav.guard.view import Scan
 from hullnav.maps.map import Map
 from hullnav.plan.way import Ending
+from hullnav.record.cross_check.check import cross_check
 from hullnav.record.events import Aborted, Charted, Closed, Commanded, Event, Observed
 from hullnav.record.reader import Record
 
@@ -42,6 +43,7 @@ class Findings:
         scans: How many the guard was given.
         endings: Of each task that ended: status, reason, detail, and the place to blame.
         whole: Whether it was closed. If not, nothing is known of what came after.
+        remarks: What else a reader should know, such as that it holds no scan.
     """
 
     duration: float
@@ -50,10 +52,13 @@ class Findings:
     scans: int
     endings: tuple[Ending, ...]
     whole: bool
+    remarks: tuple[str, ...] = ()
 
 
 def verify_record(path: str | Path, world: Map | None = None) -> Findings:
     """Check that every command in a navigator's record is certified, from the record alone.
+
+    Then check, apart from the guard, its poses against its scans, maps and goals.
 
     Args:
         path: From `Navigator(..., record=path)`.
@@ -63,11 +68,12 @@ def verify_record(path: str | Path, world: Map | None = None) -> Findings:
         VerificationError: Names the time and cause of the first thing that does not hold.
         InputError: The file is no record, is damaged, or holds no command.
     """
-    replay = Replay(Record(path), world)
+    record = Record(path)
+    replay = Replay(record, world)
     for _ in replay.run():
         if replay.fault:
             raise VerificationError(replay.fault)
-    return replay.findings
+    return replace(replay.findings, remarks=cross_check(record, world))
 
 
 class Replay:

@@ -1,13 +1,14 @@
 """A record as a bounded number of frames in the map's frame: what the guard saw and claimed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from hullnav.arrays import Array, Points, Pose
+from hullnav.errors import VerificationError
 from hullnav.frames import carry, compose, inverse
 from hullnav.guard.bins import BIN, BINS
 from hullnav.guard.guard import Guard
@@ -18,6 +19,7 @@ from hullnav.maps.map import Map, Obstacle
 from hullnav.plan.lane_plan import PlacedLeg
 from hullnav.plan.plan import Goal
 from hullnav.plan.way import Task
+from hullnav.record.cross_check.check import cross_check
 from hullnav.record.events import Charted, Commanded, Observed
 from hullnav.record.reader import Record
 from hullnav.record.replay import Findings, Replay
@@ -137,8 +139,12 @@ def film_of(record: Record, outcome: Outcome | None = None) -> Film:
     # Times never fall, even in a record that does not verify.
     times = np.maximum.accumulate(table[:, 0] - table[0, 0])
     steps = (times, table[:, 1:4], table[:, 4:6], table[:, 6:])
-    verdict = (replay.findings, replay.fault, outcome)
-    return Film(record, *verdict, world, goal, *steps, hindrances, frames)
+    findings, fault = replay.findings, replay.fault
+    try:
+        findings = replace(findings, remarks=cross_check(record))
+    except VerificationError as error:
+        fault = fault or str(error)
+    return Film(record, findings, fault, outcome, world, goal, *steps, hindrances, frames)
 
 
 def thinned(points: Points, spacing: float, most: int) -> Points:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hullnav.driver import PERIOD
 from hullnav.plan.way import Ending
+from hullnav.record.assumed import assumptions_of
 from hullnav.report.charts import Timeline, bound_charts, command_charts
 from hullnav.report.checks import Check
 from hullnav.report.film import Film
@@ -54,6 +55,8 @@ def check_film(film: Film) -> list[Check]:
     found, outcome = film.findings, film.outcome
     cut = "" if found.whole else ", up to where it is cut off"
     proof = film.fault or f"verifies: all {found.commands} commands are certified{cut}"
+    if looser := [each.name for each in assumptions_of(film.record) if each.looser]:
+        proof += f" (assumed looser than the defaults: {', '.join(looser)})"
     if outcome:
         violations, judged = outcome.trip.limit_violations, _on_truth(outcome)
     else:

@@ -1,7 +1,6 @@
 """The page's figures of a model and a plan."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -11,6 +10,7 @@ from hullnav.model.lane_bounds import LaneBounds
 from hullnav.model.model import Model
 from hullnav.plan.lane_plan import LanePlan
 from hullnav.plan.plan import Plan
+from hullnav.record.assumed import assumptions_of
 from hullnav.report.checks import Proof
 from hullnav.report.film import Film
 from hullnav.report.markup import tag
@@ -53,8 +53,11 @@ def record_figures(film: Film, sources: Mapping[str, str]) -> list[Element]:
         "Shown": f"{len(film.frames)} of {found.commands} steps",
         "Limited by": f"{', '.join(limits)} steps" if limits else "nothing",
     }
-    assumed = {name: [str(value).lower()] for name, value in asdict(film.record.assumed).items()}
-    return [_facts({**sources, **facts}), _table({"Assumed": ["SI units"]} | assumed)]
+    if found.remarks:
+        facts["Remarks"] = " ".join(found.remarks)
+    facts["Written by"] = f"hullnav {film.record.release or 'before 0.3.0'}"
+    assumed = {each.name: [each.describe()] for each in assumptions_of(film.record)}
+    return [_facts({**sources, **facts}), _table({"Assumed": ["Value"]} | assumed)]
 
 
 def model_figures(model: Model, in_lanes: bool) -> list[Element]:
