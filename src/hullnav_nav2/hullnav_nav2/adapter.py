@@ -19,6 +19,8 @@ from hullnav_ros.plumbing.settings import AdapterSettings
 class Nav2Adapter(HullnavNode[AdapterSettings]):
     """Turns each of Nav2's goals into Navigate goals, which are planned and certified as any."""
 
+    batches_when_idle = True
+
     def __init__(self) -> None:
         super().__init__("nav2_adapter", AdapterSettings)
         if not self.settings.nav2_file:

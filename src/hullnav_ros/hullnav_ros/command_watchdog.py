@@ -22,6 +22,8 @@ _ZEROS = 5
 class CommandWatchdog(HullnavNode[WatchdogSettings]):
     """Commands zero when the last command was a motion and no other has followed."""
 
+    batches_when_idle = True
+
     def __init__(self) -> None:
         super().__init__(WATCHDOG, WatchdogSettings)
         self._commands = CommandPublisher(self, self.settings)

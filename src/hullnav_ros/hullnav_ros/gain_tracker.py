@@ -37,6 +37,8 @@ _FEEDBACK_PERIOD = 0.1
 class GainTracker(HullnavNode[TrackerSettings]):
     """Serves FollowGuide and FollowPlan, one goal at a time."""
 
+    batches_when_idle = True
+
     def __init__(self) -> None:
         super().__init__("gain_tracker", TrackerSettings)
         robot = load_robot(self.settings.robot)

@@ -7,29 +7,46 @@ import os
 import re
 import sys
 
+from diagnostic_msgs.msg import DiagnosticArray
 from hullnav_interfaces.action import Navigate
+from rclpy.node import Node
 
 from hullnav.cli.arguments import degrees_doubt, pose_words
 from hullnav.errors import HullnavError, InputError
 from hullnav_ros.goals.client import Navigator, Signalled, connect, goal_at
+from hullnav_ros.plumbing import topics
+from hullnav_ros.plumbing.waiting import WAITING, WaitNotice
 
 _USAGE = "%(prog)s [-h] [--namespace NAMESPACE] [--wait WAIT] (X Y [YAW] | --cancel)"
+_METRES_A_LINE = 1.0
 
 
 class _Progress:
-    """Prints a line for each new phase."""
+    """Prints a line for each new phase, each metre driven, and whatever the nodes wait for."""
 
-    def __init__(self) -> None:
-        self._phase = ""
+    def __init__(self, node: Node) -> None:
+        self._phase, self._distance = "", math.inf
+        namespace = node.get_namespace().rstrip("/")
+        self._waits = {f"{namespace}/{name}": "" for name in ("planner_server", "gain_tracker")}
+        node.create_subscription(DiagnosticArray, topics.DIAGNOSTICS, self._show_waits, 10)
 
     def show(self, feedback: Navigate.Feedback) -> None:
-        if feedback.phase != self._phase:
-            self._phase, obstacle = feedback.phase, feedback.obstacle
+        phase, distance, obstacle = feedback.phase, feedback.distance_remaining, feedback.obstacle
+        has_moved = phase == "driving" and abs(distance - self._distance) >= _METRES_A_LINE
+        if phase != self._phase or has_moved:
+            self._phase, self._distance = phase, distance
             notes = {
-                "driving": f", {feedback.distance_remaining:.1f} m to go",
+                "driving": f", {distance:.1f} m to go",
                 "holding": f" for an obstacle at ({obstacle.x:.2f}, {obstacle.y:.2f})",
             }
-            print(feedback.phase + notes.get(feedback.phase, ""), flush=True)
+            print(phase + notes.get(phase, ""), flush=True)
+
+    def _show_waits(self, diagnostics: DiagnosticArray) -> None:
+        for status in diagnostics.status:
+            if status.name in self._waits and status.message != self._waits[status.name]:
+                self._waits[status.name] = status.message
+                if status.message.startswith(WAITING):
+                    print(f"{status.name} is {status.message}", flush=True)
 
 
 def _parse() -> argparse.Namespace:
@@ -58,8 +75,16 @@ def _parse() -> argparse.Namespace:
     return arguments
 
 
+def _find_planner(navigator: Navigator, timeout: float) -> None:
+    notice = WaitNotice(lambda message: print(message, file=sys.stderr, flush=True), timeout)
+    cause = f"no planner_server is seen in namespace {navigator.node.get_namespace()}"
+    navigator.watch = lambda: notice.tell(cause)
+    navigator.find_planner(timeout)
+    navigator.watch = lambda: None
+
+
 def _drive(navigator: Navigator, x: float, y: float, yaw: float | None = None) -> None:
-    handle = navigator.send(goal_at(x, y, yaw), _Progress().show)
+    handle = navigator.send(goal_at(x, y, yaw), _Progress(navigator.node).show)
     navigator.watch = navigator.require_planner
     result = navigator.result(handle, math.inf)
     if result.error_code:
@@ -72,7 +97,7 @@ def main() -> int:
     try:
         arguments = _parse()
         with connect("navigate", arguments.namespace, sys.argv) as navigator:
-            navigator.find_planner(arguments.wait)
+            _find_planner(navigator, arguments.wait)
             if arguments.cancel:
                 print("cancelled" if navigator.cancel_all() else "there was no goal to cancel")
             else:

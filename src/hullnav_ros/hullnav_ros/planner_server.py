@@ -9,6 +9,7 @@ from hullnav_interfaces.action import Navigate
 from rclpy.action import ActionClient, ActionServer, CancelResponse
 from rclpy.action.server import ServerGoalHandle
 
+from hullnav import Model
 from hullnav.files.write import check_writable
 from hullnav_ros.goals.desk import Desk
 from hullnav_ros.goals.fixed import FixedPlans
@@ -34,6 +35,8 @@ _DISPLAY_PERIOD = 0.2
 
 class PlannerServer(HullnavNode[PlannerSettings]):
     """One goal at a time has the robot. A new one preempts the old."""
+
+    batches_when_idle = True
 
     def __init__(self) -> None:
         super().__init__("planner_server", PlannerSettings)
@@ -107,10 +110,7 @@ class PlannerServer(HullnavNode[PlannerSettings]):
         moves = goal in self._goals
         for other in self._goals[:-1] if moves else ():
             other.interrupt(Fault("preempted", "a new goal has replaced this one"))
-        while (phase := self._models.awaited()) or self._models.model is None:
-            goal.wait(phase, progress=self._models.progress)
-            await self.pause()
-        model = self._models.model
+        model = await self._wait_for_model(goal)
         goal.is_guided = goal.is_guided and await self._guidance.is_possible(goal, model)
         if goal.is_guided:
             await self._guidance.serve(goal)
@@ -119,6 +119,18 @@ class PlannerServer(HullnavNode[PlannerSettings]):
             goal.wait()
             await self.pause()
         await self._fixed.serve(goal, model)
+
+    async def _wait_for_model(self, goal: Goal) -> Model:
+        models = self._models
+        with self.waiting(self.settings.startup_timeout) as notice:
+            while models.awaited() == "waiting":
+                notice.tell(models.absence)
+                goal.wait()
+                await self.pause()
+        while (phase := models.awaited()) or models.model is None:
+            goal.wait(phase, progress=models.progress)
+            await self.pause()
+        return models.model
 
     def _show_robot(self) -> None:
         if self._models.model:

@@ -1,7 +1,9 @@
 """Guided trips on a mock base, whose nodes run on their timers and never wait for advice."""
 
 import math
+import re
 import signal
+import sys
 
 import pytest
 from hullnav_interfaces.action import Navigate
@@ -66,6 +68,24 @@ def running(shared_ros, model_file):
 def test_without_a_laser_an_impossible_goal_is_refused_at_once(stack, goal, fields, reason):
     assert_ended(stack.navigate(*goal, **fields), reason)
     assert not stack.base.commands
+
+
+def test_navigate_counts_down_from_the_whole_distance(stack):
+    client = stack.ros.start("client", [sys.executable, "-m", "hullnav_ros.navigate", "2", "0"])
+    assert stack.ros.exit_code(client) == 0
+    metres = [float(each) for each in re.findall(r"driving, (.*) m to go", client.output)]
+    assert len(metres) > 1
+    assert metres[0] > 1.2 > metres[-1]
+
+
+def test_feedback_never_says_that_less_is_left_than_the_straight_line(stack):
+    handle = stack.send(*FAR)
+    stack.ros.until(lambda: any(each.phase == "driving" for each in stack.feedback))
+    handle.cancel_goal_async()
+    assert_ended(stack.result(handle), "cancelled")
+    for each in (each for each in stack.feedback if each.phase == "driving"):
+        assert each.distance_remaining >= FAR[0] - each.current_pose.pose.position.x - 1e-9
+        assert each.time_remaining >= each.distance_remaining / ROSBOT2R.max_speed
 
 
 def test_a_new_map_is_driven_round(stack):

@@ -99,7 +99,7 @@ class Goal(Interruptible):
         """Pass on the tracker's feedback, once it drives."""
         if feedback.current_pose.header.frame_id and self.handle.is_active:
             names = ("current_pose", "distance_remaining", "time_remaining", "set_margin")
-            fields |= {name: getattr(feedback, name) for name in names}
+            fields = {name: getattr(feedback, name) for name in names} | fields
             self.tell("holding" if feedback.holding else "driving", **fields)
 
     def tell(self, phase: str, **fields: object) -> None:

@@ -1,5 +1,6 @@
 """One FollowGuide goal, which passes from one Navigate goal to the next without a stop."""
 
+import math
 import time
 from concurrent.futures import Future
 
@@ -89,8 +90,16 @@ class Voyage:
         if feedback.task != self._number or (outcome := self._outcome) is None:
             return
         at = outcome.obstacle if feedback.holding and outcome.obstacle else 0j
+        distance, seconds = feedback.distance_remaining, feedback.time_remaining
+        # Until the tracker has a way to this goal, it counts nothing, or the way to the last one.
+        if (goal := self._case.task.goal) is not None:
+            place = feedback.current_pose.pose.position
+            distance = max(distance, math.dist((place.x, place.y), goal[:2]))
+            seconds = max(seconds, distance / self._case.outfit.model.envelope.speed)
         self.owner.relay(
             feedback,
+            distance_remaining=distance,
+            time_remaining=seconds,
             obstacle=Point(x=at.real, y=at.imag),
             via_remaining=outcome.via_remaining,
             recoveries=outcome.recoveries,

@@ -73,11 +73,15 @@ class ModelSource:
             raise self._fault
         if now - max(self._started_at, self._collected_at) < settings.startup_timeout:
             return "waiting"
-        raise Fault(
-            "no_model",
-            f"neither {settings.model_file} nor {settings.log_file} exists, "
+        raise Fault("no_model", self.absence)
+
+    @property
+    def absence(self) -> str:
+        """What is missing while no model is on its way, and the remedy."""
+        return (
+            f"neither {self._settings.model_file} nor {self._settings.log_file} exists, "
             "and no data_collector is collecting; start one, or call its service "
-            f"{topics.START_COLLECTING}",
+            f"{topics.START_COLLECTING}"
         )
 
     def _files(self) -> tuple[int, int]:

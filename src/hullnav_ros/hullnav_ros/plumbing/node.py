@@ -9,7 +9,7 @@ import signal
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Generic, TypeVar
 
@@ -17,7 +17,7 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.logging import get_logger
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -28,6 +28,7 @@ from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.fault import Fault
 from hullnav_ros.plumbing.parameters import Settings, declare_settings
 from hullnav_ros.plumbing.signals import catch_signals
+from hullnav_ros.plumbing.waiting import WAITING, WaitNotice
 
 PULSE = 0.05
 """Real seconds between looks at whatever a node is waiting for."""
@@ -38,6 +39,7 @@ CLOSING_TIME = 9.0
 _DIAGNOSTICS_PERIOD = 0.5
 _DELIVERY_TIME = 0.25
 _MAX_EXCEPTIONS = 10
+_IDLE = DiagnosticStatus.OK, "idle"
 
 _Value = TypeVar("_Value")
 
@@ -49,7 +51,10 @@ class HullnavNode(Node, Generic[Settings]):  # type: ignore[misc]
         settings: Its parameters.
         closing: Why it is ending, once it is.
         exit_code: What its process will return.
+        batches_when_idle: Whether, while it is not `busy`, messages may wait for the next pulse.
     """
+
+    batches_when_idle = False
 
     def __init__(self, name: str, table: type[Settings]) -> None:
         super().__init__(name)
@@ -61,7 +66,7 @@ class HullnavNode(Node, Generic[Settings]):  # type: ignore[misc]
         self.background = ThreadPoolExecutor(max_workers=1)
         self._real_time = Clock(clock_type=ClockType.STEADY_TIME)
         self._waiting: list[Future] = []
-        self._state: tuple[bytes, str] = DiagnosticStatus.OK, "idle"
+        self._state: tuple[bytes, str] = _IDLE
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
         self.every(PULSE, self._pulse)
         self.every(_DIAGNOSTICS_PERIOD, self._diagnose)
@@ -116,22 +121,37 @@ class HullnavNode(Node, Generic[Settings]):  # type: ignore[misc]
         self._waiting.append(future)
         await future
 
+    @contextlib.contextmanager
+    def waiting(self, timeout: float) -> Iterator[WaitNotice]:
+        """Warn of what a block waits for, and take the warning back when the block ends."""
+        before = self._state
+        if before[1].startswith(WAITING):  # Another goal's wait, which may end before this one.
+            before = _IDLE
+        try:
+            yield WaitNotice(lambda message: self.report(message, DiagnosticStatus.WARN), timeout)
+        finally:
+            if self._state[1].startswith(WAITING):
+                self._state = before
+
     async def retry(
         self, attempt: Callable[[], _Value], seconds: float, interrupt: Callable[[], None]
     ) -> _Value:
         """Repeat `attempt` until it raises no `Fault`, or let it raise after so many seconds.
 
-        `interrupt` is called before each attempt, and ends the wait by raising.
+        `interrupt` is called before each attempt, and ends the wait by raising. A wait that lasts
+        is reported, with the fault's detail.
         """
         deadline = time.monotonic() + seconds
-        while True:
-            interrupt()
-            try:
-                return attempt()
-            except Fault:
-                if time.monotonic() > deadline:
-                    raise
-            await self.pause()
+        with self.waiting(seconds) as notice:
+            while True:
+                interrupt()
+                try:
+                    return attempt()
+                except Fault as fault:
+                    if time.monotonic() > deadline:
+                        raise
+                    notice.tell(fault.detail)
+                await self.pause()
 
     async def compute(
         self, job: Callable[[], _Value], interrupt: Callable[[], None] = lambda: None
@@ -211,9 +231,34 @@ def _spin(node: HullnavNode[Any], signals: list[int]) -> None:
             if now > deadline:
                 break
         try:
-            executor.spin_once()
+            if node.batches_when_idle and not node.busy:
+                _serve_batch(executor, node)
+            else:
+                executor.spin_once()
         except Exception as error:
             exceptions += 1
             node.close(unexpected(node, error))
             node.exit_code = 1
     executor.shutdown()
+
+
+def _serve_batch(executor: SingleThreadedExecutor, node: HullnavNode[Any]) -> None:
+    """Run every callback that is ready, and then sleep for a pulse unless the node has become busy.
+
+    rclpy builds its wait set anew, twice, each time that a message wakes it. That is most of what
+    an idle node costs. Meanwhile /clock and odometry keep only their newest message.
+    """
+    has_worked = True
+    deadline = time.monotonic() + PULSE  # A flood of messages must not keep signals waiting.
+    while has_worked:
+        has_worked = False
+        with contextlib.suppress(TimeoutException):
+            while True:
+                if node.busy or time.monotonic() > deadline:
+                    return
+                # `spin_once` does the same, but does not tell whether anything was ready.
+                task, _, _ = executor.wait_for_ready_callbacks(timeout_sec=0)
+                task()
+                task.result()  # Raises what the callback raised.
+                has_worked = has_worked or task.done()
+    time.sleep(PULSE)
