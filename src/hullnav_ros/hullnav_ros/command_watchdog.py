@@ -15,8 +15,10 @@ from hullnav_ros.plumbing import topics
 from hullnav_ros.plumbing.messages import command_type, to_velocity
 from hullnav_ros.plumbing.node import PULSE, HullnavNode, run
 from hullnav_ros.plumbing.settings import WatchdogSettings
+from hullnav_ros.plumbing.waiting import QUIET_WAIT
 
 _ZEROS = 5
+_NO_CLOCK = "use_sim_time is true, but nothing comes on /clock, so no command can time out"
 
 
 class CommandWatchdog(HullnavNode[WatchdogSettings]):
@@ -29,6 +31,7 @@ class CommandWatchdog(HullnavNode[WatchdogSettings]):
         self._commands = CommandPublisher(self, self.settings)
         self._moved_at: float | None = None
         self._heard_at = 0.0
+        self._clock_due = time.monotonic() + QUIET_WAIT
         self._zeros_left = 0
         kind = command_type(self.settings.stamped)
         self.create_subscription(kind, self.settings.cmd_vel_topic, self._hear, topics.NEWEST)
@@ -47,6 +50,11 @@ class CommandWatchdog(HullnavNode[WatchdogSettings]):
 
     def _watch(self) -> None:
         timeout = self.settings.command_timeout
+        if self._moved_at == 0:
+            # No /clock had come at that command. The step to its first value is no silence.
+            self._moved_at = self.now()
+            if self._moved_at == 0 and time.monotonic() > self._clock_due:
+                self.get_logger().warning(_NO_CLOCK, once=True)
         if self._moved_at is not None and self._silence(self._moved_at) > timeout:
             self._moved_at, self._zeros_left = None, _ZEROS
             self.report(f"command_timeout: no command for {timeout:g} s", DiagnosticStatus.ERROR)

@@ -3,9 +3,14 @@
 import shutil
 import sys
 
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import Twist
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 
 from hullnav_ros.plumbing import waiting
+from hullnav_ros.plumbing.messages import to_command, to_stamp
+from hullnav_ros.plumbing.topics import DIAGNOSTICS
 from tests.ros.mock_base import MockBase
 from tests.ros.stack import FAR, Stack
 
@@ -52,3 +57,17 @@ def test_navigate_prints_what_its_goal_waits_for(ros, model_file):
     ros.until(lambda: "/scan (it has a publisher, which is silent)" in client.output)
     assert f"{ros.namespace}/gain_tracker is waiting for up to 3600 s: no sensor" in client.output
     assert not stack.base.moved
+
+
+def test_the_watchdog_says_that_it_has_no_clock_and_counts_from_its_first_tick(ros):
+    commands = ros.node.create_publisher(Twist, "cmd_vel", 1)
+    clock = ros.node.create_publisher(Clock, "clock", 1)
+    watchdog, stamps = ros.start("command_watchdog"), []
+    ros.node.create_subscription(
+        DiagnosticArray, DIAGNOSTICS, lambda array: stamps.append(array.header.stamp.sec), 10
+    )
+    ros.until(lambda: commands.publish(to_command(0.5, 0, 0, False)) or "/clock" in watchdog.output)
+    ros.until(lambda: clock.publish(Clock(clock=to_stamp(7777.0))) or stamps.count(7777) > 1)
+    assert "command_timeout" not in watchdog.output
+    later = Clock(clock=to_stamp(7778.0))
+    ros.until(lambda: clock.publish(later) or "command_timeout" in watchdog.output)
