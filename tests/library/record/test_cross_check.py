@@ -157,6 +157,13 @@ def test_a_map_counts_from_the_next_lane_that_is_taken(lines, check):
     assert check(lines) == ()
 
 
+def test_a_footprint_that_is_clear_only_by_a_scan_match_is_remarked_on(lines, check):
+    for pose in of_kind(lines, "pose"):
+        pose["match"] = [pose["frame"][0], pose["frame"][1] + 0.5, pose["frame"][2]]
+    (remark,) = check(lines, replace(two_rooms(), obstacles=(box(*GOAL[:2], 0.05, 0.05),)))
+    assert "only a scan match" in remark
+
+
 def test_overlaps_agree_with_shapely():
     random = np.random.default_rng(0)
     blocked = np.zeros((40, 40), bool)

@@ -62,6 +62,7 @@ class _CrossCheck:
         self._task: TaskCheck | None = None
         self._remarks: list[str] = []
         self._has_scans = self._has_returns = self._has_moved = False
+        self._steps_by_match = 0
         self.time = self.began = math.nan
         self._begin_afresh()
 
@@ -105,6 +106,11 @@ class _CrossCheck:
             lacks.append(
                 "No scan holds a return: either nothing was in range or the laser is blind."
             )
+        if self._steps_by_match:
+            lacks.append(
+                f"At {self._steps_by_match} steps the localiser puts the footprint on what the map "
+                "blocks, and only a scan match says that it is clear."
+            )
         return (*lacks, *self._remarks)
 
     def _take_pose(self, event: Event) -> None:
@@ -123,8 +129,8 @@ class _CrossCheck:
         self._check_scans(stamp)
         for laser in self._lasers.values():
             laser.check_pose()
-        if moving:
-            self._map_check.check_pose(self.time, event["pose"])
+        if moving and self._map_check.check_pose(self.time, event["pose"]):
+            self._steps_by_match += 1
 
     def _check_stated_error(self, error: float) -> None:
         least = self._robot.localization_error

@@ -4,7 +4,6 @@ A new map or a localiser's jump may put an obstacle where the robot can no longe
 pose is judged by the maps and the localiser's frame as they were when its lane or spin was taken.
 """
 
-import math
 from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -91,19 +90,25 @@ class MapCheck:
         """Note what a new lane or spin was to keep clear of."""
         self._taken.append(_Taken(t, maps, frames))
 
-    def check_pose(self, t: float, pose: Sequence[float]) -> None:
-        """Raise `VerificationError` if an odometry pose is blocked for every lane it may be on."""
+    def check_pose(self, t: float, pose: Sequence[float]) -> bool:
+        """Check an odometry pose, and tell whether it is clear only by a scan match.
+
+        Raises:
+            VerificationError: It is blocked for every lane or spin that it may be on.
+        """
         while len(self._taken) > 1 and self._taken[1].t < t - self._memory:
             self._taken.popleft()
         in_odometry = [to_parent(pose, points) for points in (self._footprint, self._outline)]
-        place = complex(math.nan)
-        for taken in self._taken:
-            for frame in taken.frames:
-                footprint, outline = (to_parent(frame, points) for points in in_odometry)
-                if not any(each.overlaps(footprint, outline) for each in taken.maps):
-                    return
-                place = complex(footprint.mean())
-        if self._taken:
-            raise VerificationError(
-                f"the footprint, at ({place.real:.2f}, {place.imag:.2f}), is on what the map blocks"
-            )
+
+        def is_clear(maps: Sequence[Blocked], frame: Sequence[float]) -> bool:
+            footprint, outline = (to_parent(frame, points) for points in in_odometry)
+            return not any(each.overlaps(footprint, outline) for each in maps)
+
+        if not self._taken or any(is_clear(x.maps, x.frames[0]) for x in self._taken):
+            return False
+        if any(is_clear(x.maps, match) for x in self._taken for match in x.frames[1:]):
+            return True
+        place = to_parent(self._taken[-1].frames[0], in_odometry[0]).mean()
+        raise VerificationError(
+            f"the footprint, at ({place.real:.2f}, {place.imag:.2f}), is on what the map blocks"
+        )
