@@ -61,7 +61,9 @@ class _Windows(NamedTuple):
     def among(self, periods: Mask) -> "_Windows":
         """Return the windows whose middles are in these periods."""
         rows = periods[self.middles]
-        return _Windows(*(column[rows] for column in self))
+        return _Windows(
+            self.features[rows], self.sizes[rows], self.weights[rows], self.middles[rows]
+        )
 
     def fit(self, part: int) -> Array:
         """Return the least (5,) row that covers one part of every window's slip."""
