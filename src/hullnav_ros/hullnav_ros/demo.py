@@ -21,7 +21,7 @@ from hullnav.sim.paper import GOAL, START
 from hullnav.sim.verdict import judge
 from hullnav_ros.goals.client import Signalled, connect, goal_at
 from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.processes import NodeProcess, keep_ros_private
+from hullnav_ros.plumbing.processes import NodeProcess, keep_ros_private, require_healthy
 from hullnav_ros.sensing.ground_truth import GroundTruth
 
 _FILES = {
@@ -35,7 +35,7 @@ _PATIENCE = 600.0
 """Real seconds. Simulated time waits for every node, so a busy machine need not be a fault."""
 
 
-class _Progress:
+class Progress:
     """Prints a line for each new phase, and for each tenth of the way."""
 
     def __init__(self) -> None:
@@ -44,12 +44,15 @@ class _Progress:
         self._distance = 1e-9
 
     def say(self, text: str) -> None:
+        """Print a line, with the time since the start."""
         print(f"[{time.monotonic() - self._started:5.1f} s] {text}", flush=True)
 
     def collecting(self, message: Float64) -> None:
+        """Take the collector's progress."""
         self._step("collecting", message.data, "")
 
     def navigating(self, feedback: Navigate.Feedback) -> None:
+        """Take a goal's feedback."""
         if feedback.phase == "driving":
             left = feedback.distance_remaining
             self._distance = max(self._distance, left)
@@ -100,15 +103,7 @@ def _start_nodes(
     return nodes
 
 
-def _require_healthy(nodes: dict[str, NodeProcess]) -> None:
-    for name, node in nodes.items():
-        code = node.exit_code
-        if code is not None and (code or name != "data_collector"):
-            last_line = node.output.strip().rpartition("\n")[2].rpartition("]: ")[2]
-            raise (InputError if code == 2 else HullnavError)(f"{name} ended: {last_line}")
-
-
-def _trip(arguments: argparse.Namespace, progress: _Progress) -> GroundTruth:
+def _trip(arguments: argparse.Namespace, progress: Progress) -> GroundTruth:
     keep_ros_private()
     namespace = f"/demo_{os.getpid()}"
     with contextlib.ExitStack() as stack:
@@ -116,7 +111,7 @@ def _trip(arguments: argparse.Namespace, progress: _Progress) -> GroundTruth:
         # Entered last, so that the goal is cancelled while the nodes still run.
         navigator = stack.enter_context(connect("demo", namespace))
         node, truth = navigator.node, GroundTruth(navigator.node)
-        navigator.watch = lambda: _require_healthy(nodes)
+        navigator.watch = lambda: require_healthy(nodes)
         node.create_subscription(Float64, topics.COLLECTION, progress.collecting, 1)
         navigator.until(lambda: nodes["data_collector"].exit_code == 0, _PATIENCE)
         # The excitation ends anywhere within its radius, and the trip is to begin at the start.
@@ -151,7 +146,7 @@ def _judge(out: Path, truth: GroundTruth) -> bool:
 
 def main() -> int:
     """Run the demo. The exit code is 1 if the trip fails, and 2 for bad input."""
-    arguments, progress = _parse(), _Progress()
+    arguments, progress = _parse(), Progress()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         load_map(arguments.world)

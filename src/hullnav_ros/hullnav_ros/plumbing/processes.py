@@ -2,6 +2,7 @@
 
 import os
 import random
+import shutil
 import signal
 import subprocess
 from collections.abc import Mapping, Sequence
@@ -9,6 +10,8 @@ from pathlib import Path
 
 import yaml
 from ament_index_python.packages import get_package_prefix
+
+from hullnav.errors import HullnavError, InputError
 
 _WAYS_OUT = (
     "CYCLONEDDS_URI",
@@ -36,13 +39,23 @@ def keep_ros_private() -> None:
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
 
 
+def ending_with_parent(signal_name: str = "TERM") -> list[str]:
+    """Return the words before a command that have Linux signal it when its parent ends.
+
+    That holds however the parent ends, SIGKILL included. The parent is the thread that starts the
+    command. The list is empty on a system without util-linux.
+    """
+    setpriv = shutil.which("setpriv")
+    return [setpriv, "--pdeathsig", signal_name] if setpriv else []
+
+
 def executable(name: str) -> str:
     """Return the path of one of this package's installed programs."""
     return str(Path(get_package_prefix("hullnav_ros"), "lib", "hullnav_ros", name))
 
 
 class NodeProcess:
-    """A running node.
+    """A running node, which stops the robot and ends if this process does.
 
     Args:
         name: Its executable.
@@ -75,7 +88,7 @@ class NodeProcess:
             arguments += ["--params-file", str(parameter_file)]
         with output_path.open("wb") as output:
             self.process = subprocess.Popen(
-                [*(command or [executable(name)]), *arguments],
+                [*ending_with_parent(), *(command or [executable(name)]), *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=subprocess.STDOUT,
@@ -103,3 +116,12 @@ class NodeProcess:
         except subprocess.TimeoutExpired:
             self.process.kill()
             return self.wait()
+
+
+def require_healthy(nodes: Mapping[str, NodeProcess]) -> None:
+    """Raise, with its last words, if a node has ended. The collector may, once it is done."""
+    for name, node in nodes.items():
+        code = node.exit_code
+        if code is not None and (code or name != "data_collector"):
+            last_line = node.output.strip().rpartition("\n")[2].rpartition("]: ")[2]
+            raise (InputError if code == 2 else HullnavError)(f"{name} ended: {last_line}")
