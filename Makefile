@@ -4,21 +4,27 @@
 INSTALLED := .work/install-$(or $(ROS_DISTRO),wheels).done
 BUILT := .work/build.done
 WITH_ROS := tools/with-ros
+# Gazebo is fetched before the network is cut off.
+IN_GAZEBO := OVERLAY=.work/tf2 $(WITH_ROS) tools/with-gazebo tools/isolated
 # A sourced ROS 2 brings pytest plugins that are written for an older pytest.
 PYTEST := python -m pytest --disable-plugin-autoload -p xdist --numprocesses auto --maxprocesses 4
 
 # Python modules are installed as links, so only the rest calls for a build. Folders are listed
 # to catch files that come and go.
 SOURCES := $(wildcard src src/*/package.xml src/*/setup.* src/*/CMakeLists.txt) \
+	$(shell find src/hullnav_bringup -type d -not -name __pycache__) \
 	$(shell find src/hullnav_interfaces launch config worlds -not -path '*__pycache__*' 2>/dev/null)
 
-.PHONY: demo demo-office build test test-library test-ros test-nav2 test-gazebo lint benchmark clean
+.PHONY: demo demo-office demo-gazebo build test test-library test-ros test-nav2 test-gazebo lint benchmark clean
 
 demo: $(BUILT)
 	@tools/isolated $(WITH_ROS) python -m hullnav_ros.demo --world worlds/paper.sdf --out out $(ARGS)
 
 demo-office: $(BUILT)
 	@$(WITH_ROS) python -m hullnav demo office --out out/office $(ARGS)
+
+demo-gazebo: $(BUILT) .work/tf2.done
+	@$(IN_GAZEBO) python -m hullnav_bringup.gazebo.demo $(ARGS)
 
 build: $(BUILT)
 
@@ -37,8 +43,8 @@ test-nav2: $(BUILT) .work/tf2.done .work/nav2-jazzy.done .work/nav2-humble.done
 			$(PYTEST) --dist loadfile tests/nav2 $(ARGS) || exit; \
 	done
 
-test-gazebo: $(BUILT)
-	$(WITH_ROS) tests/gazebo/run $(ARGS)
+test-gazebo: $(BUILT) .work/tf2.done
+	$(IN_GAZEBO) python -m pytest --disable-plugin-autoload tests/gazebo $(ARGS)
 
 lint: $(BUILT)
 	$(WITH_ROS) ruff check

@@ -12,7 +12,7 @@
   gz_type_name: gz.msgs.Twist
   direction: ROS_TO_GZ
 
-# The true pose. Gazebo's wheel odometry starts at zero wherever the robot is, and drifts.
+# The true pose. gazebo_wheels_bridge.yaml gives the wheels' odometry instead.
 - ros_topic_name: odom
   gz_topic_name: /rosbot2r/ground_truth
   ros_type_name: nav_msgs/msg/Odometry

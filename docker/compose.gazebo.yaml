@@ -6,7 +6,7 @@ x-hullnav: &hullnav
   build:
     context: ..
     dockerfile: docker/Dockerfile
-  # ros2 launch passes SIGINT on to its nodes, but not SIGTERM.
+  # After SIGTERM, ros2 launch would end the container without waiting for its nodes.
   stop_signal: SIGINT
 
 services:

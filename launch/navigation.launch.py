@@ -3,10 +3,9 @@
 from pathlib import Path
 
 from hullnav_bringup.arguments import declare_switch, existing_file, path, switch, text
-from hullnav_bringup.nodes import end_launch_on_error
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from hullnav_bringup.nodes import end_launch, end_launch_on_error, launch_node
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.logging import get_logger
-from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from hullnav.robot.nav2 import read_nav2_parameters
@@ -28,11 +27,6 @@ def data_folder(context):
         return path(context, "data_dir")
     kind = "nav2_simulated" if switch(context, "use_sim_time") else "nav2"
     return Path.home() / ".ros" / "hullnav" / kind / full_namespace(context).lstrip("/")
-
-
-def end_launch(event, context):
-    """Stop the robot when the adapter has gone, since no client could cancel its goal."""
-    return None if context.is_shutdown else Shutdown(reason=f"{event.process_name} ended")
 
 
 def start(context):
@@ -60,15 +54,15 @@ def start(context):
     }
 
     def node(name, package="hullnav_ros", remappings=(), on_exit=end_launch_on_error, **own):
-        return Node(
-            package=package,
-            executable=name,
+        return launch_node(
+            context,
+            package,
+            name,
             # With no `name`, these parameters do not outrank a wildcard in hullnav_file.
             namespace=namespace,
             parameters=[{key: ParameterValue(x) for key, x in (shared | own).items()}, *tuning],
             remappings=list(remappings),
             ros_arguments=["--log-level", text(context, "log_level")],
-            output="screen",
             on_exit=on_exit,
         )
 
@@ -82,6 +76,7 @@ def start(context):
         node(
             "nav2_adapter",
             package="hullnav_nav2",
+            # No client could cancel its goal once the adapter has gone.
             on_exit=end_launch,
             nav2_file=str(nav2_file),
             start_active=switch(context, "autostart"),

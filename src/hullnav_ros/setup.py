@@ -11,6 +11,7 @@ PROGRAMS = (
     "data_collector",
     "demo",
     "gain_tracker",
+    "gazebo_localizer",
     "navigate",
     "planner_server",
     "simulator",

@@ -13,6 +13,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+from tests.ros.lifetimes import is_running, wait_until
+
 pytest.importorskip("launch_ros", reason="launch_ros is not installed; the ROS wheels lack it")
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 command is missing")
 
@@ -25,6 +27,8 @@ AWKWARD = "it's a: #folder $HOME"
 # Stands in for a program, and records how it was started.
 RECORDER = f"""#!{sys.executable}
 import json, os, pathlib, sys, time, yaml
+if sys.argv[1] == "service":  # gz service --list
+    sys.exit(print(os.environ.get("SERVICES", "")))
 parameters = {{}}
 for option, value in zip(sys.argv, sys.argv[1:]):
     if option == "--params-file":
@@ -32,20 +36,16 @@ for option, value in zip(sys.argv, sys.argv[1:]):
             parameters |= block["ros__parameters"]
 record = dict(arguments=sys.argv[1:], parameters=parameters,
               discovery=os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"])
-pathlib.Path(os.environ["RECORDS"], pathlib.Path(sys.argv[0]).name).write_text(json.dumps(record))
-if sys.argv[0].endswith("nav2_adapter"):  # Its end ends the launch, so it waits for the other four.
-    while sum(map(bool, map(os.path.getsize, os.scandir(os.environ["RECORDS"])))) < 5:
+name = "gz_window" if "-g" in sys.argv else pathlib.Path(sys.argv[0]).name
+pathlib.Path(os.environ["RECORDS"], name).write_text(json.dumps(record))
+if name in ("nav2_adapter", "gz", "gz_window"):  # Its end ends the launch, so it awaits the rest.
+    expected = int(os.environ["EXPECTED"])
+    while sum(map(bool, map(os.path.getsize, os.scandir(os.environ["RECORDS"])))) < expected:
         time.sleep(0.1)
 """
-GZ_SIM = """from launch import LaunchDescription
-from launch.actions import ExecuteProcess
-from launch.substitutions import LaunchConfiguration
-def generate_launch_description():
-    command = ["gz", LaunchConfiguration("gz_args")]
-    return LaunchDescription([ExecuteProcess(cmd=command, shell=True)])
-"""
 PROGRAMS = {
-    "hullnav_ros": "data_collector planner_server gain_tracker command_watchdog simulator",
+    "hullnav_ros": "data_collector planner_server gain_tracker command_watchdog simulator "
+    "gazebo_localizer",
     "hullnav_nav2": "nav2_adapter",
     "ros_gz_sim": "create gz",
     "ros_gz_bridge": "parameter_bridge",
@@ -59,9 +59,12 @@ def command(file, arguments):
 
 @pytest.fixture
 def dry_run(ros_context, tmp_path):
-    """Launch with a recorder in place of every program, and return the records by name."""
+    """Launch with a recorder in place of every program, and return the records by name.
+
+    `expected` is how many programs start, if the end of one of them ends the launch.
+    """
     prefix, records = tmp_path / "prefix", tmp_path / "records"
-    files = {"share/ros_gz_sim/launch/gz_sim.launch.py": GZ_SIM}
+    files = {}
     for package, programs in PROGRAMS.items():
         files[f"share/ament_index/resource_index/packages/{package}"] = ""
         files |= {f"lib/{package}/{name}": RECORDER for name in programs.split()}
@@ -71,12 +74,13 @@ def dry_run(ros_context, tmp_path):
         (prefix / name).chmod(0o755)
     records.mkdir()
 
-    def run(file, environment=None, **arguments):
+    def run(file, environment=None, expected=0, **arguments):
         variables = os.environ | {
             "AMENT_PREFIX_PATH": f"{prefix}:{os.environ['AMENT_PREFIX_PATH']}",
             "PATH": f"{prefix}/lib/ros_gz_sim:{os.environ['PATH']}",
             "HOME": str(tmp_path),
             "RECORDS": str(records),
+            "EXPECTED": str(expected),
             "ROS_AUTOMATIC_DISCOVERY_RANGE": "OFF",
             **(environment or {}),
         }
@@ -125,22 +129,51 @@ def test_every_argument_is_documented(file):
 
 def test_gazebo_and_the_planner_get_one_world_and_all_share_the_namespace(dry_run, tmp_path):
     world = tmp_path / f"{AWKWARD}.sdf"
-    world.touch()
-    started, output = dry_run(
-        "gazebo.launch.py", world=world, x=1, yaw=-2, namespace="one", headless="true", rviz="true"
-    )
+    shutil.copy(ROOT / "worlds" / "rooms.sdf", world)
+    arguments = {"x": 1, "yaw": -2, "namespace": "one", "headless": "true", "rviz": "true"}
+    started, output = dry_run("gazebo.launch.py", expected=8, world=world, **arguments)
     programs = set(" ".join(PROGRAMS.values()).split())
-    assert set(started) == programs - {"simulator", "nav2_adapter"}, output
-    assert started.pop("gz")["arguments"] == ["-r", "-s", "--headless-rendering", str(world)]
+    assert set(started) == programs - {"simulator", "nav2_adapter", "gazebo_localizer"}, output
+    server = started.pop("gz")["arguments"]
+    assert server == ["sim", "-s", "-r", "--headless-rendering", str(world), "--force-version", "8"]
     assert started["planner_server"]["parameters"]["map_file"] == str(world)
     spawn = started["create"]["arguments"]
     assert [spawn[spawn.index(flag) + 1] for flag in ("-x", "-y", "-Y")] == ["1.0", "0.0", "-2.0"]
-    assert Path(spawn[spawn.index("-file") + 1]).is_file()
+    assert "systems::Sensors" in spawn[spawn.index("-string") + 1]
     assert Path(started["parameter_bridge"]["parameters"]["config_file"]).is_file()
     for name, record in started.items():
         assert "__ns:=/one" in record["arguments"]
         assert record["discovery"] == "LOCALHOST"
         assert name in ("create", "parameter_bridge") or record["parameters"]["use_sim_time"]
+
+
+@pytest.mark.parametrize("localizer", [True, False])
+def test_on_its_wheels_the_robot_has_a_preset_and_a_model_of_its_own(dry_run, tmp_path, localizer):
+    arguments = {"odometry": "wheels", "localizer": localizer}
+    started, output = dry_run("gazebo.launch.py", expected=8 + localizer, **arguments)
+    assert "gz_window" in started, output
+    assert ("gazebo_localizer" in started) is localizer
+    planner = started["planner_server"]["parameters"]
+    assert planner["robot"] == "rosbot2r_slam"
+    assert planner["model_file"] == str(tmp_path / ".ros/hullnav/gazebo_wheels/model.json")
+    assert started["parameter_bridge"]["parameters"]["config_file"].endswith("wheels_bridge.yaml")
+
+
+def test_a_gazebo_that_is_already_running_is_not_driven(dry_run):
+    started, output = dry_run("gazebo.launch.py", {"SERVICES": "/gazebo/worlds"})
+    assert not started
+    assert "another Gazebo is running" in output
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
+def test_no_node_outlives_its_launch(launch, tmp_path, number):
+    process = launch("simulator.launch.py", namespace=f"launch_{os.getpid()}", data_dir=tmp_path)
+    output = tmp_path / "launch.txt"
+    wait_until(lambda: "collecting for" in output.read_text())
+    nodes = re.findall(r"process started with pid \[(\d+)\]", output.read_text())
+    assert len(nodes) == 4
+    process.send_signal(number)
+    wait_until(lambda: not any(map(is_running, nodes)))
 
 
 def test_the_papers_world_starts_at_the_papers_start(dry_run):
@@ -160,10 +193,13 @@ def test_the_scene_reaches_the_simulator_and_its_laser_the_drivers(dry_run):
 
 
 @pytest.mark.parametrize("file", sorted(set(FILES) - {"collect.launch.py", NAV2}))
-def test_sprint_reaches_the_tracker_only_when_it_is_given(dry_run, file):
-    started, _ = dry_run(file)
+def test_sprint_reaches_the_tracker_only_when_it_is_given(dry_run, tmp_path, file):
+    expected = 8 if file == "gazebo.launch.py" else 0
+    started, _ = dry_run(file, expected=expected)
     assert "sprint" not in started["gain_tracker"]["parameters"]
-    started, _ = dry_run(file, sprint="false")
+    for record in (tmp_path / "records").iterdir():
+        record.unlink()
+    started, _ = dry_run(file, expected=expected, sprint="false")
     assert started["gain_tracker"]["parameters"]["sprint"] is False
 
 
@@ -190,6 +226,7 @@ def test_the_rosbot_gets_its_preset_and_namespace(dry_run, tmp_path, distributio
         ("gazebo.launch.py", "params_file", "absent.yaml"),
         (NAV2, "params_file", "absent.yaml"),
         ("gazebo.launch.py", "world", "absent"),
+        ("gazebo.launch.py", "odometry", "compass"),
         ("simulator.launch.py", "yaw", "north"),
         ("simulator.launch.py", "rviz", "perhaps"),
     ],
@@ -204,7 +241,7 @@ def test_a_bad_argument_is_named_and_nothing_starts(dry_run, file, name, value):
 def test_nav2s_file_sets_every_node_up_and_nothing_collects_unasked(dry_run, tmp_path):
     (own := tmp_path / "own.yaml").write_text("/**: {ros__parameters: {map_topic: floor}}")
     arguments = {"namespace": "one", "autostart": "False", "use_composition": "True"}
-    started, output = dry_run(NAV2, params_file=TROLLEY, hullnav_file=own, **arguments)
+    started, output = dry_run(NAV2, expected=5, params_file=TROLLEY, hullnav_file=own, **arguments)
     assert "Took max_speed 0.6 m/s" in output
     assert started["data_collector"]["parameters"]["autostart"] is False
     assert started["data_collector"]["parameters"]["allow_blind"] is False

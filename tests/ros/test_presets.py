@@ -27,7 +27,9 @@ def preset(name):
     return config(f"{name}.yaml")["/**"]["ros__parameters"]
 
 
-@pytest.mark.parametrize("name", ["simulator", "gazebo", "rosbot_humble", "rosbot_jazzy"])
+@pytest.mark.parametrize(
+    "name", ["simulator", "gazebo", "gazebo_wheels", "rosbot_humble", "rosbot_jazzy"]
+)
 def test_presets_hold_only_valid_parameters(name):
     fields = [field for table in NODE_SETTINGS.values() for field in dataclasses.fields(table)]
     assert set(preset(name)) <= {field.name for field in fields}
@@ -44,12 +46,32 @@ def test_the_rosbot_presets_differ_only_in_how_commands_are_sent():
     assert preset("rosbot_jazzy") == preset("rosbot_humble") | commands
 
 
-def test_the_bridge_joins_the_model_to_the_preset():
-    gazebo = preset("gazebo")
-    bridged = {
+def bridged_topics(name):
+    return {
         each["ros_topic_name"]: (each["gz_topic_name"], each["ros_type_name"], each["direction"])
-        for each in config("gazebo_bridge.yaml")
+        for each in config(f"{name}_bridge.yaml")
     }
+
+
+def test_on_its_wheels_the_simulated_robot_has_the_physical_ones_preset_and_topics():
+    wheels, truth = preset("gazebo_wheels"), bridged_topics("gazebo")
+    timeouts = {key: value for key, value in preset("gazebo").items() if key.endswith("_timeout")}
+    assert wheels == preset("rosbot_jazzy") | timeouts
+    command = (DRIVE.findtext("topic"), "geometry_msgs/msg/TwistStamped", "ROS_TO_GZ")
+    assert bridged_topics("gazebo_wheels") == {
+        "/clock": truth["/clock"],
+        wheels["cmd_vel_topic"]: command,
+        wheels["odom_topic"]: (DRIVE.findtext("odom_topic"), "nav_msgs/msg/Odometry", "GZ_TO_ROS"),
+        wheels["scan_topic"]: truth["scan"],
+        "tf": (DRIVE.findtext("tf_topic"), "tf2_msgs/msg/TFMessage", "GZ_TO_ROS"),
+        topics.GROUND_TRUTH: truth["odom"],
+    }
+    assert DRIVE.findtext("frame_id") == "odom"
+    assert DRIVE.findtext("child_frame_id") == LASER.findtext("gz_frame_id")
+
+
+def test_the_bridge_joins_the_model_to_the_preset():
+    gazebo, bridged = preset("gazebo"), bridged_topics("gazebo")
     assert not gazebo["stamped"]
     assert bridged == {
         "/clock": ("/clock", "rosgraph_msgs/msg/Clock", "GZ_TO_ROS"),

@@ -55,3 +55,19 @@ def test_make_in_a_new_terminal_does_not_replace_the_build(root):
     assert done.returncode == 2
     assert "jazzy, which is not sourced" in done.stderr
     assert (root / ".work/colcon/install").is_dir()
+
+
+def test_an_installed_harmonic_is_used(root, tmp_path):
+    write(tmp_path / "gz", "#!/bin/sh\necho 9.1.0; echo 8.9.0\n")
+    done = run(root, "tools/with-gazebo", "which", "gz", PATH=f"{tmp_path}:/usr/bin:/bin")
+    assert done.stdout == f"{tmp_path}/gz\n"
+
+
+def test_with_no_harmonic_and_no_micromamba_it_says_what_to_install(root, tmp_path):
+    write(tmp_path / "gz", "#!/bin/sh\necho 9.1.0\n")
+    for program in ("bash", "grep"):
+        (tmp_path / program).symlink_to(shutil.which(program))
+    done = run(root, "tools/with-gazebo", "gz", PATH=str(tmp_path))
+    assert done.returncode == 2
+    assert "ros-jazzy-ros-gz" in done.stderr
+    assert "micromamba" in done.stderr

@@ -4,16 +4,14 @@ import math
 import os
 from pathlib import Path
 
-from ament_index_python.packages import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, SetEnvironmentVariable
 from launch.conditions import IfCondition
 from launch.logging import get_logger
 from launch.substitutions import LaunchConfiguration
 
 from hullnav.cli.arguments import degrees_doubt
-from launch import Action, LaunchContext
-
-SHARE = Path(get_package_share_directory("hullnav_bringup"))
+from hullnav_bringup.share import SHARE
+from launch import Action, LaunchContext, Substitution
 
 _STARTS = {SHARE / "worlds" / "paper.sdf": (-40.0, -40.0, 0.0)}
 _SCENE = {
@@ -37,7 +35,10 @@ def declare_switch(name: str, default: bool, description: str) -> DeclareLaunchA
 
 
 def declare_robot(
-    preset: str, data: str, namespace: str = "", use_sim_time: bool = False
+    preset: str | Substitution,
+    data: str | Substitution,
+    namespace: str = "",
+    use_sim_time: bool = False,
 ) -> list[DeclareLaunchArgument]:
     """Declare what tells one robot from another.
 
@@ -54,12 +55,12 @@ def declare_robot(
         declare_switch("use_sim_time", use_sim_time, "Take the time from /clock."),
         DeclareLaunchArgument(
             "params_file",
-            default_value=str(SHARE / "config" / f"{preset}.yaml"),
+            default_value=[f"{SHARE}/config/", preset, ".yaml"],
             description="Parameters of every hullnav node.",
         ),
         DeclareLaunchArgument(
             "data_dir",
-            default_value=[f"~/.ros/hullnav/{data}/", LaunchConfiguration("namespace")],
+            default_value=["~/.ros/hullnav/", data, "/", LaunchConfiguration("namespace")],
             description="Folder of this robot's log and model, and its latest plan and run.",
         ),
     ]

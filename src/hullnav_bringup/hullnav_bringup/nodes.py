@@ -1,5 +1,7 @@
 """How the launch files start hullnav's nodes."""
 
+import re
+import shlex
 from typing import Any
 
 from launch.actions import Shutdown
@@ -7,7 +9,9 @@ from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from hullnav_bringup.arguments import SHARE, existing_file, path, switch, text
+from hullnav_bringup.arguments import existing_file, path, switch, text
+from hullnav_bringup.share import SHARE
+from hullnav_ros.plumbing.processes import ending_with_parent
 from launch import Action, LaunchContext
 
 
@@ -37,18 +41,40 @@ def navigation_nodes(context: LaunchContext, map_file: str, **driving: Any) -> l
 
 def hullnav_node(context: LaunchContext, name: str, **overrides: Any) -> Action:
     """Start a node with the parameter file, and with these parameters over it."""
-    overrides["use_sim_time"] = switch(context, "use_sim_time")
-    return Node(
-        package="hullnav_ros",
-        executable=name,
+    overrides.setdefault("use_sim_time", switch(context, "use_sim_time"))
+    return launch_node(
+        context,
+        "hullnav_ros",
+        name,
         name=name,
-        namespace=text(context, "namespace") or None,
         parameters=[
             existing_file(context, "params_file"),
             {key: ParameterValue(value) for key, value in overrides.items()},
         ],
-        output="screen",
-        on_exit=end_launch_on_error,
+    )
+
+
+def launch_node(context: LaunchContext, package: str, executable: str, **options: Any) -> Action:
+    """Start any package's node so that it ends with the launch, however the launch ends.
+
+    `ros2 launch` itself passes on only SIGINT. `options` are those of launch_ros's `Node`. By
+    default the node is in the launch's namespace, and its failure ends the launch.
+    """
+    prefix, given = shlex.join(ending_with_parent()), context.launch_configurations
+    # A prefix of our own would hide the one that the user has given to `ros2 launch`.
+    if re.match(given.get("launch-prefix-filter", ""), executable):
+        prefix += f" {given.get('launch-prefix', '')}"
+    defaults = {
+        "namespace": text(context, "namespace") or None,
+        "output": "screen",
+        "on_exit": end_launch_on_error,
+    }
+    return Node(
+        package=package,
+        executable=executable,
+        exec_name=executable,
+        prefix=prefix,
+        **(defaults | options),
     )
 
 
@@ -59,14 +85,21 @@ def data_files(context: LaunchContext, *kinds: str) -> dict[str, str]:
 
 
 def _rviz(context: LaunchContext) -> Action:
-    return Node(
-        package="rviz2",
-        executable="rviz2",
-        namespace=text(context, "namespace") or None,
+    return launch_node(
+        context,
+        "rviz2",
+        "rviz2",
         arguments=["-d", str(SHARE / "config" / "hullnav.rviz")],
         parameters=[{"use_sim_time": switch(context, "use_sim_time")}],
         remappings=[("/tf", "tf"), ("/tf_static", "tf_static")],
+        output="log",
+        on_exit=None,
     )
+
+
+def end_launch(event: ProcessExited, context: LaunchContext) -> Action | None:
+    """End the launch, after the exit of a process that the others cannot do without."""
+    return None if context.is_shutdown else Shutdown(reason=f"{event.process_name} ended")
 
 
 def end_launch_on_error(event: ProcessExited, context: LaunchContext) -> Action | None:

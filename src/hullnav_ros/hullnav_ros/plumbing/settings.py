@@ -239,6 +239,19 @@ class SimulatorNodeSettings(CommandSettings, BodySettings, GradeSettings):
     localizer_bias: tuple[float, ...] = setting((0.0, 0.0, 0.0), "Its steady error: x, y and yaw.")
 
 
+@dataclass(frozen=True)
+class LocalizerSettings:
+    """Of gazebo_localizer."""
+
+    odom_topic: str = setting("odom", "The odometry to correct.")
+    map_frame: str = setting("map", "The frame of the true pose.")
+    tf_topic: str = setting("tf", "Where the corrections go.")
+    localizer_rate: float = setting(2.0, "Corrections a second.", 1.0, 100.0)
+    localizer_jump: float = setting(0.01, "Standard deviation of its x and y, m.", 0.0, 10.0)
+    localizer_yaw_jump: float = setting(0.005, "Standard deviation of its yaw, rad.", 0.0, 3.0)
+    seed: int = setting(0, "Seed of those errors.", 0)
+
+
 NODE_SETTINGS: dict[str, type[Any]] = {
     "data_collector": CollectorSettings,
     "planner_server": PlannerSettings,
@@ -246,4 +259,5 @@ NODE_SETTINGS: dict[str, type[Any]] = {
     "nav2_adapter": AdapterSettings,
     "command_watchdog": WatchdogSettings,
     "simulator": SimulatorNodeSettings,
+    "gazebo_localizer": LocalizerSettings,
 }

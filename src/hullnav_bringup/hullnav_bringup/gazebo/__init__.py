@@ -1,0 +1,1 @@
+"""Gazebo Harmonic: how it is started, and a bridge for machines that lack ros_gz."""
