@@ -12,8 +12,8 @@ from benchmarks.outcome import Outcome, failures, travel
 from benchmarks.robots import BODIES, Member, fleet
 from benchmarks.runner import Settings, in_parallel, report_contact, table
 from benchmarks.trips import ROOT
-from hullnav.maps.box import Box
-from hullnav.maps.map import Map
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Map
 from hullnav.sim.clutter import box, chair
 from hullnav.sim.guided_trip import GuidedTrip, guide
 from hullnav.sim.laser import Laser

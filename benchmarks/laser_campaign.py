@@ -13,7 +13,7 @@ from benchmarks.robots import BODIES, Member, default_model, fleet
 from benchmarks.runner import Settings, in_parallel, table
 from benchmarks.scenes import block, room, wall_with_door
 from benchmarks.trips import random_trips, room_for
-from hullnav.maps.box import Box
+from hullnav.model.maps.box import Box
 from hullnav.sim.clutter import box, scatter
 from hullnav.sim.laser import Laser
 from hullnav.sim.localization import Drift, Localizer

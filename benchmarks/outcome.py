@@ -10,10 +10,10 @@ import numpy as np
 import hullnav
 from benchmarks.runner import report_contact
 from hullnav.arrays import Array, Pose
-from hullnav.drive.run import RunRecord
 from hullnav.driver import Command, Driver
-from hullnav.plan.lane_plan import LanePlan
-from hullnav.plan.plan import Goal
+from hullnav.io.run import RunRecord
+from hullnav.safety.plans.lane_plan import LanePlan
+from hullnav.safety.plans.plan import Goal
 from hullnav.sim.simulator import Simulator
 from hullnav.sim.trip import drive
 from hullnav.sim.verdict import judge

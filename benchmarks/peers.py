@@ -12,9 +12,9 @@ from benchmarks.outcome import Outcome, Timed
 from benchmarks.pure_pursuit import PurePursuit, Tuning
 from benchmarks.trips import named_map
 from hullnav.arrays import Array, Pose, wrap_angle
-from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE
-from hullnav.planner.routes.field import ClearanceField
-from hullnav.robot import ROSBOT2R
+from hullnav.model.presets import ROSBOT2R
+from hullnav.planning.routes.field import ClearanceField
+from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE
 from hullnav.sim.simulator import Simulator
 from hullnav.sim.trip import drive
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from hullnav.arrays import Array, Pose, wrap_angle
 from hullnav.driver import PERIOD, Command, approach
-from hullnav.plan.polyline import resample
-from hullnav.robot import ROSBOT2R
+from hullnav.model.presets import ROSBOT2R
+from hullnav.safety.plans.polyline import resample
 
 # The envelope that hullnav's excitation gives its own tracker.
 _SPEED, _YAW_RATE, _LATERAL = 0.95 * ROSBOT2R.max_speed, 2.0, 0.7

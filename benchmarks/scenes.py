@@ -8,8 +8,8 @@ import numpy as np
 
 import hullnav
 from hullnav.arrays import Pose, rotation, wrap_angle
-from hullnav.maps.box import Box
-from hullnav.maps.map import Grid, Obstacle
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Grid, Obstacle
 
 PIXEL = 0.05
 _WALL = 0.1

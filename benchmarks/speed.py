@@ -10,7 +10,7 @@ from benchmarks.outcome import Timed, report_any_contact
 from benchmarks.robots import default_model
 from benchmarks.runner import Settings, in_parallel, peak_megabytes, table
 from benchmarks.trips import Trip, available, named_map, random_trips
-from hullnav.maps.map import Grid
+from hullnav.model.maps.map import Grid
 from hullnav.sim.simulator import Simulator
 from hullnav.sim.trip import drive
 

@@ -14,10 +14,10 @@ from benchmarks.robots import default_model
 from benchmarks.runner import Settings, in_parallel, table
 from benchmarks.scenes import PIXEL, door_scene, room
 from benchmarks.trips import BARN_GOAL, BARN_START, DATA, Trip, named_map, random_trips, room_for
-from hullnav.maps.box import Box
-from hullnav.maps.map import Grid
-from hullnav.planner.routes.field import ClearanceField
-from hullnav.robot import load_robot
+from hullnav.io.robots.load import load_robot
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Grid
+from hullnav.planning.routes.field import ClearanceField
 from hullnav.sim.clutter import scatter
 from hullnav.sim.laser import Laser
 from hullnav.sim.localization import Drift, Localizer

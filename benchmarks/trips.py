@@ -14,8 +14,9 @@ from scipy.sparse.csgraph import dijkstra
 
 import hullnav
 from hullnav.arrays import Array, Pose
-from hullnav.planner.routes.field import ClearanceField
-from hullnav.robot import Robot, load_robot
+from hullnav.io.robots.load import load_robot
+from hullnav.model.robot import Robot
+from hullnav.planning.routes.field import ClearanceField
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("HULLNAV_DATA", ROOT.parent / "shared" / "data"))

@@ -8,7 +8,7 @@ import hullnav
 from benchmarks.robots import default_model
 from benchmarks.runner import Settings, in_parallel, peak_megabytes, table
 from benchmarks.scenes import block, room
-from hullnav.maps.map import Grid
+from hullnav.model.maps.map import Grid
 
 _SIDE, _PIXEL = 1000.0, 0.1
 _PITCH, _SHED = 50.0, 20.0

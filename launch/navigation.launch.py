@@ -8,8 +8,8 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.logging import get_logger
 from launch_ros.parameter_descriptions import ParameterValue
 
-from hullnav.robot.nav2 import read_nav2_parameters
-from hullnav_ros.plumbing.from_nav2 import account, node_parameters, save_robot
+from hullnav.io.robots.nav2 import read_nav2_parameters
+from hullnav_ros.support.from_nav2 import account, node_parameters, save_robot
 from launch import LaunchDescription
 
 NO_EFFECT = {"use_composition": "false", "container_name": "nav2_container", "use_respawn": "false"}

@@ -6,8 +6,8 @@ from collections import deque
 import numpy as np
 
 import hullnav
-from hullnav.maps.box import Box
-from hullnav.maps.map import Map, Obstacle
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Map, Obstacle
 from hullnav.sim.contact import FootprintJudge
 
 

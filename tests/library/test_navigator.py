@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import hullnav
-from hullnav.maps.box import Box
-from hullnav.maps.map import Map
-from hullnav.maps.occupancy import map_from_occupancy
+from hullnav.io.maps.occupancy import map_from_occupancy
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Map
 from hullnav.sim.clutter import box, chair
 from hullnav.sim.guided_trip import guide
 from hullnav.sim.laser import Laser

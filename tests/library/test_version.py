@@ -11,8 +11,8 @@ from setuptools.config.pyprojecttoml import read_configuration
 
 import hullnav
 from hullnav.cli.main import main
-from hullnav.record.reader import Record
-from hullnav.sets.cache import DiskCache
+from hullnav.io.records.reader import Record
+from hullnav.learning.cache import DiskCache
 from tests.unicycle import two_rooms
 
 ROOT = Path(__file__).parents[2]

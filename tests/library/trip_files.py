@@ -9,10 +9,10 @@ import numpy as np
 
 import hullnav
 from hullnav.cli.main import main
-from hullnav.maps.map import Map, Obstacle
-from hullnav.plan.funnel import Funnel, Spread
-from hullnav.plan.lane_plan import LanePlan
-from hullnav.sets.lane import Lane, Spin
+from hullnav.model.maps.map import Map, Obstacle
+from hullnav.safety.lanes.funnel import Funnel, Spread
+from hullnav.safety.lanes.lane import Lane, Spin
+from hullnav.safety.plans.lane_plan import LanePlan
 
 START, GOAL = (-2.0, 0.0, 0.0), (2.0, 0.0)
 POSTS = "x,y,radius\n0,0,0.4\n"

@@ -3,8 +3,8 @@
 import numpy as np
 
 import hullnav
-from hullnav.maps.box import Box
-from hullnav.maps.map import Map
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Map
 from hullnav.sim.guided_trip import guide
 from hullnav.sim.laser import Laser
 from hullnav.sim.scene import Scene

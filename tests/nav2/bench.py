@@ -7,8 +7,8 @@ from rclpy.task import Future
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.messages import to_pose_message, to_stamp
+from hullnav_ros.support import topics
+from hullnav_ros.support.messages import to_pose_message, to_stamp
 from tests.nav2.client import ADAPTER, Client, nav2_file
 from tests.ros.stack import hall_message
 

@@ -10,7 +10,7 @@ from nav2_msgs import action
 from nav2_msgs.srv import ManageLifecycleNodes
 from rclpy.action import ActionClient
 
-from hullnav_ros.plumbing.messages import to_pose_stamped
+from hullnav_ros.support.messages import to_pose_stamped
 
 ADAPTER = [str(Path(get_package_prefix("hullnav_nav2"), "lib", "hullnav_nav2", "nav2_adapter"))]
 HAS_CODES = hasattr(action.Spin.Result(), "error_code")

@@ -10,7 +10,7 @@ from geometry_msgs.msg import Point, PoseStamped
 from hullnav_interfaces.action import Navigate
 from nav_msgs.msg import Path
 
-from hullnav_ros.plumbing.messages import to_pose, to_seconds
+from hullnav_ros.support.messages import to_pose, to_seconds
 from tests.nav2.bench import Bench
 from tests.nav2.client import ABORTED, CANCELED, HAS_CODES, SUCCEEDED, at
 

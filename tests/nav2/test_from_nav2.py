@@ -1,8 +1,8 @@
 import pytest
 
-from hullnav.robot import load_robot
-from hullnav.robot.nav2 import read_nav2_parameters
-from hullnav_ros.plumbing.from_nav2 import account, node_parameters, save_robot
+from hullnav.io.robots.load import load_robot
+from hullnav.io.robots.nav2 import read_nav2_parameters
+from hullnav_ros.support.from_nav2 import account, node_parameters, save_robot
 from tests.nav2.client import nav2_file
 
 

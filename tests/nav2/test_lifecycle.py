@@ -11,7 +11,7 @@ from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 from hullnav_ros.goals.client import goal_at
-from hullnav_ros.plumbing import topics
+from hullnav_ros.support import topics
 from tests.nav2.bench import Bench
 from tests.nav2.client import ABORTED, ADAPTER, PAUSE, RESUME, SHUTDOWN, STARTUP, SUCCEEDED, at
 from tests.ros.stack import hall_message

@@ -11,10 +11,10 @@ from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import Float64
 from tf2_msgs.msg import TFMessage
 
-from hullnav.robot import load_robot
+from hullnav.io.robots.load import load_robot
 from hullnav_nav2.grids import value_at
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.messages import to_pose_message
+from hullnav_ros.support import topics
+from hullnav_ros.support.messages import to_pose_message
 from tests.nav2.bench import Bench
 from tests.nav2.client import ABORTED, SUCCEEDED, at
 from tests.ros.stack import hall, hall_message

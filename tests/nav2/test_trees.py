@@ -1,7 +1,7 @@
 import pytest
 
 from hullnav_nav2.trees import check_tree
-from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.support.fault import Fault
 
 GO = '<ComputePathToPose goal="{goal}" path="{path}"/><FollowPath path="{path}"/>'
 

@@ -15,7 +15,7 @@ def ros_context():
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
-    from hullnav_ros.plumbing.processes import keep_ros_private
+    from hullnav_ros.support.processes import keep_ros_private
 
     keep_ros_private()
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)

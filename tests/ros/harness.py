@@ -9,8 +9,8 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 
 from hullnav_ros.goals.client import Navigator
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.processes import NodeProcess
+from hullnav_ros.support import topics
+from hullnav_ros.support.processes import NodeProcess
 
 # Real-time limits that a loaded machine cannot trip. A test of a limit sets its own.
 PATIENT = {"startup_timeout": 60, "heartbeat_timeout": 60, "clock_timeout": 60}

@@ -10,7 +10,7 @@ from rosgraph_msgs.msg import Clock
 
 from hullnav.driver import PERIOD
 from hullnav.sim.simulator import Simulator
-from hullnav_ros.plumbing.messages import (
+from hullnav_ros.support.messages import (
     command_type,
     to_pose_message,
     to_seconds,

@@ -9,12 +9,12 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from hullnav import load_plan, load_run
 from hullnav.driver import PERIOD
-from hullnav.maps.occupancy import map_from_occupancy
-from hullnav.robot import ROSBOT2R
+from hullnav.io.maps.occupancy import map_from_occupancy
+from hullnav.model.presets import ROSBOT2R
 from hullnav.sim.verdict import judge
 from hullnav_ros.goals.client import goal_at
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.messages import to_pose_message
+from hullnav_ros.support import topics
+from hullnav_ros.support.messages import to_pose_message
 from tests.ros.mock_base import MockBase
 
 RESOLUTION, ORIGIN = 0.1, (-4.0, -4.0, 0.0)

@@ -8,14 +8,14 @@ import pytest
 from geometry_msgs.msg import Twist
 from rclpy import create_node
 
-from hullnav.robot import ROSBOT2R
+from hullnav.model.presets import ROSBOT2R
 from hullnav_ros.checking.laser import check_laser
 from hullnav_ros.checking.survey import Heard, Survey
 from hullnav_ros.checking.timing import check_clock
 from hullnav_ros.checking.wiring import check_commands, check_frames, check_map, check_odometry
-from hullnav_ros.plumbing.messages import to_quaternion, to_seconds, to_stamp
-from hullnav_ros.plumbing.processes import executable
-from hullnav_ros.plumbing.settings import CheckSettings
+from hullnav_ros.support.messages import to_quaternion, to_seconds, to_stamp
+from hullnav_ros.support.processes import executable
+from hullnav_ros.support.settings import CheckSettings
 from tests.ros.test_presets import ROOT
 
 pytest.importorskip("tf2_msgs")
@@ -133,7 +133,7 @@ def test_the_command_reads_nav2s_file_and_names_topics_types_and_rivals(shared_r
     rival = create_node("velocity_smoother", namespace=ros.namespace)
     rival.create_publisher(Twist, "base/cmd_vel", 1)
     ros.node.create_subscription(Twist, "base/cmd_vel", lambda _: None, 1)
-    file = ROOT / "tests" / "library" / "robot" / "trolley_nav2.yaml"
+    file = ROOT / "tests" / "library" / "io" / "robots" / "trolley_nav2.yaml"
     check = ros.start("check_robot", [executable("check_robot"), str(file), "--seconds", "3"])
     assert ros.exit_code(check) == 1
     rival.destroy_node()

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="the ros2 comma
 ROOT = Path(__file__).parents[2]
 FILES = sorted(file.name for file in (ROOT / "launch").glob("*.launch.py"))
 NAV2 = "navigation.launch.py"
-TROLLEY = ROOT / "tests" / "library" / "robot" / "trolley_nav2.yaml"
+TROLLEY = ROOT / "tests" / "library" / "io" / "robots" / "trolley_nav2.yaml"
 AWKWARD = "it's a: #folder $HOME"
 
 # Stands in for a program, and records how it was started.

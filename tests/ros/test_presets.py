@@ -7,10 +7,10 @@ from xml.etree import ElementTree
 import pytest
 import yaml
 
-from hullnav.maps.load import load_map
-from hullnav.robot import ROSBOT2R
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.settings import NODE_SETTINGS
+from hullnav.io.maps.load import load_map
+from hullnav.model.presets import ROSBOT2R
+from hullnav_ros.support import topics
+from hullnav_ros.support.settings import NODE_SETTINGS
 
 ROOT = Path(__file__).parents[2]
 MODEL = ElementTree.parse(ROOT / "worlds" / "models" / "rosbot2r.sdf").find("model")

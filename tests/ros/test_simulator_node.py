@@ -13,11 +13,11 @@ from nav_msgs.msg import Odometry
 from PIL import Image
 
 import hullnav
-from hullnav.robot import ROSBOT2R
+from hullnav.model.presets import ROSBOT2R
 from hullnav.sim.verdict import judge
 from hullnav_ros.goals.client import goal_at
-from hullnav_ros.plumbing.messages import to_command
 from hullnav_ros.sensing.ground_truth import GroundTruth
+from hullnav_ros.support.messages import to_command
 from tests.conftest import ROOT
 from tests.ros.stack import assert_ended
 

@@ -10,14 +10,14 @@ from nav_msgs.msg import OccupancyGrid
 from visualization_msgs.msg import MarkerArray
 
 from hullnav import load_map
-from hullnav.maps.occupancy import map_from_occupancy
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.messages import to_command, to_pose
-from hullnav_ros.plumbing.settings import FrameSettings
+from hullnav.io.maps.occupancy import map_from_occupancy
 from hullnav_ros.sensing.ground_truth import GroundTruth
 from hullnav_ros.sensing.odometry import OdometryFeed
 from hullnav_ros.sensing.scans import ScanFeed
 from hullnav_ros.sensing.transforms import Transforms
+from hullnav_ros.support import topics
+from hullnav_ros.support.messages import to_command, to_pose
+from hullnav_ros.support.settings import FrameSettings
 from tests.conftest import ROOT
 
 pytest.importorskip("tf2_msgs")

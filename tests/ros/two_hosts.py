@@ -15,7 +15,7 @@ from pathlib import Path
 import rclpy
 
 from hullnav.driver import PERIOD
-from hullnav_ros.plumbing.processes import executable, keep_ros_private
+from hullnav_ros.support.processes import executable, keep_ros_private
 from tests.conftest import ROOT
 from tests.ros.harness import Ros
 from tests.ros.stack import Stack

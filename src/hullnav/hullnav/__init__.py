@@ -12,8 +12,6 @@ from typing import TYPE_CHECKING, Any
 from hullnav import version
 
 if TYPE_CHECKING:
-    from hullnav.drive.run import load_run as load_run
-    from hullnav.drive.tracker import Tracker as Tracker
     from hullnav.driver import Command as Command
     from hullnav.errors import HullnavError as HullnavError
     from hullnav.errors import HullnavWarning as HullnavWarning
@@ -22,27 +20,29 @@ if TYPE_CHECKING:
     from hullnav.errors import NotCertifiableError as NotCertifiableError
     from hullnav.errors import SolverError as SolverError
     from hullnav.errors import VerificationError as VerificationError
-    from hullnav.guard.assumptions import Assumptions as Assumptions
-    from hullnav.log.csv_log import save_log as save_log
-    from hullnav.log.excitation import Excitation as Excitation
-    from hullnav.log.load import load_log as load_log
-    from hullnav.log.log import Log as Log
-    from hullnav.maps.load import load_map as load_map
-    from hullnav.maps.map import Map as Map
-    from hullnav.model.learning import learn as learn
+    from hullnav.io.logs.csv_log import save_log as save_log
+    from hullnav.io.logs.load import load_log as load_log
+    from hullnav.io.maps.load import load_map as load_map
+    from hullnav.io.records.replay import verify_record as verify_record
+    from hullnav.io.robots.load import load_robot as load_robot
+    from hullnav.io.run import load_run as load_run
+    from hullnav.learning.excitation.excitation import Excitation as Excitation
+    from hullnav.learning.identification.learning import learn as learn
+    from hullnav.model.log import Log as Log
+    from hullnav.model.maps.map import Map as Map
     from hullnav.model.model import Model as Model
     from hullnav.model.model import load_model as load_model
+    from hullnav.model.robot import Robot as Robot
     from hullnav.navigator import Navigator as Navigator
-    from hullnav.plan.plan import Plan as Plan
-    from hullnav.plan.plan import load_plan as load_plan
-    from hullnav.plan.verification import verify as verify
-    from hullnav.planner.planner import Planner as Planner
-    from hullnav.record.replay import verify_record as verify_record
-    from hullnav.robot import Robot as Robot
-    from hullnav.robot import load_robot as load_robot
+    from hullnav.planner import Planner as Planner
+    from hullnav.safety.assumptions import Assumptions as Assumptions
+    from hullnav.safety.plans.plan import Plan as Plan
+    from hullnav.safety.plans.plan import load_plan as load_plan
+    from hullnav.safety.plans.verification import verify as verify
     from hullnav.sim.simulator import SimulatorSettings as SimulatorSettings
     from hullnav.sim.trip import collect as collect
     from hullnav.sim.trip import simulate as simulate
+    from hullnav.tracker import Tracker as Tracker
 
 __version__ = version.RELEASE
 

@@ -7,20 +7,20 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hullnav.drive.helm import Helm
-from hullnav.drive.run import Telemetry
+from hullnav.control.controller import Helm
+from hullnav.control.messages import Ending, Task
 from hullnav.driver import PERIOD, Command
 from hullnav.errors import InputError, NotCertifiableError
 from hullnav.files.documents import array_field
-from hullnav.guard.assumptions import Assumptions
-from hullnav.guard.view import Scan
-from hullnav.maps.map import Map
-from hullnav.maps.obstacle import MAX_COORDINATE
+from hullnav.io.run import Telemetry
+from hullnav.learning.gain_schedule import solve_tiers
+from hullnav.model.maps.map import Map
+from hullnav.model.maps.obstacle import MAX_COORDINATE
 from hullnav.model.model import Model
-from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, as_goal
-from hullnav.plan.way import Ending, Task
-from hullnav.planner.guide.guide import ADVICE_PERIOD, PATIENCE, Guide
-from hullnav.sets.tiers import solve_tiers
+from hullnav.planning.online.online_planner import ADVICE_PERIOD, PATIENCE, Guide
+from hullnav.safety.assumptions import Assumptions
+from hullnav.safety.laser.polygon import Scan
+from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, as_goal
 
 
 class Navigator:

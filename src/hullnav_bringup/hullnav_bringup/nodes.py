@@ -11,7 +11,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from hullnav_bringup.arguments import existing_file, path, switch, text
 from hullnav_bringup.share import SHARE
-from hullnav_ros.plumbing.processes import ending_with_parent
+from hullnav_ros.support.processes import ending_with_parent
 from launch import Action, LaunchContext
 
 

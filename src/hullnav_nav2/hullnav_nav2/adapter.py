@@ -1,19 +1,19 @@
 """nav2_adapter: stands where Nav2's servers stood. It commands nothing itself."""
 
 from hullnav.errors import InputError
-from hullnav.robot import load_robot
-from hullnav.robot.nav2 import read_nav2_parameters
+from hullnav.io.robots.load import load_robot
+from hullnav.io.robots.nav2 import read_nav2_parameters
 from hullnav_nav2.behaviours import Behaviours
 from hullnav_nav2.dispatcher import Dispatcher
 from hullnav_nav2.keepout import Keepout
 from hullnav_nav2.lifecycle import Lifecycle
 from hullnav_nav2.navigation import Navigation
+from hullnav_nav2.robot_locator import Whereabouts
 from hullnav_nav2.speed_limit import SpeedLimits
 from hullnav_nav2.view import View
-from hullnav_nav2.whereabouts import Whereabouts
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import AdapterSettings
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.settings import AdapterSettings
 
 
 class Nav2Adapter(HullnavNode[AdapterSettings]):

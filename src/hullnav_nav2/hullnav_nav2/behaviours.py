@@ -7,13 +7,13 @@ from typing import Any
 from hullnav_interfaces.action import Navigate
 from nav2_msgs.action import BackUp, Spin
 
-from hullnav.robot.nav2 import Nav2Setup
+from hullnav.io.robots.nav2 import Nav2Setup
 from hullnav_nav2 import error_codes
 from hullnav_nav2.dispatcher import Dispatcher
+from hullnav_nav2.robot_locator import Travel, Whereabouts
 from hullnav_nav2.task import Task, to_duration
-from hullnav_nav2.whereabouts import Travel, Whereabouts
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.messages import to_seconds
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.messages import to_seconds
 
 
 class Behaviours:

@@ -12,10 +12,10 @@ from rclpy.action.server import ServerGoalHandle
 from hullnav_nav2.error_codes import ENDED_ON_REQUEST, Codes
 from hullnav_nav2.task import Task
 from hullnav_ros.goals.sent_goal import SentGoal
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.node import HullnavNode, unexpected
-from hullnav_ros.plumbing.settings import AdapterSettings
+from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.node import HullnavNode, unexpected
+from hullnav_ros.support.settings import AdapterSettings
 
 Listener = Callable[[Navigate.Feedback | None], None]
 """Is given the newest feedback from a moving robot, and None until there is some."""

@@ -7,8 +7,8 @@ import numpy as np
 from nav_msgs.msg import OccupancyGrid
 
 from hullnav.arrays import rotation
-from hullnav.maps.occupancy import OCCUPIED
-from hullnav_ros.plumbing.messages import to_pose
+from hullnav.io.maps.occupancy import OCCUPIED
+from hullnav_ros.support.messages import to_pose
 
 
 def is_sound(grid: OccupancyGrid) -> bool:

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 
-from hullnav.robot.nav2 import Nav2Setup
+from hullnav.io.robots.nav2 import Nav2Setup
 from hullnav_nav2.grids import blank, coincide, with_zones
 from hullnav_nav2.masks import MaskFeed, require_listener
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
 
 
 class Keepout:

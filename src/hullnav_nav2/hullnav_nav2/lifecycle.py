@@ -15,10 +15,10 @@ from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 from hullnav_nav2.dispatcher import Dispatcher
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import AdapterSettings
+from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.settings import AdapterSettings
 
 _MANAGER = "lifecycle_manager_navigation"
 _SERVERS = (

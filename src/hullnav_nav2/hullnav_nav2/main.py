@@ -3,7 +3,7 @@
 import sys
 from importlib.util import find_spec
 
-from hullnav_ros.plumbing.node import run
+from hullnav_ros.support.node import run
 
 
 def main() -> int:

@@ -10,10 +10,10 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.subscription import Subscription
 
-from hullnav.robot.nav2 import CostmapFilter
+from hullnav.io.robots.nav2 import CostmapFilter
 from hullnav_nav2.grids import is_sound
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
 
 KEEPOUT, PERCENT, METRES_PER_SECOND = 0, 1, 2
 _TYPES = {"keepout": (KEEPOUT,), "speed": (PERCENT, METRES_PER_SECOND)}

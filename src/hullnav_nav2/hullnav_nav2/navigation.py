@@ -19,16 +19,16 @@ from nav2_msgs.action import (
 )
 from rclpy.action import ActionClient
 
-from hullnav.robot.nav2 import Nav2Setup
+from hullnav.io.robots.nav2 import Nav2Setup
 from hullnav_nav2 import error_codes
 from hullnav_nav2.dispatcher import Dispatcher, Listener
+from hullnav_nav2.robot_locator import Whereabouts
 from hullnav_nav2.task import Task, to_duration
 from hullnav_nav2.trees import check_tree
-from hullnav_nav2.whereabouts import Whereabouts
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import AdapterSettings
+from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.settings import AdapterSettings
 
 _TO_POSE, _THROUGH_POSES = "navigate_to_pose", "navigate_through_poses"
 _MAX_INT16 = 2**15 - 1

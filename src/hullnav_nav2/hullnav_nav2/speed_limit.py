@@ -6,15 +6,15 @@ import math
 from nav2_msgs.msg import SpeedLimit
 from std_msgs.msg import Float64
 
-from hullnav.robot import Robot
-from hullnav.robot.nav2 import Nav2Setup
+from hullnav.io.robots.nav2 import Nav2Setup
+from hullnav.model.robot import Robot
 from hullnav_nav2.grids import value_at
 from hullnav_nav2.masks import PERCENT, MaskFeed, require_listener
-from hullnav_nav2.whereabouts import Whereabouts
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import AdapterSettings
+from hullnav_nav2.robot_locator import Whereabouts
+from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.settings import AdapterSettings
 
 _LOOK_PERIOD = 0.1
 

@@ -5,10 +5,10 @@ from typing import Any
 from builtin_interfaces.msg import Duration
 from rclpy.action.server import ServerGoalHandle
 
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.interruptible import Interruptible
-from hullnav_ros.plumbing.messages import to_stamp
-from hullnav_ros.plumbing.node import HullnavNode
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.interruptible import Interruptible
+from hullnav_ros.support.messages import to_stamp
+from hullnav_ros.support.node import HullnavNode
 
 
 class Task(Interruptible):

@@ -11,7 +11,7 @@ from ament_index_python.packages import PackageNotFoundError, get_package_share_
 
 from hullnav.errors import InputError
 from hullnav.files.text import read_text
-from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.support.fault import Fault
 
 _PLANNERS = {"ComputePathToPose": "goal", "ComputePathThroughPoses": "goals"}
 _FALLBACKS = {"RecoveryNode", "Fallback", "ReactiveFallback"}

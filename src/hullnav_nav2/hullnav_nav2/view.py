@@ -7,13 +7,13 @@ from geometry_msgs.msg import Point32, PolygonStamped
 from nav_msgs.msg import OccupancyGrid, Path
 
 from hullnav.arrays import rotation
-from hullnav.robot import Robot
+from hullnav.model.robot import Robot
 from hullnav_nav2.grids import coincide, with_zones
-from hullnav_nav2.whereabouts import Whereabouts
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import AdapterSettings
+from hullnav_nav2.robot_locator import Whereabouts
+from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.settings import AdapterSettings
 
 _FOOTPRINT_PERIOD = 0.2
 _RENAMED = (

@@ -9,16 +9,16 @@ import time
 from collections.abc import Coroutine
 from typing import Any
 
-from hullnav.robot import load_robot
-from hullnav.robot.nav2 import read_nav2_parameters
+from hullnav.io.robots.load import load_robot
+from hullnav.io.robots.nav2 import read_nav2_parameters
 from hullnav_ros.checking.laser import check_laser
 from hullnav_ros.checking.survey import Survey
 from hullnav_ros.checking.timing import check_clock
 from hullnav_ros.checking.wiring import check_commands, check_frames, check_map, check_odometry
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.from_nav2 import node_parameters
-from hullnav_ros.plumbing.node import HullnavNode, run
-from hullnav_ros.plumbing.settings import CheckSettings
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.from_nav2 import node_parameters
+from hullnav_ros.support.node import HullnavNode, run
+from hullnav_ros.support.settings import CheckSettings
 
 _CHECKS = {
     "clock": check_clock,

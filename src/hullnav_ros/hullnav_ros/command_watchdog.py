@@ -11,11 +11,11 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped
 
 from hullnav_ros.driving.commands import WATCHDOG, CommandPublisher
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.messages import command_type, to_velocity
-from hullnav_ros.plumbing.node import PULSE, HullnavNode, run
-from hullnav_ros.plumbing.settings import WatchdogSettings
-from hullnav_ros.plumbing.waiting import QUIET_WAIT
+from hullnav_ros.support import topics
+from hullnav_ros.support.messages import command_type, to_velocity
+from hullnav_ros.support.node import PULSE, HullnavNode, run
+from hullnav_ros.support.settings import WatchdogSettings
+from hullnav_ros.support.waiting import QUIET_WAIT
 
 _ZEROS = 5
 _NO_CLOCK = "use_sim_time is true, but nothing comes on /clock, so no command can time out"

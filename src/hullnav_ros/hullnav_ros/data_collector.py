@@ -14,19 +14,19 @@ from hullnav.arrays import Pose
 from hullnav.driver import Command
 from hullnav.errors import HullnavWarning, InputError
 from hullnav.files.write import check_writable
-from hullnav.log.csv_log import save_log
-from hullnav.log.excitation import Excitation
-from hullnav.maps.map import Map
-from hullnav.robot import load_robot
-from hullnav_ros.driving.pilot import Pilot
+from hullnav.io.logs.csv_log import save_log
+from hullnav.io.robots.load import load_robot
+from hullnav.learning.excitation.excitation import Excitation
+from hullnav.model.maps.map import Map
+from hullnav_ros.driving.control_loop import Pilot
 from hullnav_ros.driving.recording import Recording
 from hullnav_ros.driving.starter import Starter
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.node import HullnavNode, run
-from hullnav_ros.plumbing.settings import CollectorSettings
 from hullnav_ros.sensing.odometry import Sample
 from hullnav_ros.sensing.room import Room
+from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.node import HullnavNode, run
+from hullnav_ros.support.settings import CollectorSettings
 
 _PROGRESS_PERIOD = 0.2
 _INCONSISTENT = "inconsistent_odometry"

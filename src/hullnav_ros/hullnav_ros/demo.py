@@ -14,15 +14,15 @@ from std_msgs.msg import Float64
 from hullnav import load_plan, load_run
 from hullnav.errors import HullnavError, InputError
 from hullnav.files.write import check_writable
-from hullnav.maps.load import load_map
+from hullnav.io.maps.load import load_map
 from hullnav.report.page import write_report
 from hullnav.report.picture import draw_trip
 from hullnav.sim.paper import GOAL, START
 from hullnav.sim.verdict import judge
 from hullnav_ros.goals.client import Signalled, connect, goal_at
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.processes import NodeProcess, keep_ros_private, require_healthy
 from hullnav_ros.sensing.ground_truth import GroundTruth
+from hullnav_ros.support import topics
+from hullnav_ros.support.processes import NodeProcess, keep_ros_private, require_healthy
 
 _FILES = {
     "log_file": "log.csv",

@@ -16,19 +16,19 @@ from hullnav import Command
 from hullnav.arrays import Pose
 from hullnav.errors import InputError
 from hullnav.files.write import check_writable
-from hullnav.robot import load_robot
-from hullnav_ros.driving.pilot import Pilot
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.messages import same_id
-from hullnav_ros.plumbing.node import PULSE, HullnavNode, run, unexpected
-from hullnav_ros.plumbing.settings import TrackerSettings
+from hullnav.io.robots.load import load_robot
+from hullnav_ros.driving.control_loop import Pilot
 from hullnav_ros.sensing.laser import Lasers
 from hullnav_ros.sensing.odometry import Sample
 from hullnav_ros.sensing.transforms import Transforms
+from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.messages import same_id
+from hullnav_ros.support.node import PULSE, HullnavNode, run, unexpected
+from hullnav_ros.support.settings import TrackerSettings
+from hullnav_ros.tracking.guided_context import Quarters
 from hullnav_ros.tracking.guided_trip import GuidedTrip
 from hullnav_ros.tracking.plan_trip import PlanTrip
-from hullnav_ros.tracking.quarters import Quarters
 from hullnav_ros.tracking.trip import Rig, Trip
 
 _FEEDBACK_PERIOD = 0.1

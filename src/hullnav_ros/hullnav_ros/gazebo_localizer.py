@@ -12,12 +12,12 @@ from geometry_msgs.msg import TransformStamped
 
 from hullnav import InputError
 from hullnav.sim.localization import Localizer
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.messages import to_quaternion, to_stamp
-from hullnav_ros.plumbing.node import HullnavNode, run
-from hullnav_ros.plumbing.settings import LocalizerSettings
 from hullnav_ros.sensing.odometry import OdometryFeed, Sample
 from hullnav_ros.sensing.transforms import TFMessage
+from hullnav_ros.support import topics
+from hullnav_ros.support.messages import to_quaternion, to_stamp
+from hullnav_ros.support.node import HullnavNode, run
+from hullnav_ros.support.settings import LocalizerSettings
 
 _POSTDATING = 1.0
 """Seconds. AMCL stamps its transform this far ahead, so that tf2 can use it until the next."""

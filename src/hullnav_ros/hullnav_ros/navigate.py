@@ -14,8 +14,8 @@ from rclpy.node import Node
 from hullnav.cli.arguments import degrees_doubt, pose_words
 from hullnav.errors import HullnavError, InputError
 from hullnav_ros.goals.client import Navigator, Signalled, connect, goal_at
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.waiting import WAITING, WaitNotice
+from hullnav_ros.support import topics
+from hullnav_ros.support.waiting import WAITING, WaitNotice
 
 _USAGE = "%(prog)s [-h] [--namespace NAMESPACE] [--wait WAIT] (X Y [YAW] | --cancel)"
 _METRES_A_LINE = 1.0

@@ -11,24 +11,24 @@ from rclpy.action.server import ServerGoalHandle
 
 from hullnav import Model
 from hullnav.files.write import check_writable
-from hullnav_ros.goals.desk import Desk
+from hullnav_ros.goals.context import Desk
 from hullnav_ros.goals.fixed import FixedPlans
 from hullnav_ros.goals.goal import Goal
 from hullnav_ros.goals.guided import Guidance
 from hullnav_ros.goals.locator import Locator
 from hullnav_ros.goals.tracker_link import TrackerLink
-from hullnav_ros.planning.charts import Charts
-from hullnav_ros.planning.counsel import Counsel
 from hullnav_ros.planning.display import Display
+from hullnav_ros.planning.map_layers import Charts
 from hullnav_ros.planning.map_source import MapSource
 from hullnav_ros.planning.model_source import ModelSource
 from hullnav_ros.planning.plan_maker import PlanMaker
 from hullnav_ros.planning.planner_source import PlannerSource
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.dependencies import require
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.node import HullnavNode, run, unexpected
-from hullnav_ros.plumbing.settings import PlannerSettings
+from hullnav_ros.planning.worker import Counsel
+from hullnav_ros.support import topics
+from hullnav_ros.support.dependencies import require
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.node import HullnavNode, run, unexpected
+from hullnav_ros.support.settings import PlannerSettings
 
 _DISPLAY_PERIOD = 0.2
 

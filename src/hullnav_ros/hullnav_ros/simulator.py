@@ -15,20 +15,20 @@ from std_srvs.srv import Trigger
 from hullnav.arrays import Pose
 from hullnav.driver import PERIOD
 from hullnav.errors import InputError
-from hullnav.robot import load_robot
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.dependencies import require
-from hullnav_ros.plumbing.messages import (
+from hullnav.io.robots.load import load_robot
+from hullnav_ros.simulating.senses import BODY_FRAME, Senses
+from hullnav_ros.support import topics
+from hullnav_ros.support.dependencies import require
+from hullnav_ros.support.messages import (
     command_type,
     to_grid_message,
     to_pose_message,
     to_stamp,
     to_velocity,
 )
-from hullnav_ros.plumbing.node import HullnavNode, run
-from hullnav_ros.plumbing.settings import SimulatorNodeSettings
-from hullnav_ros.plumbing.worlds import load_world
-from hullnav_ros.simulating.senses import BODY_FRAME, Senses
+from hullnav_ros.support.node import HullnavNode, run
+from hullnav_ros.support.settings import SimulatorNodeSettings
+from hullnav_ros.support.worlds import load_world
 
 if TYPE_CHECKING:
     from hullnav.sim.simulator import Simulator

@@ -17,7 +17,7 @@ from PIL import Image
 import hullnav
 from hullnav.cli import parser
 from hullnav.cli.arguments import SIMULATOR_OPTIONS
-from hullnav.plan.plan import METHODS
+from hullnav.safety.plans.plan import METHODS
 from tests.library import trip_files
 
 ROOT = Path(__file__).parents[3]
@@ -428,7 +428,7 @@ def test_names_cannot_steer_the_terminal(cli):
 
 
 def test_an_unexpected_error_is_one_line(cli, monkeypatch):
-    monkeypatch.setattr("hullnav.plan.verification.verify", lambda *_: 1 / 0)
+    monkeypatch.setattr("hullnav.safety.plans.verification.verify", lambda *_: 1 / 0)
     assert refused(cli, "verify plan.json", 1, "ZeroDivisionError")["type"] == "internal"
 
 

@@ -9,7 +9,7 @@ import pytest
 from hullnav.cli.parser import build_parser
 from hullnav.errors import HullnavWarning, InputError
 from tests.library import trip_files
-from tests.library.maps.test_sdf import box, link, model, write
+from tests.library.io.maps.test_sdf import box, link, model, write
 
 pytestmark = pytest.mark.filterwarnings("error::hullnav.errors.HullnavWarning")
 

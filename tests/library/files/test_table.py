@@ -3,7 +3,7 @@
 import pytest
 
 from hullnav.errors import HullnavWarning, InputError
-from hullnav.maps.load import load_map
+from hullnav.io.maps.load import load_map
 
 CLEAN = "x,y,radius\n1.5,-2,0.25\n3,4,0.5\n"
 

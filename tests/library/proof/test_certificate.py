@@ -9,16 +9,16 @@ import pytest
 
 from examples import planar_body, three_states
 from hullnav.errors import NotCertifiableError, SolverError, VerificationError
-from hullnav.maps.box import Box
+from hullnav.model.maps.box import Box
 from hullnav.model.model import Envelope, Gear, Model
+from hullnav.model.presets import ROSBOT2R
+from hullnav.paper.catalogue import Catalogue
 from hullnav.plants import certify
 from hullnav.proof import synthesis
 from hullnav.proof.exact import is_positive_definite, rational
 from hullnav.proof.hull import locate
 from hullnav.proof.problem import Limit, Problem
 from hullnav.proof.uncertainty import Channel, UncertainSystem
-from hullnav.robot import ROSBOT2R
-from hullnav.sets.catalogue import Catalogue
 
 GEAR = Gear("cruise", 0.12, 0.85, 0.08, 0.3, 0.006, 0.08, 1.0)
 GAIN = np.array([[1.0, 0.0], [0.0, 0.0], [0.0, 1.0]])

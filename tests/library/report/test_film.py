@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 import hullnav
-from hullnav.record.reader import Record
+from hullnav.io.records.reader import Record
 from hullnav.report import film
 from hullnav.report.film_page import check_film, write_film_report
 from hullnav.report.scene import footprint_at

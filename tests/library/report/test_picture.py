@@ -8,9 +8,9 @@ from PIL import Image, ImageColor
 
 import hullnav
 from hullnav.arrays import rotation
-from hullnav.maps.box import Box
-from hullnav.maps.map import Grid, Map, Obstacle
-from hullnav.model.learning import study
+from hullnav.learning.identification.learning import study
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Grid, Map, Obstacle
 from hullnav.report import style
 from hullnav.report.fit import draw_fit
 from hullnav.report.picture import draw_trip

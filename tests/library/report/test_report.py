@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import hullnav
-from hullnav.maps.box import Box
-from hullnav.maps.map import Obstacle
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Obstacle
 from hullnav.report.checks import Proof, check_run
 from hullnav.report.page import write_report
 from hullnav.report.steps import steps_of

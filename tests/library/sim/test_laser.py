@@ -7,8 +7,8 @@ import pytest
 import shapely
 
 from hullnav.errors import InputError
-from hullnav.maps.box import Box
-from hullnav.maps.map import Grid, Map, Obstacle
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Grid, Map, Obstacle
 from hullnav.sim.clutter import box
 from hullnav.sim.laser import Laser
 from hullnav.sim.rays import RayCaster

@@ -10,8 +10,8 @@ import shapely
 
 from hullnav.driver import Command
 from hullnav.errors import InputError
-from hullnav.maps.box import Box
-from hullnav.maps.map import Map
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Map
 from hullnav.sim.clutter import box, scatter
 from hullnav.sim.guided_trip import guide
 from hullnav.sim.laser import Laser

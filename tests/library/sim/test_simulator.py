@@ -7,9 +7,10 @@ import pytest
 import hullnav
 from hullnav.arrays import rotation
 from hullnav.errors import InputError
-from hullnav.maps.box import Box
-from hullnav.maps.map import Grid, Map, Obstacle
-from hullnav.robot import Robot, load_robot
+from hullnav.io.robots.load import load_robot
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Grid, Map, Obstacle
+from hullnav.model.robot import Robot
 from hullnav.sim.contact import ContactJudge
 from hullnav.sim.simulator import Simulator, SimulatorSettings
 

@@ -8,11 +8,11 @@ from nav_msgs.msg import OccupancyGrid
 from sensor_msgs.msg import LaserScan
 from std_srvs.srv import Trigger
 
-from hullnav.log.load import load_log
-from hullnav.robot import ROSBOT2R
-from hullnav_ros.plumbing.messages import to_velocity
-from hullnav_ros.plumbing.topics import KEEPOUT, LATCHED
+from hullnav.io.logs.load import load_log
+from hullnav.model.presets import ROSBOT2R
 from hullnav_ros.sensing.ground_truth import GroundTruth
+from hullnav_ros.support.messages import to_velocity
+from hullnav_ros.support.topics import KEEPOUT, LATCHED
 from tests.conftest import ROOT
 from tests.ros.harness import failing_in_motion, sabotaged
 from tests.ros.mock_base import MockBase

@@ -7,7 +7,7 @@ import pytest
 from geometry_msgs.msg import Twist
 
 from hullnav_ros.goals.client import goal_at
-from hullnav_ros.plumbing.messages import to_command
+from hullnav_ros.support.messages import to_command
 from tests.ros.harness import failing_in_motion, sabotaged
 from tests.ros.stack import FAR, Stack, assert_ended, hall_message
 

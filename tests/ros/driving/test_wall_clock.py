@@ -8,7 +8,7 @@ from nav_msgs.msg import Odometry
 
 from hullnav.sim.simulator import Simulator
 from hullnav_ros.goals.client import goal_at
-from hullnav_ros.plumbing.messages import to_pose_message, to_stamp, to_velocity
+from hullnav_ros.support.messages import to_pose_message, to_stamp, to_velocity
 from tests.conftest import ROOT
 from tests.ros.stack import assert_ended
 

@@ -3,8 +3,8 @@
 from nav_msgs.msg import OccupancyGrid
 
 from hullnav import load_plan
-from hullnav.plan.verification import clear_cells
-from hullnav.robot import ROSBOT2R
+from hullnav.model.presets import ROSBOT2R
+from hullnav.safety.plans.verification import clear_cells
 from tests.ros.stack import assert_ended, hall_map, hall_message
 
 

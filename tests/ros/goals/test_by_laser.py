@@ -13,9 +13,9 @@ from std_srvs.srv import Trigger
 
 from hullnav import load_plan, load_run, verify_record
 from hullnav_ros.goals.client import goal_at
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.messages import to_pose_message, to_pose_stamped
 from hullnav_ros.sensing.ground_truth import GroundTruth
+from hullnav_ros.support import topics
+from hullnav_ros.support.messages import to_pose_message, to_pose_stamped
 from tests.conftest import ROOT
 from tests.ros.harness import sabotaged
 from tests.ros.stack import assert_ended, boxes_world

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from hullnav_ros.plumbing.processes import executable
+from hullnav_ros.support.processes import executable
 from tests.conftest import ROOT
 from tests.ros.stack import FAR, Stack, assert_ended
 

@@ -11,18 +11,18 @@ from hullnav_interfaces.msg import Parcel
 from sensor_msgs.msg import LaserScan
 
 from hullnav import verify_record
-from hullnav.robot import ROSBOT2R
+from hullnav.model.presets import ROSBOT2R
 from hullnav.sim.simulator import Simulator
 from hullnav_ros.goals.client import goal_at
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.messages import to_pose_stamped, to_stamp
+from hullnav_ros.support import topics
+from hullnav_ros.support.messages import to_pose_stamped, to_stamp
 from tests.ros.harness import sabotaged
 from tests.ros.sensing.test_frames_and_laser import DriftingOdometry, needs_tf
 from tests.ros.stack import FAR, Stack, assert_ended, hall_map, hall_message
 
 STUCK_GUIDE = """
 import time
-from hullnav.planner.guide.guide import Guide
+from hullnav.planning.online.online_planner import Guide
 advise = Guide.advise
 def stuck(self, situation):
     if situation.twist[0] > 0.5:

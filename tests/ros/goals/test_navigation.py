@@ -12,8 +12,8 @@ from nav_msgs.msg import Path
 from hullnav import load_plan, load_run
 from hullnav.driver import PERIOD
 from hullnav_ros.goals.client import goal_at
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.messages import to_pose, to_pose_stamped
+from hullnav_ros.support import topics
+from hullnav_ros.support.messages import to_pose, to_pose_stamped
 from tests.ros.goals import new_maps
 from tests.ros.stack import FAR, assert_ended, hall_message
 

@@ -8,7 +8,7 @@ from hullnav_interfaces.action import FollowPlan
 from rclpy.action import ActionClient
 
 from hullnav import Planner, load_model, load_plan
-from hullnav_ros.plumbing import topics
+from hullnav_ros.support import topics
 from tests.conftest import ROOT
 from tests.ros.stack import Stack, hall_map
 

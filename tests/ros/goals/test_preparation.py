@@ -4,13 +4,13 @@ from tests.ros.harness import sabotaged
 from tests.ros.stack import FAR, Stack, assert_ended, hall_message
 
 TELLING = """
-from hullnav.planner import planner
+from hullnav import planner
 search = planner.LaneSearch
 planner.LaneSearch = lambda *parts: print("preparing a map", flush=True) or search(*parts)
 """
 FAILING = """
 from hullnav import SolverError
-from hullnav.planner import planner
+from hullnav import planner
 def fail(*_):
     raise SolverError("injected")
 planner.LaneSearch = planner.CellSearch = fail

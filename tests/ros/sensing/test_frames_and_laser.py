@@ -9,10 +9,10 @@ from geometry_msgs.msg import Quaternion, TransformStamped
 from sensor_msgs.msg import LaserScan
 
 from hullnav.arrays import rotation
-from hullnav.robot import ROSBOT2R
+from hullnav.model.presets import ROSBOT2R
 from hullnav_ros.goals.client import goal_at
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.messages import to_quaternion, to_stamp
+from hullnav_ros.support import topics
+from hullnav_ros.support.messages import to_quaternion, to_stamp
 from tests.ros.harness import sabotaged
 from tests.ros.stack import FAR, Stack, assert_ended
 

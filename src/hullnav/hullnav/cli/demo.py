@@ -12,12 +12,12 @@ from hullnav.cli.navigate import navigate
 from hullnav.cli.outputs import check_outputs
 from hullnav.cli.plan import plan_fields, plan_line, planning_progress
 from hullnav.cli.simulate import drive, trip_fields, trip_lines
-from hullnav.plan.plan import as_start
-from hullnav.robot import ROSBOT2R
+from hullnav.model.presets import ROSBOT2R
+from hullnav.safety.plans.plan import as_start
 from hullnav.sim.paper import GOAL, START, paper_world
 
 if TYPE_CHECKING:
-    from hullnav.model.learning import Evidence
+    from hullnav.learning.identification.learning import Evidence
 
 _LEARNT = {"log": "log.csv", "model": "model.json"}
 _FILES = _LEARNT | {
@@ -53,7 +53,7 @@ def _learn(
     hullnav.save_log(hullnav.collect(settings, settings.seed), files["log"])
 
     console.note(f"[2/{stages}] Learning its model and bounds from that log alone")
-    from hullnav.model.learning import study
+    from hullnav.learning.identification.learning import study
 
     evidence = study([hullnav.load_log(files["log"])], ROSBOT2R)
     evidence.model.save(files["model"])

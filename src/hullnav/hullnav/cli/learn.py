@@ -13,11 +13,11 @@ from hullnav.cli.console import Console, Result, wrote
 from hullnav.cli.outputs import check_outputs, is_stream
 from hullnav.errors import InputError, NotCertifiableError
 from hullnav.files.write import write_atomically
-from hullnav.log.load import is_bag, named_log, read_log
-from hullnav.log.names import Names
+from hullnav.io.logs.load import is_bag, named_log, read_log
+from hullnav.io.logs.names import Names
+from hullnav.io.robots.frames import is_called
+from hullnav.io.robots.load import is_urdf, names_in, urdf_fields
 from hullnav.report.formats import picture_format
-from hullnav.robot.frames import is_called
-from hullnav.robot.load import is_urdf, names_in, urdf_fields
 
 
 def run(arguments: Namespace, console: Console) -> Result:
@@ -44,8 +44,8 @@ def run(arguments: Namespace, console: Console) -> Result:
     logs = _read_logs(arguments, console)
 
     console.status("Learning")
-    from hullnav.model.commanded_limits import commanded_limits
-    from hullnav.model.learning import study
+    from hullnav.learning.identification.commanded_limits import commanded_limits
+    from hullnav.learning.identification.learning import study
 
     if from_urdf:
         limits = commanded_limits(logs)

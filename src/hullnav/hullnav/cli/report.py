@@ -8,7 +8,7 @@ import hullnav
 from hullnav.cli.console import Console, Result, wrote
 from hullnav.cli.outputs import check_outputs
 from hullnav.errors import InputError
-from hullnav.record.reader import Record, is_record
+from hullnav.io.records.reader import Record, is_record
 
 if TYPE_CHECKING:
     from hullnav.report.checks import Check

@@ -8,8 +8,8 @@ import hullnav
 from hullnav.cli.arguments import simulator_options
 from hullnav.cli.console import Console, Result, wrote
 from hullnav.cli.outputs import check_outputs
-from hullnav.plan.lane_plan import LanePlan
 from hullnav.report.formats import picture_format
+from hullnav.safety.plans.lane_plan import LanePlan
 
 if TYPE_CHECKING:
     from hullnav.sim.simulator import Simulator

@@ -4,10 +4,10 @@ from argparse import Namespace
 
 import hullnav
 from hullnav.cli.console import Console, Result
-from hullnav.plan.lane_plan import LanePlan
-from hullnav.record.assumed import assumptions_of
-from hullnav.record.reader import Record, is_record
+from hullnav.io.records.assumed import assumptions_of
+from hullnav.io.records.reader import Record, is_record
 from hullnav.report.wording import arrival_words, ending_words, leg_counts, parts_of
+from hullnav.safety.plans.lane_plan import LanePlan
 
 
 def run(arguments: Namespace, console: Console) -> Result:

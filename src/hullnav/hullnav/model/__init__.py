@@ -1,1 +1,1 @@
-"""Step 2: what a log says about a plant, with bounds on what it does not."""
+"""What is known, as plain data: the robot, its log, its response and bounds, and the map."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from hullnav.errors import InputError
 from hullnav.files.documents import number_field
-from hullnav.robot import Robot
+from hullnav.model.robot import Robot
 
 _SYMMETRIC_FIELDS = ("speed", "yaw_rate", "lateral", "acceleration", "yaw_acceleration")
 _CRAWL = 0.01

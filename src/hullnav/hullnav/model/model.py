@@ -23,7 +23,7 @@ from hullnav.files.write import write_atomically
 from hullnav.model.axle import Axle
 from hullnav.model.envelope import Envelope, require_within
 from hullnav.model.lane_bounds import LaneBounds
-from hullnav.robot import Robot
+from hullnav.model.robot import Robot
 from hullnav.version import RELEASE
 
 _FORMAT_VERSION = 2

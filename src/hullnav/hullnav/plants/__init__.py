@@ -1,7 +1,7 @@
 """The method for a plant of your own: learn it from a log, certify sets, plan and track."""
 
-from hullnav.maps.box import Box
-from hullnav.maps.map import Map, Obstacle
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Map, Obstacle
 from hullnav.plants.cell import PlantCell, certify
 from hullnav.plants.data import data_matrices
 from hullnav.plants.dictionary import Term

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hullnav.arrays import Array, Mask
 from hullnav.errors import InputError, NotCertifiableError, SolverError
-from hullnav.maps.box import Box
+from hullnav.model.maps.box import Box
 from hullnav.plants.plant import Plant
 from hullnav.plants.polyhedron import finite_array
 from hullnav.plants.problem import LocalModel, Setting, localise

@@ -7,7 +7,7 @@ import numpy as np
 
 from hullnav.arrays import Array
 from hullnav.errors import NotCertifiableError, VerificationError
-from hullnav.maps.map import Map
+from hullnav.model.maps.map import Map
 from hullnav.plants.cell import PlantCell
 from hullnav.plants.plant import Plant
 from hullnav.plants.problem import localise

@@ -7,7 +7,7 @@ import numpy as np
 
 from hullnav.arrays import Array, rotation
 from hullnav.errors import NotCertifiableError
-from hullnav.maps.box import Box
+from hullnav.model.maps.box import Box
 from hullnav.plants.dictionary import evaluate
 from hullnav.plants.plant import Plant
 from hullnav.proof.problem import Limit, Problem

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from hullnav.arrays import Array, rotation
 from hullnav.errors import InputError, NoPlanError, NoPlanKind, NotCertifiableError
-from hullnav.maps.box import Box
-from hullnav.maps.map import Map
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Map
+from hullnav.paper.tree_search.transitions import Berth
+from hullnav.paper.tree_search.tree import Search, search_tree
 from hullnav.plants.cell import SEARCHED_CONTRACTIONS, PlantCell, certify
 from hullnav.plants.plan import PlantPlan, has_room
 from hullnav.plants.plant import Plant
 from hullnav.plants.polyhedron import finite_array
 from hullnav.proof.resting import RestingSet
-from hullnav.search.transitions import Berth
-from hullnav.search.tree import Search, search_tree
 
 
 @dataclass(eq=False)

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from hullnav.arrays import Array
+from hullnav.model.robot import Robot
 from hullnav.report.markup import tag
-from hullnav.robot import Robot
 
 _WIDTH, _HEIGHT = 1000, 200
 _LARGEST = 1e6

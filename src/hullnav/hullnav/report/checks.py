@@ -6,10 +6,10 @@ import numpy as np
 
 from hullnav.arrays import Array
 from hullnav.errors import VerificationError
-from hullnav.plan.plan import Plan
-from hullnav.plan.verification import verify
 from hullnav.report.steps import Steps
 from hullnav.report.wording import arrival_words, counted
+from hullnav.safety.plans.plan import Plan
+from hullnav.safety.plans.verification import verify
 from hullnav.sim.contact import CLEARANCE_CAP, FootprintJudge
 from hullnav.sim.verdict import Verdict, judge
 

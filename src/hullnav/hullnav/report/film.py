@@ -8,23 +8,23 @@ import numpy as np
 import shapely
 
 from hullnav.arrays import Array, Points, Pose
+from hullnav.control.messages import Task
 from hullnav.errors import VerificationError
 from hullnav.frames import carry, compose, inverse
-from hullnav.guard.bins import BIN, BINS
-from hullnav.guard.guard import Guard
-from hullnav.guard.stars import SURE
-from hullnav.guard.view import View
-from hullnav.maps.box import Box
-from hullnav.maps.map import Map, Obstacle
-from hullnav.plan.lane_plan import PlacedLeg
-from hullnav.plan.plan import Goal
-from hullnav.plan.way import Task
-from hullnav.record.cross_check.check import cross_check
-from hullnav.record.events import Charted, Commanded, Observed
-from hullnav.record.reader import Record
-from hullnav.record.replay import Findings, Replay
+from hullnav.io.records.cross_check.check import cross_check
+from hullnav.io.records.events import Charted, Commanded, Observed
+from hullnav.io.records.reader import Record
+from hullnav.io.records.replay import Findings, Replay
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Map, Obstacle
 from hullnav.report.scene import Scene, scene_around
 from hullnav.report.wording import KIND_OF_DIRECTION, Kind
+from hullnav.safety.core import Guard
+from hullnav.safety.laser.bins import BIN, BINS
+from hullnav.safety.laser.polygon import View
+from hullnav.safety.laser.polygon_set import SURE
+from hullnav.safety.plans.lane_plan import PlacedLeg
+from hullnav.safety.plans.plan import Goal
 from hullnav.sim.errand import Outcome
 
 MOST_FRAMES = 800

@@ -8,9 +8,9 @@ from matplotlib.figure import SubFigure
 
 from hullnav.arrays import Array
 from hullnav.driver import PERIOD
-from hullnav.model.gears import GearEvidence
-from hullnav.model.lane_learning import LaneEvidence
-from hullnav.model.learning import Evidence
+from hullnav.learning.identification.gears import GearEvidence
+from hullnav.learning.identification.lane_learning import LaneEvidence
+from hullnav.learning.identification.learning import Evidence
 from hullnav.report.style import BAD, FAINT, INK, PATH, REVERSE, SET, legend_below, new_picture
 
 _MOTION_INCHES, _LANES_INCHES, _GEARS_INCHES = 4.2, 4.2, 4.4

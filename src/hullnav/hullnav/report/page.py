@@ -9,10 +9,8 @@ from pathlib import Path
 from string import Template
 from xml.etree.ElementTree import Element
 
-from hullnav.drive.run import RunRecord
 from hullnav.files.write import write_atomically
-from hullnav.plan.lane_plan import LanePlan
-from hullnav.plan.plan import Plan
+from hullnav.io.run import RunRecord
 from hullnav.report.charts import Timeline, bound_charts, command_charts
 from hullnav.report.checks import Check, check_run, proof_of
 from hullnav.report.map_svg import map_svg
@@ -20,6 +18,8 @@ from hullnav.report.markup import html_of, tag
 from hullnav.report.steps import steps_of
 from hullnav.report.tables import model_figures, plan_figures
 from hullnav.report.wording import LABELS, kinds_of, nodes_label
+from hullnav.safety.plans.lane_plan import LanePlan
+from hullnav.safety.plans.plan import Plan
 
 _MARKS = {True: ("✓", "passed"), False: ("✗", "failed"), None: ("?", "unknown")}
 ON_TRUTH = "Judged on ground truth: the true poses that the simulator recorded."

@@ -10,12 +10,12 @@ from matplotlib.colors import to_rgba
 
 from hullnav.errors import InputError, NoPlanError
 from hullnav.files.write import check_writable
-from hullnav.model.learning import learn
-from hullnav.plan.plan import Plan
-from hullnav.planner.planner import Planner
+from hullnav.learning.identification.learning import learn
+from hullnav.planner import Planner
 from hullnav.report.picture import draw_map
 from hullnav.report.scene import scene_of
 from hullnav.report.style import GOOD, INK, PATH, SET, legend_below, new_picture
+from hullnav.safety.plans.plan import Plan
 from hullnav.sim.paper import GOAL, START, paper_world
 from hullnav.sim.simulator import SimulatorSettings
 from hullnav.sim.trip import Trip, collect, simulate

@@ -7,12 +7,12 @@ import numpy as np
 import shapely
 
 from hullnav.arrays import Array, Mask, Pose, rotation
-from hullnav.maps.box import Box
-from hullnav.maps.map import Grid, Map, Obstacle
-from hullnav.plan.lane_plan import LanePlan
-from hullnav.plan.plan import Plan
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Grid, Map, Obstacle
+from hullnav.model.robot import Robot
 from hullnav.report.wording import Kind, kinds_of
-from hullnav.robot import Robot
+from hullnav.safety.plans.lane_plan import LanePlan
+from hullnav.safety.plans.plan import Plan
 
 _NARROWEST = 0.6
 """The least ratio of a view's short side to its long one."""

@@ -6,13 +6,13 @@ import numpy as np
 import shapely
 
 from hullnav.arrays import Array, Mask
-from hullnav.drive.run import RunRecord
 from hullnav.driver import PERIOD, STALE_AFTER
 from hullnav.errors import InputError
-from hullnav.maps.obstacle import MAX_COORDINATE
-from hullnav.plan.lane_plan import LanePlan
-from hullnav.plan.plan import Plan
+from hullnav.io.run import RunRecord
+from hullnav.model.maps.obstacle import MAX_COORDINATE
 from hullnav.report.wording import Kind, kinds_of
+from hullnav.safety.plans.lane_plan import LanePlan
+from hullnav.safety.plans.plan import Plan
 
 _LONGEST_STEP = 60.0
 _ROUNDING = (0.01, 1e-3)

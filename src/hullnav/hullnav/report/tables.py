@@ -5,16 +5,16 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from hullnav.io.records.assumed import assumptions_of
 from hullnav.model.envelope import Envelope
 from hullnav.model.lane_bounds import LaneBounds
 from hullnav.model.model import Model
-from hullnav.plan.lane_plan import LanePlan
-from hullnav.plan.plan import Plan
-from hullnav.record.assumed import assumptions_of
 from hullnav.report.checks import Proof
 from hullnav.report.film import Film
 from hullnav.report.markup import tag
 from hullnav.report.wording import arrival_words, kinds_of, parts_of
+from hullnav.safety.plans.lane_plan import LanePlan
+from hullnav.safety.plans.plan import Plan
 
 _EXAMPLE_SPEED = 0.3
 """m/s, as in the model's summary."""

@@ -3,9 +3,9 @@
 import math
 from typing import Literal
 
-from hullnav.plan.lane_plan import LanePlan
-from hullnav.plan.plan import Plan
-from hullnav.plan.way import Ending
+from hullnav.control.messages import Ending
+from hullnav.safety.plans.lane_plan import LanePlan
+from hullnav.safety.plans.plan import Plan
 
 Kind = Literal["cell", "forwards", "reverse", "spin"]
 

@@ -7,7 +7,7 @@ measured, and z up from the height of the axles.
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hullnav.robot import Robot
+from hullnav.model.robot import Robot
 
 
 class Block(NamedTuple):

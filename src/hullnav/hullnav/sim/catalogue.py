@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from hullnav.robot import JACKAL, ROSBOT2R, Robot
+from hullnav.model.presets import JACKAL, ROSBOT2R
+from hullnav.model.robot import Robot
 from hullnav.sim.body import Block, Body, Casters, Motor, Steering, Tyre, Wheels
 
 _GRAVITY = 9.81

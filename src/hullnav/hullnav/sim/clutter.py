@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hullnav.errors import InputError
-from hullnav.maps.box import Box
-from hullnav.maps.map import Map, Obstacle
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Map, Obstacle
 from hullnav.sim.checks import require, require_whole
 from hullnav.sim.walkers import random_place
 

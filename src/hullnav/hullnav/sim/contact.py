@@ -12,8 +12,8 @@ import numpy as np
 import shapely
 
 from hullnav.arrays import Array, Pose, rotation, wrap_angle
-from hullnav.maps.box import Box
-from hullnav.maps.map import Grid, Map
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Grid, Map
 
 CLEARANCE_CAP = 0.5
 """Metres beyond which clearances are not told apart."""

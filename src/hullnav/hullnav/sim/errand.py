@@ -9,11 +9,11 @@ from pathlib import Path
 from hullnav.arrays import Pose, wrap_angle
 from hullnav.driver import Command
 from hullnav.errors import InputError
-from hullnav.guard.assumptions import Assumptions
-from hullnav.maps.map import Map
+from hullnav.model.maps.map import Map
 from hullnav.model.model import Model
 from hullnav.navigator import Navigator
-from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Goal
+from hullnav.safety.assumptions import Assumptions
+from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Goal
 from hullnav.sim.guided_trip import GuidedTrip, guide
 from hullnav.sim.scene import Scene
 from hullnav.sim.simulator import Simulator, SimulatorSettings

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from hullnav.maps.box import Box
-from hullnav.maps.map import Map, Obstacle
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Map, Obstacle
 from hullnav.sim.clutter import box, chair
 from hullnav.sim.errand import Errand
 from hullnav.sim.laser import Laser

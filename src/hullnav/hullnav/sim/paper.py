@@ -1,7 +1,7 @@
 """The paper's task: round a 16 m block, between walls at ±50 m. `worlds/paper.sdf` is the same."""
 
-from hullnav.maps.box import Box
-from hullnav.maps.map import Map, Obstacle
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Map, Obstacle
 
 START = (-40.0, -40.0, 0.0)
 GOAL = (40.0, 40.0)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import shapely
 
-from hullnav.maps.grid import Grid, check_grid_size
-from hullnav.maps.map import Map
+from hullnav.model.maps.grid import Grid, check_grid_size
+from hullnav.model.maps.map import Map
 
 _RESOLUTION = 0.05  # m
 _GRAZE = 1e-6  # pixels; a wall that ends on a pixel's edge does not block that pixel

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hullnav.arrays import Array, Mask, Points
-from hullnav.maps.box import Box
-from hullnav.maps.map import Grid, Obstacle
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Grid, Obstacle
 
 _TILE = 2.0  # m; side of the squares whose surroundings are gathered once
 _TILES_KEPT = 16

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hullnav.errors import InputError
-from hullnav.maps.map import Obstacle
+from hullnav.model.maps.map import Obstacle
 from hullnav.sim.laser import Laser
 from hullnav.sim.localization import Drift, Localizer
 from hullnav.sim.walkers import RandomWalkers, Track

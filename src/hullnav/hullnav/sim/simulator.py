@@ -9,9 +9,10 @@ import numpy as np
 
 from hullnav.arrays import Array, Points, Pose, wrap_angle
 from hullnav.errors import InputError
-from hullnav.guard.view import Scan
-from hullnav.maps.map import Map
-from hullnav.robot import ROSBOT2R, Robot
+from hullnav.model.maps.map import Map
+from hullnav.model.presets import ROSBOT2R
+from hullnav.model.robot import Robot
+from hullnav.safety.laser.polygon import Scan
 from hullnav.sim.catalogue import body_of
 from hullnav.sim.chassis import TICK, Chassis
 from hullnav.sim.checks import require, require_pose

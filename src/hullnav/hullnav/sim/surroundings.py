@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hullnav.arrays import Array, Points, Pose
-from hullnav.maps.box import Box
-from hullnav.maps.map import Map, Obstacle
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Map, Obstacle
 from hullnav.sim.contact import CLEARANCE_CAP, FootprintJudge
 from hullnav.sim.rays import RayCaster, disc_ranges
 from hullnav.sim.scene import Scene, Temporary

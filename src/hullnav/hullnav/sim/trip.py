@@ -8,16 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from hullnav.arrays import Array
-from hullnav.drive.run import RunRecord
-from hullnav.drive.tracker import Tracker
 from hullnav.driver import Command, Driver
 from hullnav.errors import NotCertifiableError
-from hullnav.log.excitation import Excitation
-from hullnav.log.log import Log
-from hullnav.plan.plan import Plan
-from hullnav.robot import Robot, load_robot
+from hullnav.io.robots.load import load_robot
+from hullnav.io.run import RunRecord
+from hullnav.learning.excitation.excitation import Excitation
+from hullnav.model.log import Log
+from hullnav.model.robot import Robot
+from hullnav.safety.plans.plan import Plan
 from hullnav.sim.simulator import Simulator, SimulatorSettings
 from hullnav.sim.verdict import Verdict, judge
+from hullnav.tracker import Tracker
 
 __all__ = ["Trip", "collect", "drive", "judge", "simulate"]
 

@@ -8,12 +8,12 @@ import numpy as np
 import shapely
 
 from hullnav.arrays import Array, Mask, Pose, wrap_angle
-from hullnav.drive.run import RunRecord
 from hullnav.errors import VerificationError
-from hullnav.plan.lane_plan import LanePlan
-from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Plan, miss
-from hullnav.plan.verification import verify
-from hullnav.robot import Robot
+from hullnav.io.run import RunRecord
+from hullnav.model.robot import Robot
+from hullnav.safety.plans.lane_plan import LanePlan
+from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Plan, miss
+from hullnav.safety.plans.verification import verify
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from hullnav.errors import InputError
 from hullnav.files.documents import array_field, fields_of
 from hullnav.files.table import read_table
 from hullnav.files.units import LENGTH, TIME
-from hullnav.maps.box import Box
-from hullnav.maps.map import Map
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Map
 from hullnav.sim.checks import require, require_whole
 
 _RADII = 0.2, 0.25

@@ -15,8 +15,8 @@ from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
 from hullnav_bringup.gazebo.transport import Transport, message_class
-from hullnav_ros.plumbing.messages import to_velocity
 from hullnav_ros.sensing.transforms import TFMessage
+from hullnav_ros.support.messages import to_velocity
 
 _QUEUE = 10
 """As in ros_gz_bridge."""

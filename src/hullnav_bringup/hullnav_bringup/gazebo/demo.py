@@ -29,9 +29,9 @@ from hullnav_bringup.gazebo.simulation import Simulation
 from hullnav_bringup.share import SHARE
 from hullnav_ros.demo import Progress
 from hullnav_ros.goals.client import Signalled, connect, goal_at
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.messages import to_pose, to_seconds
-from hullnav_ros.plumbing.processes import (
+from hullnav_ros.support import topics
+from hullnav_ros.support.messages import to_pose, to_seconds
+from hullnav_ros.support.processes import (
     NodeProcess,
     ending_with_parent,
     keep_ros_private,

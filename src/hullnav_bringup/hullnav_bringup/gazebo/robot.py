@@ -11,8 +11,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from hullnav.maps.markup import read_xml
-from hullnav.maps.sdf.resources import find_resource
+from hullnav.io.maps.markup import read_xml
+from hullnav.io.maps.sdf.resources import find_resource
 
 SPAWN_HEIGHT = 0.002
 """Metres. Wheels that start inside the floor would be thrown out of it."""

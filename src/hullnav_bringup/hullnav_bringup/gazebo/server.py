@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 from ament_index_python.packages import get_packages_with_prefixes
 
 from hullnav import InputError
-from hullnav_ros.plumbing.processes import ending_with_parent
+from hullnav_ros.support.processes import ending_with_parent
 
 _LISTING_TIME = 30.0
 

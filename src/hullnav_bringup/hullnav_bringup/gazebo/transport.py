@@ -15,7 +15,7 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 
 from hullnav import HullnavError
 from hullnav_bringup.gazebo.relay import message_descriptions, relay_program
-from hullnav_ros.plumbing.processes import ending_with_parent
+from hullnav_ros.support.processes import ending_with_parent
 
 _ENDED = "the relay to Gazebo has ended"
 

@@ -9,13 +9,13 @@ from nav_msgs.msg import OccupancyGrid
 from sensor_msgs.msg import LaserScan
 
 from hullnav.arrays import Array, Pose, rotation
-from hullnav.robot import Robot
-from hullnav.robot.outline import near_polygon
+from hullnav.model.footprint import near_polygon
+from hullnav.model.robot import Robot
 from hullnav_ros.checking.finding import Finding, fault, note, ok
 from hullnav_ros.checking.survey import Recording, Survey
 from hullnav_ros.checking.timing import check_stream
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.messages import to_pose
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.messages import to_pose
 
 _RATE = 5.0
 _MAX_TILT = math.radians(3)

@@ -6,14 +6,14 @@ from nav_msgs.msg import OccupancyGrid, Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 
-from hullnav.robot import Robot
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.messages import command_type
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import CheckSettings
+from hullnav.model.robot import Robot
 from hullnav_ros.sensing.odometry import OdometryFeed
 from hullnav_ros.sensing.silence import describe_silence
 from hullnav_ros.sensing.transforms import Transforms
+from hullnav_ros.support import topics
+from hullnav_ros.support.messages import command_type
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.settings import CheckSettings
 
 
 class Heard(NamedTuple):

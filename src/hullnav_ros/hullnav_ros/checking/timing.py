@@ -7,7 +7,7 @@ import numpy as np
 from hullnav.driver import PERIOD
 from hullnav_ros.checking.finding import Finding, fault, note, ok
 from hullnav_ros.checking.survey import Recording, Survey
-from hullnav_ros.plumbing.messages import to_seconds
+from hullnav_ros.support.messages import to_seconds
 
 _JITTER = 1.1
 

@@ -9,9 +9,9 @@ from hullnav_ros.checking.finding import Finding, fault, note, ok
 from hullnav_ros.checking.survey import Survey
 from hullnav_ros.checking.timing import check_stream
 from hullnav_ros.driving.commands import WATCHDOG
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.messages import command_type, to_pose
 from hullnav_ros.sensing.agreement import disagreement
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.messages import command_type, to_pose
 
 _ODOMETRY_RATE = 20.0
 _OURS = ("data_collector", "gain_tracker", WATCHDOG)

@@ -2,9 +2,9 @@
 
 from rclpy.node import Node
 
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.messages import command_type, to_command
-from hullnav_ros.plumbing.settings import CommandSettings
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.messages import command_type, to_command
+from hullnav_ros.support.settings import CommandSettings
 
 WATCHDOG = "command_watchdog"
 

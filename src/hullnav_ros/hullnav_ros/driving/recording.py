@@ -5,8 +5,8 @@ from bisect import bisect_left
 import numpy as np
 
 from hullnav.driver import Command
-from hullnav.log.consistency import Disagreement, heading_disagreement, possible_twists
-from hullnav.log.log import Log
+from hullnav.model.log import Log
+from hullnav.model.log_consistency import Disagreement, heading_disagreement, possible_twists
 from hullnav_ros.sensing.odometry import Sample
 
 _CHECK_PERIOD = 2.0

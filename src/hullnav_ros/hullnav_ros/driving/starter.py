@@ -7,8 +7,8 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.node import HullnavNode
+from hullnav_ros.support import topics
+from hullnav_ros.support.node import HullnavNode
 
 
 class Starter:

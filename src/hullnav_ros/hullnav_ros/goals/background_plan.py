@@ -5,11 +5,11 @@ from concurrent.futures import Future
 
 from hullnav import Model
 from hullnav.arrays import Pose
-from hullnav.plan.way import Task
-from hullnav_ros.goals.desk import Desk
+from hullnav.control.messages import Task
+from hullnav_ros.goals.context import Desk
 from hullnav_ros.goals.goal import Goal
 from hullnav_ros.planning.plan_maker import Made
-from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.support.fault import Fault
 
 
 class BackgroundPlan:

@@ -19,9 +19,9 @@ from rclpy.task import Future
 
 from hullnav.errors import HullnavError, InputError
 from hullnav_ros.goals.sent_goal import SentGoal
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.messages import to_pose_stamped
-from hullnav_ros.plumbing.signals import SIGNALS, catch_signals
+from hullnav_ros.support import topics
+from hullnav_ros.support.messages import to_pose_stamped
+from hullnav_ros.support.signals import SIGNALS, catch_signals
 
 _ANSWER_TIME = 10.0
 _STOPPING_TIME = 15.0

@@ -7,12 +7,12 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from hullnav_interfaces.action import FollowPlan
 
 from hullnav import Model, Plan
-from hullnav.maps.map import Map
-from hullnav.plan.lane_plan import LanePlan
-from hullnav_ros.goals.desk import Desk
+from hullnav.model.maps.map import Map
+from hullnav.safety.plans.lane_plan import LanePlan
+from hullnav_ros.goals.context import Desk
 from hullnav_ros.goals.goal import Goal
 from hullnav_ros.planning.map_watch import MapWatch
-from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.support.fault import Fault
 
 
 class FixedPlans:

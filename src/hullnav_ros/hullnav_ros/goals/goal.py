@@ -9,10 +9,10 @@ from nav_msgs.msg import Path
 from rclpy.action.server import ServerGoalHandle
 
 from hullnav import Plan
-from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, METHODS
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.interruptible import Interruptible
-from hullnav_ros.plumbing.messages import to_pose
+from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, METHODS
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.interruptible import Interruptible
+from hullnav_ros.support.messages import to_pose
 
 _FEEDBACK_PERIOD = 0.2
 _MOST_AMOUNT = 100.0

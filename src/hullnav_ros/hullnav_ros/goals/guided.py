@@ -11,18 +11,18 @@ from hullnav_interfaces.msg import Parcel
 
 from hullnav import Model
 from hullnav.arrays import Pose
-from hullnav.drive.exchange import Outfit, to_text
+from hullnav.control.messages import Task
+from hullnav.control.serialization import Outfit, to_text
 from hullnav.errors import NotCertifiableError
-from hullnav.maps.map import Map
-from hullnav.plan.way import Task
-from hullnav.sets.tiers import solve_tiers
+from hullnav.learning.gain_schedule import solve_tiers
+from hullnav.model.maps.map import Map
 from hullnav_ros.goals.background_plan import BackgroundPlan
-from hullnav_ros.goals.desk import Desk
+from hullnav_ros.goals.context import Desk
 from hullnav_ros.goals.goal import Goal
-from hullnav_ros.goals.voyage import Voyage
-from hullnav_ros.planning.counsel import Case, Counsel
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.fault import Fault
+from hullnav_ros.goals.guided_drive import Voyage
+from hullnav_ros.planning.worker import Case, Counsel
+from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
 
 _RELIEF_TIME = 2.0
 """Real seconds for which a preempted goal drives on while its successor gets ready."""

@@ -7,13 +7,13 @@ from geometry_msgs.msg import PoseStamped
 from hullnav_interfaces.action import Navigate
 
 from hullnav.arrays import Pose
-from hullnav.plan.plan import GOAL_TOLERANCE, HEADING_TOLERANCE
-from hullnav.plan.way import Task
-from hullnav_ros.plumbing.messages import to_pose
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import PlannerSettings
+from hullnav.control.messages import Task
+from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE
 from hullnav_ros.sensing.odometry import OdometryFeed
 from hullnav_ros.sensing.transforms import Transforms
+from hullnav_ros.support.messages import to_pose
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.settings import PlannerSettings
 
 
 class Locator:

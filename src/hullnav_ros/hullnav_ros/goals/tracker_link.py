@@ -12,11 +12,11 @@ from rclpy.publisher import Publisher
 from unique_identifier_msgs.msg import UUID
 
 from hullnav_ros.goals.sent_goal import SentGoal
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.messages import same_id
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import PlannerSettings
+from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.messages import same_id
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.settings import PlannerSettings
 
 
 class TrackerLink:

@@ -7,12 +7,12 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from hullnav import Plan
 from hullnav.arrays import Points, Pose
-from hullnav.maps.map import Map
-from hullnav.robot import Robot
+from hullnav.model.maps.map import Map
+from hullnav.model.robot import Robot
 from hullnav_ros.planning.drawing import Drawing, draw_returns
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.markers import outline_of, to_marker, to_outlines
-from hullnav_ros.plumbing.messages import to_grid_message, to_pose_message, to_pose_stamped
+from hullnav_ros.support import topics
+from hullnav_ros.support.markers import outline_of, to_marker, to_outlines
+from hullnav_ros.support.messages import to_grid_message, to_pose_message, to_pose_stamped
 
 
 class Display:

@@ -7,11 +7,11 @@ import numpy as np
 
 from hullnav import Model, Plan
 from hullnav.arrays import Array, Points, Pose
+from hullnav.control.messages import Situation, Way
 from hullnav.frames import carry, compose
-from hullnav.maps.grid import Grid
-from hullnav.plan.lane_plan import LanePlan
-from hullnav.plan.track import Track
-from hullnav.plan.way import Situation, Way
+from hullnav.model.maps.grid import Grid
+from hullnav.safety.lanes.nominal_path import Track
+from hullnav.safety.plans.lane_plan import LanePlan
 
 _LEG_KINDS = {1: "forwards", -1: "reverse", 0: "spins"}
 _CELL, _CELLS = 0.05, 240

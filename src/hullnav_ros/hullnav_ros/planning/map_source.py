@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from rclpy.qos import QoSProfile
 
 from hullnav.errors import InputError
-from hullnav.maps.map import Map
-from hullnav.maps.occupancy import map_from_occupancy
-from hullnav.robot import load_robot
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.messages import to_pose
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.worlds import load_world
+from hullnav.io.maps.occupancy import map_from_occupancy
+from hullnav.io.robots.load import load_robot
+from hullnav.model.maps.map import Map
+from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.messages import to_pose
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.worlds import load_world
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks

@@ -4,12 +4,12 @@ from concurrent.futures import Executor, Future
 
 from hullnav import Plan, verify
 from hullnav.errors import VerificationError
-from hullnav.maps.map import Map
-from hullnav.plan.funnel import Spread
-from hullnav.plan.lane_plan import LanePlan
-from hullnav.plan.verification import clear_cells
-from hullnav_ros.planning.charts import Charts
-from hullnav_ros.plumbing.fault import Fault
+from hullnav.model.maps.map import Map
+from hullnav.safety.lanes.funnel import Spread
+from hullnav.safety.plans.lane_plan import LanePlan
+from hullnav.safety.plans.verification import clear_cells
+from hullnav_ros.planning.map_layers import Charts
+from hullnav_ros.support.fault import Fault
 
 
 class MapWatch:

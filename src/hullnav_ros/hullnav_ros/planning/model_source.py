@@ -12,13 +12,13 @@ from std_msgs.msg import Float64
 from hullnav import Model, learn, load_log, load_model
 from hullnav.errors import InputError, NotCertifiableError
 from hullnav.files.write import check_writable
-from hullnav.robot import load_robot
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.dependencies import require
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.robots import mismatch
-from hullnav_ros.plumbing.settings import PlannerSettings
+from hullnav.io.robots.load import load_robot
+from hullnav_ros.support import topics
+from hullnav_ros.support.dependencies import require
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.robots import mismatch
+from hullnav_ros.support.settings import PlannerSettings
 
 _LOOK_PERIOD = 0.25
 

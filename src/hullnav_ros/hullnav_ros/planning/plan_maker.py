@@ -7,17 +7,17 @@ from visualization_msgs.msg import Marker
 
 from hullnav import Model, Plan
 from hullnav.arrays import Pose
+from hullnav.control.messages import Task
 from hullnav.errors import InputError, NoPlanError, NotCertifiableError, VerificationError
-from hullnav.maps.map import Map
-from hullnav.plan.plan import Goal as Target
-from hullnav.plan.way import Task
+from hullnav.model.maps.map import Map
+from hullnav.safety.plans.plan import Goal as Target
 from hullnav_ros.goals.goal import Goal
 from hullnav_ros.planning.display import Display
 from hullnav_ros.planning.drawing import draw
 from hullnav_ros.planning.planner_source import PlannerSource
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import PlannerSettings
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.settings import PlannerSettings
 
 _NO_PLAN_REASONS = {"start": "start_blocked", "goal": "goal_blocked"}
 

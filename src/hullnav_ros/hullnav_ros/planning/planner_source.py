@@ -5,12 +5,12 @@ from concurrent.futures import Future
 
 from hullnav import Model, Planner
 from hullnav.errors import HullnavError
-from hullnav.maps.map import Map
-from hullnav_ros.planning.charts import Charts
+from hullnav.model.maps.map import Map
+from hullnav_ros.planning.map_layers import Charts
 from hullnav_ros.planning.model_source import ModelSource
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.node import PULSE, HullnavNode
-from hullnav_ros.plumbing.settings import PlannerSettings
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.node import PULSE, HullnavNode
+from hullnav_ros.support.settings import PlannerSettings
 
 
 class PlannerSource:

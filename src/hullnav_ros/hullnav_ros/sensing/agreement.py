@@ -7,7 +7,7 @@ raw wheel odometry on the topic and a filter's on tf. The localiser corrects the
 import math
 
 from hullnav.arrays import wrap_angle
-from hullnav.robot import Robot
+from hullnav.model.robot import Robot
 from hullnav_ros.sensing.odometry import OdometryFeed
 from hullnav_ros.sensing.transforms import Transforms
 

@@ -10,8 +10,8 @@ from std_srvs.srv import Trigger
 
 from hullnav.arrays import Array, Pose
 from hullnav_ros.goals.client import Navigator
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.messages import to_pose, to_seconds
+from hullnav_ros.support import topics
+from hullnav_ros.support.messages import to_pose, to_seconds
 
 
 class GroundTruth:

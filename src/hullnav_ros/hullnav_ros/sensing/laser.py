@@ -7,14 +7,14 @@ from sensor_msgs.msg import LaserScan
 
 from hullnav.arrays import Array, rotation
 from hullnav.errors import InputError
-from hullnav.robot import Robot
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.messages import to_seconds
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import TrackerSettings
+from hullnav.model.robot import Robot
 from hullnav_ros.sensing.odometry import OdometryFeed
 from hullnav_ros.sensing.scans import ScanFeed
 from hullnav_ros.sensing.transforms import Transforms
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.messages import to_seconds
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.settings import TrackerSettings
 
 
 class Lasers:

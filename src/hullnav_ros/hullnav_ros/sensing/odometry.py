@@ -10,10 +10,10 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from hullnav.arrays import Pose
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.messages import to_pose, to_seconds
 from hullnav_ros.sensing.silence import describe_silence
+from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.messages import to_pose, to_seconds
 
 
 class Sample(NamedTuple):

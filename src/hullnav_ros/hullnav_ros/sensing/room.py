@@ -2,16 +2,16 @@
 
 from hullnav.arrays import Pose
 from hullnav.errors import InputError
-from hullnav.log.excitation import Excitation
-from hullnav.maps.map import Map
-from hullnav_ros.planning.charts import Charts
+from hullnav.learning.excitation.excitation import Excitation
+from hullnav.model.maps.map import Map
+from hullnav_ros.planning.map_layers import Charts
 from hullnav_ros.planning.map_source import MapSource
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import CollectorSettings
 from hullnav_ros.sensing.odometry import OdometryFeed, Sample
 from hullnav_ros.sensing.scans import ScanFeed
 from hullnav_ros.sensing.transforms import Transforms
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.settings import CollectorSettings
 
 _MAP_PATIENCE = 2.0
 """Real seconds to wait for a map that a laser can stand in for."""

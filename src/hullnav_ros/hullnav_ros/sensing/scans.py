@@ -11,11 +11,11 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import LaserScan
 
 from hullnav.arrays import Array
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.messages import to_seconds
 from hullnav_ros.sensing.odometry import Sample
 from hullnav_ros.sensing.silence import describe_silence
 from hullnav_ros.sensing.transforms import Transforms
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.messages import to_seconds
 
 _MOST_TILT = math.radians(10)
 _KEPT = 5

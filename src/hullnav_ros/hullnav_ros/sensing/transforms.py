@@ -8,10 +8,10 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from hullnav.arrays import Array, Pose, wrap_angle
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.messages import to_seconds
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import FrameSettings
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.messages import to_seconds
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.settings import FrameSettings
 
 __all__ = ["TFMessage", "Transforms", "transform_pose"]
 

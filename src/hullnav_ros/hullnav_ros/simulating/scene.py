@@ -4,16 +4,16 @@ import math
 
 from hullnav.arrays import Pose
 from hullnav.errors import InputError
-from hullnav.maps.box import Box
-from hullnav.maps.map import Map, Obstacle
-from hullnav.robot import Robot
+from hullnav.model.maps.box import Box
+from hullnav.model.maps.map import Map, Obstacle
+from hullnav.model.robot import Robot
 from hullnav.sim.clutter import scatter
 from hullnav.sim.laser import Laser
 from hullnav.sim.localization import Drift, Localizer
 from hullnav.sim.scene import Scene
 from hullnav.sim.walkers import RandomWalkers, load_tracks
-from hullnav_ros.plumbing.settings import SimulatorNodeSettings
-from hullnav_ros.plumbing.worlds import load_world
+from hullnav_ros.support.settings import SimulatorNodeSettings
+from hullnav_ros.support.worlds import load_world
 
 _OPEN_FLOOR = 6.0
 """Metres from the start within which clutter lies, if there is no map."""

@@ -11,16 +11,16 @@ from visualization_msgs.msg import MarkerArray
 
 from hullnav.arrays import Pose
 from hullnav.errors import InputError
-from hullnav.maps.map import Obstacle
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.markers import outline_of, to_outlines
-from hullnav_ros.plumbing.messages import to_quaternion, to_stamp
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import SimulatorNodeSettings
+from hullnav.model.maps.map import Obstacle
 from hullnav_ros.sensing.transforms import TFMessage
+from hullnav_ros.support import topics
+from hullnav_ros.support.markers import outline_of, to_outlines
+from hullnav_ros.support.messages import to_quaternion, to_stamp
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.settings import SimulatorNodeSettings
 
 if TYPE_CHECKING:
-    from hullnav.guard.view import Scan
+    from hullnav.safety.laser.polygon import Scan
     from hullnav.sim.laser import Laser
     from hullnav.sim.scene import Scene
     from hullnav.sim.simulator import Simulator

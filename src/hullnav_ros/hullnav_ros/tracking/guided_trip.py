@@ -9,19 +9,19 @@ from hullnav_interfaces.msg import Parcel
 from rclpy.action.server import ServerGoalHandle
 
 from hullnav.arrays import Array, Pose
-from hullnav.drive.exchange import from_text, to_text
-from hullnav.drive.helm import Helm
-from hullnav.drive.placement import Placement
-from hullnav.drive.run import Telemetry
+from hullnav.control.controller import Helm
+from hullnav.control.messages import Ending, Task, Way
+from hullnav.control.serialization import from_text, to_text
 from hullnav.driver import PERIOD, Command, Driver
 from hullnav.errors import InputError
 from hullnav.frames import compose
-from hullnav.guard.view import Scan
-from hullnav.maps.map import Map
-from hullnav.plan.way import Ending, Task, Way
-from hullnav_ros.plumbing.fault import Fault
+from hullnav.io.run import Telemetry
+from hullnav.model.maps.map import Map
+from hullnav.safety.laser.polygon import Scan
+from hullnav.safety.maps.localization import Placement
 from hullnav_ros.sensing.odometry import Sample
-from hullnav_ros.tracking.quarters import Quarters
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.tracking.guided_context import Quarters
 from hullnav_ros.tracking.trip import Rig, Trip
 
 _STEPS_BETWEEN = {"moving": 3, "standing": 2}

@@ -10,14 +10,14 @@ from rclpy.action.server import ServerGoalHandle
 
 from hullnav import Plan, Tracker
 from hullnav.arrays import Array, Pose
-from hullnav.drive.run import Telemetry
 from hullnav.errors import HullnavError
-from hullnav.plan.lane_plan import LanePlan
-from hullnav_ros.plumbing import topics
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.robots import mismatch
+from hullnav.io.run import Telemetry
+from hullnav.safety.plans.lane_plan import LanePlan
 from hullnav_ros.sensing.odometry import Sample
 from hullnav_ros.sensing.transforms import transform_pose
+from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.robots import mismatch
 from hullnav_ros.tracking.trip import Rig, Trip
 
 _SAME_OBSTACLE = 0.25

@@ -9,17 +9,17 @@ from hullnav_interfaces.msg import Heartbeat
 from rclpy.action.server import ServerGoalHandle
 
 from hullnav.arrays import Pose
-from hullnav.drive.run import RunRecord, Telemetry
 from hullnav.driver import Command, Driver
-from hullnav.robot import Robot
-from hullnav_ros.driving.pilot import Pilot
-from hullnav_ros.plumbing.fault import Fault
-from hullnav_ros.plumbing.messages import to_pose_stamped
-from hullnav_ros.plumbing.node import HullnavNode
-from hullnav_ros.plumbing.settings import TrackerSettings
+from hullnav.io.run import RunRecord, Telemetry
+from hullnav.model.robot import Robot
+from hullnav_ros.driving.control_loop import Pilot
 from hullnav_ros.sensing.laser import Lasers
 from hullnav_ros.sensing.odometry import Sample
 from hullnav_ros.sensing.transforms import Transforms
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.messages import to_pose_stamped
+from hullnav_ros.support.node import HullnavNode
+from hullnav_ros.support.settings import TrackerSettings
 
 
 class Rig(NamedTuple):

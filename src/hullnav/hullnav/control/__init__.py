@@ -1,0 +1,1 @@
+"""Path followers. They only propose motions, which `hullnav.safety` checks."""

@@ -1,0 +1,172 @@
+"""What the robot's helm and its guide tell each other. None of it is trusted.
+
+Places are in the odometry's frame, and poses are of the axle's frame, unless it is said otherwise.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hullnav.arrays import Array, Mask, Points, Pose, wrap_angle
+from hullnav.driver import Status, Twist
+from hullnav.model.axle import along_arc
+from hullnav.model.maps.map import Map
+from hullnav.model.maps.unknown import opened
+from hullnav.safety.lanes.nominal_path import follow_arcs
+from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Goal
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """A motion between two stops: arcs in one direction, or a turn on the spot.
+
+    Attributes:
+        start: Its first pose.
+        direction: 1 forwards, −1 in reverse and 0 on the spot.
+        lengths: (n,) of its arcs, m.
+        turns: (n,) of its arcs, rad.
+    """
+
+    start: Pose
+    direction: int
+    lengths: Array
+    turns: Array
+
+    @cached_property
+    def along(self) -> Array:
+        """(n + 1,) metres to each arc's edges."""
+        return np.append(0.0, np.cumsum(self.lengths))
+
+    @cached_property
+    def poses(self) -> tuple[Points, Array]:
+        """(n + 1,) the places and headings there."""
+        return follow_arcs(self.start, self.direction * self.lengths, self.turns)
+
+    def pose_at(self, position: float) -> Pose:
+        """Return the pose so many metres along; the first and last arcs go on beyond the ends."""
+        row = min(max(int(np.searchsorted(self.along, position)) - 1, 0), len(self.turns) - 1)
+        past, place = position - float(self.along[row]), complex(self.poses[0][row])
+        edge = (place.real, place.imag, float(self.poses[1][row]))
+        return along_arc(edge, self.direction * past, past * self.turns[row] / self.lengths[row])
+
+    def bends_at(self, positions: Array) -> Array:
+        """Return the curvature at positions, with the steps from arc to arc made into ramps."""
+        middles = self.along[1:] - self.lengths / 2
+        return np.asarray(np.interp(positions, middles, self.turns / self.lengths))
+
+    def project(self, pose: Pose, position: float) -> tuple[float, float, float]:
+        """Return the position, e and θ of a pose that is near a position."""
+        for _ in range(5):
+            x, y, heading = self.pose_at(position)
+            way = complex(pose[0] - x, pose[1] - y) * complex(math.cos(heading), -math.sin(heading))
+            position += self.direction * way.real
+            if abs(way.real) < 1e-4:
+                break
+        return position, self.direction * way.imag, wrap_angle(pose[2] - heading)
+
+    def between(self, first: float, last: float) -> "Move":
+        """Return the part between two positions."""
+        inner = self.along[(self.along > first + 1e-3) & (self.along < last - 1e-3)]
+        edges = np.concatenate([[first], inner, [last]])
+        turns = np.diff(np.interp(edges, self.along, self.poses[1]))
+        return Move(self.pose_at(first), self.direction, np.diff(edges), turns)
+
+
+class Task(NamedTuple):
+    """What the robot is asked to do: go to a goal, or else turn, or else drive straight.
+
+    Attributes:
+        goal: Of the body, in the map's frame.
+        via: Places to pass first, likewise.
+        position_tolerance: m.
+        heading_tolerance: rad.
+        max_speed: m/s.
+        turn: rad on the spot.
+        straight: m, negative in reverse.
+    """
+
+    goal: Goal | None = None
+    via: tuple[tuple[float, float], ...] = ()
+    position_tolerance: float = GOAL_TOLERANCE
+    heading_tolerance: float = HEADING_TOLERANCE
+    max_speed: float = math.inf
+    turn: float = 0.0
+    straight: float = 0.0
+
+    def explored(self, worlds: tuple[Map, ...]) -> tuple[Map, ...]:
+        """Return maps with the first one's unknown space, as far as this goes, left to a laser."""
+        if not worlds or self.goal is None:
+            return worlds
+        return opened(worlds[0], [(self.goal[0], self.goal[1]), *self.via]), *worlds[1:]
+
+
+class Ending(NamedTuple):
+    """How a task ends, as in a `Command`, and the place in the map's frame that is to blame."""
+
+    status: Status
+    reason: str = ""
+    detail: str = ""
+    where: tuple[float, float] | None = None
+
+
+class Glimpse(NamedTuple):
+    """A laser's newest view; see `hullnav.safety.laser.polygon.View`. `movers` are returns that move."""
+
+    origin: complex
+    depths: Array
+    hits: Points
+    wide: Mask
+    movers: Points
+
+
+class Situation(NamedTuple):
+    """How the robot is getting on.
+
+    Attributes:
+        t: Seconds.
+        pose: Its estimate.
+        twist: Its last command.
+        at_rest: Whether it has been seen to stand.
+        frame: The odometry frame's pose in the map, by the localiser with its jumps evened out.
+        glimpses: One for each laser.
+        way: The number of the way that it follows.
+        move: The index of the move that it is in; past the last when all are done.
+        position: Metres along that.
+        hindrance: What limits it, as the guard has it, or "blind" at the edge of the known floor.
+    """
+
+    t: float
+    pose: Pose
+    twist: Twist
+    at_rest: bool
+    frame: Pose
+    glimpses: tuple[Glimpse, ...]
+    way: int
+    move: int
+    position: float
+    hindrance: str
+
+
+class Way(NamedTuple):
+    """The guide's advice.
+
+    Attributes:
+        number: It changes when the moves do.
+        moves: In driving order.
+        speed: The most |v| to ask for.
+        beyond: Metres that are left after the last move.
+        matched: The odometry frame's pose in the map, if the scans refute the localiser's.
+        explores: Whether the map's unknown space is left to the laser.
+        ending: Set once the task is over.
+    """
+
+    number: int = 0
+    moves: tuple[Move, ...] = ()
+    speed: float = math.inf
+    beyond: float = 0.0
+    matched: Pose | None = None
+    explores: bool = False
+    ending: Ending | None = None

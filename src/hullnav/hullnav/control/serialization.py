@@ -1,0 +1,92 @@
+"""What a helm and its guide tell each other, as text, for when they are in two processes.
+
+The text is never stored, so it has no version. Reading it needs numpy alone.
+"""
+
+import base64
+import dataclasses
+import json
+import zlib
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from hullnav.control.messages import Ending, Glimpse, Move, Situation, Task, Way
+from hullnav.errors import InputError
+from hullnav.files.documents import fields_of
+from hullnav.model.maps.grid import Legend
+from hullnav.model.maps.map import Map
+from hullnav.model.model import Model
+from hullnav.safety.lanes.lane import Tier
+from hullnav.safety.plans.lane_plan import decode_tier, encode_tier
+
+_Value = TypeVar("_Value")
+
+
+class Outfit(NamedTuple):
+    """What a helm is made of. Its guard checks both."""
+
+    model: Model
+    tiers: list[Tier]
+
+
+_RECORDS: dict[str, Any] = {
+    kind.__name__: kind for kind in (Ending, Glimpse, Legend, Move, Situation, Task, Way)
+}
+
+
+def to_text(value: Outfit | Task | Situation | Way | tuple[Map, ...]) -> str:
+    """Return text from which `from_text` restores every bit."""
+    return json.dumps(_plain(value))
+
+
+def from_text(text: str, kind: type[_Value]) -> _Value:
+    """Return a value of that kind, or raise `InputError`."""
+    with fields_of(f"the {kind.__name__} that was sent"):
+        try:
+            value = _restored(json.loads(text))
+        except (zlib.error, RecursionError) as error:
+            raise InputError(f"it is damaged ({error})") from error
+        if not isinstance(value, kind):
+            raise InputError(f"it is a {type(value).__name__}")
+        return value
+
+
+def _plain(value: Any) -> Any:
+    name = type(value).__name__
+    if isinstance(value, Outfit):
+        return {name: [value.model.to_dict(), list(map(encode_tier, value.tiers))]}
+    if isinstance(value, Map):
+        return {name: [value.to_dict(), _plain(value.legend)]}
+    if name in _RECORDS:
+        keys = getattr(value, "_fields", None) or [x.name for x in dataclasses.fields(value)]
+        return {name: {key: _plain(getattr(value, key)) for key in keys}}
+    if isinstance(value, np.ndarray):
+        packed = base64.b64encode(zlib.compress(value.tobytes(), 1)).decode()
+        return {name: [value.dtype.str, value.shape, packed]}
+    if isinstance(value, complex):
+        return {"complex": [value.real, value.imag]}
+    if isinstance(value, tuple | list):
+        return list(map(_plain, value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _restored(data: Any) -> Any:
+    if isinstance(data, list):
+        return tuple(map(_restored, data))
+    if not isinstance(data, dict):
+        return data
+    ((name, parts),) = data.items()
+    if name == "Outfit":
+        model = Model.from_dict(parts[0])
+        if model.lanes is None or not parts[1]:
+            raise InputError("it has no lanes")
+        return Outfit(model, [decode_tier(each, model) for each in parts[1]])
+    if name == "Map":
+        return dataclasses.replace(Map.from_dict(parts[0]), legend=_restored(parts[1]))
+    if name == "ndarray":
+        raw = bytearray(zlib.decompress(base64.b64decode(parts[2])))
+        return np.frombuffer(raw, parts[0]).reshape(parts[1])
+    if name == "complex":
+        return complex(*parts)
+    return _RECORDS[name](**{key: _restored(part) for key, part in parts.items()})

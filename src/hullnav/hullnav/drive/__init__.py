@@ -1,1 +1,0 @@
-"""Following a plan: what is proposed to the guard, and the record of the run."""

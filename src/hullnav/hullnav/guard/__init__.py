@@ -1,1 +1,0 @@
-"""All that is trusted on the move. It imports nothing that proposes."""

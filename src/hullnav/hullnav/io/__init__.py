@@ -1,0 +1,1 @@
+"""Readers and writers of maps, robots, logs, runs and records."""

@@ -1,0 +1,186 @@
+"""Takes a record's events, as they are stored, to the checks of scans, maps and arrival."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hullnav.errors import VerificationError
+from hullnav.files.documents import fields_of
+from hullnav.io.records.cross_check.arrival import TaskCheck
+from hullnav.io.records.cross_check.history import History
+from hullnav.io.records.cross_check.maps import Blocked, MapCheck
+from hullnav.io.records.cross_check.scans import LaserCheck
+from hullnav.io.records.reader import Record
+from hullnav.model.maps.map import Map
+
+_MOST_WAITING_SCANS = 256
+
+_LONGEST_GAP, _CARRIED = 1.0, 0.1
+"""Seconds between steps, and metres that a robot at rest moves in one, that break the odometry."""
+
+_VIA_MISSED = 1.0
+"""Metres. Via points have no tolerance, so passing one further off is remarked on, not refused."""
+
+_MATCH_ERROR, _MATCH_SHIFT, _MATCH_TURN = 0.02, 0.75, 0.3
+"""The least error of a scan match (m), and the most that one moves the robot (m and rad)."""
+
+Event = Mapping[str, Any]
+
+
+def cross_check(record: Record, world: Map | None = None) -> tuple[str, ...]:
+    """Check a record's poses against its scans, maps and goals; return remarks on what it lacks.
+
+    Args:
+        record: Its events should have been read once already, which refuses malformed ones.
+        world: Check against this map instead of those that the record holds.
+
+    Raises:
+        VerificationError: Names the time and cause of the first thing that the record disproves.
+    """
+    check = _CrossCheck(record, world)
+    for source, event in record.stored_events():
+        try:
+            with fields_of(source), np.errstate(all="ignore"):
+                check.take(event)
+        except VerificationError as error:
+            when = f"At t = {check.time:.2f} s ({check.time - check.began:.1f} s into the record)"
+            when = "Before the first step" if math.isnan(check.began) else when
+            raise VerificationError(f"{when}: {error}.") from None
+    return check.remarks()
+
+
+class _CrossCheck:
+    def __init__(self, record: Record, world: Map | None) -> None:
+        self._record, self._robot, self._other_world = record, record.model.robot, world
+        assert record.model.lanes is not None
+        along, across, self._heading_noise = record.model.lanes.offset[:, 0].tolist()
+        self._pose_noise = math.hypot(along, across)
+        self._maps = [] if world is None else [Blocked(world)]
+        self._task: TaskCheck | None = None
+        self._remarks: list[str] = []
+        self._has_scans = self._has_returns = self._has_moved = False
+        self._steps_by_match = 0
+        self.time = self.began = math.nan
+        self._begin_afresh()
+
+    def _begin_afresh(self) -> None:
+        """Drop all that is ordered in time."""
+        latency = self._record.model.latency
+        self._history, self._map_check = History(latency), MapCheck(self._robot.footprint, latency)
+        self._lasers: dict[str, LaserCheck] = {}
+        self._waiting: deque[Event] = deque(maxlen=_MOST_WAITING_SCANS)
+        self._pose: Event = {}
+        self._commands_motion = False
+
+    def take(self, event: Event) -> None:
+        match event["event"]:
+            case "maps" if self._other_world is None:
+                self._maps = [
+                    self._maps[each] if isinstance(each, int) else Blocked(Map.from_dict(each))
+                    for each in event["worlds"]
+                ]
+            case "scan":
+                self._has_scans = True
+                self._waiting.append(event)
+            case "task":
+                self._task = TaskCheck(event, self._commands_motion)
+            case "pose":
+                self._take_pose(event)
+            case "command" if self._pose:
+                self._take_command(event)
+            case "ending":
+                if event["status"] == "arrived":
+                    self._check_arrival()
+                self._task = None
+            case "abort" | "reset":
+                self._begin_afresh()
+
+    def remarks(self) -> tuple[str, ...]:
+        lacks = []
+        if self._has_moved and not self._has_scans:
+            lacks.append("It holds no scan, so it shows nothing of people or of unmapped things.")
+        elif self._has_moved and not self._has_returns:
+            lacks.append(
+                "No scan holds a return: either nothing was in range or the laser is blind."
+            )
+        if self._steps_by_match:
+            lacks.append(
+                f"At {self._steps_by_match} steps the localiser puts the footprint on what the map "
+                "blocks, and only a scan match says that it is clear."
+            )
+        return (*lacks, *self._remarks)
+
+    def _take_pose(self, event: Event) -> None:
+        before, history, stamp = self._pose, self._history, event["stamp"]
+        self._pose, self.time = event, event["t"]
+        self.began = self.time if math.isnan(self.began) else self.began
+        self._check_stated_error(event["error"])
+        frames = [frame for frame in (event["frame"], event.get("match")) if frame]
+        history.add_pose(stamp, event["pose"], frames)
+        moving = history.is_moving(stamp)
+        if before:
+            carried = not moving and math.dist(before["pose"], event["pose"]) > _CARRIED
+            if carried or self.time - before["t"] > _LONGEST_GAP:
+                for laser in self._lasers.values():
+                    laser.forget()
+        self._check_scans(stamp)
+        for laser in self._lasers.values():
+            laser.check_pose()
+        if moving and self._map_check.check_pose(self.time, event["pose"]):
+            self._steps_by_match += 1
+
+    def _check_stated_error(self, error: float) -> None:
+        least = self._robot.localization_error
+        if self._record.assumed.match_scans:
+            least = min(least, _MATCH_ERROR)
+        if error < least:
+            raise VerificationError(
+                f"the localiser's error is given as {error:g} m, below the robot's "
+                f"localization_error of {self._robot.localization_error:g} m"
+            )
+
+    def _check_scans(self, stamp: float) -> None:
+        """Check the scans that the poses have caught up with. Those from before any are dropped."""
+        for _ in range(len(self._waiting)):
+            scan = self._waiting.popleft()
+            if scan["t"] + scan["sweep_time"] > stamp:
+                self._waiting.append(scan)
+            elif scan["t"] >= self._history.steps[0].stamp:
+                if (name := scan["laser"]) not in self._lasers:
+                    self._lasers[name] = LaserCheck(self._record, self._history, self._pose_noise)
+                self._lasers[name].check_scan(scan)
+                self._has_returns |= self._lasers[name].has_returns
+
+    def _take_command(self, event: Event) -> None:
+        if event["hindrance"] in ("sight", "people") and not self._has_scans:
+            raise VerificationError("a laser limited the command, but its scans are missing")
+        self._commands_motion = any(event["twist"])
+        self._has_moved |= self._commands_motion
+        self._history.add_command(self.time, event["twist"])
+        if event["taken"]:
+            self._map_check.take(self.time, self._maps, self._history.frames[-1])
+        if self._task:
+            self._task.follow(self._history, self._commands_motion)
+
+    def _check_arrival(self) -> None:
+        if not (self._task and self._pose):
+            raise VerificationError('it says "arrived" without a task or a pose')
+        position_error = self._robot.localization_error + self._pose_noise
+        heading_error = self._robot.heading_error + self._heading_noise
+        if self._frame_may_be_a_match():
+            position_error += _MATCH_SHIFT
+            heading_error += _MATCH_TURN
+        self._task.check_arrival(self._history, position_error, heading_error)
+        self._remarks += [
+            f"The trip that ended at {self.time:.1f} s passed {miss:.1f} m from its via point {n}."
+            for n, miss in enumerate(self._task.via_misses, start=1)
+            if miss > _VIA_MISSED
+        ]
+
+    def _frame_may_be_a_match(self) -> bool:
+        """Release 0.2.0 stored a match in place of the localiser's frame, which the goal is in."""
+        matching = self._record.assumed.match_scans and self._has_scans and bool(self._maps)
+        return matching and "match" not in self._pose and self._pose["error"] >= _MATCH_ERROR

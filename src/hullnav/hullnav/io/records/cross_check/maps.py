@@ -1,0 +1,114 @@
+"""The footprint of a moving robot against what the maps block.
+
+A new map or a localiser's jump may put an obstacle where the robot can no longer avoid it. So a
+pose is judged by the maps and the localiser's frame as they were when its lane or spin was taken.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hullnav.arrays import Points
+from hullnav.errors import VerificationError
+from hullnav.io.records.cross_check.geometry import (
+    along_outline,
+    as_points,
+    depths_in,
+    to_child,
+    to_parent,
+)
+from hullnav.model.maps.grid import Grid
+from hullnav.model.maps.map import Map
+
+_SPACING = 0.005
+"""Metres between the points that stand for the footprint's outline."""
+
+_POSE_AGE = 0.5
+"""Seconds, besides the latency, for which a measured pose may still lie on an earlier lane."""
+
+
+class Blocked:
+    """What one map blocks. Only the map's data is used, and none of its methods."""
+
+    def __init__(self, world: Map) -> None:
+        self._world = world
+        self._shapes = [(as_points(each.vertices), each.radius) for each in world.obstacles]
+        self._centres = np.array([corners.mean() for corners, _ in self._shapes], complex)
+        self._radii = np.array([np.abs(x - x.mean()).max() + radius for x, radius in self._shapes])
+
+    def overlaps(self, footprint: Points, outline: Points) -> bool:
+        """Tell whether a polygon in the map, given with points along its outline, is on any."""
+        area, grid = self._world.area, self._world.grid
+        in_area = to_child((area.x, area.y, area.yaw), outline)
+        if abs(in_area.real).max() > area.half_length or abs(in_area.imag).max() > area.half_width:
+            return True
+        if grid is not None and _overlaps_grid(grid, footprint, outline):
+            return True
+        centre = footprint.mean()
+        reach = np.abs(footprint - centre).max() + _SPACING
+        for index in np.flatnonzero(np.abs(self._centres - centre) < self._radii + reach):
+            corners, radius = self._shapes[index]
+            # A wall of no thickness could pass between two points of the outline.
+            if depths_in(corners, outline).max() > -max(radius, _SPACING / 2):
+                return True
+            if depths_in(footprint, corners).max() > 0:
+                return True
+        return False
+
+
+def _overlaps_grid(grid: Grid, footprint: Points, outline: Points) -> bool:
+    """The outline is beyond the grid or in a blocked pixel, or such a pixel is within it."""
+    footprint, outline = (to_child(grid.origin, x) / grid.resolution for x in (footprint, outline))
+    rows, columns = np.floor(outline.imag).astype(int), np.floor(outline.real).astype(int)
+    bottom, top, left, right = rows.min(), rows.max(), columns.min(), columns.max()
+    if min(bottom, left) < 0 or top >= grid.blocked.shape[0] or right >= grid.blocked.shape[1]:
+        return True
+    up, across = np.nonzero(grid.blocked[bottom : top + 1, left : right + 1])
+    centres = (left + across + 0.5) + 1j * (bottom + up + 0.5)
+    return bool(grid.blocked[rows, columns].any() or (depths_in(footprint, centres) > 0).any())
+
+
+class _Taken(NamedTuple):
+    """When a lane or spin was taken, and the maps and the odometry frame's poses in them then."""
+
+    t: float
+    maps: Sequence[Blocked]
+    frames: Sequence[Sequence[float]]
+
+
+class MapCheck:
+    """Tell it of each lane or spin that is taken, and then of the poses."""
+
+    def __init__(self, footprint: Sequence[Sequence[float]], latency: float) -> None:
+        self._footprint, self._memory = as_points(footprint), latency + _POSE_AGE
+        self._outline = along_outline(self._footprint, _SPACING)
+        self._taken: deque[_Taken] = deque()
+
+    def take(self, t: float, maps: Sequence[Blocked], frames: Sequence[Sequence[float]]) -> None:
+        """Note what a new lane or spin was to keep clear of."""
+        self._taken.append(_Taken(t, maps, frames))
+
+    def check_pose(self, t: float, pose: Sequence[float]) -> bool:
+        """Check an odometry pose, and tell whether it is clear only by a scan match.
+
+        Raises:
+            VerificationError: It is blocked for every lane or spin that it may be on.
+        """
+        while len(self._taken) > 1 and self._taken[1].t < t - self._memory:
+            self._taken.popleft()
+        in_odometry = [to_parent(pose, points) for points in (self._footprint, self._outline)]
+
+        def is_clear(maps: Sequence[Blocked], frame: Sequence[float]) -> bool:
+            footprint, outline = (to_parent(frame, points) for points in in_odometry)
+            return not any(each.overlaps(footprint, outline) for each in maps)
+
+        if not self._taken or any(is_clear(x.maps, x.frames[0]) for x in self._taken):
+            return False
+        if any(is_clear(x.maps, match) for x in self._taken for match in x.frames[1:]):
+            return True
+        place = to_parent(self._taken[-1].frames[0], in_odometry[0]).mean()
+        raise VerificationError(
+            f"the footprint, at ({place.real:.2f}, {place.imag:.2f}), is on what the map blocks"
+        )

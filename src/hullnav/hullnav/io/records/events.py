@@ -1,0 +1,214 @@
+"""What a record holds, in the order in which it happened, and each event as plain data."""
+
+import base64
+import math
+import reprlib
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hullnav.arrays import Array, Pose
+from hullnav.control.messages import Ending, Task
+from hullnav.driver import Twist
+from hullnav.errors import InputError
+from hullnav.files.documents import array_field, number_field
+from hullnav.model.maps.map import Map
+from hullnav.model.model import Model
+from hullnav.safety.assumptions import Assumptions
+from hullnav.safety.candidate import Offer
+from hullnav.safety.lanes.lane import Tier
+from hullnav.safety.laser.polygon import Scan
+from hullnav.safety.plans.lane_plan import decode_leg, decode_tier, encode_leg, encode_tier
+from hullnav.safety.plans.plan import as_goal, index_field
+from hullnav.version import RELEASE
+
+KIND, VERSION = "record", 1
+
+Fields = dict[str, Any]
+
+
+class Charted(NamedTuple):
+    """The maps that must be kept clear of from now on."""
+
+    worlds: tuple[Map, ...]
+
+
+class Observed(NamedTuple):
+    """A period begins.
+
+    Attributes:
+        t: Now.
+        pose: Of the body, by odometry.
+        stamp: When that held.
+        frame: The odometry frame's pose in the maps.
+        error: Metres within which that is taken to place the robot.
+    """
+
+    t: float
+    pose: Pose
+    stamp: float
+    frame: Pose
+    error: float
+
+
+class Commanded(NamedTuple):
+    """A period ends with this twist, asked for at the `wanted` speed, under any offer `taken`."""
+
+    twist: Twist
+    wanted: float
+    taken: Offer | None
+    hindrance: str
+
+
+class Aborted(NamedTuple):
+    """The guard's claim is dropped, and the command cut to zero."""
+
+    reason: str
+    detail: str
+
+
+class Closed(NamedTuple):
+    """The record was closed, so nothing is missing from its end."""
+
+
+Event = Charted | Scan | Task | Observed | Commanded | Aborted | Ending | Closed
+
+_NAMES: dict[type, str] = {
+    Charted: "maps",
+    Scan: "scan",
+    Task: "task",
+    Observed: "pose",
+    Commanded: "command",
+    Aborted: "abort",
+    Ending: "ending",
+    Closed: "close",
+}
+
+
+class Codec:
+    """Turns the events of one record, in order, into fields and back."""
+
+    def __init__(self, model: Model, tiers: Sequence[Tier], assumed: Assumptions) -> None:
+        self.model, self.tiers, self.assumed = model, list(tiers), assumed
+        self._worlds: tuple[Map, ...] = ()
+
+    def header(self) -> Fields:
+        """Return the fields of the first line."""
+        return {
+            "format": f"hullnav-{KIND}",
+            "version": VERSION,
+            "release": RELEASE,
+            "model": self.model.to_dict(),
+            "assumptions": asdict(self.assumed),
+            "tiers": [encode_tier(tier) for tier in self.tiers],
+        }
+
+    @classmethod
+    def from_header(cls, fields: Fields) -> "Codec":
+        """Read the first line. This does not verify it."""
+        model = Model.from_dict(fields["model"])
+        if model.lanes is None:
+            raise InputError("its model has no bounds for lanes")
+        tiers = [decode_tier(each, model) for each in fields["tiers"]]
+        return cls(model, tiers, Assumptions(**fields["assumptions"]))
+
+    def encode(self, event: Event) -> Fields:
+        """Return plain data that holds every bit of an event. No limit is written as None."""
+        fields: Fields = {"event": _NAMES[type(event)], **event._asdict()}
+        if isinstance(event, Charted):
+            before, self._worlds = self._worlds, event.worlds
+            fields["worlds"] = [
+                before.index(each) if each in before else each.to_dict() for each in event.worlds
+            ]
+        elif isinstance(event, Scan):
+            fields["width"], fields["ranges"] = _pack(event.ranges)
+        elif isinstance(event, Commanded) and event.taken:
+            leg = encode_leg(event.taken.leg, self.tiers.index)
+            fields["taken"] = leg | {"state": event.taken.state}
+        unlimited = (key for key, value in fields.items() if _is_unlimited(value))
+        return fields | dict.fromkeys(unlimited)
+
+    def decode(self, fields: Fields) -> Event:
+        """Return the event that `encode` was given."""
+        match fields["event"]:
+            case "maps":
+                self._worlds = tuple(map(self._world, fields["worlds"]))
+                return Charted(self._worlds)
+            case "scan":
+                return _scan(fields)
+            case "task":
+                return _task(fields)
+            case "pose":
+                t, stamp, error = (number_field(fields[k], k) for k in ("t", "stamp", "error"))
+                if error < 0:
+                    raise InputError(f"error must be 0 or more, not {error}")
+                return Observed(t, _row(fields, "pose", 3), stamp, _row(fields, "frame", 3), error)
+            case "command":
+                twist, wanted = _row(fields, "twist", 2), _limit(fields, "wanted")
+                taken = None if fields["taken"] is None else self._offer(fields["taken"])
+                return Commanded(twist, wanted, taken, str(fields["hindrance"]))
+            case "abort":
+                return Aborted(str(fields["reason"]), str(fields["detail"]))
+            case "ending":
+                return _ending(fields)
+            case "close":
+                return Closed()
+        raise InputError(f"there is no event {reprlib.repr(fields['event'])}")
+
+    def _world(self, stored: Any) -> Map:
+        if isinstance(stored, dict):
+            return Map.from_dict(stored)
+        return self._worlds[index_field(stored, len(self._worlds), "map")]
+
+    def _offer(self, fields: Fields) -> Offer:
+        return Offer(decode_leg(fields, self.tiers), _row(fields, "state", 3))
+
+
+def _is_unlimited(value: object) -> bool:
+    return isinstance(value, float | np.floating) and value == math.inf
+
+
+def _limit(fields: Fields, key: str) -> float:
+    return math.inf if fields[key] is None else number_field(fields[key], key)
+
+
+def _row(fields: Fields, key: str, size: int) -> Any:
+    return tuple(array_field(fields[key], (size,), key).tolist())
+
+
+def _pack(ranges: Array) -> tuple[int, str]:
+    """Return the bytes in each float, and all first bytes, then all second: like bytes deflate."""
+    with np.errstate(over="ignore"):
+        short = ranges.astype("<f4")
+    exact = short if np.array_equal(short, ranges, equal_nan=True) else ranges.astype("<f8")
+    planes = exact.view(np.uint8).reshape(-1, exact.itemsize).T
+    return exact.itemsize, base64.b64encode(planes.tobytes()).decode()
+
+
+def _scan(fields: Fields) -> Scan:
+    if (width := fields["width"]) not in (4, 8):
+        raise InputError(f"width must be 4 or 8, not {reprlib.repr(width)}")
+    planes = np.frombuffer(base64.b64decode(fields["ranges"], validate=True), np.uint8)
+    ranges = np.frombuffer(planes.reshape(width, -1).T.tobytes(), f"<f{width}").astype(float)
+    keys = ("t", "angle_min", "angle_increment", "range_min", "sweep_time")
+    t, first, increment, least, sweep_time = (number_field(fields[key], key) for key in keys)
+    most, mount, laser = _limit(fields, "range_max"), _row(fields, "mount", 3), str(fields["laser"])
+    scan = Scan(t, ranges, first, increment, least, most, mount, sweep_time, laser)
+    scan.check()
+    return scan
+
+
+def _task(fields: Fields) -> Task:
+    goal = None if fields["goal"] is None else as_goal(fields["goal"])
+    via = tuple((x, y) for x, y in array_field(fields["via"], (None, 2), "via").tolist())
+    keys = ("position_tolerance", "heading_tolerance", "max_speed", "turn", "straight")
+    return Task(goal, via, *(_limit(fields, key) for key in keys))
+
+
+def _ending(fields: Fields) -> Ending:
+    if (status := fields["status"]) not in ("arrived", "stopped"):
+        raise InputError(f"status must be arrived or stopped, not {reprlib.repr(status)}")
+    where = None if fields["where"] is None else _row(fields, "where", 2)
+    return Ending(status, str(fields["reason"]), str(fields["detail"]), where)

@@ -1,0 +1,1 @@
+"""From a robot to its model and its certified gains."""

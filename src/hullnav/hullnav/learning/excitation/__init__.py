@@ -1,0 +1,1 @@
+"""The first drive, which records a log to learn from."""

@@ -1,0 +1,211 @@
+"""The drive that makes a log worth learning from, inside a room."""
+
+import math
+import warnings
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from hullnav.arrays import Pose, wrap_angle
+from hullnav.driver import PERIOD, Command, Pacer
+from hullnav.errors import HullnavWarning, InputError
+from hullnav.io.robots.load import load_robot
+from hullnav.learning.excitation.beams import Sweep
+from hullnav.learning.excitation.blind import BlindRoutine, room_for_top_speed
+from hullnav.learning.excitation.floor import Floor
+from hullnav.learning.excitation.room import RoomRoutine
+from hullnav.learning.excitation.routine import Routine
+from hullnav.model.maps.map import Map
+from hullnav.model.robot import Robot
+
+_RESTING_SECONDS = 1.0
+_MIN_ROOM = 0.3
+_OVERTIME = 2.0
+"""A tight room may take this many times the duration."""
+
+_SPARE_FLOOR = 2.0
+"""Metres beyond what top speed needs, past which the floor is not looked at."""
+
+_JUMP = (0.2, 0.5)
+"""Metres and radians in one step, beyond what the base can do, that count as a jump."""
+
+_PATIENCE = (1.5, 6.0)
+"""Metres and radians to command before concluding that the pose does not answer."""
+
+_ANSWER = (0.02, 0.15)
+
+
+class Excitation:
+    """Drives dashes, arcs, spins and hard stops, within a radius of its start.
+
+    It begins slowly, and speeds up as it sees how the robot brakes. Given a map or scans, it keeps
+    to the floor that they show free, and shapes its moves to that. This is a precaution, not a
+    proof. If the moves do not fit, it stops with "no_room".
+
+    Args:
+        robot: "rosbot2r", a robot file or a `Robot`.
+        seed: Chooses the order of the moves.
+        radius: The whole robot stays this close to where its centre started, in metres. None
+            takes as much room as the robot's top speed needs, and at least 2 m.
+        duration: Seconds until it is at rest again, about. A tight room may take twice as long.
+        world: A map of the room. See `localize` for its frame.
+
+    Warns:
+        HullnavWarning: The room is too small for the robot's top speed.
+    """
+
+    period = PERIOD
+
+    def __init__(
+        self,
+        robot: Robot | str | Path = "rosbot2r",
+        seed: int = 0,
+        radius: float | None = 2.0,
+        duration: float = 120.0,
+        world: Map | None = None,
+    ) -> None:
+        robot = load_robot(robot)
+        wanted = math.ceil(10 * (room_for_top_speed(robot) + robot.reach())) / 10
+        radius = max(wanted, 2.0) if radius is None else radius
+        self._room = radius - robot.reach()
+        least_room = _MIN_ROOM + 0.8 * robot.min_turning_radius
+        if not least_room <= self._room < math.inf:
+            least = robot.reach() + least_room
+            raise InputError(f"The radius is {radius} m; this robot needs at least {least:.2f} m.")
+        if not 5 <= duration <= 3600:
+            raise InputError(f"The duration is {duration} s; it must be from 5 to 3600 s.")
+        if seed < 0:
+            raise InputError(f"The seed is {seed}; it must not be negative.")
+        if world is not None:
+            world.check_height(robot.height)
+        self._robot, self._duration, self._seed, self._radius = robot, duration, seed, radius
+        self._floor = Floor(robot, min(radius, wanted + _SPARE_FLOOR), world)
+        self._routine: Routine = BlindRoutine(robot, self._room, seed)
+        if self._routine.top_speed < 0.85 * robot.max_speed:
+            warnings.warn(
+                f"Within {radius:g} m the robot can show only {self._routine.top_speed:.2f} of its "
+                f"{robot.max_speed:g} m/s, and will be held to that. Its top speed needs a radius "
+                f"of {wanted:g} m.",
+                HullnavWarning,
+                stacklevel=2,
+            )
+        self._pacer = Pacer()
+        self._home: Pose | None = None
+        self._previous: tuple[float, float, Pose] | None = None
+        self._elapsed = self._rested = 0.0
+        self._unanswered = [0.0, 0.0]
+        self._answered_at = [0.0, 0.0, 0.0]
+        self._command = Command(0.0, 0.0)
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1."""
+        share = self._elapsed / self._duration
+        if isinstance(self._routine, RoomRoutine):
+            share = min(share, max(self._routine.progress, share / _OVERTIME))
+        return min(share, 1.0)
+
+    def see(
+        self,
+        t: float,
+        ranges: ArrayLike,
+        *,
+        angle_min: float,
+        angle_increment: float,
+        range_min: float,
+        range_max: float,
+        mount: Pose = (0.0, 0.0, 0.0),
+        sweep_time: float = 0.0,
+        laser: str = "",
+    ) -> None:
+        """Take a scan. If that laser then falls silent for a second, it stops with "stale_scan".
+
+        Args:
+            t: When the first beam was measured, on the clock of `step`.
+            ranges: Metres. +inf or `range_max` is no return, and −inf a return at `range_min`.
+                NaN, zero and other readings below `range_min` show nothing.
+            angle_min: The first beam's angle from the mount's x axis, anticlockwise from above.
+            angle_increment: From one beam to the next; negative if the laser is upside down.
+            range_min: Metres.
+            range_max: Metres.
+            mount: The laser's pose in the footprint's frame.
+            sweep_time: Seconds from the first beam to the last.
+            laser: Tells one laser from another.
+        """
+        angles, limits = (angle_min, angle_increment), (range_min, range_max)
+        self._floor.see(laser, Sweep.of(t, ranges, angles, limits, mount, sweep_time))
+
+    def localize(self, x: float, y: float, yaw: float) -> None:
+        """Take the pose, in `world`, of the frame of `step`'s poses. Until then the two are one."""
+        self._floor.localize((x, y, yaw))
+
+    def stop(self, reason: str, detail: str = "") -> None:
+        """Command zero from now on."""
+        if self._command.status == "driving":
+            self._command = Command(0.0, 0.0, "stopped", reason, detail)
+
+    def step(
+        self, t: float, x: float, y: float, yaw: float, measured_at: float | None = None
+    ) -> Command:
+        """Return the command for time `t`, given a pose measured at `measured_at` (default `t`)."""
+        pose, stamp = (x, y, yaw), t if measured_at is None else measured_at
+        if fault := self._pacer.fault(t, pose, stamp):
+            self.stop(*fault)
+        if self._command.status != "driving" or not self._pacer.begins_period(t):
+            return self._command
+        if fault := self._motion_fault(pose, stamp) or self._look(t, pose, stamp):
+            self.stop(*fault)
+            return self._command
+        self._elapsed += t - self._previous[0] if self._previous else 0.0
+        self._previous = (t, stamp, pose)
+
+        home = self._home or pose
+        room = self._routine if isinstance(self._routine, RoomRoutine) else None
+        allowed = self._duration * (_OVERTIME if room and room.progress < 1 else 1)
+        ending = self._elapsed >= allowed - 2 * _RESTING_SECONDS or bool(room and room.given_up)
+        v, omega = self._routine.next_twist((x - home[0], y - home[1], yaw), ending)
+        self._rested += PERIOD if ending and v == omega == 0 else 0.0
+        rested = self._rested >= _RESTING_SECONDS
+        if rested and room and (lack := room.lack()):
+            self.stop("no_room", lack)
+        else:
+            finished = rested and self.progress >= 1
+            self._command = Command(v, omega, "arrived" if finished else "driving")
+        return self._command
+
+    def _look(self, t: float, pose: Pose, stamp: float) -> tuple[str, str] | None:
+        if not self._floor.is_shown:
+            return None
+        if isinstance(self._routine, BlindRoutine):
+            blind, self._routine = self._routine, RoomRoutine(self._robot, self._floor, self._seed)
+            self._routine.take_over(blind)
+            # The floor holds the whole outline within the radius, however the robot faces.
+            self._room = self._radius
+        return self._floor.update(t, stamp, pose, self._home or pose)
+
+    def _motion_fault(self, pose: Pose, stamp: float) -> tuple[str, str] | None:
+        if self._home is None or self._previous is None:
+            self._home, self._answered_at = pose, list(pose)
+            return None
+        _, last_stamp, last = self._previous
+        # A host that repeats a dropped pose under a new stamp makes the next step look long.
+        seconds = max(stamp - last_stamp, 2 * PERIOD)
+        moved, turned = math.dist(pose[:2], last[:2]), abs(wrap_angle(pose[2] - last[2]))
+        if (
+            moved > _JUMP[0] + self._routine.top_speed * seconds
+            or turned > _JUMP[1] + self._robot.max_yaw_rate * seconds
+        ):
+            return "pose_jump", f"the pose jumped by {moved:.2f} m and {turned:.2f} rad"
+        if (distance := math.dist(pose[:2], self._home[:2])) > self._room:
+            return "left_radius", f"the robot is {distance:.2f} m from its start"
+        self._unanswered[0] += abs(self._command.v) * PERIOD
+        self._unanswered[1] += abs(self._command.omega) * PERIOD
+        if math.dist(pose[:2], self._answered_at[:2]) > _ANSWER[0]:
+            self._unanswered[0], self._answered_at[:2] = 0.0, pose[:2]
+        if abs(wrap_angle(pose[2] - self._answered_at[2])) > _ANSWER[1]:
+            self._unanswered[1], self._answered_at[2] = 0.0, pose[2]
+        if self._unanswered[0] > min(_PATIENCE[0], self._room / 2):
+            return "no_response", "the position does not change although the robot is driven"
+        if self._unanswered[1] > _PATIENCE[1]:
+            return "no_response", "the heading does not change although the robot is turned"
+        return None

@@ -1,0 +1,163 @@
+"""The floor that an excitation may use: inside its radius, seen free, and free on the map."""
+
+import cmath
+import math
+from collections import deque
+
+import numpy as np
+
+from hullnav.arrays import Array, Mask, Points, Pose, wrap_angle
+from hullnav.errors import InputError
+from hullnav.learning.excitation.beams import Sweep, seen_through
+from hullnav.learning.excitation.field import CELL, Field, field_of
+from hullnav.model.footprint import near_polygon
+from hullnav.model.maps.map import Map
+from hullnav.model.robot import Robot
+
+_SCAN_TIMEOUT = 1.0
+_SKIRT = 0.17
+"""Metres round the robot's first place that count as free, unless a laser shows otherwise."""
+
+_DRIFT, _LEVER = 0.03, 1.5
+"""Odometry is taken to stray by this share of its travel, in which a radian is so many metres."""
+
+_STRIDE = 0.2
+"""Metres of travel that are counted at once, so that a pose's noise does not add up."""
+
+_POSE_LEAD = 0.02
+"""Seconds by which a scan may be newer than the newest pose that it is placed by."""
+
+_MAP_DRIFT = 1.0
+"""Metres by which the start may come to lie elsewhere on the map."""
+
+_KEPT_POSES, _KEPT_SCANS = 30, 50
+
+
+class Floor:
+    """Remembers what was seen. Places are relative to the start, along odometry's axes."""
+
+    def __init__(self, robot: Robot, radius: float, world: Map | None) -> None:
+        self._robot, self._radius, self._world = robot, radius, world
+        self._waiting: dict[str, deque[Sweep]] = {}
+        self._seen_at: dict[str, float] = {}
+        # One laser may see over what another hits, so each has its own.
+        self._hits: dict[str, Mask] = {}
+        self._track: deque[tuple[float, float, float, float]] = deque(maxlen=_KEPT_POSES)
+        self._counted_at: Pose = 0.0, 0.0, 0.0
+        self._strayed = 0.0
+        self._correction = 0j, 1 + 0j
+        self._home = self._map_centre = 0j
+        self._field = self._map = Field(0.0)
+        self._seen = self._outside = np.zeros((0, 0), dtype=bool)
+
+    @property
+    def is_shown(self) -> bool:
+        """Whether there is a map or a laser."""
+        return self._world is not None or bool(self._waiting)
+
+    def see(self, laser: str, sweep: Sweep) -> None:
+        """Keep a scan until there are poses to place it by."""
+        self._waiting.setdefault(laser, deque(maxlen=_KEPT_SCANS)).append(sweep)
+
+    def localize(self, correction: Pose) -> None:
+        """Take the pose of odometry's frame in the map."""
+        if not all(map(math.isfinite, correction)):
+            raise InputError(f"the localiser's correction must be finite, not {correction}")
+        self._correction = complex(*correction[:2]), cmath.rect(1, correction[2])
+
+    def update(self, t: float, stamp: float, pose: Pose, home: Pose) -> tuple[str, str] | None:
+        """Take in a pose and the newest scans. Return a reason and detail if a laser has failed."""
+        if not self._track:
+            self._begin(pose, home)
+        yaw = self._track[-1][3] if self._track else pose[2]
+        if not self._track or stamp > self._track[-1][0]:
+            turned = yaw + wrap_angle(pose[2] - yaw)
+            self._track.append((stamp, pose[0] - home[0], pose[1] - home[1], turned))
+        self._fade(pose)
+        for laser, waiting in self._waiting.items():
+            ready = [each for each in waiting if each.ended <= stamp + _POSE_LEAD]
+            later = [each for each in waiting if each.ended > stamp + _POSE_LEAD]
+            waiting.clear()
+            waiting.extend(later)
+            self._seen_at.setdefault(laser, t)
+            for sweep in [each for each in ready if not each.is_blind][-1:]:
+                self._seen_at[laser] = sweep.ended
+                self._take_in(laser, sweep)
+            if (age := t - self._seen_at[laser]) > _SCAN_TIMEOUT + 1e-6:
+                name = f"the laser '{laser}'" if laser else "the laser"
+                if later:
+                    return "stale_scan", f"{name} stamps scans {later[-1].ended - t:.1f} s ahead"
+                return "stale_scan", f"{name} has shown nothing for {age:.1f} s"
+        if self._waiting:
+            self._field.block(np.any([self._outside, ~self._seen, *self._hits.values()], axis=0))
+        return None
+
+    def clearance(self, points: Points) -> Array:
+        """Return metres to the edge of the floor, to a cell or so, and up to about 0.3."""
+        distances = self._field.distance(points)
+        if self._world is None:
+            return distances
+        return np.minimum(distances, self._on_map(points))
+
+    def nearest_limit(self, points: Points) -> str:
+        """Say what is nearest to these points."""
+        if self._world is not None and self._on_map(points).min() <= self.clearance(points).min():
+            return "what the map blocks"
+        if not self._waiting or self._radius - np.abs(points).max() < self.clearance(points).min():
+            return "the edge of its radius"
+        return "what the laser hits or cannot see"
+
+    def _begin(self, pose: Pose, home: Pose) -> None:
+        self._home, self._field = complex(*home[:2]), Field(self._radius)
+        self._outside = np.abs(self._field.places) > self._radius
+        self._field.block(self._outside)
+        self._seen, self._counted_at = self._skirt(pose), pose
+        if self._world is not None:
+            shift, turn = self._correction
+            self._map_centre = shift + turn * self._home
+            # A map that is still being made knows less than the laser does.
+            self._map = field_of(
+                self._world, self._map_centre, self._radius + _MAP_DRIFT, not self._waiting
+            )
+
+    def _skirt(self, pose: Pose) -> Mask:
+        body = (self._field.places + (self._home - complex(*pose[:2]))) * cmath.rect(1, -pose[2])
+        near: Mask = np.abs(body) <= self._robot.reach() + _SKIRT
+        points = np.column_stack([body[near].real, body[near].imag])
+        near[near.copy()] = near_polygon(points, self._robot.footprint, _SKIRT)
+        return near
+
+    def _fade(self, pose: Pose) -> None:
+        """Let what is blocked grow as odometry strays. Scans win back the floor that is in view."""
+        last = self._counted_at
+        travel = math.dist(pose[:2], last[:2]) + _LEVER * abs(wrap_angle(pose[2] - last[2]))
+        if travel < _STRIDE or not self._hits:
+            return
+        self._counted_at, self._strayed = pose, self._strayed + _DRIFT * travel
+        if self._strayed >= CELL:
+            self._strayed -= CELL
+            away = ~self._skirt(pose)
+            self._seen &= ~(_grown(~self._seen) & away)
+            for hits in self._hits.values():
+                hits |= _grown(hits) & away
+
+    def _take_in(self, laser: str, sweep: Sweep) -> None:
+        origin, ends, returned = sweep.placed(self._robot, np.array(self._track))
+        free = seen_through(ends - origin, self._field.places - np.complex64(origin))
+        self._seen |= free
+        hits = self._hits.setdefault(laser, np.zeros_like(free))
+        hits &= ~free
+        hits.put(self._field.cells_of(ends[returned]), True)
+
+    def _on_map(self, points: Points) -> Array:
+        shift, turn = self._correction
+        places = points * turn + (shift + turn * self._home - self._map_centre)
+        doubt = self._robot.localization_error + self._robot.pose_tolerance - CELL / 2
+        return self._map.distance(places) - min(max(doubt, 0.0), 0.1)
+
+
+def _grown(cells: Mask) -> Mask:
+    """Return these cells and their eight neighbours."""
+    padded = np.pad(cells, 1)
+    tall = padded[:-2] | padded[1:-1] | padded[2:]
+    return tall[:, :-2] | tall[:, 1:-1] | tall[:, 2:]

@@ -1,0 +1,303 @@
+"""An excitation that fits each move into the free floor, and goes to where there is room for it."""
+
+import cmath
+import copy
+import itertools
+import math
+from collections import deque
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hullnav.arrays import Points, Pose, wrap_angle
+from hullnav.driver import PERIOD, Twist
+from hullnav.learning.excitation.brakes import Brakes
+from hullnav.learning.excitation.field import CELL
+from hullnav.learning.excitation.floor import Floor
+from hullnav.learning.excitation.moves import BACK, CRAWL, DASH, ESSENTIAL, FURTHER, SWERVE, Move
+from hullnav.learning.excitation.outline import SPACING, Outline, thinned
+from hullnav.learning.excitation.relocation import Ends, Stroke, Strokes
+from hullnav.learning.excitation.routine import PACE_GROWTH, Routine
+from hullnav.model.robot import Robot
+
+_DRIVING_MARGIN, _STARTING_MARGIN, _GOAL_MARGIN = 0.09, 0.12, 0.17
+"""Metres. A move is cut short at the first, begun with the second, and sought with the third."""
+
+_FIRST_SPEED, _FIRST_YAW_RATE = 0.2, 0.5
+_LEAST_SPEED, _LEAST_YAW_RATE = 0.12, 0.3
+_STROKE_SPEED, _STROKE_YAW_RATE = 0.35, 1.0
+_WEAKEST_TURNING_BRAKES = 0.5
+_SHRINK = 0.88
+_TRIES = 2
+_LOOKS = 5
+"""Times that it moves, or waits, for a better view before it concludes that there is no room."""
+
+_LINKING = (Move(0.5, 0.5, 0.8, slalom=True), SWERVE, Move(0.0, 1.0, 2.8, True))
+"""What a blind excitation shows between its moves: bends that change, and whole turns."""
+
+_REST = 0.0, 0.0
+_NEEDED = {
+    (DASH, 1): "a straight run",
+    (ESSENTIAL[0], 1): "a bend to the left",
+    (ESSENTIAL[0], -1): "a bend to the right",
+}
+
+
+@dataclass(eq=False)
+class _Task:
+    """A move to one side, and the share of its twist that is still hoped to fit."""
+
+    move: Move
+    side: int
+    size: float = 1.0
+    tries: int = 0
+
+
+class RoomRoutine(Routine):
+    """Makes every move from rest, and only while a stop would end on the free floor.
+
+    Attributes:
+        progress: The share of the essential moves that are made, or are found not to fit.
+        given_up: Whether it has found that there is no room.
+    """
+
+    def __init__(self, robot: Robot, floor: Floor, seed: int) -> None:
+        super().__init__(robot, seed)
+        self.progress, self.given_up = 0.0, False
+        self._floor, self._outline = floor, Outline(robot, floor)
+        self._strokes = Strokes(self._outline, self._radius, self._random)
+        self._turning = Brakes(_WEAKEST_TURNING_BRAKES)
+        self._recent_turns: deque[float] = deque([0.0], maxlen=4)
+        self._looks = 0
+        self._made: set[tuple[Move, int]] = set()
+        self._dropped: set[tuple[Move, int]] = set()
+
+    def next_twist(self, pose: Pose, ending: bool) -> Twist:
+        """Return the next command, within the robot's limits; towards rest if `ending`."""
+        twist = super().next_twist(pose, ending)
+        self._recent_turns.append(self._omega)
+        return twist
+
+    def lack(self) -> str:
+        """Say what learning needs and the room had no place for; empty if there is nothing."""
+        if not self._missing():
+            return ""
+        lacking = [_NEEDED[each] for each in self._missing()]
+        points = self._outline.at_pose(self._poses[-1])
+        gaps = self._floor.clearance(points)
+        said = f"the free floor has no room for {' or '.join(lacking)}, even slowly"
+        if gaps.min() < _STARTING_MARGIN:
+            at = self._outline.points[gaps.argmin()]
+            said += (
+                f". The robot's point ({at.real:.2f}, {at.imag:.2f}) is {max(gaps.min(), 0):.2f} m "
+                f"from {self._floor.nearest_limit(points)}; if a laser sees a part of the robot "
+                "there, add it to laser_mask"
+            )
+        return f"{said}. Clear more floor, or start the robot in the middle of it"
+
+    def _missing(self) -> list[tuple[Move, int]]:
+        return [each for each in _NEEDED if each in self._dropped - self._made]
+
+    def _script(self, waiting: int) -> Iterator[Twist]:
+        yield from [_REST] * waiting
+        yield from self._find_brakes()
+        crawl = Move(min(CRAWL / self.top_speed, 0.5), 0.0, 3.0)
+        for moves in itertools.cycle([(*ESSENTIAL, *_LINKING), FURTHER]):
+            tasks = [_Task(move, side) for move in moves for side in (1, -1)]
+            tasks += [_Task(move, 1) for move in (BACK, DASH, crawl)]
+            count = len(tasks)
+            while tasks:
+                yield from self._work_on(tasks)
+                self.progress = max(self.progress, 1 - len(tasks) / count)
+
+    def _find_brakes(self) -> Iterator[Twist]:
+        """Dash to and fro, each time faster, for as long as the room allows more."""
+        while True:
+            before, tasks = self._brakes[1].fastest, [_Task(DASH, 1)]
+            if before and self._pace(-1) < -BACK.speed * self.top_speed:
+                tasks.append(_Task(BACK, 1))
+            while tasks:
+                yield from self._work_on(tasks)
+            if not 1.25 * before < self._brakes[1].fastest < self.top_speed / PACE_GROWTH:
+                return
+
+    def _work_on(self, tasks: list[_Task]) -> Iterator[Twist]:
+        """Advance. If a needed move is dropped, look for more floor, and in the end give up."""
+        yield from self._advance(tasks)
+        if missing := self._missing():
+            self._looks += 1
+            self.given_up = self._looks > _LOOKS
+            yield from itertools.repeat(_REST) if self.given_up else self._look_around()
+            self._dropped -= set(missing)
+            tasks += [_Task(*each) for each in missing]
+
+    def _look_around(self) -> Iterator[Twist]:
+        """Make a long stroke, which may show what was behind the laser, and let people pass."""
+        levels = self._strokes.levels(self._poses[-1])
+        next(levels)
+        if (ends := next(levels, None)) is not None:
+            yield from self._follow(ends.route(int(ends.costs[:8].argmax())))
+        yield from [_REST] * 10
+
+    def _advance(self, tasks: list[_Task]) -> Iterator[Twist]:
+        """Go to where one of the moves fits and try it, making them all smaller until one does."""
+        searched: list[Ends] = []
+        levels = self._strokes.levels(self._poses[-1])
+        tasks[:] = [tasks[row] for row in self._random.permutation(len(tasks))]
+        while tasks:
+            sweeps = [self._sweep_of(task) for task in tasks]
+            for level, ends in enumerate(itertools.chain(list(searched), levels)):
+                if level == len(searched):
+                    searched.append(ends)
+                if found := self._best_fit(ends, sweeps):
+                    yield from self._attempt(tasks, tasks[found[0]], ends.route(found[1]))
+                    return
+                # The search is spread over periods, so that no command is late.
+                if level % 2:
+                    yield _REST
+            yield _REST
+            for task in list(tasks):
+                self._shrink(tasks, task)
+            if self._missing():
+                return
+
+    def _attempt(self, tasks: list[_Task], task: _Task, route: list[Stroke]) -> Iterator[Twist]:
+        yield from self._follow(route)
+        here = next(self._strokes.levels(self._poses[-1]))
+        if self._best_fit(here, [self._sweep_of(task)]) and (yield from self._perform(task)):
+            self._made.add((task.move, task.side))
+            tasks.remove(task)
+            return
+        yield from [_REST] * 3  # For a new scan, if it could not even begin.
+        task.tries += 1
+        if task.tries >= _TRIES:
+            self._shrink(tasks, task)
+
+    def _shrink(self, tasks: list[_Task], task: _Task) -> None:
+        task.size *= _SHRINK
+        v, omega = self._twist_for(task)
+        if abs(v) < min(_LEAST_SPEED, 0.3 * self.top_speed) and (v or abs(omega) < _LEAST_YAW_RATE):
+            self._dropped.add((task.move, task.side))
+            tasks.remove(task)
+
+    def _best_fit(self, ends: Ends, sweeps: list[Points]) -> tuple[int, int] | None:
+        """Return the sweep and the end at which it fits soonest, and with room to spare."""
+        margin = _STARTING_MARGIN if ends.before is None else _GOAL_MARGIN
+        best, found, turns = math.inf, None, np.exp(1j * ends.yaws)
+        for number, sweep in enumerate(sweeps):
+            rows = np.arange(len(turns))
+            for points in (sweep[:: len(sweep) // 8 + 1], sweep[::5], sweep):
+                rows = rows[np.argsort(ends.costs[rows])[: 60_000 // len(points)]]
+                placed = ends.places[rows, None] + turns[rows, None] * points
+                gaps = self._floor.clearance(placed).min(axis=1)
+                rows, gaps = rows[gaps >= margin - 1e-4], gaps[gaps >= margin - 1e-4]
+            if len(rows):
+                # Long moves go first, for there are fewer places that suit them.
+                scores = ends.costs[rows] - 4 * gaps - 2 * np.abs(sweep).max()
+                if scores.min() < best:
+                    best, found = scores.min(), (number, int(rows[scores.argmin()]))
+        return found
+
+    def _twist_for(self, task: _Task) -> Twist:
+        v, omega = self._twist_of(task.move, task.side)
+        omega = math.copysign(min(abs(omega), self._turning_pace()), omega)
+        return task.size * v, task.size * omega
+
+    def _phases(self, task: _Task) -> list[Twist]:
+        v, omega = self._twist_for(task)
+        shares = (0, 1, 0) if task.move.swerve else (1, -1) if task.move.slalom else (1,)
+        return [(v, share * omega) for share in shares]
+
+    def _sweep_of(self, task: _Task) -> Points:
+        """Return the points that a move from the zero pose needs, with every stop on its way."""
+        twin, place, yaw = copy.copy(self), 0j, 0.0
+        twin._v = twin._omega = 0.0
+        parts, wanted = [self._outline.points], round(task.move.seconds / PERIOD)
+        for wish in self._phases(task):
+            held = 0
+            for period in range(100):
+                v, omega = twin._v, twin._omega = twin._towards(*wish)
+                twin._curvature = omega / v if v else twin._curvature
+                held += math.dist((v, omega), wish) < 1e-9
+                if period % 3 == 0 or held == wanted:
+                    stop = self._stop_from(v, [omega])
+                    parts.append(place + cmath.rect(1, yaw) * stop.ravel())
+                if held == wanted:
+                    break
+                place += cmath.rect(v * PERIOD, yaw + omega * PERIOD / 2)
+                yaw += omega * PERIOD
+        return thinned(np.concatenate(parts), SPACING * 0.7)
+
+    def _perform(self, task: _Task) -> Generator[Twist, None, bool]:
+        """Make a move, and return whether it went on for long enough."""
+        share = 1.0
+        for v, omega in self._phases(task):
+            if share >= 1:
+                share = yield from self._hold(v, omega, task.move)
+        yield from self._stop()
+        return share >= 0.8
+
+    def _follow(self, route: list[Stroke]) -> Iterator[Twist]:
+        # Without slack, a cell's rounding would pin a robot that is leaving a tight place.
+        for stroke in route:
+            while (wish := self._steer(stroke)) and (clear := self._can_stop_after(*wish, CELL)):
+                yield wish
+            yield from self._stop()
+            if wish and not clear:
+                return
+
+    def _steer(self, stroke: Stroke) -> Twist | None:
+        """Return the wish that leads to a stroke's end, or None once it is time to stop."""
+        x, y, yaw = self._poses[-1]
+        left = wrap_angle(stroke.end[2] - yaw - stroke.turn / 2) + stroke.turn / 2
+        rate = min(_STROKE_YAW_RATE, self._yaw_rate, self._turning_pace())
+        if not stroke.length:
+            left *= math.copysign(1, stroke.turn)
+            if left <= 0.01 + 0.6 * self._turning.distance(abs(self._omega)):
+                return None
+            return 0.0, math.copysign(min(rate, 0.15 + 1.2 * left), stroke.turn)
+        way, bend = (1 if stroke.length > 0 else -1), stroke.turn / stroke.length
+        behind = complex(x - stroke.end[0], y - stroke.end[1])
+        ahead = -way * (behind * cmath.rect(1, left / 2 - stroke.end[2])).real
+        if ahead <= 0.01 + 0.6 * abs(self._stopping(self._v)):
+            return None
+        speed = min(_STROKE_SPEED, self._pace(way), 0.1 + ahead, rate / (abs(bend) + 1e-9))
+        omega = way * speed * bend + 2 * speed * (left - way * bend * ahead)
+        most = min(self._most_yaw_rate(speed), rate)
+        return way * speed, min(max(omega, -most), most)
+
+    def _stop(self) -> Iterator[Twist]:
+        omega, first = self._omega, len(self._poses) - 1
+        steady = abs(omega) >= 0.9 * max(map(abs, self._recent_turns))
+        yield from super()._stop()
+        yaws = np.unwrap([pose[2] for pose in self._poses[max(first - 4, 0) :]])
+        seen = np.abs(yaws[4:] - yaws[:-4]).max(initial=0.0) / (4 * PERIOD)
+        rate = min(abs(omega), seen / 0.8)
+        if steady and rate > max(0.6 * self._turning.fastest, 0.2):
+            ramp = rate * PERIOD + rate**2 / (2 * self._yaw_acceleration)
+            self._turning.note(rate, max(abs(yaws[-1] - yaws[4]), ramp))
+
+    def _pace(self, direction: int) -> float:
+        return min(max(_FIRST_SPEED, PACE_GROWTH * self._brakes[direction].fastest), self.top_speed)
+
+    def _turning_pace(self) -> float:
+        return max(_FIRST_YAW_RATE, PACE_GROWTH * self._turning.fastest)
+
+    def _stop_from(self, v: float, omegas: list[float]) -> Points:
+        distance = self._stopping(v) if v else 0.0
+        most = abs(distance) / self._radius if self._radius else math.inf
+        right, left = (min(self._turning.distance(abs(each)), most) for each in _extremes(omegas))
+        return self._outline.stopping(distance, (-right, left))
+
+    def _can_stop_after(self, v: float, omega: float, slack: float = 0.0) -> bool:
+        v, omega = self._towards(v, omega)
+        x, y, yaw = pose = self._poses[-1]
+        stop = self._stop_from(max(v, self._rolling, key=abs), [*self._recent_turns, omega])
+        later = complex(x, y) + cmath.rect(1, yaw) * stop
+        clear = self._outline.is_clear(self._outline.at_pose(pose), later, _DRIVING_MARGIN, slack)
+        return bool(clear.all())
+
+
+def _extremes(values: list[float]) -> tuple[float, float]:
+    return min(*values, 0.0), max(*values, 0.0)

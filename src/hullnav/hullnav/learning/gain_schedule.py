@@ -1,0 +1,130 @@
+"""Solving a base's lane certificates: a few, each the narrowest tube for its speed."""
+
+import contextlib
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hullnav.driver import PERIOD
+from hullnav.errors import NotCertifiableError, SolverError
+from hullnav.learning.cache import DiskCache, default_cache_folder
+from hullnav.model.model import Model
+from hullnav.proof.certificate import Certificate
+from hullnav.proof.problem import Limit, Problem
+from hullnav.safety.lanes.lane import MAX_HEADING_ERROR, Tier, lane_problem
+
+_SPEED_RATIO = 2.2
+_SECOND_CHANCE = 0.7
+_SLOWEST = 0.28
+"""m/s. Below about this the tube no longer depends on the speed."""
+
+_SETTLING_LENGTHS = (0.25, 0.4, 0.6, 0.9, 1.4, 2.2, 3.5)
+_YAW_SHARE = 0.45
+"""Of the yaw acceleration, what feedback may use at the tier's speed in a gentle bend."""
+
+_CURVATURE_WEIGHT = 0.05
+"""m²: a tube this much wider is as bad as 1/m more of steering."""
+
+_CAR_CURVATURE_WEIGHT = 0.2
+_SETTLING = 0.95
+_ENTRY_SHARE = 0.6
+"""Of a usual error, what one ellipsoid must hold sideways and the other in heading."""
+
+
+def solve_tiers(model: Model, cache_folder: str | Path | None = None) -> list[Tier]:
+    """Return checked tiers, fastest first, from the cache where it has them.
+
+    Raises:
+        NotCertifiableError: There is none.
+    """
+    disk = DiskCache(model, Path(cache_folder or default_cache_folder()))
+    tiers: list[Tier] = []
+    failures = []
+    for number, speed in enumerate(_speeds(model.envelope.speed)):
+        # A base that cannot be steered at its top speed may be at one just below.
+        for name, share in ((f"lane-{number}", 1.0), (f"lane-{number}-slower", _SECOND_CHANCE)):
+            try:
+                tiers.append(_tier(model, share * speed, disk, name))
+                break
+            except NotCertifiableError as error:
+                failures.append(error)
+    if not tiers:
+        kind = SolverError if isinstance(failures[-1], SolverError) else NotCertifiableError
+        raise kind(f"No lane can be certified for this model. {failures[-1]}")
+    return tiers
+
+
+def _speeds(top: float) -> list[float]:
+    speeds = [top, max(top / _SPEED_RATIO, _SLOWEST)] if top > 1.5 * _SLOWEST else [top]
+    while speeds[-1] / _SPEED_RATIO >= _SLOWEST:
+        speeds.append(speeds[-1] / _SPEED_RATIO)
+    return speeds
+
+
+def _tier(model: Model, speed: float, disk: DiskCache, name: str) -> Tier:
+    step, slip, drift = _design(model, speed)
+    problem = lane_problem(model, step, slip, drift)
+    if (certificate := disk.read(name, problem)) is None:
+        certificate = _solve(model, speed, problem)
+        disk.write(name, certificate)
+    return Tier(step, slip, drift, certificate)
+
+
+def _design(model: Model, speed: float) -> tuple[float, float, float]:
+    """Return H, and the slip and drift in a bend that is gentle at this speed."""
+    assert model.lanes is not None
+    bend = min(0.25 * model.envelope.lateral / speed**2, 0.4)
+    _, slip, drift = model.lanes.drift_over(1.0, bend, speed).tolist()
+    return speed * model.axle.speed_gain * PERIOD * (1 + 1e-9), slip, drift
+
+
+def _solve(model: Model, speed: float, problem: Problem) -> Certificate:
+    # cvxpy takes a second to import, which a warm cache never needs.
+    from hullnav.proof.synthesis import synthesise
+
+    axle, envelope = model.axle, model.envelope
+    step = float(problem.system.input_matrix[2, 0])
+    slip, drift = (channel.floor for channel in problem.system.channels[:2])
+    effort = _YAW_SHARE * envelope.yaw_rate_change * axle.turn_gain / (axle.speed_gain * speed) ** 2
+    lever = max(abs(x - axle.origin.real) for x, _ in model.robot.footprint)
+    weight = max(_CURVATURE_WEIGHT, _CAR_CURVATURE_WEIGHT * envelope.turning_radius)
+    reach = max(0.3, 3 * step)
+    entry = np.array([reach * (slip + reach * drift), slip + reach * drift, drift + slip / reach])
+    widths = np.array([[1.0, lever, 0.0], [1.0, -lever, 0.0], [0.0, 0.0, weight]])
+    lengths = [length for length in _SETTLING_LENGTHS if length > 4 * step] or [5 * step]
+    # Each change of direction widens the tube, and a short manoeuvre must undo that.
+    quick, lazy = (lengths[:1], []) if speed <= 1.7 * _SLOWEST else (lengths[:2], lengths[2:])
+    free = replace(problem, state_limits=())
+
+    def narrowest(most: float, settlings: list[float]) -> Certificate:
+        return synthesise(
+            replace(free, input_limits=(Limit(np.eye(1), most, "steering rate"),)),
+            2 * entry,
+            np.array([min(most, 4 * entry[2] / reach)]),
+            [1 - step / length for length in settlings],
+            directions=_ENTRY_SHARE * np.diag(entry)[:2],
+            max_settling=_SETTLING,
+            widths=widths / (2 * np.abs(widths) @ entry).max(),
+        )
+
+    # A base that turns sluggishly keeps its speed by settling over a longer way.
+    for settlings in (quick, *([length] for length in lazy)):
+        with contextlib.suppress(NotCertifiableError):
+            found = narrowest(effort, settlings)
+            break
+    else:
+        # The lanes' speeds follow from whatever steering the tier needs.
+        found = narrowest(100 * effort, quick)
+    # The LMI is homogeneous, so the hull can grow until it meets the limit on the heading error.
+    growth = (0.999 * MAX_HEADING_ERROR) ** 2 / found.shapes[:, 1, 1].max()
+    settling = found.settling / math.sqrt(growth) * (1 + 1e-6)
+    if settling >= _SETTLING:
+        raise NotCertifiableError(f"At {speed:.2f} m/s it slips and drifts too much to be steered.")
+    shapes, multipliers = growth * found.shapes, growth * found.multipliers
+    grown = replace(
+        found, problem=problem, shapes=shapes, multipliers=multipliers, settling=settling
+    )
+    grown.check()
+    return grown

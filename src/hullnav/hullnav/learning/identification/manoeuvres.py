@@ -1,0 +1,329 @@
+"""Which manoeuvres a log shows its base to obey. Nothing is taken to mirror anything else."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hullnav.arrays import Array, Mask
+from hullnav.driver import PERIOD
+from hullnav.errors import NotCertifiableError
+from hullnav.learning.identification.limiter import SLOWING, SPEEDING, Limiter, plausible_motion
+from hullnav.learning.identification.ramps import LEVELS, Ramps, Slack
+from hullnav.learning.identification.response import Response
+from hullnav.learning.identification.steering import held, steering_rate
+from hullnav.learning.identification.stretch import Stretch, runs, spread
+from hullnav.learning.identification.trace import tracks_of, unbroken_rows
+from hullnav.model.envelope import Envelope
+from hullnav.model.robot import Robot
+
+VISITS = 8
+"""Periods for which a value must be reached: a single spike covers nothing."""
+
+_SPARE = 0.9
+"""The share of a limit that is used, so that a slightly early tick cannot pass it."""
+
+_BAND = 0.8
+_MAX_FAILING_SHARE = 0.08
+_OBEDIENT = (0.7, 1.4)
+"""The range of measured over expected motion in a manoeuvre that the base obeys."""
+
+SIDES = {1: "left", -1: "right"}
+LEAST = {"speed": 0.02, "yaw rate": 0.1, "lateral": 0.002, "spin": 0.4, "distance": 0.3}
+GENTLE = (0.25, 0.3)
+"""m/s and rad/s. Commands this small, or half the top ones, must occur: tracking needs them."""
+
+_GENTLE_TOLERANCE = 1.05
+_MOST_STEERING_RATE = 1e3
+
+
+class Manoeuvres:
+    """Reads an envelope off a log.
+
+    Attributes:
+        findings: What was cut or left out, as sentences.
+        excused: The periods whose outliers lie in manoeuvres that the envelope leaves out.
+    """
+
+    def __init__(
+        self, stretches: list[Stretch], response: Response, limiters: list[Limiter], robot: Robot
+    ) -> None:
+        self._robot, self._limiters = robot, limiters
+        self._commands = np.vstack([each.commands[:-1] for each in stretches])
+        self._asked = np.vstack([each.asked[:-1] for each in stretches])
+        self._changes = np.vstack(
+            [np.diff(np.abs(each.commands), axis=0) / PERIOD for each in stretches]
+        )
+        delay = round(response.latency / PERIOD)
+        self._settling = delay + 5
+        motion, usual = plausible_motion(stretches)
+        motion = np.where(usual[:, None], motion, response.expected)
+        self._motion, self._expected = (
+            np.roll(values[:, [0, 2]], -delay, axis=0) for values in (motion, response.expected)
+        )
+        self._outliers = np.concatenate(response.outliers)
+        # A command shows something only if the robot was seen to obey it, to the end.
+        self._sound = np.concatenate(
+            [
+                spread(np.append(found, True), self._settling, 3)[:-1] == 0
+                for found in response.outliers
+            ]
+        )
+        self._unbroken = unbroken_rows(stretches, delay)
+        self._gains = response.gain[[0, 2], [0, 1]]
+        self._tracks = [
+            tracks_of(stretches, axis, motion[:, 2 * axis], delay, self._sound) for axis in (0, 1)
+        ]
+        delayed = np.vstack([each.commanded_steps(response.latency) for each in stretches])
+        self._unturned = np.roll(delayed @ response.gain[2] - motion[:, 2], -delay) / self._gains[1]
+        self.findings: list[str] = []
+        self.excused = np.zeros(len(self._outliers), dtype=bool)
+
+    def envelope(self) -> Envelope:
+        """Return what the log shows, or raise `NotCertifiableError` with what it lacks."""
+        v, omega = self._commands.T
+        ceilings = {
+            sign: self._ceiling(np.maximum(sign * v, 0), 0, f"speed {way}")
+            for sign, way in ((1, "forwards"), (-1, "backwards"))
+        }
+        spin_rate = self._spin_rate()
+        radii = {sign: 0.0 if spin_rate else self._turning_radius(sign) for sign in ceilings}
+        yaw_rate = min(self._both_sides(np.abs(omega), "yaw rate"), self._robot.max_yaw_rate)
+        for side in SIDES:
+            cap = self._limiters[1].cap(side)
+            yaw_rate = min(yaw_rate, self._below(cap, side * self._asked[:, 1]))
+        if yaw_rate < LEAST["yaw rate"]:
+            lacking = (name for side, name in SIDES.items() if self._reached(side * omega) < 0.1)
+            sides = " or ".join(lacking) or "one side"
+            raise NotCertifiableError(f"it shows no turning to the {sides} that the base obeys")
+        turning = self._best_ramp(1, (1, -1), min(yaw_rate, spin_rate or math.inf), lambda _: 0.0)
+        forward = self._one_way(1, ceilings[1], turning, radii[1])
+        self._require_gentle_commands(forward)
+        try:
+            return replace(forward, reverse=self._one_way(-1, ceilings[-1], turning, radii[-1]))
+        except NotCertifiableError as error:
+            self.findings.append(f"The robot will drive one way only: in reverse, {error}.")
+            return forward
+
+    def _one_way(
+        self, sign: int, ceiling: float, turning: tuple[float, float, float], radius: float
+    ) -> Envelope:
+        v, omega = self._commands.T
+        top = min(self._reached(sign * v, ceiling), self._robot.max_speed)
+        top = min(top, self._below(self._limiters[0].cap(sign), sign * self._asked[:, 0]))
+        driven = sign * self._motion[self._sound & (sign * v > 0), 0].sum()
+        if top < LEAST["speed"] or driven < LEAST["distance"]:
+            raise NotCertifiableError("the log shows no driving that the base obeys")
+        bends = np.where(sign * v > 0, np.abs(v * omega), 0.0)
+        ceilings = [self._ceiling(bends * (side * omega > 0), 1, "cornering") for side in SIDES]
+        # Wheels saturate in fast bends, which slow and sharp ones of the same |v ω| would hide.
+        for side in SIDES:
+            fast = bends * (sign * v >= LEVELS[-1] * top) * (side * omega > 0)
+            bends = np.where(fast > self._ceiling(fast, 1, "cornering at full speed"), 0.0, bends)
+
+        def lateral(speed: float) -> float:
+            at_speed = bends * (sign * v >= LEVELS[-1] * speed)
+            return min(
+                self._reached(at_speed * (side * omega > 0), min(ceilings)) for side in SIDES
+            )
+
+        def bend_seconds(speed: float) -> float:
+            return 1.5 / math.sqrt(max(lateral(speed), 1e-9))
+
+        speed, acceleration, braking = self._best_ramp(0, (sign,), top, bend_seconds)
+        if lateral(speed) < LEAST["lateral"] or not math.isfinite(radius):
+            raise NotCertifiableError("it never turns both ways while driving")
+        if sign > 0 and speed < _SPARE * top:
+            self.findings.append(
+                f"The log starts, stops and corners too little at {top:.2f} m/s, so the top speed "
+                f"is {speed:.2f} m/s."
+            )
+        rate, rise, fall = turning
+        limits = Envelope(speed, rate, lateral(speed), acceleration, rise, braking, fall, radius)
+        return replace(limits, steering_rate=self._steering_rate(radius)) if radius else limits
+
+    def _best_ramp(
+        self, axis: int, signs: tuple[int, ...], top: float, more_seconds: Callable[[float], float]
+    ) -> tuple[float, float, float]:
+        """Return the top value, and the rates up and down, that make a usual move quickest."""
+        robot, name = self._robot, ("speed", "yaw rate")[axis]
+        most = _SPARE * (robot.max_acceleration, robot.max_yaw_acceleration)[axis]
+        rates: dict[float, list[float]] = {top * 0.9**step: [] for step in range(22)}
+        ramps = {sign: self._ramps(axis, sign, most) for sign in signs}
+        for phase, change, words in ((SPEEDING, 1, "rise"), (SLOWING, -1, "fall")):
+            ceilings = {}
+            for sign in signs:
+                changes = change * self._changes[:, axis] * (sign * self._commands[:, axis] > 0)
+                ceilings[sign] = self._ceiling(changes, None, f"{words} of {name}")
+            limit = min(most, *(_SPARE * self._limiters[axis].rate(phase, sign) for sign in signs))
+            for value, found in rates.items():
+                shown = (
+                    (each.starting, each.stopping)[phase](value, ceilings[sign])
+                    for sign, each in ramps.items()
+                )
+                found.append(min(limit, *shown))
+        if math.isfinite(veto := _SPARE * min(each.veto for each in ramps.values())):
+            if any(found[SLOWING] > veto for found in rates.values()):
+                self.findings.append(f"A stop overran, so the {name} falls at {veto:.2f} at most.")
+            rates = {value: [up, min(down, veto)] for value, (up, down) in rates.items()}
+        if any(top in each.stepped for each in ramps.values()):
+            self.findings.append(
+                f"A step to zero does not show that the {name} follows a ramp down. Record stops "
+                "that ramp, or slow down from full speed to a low one."
+            )
+        usable = {value: found for value, found in rates.items() if min(found) >= 0.01}
+        if not usable:
+            lacking = "stop from" if any(up for up, _ in rates.values()) else "start to"
+            raise NotCertifiableError(
+                f"it shows no whole {lacking} any {name} that the base obeys, with half a second "
+                "held before and after it and no opposite command"
+            )
+        length = (5.0, 2.0)[axis]
+
+        def seconds(value: float) -> float:
+            return (
+                length / value + sum(value / (2 * x) for x in usable[value]) + more_seconds(value)
+            )
+
+        best = min(usable, key=seconds)
+        return best, usable[best][SPEEDING], usable[best][SLOWING]
+
+    def _ramps(self, axis: int, sign: int, most: float) -> Ramps:
+        robot = self._robot
+        slack = (
+            Slack(0.01, 0.02, 0.04 + robot.pose_tolerance),
+            Slack(0.02, 0.05, 0.1 + 2 * robot.heading_error),
+        )[axis]
+        # Straightening up while driving is no step to zero for either wheel.
+        powered = (np.abs(self._asked[:, 0]) > LEAST["speed"]) & (axis == 1)
+        return Ramps(self._tracks[axis][sign], powered, most, slack)
+
+    def _spin_rate(self) -> float:
+        """Return the yaw rate at which the robot is seen to turn on the spot, both ways, or 0."""
+        if self._robot.min_turning_radius:
+            return 0.0
+        v, omega = self._commands.T
+        standing = spread(np.abs(v) > 0.05 * np.abs(omega) + 0.005, 0, 2) == 0
+        rates = np.where(standing, np.abs(omega), 0.0)
+        rate = self._both_sides(rates, "yaw rate on the spot")
+        used = self._sound & standing & (rates <= rate / _BAND)
+        turned = min(side * self._motion[used & (side * omega > 0), 1].sum() for side in SIDES)
+        if rate >= LEAST["yaw rate"] and turned >= LEAST["spin"]:
+            return rate
+        self.findings.append("The log shows no turning on the spot both ways, so none is used.")
+        self._excuse(rates > 0)
+        return 0.0
+
+    def _curvatures(self, sign: int) -> tuple[Array, Mask]:
+        """Return the commanded ω / |v| while driving one way, and where that is."""
+        v, omega = self._commands.T
+        moving = sign * v > max(LEAST["speed"], 0.1 * (sign * v).max())
+        return moving * omega / np.maximum(abs(v), 1e-9), moving
+
+    def _turning_radius(self, sign: int) -> float:
+        curvatures, shown = self._curvatures(sign)[0], []
+        for side, way in SIDES.items():
+            values = held(np.maximum(side * curvatures, 0.0))
+            most = self._reached(values, self._ceiling(values, 1, f"curvature to the {way}"))
+            rows = self._sound & (values >= _SPARE * most) & (_SPARE * values <= most)
+            driven, turned = np.abs(self._motion[rows].sum(axis=0)) / self._gains
+            shown.append(min(most, turned / max(driven, 1e-9) / _SPARE))
+        curvature = min(*shown, _SPARE * self._limiters[1].lock)
+        return max(1 / curvature if curvature > 1e-3 else math.inf, self._robot.min_turning_radius)
+
+    def _steering_rate(self, radius: float) -> float:
+        speeds, rates = np.abs(self._commands[:, 0]), []
+        # One servo steers whichever way the base drives, but it may be slower to one side.
+        forwards, backwards = self._curvatures(1), self._curvatures(-1)
+        ways = np.where(backwards[1], -1, 1)
+        curvatures, moving = forwards[0] - backwards[0], forwards[1] | backwards[1]
+        moving &= self._unbroken & (np.diff(ways, prepend=1) == 0)
+        for side in SIDES:
+            behind = side * ways * self._unturned
+            rates.append(
+                steering_rate(side * curvatures, speeds, behind, moving, self._sound, 1 / radius)
+            )
+        if min(rates) < 0.01:
+            raise NotCertifiableError(
+                "it never steers from straight ahead into a bend, to each side, while driving"
+            )
+        return min(*rates, _MOST_STEERING_RATE)
+
+    def _require_gentle_commands(self, envelope: Envelope) -> None:
+        tops, sizes = (envelope.speed, envelope.yaw_rate), np.abs(self._asked)
+        for axis, (verb, unit) in enumerate((("drives", "m/s"), ("turns", "rad/s"))):
+            least, most = 0.02 * tops[axis], max(tops[axis] / 2, GENTLE[axis])
+            gentle = (sizes[:, axis] > least) & (sizes[:, axis] <= _GENTLE_TOLERANCE * most)
+            within = _BAND * sizes[:, 0] <= max(tops[0], GENTLE[0])
+            gentle = (spread(~gentle, 0, 2) == 0) & within & ~self.excused
+            if (gentle & self._sound).sum() < VISITS:
+                raise NotCertifiableError(
+                    f"it never {verb} gently, so nothing shows that the base obeys small commands: "
+                    f"hold between {max(least, 0.01):.2f} and {most:.2f} {unit} for a few seconds"
+                )
+            if not self._is_obeyed(gentle, axis):
+                raise NotCertifiableError(self._blame(gentle, axis, verb, tops[1 - axis]))
+
+    def _blame(self, gentle: Mask, axis: int, verb: str, other_top: float) -> str:
+        """Return why gentle commands seem disobeyed: it may be the large ones that are."""
+        alone = gentle & (np.abs(self._asked[:, 1 - axis]) <= other_top / 2)
+        if alone.sum() >= VISITS and self._is_obeyed(alone, axis):
+            return (
+                f"the base {verb} as asked only while it {('turns', 'drives')[axis]} slowly, as if "
+                "its wheels saturate; lower max_speed or max_yaw_rate in the robot file"
+            )
+        if self._obedience(gentle, axis) > 1:
+            return (
+                f"the base {verb} far less for large commands than small ones predict, as if it "
+                "saturates; lower max_speed or max_yaw_rate in the robot file"
+            )
+        return f"the base does not obey when it {verb} gently"
+
+    def _both_sides(self, values: Array, name: str) -> float:
+        sides = [(values * (side * self._commands[:, 1] > 0), way) for side, way in SIDES.items()]
+        return min(
+            self._reached(each, self._ceiling(each, 1, f"{name} to the {way}"))
+            for each, way in sides
+        )
+
+    def _reached(self, values: Array, ceiling: float = math.inf) -> float:
+        values = np.sort(values[self._sound & (values <= ceiling)])
+        return max(float(values[-VISITS]), 0.0) if len(values) >= VISITS else 0.0
+
+    def _below(self, cap: float, asked: Array) -> float:
+        """Return how near a fitted cap to go: as near as was held, or else with some to spare."""
+        return max(_SPARE * cap, self._reached(held(np.maximum(asked, 0.0)), cap))
+
+    def _ceiling(self, values: Array, axis: int | None, name: str) -> float:
+        """Return the value above which the base keeps failing. That is no accident, but its way."""
+        ceiling, top = math.inf, float(values.max())
+        unexplained = spread(self._outliers & ~self.excused, self._settling, 0) > 0
+        for high in top * _BAND ** np.arange(14 if top > 0 else 0):
+            band = (values > _BAND * high) & (values <= high)
+            # A ramp passes through every band, and is over before a fault can show.
+            kept = band if axis is None else spread(~band, 0, 2) == 0
+            if kept.sum() < VISITS:
+                continue
+            failing = kept & unexplained
+            share = failing.sum() / kept.sum()
+            crowded = len(runs(spread(failing, 5, 5) > 0)) >= 2 and share > _MAX_FAILING_SHARE
+            if not crowded and (axis is None or self._is_obeyed(kept & ~failing, axis)):
+                break
+            ceiling = _BAND * high
+        if ceiling < top:
+            self.findings.append(f"The base does not obey a {name} above {ceiling:.2f}.")
+            self._excuse(values > ceiling)
+        return ceiling
+
+    def _is_obeyed(self, rows: Mask, axis: int) -> bool:
+        return _OBEDIENT[0] <= self._obedience(rows, axis) <= _OBEDIENT[1]
+
+    def _obedience(self, rows: Mask, axis: int) -> float:
+        expected, motion = self._expected[rows, axis], self._motion[rows, axis]
+        total = float(np.abs(expected).sum())
+        # Less motion than this cannot be told from the pose's noise.
+        return 1.0 if total < 0.2 else float(motion @ np.sign(expected)) / total
+
+    def _excuse(self, rows: Mask) -> None:
+        self.excused |= spread(rows, 10, self._settling + 5) > 0

@@ -1,0 +1,60 @@
+"""What a base that does not spin shows of its steering: how far, and how fast."""
+
+import numpy as np
+
+from hullnav.arrays import Array, Mask
+from hullnav.driver import PERIOD
+from hullnav.learning.identification.ramps import HOLD, LEVELS, passages, slowest_rise, trusted
+from hullnav.learning.identification.stretch import spread
+
+_STEADY = 0.8
+_SPARE = 0.9
+_HEADING_SLACK = 0.01
+_FAILED = (0.08, 0.5)
+"""Radians that a failed change of steering falls behind, and the share of its rate shown."""
+
+
+def held(values: Array) -> Array:
+    """Return the least value of each steady half second, and zero for values that only pass."""
+    least, most = -spread(-values, 2, 2), spread(values, 2, 2)
+    return spread(np.where(least >= _STEADY * most, least, 0.0), 2, 2)
+
+
+def steering_rate(
+    curvature: Array, speed: Array, behind: Array, moving: Mask, sound: Mask, lock: float
+) -> float:
+    """Return how fast the steering is seen to follow towards one side and back, 1/(m s), or 0.
+
+    Args:
+        curvature: (n,) the commanded ω / |v|, positive towards that side.
+        speed: (n,) the commanded |v|.
+        behind: (n,) radians by which each period turns less that way than its delayed command.
+        moving: Where the curvature means something.
+        sound: Where no outlier follows.
+        lock: The most curvature that will be used.
+    """
+    shown: dict[bool, list[float]] = {True: [], False: []}
+    veto = np.inf
+    for rising, found in shown.items():
+        for top in lock * 0.9 ** np.arange(12):
+            rates = []
+            for first, last, end in passages(curvature / top, moving, rising):
+                shares = curvature[first : last + 1] / top
+                rate = top * slowest_rise(shares if rising else shares[::-1])
+                rows = slice(first + 1, min(end, last + 3 * HOLD))
+                change = abs(float(curvature[last : last + HOLD].mean() - curvature[first]))
+                change = max(change, (LEVELS[-1] - LEVELS[0]) * top)
+                lost = float(behind[rows].sum()) * (1 if rising else -1) - _HEADING_SLACK
+                # A servo of rate b loses v Δκ² (1/b − 1/r) / 2 of heading on a ramp of rate r.
+                rate = min(rate, change / PERIOD)
+                obeyed = 1 / (1 / rate + 2 * max(lost, 0.0) / (speed[rows].mean() * change**2))
+                obeyed *= _SPARE if obeyed < _SPARE * rate else 1.0
+                if lost > _FAILED[0] and obeyed < _FAILED[1] * rate:
+                    veto = min(veto, obeyed)
+                if sound[first : last + 1].all():
+                    rates.append(obeyed)
+            if rates:
+                # The widest changes that there are tell most: a narrow one hides a slow servo.
+                found.append(trusted(rates))
+                break
+    return float(min(veto, *shown[True], *shown[False])) if shown[True] else 0.0

@@ -1,0 +1,168 @@
+"""Logs cut into unbroken stretches of driving, and sampled at the control period."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import find_objects, label, maximum_filter1d
+
+from hullnav.arrays import Array, Mask
+from hullnav.driver import PERIOD, STALE_AFTER
+from hullnav.model.log import Log
+
+MIN_STEPS = 20
+_TIME_TOLERANCE = 1e-4
+_IDLE = (0.008, 0.03)
+"""m/s and rad/s, below which a command is a joystick's noise."""
+
+_REST_KEPT = (10, 35)
+"""Periods of rest that are kept before a motion, and after it to see where the robot stops."""
+
+_AFTERMATH = 11
+"""Periods for which a command counts as motion: the robot answers late."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Part of a log with no gap, one row a control period.
+
+    Attributes:
+        source: The log's name.
+        times: (n,) seconds since the log began.
+        asked: (n, 2) the mean command over each period.
+        commands: (n, 2) the same, less what the base's own limits cut off.
+        path: (n, 3) the pose interpolated to each time, with yaw unwrapped.
+        measured: (n, 3) the latest pose at each time, as a tracker would have it.
+        measured_at: (n,) its stamp.
+        log: Which of several logs it is from. Their names may be the same.
+    """
+
+    source: str
+    times: Array
+    asked: Array
+    commands: Array
+    path: Array
+    measured: Array
+    measured_at: Array
+    log: int = 0
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def driven(self) -> Mask:
+        """(n,) whether a motion is commanded."""
+        return np.asarray((np.abs(self.commands) > _IDLE).any(axis=1))
+
+    def part(self, rows: slice) -> "Stretch":
+        """Return some of the rows."""
+        commands, poses = (self.asked, self.commands), (self.path, self.measured, self.measured_at)
+        times, asked, limited, path, measured, stamps = (
+            array[rows] for array in (self.times, *commands, *poses)
+        )
+        return Stretch(self.source, times, asked, limited, path, measured, stamps, self.log)
+
+    def parts(self, kept: Mask) -> list["Stretch"]:
+        """Return each run of kept rows that is long enough to learn from."""
+        return [self.part(rows) for rows in runs(kept) if rows.stop - rows.start >= MIN_STEPS]
+
+    def without_parking(self) -> list["Stretch"]:
+        """Return the parts round the driving. Time at rest shows nothing of how a base obeys."""
+        return self.parts(spread(self.driven, *_REST_KEPT) > 0)
+
+    def body_steps(self) -> Array:
+        """Return the (n − 1, 3) motion of each period, in the body's frame halfway through it."""
+        x, y, turn = np.diff(self.path, axis=0).T
+        midway = self.path[:-1, 2] + turn / 2
+        cos, sin = np.cos(midway), np.sin(midway)
+        return np.column_stack([cos * x + sin * y, cos * y - sin * x, turn])
+
+    def commanded_steps(self, latency: float) -> Array:
+        """Return the (n − 1, 2) integral over each period of the command, delayed."""
+        total = np.vstack([np.zeros(2), np.cumsum(self.commands[:-1] * PERIOD, axis=0)])
+        then = self.times - latency
+        before = np.minimum(then - self.times[0], 0.0)[:, None] * self.commands[0]
+        after = np.maximum(then - self.times[-1], 0.0)[:, None] * self.commands[-1]
+        delayed: Array = _interpolate(then, self.times, total) + before + after
+        return delayed[1:] - delayed[:-1]
+
+
+def stretches_of(log: Log, timeout: float = math.inf) -> tuple[list[Stretch], int]:
+    """Return a log's stretches, and the number of gaps in its poses.
+
+    Args:
+        log: The log.
+        timeout: Seconds without a new command after which the base stops by itself.
+    """
+    origin = log.pose_times[0]
+    pose_times, command_times = log.pose_times - origin, log.command_times - origin
+    poses = np.column_stack([log.poses[:, :2], np.unwrap(log.poses[:, 2])])
+    # The last command is taken to last one period: nothing says how long it really did.
+    knots, held = np.append(command_times, command_times[-1] + PERIOD), log.commands
+    lapsed = np.flatnonzero(np.diff(knots) > timeout + _TIME_TOLERANCE) + 1
+    knots, held = (
+        np.insert(knots, lapsed, knots[lapsed - 1] + timeout),
+        np.insert(held, lapsed, 0, 0),
+    )
+    total = np.vstack([np.zeros(2), np.cumsum(held * np.diff(knots)[:, None], axis=0)])
+    breaks = np.flatnonzero(np.diff(pose_times) > STALE_AFTER + _TIME_TOLERANCE) + 1
+    stretches = []
+    for first, stop in zip([0, *breaks], [*breaks, len(pose_times)], strict=True):
+        start = max(pose_times[first], command_times[0])
+        end = min(pose_times[stop - 1], command_times[-1])
+        count = int((end - start + _TIME_TOLERANCE) // PERIOD) + 1
+        if count < MIN_STEPS:
+            continue
+        edges = start + PERIOD * np.arange(count + 1)
+        times = edges[:-1]
+        latest = np.searchsorted(pose_times, times + _TIME_TOLERANCE) - 1
+        commands = np.diff(_interpolate(edges, knots, total), axis=0) / PERIOD
+        path, measured = _interpolate(times, pose_times, poses), poses[latest]
+        stretches.append(
+            Stretch(log.source, times, commands, commands, path, measured, pose_times[latest])
+        )
+    return stretches, len(breaks)
+
+
+def motion_weights(stretches: Sequence[Stretch]) -> Array:
+    """Return, for every period of the stretches, how much motion was lately commanded: 0 to 1.
+
+    Shares and quantiles are weighted by this, so that neither rest nor a crawl can pad a log.
+    """
+    tops = np.max([np.abs(each.commands).max(axis=0) for each in stretches], axis=0)
+    shares = (np.abs(each.commands[:-1]) / np.maximum(tops, _IDLE) for each in stretches)
+    return np.concatenate([spread(share.max(axis=1), 0, _AFTERMATH) for share in shares])
+
+
+def weighted_quantile(values: Array, weights: Array, share: float) -> float:
+    """Return the least value below which `share` of the weight lies."""
+    order = np.argsort(values)
+    total = np.cumsum(weights[order])
+    return float(values[order[min(int(np.searchsorted(total, share * total[-1])), len(total) - 1)]])
+
+
+def median_by_log(stretches: Sequence[Stretch], values: Array) -> Array:
+    """Return, for every period, the median of `values` over the motion of that period's own log."""
+    logs = np.concatenate([np.full(len(each) - 1, each.log) for each in stretches])
+    weights, medians = motion_weights(stretches), np.zeros(len(values))
+    for log in np.unique(logs):
+        rows = logs == log
+        medians[rows] = weighted_quantile(values[rows], weights[rows], 0.5)
+    return medians
+
+
+def spread(values: Array | Mask, earlier: int, later: int) -> Array:
+    """Let each value count for so many rows before it and after it, where it is the largest."""
+    size = earlier + later + 1
+    numbers = np.asarray(values, dtype=float)
+    return np.asarray(maximum_filter1d(numbers, size, mode="nearest", origin=later - size // 2))
+
+
+def runs(mask: Mask) -> list[slice]:
+    """Return each run of true values."""
+    return [rows for (rows,) in find_objects(label(mask)[0])]
+
+
+def _interpolate(at: Array, times: Array, values: Array) -> Array:
+    return np.column_stack([np.interp(at, times, column) for column in values.T])

@@ -1,1 +1,0 @@
-"""Step 1: driving a robot to record it, and reading recordings."""

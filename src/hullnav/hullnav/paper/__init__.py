@@ -1,0 +1,1 @@
+"""The paper's cells and its three sampling planners, for a wheeled base."""

@@ -1,0 +1,1 @@
+"""Driving through a chain of cells."""

@@ -1,1 +1,0 @@
-"""Planners for a wheeled base. They only propose: `plan.verification` decides."""

@@ -1,0 +1,1 @@
+"""Path planners. They only propose paths, which `hullnav.safety` checks."""

@@ -1,0 +1,74 @@
+"""A path as a row of knots.
+
+It rounds each knot by an arc from the middle of one chord to the middle of the next, so the first
+and last knots lie half a chord beyond its ends.
+"""
+
+import math
+
+import numpy as np
+
+from hullnav.arrays import Array, Points
+from hullnav.planning.lanes.route_segments import End
+
+_LEAST_ARCS, _SHORTEST = 3, 0.005
+
+
+class Knots:
+    """Knots, the direction in which they are driven, and the ends that they should join.
+
+    Attributes:
+        places: (n,) of which no two neighbours coincide.
+        chords: (n − 1,) m.
+        step: Their mean.
+        units: (n − 1,) their directions.
+        tangents: (n − 2,) the directions at the inner knots.
+        turns: (n − 2,) rad there.
+        bends: (n − 2,) the curvatures there.
+    """
+
+    def __init__(self, places: Points, direction: int, ends: tuple[End, End]) -> None:
+        self.places = places[np.append(True, np.abs(np.diff(places)) > 1e-9)]
+        if len(self.places) < 2:
+            self.places = places[0] + np.array([0j, _SHORTEST])
+        self.direction, self.ends = direction, ends
+        ways = np.diff(self.places)
+        self.chords = np.abs(ways)
+        self.step, self.units = float(self.chords.mean()), ways / self.chords
+        sums = self.units[1:] + self.units[:-1] + 1e-12
+        self.tangents = sums / np.abs(sums)
+        self.turns = np.angle(self.units[1:] / self.units[:-1])
+        self._spans = (self.chords[1:] + self.chords[:-1]) / 2
+        self.bends = self.turns / self._spans
+
+    def arcs(self) -> tuple[Array, Array]:
+        """Return the path's lengths and turns."""
+        return self._spans * np.cos(self.turns / 2) / np.sinc(self.turns / math.tau), self.turns
+
+    def moved(self, moves: Array) -> "Knots":
+        """Return the knots moved to the left by so many metres."""
+        normals = 1j * np.concatenate([self.units[:1], self.tangents, self.units[-1:]])
+        return Knots(self.places + moves * normals, self.direction, self.ends)
+
+    def respaced(self, spacing: float, rough: bool = False) -> "Knots":
+        """Return even knots whose first and last chords have their middles level with the ends."""
+        along = np.append(0.0, np.cumsum(self.chords))
+        first = self._past(0)
+        length = max(along[-1] + self._past(-1) - first, _SHORTEST)
+        count = max(math.ceil(length / spacing), _LEAST_ARCS)
+        wanted = first + (np.arange(count + 2) - 0.5) * length / count
+        rows = np.clip(np.searchsorted(along, wanted) - 1, 0, len(self.chords) - 1)
+        past = wanted - along[rows]
+        bulge = np.zeros_like(past)
+        if not rough and len(self.chords) >= _LEAST_ARCS:
+            # Points on the chords would lie inside the curve by turns: noise in the curvature.
+            bends = np.interp(wanted, along[1:-1], self.bends)
+            bulge = bends * past * (past - self.chords[rows]) / 2
+        places = self.places[rows] + (past + 1j * bulge) * self.units[rows]
+        return Knots(places, self.direction, self.ends)
+
+    def _past(self, index: int) -> float:
+        """Return how far the first or last end lies ahead of its knot."""
+        end, unit = self.ends[index], self.units[index]
+        axle = end.place - self.direction * unit * end.lever
+        return float(((axle - self.places[index]) / unit).real)

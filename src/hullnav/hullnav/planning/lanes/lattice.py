@@ -1,0 +1,197 @@
+"""Searching over heading, where a route is too tight to be followed as it is.
+
+The graph has three layers of `States`: the robot drives forwards, reverses or stands.
+"""
+
+import cmath
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import groupby, product
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
+
+from hullnav.arrays import Array, wrap_angle
+from hullnav.planning.lanes.lattice_states import HEADINGS, STEPS, Cells, Extent, States
+from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.lanes.route_segments import Passage, Stroke
+from hullnav.planning.routes.field import Field
+
+_FORWARD, _REVERSE, _STANDING = _LAYERS = range(3)
+_STOP_SECONDS, _CAR_STOP_SECONDS = 1.2, 4.0
+"""Each change of direction widens a car's tube, so it should make few."""
+
+_MISS_SECONDS = 3.0
+"""For each cell by which the goal is missed."""
+
+_SPIN_STEP, _SPIN_SPARE, _SPIN_COMFORT = 0.25, 0.005, 0.025
+_TURN_TOLL, _REVERSE_TOLL = 1.15, 1.2
+_TOP_SPEED = 1.0
+"""m/s. No manoeuvre is long enough to reach more."""
+
+_BENDS, _GENTLER = (1.6, 0.5), 2.5
+_TUBE_GROWN = 0.8
+"""The share of a steady bend's wider tube that a short one reaches."""
+
+_PROBE_EVERY, _ASIDE = 0.8, 0.6
+"""Half widths between the probes of a step, and cells by which one may lie beside it."""
+
+_COMFORT, _LEAST_SLACK = 0.12, 0.005
+
+_Edges = tuple[Cells, Cells, Array]
+"""Tails, heads and seconds."""
+
+
+def search_lattice(
+    needs: Needs,
+    field: Field,
+    passage: Passage,
+    extent: Extent,
+    shunned: Sequence[complex],
+) -> list[Stroke] | None:
+    """Return the quickest strokes through a passage, with spins implied between them, or None.
+
+    Args:
+        needs: Of the robot.
+        field: The map.
+        passage: What is wanted.
+        extent: Of the search.
+        shunned: Places where an earlier answer could not be certified.
+    """
+    states = States(needs, field, passage, extent)
+    states.shun(shunned)
+    for end, at_rest in zip(passage.ends, passage.resting, strict=True):
+        if at_rest:
+            states.excuse(end)
+    nodes = _quickest(states, _Moves(needs, states, passage.sharpest).graph(), passage)
+    return None if nodes is None else _strokes(states, nodes)
+
+
+def _quickest(states: States, graph: csr_matrix, passage: Passage) -> list[int] | None:
+    """Return the nodes from one end of a passage to the other."""
+    first, last = (
+        states.slack.size * (_STANDING if each else _FORWARD) for each in passage.resting
+    )
+    seconds, parents = dijkstra(graph, indices=first + states.first, return_predecessors=True)
+    goal = passage.ends[1]
+    targets = states.at(goal)
+    headings, cells = np.divmod(targets, len(states.places))
+    places = states.places[cells] + states.axis * np.exp(1j * HEADINGS[headings]) * goal.lever
+    totals = seconds[last + targets] + _MISS_SECONDS * np.abs(places - goal.place) / states.cell
+    if not np.isfinite(totals).any():
+        return None
+    nodes = [last + int(targets[totals.argmin()])]
+    while parents[nodes[-1]] >= 0:
+        nodes.append(int(parents[nodes[-1]]))
+    return nodes[::-1]
+
+
+def _strokes(states: States, nodes: list[int]) -> list[Stroke]:
+    strokes, size = [], states.slack.size
+    for layer, run in groupby(nodes, key=lambda node: node // size):
+        headings, cells = np.divmod(np.array(list(run)) % size, len(states.places))
+        if layer != _STANDING and len(cells) > 1:
+            first, last = (HEADINGS[headings[[0, -1]]] + cmath.phase(states.axis)).tolist()
+            direction = 1 if layer == _FORWARD else -1
+            strokes.append(Stroke(direction, states.places[cells], (first, last)))
+    return strokes
+
+
+class _Moves:
+    """The edges between states. A node is (layer × 32 + heading) × cells + cell."""
+
+    def __init__(self, needs: Needs, states: States, sharpest: float) -> None:
+        self._needs, self._states, self._envelope = needs, states, needs.model.envelope
+        self._free = states.slack + states.allowance >= 0
+        spinning = (min(sharpest, _BENDS[0]), _BENDS[1])
+        self._bends = spinning if self._envelope.spins else (sharpest, sharpest / _GENTLER)
+
+    def graph(self) -> csr_matrix:
+        """Return the seconds that each move takes."""
+        tails, heads, seconds = map(np.concatenate, zip(*self._edges(), strict=True))
+        nodes = len(_LAYERS) * self._free.size
+        return csr_matrix((seconds.astype(float), (tails, heads)), shape=(nodes, nodes))
+
+    def _edges(self) -> Iterator[_Edges]:
+        yield from self._stops()
+        for heading, free in enumerate(self._free):
+            here = np.flatnonzero(free).astype(np.int32)
+            for side, bend in ((0, 0.0), *product((1, -1), self._bends)):
+                yield from self._drives(here, heading, (heading + side) % len(HEADINGS), bend)
+            if self._envelope.spins:
+                yield from self._spins(here, heading, (heading + 1) % len(HEADINGS))
+
+    def _nodes(self, layer: int, heading: int, cells: Cells) -> Cells:
+        return cells + np.int32((layer * len(HEADINGS) + heading) * len(self._states.places))
+
+    def _stops(self) -> Iterator[_Edges]:
+        free = np.flatnonzero(self._free).astype(np.int32)
+        seconds = np.full(len(free), _STOP_SECONDS if self._envelope.spins else _CAR_STOP_SECONDS)
+        standing = self._nodes(_STANDING, 0, free)
+        for layer in (_FORWARD, _REVERSE) if self._envelope.reverse else (_FORWARD,):
+            yield self._nodes(layer, 0, free), standing, seconds / 2
+            yield standing, self._nodes(layer, 0, free), seconds / 2
+
+    def _drives(self, here: Cells, heading: int, after: int, bend: float) -> Iterator[_Edges]:
+        needs, states = self._needs, self._states
+        step = _step(heading, after, 1 / (bend * states.cell) if bend else 0.0)
+        length, there = abs(step) * states.cell, states.moved(here, step)
+        felt = abs(wrap_angle(float(HEADINGS[after] - HEADINGS[heading]))) / length
+        slack = np.minimum(
+            self._slack_along(here, heading, after, step), states.slack[after, there]
+        )
+        slack -= _TUBE_GROWN * float(needs.corner_margin(-1, felt) - needs.corner_margin(-1, 0.0))
+        kept = (there >= 0) & (slack + states.allowance[here] >= 0)
+        here, there = here[kept], there[kept]
+        metres = _slowness(slack[kept]) * states.tolls[here] * length
+        speed = min(needs.speed(0, felt), _TOP_SPEED) / (1.0 if heading == after else _TURN_TOLL)
+        seconds = metres / speed
+        yield self._nodes(_FORWARD, heading, here), self._nodes(_FORWARD, after, there), seconds
+        if self._envelope.reverse:
+            seconds = _REVERSE_TOLL * metres / min(speed, self._envelope.reverse.speed)
+            yield self._nodes(_REVERSE, after, there), self._nodes(_REVERSE, heading, here), seconds
+
+    def _slack_along(self, here: Cells, heading: int, after: int, step: complex) -> Array:
+        """Return the least slack at the start of a step and on the way."""
+        states = self._states
+        slack = states.slack[heading, here]
+        parts = math.ceil(abs(step) * states.cell / (_PROBE_EVERY * self._needs.half_width))
+        for part in range(1, parts):
+            midway = states.moved(here, step * part / parts)
+            passing = states.slack[after if 2 * part > parts else heading, midway]
+            slack = np.minimum(slack, np.where(midway < 0, -1, passing + _ASIDE * states.cell))
+        return np.asarray(slack)
+
+    def _spins(self, here: Cells, heading: int, after: int) -> Iterator[_Edges]:
+        states, margin = self._states, self._needs.spin_margin + self._needs.wander + _SPIN_SPARE
+        slack = np.minimum(states.bare[heading, here], states.bare[after, here]) - margin
+        here, slack = here[slack >= 0], slack[slack >= 0]
+        seconds = _slowness(slack - _SPIN_COMFORT) * states.tolls[here]
+        seconds *= _SPIN_STEP / self._envelope.yaw_rate
+        first, second = (self._nodes(_STANDING, each, here) for each in (heading, after))
+        yield first, second, seconds
+        yield second, first, seconds
+
+
+def _slowness(slack: Array) -> Array:
+    """Slow down where room is short, and go where it may be too short only as a last resort."""
+    cramped = (1 - slack / _COMFORT).clip(0)
+    return np.asarray(1 + 2.5 * cramped**2 + 500 * (_LEAST_SLACK - slack).clip(0))
+
+
+@lru_cache(maxsize=4096)
+def _step(heading: int, after: int, radius: float) -> complex:
+    """Return the shortest move that a straight and an arc of at least this many cells can make."""
+    if heading == after:
+        return complex(STEPS[heading])
+    first, second = np.exp(1j * HEADINGS[[heading, after]])
+    tangent = radius * math.tan(abs(cmath.phase(second / first)) / 2)
+    farthest = math.ceil(2 * tangent) + 12
+    span = np.arange(-farthest, farthest + 1)
+    steps = (span + 1j * span[:, None]).ravel()
+    before = (steps / second).imag / (first / second).imag
+    beyond = (steps / first).imag / (second / first).imag
+    fitting = steps[np.minimum(before, beyond) >= max(tangent, 0.3)]
+    return complex(fitting[np.abs(fitting).argmin()])

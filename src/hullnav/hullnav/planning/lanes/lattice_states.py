@@ -1,0 +1,161 @@
+"""The poses that a search over heading may visit, and how much room each has.
+
+They are places on a grid, with 32 headings. Each heading is that of a whole number of cells, so
+that every move ends on a state.
+"""
+
+import cmath
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import distance_transform_edt
+
+from hullnav.arrays import Mask, Points, wrap_angle
+from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.lanes.route_segments import End, Passage, length_of
+from hullnav.planning.routes.field import Field, Lattice
+
+_QUARTER = (1, 5 + 1j, 5 + 2j, 3 + 2j, 1 + 1j, 2 + 3j, 2 + 5j, 1 + 5j)
+STEPS = np.array([step * 1j**quarter for quarter in range(4) for step in _QUARTER]).round()
+HEADINGS = np.angle(STEPS)
+
+_FINE = 3
+"""The field is sampled this much more finely than the grid."""
+
+_LEAST_CELL, _CELLS_A_HALF_WIDTH, _CELLS_A_RADIUS = 0.035, 4.5, 12
+_FREE_SHARE = 0.7
+_GRID_MISS = 0.45
+"""Cells by which the grid may miss the best place."""
+
+_NEAR_END, _END_SPARE = 1.2, 0.015
+_SHUNNED_SPARE, _SHUNNED_TOLL = 0.015, 2.0
+
+Cells = NDArray[np.int32]
+
+
+class Extent(NamedTuple):
+    """How far from a guide to search, m, and about how many cells that may take."""
+
+    width: float
+    cells: int
+
+
+class States:
+    """A grid along a passage's guide. Its origin and x axis are the first end's.
+
+    Attributes:
+        cell: Its spacing, m.
+        axis: Its x axis, as a unit number.
+        places: (n,) of the cells that the axle may be in.
+        first: The number of the origin's cell.
+        bare: (32, n) the footprint's clearance.
+        slack: (32, n) the same, less what the narrowest gait needs on a straight.
+        allowance: (n,) how far short of its needs a state may be.
+        tolls: (n,) factors on the time spent in each.
+    """
+
+    def __init__(self, needs: Needs, field: Field, passage: Passage, extent: Extent) -> None:
+        start = passage.ends[0]
+        self._needs, self._origin = needs, start.place
+        self.axis = cmath.rect(1, start.heading or 0.0)
+        self.cell = _cell_size(needs, passage.guide, extent)
+        guide = (passage.guide - self._origin) / (self.axis * self.cell)
+        rim = math.ceil(extent.width / self.cell)
+        self._corner = complex(guide.real.min() // 1 - rim, guide.imag.min() // 1 - rim)
+        usable = _near(guide - self._corner, rim)
+
+        pad = math.ceil(needs.reach / self.cell * _FINE) + 1
+        rows, columns = (np.arange(-pad, _FINE * side + pad) / _FINE for side in usable.shape)
+        fine = field.under(self._place(columns + 1j * rows[:, None])).astype(np.float32)
+        usable &= fine[pad:-pad:_FINE, pad:-pad:_FINE] >= 0.9 * _least_clearance(needs)
+        origin = round(-self._corner.imag), round(-self._corner.real)
+        usable[origin] = True
+
+        self._rows, self._columns = np.nonzero(usable)
+        self._numbers: Cells = np.full(usable.shape, -1, dtype=np.int32)
+        self._numbers[usable] = np.arange(len(self._rows))
+        self.first = int(self._numbers[origin])
+        self.places = self._place(self._columns + 1j * self._rows)
+        self.bare, self.slack = self._room(fine, pad)
+        self.allowance = np.full(len(self.places), _GRID_MISS * self.cell, dtype=np.float32)
+        self.tolls = np.ones(len(self.places), dtype=np.float32)
+
+    def excuse(self, end: End) -> None:
+        """Let states near an end of the trip be as tight as that end is."""
+        if len(states := self.at(end)):
+            lack = _END_SPARE - float(self.slack.ravel()[states].max())
+            near = np.abs(self.places - end.place) < _NEAR_END + self._needs.reach
+            self.allowance[near] = np.maximum(self.allowance[near], lack)
+
+    def shun(self, places: Sequence[complex]) -> None:
+        """Ask for more room round some places."""
+        for place in places:
+            near = np.abs(self.places - place) < 0.5 * self._needs.reach + 0.15
+            self.slack[:, near] -= _SHUNNED_SPARE
+            self.bare[:, near] -= _SHUNNED_SPARE
+            self.tolls[near] *= _SHUNNED_TOLL
+
+    def at(self, end: End) -> NDArray[np.intp]:
+        """Return the states that are about at an end, each as heading × n + cell."""
+        headings = np.arange(len(HEADINGS))
+        if end.heading is not None:
+            misses = np.abs(wrap_angle(HEADINGS + cmath.phase(self.axis) - end.heading))
+            headings = np.array([misses.argmin()])
+        wanted = end.place - self.axis * np.exp(1j * HEADINGS[headings]) * end.lever
+        rows, cells = np.nonzero(np.abs(self.places - wanted[:, None]) <= 1.05 * self.cell)
+        return np.asarray(headings[rows] * len(self.places) + cells)
+
+    def moved(self, cells: Cells, step: complex) -> Cells:
+        """Return the cells one step on; −1 where there is none."""
+        rows = self._rows[cells] + round(step.imag)
+        columns = self._columns[cells] + round(step.real)
+        height, width = self._numbers.shape
+        inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
+        numbers = self._numbers.take(rows * width + columns, mode="clip")
+        return np.where(inside, numbers, np.int32(-1))
+
+    def _place(self, cells: Points) -> Points:
+        return self._origin + self.axis * self.cell * (self._corner + cells)
+
+    def _room(self, fine: Lattice, pad: int) -> tuple[Lattice, Lattice]:
+        """Return `bare` and `slack`, from clearances that reach `pad` samples beyond the grid."""
+        needs, stride = self._needs, fine.shape[1]
+        spots = (pad + _FINE * self._rows) * stride + pad + _FINE * self._columns
+        arms = (np.exp(1j * HEADINGS)[:, None] * needs.centres / self.cell * _FINE).round()
+        margins = needs.margins(-1, 0.0).astype(np.float32)[:, None]
+        radii = needs.radii.astype(np.float32)[:, None]
+        bare, slack = np.empty((2, len(HEADINGS), len(spots)), dtype=np.float32)
+        for heading, shifts in enumerate((arms.imag * stride + arms.real).astype(int)):
+            clearances = fine.take(spots + shifts[:, None]) - radii
+            bare[heading], slack[heading] = (
+                clearances.min(axis=0),
+                (clearances - margins).min(axis=0),
+            )
+        return bare, slack
+
+
+def _cell_size(needs: Needs, guide: Points, extent: Extent) -> float:
+    area = _FREE_SHARE * (2 * extent.width * length_of(guide) + math.pi * extent.width**2)
+    return max(
+        _LEAST_CELL,
+        needs.half_width / _CELLS_A_HALF_WIDTH,
+        needs.model.envelope.turning_radius / _CELLS_A_RADIUS,
+        math.sqrt(area / extent.cells),
+    )
+
+
+def _near(guide: Points, rim: int) -> Mask:
+    """Return [row, column] whether a cell is within `rim` of a line that is given in cells."""
+    shape = math.ceil(guide.imag.max()) + rim + 1, math.ceil(guide.real.max()) + rim + 1
+    off_guide = np.ones(shape, dtype=bool)
+    off_guide[np.rint(guide.imag).astype(int), np.rint(guide.real).astype(int)] = False
+    return np.asarray(distance_transform_edt(off_guide) <= rim)
+
+
+def _least_clearance(needs: Needs) -> float:
+    """Return the distance from the axle to the nearest side of the footprint."""
+    sides = np.roll(needs.outline, -1) - needs.outline
+    return min(float(np.abs((needs.outline / sides).imag * np.abs(sides)).min()), needs.half_width)

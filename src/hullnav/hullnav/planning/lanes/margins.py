@@ -1,0 +1,149 @@
+"""Estimates of the room that a robot needs, for shaping a path before it is certified."""
+
+import math
+
+import numpy as np
+
+from hullnav.arrays import Array, Mask, Points
+from hullnav.errors import NotCertifiableError
+from hullnav.model.model import Model
+from hullnav.planning.lanes.speed_levels import Gait, Gaits
+from hullnav.planning.routes.field import Field
+from hullnav.safety.lanes.funnel import Funnel, Spread
+from hullnav.safety.lanes.lane import Lane, Spin, Tier
+from hullnav.safety.lanes.sweep import Sweep, convex_outline
+
+_BENDS = np.array([0, 0.15, 0.3, 0.45, 0.6, 0.67, 0.75, 0.82, 0.9, 1, 1.1, 1.4, 1.8, 2.3, 3, 4])
+_ARC, _LEAST_ARCS, _SETTLINGS = 0.05, 20, 3
+"""A steady bend is laid in such arcs, until its tube has settled."""
+
+_BRISK_SPEED, _BRISK_SHARE = 0.4, 0.9
+_QUIET, _NOISE_SPARE = 0.006, 0.7
+"""Metres of offset at rest that are no noise; a trip needs this share of the rest on top."""
+
+_USUAL_BEND, _OPEN_SPARE = 0.3, 0.1
+MOST_COMFORT = 0.35
+"""Metres. A robot slows down rather than keep farther off than this."""
+
+_DISC_SHARE, _LARGEST_DISC, _SMALLEST_SHARE = 0.55, 0.12, 0.15
+_CORNER = 0.5
+"""rad. A blunter corner is left to the discs."""
+
+
+class Needs:
+    """A model's gaits, and what each adds to the footprint in a steady bend.
+
+    Attributes:
+        outline: The footprint's convex outline, in the axle's frame.
+        half_width: Half its width.
+        reach: Its farthest point from the axle.
+        centres: Of discs inside it that follow its outline.
+        radii: Of those discs.
+        gaits: Numbered from 0, the fastest, to −1, the narrowest.
+        memory: Metres of travel for which speed and turns still widen the tube.
+        least_tolerance: The share of the pose tolerance without which noise would stop the robot.
+        at_rest: The least clearance of a robot that stands.
+        sharpest: The most curvature that any gait certifies.
+        brisk: The same, for the gaits that do not crawl.
+        open: The clearance at which the robot may face any way, and drive at its fastest.
+        tight: The least at which it may drive at all.
+        spin_margin: What a spin adds all round, less its wander.
+        wander: What it adds for each radian.
+    """
+
+    def __init__(self, model: Model, tiers: list[Tier]) -> None:
+        if (bounds := model.lanes) is None:
+            raise NotCertifiableError("The model has no bounds for lanes.")
+        self.memory = bounds.memory
+        self.at_rest = model.robot.localization_error + float(bounds.offset[:2, 0].min())
+        noisy = _NOISE_SPARE * (float(bounds.offset[:2, 0].max()) - _QUIET)
+        self.least_tolerance = min(max(noisy, 0.0) / max(model.robot.pose_tolerance, 1e-9), 1.0)
+        self.model, self.outline = model, convex_outline(model)
+        self.half_width = float(np.ptp(self.outline.imag)) / 2
+        self.reach = float(np.abs(self.outline).max())
+        self.centres, self.radii = _discs(self.outline, self.half_width)
+        # A station's polygon is convex, so a side's margin runs straight from corner to corner.
+        ends = np.array([self.outline.real.min(), self.outline.real.max()])
+        self._levers = np.interp(self.centres.real, ends, abs(ends)) / abs(ends).max()
+        self.gaits = Gaits(model, bounds, tiers)
+        tables = np.array([self._steady_margins(gait) for gait in self.gaits.all])
+        self._middle, self._corner, self._speeds, faults = tables.swapaxes(0, 1)
+        certified = (np.cumsum(faults, axis=1) == 0).sum(axis=1)
+        self._most_bends = _BENDS[(certified - 1).clip(0)]
+        self.sharpest = float(max(self._most_bends[-1], _BENDS[1]))
+        speeds = np.array([gait.speed for gait in self.gaits.all])
+        brisk = self._most_bends[speeds >= _BRISK_SPEED * speeds[0]].max()
+        self.brisk = float(np.clip(_BRISK_SHARE * brisk, self.sharpest / 2, self.sharpest))
+        usual = min(float(self.corner_margin(0, _USUAL_BEND)), MOST_COMFORT)
+        self.open = self.reach + usual + _OPEN_SPARE
+        self.tight = self.half_width + float(self.margins(-1, 0.0).min())
+        self.spin_margin = self._spin_margin() if model.envelope.spins else math.inf
+        self.wander = math.hypot(*bounds.spin[:2])
+
+    def margins(self, gait: int, bends: Array | float) -> Array:
+        """Return (..., discs) metres of clearance that each disc needs."""
+        middle = np.expand_dims(np.interp(bends, _BENDS, self._middle[gait]), -1)
+        corner = np.expand_dims(self.corner_margin(gait, bends), -1)
+        return np.asarray(middle + (corner - middle) * self._levers)
+
+    def corner_margin(self, gait: int, bends: Array | float) -> Array:
+        """Return the most that any disc needs."""
+        return np.asarray(np.interp(bends, _BENDS, self._corner[gait]))
+
+    def speed(self, gait: int, bend: float) -> float:
+        """Return the certified speed in a steady bend."""
+        return float(np.interp(bend, _BENDS, self._speeds[gait]))
+
+    def slowness(self, clearance: Array) -> Array:
+        """Return a metre's cost: robots slow where they cannot turn, and crawl in a squeeze."""
+        share = ((self.open - clearance) / (self.open - self.tight)).clip(0, 1.2)
+        return np.asarray(1 + 0.4 * share + 3 * share**4)
+
+    def steers(self, gait: int, bends: Array) -> Mask:
+        """Tell which steady bends a gait certifies at all."""
+        return np.asarray(bends <= self._most_bends[gait])
+
+    def clearances(self, field: Field, places: Points, turns: Points) -> Array:
+        """Return (n, discs) clearances at poses whose headings are unit numbers."""
+        return field.under(places[:, None] + turns[:, None] * self.centres) - self.radii
+
+    def _spin_margin(self) -> float:
+        robot = self.model.robot
+        funnel = Funnel(self.model, (0.0, 0.0, 0.0), Spread(0.0, 0.0), [Spin(0.5, 0.5)])
+        swing = funnel.offsets[-1, 2] + robot.heading_error
+        rim = max(funnel.offsets[-1, :2]) + robot.localization_error
+        return float(rim + 0.7 * swing * self.reach)
+
+    def _steady_margins(self, gait: Gait) -> Array:
+        """Return, for each bend, the margin beside the axle and at the corners, speed and fault."""
+        settling = gait.tier.step / (1 - gait.tier.certificate.contraction)
+        count = max(int(_SETTLINGS * settling / _ARC), _LEAST_ARCS)
+        lengths = np.full(count, _ARC)
+        legs = [Lane(1, lengths, bend * lengths, gait.speed, gait.tier) for bend in _BENDS.tolist()]
+        funnel = Funnel(self.model, (0.0, 0.0, 0.0), Spread(0.0, 0.0), [*legs, *legs[-1:] * 3])
+        sweep, rows = Sweep(funnel), funnel.track.firsts[1 : len(legs) + 1] - count // 3
+        sides = [np.abs(sweep.normals - side).argmin() for side in (1j, -1j)]
+        bare = (self.outline[:, None] / sweep.normals[sides]).real.max(axis=0)
+        corner = (sweep.supports(rows)[:, sides] - bare).max(axis=1)
+        shifts = funnel.errors[rows, 0] + funnel.offsets[rows, 1]
+        middle = np.minimum(shifts + self.model.robot.localization_error, corner)
+        return np.array([middle, corner, funnel.speeds[rows, 0], funnel.faults[rows]])
+
+
+def _discs(outline: Points, half_width: float) -> tuple[Points, Array]:
+    """Return the corners, and discs that touch each side from within, a radius or so apart."""
+    sides = np.roll(outline, -1) - outline
+    inward, radius = 1j * sides / np.abs(sides), min(_DISC_SHARE * half_width, _LARGEST_DISC)
+    sharp = np.abs(np.angle(sides / np.roll(sides, 1))) > _CORNER
+    ends = np.append(0.0, np.cumsum(np.abs(sides)))
+    along = np.linspace(0, ends[-1], math.ceil(ends[-1] / (0.9 * radius)), endpoint=False) + 1e-9
+    side = np.searchsorted(ends, along) - 1
+    touching = outline[side] + (along - ends[side]) * -1j * inward[side]
+    # The largest radius with which a disc stays inside every other side.
+    depths = ((touching[:, None] - outline) / inward).real
+    closing = 1 - (inward[side, None] / inward).real
+    radii = np.where(closing > 1e-6, depths / np.maximum(closing, 1e-6), radius).min(axis=1)
+    radii = np.minimum(radii, radius)
+    kept = radii > _SMALLEST_SHARE * radius
+    centres = np.append(outline[sharp], (touching + radii * inward[side])[kept])
+    return centres, np.append(np.zeros(sharp.sum()), radii[kept])

@@ -1,0 +1,120 @@
+"""The guided planner of lanes, for one model and one map.
+
+A route for the robot's width is smoothed into one lane, with a spin at either end if that is
+quicker. Wherever that cannot be certified, the route is searched again over heading.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from hullnav.arrays import Array, Points, Pose
+from hullnav.model.maps.edges import Outline
+from hullnav.model.maps.map import Map
+from hullnav.planning.lanes.attempts import Effort, Trip
+from hullnav.planning.lanes.environment import Misfit
+from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.lanes.refusals import Refusals
+from hullnav.planning.lanes.route_segments import STEP
+from hullnav.planning.lanes.speed_assignment import MapSite
+from hullnav.planning.lanes.wall_exits import leads_off_a_wall
+from hullnav.planning.routes.field import ClearanceField
+from hullnav.planning.routes.roadmap import Roadmap
+from hullnav.planning.routes.smoothing import straighten
+from hullnav.safety.lanes.funnel import Funnel
+from hullnav.safety.lanes.lane import Leg
+from hullnav.safety.plans.plan import Goal
+
+_ROUTES = 4
+_SHORT_TRIP, _NEAR_START = 1.0, 2.5
+_SHORTEST_DETOUR = 15
+"""Points of a route. A shorter one has no other way round."""
+
+_FIELD_RANGE = 1.0
+"""Metres beyond the robot's reach at which obstacles still matter."""
+
+_MOST_LATTICE_MISS = 0.03
+"""Metres by which the field's points may miss the middle of a passage."""
+
+_BLOCK = 0.18
+_ROOMIER = 0.06
+
+
+class LaneSearch:
+    """Prepares a map once, and then plans on it deterministically.
+
+    Args:
+        needs: Of the robot.
+        world: What plans are checked against.
+        window: The part of it to search.
+    """
+
+    def __init__(self, needs: Needs, world: Map, window: Map) -> None:
+        self._field = ClearanceField(window, needs.reach + _FIELD_RANGE)
+        self._site = MapSite(needs, self._field, world, Outline(world))
+        self._open = needs.open
+        self._least = needs.tight - min(0.6 * self._field.spacing, _MOST_LATTICE_MISS)
+        block = min(max(0.55 * self._least, _BLOCK), 1.5 * self._least)
+        self._roadmap = Roadmap(self._field, self._least, needs.slowness, block)
+        self._refusals = Refusals(needs, self._field, self._roadmap)
+
+    def funnel(self, start: Pose, goal: Goal, on_try: Callable[[int], None]) -> tuple[Funnel, int]:
+        """Return a funnel that is clear of the map and the shapes tried, or raise `NoPlanError`."""
+        self._refusals.require_room(start, goal)
+        effort = Effort(on_try)
+        misfits: list[Misfit] = []
+        for lead in self._leads(start, goal):
+            found = self._by_any_route(Trip(self._site, start, lead, goal, effort), start, goal)
+            if isinstance(found, Funnel):
+                return found, effort.shapes
+            misfits = found
+            if not misfits or abs(misfits[0].place - complex(*start[:2])) > _NEAR_START:
+                break
+        raise self._refusals.explain(start, goal, misfits)
+
+    def _leads(self, start: Pose, goal: Goal) -> list[list[Leg]]:
+        """Return the ways to begin. Close to its goal, a robot may do better to stay by a wall."""
+        leads = leads_off_a_wall(self._site, start, goal)
+        return [[], *leads] if math.dist(start[:2], goal[:2]) < _SHORT_TRIP or not leads else leads
+
+    def _by_any_route(self, trip: Trip, start: Pose, goal: Goal) -> Funnel | list[Misfit]:
+        """Try routes that keep off the places where earlier ones failed."""
+        source, sink = np.array(trip.origin[:2]), _pair(trip.target.place)
+        misfits: list[Misfit] = []
+        route = self._route(source, sink, [])
+        for _ in range(_ROUTES):
+            if route is None:
+                break
+            if isinstance(found := trip.along(route), Funnel):
+                return found
+            misfits.append(found)
+            if self._refusals.end_at_fault(found, start, goal) or len(route) < _SHORTEST_DETOUR:
+                break
+            avoided = [_pair(each.place) for each in misfits]
+            route = self._roomier(route, found, avoided)
+        return misfits
+
+    def _roomier(self, failed: Points, misfit: Misfit, avoided: list[Array]) -> Points | None:
+        """Return another route; if there is one, with no place as tight as that which failed."""
+        source, sink = _pair(failed[0]), _pair(failed[-1])
+        distances = np.abs(failed - misfit.place)
+        nearby = failed[distances < distances.min() + self._open]
+        clearance = float(self._field.under(nearby).min()) + _ROOMIER
+        route = self._route(source, sink, avoided, clearance)
+        return self._route(source, sink, avoided) if route is None else route
+
+    def _route(
+        self, source: Array, sink: Array, avoided: list[Array], clearance: float = 0.0
+    ) -> Points | None:
+        line = np.linspace(source, sink, int(math.dist(source, sink) / STEP) + 3)
+        clearances = self._field.at(line)
+        if avoided or clearances.min() < min(self._open, *clearances[[0, -1]]) - 1e-3:
+            if (rough := self._roadmap.route(source, sink, avoided, clearance)) is None:
+                return None
+            line = straighten(rough, self._field, self._least, self._site.needs.slowness)
+        return np.asarray(line @ (1, 1j))
+
+
+def _pair(place: complex) -> Array:
+    return np.array([place.real, place.imag])

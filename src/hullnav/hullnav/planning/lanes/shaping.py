@@ -1,0 +1,130 @@
+"""From strokes to legs: each stroke is smoothed, and spins join them."""
+
+import math
+
+import numpy as np
+
+from hullnav.arrays import Array, Points, Pose, wrap_angle
+from hullnav.driver import PERIOD
+from hullnav.planning.lanes.elastic_band import Band, Curve
+from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.lanes.route_segments import NO_SPIN_WITHIN, End, Stroke
+from hullnav.planning.routes.field import Field
+from hullnav.safety.lanes.lane import LONGEST_ARC, SHARPEST_ARC, Lane, Leg, Spin
+from hullnav.safety.lanes.nominal_path import follow_arcs
+
+_NO_TURN = 0.02
+_SPIN_PROBE = 0.1
+"""rad between the headings at which a spin's room is looked up."""
+
+_HARSH_JUMP, _EASY_JUMP, _MOST_PARTS = 0.8, 0.4, 12
+"""Shares of the steering that one period allows."""
+
+_ROOMY, _WORTH_THE_LONG_WAY = 0.01, 0.005
+
+
+class Shaper:
+    """Makes shapes: legs whose gaits are yet to be chosen."""
+
+    def __init__(self, needs: Needs, field: Field) -> None:
+        self._needs, self._field, self._band = needs, field, Band(needs, field)
+        self._spins = needs.model.envelope.spins
+
+    def legs(
+        self, lead: list[Leg], start: Pose, strokes: list[Stroke], goal: End, sharpest: float
+    ) -> list[Leg]:
+        """Return a lead, and legs from the axle's pose at its end to a goal."""
+        legs = list(lead)
+        pose = start
+        for number, stroke in enumerate(strokes, start=1):
+            begin = self._beginning(stroke, pose, legs[-1] if legs else None)
+            end = self._ending(stroke, goal if number == len(strokes) else None)
+            line = _stretched(stroke.line, begin, end)
+            curve = self._band.shape(line, stroke.direction, (begin, end), sharpest)
+            if begin.heading != pose[2]:
+                pose = self._add_spin(legs, pose, curve.heading)
+            legs.append(lane := self.lane(curve))
+            places, headings = follow_arcs(pose, lane.direction * lane.lengths, lane.turns)
+            pose = (places[-1].real, places[-1].imag, float(headings[-1]))
+        wanted = pose[2] if goal.heading is None else goal.heading
+        if self._spins and abs(wrap_angle(wanted - pose[2])) > _NO_TURN:
+            self._add_spin(legs, pose, wanted)
+        return legs
+
+    def _beginning(self, stroke: Stroke, pose: Pose, before: Leg | None) -> End:
+        place, heading = complex(*pose[:2]), stroke.headings[0]
+        if self._bends_to(heading, pose[2]):
+            # With no stop between them, the steering must not jump from one lane to the next.
+            if before is not None and before.direction == stroke.direction:
+                return End(place, pose[2], bend=float(before.turns[-1] / before.lengths[-1]))
+            return End(place, pose[2])
+        return End(place, None if math.isnan(heading) else heading)
+
+    def _ending(self, stroke: Stroke, goal: End | None) -> End:
+        """Return where a stroke ends; `goal` is given for the last."""
+        heading = stroke.headings[1]
+        if goal is not None and (goal.heading is None or self._bends_to(heading, goal.heading)):
+            return goal
+        place = complex(stroke.line[-1]) if goal is None else goal.place
+        return End(place, None if math.isnan(heading) else heading)
+
+    def _bends_to(self, heading: float, wanted: float) -> bool:
+        """Tell whether a stroke takes on a heading itself, with no spin."""
+        return not self._spins or abs(wrap_angle(heading - wanted)) <= NO_SPIN_WITHIN
+
+    def spin(self, place: complex, first: float, last: float) -> tuple[float, float]:
+        """Return the angle from one heading to another, and the room that turning it leaves."""
+        needs, short = self._needs, wrap_angle(last - first)
+        if not self._spins:
+            return short, -math.inf
+
+        def room(angle: float) -> float:
+            turns = np.linspace(0, angle, int(abs(angle) / _SPIN_PROBE) + 2)
+            places = np.full(len(turns), place)
+            clearances = needs.clearances(self._field, places, np.exp(1j * (first + turns)))
+            left = clearances.min(axis=1) - needs.wander * abs(turns)
+            return float(left.min()) - needs.spin_margin
+
+        if (near := room(short)) > _ROOMY:
+            return short, near
+        long = short - math.copysign(math.tau, short)
+        if (far := room(long)) > max(near + _WORTH_THE_LONG_WAY, 0.0):
+            return long, far
+        return short, near
+
+    def _add_spin(self, legs: list[Leg], pose: Pose, heading: float) -> Pose:
+        angle = self.spin(complex(*pose[:2]), pose[2], heading)[0]
+        legs.append(Spin(angle, self._needs.model.envelope.yaw_rate))
+        return pose[0], pose[1], pose[2] + angle
+
+    def lane(self, curve: Curve) -> Lane:
+        """Return a curve as a lane in the fastest gait, with no arc too long."""
+        shares: Array = np.maximum(curve.lengths / LONGEST_ARC, np.abs(curve.turns) / SHARPEST_ARC)
+        parts = np.ceil(shares * 1.001).astype(int).clip(1)
+        lengths, turns = (np.repeat(each / parts, parts) for each in (curve.lengths, curve.turns))
+        lengths, turns = _eased(lengths, turns, self._needs.model.envelope.steering_rate * PERIOD)
+        tier, speed = self._needs.gaits.all[0]
+        return Lane(curve.direction, lengths.clip(2e-4), turns, speed, tier)
+
+
+def _eased(lengths: Array, turns: Array, most: float) -> tuple[Array, Array]:
+    """Cut arcs finer where the curvature jumps by about `most`: no speed is slow enough for it."""
+    bends = turns / lengths.clip(1e-9)
+    jumps = np.abs(np.diff(bends, prepend=bends[0], append=bends[-1])) / most
+    if jumps.max() < _HARSH_JUMP:
+        return lengths, turns
+    parts = np.ceil(np.maximum(jumps[:-1], jumps[1:]) / _EASY_JUMP).astype(int).clip(1, _MOST_PARTS)
+    pieces = np.repeat(lengths / parts, parts)
+    middles, old_middles = (np.cumsum(each) - each / 2 for each in (pieces, lengths))
+    eased, cut = (
+        pieces * np.interp(middles, old_middles, bends),
+        pieces * np.repeat(parts > 1, parts),
+    )
+    return pieces, eased + (turns.sum() - eased.sum()) * cut / cut.sum()
+
+
+def _stretched(line: Points, begin: End, end: End) -> Points:
+    """Return a line that follows its ends, which lie a little off the lattice."""
+    shares = np.linspace(0, 1, len(line))
+    line = line + (begin.place - line[0]) * (1 - shares) ** 3
+    return np.asarray(line if end.lever else line + (end.place - line[-1]) * shares**3)

@@ -1,0 +1,103 @@
+"""A model's gaits, fastest first, and the choice of one for each station of a track."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hullnav.arrays import Array, window_max
+from hullnav.model.lane_bounds import LaneBounds
+from hullnav.model.model import Model
+from hullnav.safety.lanes.lane import Lane, Tier
+
+_SPEED_RATIO, _SLOWEST = 1.55, 0.14
+_TIER_OVERLAP = 1.25
+"""A tier's gaits go down to this many times the next tier's top speed."""
+
+_WORTHWHILE_SHARE, _WORTHWHILE_METRES = 0.75, 0.008
+_USUAL_BEND = 0.5
+_SHORTEST_SPURT, _SHORTEST_TIER = 0.8, 2.0
+_LONGEST_LANE = 3.0
+
+Numbers = NDArray[np.intp]
+
+
+class Gait(NamedTuple):
+    """A tier, and a top speed in it."""
+
+    tier: Tier
+    speed: float
+
+
+class Gaits:
+    """A ladder of gaits. Its tiers are ranked from 0, the fastest and widest.
+
+    Attributes:
+        all: The last is the narrowest.
+        tiers: By rank.
+        ranks: Of each gait's tier.
+        next_tier: For each gait, the first in a narrower tier, or else the last.
+    """
+
+    def __init__(self, model: Model, bounds: LaneBounds, tiers: list[Tier]) -> None:
+        self.tiers = _worthwhile(model, bounds, tiers)
+        tops = [tier.top_speed(model) for tier in self.tiers]
+        floors = [*(_TIER_OVERLAP * top for top in tops[1:]), _SLOWEST]
+        self.all: list[Gait] = []
+        for tier, speed, floor in zip(self.tiers, tops, floors, strict=True):
+            self.all.append(Gait(tier, speed))
+            while (speed := speed / _SPEED_RATIO) >= floor:
+                self.all.append(Gait(tier, speed))
+        self.ranks = np.array([self.tiers.index(gait.tier) for gait in self.all])
+        self.slowest = len(self.all) - 1
+        self.next_tier = np.searchsorted(self.ranks, self.ranks, "right").clip(max=self.slowest)
+
+    def settled(self, numbers: Numbers, travel: Array) -> Numbers:
+        """Return the stations' gaits without short spurts, or short spells in a wider tier."""
+        reach = _SHORTEST_SPURT / 2
+        closed = -window_max(-window_max(numbers, travel, reach, reach), travel, reach, reach)
+        numbers = np.maximum(numbers, closed).astype(np.intp)
+        for first in np.flatnonzero(np.diff(self.ranks)) + 1:
+            behind = window_max(numbers >= first, travel, _SHORTEST_TIER, 0.0)
+            ahead = window_max(numbers >= first, travel, 0.0, _SHORTEST_TIER)
+            numbers[np.logical_and(behind, ahead) & (numbers < first)] = first
+        return numbers
+
+    def cut(self, lane: Lane, numbers: Numbers, ranks: Numbers, tolerances: Array) -> list[Lane]:
+        """Cut a lane wherever its arcs' gait, tier or tolerance changes."""
+        pieces = np.cumsum(lane.lengths) // _LONGEST_LANE
+        changes = np.diff([numbers, ranks, tolerances, pieces]).any(axis=0)
+        cuts = [0, *(np.flatnonzero(changes) + 1).tolist(), len(numbers)]
+        return [
+            replace(
+                lane,
+                lengths=lane.lengths[begin:end],
+                turns=lane.turns[begin:end],
+                top_speed=self.all[numbers[begin]].speed,
+                tier=self.tiers[ranks[begin]],
+                tolerance=float(tolerances[begin]),
+            )
+            for begin, end in pairwise(cuts)
+        ]
+
+
+def _worthwhile(model: Model, bounds: LaneBounds, tiers: list[Tier]) -> list[Tier]:
+    """A change of tier widens the tube at first, so it must pay."""
+    kept = tiers[:1]
+    for tier in tiers[1:]:
+        pull = bounds.drift_over(1.0, _USUAL_BEND, tier.top_speed(model))
+        old, new = (_width(each, pull, model.robot.reach()) for each in (kept[-1], tier))
+        # A car needs the slowest tier's quick settling between its changes of direction.
+        manoeuvres = tier is tiers[-1] and not model.envelope.spins
+        if manoeuvres or new < min(_WORTHWHILE_SHARE * old, old - _WORTHWHILE_METRES):
+            kept.append(tier)
+    return kept
+
+
+def _width(tier: Tier, pull: Array, reach: float) -> float:
+    """Return what a settled tube adds at the robot's farthest point."""
+    across, heading = math.sqrt(tier.settling(pull[1:2], pull[2:])[0]) * tier.extents[:2]
+    return float(across + reach * heading)

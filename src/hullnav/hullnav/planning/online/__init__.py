@@ -1,0 +1,1 @@
+"""Planning while driving, from the map and the lasers."""

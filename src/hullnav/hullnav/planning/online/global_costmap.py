@@ -1,0 +1,175 @@
+"""What each cell of a wide area costs to cross, by the maps and by what the robot found there.
+
+Unknown floor is free. What is too narrow is very dear, but not forbidden, so that with no open
+route there is still a place to wait at and to name.
+"""
+
+import math
+
+import numpy as np
+
+from hullnav.arrays import Array, Points
+from hullnav.errors import NoPlanError
+from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.online.obstacle_layer import FINE
+from hullnav.planning.online.static_layer import Survey
+from hullnav.planning.online.wavefront import Cells, Wavefront
+
+CELL = 2 * FINE
+BLOCKED, WALLED = 1e4, 1e7
+"""The cost of a metre that is too narrow by the laser, and by the maps."""
+
+BY_THE_ENDS, CRAMPED = 0.3, 8.0
+"""Within so many metres of where it starts and ends, a metre costs the robot no more than this."""
+
+Window = tuple[slice, slice]
+
+_QUARTERS = FINE * np.array([-0.5 - 0.5j, 0.5 - 0.5j, -0.5 + 0.5j, 0.5 + 0.5j])
+_LATTICE_MISS, _SOLID_SHARE, _SHUN_RADIUS = 0.02, 0.7, 0.25
+_ROUND_THE_ROBOT, _TOWARDS_THE_GOAL, _MOST_REMEMBERED, _ROUND_THE_TRIP = 3.0, 12.0, 30.0, 40.0
+_MOST_CELLS, _FAR = 8e6, 1e3
+
+
+class Atlas:
+    """A grid along the map's axes, which grows with the trip.
+
+    Attributes:
+        seen: [row, column] the most clearance in each cell from what the laser showed.
+        version: It changes when the cells, or the maps, do.
+    """
+
+    def __init__(self, needs: Needs) -> None:
+        self._needs, self._low = needs, 0j
+        self._source: tuple[Survey, float] | None = None
+        self._mapped: Array = np.empty((0, 0))
+        self.seen: Array = np.empty((0, 0))
+        self.version = 0
+
+    def cell(self, place: complex) -> tuple[int, int]:
+        """Return the row and column of a place."""
+        local = (place - self._low) / CELL
+        return math.floor(local.imag), math.floor(local.real)
+
+    def around(self, place: complex, cells: int) -> Window:
+        """Return a square of cells about a place, as far as there are any."""
+        (row, column), (height, width) = self.cell(place), self.seen.shape
+        return (
+            slice(min(max(row - cells, 0), height), min(max(row + cells + 1, 0), height)),
+            slice(min(max(column - cells, 0), width), min(max(column + cells + 1, 0), width)),
+        )
+
+    def places(self, window: Window) -> Points:
+        """Return the middles of some cells."""
+        rows, columns = np.ogrid[window]
+        return np.asarray(self._low + CELL * (columns + 0.5 + 1j * (rows + 0.5)))
+
+    def costs(self, window: Window, ends: tuple[complex, complex], shunned: Points) -> Array:
+        """Return what a metre costs in some cells, on a trip between two ends."""
+        costs = self._priced(self._mapped[window], self.seen[window])
+        for place in shunned.tolist():
+            disc = self._disc(place, self._needs.half_width + _SHUN_RADIUS, window)
+            costs[disc] *= np.where(costs[disc] < BLOCKED / 10, 2, 1)
+        for end in ends:
+            disc = self._disc(end, BY_THE_ENDS, window)
+            costs[disc] = np.where(costs[disc] < np.inf, costs[disc].clip(max=CRAMPED), np.inf)
+        return costs
+
+    def spread(self, ends: tuple[complex, complex], shunned: Points) -> Wavefront:
+        """Search from the second end, or if that is outside, from the edge as the crow flies."""
+        (height, width), (row, column) = self.seen.shape, self.cell(ends[1])
+        costs = self.costs((slice(0, height), slice(0, width)), ends, shunned) * CELL
+        if self._holds(ends[1], 0):
+            return Wavefront(costs, np.array([row * width + column]), np.zeros(1))
+        edge = np.ones((height, width), bool)
+        edge[1:-1, 1:-1] = False
+        sources = np.flatnonzero(edge)
+        return Wavefront(costs, sources, np.abs(self._middles(sources) - ends[1]))
+
+    def onward(self, far: Wavefront, place: complex) -> tuple[Points, Array]:
+        """Return the way from a place to a search's source, and what each of its metres costs."""
+        row, column = self.cell(place)
+        cells = far.back_from(row * self.seen.shape[1] + column)
+        return self._middles(cells), self._priced(
+            self._mapped.ravel()[cells], self.seen.ravel()[cells]
+        )
+
+    def cover(self, start: complex, goal: complex, cells: int, survey: Survey | None) -> None:
+        """Hold so many cells round the start and, with a map, the goal and the ways to it."""
+        source = (survey, round(survey.doubt, 2)) if survey else None
+        held = self._holds(start, cells) and (not survey or self._holds(goal, 0))
+        if held and source == self._source:
+            return
+        spare, self._source = (cells * CELL + _ROUND_THE_ROBOT) * (1 + 1j), source
+        if survey:
+            low, high = _bounds(np.array([start, goal])) + _ROUND_THE_TRIP * np.array(
+                [-1 - 1j, 1 + 1j]
+            )
+            wanted = [*_clipped(survey.corners, low, high), goal]
+        else:
+            ahead = start + (goal - start) * min(
+                _TOWARDS_THE_GOAL / max(abs(goal - start), 1e-9), 1
+            )
+            wanted = [ahead - spare / 2, ahead + spare / 2]
+            if self.seen.size:
+                old = self._low + np.array([0, CELL * complex(*self.seen.shape[::-1])])
+                most = _MOST_REMEMBERED * (1 + 1j)
+                wanted += [*_clipped(old, start - most, start + most)]
+        low, high = _bounds(np.array([*wanted, start - spare, start + spare]))
+        low = CELL * (np.round(low / CELL) - 1 - 1j)
+        size = (high - low) / CELL + 2 + 2j
+        if size.real * size.imag > _MOST_CELLS:
+            raise NoPlanError(
+                f"The goal ({goal.real:.1f}, {goal.imag:.1f}) is too far to search for at once. "
+                "Give places to pass on the way.",
+                "goal",
+                (goal.real, goal.imag),
+            )
+        self._move(complex(low), (int(size.imag), int(size.real)), survey)
+
+    def _move(self, low: complex, shape: tuple[int, int], survey: Survey | None) -> None:
+        old, (row, column) = self.seen, self.cell(low + CELL * (0.5 + 0.5j))
+        self._low, self.version = low, self.version + 1
+        self._mapped, self.seen = np.full((2, *shape), _FAR, np.float32)
+        if survey:
+            middles = self.places((slice(0, shape[0]), slice(0, shape[1])))
+            self._mapped[:] = np.max([survey.under(middles + each) for each in _QUARTERS], axis=0)
+        kept = old[max(row, 0) : max(row + shape[0], 0), max(column, 0) : max(column + shape[1], 0)]
+        if kept.size:
+            self.seen[max(-row, 0) :, max(-column, 0) :][: len(kept), : kept.shape[1]] = kept
+
+    def _priced(self, mapped: Array, seen: Array) -> Array:
+        needs, least = self._needs, self._needs.tight - _LATTICE_MISS
+        costs = np.where(seen < least, BLOCKED, needs.slowness(np.minimum(mapped, seen)))
+        costs = np.where(mapped < least, WALLED, costs).astype(float)
+        return np.where(mapped < _SOLID_SHARE * needs.half_width, np.inf, costs)
+
+    def _disc(self, place: complex, radius: float, window: Window) -> tuple[Cells, Cells]:
+        """Return the rows and columns, within a window, of the cells near a place."""
+        near = _overlap(self.around(place, math.ceil(radius / CELL)), window)
+        rows, columns = np.nonzero(np.abs(self.places(near) - place) < radius)
+        return rows + near[0].start - window[0].start, columns + near[1].start - window[1].start
+
+    def _middles(self, cells: Cells) -> Points:
+        rows, columns = np.divmod(cells, self.seen.shape[1])
+        return np.asarray(self._low + CELL * (columns + 0.5 + 1j * (rows + 0.5)))
+
+    def _holds(self, place: complex, spare: int) -> bool:
+        (row, column), (height, width) = self.cell(place), self.seen.shape
+        return spare <= column < width - spare and spare <= row < height - spare
+
+
+def _overlap(first: Window, second: Window) -> Window:
+    rows, columns = (
+        slice(*np.clip([a.start, a.stop], b.start, b.stop).tolist())
+        for a, b in zip(first, second, strict=True)
+    )
+    return rows, columns
+
+
+def _bounds(places: Points) -> Points:
+    return np.array([complex(pick(places.real), pick(places.imag)) for pick in (np.min, np.max)])
+
+
+def _clipped(places: Points, low: complex, high: complex) -> Points:
+    east, north = places.real.clip(low.real, high.real), places.imag.clip(low.imag, high.imag)
+    return np.asarray(east + 1j * north)

@@ -1,0 +1,118 @@
+"""Where a trip is going: its goal as that drifts and jumps in the odometry's frame."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hullnav.arrays import Pose, wrap_angle
+from hullnav.control.messages import Move, Situation, Task
+from hullnav.frames import compose, inverse
+from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.online.static_layer import Survey
+from hullnav.planning.routes.field import Field
+from hullnav.safety.plans.plan import Goal, miss
+
+_RELOCATED, _GAIN = 0.15, 0.3
+_NUDGE, _WORTH_A_NUDGE, _NUDGE_PER_METRE = 0.008, 0.01, 0.05
+"""Metres: the most that a short way is moved at once, the least, and the most for each metre."""
+
+_FAR_OFF = 1.5
+_GOOD, _APPROACHES = 0.75, 3
+"""The share of the tolerances that needs no further approach, and how many there may be."""
+
+_EASINGS = np.append(0, np.outer([0.35, 0.7], np.exp(1j * np.arange(12) * math.tau / 12)))
+"""Shares of the tolerance by which a goal may be moved, to leave the robot room."""
+
+
+class Aim:
+    """The goal is where the localiser has it, unless that is in a wall that the laser sees.
+
+    Attributes:
+        goal: In the odometry's frame, evened out.
+    """
+
+    def __init__(self, needs: Needs, task: Task, asked: Goal) -> None:
+        self._needs, self._task, self._asked = needs, task, asked
+        self._aimed_at: Goal | None = None
+        self._approaches = 0
+        self.goal: Goal = (math.inf, math.inf)
+
+    def update(self, now: Situation, frame: Pose, survey: Survey | None) -> None:
+        """Take the localiser's newest word, and the frame in which the scans fit the map."""
+        goal, before = carried(inverse(now.frame), self._asked), self.goal
+        if survey and frame != now.frame:
+            room = survey.under(
+                np.array([complex(*x[:2]) for x in (carried(frame, goal), self._asked)])
+            )
+            if room[0] < min(self._needs.open, room[1]):
+                goal = carried(inverse(frame), self._asked)
+        if math.dist(goal[:2], before[:2]) < _RELOCATED:
+            x, y = (before[part] + _GAIN * (goal[part] - before[part]) for part in (0, 1))
+            yaw = before[-1] + _GAIN * wrap_angle(goal[-1] - before[-1])
+            goal = (x, y, yaw) if len(goal) == 3 else (x, y)
+        self.goal = goal
+
+    def eased(self, frame: Pose, field: Field) -> Goal:
+        """Return the goal in the map, moved within its tolerance if the robot lacks room there."""
+        goal, needs = carried(frame, self.goal), self._needs
+        shifts = _EASINGS * self._task.position_tolerance
+        if len(goal) == 3:
+            x, y, heading = needs.model.axle.from_body(goal)
+            turns = np.full(len(shifts), np.exp(1j * heading))
+            rooms = needs.clearances(field, complex(x, y) + shifts, turns) - needs.margins(-1, 0.3)
+            room = rooms.min(axis=1)
+        else:
+            room = field.under(complex(*goal) + shifts) - needs.reach - needs.margins(-1, 0.3).max()
+        shift = complex(shifts[room.clip(max=0.0).argmax()])
+        return carried((shift.real, shift.imag, 0.0), goal)
+
+    def commit(self, from_close_by: bool) -> None:
+        """Note that a way now leads to the goal as it is."""
+        self._aimed_at = self.goal
+        self._approaches = max(self._approaches + from_close_by, 1)
+
+    def is_reached(self, pose: Pose, stalled: bool) -> bool:
+        """Tell whether a robot that stands at a pose of its axle should call that arriving."""
+        distance, turn = miss(self.goal, self._needs.model.axle.to_body(pose))
+        share = max(distance / self._task.position_tolerance, turn / self._task.heading_tolerance)
+        # Each further approach costs a car a whole manoeuvre.
+        enough = self._approaches >= (_APPROACHES if self._needs.model.envelope.spins else 1)
+        return share <= (1.0 if enough or stalled else _GOOD)
+
+    def has_left(self, pose: Pose) -> bool:
+        """Tell whether the goal has moved too far for nudges to bring the way along."""
+        allowed = max(_RELOCATED, _NUDGE_PER_METRE * math.dist(self.goal[:2], pose[:2]))
+        return self._aimed_at is not None and math.dist(self.goal[:2], self._aimed_at[:2]) > allowed
+
+    def nudged(self, moves: tuple[Move, ...]) -> tuple[Move, ...] | None:
+        """Return a way moved a little after the goal, which the lane's gain then follows."""
+        if (aimed := self._aimed_at) is None:
+            return None
+        shift = complex(*self.goal[:2]) - complex(*aimed[:2])
+        here = complex(*moves[0].start[:2])
+        lever = max(abs(complex(*aimed[:2]) - here), 1.0)
+        turn = wrap_angle(self.goal[-1] - aimed[-1]) * (len(aimed) == 3)
+        if max(abs(shift), abs(turn)) < _WORTH_A_NUDGE:
+            return None
+        shift *= min(min(lever, 3.0) * _NUDGE / max(abs(shift), 1e-9), 1.0)
+        place = complex(*aimed[:2]) + shift
+        if lever > _FAR_OFF:
+            # The way swings about the robot, which would otherwise be left beside it, as in a door.
+            turn = (shift / (place - here)).imag
+        else:
+            turn = float(np.clip(turn * lever, -_NUDGE, _NUDGE)) / lever
+        change = compose((place.real, place.imag, turn), (-aimed[0], -aimed[1], 0.0))
+        self._aimed_at = carried(change, aimed)
+        return moved(change, moves)
+
+
+def carried(frame: Pose, goal: Goal) -> Goal:
+    """Return a goal of a frame in its parent."""
+    pose = compose(frame, (goal[0], goal[1], goal[-1]))
+    return pose if len(goal) == 3 else pose[:2]
+
+
+def moved(frame: Pose, moves: tuple[Move, ...]) -> tuple[Move, ...]:
+    """Return moves of a frame in its parent."""
+    return tuple(replace(move, start=compose(frame, move.start)) for move in moves)

@@ -1,0 +1,151 @@
+"""The route for the robot's width: searched afresh near the robot, and seldom beyond."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hullnav.arrays import Array, Points
+from hullnav.errors import NoPlanError
+from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.online.global_costmap import (
+    BLOCKED,
+    BY_THE_ENDS,
+    CELL,
+    CRAMPED,
+    WALLED,
+    Atlas,
+)
+from hullnav.planning.online.obstacle_layer import FINE, Nearby
+from hullnav.planning.online.static_layer import Survey
+from hullnav.planning.online.wavefront import Wavefront
+
+_RIM, _STAND_OFF, _WINDING = 0.8, 0.5, 1.3
+_STALE_BY = 2.0
+"""Metres by which the nearby way may differ from the atlas, before that is searched anew."""
+
+_KEEPING_ON, _STRAIGHTNESS = 0.85, 0.05
+
+
+class Route(NamedTuple):
+    """The part of a route that is near the robot.
+
+    Attributes:
+        line: Points about a cell apart.
+        whole: Whether it ends at the goal.
+        cost: Of all of it, in metres of open floor.
+        expected: What it would have cost by what was known before.
+        beyond: Metres from the line's end to the goal.
+        blocked: The first place where the robot does not fit, if every route has one.
+        field: Over the line.
+        longest: Metres of the line that are worth shaping at once.
+    """
+
+    line: Points
+    whole: bool
+    cost: float
+    expected: float
+    beyond: float
+    blocked: complex | None
+    field: Nearby
+    longest: float
+
+    def drivable(self, roomy: float) -> tuple[Points, bool]:
+        """Return as much of the line as is to be shaped now, and whether that ends at the goal."""
+        line, along = self.line, np.append(0.0, np.cumsum(np.abs(np.diff(self.line))))
+        end = min(float(along[-1]), self.longest)
+        if self.blocked is not None and (apart := np.abs(line - self.blocked)).min() < 1.5 * CELL:
+            return line[: max(int((along < along[apart.argmin()] - _STAND_OFF).sum()), 1)], False
+        if self.whole and end == along[-1]:
+            return line, True
+        # A way that ends in a tight place would fail there for want of what comes after.
+        last = np.flatnonzero((along <= end) & (along >= end - _STAND_OFF))
+        room = self.field.under(line[last]).clip(max=roomy) + 0.01 * along[last]
+        return line[: last[room.argmax()] + 1], False
+
+
+class Router:
+    """Routes in the map's frame, searching `horizon` metres round the robot each time."""
+
+    def __init__(self, needs: Needs, horizon: float) -> None:
+        self._needs, self._horizon, self._atlas = needs, horizon, Atlas(needs)
+        self._radius = math.ceil((horizon + _RIM) / CELL)
+        offsets = np.arange(-self._radius, self._radius + 1) * CELL
+        distances = np.hypot(offsets, offsets[:, None])
+        self._outside = distances > horizon
+        self._exits = np.flatnonzero(~self._outside & (distances > horizon - 1.5 * CELL))
+        self._far: tuple[Wavefront, int, complex] | None = None
+        """The search of the atlas, that one's version, and the goal."""
+
+    def route(
+        self,
+        start: complex,
+        goal: complex,
+        survey: Survey | None,
+        points: Points,
+        shunned: Points,
+        before: Points,
+    ) -> Route:
+        """Return the cheapest route, or raise `NoPlanError` if the maps leave none.
+
+        Args:
+            start: Of the axle.
+            goal: Likewise.
+            survey: The maps, if there are any.
+            points: The chart's.
+            shunned: Places where the robot failed to get through, once for each time.
+            before: The way that it is on, which is preferred.
+        """
+        atlas, ends = self._atlas, (start, goal)
+        atlas.cover(start, goal, self._radius, survey)
+        far, version, aimed = self._far or (None, -1, goal)
+        if far is None or version != atlas.version or abs(goal - aimed) > BY_THE_ENDS:
+            self._far = (far := atlas.spread(ends, shunned)), atlas.version, goal
+        places = atlas.places(window := atlas.around(start, self._radius))
+        field = Nearby(points, complex(places[0, 0]) - FINE * (1 + 1j), 2 * len(places), survey)
+        values = np.maximum(field.values[::2], field.values[1::2])
+        seen = np.maximum(values[:, ::2], values[:, 1::2])
+        atlas.seen[window][~self._outside] = seen[~self._outside]
+
+        costs, middle = atlas.costs(window, ends, shunned), places.size // 2
+        costs[self._outside], costs.flat[middle] = np.inf, min(costs.flat[middle], CRAMPED)
+        kept = ((before[np.abs(before - start) < self._horizon] - places[0, 0]) / CELL).round()
+        costs[kept.imag.astype(int), kept.real.astype(int)] *= _KEEPING_ON
+        near = Wavefront(costs * CELL, np.array([middle]), np.zeros(1))
+
+        cell, cost, whole = self._best_exit(near, far.totals[window], places, goal)
+        expected = float(far.totals[atlas.cell(start)])
+        if not abs(cost - expected) < _STALE_BY:
+            self._far = (far := atlas.spread(ends, shunned)), atlas.version, goal
+            cell, cost, whole = self._best_exit(near, far.totals[window], places, goal)
+        width = f"{2 * self._needs.tight:.2f} m wide"
+        if cost == math.inf:
+            trip = " to ".join(f"({end.real:.2f}, {end.imag:.2f})" for end in ends)
+            raise NoPlanError(
+                f"The map has no way {width} from {trip}.", where=(goal.real, goal.imag)
+            )
+
+        cells = near.back_from(cell)[::-1]
+        line, prices = places.ravel()[cells], costs.ravel()[cells] / _KEEPING_ON
+        onward, dearness = (line[:0], prices[:0]) if whole else atlas.onward(far, complex(line[-1]))
+        prices = np.append(prices, dearness * (np.abs(onward - goal) > BY_THE_ENDS))
+        blocked, walled = (np.append(line, onward)[prices >= each] for each in (BLOCKED, WALLED))
+        if len(walled):
+            x, y = float(walled[0].real), float(walled[0].imag)
+            raise NoPlanError(f"The map's way is not {width} at ({x:.2f}, {y:.2f}).", where=(x, y))
+        beyond = float(np.abs(np.diff([line[-1], *onward, goal])).sum()) * (not whole)
+        line = np.concatenate([[start], line[1:-1], [goal if whole else line[-1]]])
+        first = complex(blocked[0]) if len(blocked) else None
+        return Route(line, whole, cost, expected, beyond, first, field, _WINDING * self._horizon)
+
+    def _best_exit(
+        self, near: Wavefront, far: Array, places: Points, goal: complex
+    ) -> tuple[int, float, bool]:
+        """Return the cell at which the nearby search is left, the cost, and if it is the goal."""
+        totals, flat = near.totals.ravel(), places.ravel()
+        costs = totals[self._exits] + far.ravel()[self._exits]
+        best = int((costs + _STRAIGHTNESS * np.abs(flat[self._exits] - goal)).argmin())
+        at_goal = int(np.abs(flat - goal).argmin())
+        if totals[at_goal] < math.inf and totals[at_goal] <= costs[best] + _STALE_BY:
+            return at_goal, float(totals[at_goal]), True
+        return int(self._exits[best]), float(costs[best]), False

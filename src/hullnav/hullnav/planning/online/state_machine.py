@@ -1,0 +1,270 @@
+"""One trip to a goal: when to look for a new way, and what to do when there is none."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hullnav.arrays import Points, Pose
+from hullnav.control.messages import Ending, Move, Situation, Task, Way
+from hullnav.errors import NoPlanError
+from hullnav.frames import carry, compose, inverse
+from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.lanes.route_segments import length_of
+from hullnav.planning.online.goal_tracker import Aim, carried, moved
+from hullnav.planning.online.local_planner import Tailor
+from hullnav.planning.online.obstacle_layer import Chart, sees_behind, sees_flanks
+from hullnav.planning.online.progress_checker import Patience
+from hullnav.planning.online.remaining_path import (
+    Lookout,
+    is_astray,
+    is_one_stroke,
+    lead_of,
+    metres_of,
+    rest_of,
+)
+from hullnav.planning.online.router import Route, Router
+from hullnav.planning.online.static_layer import Survey
+from hullnav.safety.plans.plan import Goal
+
+HINDRANCES = {
+    "": "no way on was found",
+    "proof": "no lane can be certified",
+    "sight": "the floor that was seen free leaves no room",
+    "blind": "it would sweep floor that no laser has shown, and start_clearance does not cover",
+    "map": "the map leaves no room",
+    "people": "people are too near",
+    "stale": "the laser is silent",
+}
+
+_HORIZONS = (3.5, 6.0)
+_RENEWED_AT, _LONGEST_KEPT, _RETRY = 0.7, 2.5, 1.2
+_SHORT, _NEAR = 0.15, 0.5
+"""Metres: a way that is not worth driving, and a place that is as good as reached."""
+
+_BRISK, _SLOWING, _ESCAPES = 0.97, 0.7, 6
+_LONGEST_DRAW = 3
+
+
+class Outlook(NamedTuple):
+    """What is known now: the odometry frame's pose in the map, the things seen, and the maps."""
+
+    frame: Pose
+    chart: Chart
+    survey: Survey | None
+
+
+class Journey:
+    """Keeps a way ahead of the robot.
+
+    Attributes:
+        via: The places that are still to be passed.
+        recoveries: How often the robot has backed out of a tight place, or waited for a door.
+    """
+
+    def __init__(self, needs: Needs, task: Task, patience: float) -> None:
+        assert task.goal is not None
+        self._needs, self._envelope = needs, needs.model.envelope
+        speed, braking = self._envelope.speed, self._envelope.braking
+        horizon = 1.3 + speed**2 / braking + speed + 2 * self._envelope.turning_radius
+        self._horizon = float(np.clip(horizon, *_HORIZONS))
+        self._router, self._aim = Router(needs, self._horizon), Aim(needs, task, task.goal)
+        self._clock = Patience(patience, needs.reach)
+        self._lookout: Lookout | None = None
+        """Of the way, if that was made for the place that is headed for."""
+        self._planned = -math.inf
+        self._whole = self._escaping = self._hurried = False
+        """Whether the way ends at that place, or backs out; and if a new one began too sharply."""
+        self._blind = False
+        """Whether the robot has just stalled where it cannot see."""
+        self._draws = 0
+        """By how many reaches to drive forwards then, to leave known floor behind."""
+        self._blocked: complex | None = None
+        self._passing: complex | None = None
+        """A place that is about to be passed, up to which the way stays as it is."""
+        self.via, self.recoveries = list(task.via), 0
+
+    def think_again(self, forgetting: bool) -> None:
+        """Plan anew, and perhaps without what was found on the way."""
+        self._planned = -math.inf
+        if forgetting:
+            self._router = Router(self._needs, self._horizon)
+            self._clock.expect_nothing()
+
+    def wants_to_forget(self) -> bool:
+        """Tell, once, that the robot has waited so long that other ways may have opened."""
+        return self._clock.is_half_over()
+
+    def advise(self, now: Situation, way: Way, outlook: Outlook) -> Way:
+        """Return the way to follow, or raise `NoPlanError` if the maps leave none."""
+        if way.moves and now.way != way.number:
+            return way
+        rest, standing, clock = rest_of(way, now), not any(now.twist), self._clock
+        stalled = clock.advance(now, standing and bool(rest and way.speed))
+        self._aim.update(now, outlook.frame, outlook.survey)
+        done = standing and not self.via and not (rest and self._lookout and not stalled)
+        if done and self._aim.is_reached(now.pose, bool(clock.stalls)):
+            return way._replace(ending=Ending("arrived")) if now.at_rest else way._replace(speed=0)
+        if clock.is_over:
+            return way._replace(ending=self._giving_up(now, outlook.frame))
+        self._pass_via(now, rest, outlook.frame)
+        if stalled and rest and clock.stalls > 1:
+            ahead = rest[0].pose_at(self._needs.reach) if rest[0].direction else now.pose
+            clock.shun(carry(outlook.frame, complex(*ahead[:2])))
+        if clock.crowded and rest and self._lookout and way.speed:
+            return way
+        reversing = stalled and rest[0].direction < 0 and not sees_behind(now)
+        self._blind = reversing or (stalled and now.hindrance == "blind")
+        if self._blind and not self._escaping and not sees_flanks(now, self._needs.half_width):
+            self._draws = _LONGEST_DRAW
+        if stalled or self._is_due(now, way, rest, outlook):
+            return self._renewed(now, way, () if stalled else rest, outlook, stalled)
+        arriving = self._whole and not self.via and now.twist[0] and metres_of(rest) > _SHORT
+        if arriving and (nudged := self._aim.nudged(rest)):
+            return way._replace(number=way.number + 1, moves=nudged)
+        return way
+
+    def _giving_up(self, now: Situation, frame: Pose) -> Ending:
+        place, cause = carry(frame, complex(*now.pose[:2])), HINDRANCES[now.hindrance]
+        if self._blocked is not None and now.hindrance != "people":
+            place, cause = self._blocked, "something blocks the way, and no other is open"
+        where, seconds = (place.real, place.imag), self._clock.seconds
+        detail = f"at ({where[0]:.2f}, {where[1]:.2f}) {cause}; gave up after {seconds:g} s"
+        return Ending("stopped", "blocked", detail, where)
+
+    def _pass_via(self, now: Situation, rest: tuple[Move, ...], frame: Pose) -> None:
+        """Look to the next place in time not to brake for this one."""
+        while self.via:
+            place, speed = carry(inverse(frame), complex(*self.via[0])), abs(now.twist[0])
+            stop = speed**2 / self._envelope.braking + 0.7 * speed + _NEAR
+            soon = self._whole and len(rest) == 1 and metres_of(rest) < stop
+            if not (soon or abs(place - complex(*now.pose[:2])) < _NEAR):
+                break
+            self._passing, self._whole, self._lookout = place if soon else None, False, None
+            self._clock.expect_nothing()
+            del self.via[0]
+
+    def _is_due(self, now: Situation, way: Way, rest: tuple[Move, ...], outlook: Outlook) -> bool:
+        age, standing, here = now.t - self._planned, not any(now.twist), complex(*now.pose[:2])
+        if not rest:
+            return standing and (age > _RETRY or bool(way.moves))
+        if not self._lookout or way.speed < math.inf or age == math.inf:
+            return True
+        if self._escaping or not rest[0].direction or (standing and age < _RETRY):
+            return False
+        if self._whole:
+            outdated = not self.via and self._aim.has_left(now.pose)
+        else:
+            short = rest[0].along[-1] < _RENEWED_AT * self._horizon
+            outdated = is_one_stroke(rest) and not standing and (short or age > _LONGEST_KEPT)
+        return (
+            outdated
+            or is_astray(now, rest)
+            or bool(outlook.survey and self._lookout.has_shifted(here, outlook.frame))
+            or self._lookout.is_narrowed(here, outlook.frame, outlook.chart.newest)
+        )
+
+    def _renewed(
+        self, now: Situation, way: Way, rest: tuple[Move, ...], outlook: Outlook, stalled: bool
+    ) -> Way:
+        """Return a new way, or the old one at a speed from which a new one may be taken."""
+        frame, speed, self._planned = outlook.frame, now.twist[0], now.t
+        astray, lead = is_astray(now, rest), self._lead(now, rest)
+        rest, lead = moved(frame, rest), lead and moved(frame, (lead,))[0]
+        start = lead.start if lead else compose(frame, now.pose)
+        origin = lead.pose_at(float(lead.along[-1])) if lead else start
+        route = self._route(complex(*origin[:2]), rest, outlook)
+        open_on_a_map = outlook.survey and route.blocked is None
+        if open_on_a_map and self._clock.waits_for_a_door(route.cost, route.expected):
+            self.recoveries += way.speed > 0
+            return way._replace(speed=0.0)
+        tailor = Tailor(self._needs, route.field, sees_behind(now))
+        gone = self._whole and not self.via and self._aim.has_left(now.pose)
+        room = tailor.room_along(rest) if rest and self._lookout and not (astray or gone) else 0.0
+        kept = way._replace(speed=math.inf)
+        if room == math.inf:
+            self._look_out(rest, route, frame)
+            if not is_one_stroke(rest) or (self._whole and metres_of(rest) < _NEAR):
+                return kept
+        if any(now.twist) and lead is None:
+            return way._replace(speed=0.0)
+
+        moves, whole = self._tailored(tailor, start, lead, route, frame, stalled)
+        if lead:
+            most = tailor.entry_speed(moves[0], speed) if moves else 0.0
+            self._hurried = most < _BRISK * speed
+            if self._hurried and room < math.inf:
+                return way._replace(speed=max(most, _SLOWING * speed - 0.05, 0.0))
+            if self._hurried or (tailor.misfit and room > moves[0].along[-1]):
+                return kept
+        self._whole, self._hurried = whole, False
+        if whole and not self.via:
+            self._aim.commit(from_close_by=not lead and length_of(route.line) < _NEAR)
+        self._look_out(moves, route, frame)
+        places = np.array([complex(*x[:2]) for x in (*self.via, carried(frame, self._aim.goal))])
+        beyond = route.beyond + length_of(places)
+        beyond += max(length_of(route.line) - metres_of(moves), 0.0) * (not whole)
+        return kept._replace(
+            number=way.number + 1, moves=moved(inverse(frame), moves), beyond=beyond
+        )
+
+    def _tailored(
+        self,
+        tailor: Tailor,
+        start: Pose,
+        lead: Move | None,
+        route: Route,
+        frame: Pose,
+        stalled: bool,
+    ) -> tuple[tuple[Move, ...], bool]:
+        """Return moves along a route or else out of a tight place, and if they end at its goal."""
+        drawing = self._blind and not self._escaping
+        (line, whole), self._escaping = (
+            route.drivable(self._needs.open),
+            self._blind or (stalled and self._clock.stalls > 1),
+        )
+        moves: tuple[Move, ...] = ()
+        if not self._escaping and (whole or length_of(line) > _SHORT):
+            end: Goal = (line[-1].real, line[-1].imag)
+            end = self._aim.eased(frame, route.field) if whole and not self.via else end
+            moves = tailor.moves(start, lead, line, end)
+        if misfit := tailor.misfit:
+            at_goal = whole and abs(misfit.place - line[-1]) < _NEAR and not misfit.steering
+            self._blocked = misfit.place if at_goal else self._blocked
+            self._escaping = not lead and metres_of(moves) < _SHORT
+            self._clock.shun(misfit.place)
+        if self._escaping:
+            self.recoveries += 1
+            if drawing and (ahead := tailor.drawing_ahead(start, route.line, self._draws)):
+                self._draws = min(self._draws + 1, _LONGEST_DRAW)
+                return (ahead,), False
+            options = tailor.escapes(start, route.line, self._clock.stalls < _ESCAPES / 2)
+            moves = (options[(self.recoveries - 1) % min(len(options), _ESCAPES)],)
+        return moves, whole and not (misfit or self._escaping)
+
+    def _lead(self, now: Situation, rest: tuple[Move, ...]) -> Move | None:
+        least = self._hurried * now.twist[0] ** 2 / (2 * self._envelope.braking)
+        if self._passing is not None and rest:
+            nearest = np.abs(rest[0].poses[0] - self._passing).argmin()
+            if (left := float(rest[0].along[nearest]) - _NEAR) < 0:
+                self._passing = None
+            least = max(least, left)
+        return lead_of(now, rest, self._needs.model, least)
+
+    def _route(self, origin: complex, rest: tuple[Move, ...], outlook: Outlook) -> Route:
+        goal: Goal = self.via[0] if self.via else carried(outlook.frame, self._aim.goal)
+        x, y = goal[:2]
+        for world in outlook.survey.worlds if outlook.survey else ():
+            if world.clearance(x, y, 0.01) == 0:
+                cause = world.why_blocked(x, y)
+                raise NoPlanError(f"The goal ({x:.2f}, {y:.2f}) is {cause}.", "goal", (x, y))
+        target = complex(*(self._needs.model.axle.from_body(goal) if len(goal) == 3 else goal)[:2])
+        before: Points = np.concatenate([np.empty(0, complex), *(move.poses[0] for move in rest)])
+        known = (outlook.survey, outlook.chart.points, self._clock.shunned)
+        route = self._router.route(origin, target, *known, before)
+        self._blocked = route.blocked
+        return route
+
+    def _look_out(self, moves: tuple[Move, ...], route: Route, frame: Pose) -> None:
+        places = np.concatenate([route.line[:1], *(move.poses[0][::2] for move in moves)])
+        self._lookout = Lookout(places, route.field, self._needs.open, frame)

@@ -1,5 +1,0 @@
-"""URDF, the description of a robot's links and joints."""
-
-from hullnav.robot.urdf.body import read_urdf
-
-__all__ = ["read_urdf"]

@@ -1,0 +1,1 @@
+"""Lanes and spins: their tubes, swept footprints, speeds and feedback."""

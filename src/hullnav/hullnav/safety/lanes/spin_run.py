@@ -1,0 +1,94 @@
+"""The estimate and the commands of a turn on the spot."""
+
+import cmath
+import math
+
+from hullnav.arrays import Pose, wrap_angle
+from hullnav.driver import Twist
+from hullnav.safety.lanes.estimate_history import Triple, pull
+from hullnav.safety.lanes.funnel import Funnel, Run
+from hullnav.safety.lanes.lane import Spin
+from hullnav.safety.lanes.speed_profile import STOP_WITHIN
+
+
+class SpinRun:
+    """Turns to the spin's last heading. The centre is pulled by no more than it may wander.
+
+    Attributes:
+        pose: The estimate.
+        station: Of the estimate, counted along the whole plan.
+        level: The centre's distance from its place, as a share of what the funnel allows.
+        pacing: The yaw rates that it keeps.
+        position: Radians turned under that pacing.
+    """
+
+    mode = "spin"
+
+    def __init__(self, funnel: Funnel, run: Run, spin: Spin) -> None:
+        self._funnel, self._rows, self._spin, self.pacing = funnel, run.rows, spin, run.pacing
+        self._centre = complex(funnel.track.places[run.rows.start])
+        self._heading = float(funnel.track.headings[run.rows.start])
+        self._pulls: list[float] = funnel.pulls[run.rows.start].tolist()
+        self._radii: list[float] = funnel.wander[run.rows, 0].tolist()
+        self._angle, self._limit = spin.angle, run.pacing
+        """How far to turn, and the speeds from which it can stop within its overrun."""
+        self._side, self.position, self._rate = 1.0, 0.0, 0.0
+        self.pose: Pose = (self._centre.real, self._centre.imag, self._heading)
+        self.station, self.level = run.rows.start, 0.0
+
+    @property
+    def finished(self) -> bool:
+        """Whether the last command was rest, at the end."""
+        return not self._rate and abs(self.pacing.end - self.position) <= STOP_WITHIN
+
+    def enter(self, pose: Pose, station: int) -> None:
+        """Begin at rest, near the first heading."""
+        self.pose = (pose[0], pose[1], self._heading + wrap_angle(pose[2] - self._heading))
+        self._aim()
+        if self._side * self._spin.angle > 0 and self._spin.overrun:
+            self._limit = self._funnel.spin_pacing(self._spin, self.pacing.end + self._spin.overrun)
+        self._move(0.0, 0.0, 0.0)
+
+    def resume(self, count: int, rate: float) -> None:
+        """Begin at the first heading with this last |ω|, to stop within `count` stations."""
+        self._angle, self._rate = float(self._spin.turns[:count].sum()), rate
+        self._aim()
+
+    def advance(self, seconds: float, error: Triple | None) -> None:
+        """Hold the command for up to a period, pulled towards a measurement's error."""
+        turn = self._rate * self._funnel.model.axle.turn_gain * seconds
+        bounds = [turn * each for each in self._pulls]
+        ahead, left, swing = pull(error or (0, 0, 0), 0.0, turn, 0.0, bounds)
+        self._move(ahead, left, turn + self._side * swing)
+
+    def coast(self, seconds: float) -> bool:
+        """Hold the last command for a late tick, if that leaves room to brake."""
+        turn = self._rate * self._funnel.model.axle.turn_gain * seconds
+        if allowed := self._limit.allows(self.position, self.position + turn, self._rate):
+            self._move(0.0, 0.0, turn)
+        return allowed
+
+    def command(self, wanted: float) -> Twist:
+        """Return the safe yaw rate nearest to `wanted`."""
+        if not self._rate and self.position > self.pacing.end + STOP_WITHIN:
+            self._aim()
+        self._rate = self.pacing.next_speed(self.position, self._rate, wanted)
+        return 0.0, self._side * self._rate if self._rate else 0.0
+
+    def _aim(self) -> None:
+        left = self._heading + self._angle - self.pose[2]
+        self._side, self.position = math.copysign(1, left), 0.0
+        self.pacing = self._limit = self._funnel.spin_pacing(self._spin, abs(left))
+
+    def _move(self, ahead: float, left: float, turn: float) -> None:
+        x, y, yaw = self.pose
+        yaw += self._side * turn
+        self.position += turn
+        share = (yaw - self._heading) / self._spin.angle if self._spin.angle else 0.0
+        row = min(max(int(share * len(self._radii)), 0), len(self._radii) - 1)
+        way = complex(x, y) + complex(ahead, left) * cmath.rect(1, yaw) - self._centre
+        # Turning back after an overrun is more turning than the radius allows for.
+        level = abs(way) / max(self._radii[row], 1e-9)
+        place = self._centre + way / max(level, 1.0)
+        self.pose = (place.real, place.imag, yaw)
+        self.station, self.level = self._rows.start + row, min(level, 1.0)

@@ -1,0 +1,232 @@
+"""The floor that a chain of lanes may cover: the footprint, swept and grown by every bound.
+
+Each station's part is a polygon, given by its support along fixed normals in the station's frame.
+Turning a body point p by a small angle a moves its support along n by a (p × n), and the rest is of
+second order. The tube enters with e and θ together, so its support is that of the hull.
+"""
+
+import cmath
+import copy
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hullnav.arrays import Array, Points, Pose
+from hullnav.driver import PERIOD
+from hullnav.model.maps.edges import LONGEST_EDGE, Outline
+from hullnav.model.maps.map import Map
+from hullnav.model.model import Model
+from hullnav.safety.lanes.funnel import Funnel
+from hullnav.safety.lanes.lane import Lane
+
+LONGEST_CHORD = 1.3 * PERIOD
+"""Seconds over which the estimate's trail may be taken as straight."""
+
+_NORMALS = 32
+_LONG_SIDE = 0.45
+_TILTS = np.array([-0.07, -0.025, 0.025, 0.07])
+_MOST_CORNERS = 16
+_CHUNK = 12
+"""Stations whose surroundings are looked up at once."""
+
+_MOST_PAIRS = 20_000
+_ROUNDING = 1e-6
+
+Rows = NDArray[np.intp]
+
+
+def convex_outline(model: Model) -> Points:
+    """Return a convex polygon round the robot, anticlockwise in the axle's frame."""
+    axle = model.axle
+    points = (np.array(model.robot.footprint) @ (1, 1j) - axle.origin) * np.exp(-1j * axle.skew)
+    corners: list[complex] = []
+    ordered = np.unique(points).tolist()
+    for half in (ordered, ordered[::-1]):
+        floor = len(corners)
+        for point in half:
+            while len(corners) > floor + 1 and (
+                ((corners[-1] - corners[-2]).conjugate() * (point - corners[-1])).imag <= 0
+            ):
+                corners.pop()
+            corners.append(point)
+        corners.pop()
+    if len(corners) <= _MOST_CORNERS:
+        return np.array(corners)
+    normals = np.exp(2j * np.pi * np.arange(_NORMALS) / _NORMALS)
+    return _corners(normals, (normals.conj()[:, None] * corners).real.max(axis=1))
+
+
+@lru_cache(maxsize=8)
+def _shape(model: Model) -> tuple[Points, Points]:
+    """Return a robot's convex outline, and the normals that its stations are bounded along."""
+    points = convex_outline(model)
+    edges = np.roll(points, -1) - points
+    # A long body's margin grows towards its far end, so its sides need tilted normals too.
+    tilted = -1j * edges[np.abs(edges) > _LONG_SIDE, None] * np.exp(1j * _TILTS)
+    sides = np.unique(np.angle(np.append(-1j * edges, tilted)).round(6) % math.tau)
+    usual = np.arange(_NORMALS) * math.tau / _NORMALS
+    apart = np.abs(np.angle(np.exp(1j * (usual[:, None] - sides)))).min(axis=1) > 0.04
+    return points, np.exp(1j * np.sort(np.append(usual[apart], sides)))
+
+
+class Sweep:
+    """The polygons of a funnel's stations.
+
+    Attributes:
+        normals: (m,) in a station's frame, anticlockwise.
+        centres: (n,) the origins of those frames: the middle of each arc.
+        turns: (n,) their headings, as unit numbers.
+        radii: (n,) of discs about the centres that hold the stations.
+    """
+
+    def __init__(self, funnel: Funnel) -> None:
+        self._funnel, track, model = funnel, funnel.track, funnel.model
+        points, self.normals = _shape(model)
+        self._points = points
+        self._products = self.normals.conj()[:, None] * points
+        """(m, corners): n · p, and minus p × n."""
+
+        middles = track.headings[:-1] + track.turns / 2
+        chords = track.directions * track.lengths / 2 * np.sinc(track.turns / (4 * np.pi))
+        self.centres = track.places[:-1] + chords * np.exp(1j * (middles - track.turns / 4))
+        self.turns = np.exp(1j * middles)
+
+        robot, half_turn = model.robot, np.abs(track.turns) / 2
+        across, heading, _ = funnel.errors.T
+        self._swings = funnel.offsets[:, 2] + robot.heading_error
+        self._tilts = heading + half_turn
+        self._angles = self._tilts + self._swings
+        # Outside a lane's hull, a heading error turns the body like any other.
+        in_hull = np.sqrt(funnel.levels) * self._heading_extents()
+        self._swings = self._swings + np.maximum(heading - in_hull, 0.0)
+        reach, shift = float(np.abs(points).max()), np.hypot(*funnel.offsets[:, :2].T)
+        self._rims = (
+            robot.localization_error
+            + robot.heading_error * abs(model.axle.origin)
+            + funnel.wander[:, 0]
+            + self._angles**3 / 6 * reach
+            + self._tilts**2 / 2 * shift
+            + half_turn * (across + track.lengths / 4)
+            # An arc that is extended backwards still bends, and a step's chord cuts its arc.
+            + funnel.wander[:, 1] ** 2 * half_turn / np.maximum(track.lengths, 1e-9)
+            + funnel.speeds.prod(axis=1)
+            * model.axle.speed_gain
+            * model.axle.turn_gain
+            * LONGEST_CHORD**2
+            / 8
+            + _ROUNDING
+        )
+        moved = across + shift + track.lengths / 2 + funnel.wander[:, 1] + self._rims
+        self.radii = 1.01 * (reach * (1 + self._angles) + moved)
+
+    def grown(self, margins: Array, frame: Pose = (0.0, 0.0, 0.0)) -> "Sweep":
+        """Return the stations with (n,) more metres all round, in a frame where ours is `frame`."""
+        grown, turn = copy.copy(self), cmath.rect(1, frame[2])
+        grown._rims, grown.radii = self._rims + margins, self.radii + 1.01 * margins
+        grown.centres, grown.turns = complex(*frame[:2]) + turn * self.centres, turn * self.turns
+        return grown
+
+    def supports(self, rows: Rows) -> Array:
+        """Return (len(rows), m): station i lies within n · x ≤ its support, in its own frame."""
+        funnel, track = self._funnel, self._funnel.track
+        heights, levers = self._products.real, -self._products.imag
+        forward, sideways = np.abs(self.normals.real), np.abs(self.normals.imag)
+
+        def each(values: Array) -> Array:
+            return values[rows, None, None]
+
+        travelled = each(track.directions * track.lengths) * self.normals.real[:, None]
+        corners = (
+            heights
+            + each(np.sqrt(funnel.levels)) * self._tubes[track.owners[rows]]
+            + each(self._swings) * np.abs(levers)
+            + np.abs(travelled + each(track.turns) * levers) / 2
+            + each(self._angles**2 / 2) * np.maximum(-heights, 0.0)
+        )
+        along, across = funnel.offsets[rows, :2].T[:, :, None]
+        tilts, lead = self._tilts[rows, None], funnel.wander[rows, 1:]
+        shifts = (along + lead + tilts * across) * forward + (across + tilts * along) * sideways
+        return np.asarray(corners.max(axis=2) + shifts + self._rims[rows, None])
+
+    def polygons(self, rows: Rows) -> Points:
+        """Return (len(rows), m) points in the map's frame whose hulls hold those stations."""
+        local = _corners(self.normals, self.supports(rows))
+        return np.asarray(self.centres[rows, None] + self.turns[rows, None] * local)
+
+    def gaps(self, world: Map, outline: Outline | None = None) -> Array:
+        """Return (n,) metres by which each station surely clears the map; infinity if by far.
+
+        The stations join, so if the first is in free space and none meets an edge, all are free.
+        A funnel with a fault bounds nothing: its faulty stations get 0, and no other is looked at.
+        """
+        if self._funnel.faults.any():
+            return np.where(self._funnel.faults > 0, 0.0, np.inf)
+        return self.first_gaps(len(self.centres), world, outline or Outline(world))
+
+    def first_gaps(self, count: int, world: Map, outline: Outline) -> Array:
+        """Return the gaps of the first `count` stations, which must have no fault."""
+        gaps = np.full(count, np.inf)
+        inside = self.centres[0] + self.turns[0] * self._points.mean()
+        if not world.clearance(inside.real, inside.imag, 0.01) > 0:
+            gaps[0] = -1.0
+        pairs: list[tuple[Rows, Points, Points, Array]] = []
+        for first in range(0, len(gaps), _CHUNK):
+            chunk = slice(first, min(first + _CHUNK, count))
+            centres, radii = self.centres[chunk], self.radii[chunk]
+            middle = complex(centres[len(centres) // 2])
+            edges = outline.near(middle, float((np.abs(centres - middle) + radii).max()))
+            if len(edges.radii):
+                ways = edges.middles - centres[:, None]
+                rows, near = np.nonzero(np.abs(ways) <= radii[:, None] + edges.radii + LONGEST_EDGE)
+                pairs.append(
+                    (first + rows, ways[rows, near], edges.halves[near], edges.radii[near])
+                )
+            if sum(len(pair[0]) for pair in pairs) > _MOST_PAIRS or first + _CHUNK >= len(gaps):
+                self._lower(gaps, pairs)
+                pairs = []
+        return gaps
+
+    def _lower(self, gaps: Array, pairs: list[tuple[Rows, Points, Points, Array]]) -> None:
+        """Lower each station's gap to the most by which one normal parts it from an edge."""
+        if not pairs:
+            return
+        rows, ways, halves, radii = map(np.concatenate, zip(*pairs, strict=True))
+        stations, firsts, numbers = np.unique(rows, return_index=True, return_inverse=True)
+        if len(stations):
+            axes, unturn = np.array([self.normals.real, self.normals.imag]), self.turns[rows].conj()
+            middles, ends = (
+                (unturn * each).view(float).reshape(-1, 2) @ axes for each in (ways, halves)
+            )
+            apart = (middles - np.abs(ends) - self.supports(stations)[numbers]).max(axis=1) - radii
+            gaps[stations] = np.minimum(gaps[stations], np.minimum.reduceat(apart, firsts))
+
+    def _heading_extents(self) -> Array:
+        track = self._funnel.track
+        extents = [leg.tier.extents[1] if isinstance(leg, Lane) else 0.0 for leg in track.legs]
+        return np.array(extents)[track.owners]
+
+    @cached_property
+    def _tubes(self) -> Array:
+        """(legs, m, corners) the most of ±n_y e + (p × n) θ in each leg's hull."""
+        levers, known = -self._products.imag, {}
+        legs = self._funnel.track.legs
+        for leg in legs:
+            if isinstance(leg, Lane) and (leg.tier, leg.direction) not in known:
+                left = leg.direction * self.normals.imag[:, None]
+                shapes = leg.tier.certificate.shapes[:, :, :, None, None]
+                squares = shapes[:, 0, 0] * left**2 + shapes[:, 1, 1] * levers**2
+                squares += 2 * shapes[:, 0, 1] * left * levers
+                known[leg.tier, leg.direction] = np.sqrt(squares.max(axis=0))
+        tubes = (
+            known[leg.tier, leg.direction] if isinstance(leg, Lane) else 0 * levers for leg in legs
+        )
+        return np.array(list(tubes))
+
+
+def _corners(normals: Points, supports: Array) -> Points:
+    """Return where each side n · x = h meets the next."""
+    following, later = np.roll(normals, -1), np.roll(supports, -1, axis=-1)
+    sines = (normals.conj() * following).imag
+    return np.asarray(1j * (later * normals - supports * following) / sines)

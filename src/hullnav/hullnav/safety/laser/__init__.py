@@ -1,0 +1,1 @@
+"""The floor that the lasers have shown to be free."""

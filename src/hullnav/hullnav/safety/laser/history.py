@@ -1,0 +1,95 @@
+"""One laser's scans, and the views that are kept of them."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from hullnav.arrays import Points, wrap_angle
+from hullnav.safety.laser.polygon import Scan, View
+
+RECENT, RECENT_APART = 6, 0.4
+_PASSED, _PASSED_APART = 12, (0.3, 0.7)
+_BESIDE, _BESIDE_APART = 8, (0.1, 0.25)
+"""How many views of each kind are kept, and the seconds, or metres and radians, between them."""
+
+_BLIND_FLANKS = 0.3
+"""The share of all bearings that a laser must miss."""
+
+_MOST_WAITING = 64
+_ON_TIME = 1e-6
+
+
+class Spaced:
+    """The last few views that are some way apart."""
+
+    def __init__(self, count: int, apart: tuple[float, float]) -> None:
+        self.views: deque[View] = deque(maxlen=count)
+        self._apart, self._yaw = apart, 0.0
+
+    def offer(self, view: View, yaw: float) -> View | None:
+        """Keep a view, taken at this heading, if the robot has moved enough; return any dropped."""
+        driven = view.mark.driven - self.views[-1].mark.driven if self.views else math.inf
+        if driven < self._apart[0] and abs(wrap_angle(yaw - self._yaw)) < self._apart[1]:
+            return None
+        dropped = self.views[0] if len(self.views) == self.views.maxlen else None
+        self.views.append(view)
+        self._yaw = yaw
+        return dropped
+
+
+class Laser:
+    """A laser's memory.
+
+    Attributes:
+        waiting: Scans that the odometry has not caught up with.
+        latest: The last two views.
+        recent: Views that are spaced in time, to tell what moves.
+        passed: Views that are spaced along the way, to serve where the laser is now blind.
+        beside: Likewise but closer, if it is blind to the robot's flanks.
+        heard: When its newest view's last beam was taken, or until then when it first spoke.
+        movers: That view's returns from things that move.
+        receding: Where people who walked away were last seen to move, and when.
+        smothered: Whether something unknown is too near for it to tell where.
+        least_covered: The angle that has always been too near, and so is the robot's own.
+    """
+
+    def __init__(self, waiting: deque[Scan] | None = None) -> None:
+        self.waiting: deque[Scan] = waiting or deque(maxlen=_MOST_WAITING)
+        self.latest: deque[View] = deque(maxlen=2)
+        self.recent: deque[View] = deque(maxlen=RECENT)
+        self.passed = Spaced(_PASSED, _PASSED_APART)
+        self.beside = Spaced(_BESIDE, _BESIDE_APART)
+        self.heard = math.inf
+        self.movers: Points = np.empty(0, complex)
+        self.receding: deque[tuple[float, Points]] = deque()
+        self.smothered, self.least_covered = False, math.inf
+
+    @property
+    def views(self) -> list[View]:
+        """All that are kept; some more than once."""
+        return [*self.latest, *self.recent, *self.passed.views, *self.beside.views]
+
+    def due(self, span: tuple[float, float], patience: float) -> list[Scan]:
+        """Take out the new scans that poses over a span of time cover, newest first."""
+        (first, last), scans, due = span, list(self.waiting), []
+        self.heard = min(self.heard, last)
+        self.waiting.clear()
+        for scan in scans:
+            end = scan.t + scan.sweep_time
+            new = not self.latest or end > self.heard
+            if last + _ON_TIME < end <= last + patience:
+                self.waiting.append(scan)
+            elif new and scan.t >= first - _ON_TIME and end <= last + _ON_TIME:
+                due.append(scan)
+        return sorted(due, key=lambda scan: -scan.t)
+
+    def keep(self, view: View, ended: float, yaw: float) -> View | None:
+        """Take the newest view, whose sweep ended then; return any that `passed` has dropped."""
+        self.heard = ended
+        self.latest.append(view)
+        if (view.depths[-1] == 0).mean() > _BLIND_FLANKS:
+            self.beside.offer(view, yaw)
+        if not self.recent or view.time - self.recent[-1].time >= RECENT_APART - _ON_TIME:
+            self.recent.append(view)
+        return self.passed.offer(view, yaw)

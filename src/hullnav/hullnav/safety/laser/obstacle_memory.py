@@ -1,0 +1,68 @@
+"""Things that came onto floor which an older view still shows to be free."""
+
+import numpy as np
+
+from hullnav.arrays import Array, Mask, Points
+from hullnav.safety.laser.bins import BINS, bins_at
+from hullnav.safety.laser.polygon import View
+from hullnav.safety.laser.polygon_set import SURE
+from hullnav.safety.odometry import Odometer
+from hullnav.safety.people.motion import SPACING
+
+_MOST = 1000
+_SURFACE = 0.08
+"""Metres behind the free floor in which a view shows what is there now."""
+
+_WELL_IN_VIEW = np.array([[-16], [0], [16]])
+
+
+class Intruders:
+    """Their returns, until a laser looks there again.
+
+    Attributes:
+        places: In the odometry's frame.
+        doubts: Metres by which each may be off, which grow with the drift.
+    """
+
+    def __init__(self, odometer: Odometer) -> None:
+        self._odometer, self._mark = odometer, odometer.mark
+        self.places: Points = np.empty(0, complex)
+        self.doubts: Array = np.empty(0)
+
+    def drift(self) -> None:
+        """Add the drift since the last call."""
+        if len(self.places):
+            self.doubts = self.doubts + self._odometer.since([self._mark]).of(self.places, 0.0)[0]
+        self._mark = self._odometer.mark
+
+    def keep(self, kept: Mask) -> None:
+        """Drop the others."""
+        self.places, self.doubts = self.places[kept], self.doubts[kept]
+
+    def add(self, view: View, places: Points) -> None:
+        """Take some of a view's returns."""
+        doubts = view.shift + view.swing * np.abs(places - view.origin)
+        doubts += self._odometer.since([view.mark]).of(places, 0.0)[0]
+        self.places, self.doubts = np.append(places, self.places), np.append(doubts, self.doubts)
+        rows = np.unique((self.places / SPACING).round(), return_index=True)[1]
+        rows = rows[np.abs(self.places[rows] - view.origin).argsort()[:_MOST]]
+        self.places, self.doubts = self.places[rows], self.doubts[rows]
+
+    def renew(self, view: View, came: Points, stayed: Mask) -> None:
+        """Replace those that a view looks at by what it shows.
+
+        Args:
+            view: The newest.
+            came: Its returns from floor that an older view shows free.
+            stayed: Which of them were there a moment ago as well.
+        """
+        if len(self.places):
+            stayed = stayed | (np.abs(came[:, None] - self.places) < self.doubts + SPACING).any(
+                axis=1
+            )
+            ways = self.places - view.origin
+            bins = bins_at(np.angle(ways)) + _WELL_IN_VIEW
+            depths = view.depths[SURE, bins % BINS]
+            self.keep((np.abs(ways) > depths[1] + _SURFACE) | ~depths.all(axis=0))
+        if stayed.any():
+            self.add(view, came[stayed])

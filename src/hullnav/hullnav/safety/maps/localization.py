@@ -1,0 +1,62 @@
+"""Evening out a localiser's jumps."""
+
+import math
+
+from hullnav.arrays import Pose, wrap_angle
+from hullnav.frames import compose, inverse
+from hullnav.safety.assumptions import Assumptions
+
+_STANDING_GAIN, _FORGETTING = 0.05, 0.8
+"""A step's share of a correction at rest, and the metres of driving that forget an old one."""
+
+_LINGERING = 0.9
+"""Motion counts for a while after it, since the correction for its drift comes late."""
+
+_RELOCATION = (0.3, 0.2)
+"""Metres and radians of a jump that is believed at once."""
+
+
+class Placement:
+    """A running mean of the corrections, taken where the robot is.
+
+    If the newest always places the robot within ε on one map, the mean does within ε and `doubt`.
+
+    Attributes:
+        newest: The odometry frame's pose in the map, by the last correction.
+        frame: The same by the mean.
+        certain: The mean's place with the newest heading, whose error is then the localiser's.
+        doubt: m.
+    """
+
+    def __init__(self, assumed: Assumptions) -> None:
+        self._assumed, self._steps, self._lag, self._motion = assumed, 0, 0.0, 0.0
+        self._pose: Pose | None = None
+        self._afresh = True
+        self.newest: Pose = (0.0, 0.0, 0.0)
+        self.frame, self.certain, self.doubt = self.newest, self.newest, 0.0
+
+    def correct(self, frame: Pose) -> None:
+        """Take a correction."""
+        if self._afresh and frame != self.newest:
+            self._steps, self._afresh = 0, False
+        self.newest = frame
+
+    def begin_afresh(self) -> None:
+        """Drop the mean, now and at the next correction: a new map may have come with a shift."""
+        self._steps, self._afresh = 0, True
+
+    def advance(self, pose: Pose) -> None:
+        """Take the body's pose in the odometry's frame, once a period."""
+        before, self._pose = self._pose or pose, pose
+        driven, turned = math.dist(before[:2], pose[:2]), abs(wrap_angle(pose[2] - before[2]))
+        (x, y, yaw), told = compose(self.frame, pose), compose(self.newest, pose)
+        jump, turn = math.dist((x, y), told[:2]), wrap_angle(told[2] - yaw)
+        self._steps = 1 if jump > _RELOCATION[0] or abs(turn) > _RELOCATION[1] else self._steps + 1
+        self._motion = max(driven + turned, _LINGERING * self._motion)
+        gain = min(max(1 / self._steps, _STANDING_GAIN + self._motion / _FORGETTING), 1.0)
+        mean = (x + gain * (told[0] - x), y + gain * (told[1] - y), yaw + gain * turn)
+        self.frame = compose(mean, inverse(pose))
+        self.certain = compose((*mean[:2], told[2]), inverse(pose))
+        rate = self._assumed.distance_drift + self._assumed.heading_drift * _FORGETTING
+        self._lag = (1 - gain) * (self._lag + rate * driven)
+        self.doubt = min(self._lag, (1 - gain) * jump)

@@ -1,0 +1,114 @@
+"""Where the odometry has put the robot lately, and how far its frame may have drifted since.
+
+While the robot moves by ds and turns by dψ, the frame may slide by c_d ds and swing about the robot
+by dA = c_h ds + c_t |dψ|. A point then moves by at most ∫ c_d ds + ρ dA, where ρ is its distance
+from the robot. That is at most its distance at either end of the way, plus the way from there.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from hullnav.arrays import Array, Points, Pose, wrap_angle
+from hullnav.safety.assumptions import Assumptions
+
+_KEPT = 120
+
+
+class Mark(NamedTuple):
+    """The estimate's place, and sums along its way so far.
+
+    Attributes:
+        place: x + iy.
+        driven: D = Σ ds.
+        swung: A = Σ dA.
+        early: Σ D dA, with D from before each step.
+        late: The same with D from after it.
+    """
+
+    place: complex = 0j
+    driven: float = 0.0
+    swung: float = 0.0
+    early: float = 0.0
+    late: float = 0.0
+
+
+class Drift:
+    """How far points may have moved in the frame, from each of some marks up to now."""
+
+    def __init__(self, marks: list[Mark], now: Mark, assumed: Assumptions) -> None:
+        self._here, self._places = now.place, np.array([mark.place for mark in marks])[:, None]
+        then = np.array([mark[1:] for mark in marks]).T[:, :, None]
+        driven, self._swung, early, late = np.array(now[1:])[:, None, None] - then
+        slide = assumed.distance_drift * driven
+        self._by_here = slide + now.driven * self._swung - early
+        self._by_then = slide + late - then[0] * self._swung
+
+    def of(self, centres: Points, radius: float) -> Array:
+        """Return (marks, n) metres for any point of each disc."""
+        by_here = self._by_here + self._swung * (np.abs(centres - self._here) + radius)
+        by_then = self._by_then + self._swung * (np.abs(centres - self._places) + radius)
+        return np.asarray(np.minimum(by_here, by_then))
+
+
+class Odometer:
+    """The last seconds' measured poses, and marks of the estimate's motion.
+
+    Attributes:
+        mark: Now.
+    """
+
+    def __init__(self, assumptions: Assumptions) -> None:
+        self._rates = assumptions
+        self._poses: deque[tuple[float, float, float, float]] = deque(maxlen=_KEPT)
+        self._marks: deque[tuple[float, Mark]] = deque(maxlen=_KEPT)
+        self.mark = Mark()
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The stamps of the oldest pose and the newest."""
+        return self._poses[0][0], self._poses[-1][0]
+
+    def measure(self, stamp: float, pose: Pose) -> None:
+        """Keep a measured pose of the body, if it is newer than the last."""
+        if not self._poses:
+            self._poses.append((stamp, *pose))
+        elif stamp > (last := self._poses[-1])[0]:
+            self._poses.append((stamp, *pose[:2], last[3] + wrap_angle(pose[2] - last[3])))
+
+    def forget_poses(self) -> None:
+        """Place no scan by the poses so far, as a gap follows them."""
+        self._poses.clear()
+
+    def advance(self, t: float, place: complex, distance: float, turn: float) -> None:
+        """Count the estimate's motion up to time `t`."""
+        swing = self._rates.heading_drift * distance + self._rates.turn_drift * turn
+        _, driven, swung, early, late = self.mark
+        sums = (swung + swing, early + driven * swing, late + (driven + distance) * swing)
+        self.mark = Mark(place, driven + distance, *sums)
+        self._marks.append((t, self.mark))
+
+    def mark_before(self, t: float) -> Mark:
+        """Return the newest mark that is no later than `t`, or else the oldest."""
+        return next((mark for time, mark in reversed(self._marks) if time <= t), self._marks[0][1])
+
+    def poses_around(self, first: float, last: float) -> Array:
+        """Return (k, 4) the stamps and poses between two times, and one more on either side."""
+        rows: list[tuple[float, ...]] = []
+        for row in reversed(self._poses):
+            rows = [row] if row[0] >= last else [row, *rows]
+            if row[0] <= first:
+                break
+        return np.array(rows)
+
+    def since(self, marks: list[Mark]) -> Drift:
+        """Return the drift from some marks up to now."""
+        return Drift(marks, self.mark, self._rates)
+
+    def ahead(self, lengths: Array, turns: Array, reaches: Array) -> Array:
+        """Return (n,) how far points within `reaches` move, by the end of each of these steps."""
+        swings = self._rates.heading_drift * lengths + self._rates.turn_drift * turns
+        driven = np.cumsum(lengths)
+        levers = (driven + reaches) * np.cumsum(swings) - np.cumsum((driven - lengths) * swings)
+        return np.asarray(self._rates.distance_drift * driven + levers)

@@ -1,0 +1,1 @@
+"""Stopping in time for people."""

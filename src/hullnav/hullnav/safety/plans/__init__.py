@@ -1,0 +1,1 @@
+"""Plans on a complete map, and their verification."""

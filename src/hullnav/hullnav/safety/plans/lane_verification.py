@@ -1,0 +1,88 @@
+"""Re-checking a chain of lanes and spins."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hullnav.arrays import Array
+from hullnav.errors import VerificationError
+from hullnav.model.maps.map import Map
+from hullnav.safety.lanes.funnel import FAULTS, Funnel
+from hullnav.safety.lanes.lane import Lane, lane_problem
+from hullnav.safety.lanes.speed_profile import STOP_WITHIN
+from hullnav.safety.lanes.sweep import Sweep
+from hullnav.safety.plans.lane_plan import LanePlan, check_legs
+from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, miss
+
+NOMINAL_MISS = 0.06
+"""Metres and radians by which the path itself may end short of the goal."""
+
+_WAITING = 2.0
+"""Seconds for which the tracker looks for rest, at the start and the end together."""
+
+
+def verify_lanes(plan: LanePlan, world: Map) -> Funnel:
+    """Check every tier, hand-over and swept footprint, and return the funnel that was checked."""
+    plan.model.check()
+    world.check_height(plan.model.robot.height)
+    legs, checked = plan.legs, set()
+    check_legs(plan.model, plan.entry, legs)
+    for number, leg in enumerate(legs):
+        if isinstance(leg, Lane) and leg.tier not in checked:
+            checked.add(tier := leg.tier)
+            try:
+                problem = lane_problem(plan.model, tier.step, tier.slip, tier.drift)
+                replace(tier.certificate, problem=problem).check()
+            except VerificationError as error:
+                raise VerificationError(f"Leg {number} is not certified: {error}.") from error
+    funnel = plan.funnel()
+    require_clear(funnel, Sweep(funnel).gaps(world))
+    distance, turn = miss(plan.goal, plan.model.axle.to_body(funnel.track.end))
+    if not (distance <= NOMINAL_MISS and turn <= NOMINAL_MISS):
+        raise VerificationError(
+            f"The last leg ends {distance:.2f} m and {turn:.2f} rad off the goal."
+        )
+    return funnel
+
+
+def require_clear(funnel: Funnel, gaps: Array) -> None:
+    """Raise `VerificationError` at the first station that has a fault, or no gap."""
+    failing = np.flatnonzero((funnel.faults > 0) | ~(gaps > 0))
+    if len(failing):
+        station, place = failing[0], funnel.track.places[failing[0]]
+        overlap = f"the robot and its bounds may reach {-gaps[station]:.3f} m into an obstacle"
+        raise VerificationError(
+            f"Leg {funnel.track.owners[station]} at ({place.real:.2f}, {place.imag:.2f}) is not "
+            f"certified: {FAULTS[funnel.faults[station]] or overlap}."
+        )
+
+
+def clear_legs(plan: LanePlan, world: Map) -> list[int]:
+    """Return the legs from anywhere in which the certified stop stays clear of a map."""
+    funnel = plan.funnel()
+    track, blocked = funnel.track, np.flatnonzero(~(Sweep(funnel).gaps(world) > 0))
+    along, spoilt = np.append(0.0, np.cumsum(track.lengths)), set(track.owners[blocked].tolist())
+    for run in funnel.runs:
+        for station in blocked[(blocked >= run.rows.start) & (blocked < run.rows.stop)]:
+            first = np.searchsorted(along, along[station] - run.pacing.longest_stop) - 1
+            spoilt.update(track.owners[max(first, run.rows.start) : station].tolist())
+    # A leg beyond a blocked one may lie wholly inside an obstacle, where it meets no edge.
+    starts = track.places[track.firsts[:-1]].tolist()
+    free = (world.clearance(place.real, place.imag, 0.01) > 0 for place in starts)
+    return [number for number, is_free in enumerate(free) if is_free and number not in spoilt]
+
+
+def arrival_time(plan: LanePlan, funnel: Funnel) -> float | None:
+    """Return the seconds within which the robot truly rests at the goal, if that is proved."""
+    rows, track = funnel.runs[-1].rows, funnel.track
+    sizes = track.lengths[rows] if track.directions[-1] else np.abs(track.turns[rows])
+    resting = funnel.offsets[rows][sizes.sum() - np.cumsum(sizes) <= STOP_WITHIN]
+    model, (along, across, heading) = plan.model, resting.max(axis=0).tolist()
+    distance, turn = miss(plan.goal, model.axle.to_body(funnel.track.end))
+    swing = funnel.exit.heading + heading + model.robot.heading_error
+    distance += funnel.exit.radius + math.hypot(along, across) + model.robot.localization_error
+    distance += swing * abs(model.axle.origin)
+    if distance > GOAL_TOLERANCE or (len(plan.goal) == 3 and turn + swing > HEADING_TOLERANCE):
+        return None
+    return funnel.longest_time() + model.latency + _WAITING

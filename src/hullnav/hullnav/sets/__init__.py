@@ -1,1 +1,0 @@
-"""A wheeled base's certified sets, and their cache."""

@@ -1,0 +1,106 @@
+"""One FollowGuide goal, which passes from one Navigate goal to the next without a stop."""
+
+import math
+import time
+from concurrent.futures import Future
+
+from geometry_msgs.msg import Point
+from hullnav_interfaces.action import FollowGuide
+from hullnav_interfaces.msg import Parcel
+
+from hullnav.control.messages import Task
+from hullnav.control.serialization import to_text
+from hullnav_ros.goals.context import Desk
+from hullnav_ros.goals.goal import Goal
+from hullnav_ros.planning.worker import Case, Counsel, Outcome
+from hullnav_ros.support.fault import Fault
+
+
+class Voyage:
+    """Its owner must `poll` it often. Tasks are numbered, so that no advice serves a later one.
+
+    Attributes:
+        owner: The goal that it serves.
+        drive: At the tracker.
+        frame: Of its tasks.
+    """
+
+    def __init__(
+        self, desk: Desk, counsel: Counsel, owner: Goal, request: FollowGuide.Goal, case: Case
+    ) -> None:
+        self._desk, self._counsel, self._case = desk, counsel, case
+        self.owner, self.frame, self._number = owner, case.frame, 0
+        self._job: tuple[int, Future[Outcome]] | None = None
+        self._outcome: Outcome | None = None
+        self._mapped_at = time.monotonic()
+        self.drive = desk.tracker.send(request, self._relay)
+
+    @property
+    def has_missed_its_task(self) -> bool:
+        """Whether the tracker has ended an earlier task, before it heard of the last."""
+        return self.drive.result is not None and self.drive.result.task != self._number
+
+    def hand_to(self, owner: Goal, task: Task) -> None:
+        """Serve another goal. The tracker hears of it in answer to its next situation."""
+        self.owner, self._case = owner, self._case._replace(task=task)
+        self._number, self._outcome = self._number + 1, None
+
+    def poll(self) -> bool:
+        """Pass on new maps, and return whether the robot has arrived, or raise `Fault`."""
+        self._collect()
+        self._follow_the_maps()
+        return self.drive.poll()
+
+    def answer(self, question: Parcel) -> None:
+        """Take a situation from the tracker. One that is repeated is not advised on twice."""
+        if not self.drive.is_for(question.id):
+            return
+        self._collect()
+        if question.task != self._number:
+            task = to_text(self._case.task)
+            fields = {"id": question.id, "task": self._number, "serial": question.serial}
+            self._counsel.advice.publish(Parcel(**fields, text=task))
+        elif self._job is None or self._job[0] != question.serial:
+            self._follow_the_maps()
+            self._job = question.serial, self._counsel.answer(question, self._case)
+        elif self._outcome and self._outcome.answer.serial == question.serial:
+            self._counsel.advice.publish(self._outcome.answer)
+
+    def _collect(self) -> None:
+        if self._job and self._job[1].done():
+            outcome = self._job[1].result()
+            self._outcome = outcome if outcome.answer.task == self._number else None
+
+    def _follow_the_maps(self) -> None:
+        """While they are unusable the robot stands."""
+        settings = self._desk.node.settings
+        if self.frame != settings.map_frame:
+            return
+        try:
+            worlds = self._desk.charts.layers()
+        except Fault as fault:
+            self._case = self._case._replace(worlds=None)
+            if time.monotonic() - self._mapped_at > settings.startup_timeout:
+                self.owner.interrupt(fault)
+        else:
+            self._case, self._mapped_at = self._case._replace(worlds=worlds), time.monotonic()
+            self._counsel.send_maps(worlds)
+
+    def _relay(self, feedback: FollowGuide.Feedback) -> None:
+        if feedback.task != self._number or (outcome := self._outcome) is None:
+            return
+        at = outcome.obstacle if feedback.holding and outcome.obstacle else 0j
+        distance, seconds = feedback.distance_remaining, feedback.time_remaining
+        # Until the tracker has a way to this goal, it counts nothing, or the way to the last one.
+        if (goal := self._case.task.goal) is not None:
+            place = feedback.current_pose.pose.position
+            distance = max(distance, math.dist((place.x, place.y), goal[:2]))
+            seconds = max(seconds, distance / self._case.outfit.model.envelope.speed)
+        self.owner.relay(
+            feedback,
+            distance_remaining=distance,
+            time_remaining=seconds,
+            obstacle=Point(x=at.real, y=at.imag),
+            via_remaining=outcome.via_remaining,
+            recoveries=outcome.recoveries,
+        )

@@ -1,0 +1,15 @@
+"""Reading `map_file`, so that the planner and the simulator see the same world."""
+
+from hullnav.io.maps.load import load_map
+from hullnav.model.maps.map import Map
+from hullnav.model.robot import Robot
+from hullnav_ros.support.dependencies import require
+
+
+def load_world(map_file: str, robot: Robot, max_occupancy: int) -> Map:
+    """Return what is in this robot's way. A `max_occupancy` of 0 leaves that to the file."""
+    try:
+        return load_map(map_file, height=robot.height, max_occupancy=max_occupancy or None)
+    except ModuleNotFoundError:
+        require("trimesh", "collada")
+        raise

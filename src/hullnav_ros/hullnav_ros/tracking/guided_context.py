@@ -1,0 +1,102 @@
+"""What guided trips share: the planner's maps, and the helm with its memory of the floor."""
+
+from concurrent.futures import Future
+
+from hullnav_interfaces.action import FollowGuide
+from hullnav_interfaces.msg import Parcel
+
+from hullnav.control.controller import Helm
+from hullnav.control.serialization import Outfit, from_text
+from hullnav.errors import HullnavError, InputError, VerificationError
+from hullnav.model.maps.map import Map
+from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
+from hullnav_ros.support.messages import same_id
+from hullnav_ros.support.robots import mismatch
+from hullnav_ros.tracking.trip import Rig
+
+
+class Quarters:
+    """Reads in the background, so that no command waits for a large map.
+
+    Attributes:
+        situations: Publishes to the planner.
+    """
+
+    def __init__(self, rig: Rig) -> None:
+        self._rig, self._assumed = rig, rig.node.settings.assumptions()
+        self._newest = self._reading = self._read = Parcel()
+        self._job: Future[tuple[Map, ...]] | None = None
+        self._worlds: tuple[Map, ...] | Fault = ()
+        self._kept: tuple[object, Helm] | None = None
+        self._used_at = 0.0
+        self.situations = rig.node.create_publisher(Parcel, topics.SITUATION, 1)
+        rig.node.create_subscription(Parcel, topics.CHARTS, self._add, topics.LATCHED)
+
+    def worlds(self, request: FollowGuide.Goal) -> tuple[Map, ...]:
+        """Return the newest maps, or raise `Fault` if they are older than a goal's or unusable."""
+        self._read_on()
+        if not same_id(self._read.id, request.maps_id) or self._read.serial < request.maps_serial:
+            raise Fault("no_map", f"the planner's maps have not come on {topics.CHARTS}")
+        if isinstance(self._worlds, Fault):
+            raise self._worlds
+        return self._worlds
+
+    def outfit(self, text: str) -> Outfit:
+        """Return a goal's model and unchecked tiers, or raise `Fault`. Any thread may do it."""
+        try:
+            outfit = from_text(text, Outfit)
+            if difference := mismatch(outfit.model.robot, self._rig.robot):
+                raise Fault("wrong_robot", f"the model {difference}")
+            outfit.model.check()
+        except Fault:
+            raise
+        except HullnavError as error:
+            raise Fault("invalid_plan", str(error)) from error
+        return outfit
+
+    def helm(self, text: str, outfit: Outfit) -> Helm:
+        """Return the last trip's helm, unless the model, the senses or the clock are others.
+
+        A new one would assume that the floor is free wherever its lasers are blind.
+        """
+        sample = self._rig.pilot.odometry.recent[-1]
+        key = text, sample.frame, self._rig.lasers.feed.frames
+        if self._kept is None or self._kept[0] != key or sample.stamp < self._used_at:
+            if self._kept:
+                self._kept[1].recorder.close()
+            self._kept, record = None, self._rig.node.settings.record_file or None
+            try:
+                self._kept = key, Helm(*outfit, self._assumed, record)
+            except InputError as error:
+                raise Fault("file_error", str(error)) from error
+            except VerificationError as error:
+                raise Fault("invalid_plan", str(error)) from error
+        return self._kept[1]
+
+    def leave(self, t: float) -> None:
+        """Note the time of a step."""
+        self._used_at = t
+
+    def _add(self, parcel: Parcel) -> None:
+        self._newest = parcel
+        self._read_on()
+
+    def _read_on(self) -> None:
+        if self._job and self._job.done():
+            job, self._job, self._read = self._job, None, self._reading
+            try:
+                self._worlds = job.result()
+            except InputError as error:
+                self._worlds = Fault("no_map", str(error))
+        if self._job is None and self._newest is not self._read and not self._rig.node.closing:
+            self._reading = self._newest
+            self._job = self._rig.node.background.submit(self._decode, self._newest.text)
+
+    def _decode(self, text: str) -> tuple[Map, ...]:
+        worlds = from_text(text, tuple)
+        for world in worlds:
+            if not isinstance(world, Map):
+                raise InputError(f"the planner has sent a {type(world).__name__} for a map")
+            world.check_height(self._rig.robot.height)
+        return worlds
