@@ -99,7 +99,9 @@ def test_scans_overrule_a_localiser_only_if_they_may(rosbot_model, match_scans):
     navigator.go_to(GOAL)
     scene = Scene((Laser(),), drift=Drift(), localizer=Localizer(bias=(0.0, 0.35, 0.0)))
     guide(navigator, Simulator(HALL, START, scene=scene), None, 1.0)
-    assert navigator._helm.guard.maps.frame[1] == pytest.approx(0.35 * (not match_scans), abs=0.02)
+    assert navigator._controller.guard.maps.frame[1] == pytest.approx(
+        0.35 * (not match_scans), abs=0.02
+    )
 
 
 @pytest.mark.parametrize("later", [0, 2])
@@ -110,7 +112,7 @@ def test_a_loop_closure_is_not_averaged_away(rosbot_model, later):
             navigator.set_map(Map.from_obstacles([], Box(0.25, 0.0, 0.0, 4.0, 3.5)))
         navigator.localize(0.25 * (step == 40 + later), 0.0, 0.0)
         navigator.step(step / 10, 0.0, 0.0, 0.0)
-    assert navigator._helm.guard.maps.frame == pytest.approx((0.25, 0.0, 0.0))
+    assert navigator._controller.guard.maps.frame == pytest.approx((0.25, 0.0, 0.0))
 
 
 def test_with_half_a_turn_of_laser_at_its_nose_it_turns_round():
@@ -264,7 +266,7 @@ def test_a_match_that_is_not_renewed_loses_its_worth(rosbot_model):
     errors = []
 
     def event(navigator, t):
-        errors.append(navigator._helm.guard.maps.error)
+        errors.append(navigator._controller.guard.maps.error)
         if t > 1.0:
             navigator._advised = math.inf
         return t > 3.0

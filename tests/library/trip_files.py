@@ -10,7 +10,7 @@ import numpy as np
 import hullnav
 from hullnav.cli.main import main
 from hullnav.model.maps.map import Map, Obstacle
-from hullnav.safety.lanes.funnel import Funnel, Spread
+from hullnav.safety.lanes.funnel import Funnel, PoseBound
 from hullnav.safety.lanes.lane import Lane, Spin
 from hullnav.safety.plans.lane_plan import LanePlan
 
@@ -49,13 +49,16 @@ def trip(kind):
 def _shunt():
     """Back away from the post, spin, and drive off: one leg of each kind, whatever is planned."""
     planned = plan("lanes")
-    tier = min((leg.tier for leg in planned.legs if leg.direction), key=lambda each: each.step)
+    gain_entry = min(
+        (segment.gain_entry for segment in planned.legs if segment.direction),
+        key=lambda each: each.step,
+    )
     # The last lane is long enough to settle in, so that arrival is proved.
     back, ahead = (
-        Lane(way, np.full(arcs, 0.1), np.zeros(arcs), 0.25, tier)
+        Lane(way, np.full(arcs, 0.1), np.zeros(arcs), 0.25, gain_entry)
         for way, arcs in ((-1, 8), (1, 30))
     )
-    funnel = Funnel(planned.model, START, Spread(0.005, 0.005), [back, Spin(1.5, 1.0), ahead])
+    funnel = Funnel(planned.model, START, PoseBound(0.005, 0.005), [back, Spin(1.5, 1.0), ahead])
     goal = planned.model.axle.to_body(funnel.track.end)
     return LanePlan.of(funnel, planned.world, "map", START, goal, 1)
 

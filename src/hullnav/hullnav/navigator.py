@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hullnav.control.controller import Helm
+from hullnav.control.controller import Controller
 from hullnav.control.messages import Ending, Task
 from hullnav.driver import PERIOD, Command
 from hullnav.errors import InputError, NotCertifiableError
 from hullnav.files.documents import array_field
 from hullnav.io.run import Telemetry
-from hullnav.learning.gain_schedule import solve_tiers
+from hullnav.learning.gain_schedule import solve_gain_schedule
 from hullnav.model.maps.map import Map
 from hullnav.model.maps.obstacle import MAX_COORDINATE
 from hullnav.model.model import Model
-from hullnav.planning.online.online_planner import ADVICE_PERIOD, PATIENCE, Guide
+from hullnav.planning.online.online_planner import PATIENCE, PLANNING_PERIOD, OnlinePlanner
 from hullnav.safety.assumptions import Assumptions
 from hullnav.safety.laser.polygon import Scan
 from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, as_goal
@@ -59,26 +59,29 @@ class Navigator:
                 "The model has no bounds for lanes. Learn it from its log anew."
             )
         _require_positive(patience=patience)
-        tiers, assumed = solve_tiers(model, cache_folder), assumptions or Assumptions()
-        self._helm = Helm(model, tiers, assumed, record)
-        self._guide = Guide(model, tiers, assumed, patience)
+        gain_schedule, assumed = (
+            solve_gain_schedule(model, cache_folder),
+            assumptions or Assumptions(),
+        )
+        self._controller = Controller(model, gain_schedule, assumed, record)
+        self._guide = OnlinePlanner(model, gain_schedule, assumed, patience)
         self._advised = -math.inf
         self.set_map(world)
 
     @property
     def telemetry(self) -> Telemetry:
         """How the last step went."""
-        return self._helm.telemetry
+        return self._controller.telemetry
 
     @property
     def blocked_at(self) -> tuple[float, float] | None:
         """The place in the map's frame that is to blame, if the trip was given up."""
-        return self._helm.ending.where if self._helm.ending else None
+        return self._controller.ending.where if self._controller.ending else None
 
     def set_map(self, world: Map | None) -> None:
         """Use another map, or none, from now on; while moving too."""
         worlds = () if world is None else (world,)
-        self._helm.chart(worlds)
+        self._controller.chart(worlds)
         self._guide.set_maps(worlds)
 
     def localize(self, x: float, y: float, yaw: float) -> None:
@@ -86,7 +89,7 @@ class Navigator:
         x, y, yaw = array_field([x, y, yaw], (3,), "the correction (x, y, yaw)").tolist()
         if max(abs(x), abs(y)) > MAX_COORDINATE:
             raise InputError(f"the correction must be within {MAX_COORDINATE:g} m: ({x:g}, {y:g})")
-        self._helm.placement.correct((x, y, yaw))
+        self._controller.localization.correct((x, y, yaw))
 
     def go_to(
         self,
@@ -110,17 +113,17 @@ class Navigator:
         _require_positive(**dict(zip(Task._fields[2:], limits, strict=False)))
         places = tuple((place[0], place[1]) for place in map(as_goal, via))
         task = Task(as_goal(goal), places, *limits)
-        self._helm.begin(task)
+        self._controller.begin(task)
         self._guide.begin(task)
         self._advised = -math.inf
 
     def stop(self, reason: str = "cancelled", detail: str = "") -> None:
         """Brake inside the certified sets. The status turns "stopped" once the robot is at rest."""
-        self._helm.stop(Ending("stopped", reason, detail))
+        self._controller.stop(Ending("stopped", reason, detail))
 
     def close(self) -> None:
         """Finish the record, if there is one. The robot may drive on, unrecorded."""
-        self._helm.recorder.close()
+        self._controller.recorder.close()
 
     def see(
         self,
@@ -158,18 +161,18 @@ class Navigator:
             scan = Scan(float(t), readings, *layout, place, float(sweep_time), name)  # type: ignore[call-arg, arg-type]
         except (TypeError, ValueError) as error:
             raise InputError(f"a scan must be made of numbers: {error}") from error
-        self._helm.see(scan)
+        self._controller.see(scan)
 
     def step(
         self, t: float, x: float, y: float, yaw: float, measured_at: float | None = None
     ) -> Command:
         """Return the command for time `t`, given odometry from `measured_at` (default `t`)."""
-        command = self._helm.step(t, x, y, yaw, measured_at)
-        wait = ADVICE_PERIOD if command.v or command.omega else 2 * PERIOD
-        if t - self._advised > wait - PERIOD / 2 and (situation := self._helm.situation()):
+        command = self._controller.step(t, x, y, yaw, measured_at)
+        wait = PLANNING_PERIOD if command.v or command.omega else 2 * PERIOD
+        if t - self._advised > wait - PERIOD / 2 and (situation := self._controller.situation()):
             self._advised = t
             try:
-                self._helm.follow(self._guide.advise(situation))
+                self._controller.follow(self._guide.advise(situation))
             except (ArithmeticError, LookupError, ValueError) as error:
                 # The host must go on stepping, or the robot would keep its last command.
                 self.stop("planner_failed", f"{type(error).__name__}: {error}")

@@ -9,15 +9,15 @@ from typing import Literal
 
 from hullnav.arrays import Pose
 from hullnav.errors import InputError, NoPlanError, NotCertifiableError, SolverError
-from hullnav.learning.gain_schedule import solve_tiers
+from hullnav.learning.gain_schedule import solve_gain_schedule
 from hullnav.model.maps.map import Map
 from hullnav.model.model import Model
 from hullnav.paper.catalogue import Catalogue
 from hullnav.paper.cells.search import CellSearch
-from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.lanes.search import LaneSearch
 from hullnav.planning.routes.window import Windows
-from hullnav.safety.plans.lane_plan import LanePlan, check_legs
+from hullnav.safety.plans.lane_plan import LanePlan, check_segments
 from hullnav.safety.plans.plan import METHODS, Chain, Goal, Plan, as_goal, as_start
 from hullnav.safety.plans.verification import verify_geometry
 
@@ -40,8 +40,8 @@ class Planner:
         self._cells = Windows(world, lambda part: CellSearch(self._catalogue, part))
 
     @cached_property
-    def _needs(self) -> Needs:
-        return Needs(self.model, solve_tiers(self.model, self._cache_folder))
+    def _needs(self) -> MarginEstimates:
+        return MarginEstimates(self.model, solve_gain_schedule(self.model, self._cache_folder))
 
     def prepare(self) -> None:
         """Do now the work that the first guided plan would otherwise do."""
@@ -143,8 +143,8 @@ class Planner:
             start, goal, lambda search: search.funnel(start, goal, on_cell)
         )
         # The search has checked this funnel on the whole map, and its tiers were checked.
-        check_legs(self.model, funnel.runs[0].entry, list(funnel.track.legs))
-        on_cell(len(funnel.track.legs))
+        check_segments(self.model, funnel.runs[0].entry, list(funnel.track.segments))
+        on_cell(len(funnel.track.segments))
         return LanePlan.of(funnel, self.world, frame, start, goal, samples)
 
     def _cell_plan(

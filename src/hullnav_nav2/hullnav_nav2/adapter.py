@@ -8,7 +8,7 @@ from hullnav_nav2.dispatcher import Dispatcher
 from hullnav_nav2.keepout import Keepout
 from hullnav_nav2.lifecycle import Lifecycle
 from hullnav_nav2.navigation import Navigation
-from hullnav_nav2.robot_locator import Whereabouts
+from hullnav_nav2.robot_locator import RobotLocator
 from hullnav_nav2.speed_limit import SpeedLimits
 from hullnav_nav2.view import View
 from hullnav_ros.support.fault import Fault
@@ -27,13 +27,13 @@ class Nav2Adapter(HullnavNode[AdapterSettings]):
             raise InputError("parameter nav2_file must name Nav2's parameter file")
         setup = read_nav2_parameters(self.settings.nav2_file, self.get_namespace())
         robot = load_robot(self.settings.robot)
-        whereabouts = Whereabouts(self, setup, robot)
-        view = View(self, robot, whereabouts)
+        locator = RobotLocator(self, setup, robot)
+        view = View(self, robot, locator)
         keepout = Keepout(self, setup, view.show_keepout)
-        speeds = SpeedLimits(self, setup, robot, whereabouts)
-        self._dispatcher = Dispatcher(self, (keepout.check, speeds.check, whereabouts.check))
-        Navigation(self, self._dispatcher, setup, whereabouts)
-        Behaviours(self._dispatcher, setup, whereabouts)
+        speeds = SpeedLimits(self, setup, robot, locator)
+        self._dispatcher = Dispatcher(self, (keepout.check, speeds.check, locator.check))
+        Navigation(self, self._dispatcher, setup, locator)
+        Behaviours(self._dispatcher, setup, locator)
         Lifecycle(self, self._dispatcher)
 
     @property

@@ -10,7 +10,7 @@ from nav2_msgs.action import BackUp, Spin
 from hullnav.io.robots.nav2 import Nav2Setup
 from hullnav_nav2 import error_codes
 from hullnav_nav2.dispatcher import Dispatcher
-from hullnav_nav2.robot_locator import Travel, Whereabouts
+from hullnav_nav2.robot_locator import RobotLocator, Travel
 from hullnav_nav2.task import Task, to_duration
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.messages import to_seconds
@@ -19,8 +19,8 @@ from hullnav_ros.support.messages import to_seconds
 class Behaviours:
     """Serves them as certified motions. The newest goal has the robot."""
 
-    def __init__(self, dispatcher: Dispatcher, setup: Nav2Setup, whereabouts: Whereabouts) -> None:
-        self._dispatcher, self._whereabouts = dispatcher, whereabouts
+    def __init__(self, dispatcher: Dispatcher, setup: Nav2Setup, locator: RobotLocator) -> None:
+        self._dispatcher, self._locator = dispatcher, locator
         self._max_speed = setup.max_backup_speed
         dispatcher.serve(Spin, "spin", error_codes.SPIN, self._spin)
         dispatcher.serve(BackUp, "backup", error_codes.BACKUP, self._back_up)
@@ -68,7 +68,7 @@ class Behaviours:
 
         self._dispatcher.take_over(task)
         try:
-            with self._whereabouts.travel() as travel:
+            with self._locator.travel() as travel:
                 await self._dispatcher.pursue(task, goal, listen)
             task.tell(feedback(travel))
         finally:

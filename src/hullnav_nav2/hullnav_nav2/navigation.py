@@ -22,7 +22,7 @@ from rclpy.action import ActionClient
 from hullnav.io.robots.nav2 import Nav2Setup
 from hullnav_nav2 import error_codes
 from hullnav_nav2.dispatcher import Dispatcher, Listener
-from hullnav_nav2.robot_locator import Whereabouts
+from hullnav_nav2.robot_locator import RobotLocator
 from hullnav_nav2.task import Task, to_duration
 from hullnav_nav2.trees import check_tree
 from hullnav_ros.support import topics
@@ -42,10 +42,10 @@ class Navigation:
         node: HullnavNode[AdapterSettings],
         dispatcher: Dispatcher,
         setup: Nav2Setup,
-        whereabouts: Whereabouts,
+        locator: RobotLocator,
     ) -> None:
         self._node, self._dispatcher = node, dispatcher
-        self._setup, self._whereabouts = setup, whereabouts
+        self._setup, self._locator = setup, locator
         self._trees = {
             _TO_POSE: setup.nav_to_pose_tree,
             _THROUGH_POSES: setup.nav_through_poses_tree,
@@ -124,7 +124,7 @@ class Navigation:
         goal.plan_only, goal.use_start, goal.start = True, True, request.start
         if not request.use_start:
             goal.start = await node.retry(
-                self._whereabouts.stamped, node.settings.startup_timeout, task.raise_if_interrupted
+                self._locator.stamped, node.settings.startup_timeout, task.raise_if_interrupted
             )
         result = await self._pursue(task, goal, lambda _: None)
         task.result.path, task.result.planning_time = result.path, to_duration(result.planning_time)
@@ -151,7 +151,7 @@ class Navigation:
         try:
             return await self._dispatcher.pursue(task, goal, listen)
         except Fault as fault:
-            is_off_map = self._whereabouts.is_off_map
+            is_off_map = self._locator.is_off_map
             unreachable = fault.reason in ("goal_blocked", "no_route")
             if unreachable and any(map(is_off_map, (*goal.via, goal.pose))):
                 raise Fault("goal_outside_map", fault.detail) from None
@@ -167,7 +167,7 @@ class Navigation:
 
         def listen(newest: Navigate.Feedback | None) -> None:
             with contextlib.suppress(Fault):
-                feedback.current_pose = self._whereabouts.stamped()
+                feedback.current_pose = self._locator.stamped()
             feedback.navigation_time = to_duration(task.elapsed)
             if newest is not None:
                 feedback.estimated_time_remaining = to_duration(newest.time_remaining)

@@ -42,7 +42,7 @@ class Travel:
             self._ends = first, sample.pose
 
 
-class Whereabouts:
+class RobotLocator:
     """Listens to odometry, tf and the map.
 
     Attributes:

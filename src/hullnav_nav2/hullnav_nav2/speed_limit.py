@@ -10,7 +10,7 @@ from hullnav.io.robots.nav2 import Nav2Setup
 from hullnav.model.robot import Robot
 from hullnav_nav2.grids import value_at
 from hullnav_nav2.masks import PERCENT, MaskFeed, require_listener
-from hullnav_nav2.robot_locator import Whereabouts
+from hullnav_nav2.robot_locator import RobotLocator
 from hullnav_ros.support import topics
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.node import HullnavNode
@@ -27,10 +27,10 @@ class SpeedLimits:
         node: HullnavNode[AdapterSettings],
         setup: Nav2Setup,
         robot: Robot,
-        whereabouts: Whereabouts,
+        locator: RobotLocator,
     ) -> None:
         self._frame, self._top_speed = node.settings.map_frame, robot.max_speed
-        self._whereabouts = whereabouts
+        self._locator = locator
         self._feeds = [MaskFeed(node, each) for each in setup.filters if each.kind == "speed"]
         self._limits: dict[MaskFeed | None, float] = {}
         self._published = 0.0
@@ -48,7 +48,7 @@ class SpeedLimits:
         """Publish the limit where the robot stands, or raise `Fault` if it cannot be known."""
         for feed in self._feeds:
             info, mask = feed.current()
-            x, y, _ = self._whereabouts.pose(mask.header.frame_id or self._frame)
+            x, y, _ = self._locator.pose(mask.header.frame_id or self._frame)
             value = value_at(mask, x, y)
             # As in Nav2, the last limit holds on unknown cells and beyond the mask.
             if value is not None and value >= 0:

@@ -9,7 +9,7 @@ from nav_msgs.msg import OccupancyGrid, Path
 from hullnav.arrays import rotation
 from hullnav.model.robot import Robot
 from hullnav_nav2.grids import coincide, with_zones
-from hullnav_nav2.robot_locator import Whereabouts
+from hullnav_nav2.robot_locator import RobotLocator
 from hullnav_ros.support import topics
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.node import HullnavNode
@@ -26,9 +26,9 @@ class View:
     """Shows the map with its keep-out zones, what the laser adds, the lane and the footprint."""
 
     def __init__(
-        self, node: HullnavNode[AdapterSettings], robot: Robot, whereabouts: Whereabouts
+        self, node: HullnavNode[AdapterSettings], robot: Robot, locator: RobotLocator
     ) -> None:
-        self._node, self._whereabouts = node, whereabouts
+        self._node, self._locator = node, locator
         self._outline = np.array(robot.footprint)
         self._zones: OccupancyGrid | None = None
         self._costmap = node.create_publisher(
@@ -41,7 +41,7 @@ class View:
         for kind, ours, theirs in _RENAMED:
             publisher = node.create_publisher(kind, theirs, topics.LATCHED)
             node.create_subscription(kind, ours, publisher.publish, topics.NEWEST, raw=True)
-        whereabouts.on_map = self._show_map
+        locator.on_map = self._show_map
         node.every(_FOOTPRINT_PERIOD, self._show_footprint)
 
     def show_keepout(self, zones: OccupancyGrid) -> None:
@@ -50,7 +50,7 @@ class View:
         self._show_map()
 
     def _show_map(self) -> None:
-        if (grid := self._whereabouts.map) is not None:
+        if (grid := self._locator.map) is not None:
             if self._zones is not None and coincide(grid, self._zones):
                 grid = with_zones(grid, self._zones)
             self._costmap.publish(grid)
@@ -60,7 +60,7 @@ class View:
             return
         with contextlib.suppress(Fault):
             frame = self._node.settings.map_frame
-            x, y, yaw = self._whereabouts.pose(frame)
+            x, y, yaw = self._locator.pose(frame)
             message = PolygonStamped()
             message.header.frame_id = frame
             message.header.stamp = self._node.get_clock().now().to_msg()

@@ -18,7 +18,7 @@ from hullnav.io.logs.csv_log import save_log
 from hullnav.io.robots.load import load_robot
 from hullnav.learning.excitation.excitation import Excitation
 from hullnav.model.maps.map import Map
-from hullnav_ros.driving.control_loop import Pilot
+from hullnav_ros.driving.control_loop import ControlLoop
 from hullnav_ros.driving.recording import Recording
 from hullnav_ros.driving.starter import Starter
 from hullnav_ros.sensing.odometry import Sample
@@ -46,15 +46,15 @@ class DataCollector(HullnavNode[CollectorSettings]):
         if settings.overwrite or not self._existing:
             check_writable(settings.log_file)
         self._recording, self._has_warned = Recording(), False
-        self._pilot = Pilot(self, self._robot, self._look, self._record_command)
+        self._control_loop = ControlLoop(self, self._robot, self._look, self._record_command)
         # A later run has no use for a map or scans.
         if settings.overwrite or not self._existing:
-            self._room = Room(self, self._pilot.odometry)
+            self._room = Room(self, self._control_loop.odometry)
         self._progress = self.create_publisher(Float64, topics.COLLECTION, 1)
         self._starter = None if settings.autostart else Starter(self)
         self._working, self._collecting, self._cancelled = True, False, False
         self.create_service(Trigger, topics.STOP_COLLECTING, self._stop)
-        self._pilot.odometry.listeners.append(self._record_sample)
+        self._control_loop.odometry.listeners.append(self._record_sample)
         self.every(_PROGRESS_PERIOD, self._announce)
 
     @property
@@ -84,7 +84,7 @@ class DataCollector(HullnavNode[CollectorSettings]):
 
     def close(self, fault: Fault) -> None:
         """Stop the robot first."""
-        self._pilot.abort(fault)
+        self._control_loop.abort(fault)
         super().close(fault)
 
     def _new_excitation(self, world: Map | None = None) -> Excitation:
@@ -109,7 +109,9 @@ class DataCollector(HullnavNode[CollectorSettings]):
         settings, started = self.settings, time.monotonic()
         self._collecting = True
         await self.retry(
-            lambda: self._pilot.check(started), settings.startup_timeout, self.raise_if_closing
+            lambda: self._control_loop.check(started),
+            settings.startup_timeout,
+            self.raise_if_closing,
         )
         await self._room.find()
         if self._room.world is not None and not self._cancelled:
@@ -121,8 +123,8 @@ class DataCollector(HullnavNode[CollectorSettings]):
         self.report(intent)
         if self._starter:
             self._starter.answer(True, intent)
-        self._recording.begin(self._pilot.odometry.recent[-1])
-        outcome = await self._pilot.drive(self._excitation)
+        self._recording.begin(self._control_loop.odometry.recent[-1])
+        outcome = await self._control_loop.drive(self._excitation)
         fault = None if outcome.status == "arrived" else Fault(outcome.reason, outcome.detail)
         try:
             self._save(fault)

@@ -17,7 +17,7 @@ from hullnav.arrays import Pose
 from hullnav.errors import InputError
 from hullnav.files.write import check_writable
 from hullnav.io.robots.load import load_robot
-from hullnav_ros.driving.control_loop import Pilot
+from hullnav_ros.driving.control_loop import ControlLoop
 from hullnav_ros.sensing.laser import Lasers
 from hullnav_ros.sensing.odometry import Sample
 from hullnav_ros.sensing.transforms import Transforms
@@ -26,10 +26,10 @@ from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.messages import same_id
 from hullnav_ros.support.node import PULSE, HullnavNode, run, unexpected
 from hullnav_ros.support.settings import TrackerSettings
-from hullnav_ros.tracking.guided_context import Quarters
+from hullnav_ros.tracking.guided_context import GuidedContext
 from hullnav_ros.tracking.guided_trip import GuidedTrip
 from hullnav_ros.tracking.plan_trip import PlanTrip
-from hullnav_ros.tracking.trip import Rig, Trip
+from hullnav_ros.tracking.trip import TrackerContext, Trip
 
 _FEEDBACK_PERIOD = 0.1
 
@@ -47,19 +47,21 @@ class GainTracker(HullnavNode[TrackerSettings]):
         self._trip: Trip | None = None
         self._speed_limit = math.inf
         transforms = Transforms(self, self.settings)
-        self._pilot = Pilot(self, robot, self._locate, self._on_command, self._is_waiting)
-        self._lasers = Lasers(self, robot, self._pilot.odometry, transforms, self._on_scan)
-        rig = Rig(self, robot, self._pilot, transforms, self._lasers)
-        quarters = Quarters(rig)
+        self._control_loop = ControlLoop(
+            self, robot, self._locate, self._on_command, self._is_waiting
+        )
+        self._lasers = Lasers(self, robot, self._control_loop.odometry, transforms, self._on_scan)
+        context = TrackerContext(self, robot, self._control_loop, transforms, self._lasers)
+        guided_context = GuidedContext(context)
         self.create_subscription(Heartbeat, topics.HEARTBEAT, self._on_heartbeat, topics.NEWEST)
         self.create_subscription(Parcel, topics.ADVICE, self._on_advice, 1)
         self.create_subscription(Float64, topics.SPEED_LIMIT, self._on_limit, topics.LATCHED)
 
         async def follow_plan(handle: ServerGoalHandle) -> Any:
-            return await self._execute(PlanTrip(rig, handle))
+            return await self._execute(PlanTrip(context, handle))
 
         async def follow_guide(handle: ServerGoalHandle) -> Any:
-            return await self._execute(GuidedTrip(rig, handle, quarters))
+            return await self._execute(GuidedTrip(context, handle, guided_context))
 
         self._servers = [
             ActionServer(self, action, name, execute, cancel_callback=self._on_cancel)
@@ -113,7 +115,7 @@ class GainTracker(HullnavNode[TrackerSettings]):
         return trip.result()
 
     async def _follow(self, trip: Trip) -> None:
-        outcome = await self._pilot.drive(await trip.prepare())
+        outcome = await self._control_loop.drive(await trip.prepare())
         if self.settings.run_file:
             try:
                 await self.compute(lambda: trip.run.save(self.settings.run_file))
@@ -144,7 +146,7 @@ class GainTracker(HullnavNode[TrackerSettings]):
     def _on_advice(self, parcel: Parcel) -> None:
         if isinstance(self._trip, GuidedTrip) and same_id(parcel.id, self._trip.handle.goal_id):
             self._trip.take(parcel)
-            self._pilot.catch_up()
+            self._control_loop.catch_up()
 
     def _on_scan(self) -> None:
         if isinstance(self._trip, PlanTrip):

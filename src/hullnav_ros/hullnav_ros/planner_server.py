@@ -11,19 +11,19 @@ from rclpy.action.server import ServerGoalHandle
 
 from hullnav import Model
 from hullnav.files.write import check_writable
-from hullnav_ros.goals.context import Desk
+from hullnav_ros.goals.context import PlannerContext
 from hullnav_ros.goals.fixed import FixedPlans
 from hullnav_ros.goals.goal import Goal
 from hullnav_ros.goals.guided import Guidance
 from hullnav_ros.goals.locator import Locator
 from hullnav_ros.goals.tracker_link import TrackerLink
 from hullnav_ros.planning.display import Display
-from hullnav_ros.planning.map_layers import Charts
+from hullnav_ros.planning.map_layers import MapLayers
 from hullnav_ros.planning.map_source import MapSource
 from hullnav_ros.planning.model_source import ModelSource
 from hullnav_ros.planning.plan_maker import PlanMaker
 from hullnav_ros.planning.planner_source import PlannerSource
-from hullnav_ros.planning.worker import Counsel
+from hullnav_ros.planning.worker import PlannerWorker
 from hullnav_ros.support import topics
 from hullnav_ros.support.dependencies import require
 from hullnav_ros.support.fault import Fault
@@ -44,16 +44,16 @@ class PlannerServer(HullnavNode[PlannerSettings]):
         if self.settings.plan_file:
             check_writable(self.settings.plan_file)
         self._display = Display(self, self.settings.map_frame)
-        charts = Charts(self, MapSource(self, self._display.show_map))
+        map_layers = MapLayers(self, MapSource(self, self._display.show_map))
         self._models, self._locator = ModelSource(self), Locator(self)
-        plans = PlanMaker(self, PlannerSource(self, self._models, charts), self._display)
-        desk = Desk(self, charts, self._locator, plans, TrackerLink(self))
+        plans = PlanMaker(self, PlannerSource(self, self._models, map_layers), self._display)
+        context = PlannerContext(self, map_layers, self._locator, plans, TrackerLink(self))
         self._goals: list[Goal] = []
         self._queries: list[Goal] = []
         """Goals that only plan, from a start of their own."""
-        self._counsel = Counsel(self, self._display)
-        self._guidance = Guidance(desk, self._counsel, self._goals)
-        self._fixed = FixedPlans(desk, self._counsel.thread)
+        self._worker = PlannerWorker(self, self._display)
+        self._guidance = Guidance(context, self._worker, self._goals)
+        self._fixed = FixedPlans(context, self._worker.thread)
         self._server = ActionServer(
             self,
             Navigate,
@@ -78,7 +78,7 @@ class PlannerServer(HullnavNode[PlannerSettings]):
 
     def destroy_node(self) -> None:
         """End the guide's thread first, since it publishes."""
-        self._counsel.thread.shutdown(cancel_futures=True)
+        self._worker.thread.shutdown(cancel_futures=True)
         super().destroy_node()
 
     def _on_goal_pose(self, pose: PoseStamped) -> None:

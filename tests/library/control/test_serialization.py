@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from hullnav import Assumptions, InputError
-from hullnav.control.controller import Helm
-from hullnav.control.messages import Ending, Glimpse, Move, Situation, Task, Way
-from hullnav.control.serialization import Outfit, from_text, to_text
+from hullnav.control.controller import Controller
+from hullnav.control.messages import Ending, LocalPath, PathSegment, RobotState, ScanSummary, Task
+from hullnav.control.serialization import ControllerConfig, from_text, to_text
 from hullnav.io.maps.occupancy import map_from_occupancy
-from hullnav.learning.gain_schedule import solve_tiers
+from hullnav.learning.gain_schedule import solve_gain_schedule
 from hullnav.model.maps.unknown import opened
 
 
@@ -20,13 +20,15 @@ def test_a_task_and_a_situation_keep_every_bit():
     task = Task((0.1 + 0.2, 2.0), ((1.0, 1 / 3),))
     assert sent(task) == task
     hits = np.random.default_rng(0).normal(size=5) * (1 + 2j)
-    glimpse = Glimpse(
+    scan_summary = ScanSummary(
         np.complex128(1j), np.array([[1, math.inf]], "f4"), hits, hits.real > 0, hits[:0]
     )
-    situation = Situation(1.0, (0, 1, 2), (0, 0), np.True_, (0, 0, 0), (glimpse,), -1, 0, 0.0, "")
+    situation = RobotState(
+        1.0, (0, 1, 2), (0, 0), np.True_, (0, 0, 0), (scan_summary,), -1, 0, 0.0, ""
+    )
     restored = sent(situation)
-    assert restored._replace(glimpses=()) == situation._replace(glimpses=())
-    for ours, theirs in zip(glimpse, restored.glimpses[0], strict=True):
+    assert restored._replace(scan_summaries=()) == situation._replace(scan_summaries=())
+    for ours, theirs in zip(scan_summary, restored.scan_summaries[0], strict=True):
         np.testing.assert_array_equal(ours, theirs, strict=True)
 
 
@@ -37,13 +39,17 @@ def test_a_map_still_knows_its_unknown_space():
 
 
 def test_a_helm_drives_on_what_was_sent(unicycle_model):
-    helm = Helm(*sent(Outfit(unicycle_model, solve_tiers(unicycle_model))), Assumptions())
-    helm.chart(sent((map_from_occupancy(np.zeros((4, 4), int), 1.0, (-2.0, -2.0, 0.0)),)))
-    helm.begin(Task())
-    helm.follow(sent(Way(1, (Move((0.0, 0.0, 0.0), 1, np.ones(1), np.zeros(1)),))))
-    assert max(helm.step(step / 10, 0, 0, 0).v for step in range(6)) > 0
-    helm.follow(sent(Way(1, ending=Ending("stopped", "blocked", "", (1.0, 2.0)))))
-    assert helm.ending.where == (1.0, 2.0)
+    controller = Controller(
+        *sent(ControllerConfig(unicycle_model, solve_gain_schedule(unicycle_model))), Assumptions()
+    )
+    controller.chart(sent((map_from_occupancy(np.zeros((4, 4), int), 1.0, (-2.0, -2.0, 0.0)),)))
+    controller.begin(Task())
+    controller.follow(
+        sent(LocalPath(1, (PathSegment((0.0, 0.0, 0.0), 1, np.ones(1), np.zeros(1)),)))
+    )
+    assert max(controller.step(step / 10, 0, 0, 0).v for step in range(6)) > 0
+    controller.follow(sent(LocalPath(1, ending=Ending("stopped", "blocked", "", (1.0, 2.0)))))
+    assert controller.ending.where == (1.0, 2.0)
 
 
 @pytest.mark.parametrize(
@@ -51,5 +57,5 @@ def test_a_helm_drives_on_what_was_sent(unicycle_model):
     ["", "[]", '{"Shell": {}}', '{"Way": {"colour": 1}}', '{"ndarray": ["<f8", [1], "AAAA"]}'],
 )
 def test_what_is_no_way_is_refused(text):
-    with pytest.raises(InputError, match="the Way that was sent"):
-        from_text(text, Way)
+    with pytest.raises(InputError, match="the LocalPath that was sent"):
+        from_text(text, LocalPath)

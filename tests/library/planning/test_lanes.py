@@ -12,7 +12,7 @@ import pytest
 import hullnav
 from hullnav.model.maps.box import Box
 from hullnav.model.maps.map import Grid, Map
-from hullnav.planning.lanes.elastic_band import Band
+from hullnav.planning.lanes.elastic_band import ElasticBand
 from hullnav.planning.lanes.route_segments import End
 from hullnav.planning.lanes.search import LaneSearch
 from hullnav.planning.routes import field, roadmap
@@ -52,7 +52,7 @@ def driven(body, world, start, goal):
 
 
 def directions(plan):
-    return [direction for direction, _ in groupby(leg.direction for leg in plan.legs)]
+    return [direction for direction, _ in groupby(segment.direction for segment in plan.legs)]
 
 
 def refusal(model, world, start=START, goal=GOAL):
@@ -177,7 +177,7 @@ def test_a_base_that_steers_slowly_gets_bends_that_it_can_follow():
     slow = replace(model.envelope, steering_rate=0.5, reverse=None)
     planner = hullnav.Planner(replace(model, envelope=slow), room(half=6.0))
     plan = planner.plan((0, 0, 0), (3.0, 3.0, NORTH))
-    bends = np.concatenate([leg.turns / leg.lengths for leg in plan.legs])
+    bends = np.concatenate([segment.turns / segment.lengths for segment in plan.legs])
     assert np.abs(np.diff(bends)).max() < 0.5 * hullnav.Tracker.period
     assert host(hullnav.Tracker(plan), Unicycle())[0].status == "arrived"
 
@@ -185,7 +185,7 @@ def test_a_base_that_steers_slowly_gets_bends_that_it_can_follow():
 @pytest.mark.parametrize("seed", range(4))
 def test_a_path_that_cannot_be_eased_does_not_grow_without_end(seed):
     needs = hullnav.Planner(model_of("car"), room())._needs
-    band = Band(needs, field.ClearanceField(room(), 2.0))
+    band = ElasticBand(needs, field.ClearanceField(room(), 2.0))
     first, last = np.random.default_rng(seed).uniform(-3, 3, 2)
     curve = band.shape(np.linspace(0, 1j, 11), 1, (End(0j, first), End(1j, last)), 0.8)
     assert curve.lengths.sum() < 6

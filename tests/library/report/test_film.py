@@ -41,7 +41,7 @@ def test_frames_lie_where_things_truly_were(trip, rosbot_model, on_truth):
     path, outcome = trip
     frames = film.film_of(Record(path), outcome if on_truth else None).frames
     solid = replace(two_rooms(), obstacles=(*two_rooms().obstacles, *SCENE.clutter))
-    assert any(len(each.movers) for each in frames) and any(len(each.leg) for each in frames)
+    assert any(len(each.movers) for each in frames) and any(len(each.segment) for each in frames)
     for frame in frames[::3]:
         x, y, radius, _ = outcome.trip.walkers[frame.step][0]
         for place in frame.returns[::9]:
@@ -52,8 +52,8 @@ def test_frames_lie_where_things_truly_were(trip, rosbot_model, on_truth):
         assert not polygon(frame.free[0]).contains(shapely.Point(-2.2, -1.6))
         body = footprint_at(rosbot_model.robot, outcome.trip.truth[frame.step, 1:])
         assert polygon(frame.free[0]).contains(shapely.Polygon(body))
-        if len(frame.leg):
-            assert polygon(frame.leg).buffer(0.12).contains(shapely.Polygon(body))
+        if len(frame.segment):
+            assert polygon(frame.segment).buffer(0.12).contains(shapely.Polygon(body))
 
 
 def test_only_ground_truth_tells_of_contact(trip):

@@ -244,8 +244,8 @@ def test_the_run_of_a_tracker_without_a_clock_loads(tmp_path, kind):
 def test_a_plan_without_outlines_is_refused(report, kind):
     document = json.loads(trip_files.plan(kind).to_json())
     if kind == "lanes":
-        for tier in document["tiers"]:
-            tier["multipliers"] = (-np.array(tier["multipliers"])).tolist()
+        for gain_entry in document["tiers"]:
+            gain_entry["multipliers"] = (-np.array(gain_entry["multipliers"])).tolist()
     else:
         document["certificates"][0]["shapes"][0][0][0] = -1
     with pytest.raises(hullnav.InputError, match="damaged"):

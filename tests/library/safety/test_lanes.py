@@ -10,11 +10,11 @@ import pytest
 import shapely
 
 import hullnav
-from hullnav.learning.gain_schedule import solve_tiers
+from hullnav.learning.gain_schedule import solve_gain_schedule
 from hullnav.model.axle import along_arc
 from hullnav.model.maps.box import Box
-from hullnav.safety.lanes.executor import LaneGuard
-from hullnav.safety.lanes.funnel import Funnel, Spread
+from hullnav.safety.lanes.executor import FunnelExecutor
+from hullnav.safety.lanes.funnel import Funnel, PoseBound
 from hullnav.safety.lanes.lane import Lane, Spin
 from hullnav.safety.lanes.sweep import Sweep
 from hullnav.safety.plans.lane_plan import LanePlan
@@ -29,37 +29,41 @@ def model(unicycle_model):
 
 
 @pytest.fixture(scope="module")
-def tiers(model, tmp_path_factory):
-    return solve_tiers(model, tmp_path_factory.mktemp("tiers"))
+def gain_schedule(model, tmp_path_factory):
+    return solve_gain_schedule(model, tmp_path_factory.mktemp("tiers"))
 
 
-def lane(bends, arc, tier, direction=1, top=9.0, tolerance=1.0):
-    return Lane(direction, np.full(len(bends), arc), arc * np.array(bends), top, tier, tolerance)
+def lane(bends, arc, gain_entry, direction=1, top=9.0, tolerance=1.0):
+    return Lane(
+        direction, np.full(len(bends), arc), arc * np.array(bends), top, gain_entry, tolerance
+    )
 
 
-def funnel_of(model, legs, entry=(0.005, 0.005)):
-    return Funnel(model, (0, 0, 0), Spread(*entry), legs)
+def funnel_of(model, segments, entry=(0.005, 0.005)):
+    return Funnel(model, (0, 0, 0), PoseBound(*entry), segments)
 
 
-def random_funnel(random, model, tiers):
-    pick, legs, direction = random.choice, [], 1
+def random_funnel(random, model, gain_schedule):
+    pick, segments, direction = random.choice, [], 1
     for _ in range(random.integers(1, 5)):
         if random.random() < 0.2:
             angle = pick([0, 0.003, 0.1, 3]) * pick([-1, 1])
-            legs.append(Spin(angle, 9, pick([0, 1]), pick([0, 0.3])))
+            segments.append(Spin(angle, 9, pick([0, 1]), pick([0, 0.3])))
             continue
         direction *= pick([1, 1, -1])
         arc, count = pick([0.001, 0.02, 0.1]), pick([1, 4, 12])
         bends = pick([0, 0.5, -2]) * np.cos(pick([0, 0.5, 2]) * np.arange(count))
-        legs.append(lane(bends, arc, pick(tiers), direction, pick([0.3, 9]), pick([0, 1])))
-    funnel = funnel_of(model, legs, (pick([0, 0.01, 0.04]), pick([0, 0.02, 0.15])))
+        segments.append(
+            lane(bends, arc, pick(gain_schedule), direction, pick([0.3, 9]), pick([0, 1]))
+        )
+    funnel = funnel_of(model, segments, (pick([0, 0.01, 0.04]), pick([0, 0.02, 0.15])))
     fit = not funnel.faults.any() and funnel.longest_time() < 60
-    return funnel if fit else random_funnel(random, model, tiers)
+    return funnel if fit else random_funnel(random, model, gain_schedule)
 
 
 def drive(funnel, aim, start=(0, 0, 0), tick=lambda n: 0.1, pace=lambda n: 1.0):
     """Return rows of t, v, ω, station, level and estimate. `aim` is a score, or three signs."""
-    guard, axle, t, rows = LaneGuard(funnel), funnel.model.axle, 0.0, []
+    guard, axle, t, rows = FunnelExecutor(funnel), funnel.model.axle, 0.0, []
     assert guard.begin(t, start)
 
     def score(signs):
@@ -105,9 +109,9 @@ def verified_time(funnel):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_the_worst_pulls_keep_the_level_the_envelope_and_the_floor(model, tiers, seed):
+def test_the_worst_pulls_keep_the_level_the_envelope_and_the_floor(model, gain_schedule, seed):
     random = np.random.default_rng(seed)
-    funnel = random_funnel(random, model, tiers)
+    funnel = random_funnel(random, model, gain_schedule)
     (radius, heading), way = funnel.runs[0].entry, random.uniform(0, math.tau)
     start = (radius * math.cos(way), radius * math.sin(way), heading * random.choice([-1, 1]))
     ticks = random.choice([0.1, 0.1, 0.1, 0.02, 0.119, 0.3, 0.5], 3000)
@@ -132,10 +136,13 @@ def test_the_worst_pulls_keep_the_level_the_envelope_and_the_floor(model, tiers,
         assert escape(funnel, rows, np.reshape(least, (-1, 3))) == 0
 
 
-def test_the_bound_that_the_monitor_uses_fits_the_floor(model, tiers):
-    legs = [lane([0] * 41, 0.05, tiers[0]), lane([0] * 60, 0.05, tiers[0], tolerance=0)]
-    funnel, bounds = funnel_of(model, legs), []
-    guard, rows = LaneGuard(funnel), drive(funnel, (1, 1, 1))
+def test_the_bound_that_the_monitor_uses_fits_the_floor(model, gain_schedule):
+    segments = [
+        lane([0] * 41, 0.05, gain_schedule[0]),
+        lane([0] * 60, 0.05, gain_schedule[0], tolerance=0),
+    ]
+    funnel, bounds = funnel_of(model, segments), []
+    guard, rows = FunnelExecutor(funnel), drive(funnel, (1, 1, 1))
     guard.begin(0.0, (0, 0, 0))
     for t, *_ in rows[1:]:
         guard.command(1.0)
@@ -145,38 +152,45 @@ def test_the_bound_that_the_monitor_uses_fits_the_floor(model, tiers):
     assert escape(funnel, rows, np.array(bounds)) == 0
 
 
-def test_a_jump_of_curvature_keeps_the_steering_rate(model, tiers):
+def test_a_jump_of_curvature_keeps_the_steering_rate(model, gain_schedule):
     slow = replace(model, envelope=replace(model.envelope, steering_rate=2.0))
-    assert funnel_of(slow, [lane([0] * 3 + [0.7] * 3, 0.15, tiers[-1])]).faults.any()
-    funnel = funnel_of(slow, [lane([0, 0, 0.1, 0.2, 0.3, 0.3], 0.15, tiers[-1])])
+    assert funnel_of(slow, [lane([0] * 3 + [0.7] * 3, 0.15, gain_schedule[-1])]).faults.any()
+    funnel = funnel_of(slow, [lane([0, 0, 0.1, 0.2, 0.3, 0.3], 0.15, gain_schedule[-1])])
     assert not funnel.faults.any()
     _, v, omega = drive(funnel, lambda run: run.level)[:-1, :3].T
     assert 10 * np.abs(np.diff(omega / v)).max() <= 2.0 * ROUNDING
 
 
-def test_the_time_counts_a_start_behind_the_lane(model, tiers):
-    funnel = funnel_of(model, [lane([0], 0.003, tiers[-1], top=0.02, tolerance=0)], (0.02, 0.005))
+def test_the_time_counts_a_start_behind_the_lane(model, gain_schedule):
+    funnel = funnel_of(
+        model, [lane([0], 0.003, gain_schedule[-1], top=0.02, tolerance=0)], (0.02, 0.005)
+    )
     assert drive(funnel, (0, 0, 0), (-0.02, 0, 0))[-1, 0] <= verified_time(funnel)
 
 
-def test_a_tiny_last_lane_does_not_prove_arrival(model, tiers):
+def test_a_tiny_last_lane_does_not_prove_arrival(model, gain_schedule):
     vague = replace(model, robot=replace(model.robot, pose_tolerance=0.1))
-    legs = [lane([0] * 30, 0.1, tiers[-1]), lane([0], 1e-4, tiers[-1], tolerance=0)]
-    assert verified_time(funnel_of(vague, legs)) is None
+    segments = [
+        lane([0] * 30, 0.1, gain_schedule[-1]),
+        lane([0], 1e-4, gain_schedule[-1], tolerance=0),
+    ]
+    assert verified_time(funnel_of(vague, segments)) is None
 
 
-def test_a_late_tick_does_not_skip_a_slow_lane(model, tiers):
-    fast = lane([0] * 15, 0.1, tiers[0])
-    funnel = funnel_of(model, [fast, lane([0], 0.02, tiers[0], top=0.1), fast])
+def test_a_late_tick_does_not_skip_a_slow_lane(model, gain_schedule):
+    fast = lane([0] * 15, 0.1, gain_schedule[0])
+    funnel = funnel_of(model, [fast, lane([0], 0.02, gain_schedule[0], top=0.1), fast])
     for late in range(15, 32):
         rows = drive(funnel, (1, 0, 0), tick=lambda n, late=late: 0.5 if n == late else 0.1)
         assert rows[:-1, 1][(rows[:-1, 3] <= 15) & (rows[1:, 3] >= 15)].max() <= 0.1 * ROUNDING
 
 
 @pytest.mark.parametrize("direction", [1, -1])
-def test_the_clip_leaves_the_pure_kinematics_alone(model, tiers, direction):
-    funnel = funnel_of(model, [lane([0] * 5 + [1.5] * 9 + [-1] * 9, 0.1, tiers[0], direction)])
-    run = LaneGuard(funnel).run
+def test_the_clip_leaves_the_pure_kinematics_alone(model, gain_schedule, direction):
+    funnel = funnel_of(
+        model, [lane([0] * 5 + [1.5] * 9 + [-1] * 9, 0.1, gain_schedule[0], direction)]
+    )
+    run = FunnelExecutor(funnel).run
     run.enter((0.0, 0.005, 0.005), 0)
     while not run.finished:
         twist = run.command(9)
@@ -185,9 +199,9 @@ def test_the_clip_leaves_the_pure_kinematics_alone(model, tiers, direction):
         assert run.pose == pytest.approx(driven, abs=1e-9)
 
 
-def test_the_quick_law_is_the_certificates(tiers):
-    certificate, random = tiers[0].certificate, np.random.default_rng(0)
-    states = random.normal(size=(200, 3)) * tiers[0].extents[:3]
-    gauges, inputs = np.array([tiers[0].law(state) for state in states]).T
+def test_the_quick_law_is_the_certificates(gain_schedule):
+    certificate, random = gain_schedule[0].certificate, np.random.default_rng(0)
+    states = random.normal(size=(200, 3)) * gain_schedule[0].extents[:3]
+    gauges, inputs = np.array([gain_schedule[0].law(state) for state in states]).T
     assert gauges == pytest.approx(certificate.gauge(states), rel=1e-6)
     assert inputs == pytest.approx(certificate.control(states)[:, 0], rel=1e-3, abs=1e-2)

@@ -5,21 +5,21 @@ import pytest
 
 import hullnav
 from hullnav.model.axle import along_arc
-from hullnav.safety.laser.polygon import Scan, view_of
-from hullnav.safety.laser.polygon_set import Shelf, Stars
-from hullnav.safety.odometry import Odometer
+from hullnav.safety.laser.polygon import Scan, polygon_of
+from hullnav.safety.laser.polygon_set import DepthTables, PolygonSet
+from hullnav.safety.odometry import OdometryHistory
 from tests.library.safety.scans import posts, scan_of
 
 ASSUMED = hullnav.Assumptions()
 
 
 def stars_of(model, scan, pose_at=lambda t: (0.0, 0.0, 0.0)):
-    odometer = Odometer(ASSUMED)
+    odometer = OdometryHistory(ASSUMED)
     for t in np.arange(-3, 6) / 10:
         odometer.measure(t, pose_at(t))
         odometer.advance(t, 0j, 0.0, 0.0)
-    view = view_of(scan, odometer, model, ASSUMED)
-    return view and Stars([view], Shelf(), odometer)
+    view = polygon_of(scan, odometer, model, ASSUMED)
+    return view and PolygonSet([view], DepthTables(), odometer)
 
 
 def ring(reading, sector=slice(160, 200)):
@@ -84,7 +84,7 @@ def test_a_scan_of_nothing_is_no_scan(unicycle_model):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_drift_bound_covers_the_worst_odometry(seed):
-    random, odometer = np.random.default_rng(seed), Odometer(ASSUMED)
+    random, odometer = np.random.default_rng(seed), OdometryHistory(ASSUMED)
     odometer.advance(0.0, 0j, 0.0, 0.0)
     then, points = odometer.mark, posts(random, 50, 3, 0.0)
     moved, pose, side = points.copy(), (0.0, 0.0, 0.0), random.choice([-1, 1])

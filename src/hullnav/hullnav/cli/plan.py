@@ -10,7 +10,7 @@ from hullnav.cli.console import Console, Result, wrote
 from hullnav.cli.outputs import check_outputs
 from hullnav.files.documents import read_yaml
 from hullnav.report.formats import picture_format
-from hullnav.report.wording import counted, leg_counts, parts_of
+from hullnav.report.wording import counted, parts_of, segment_counts
 
 
 def run(arguments: Namespace, console: Console) -> Result:
@@ -68,7 +68,7 @@ def plan_fields(plan: "hullnav.Plan") -> dict[str, Any]:
     return {
         "method": plan.method,
         "cells": len(plan.cells),
-        **leg_counts(plan),
+        **segment_counts(plan),
         "samples": plan.samples,
         "length_m": plan.length,
         "planning_s": plan.planning_time,

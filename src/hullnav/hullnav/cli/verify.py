@@ -6,7 +6,7 @@ import hullnav
 from hullnav.cli.console import Console, Result
 from hullnav.io.records.assumed import assumptions_of
 from hullnav.io.records.reader import Record, is_record
-from hullnav.report.wording import arrival_words, ending_words, leg_counts, parts_of
+from hullnav.report.wording import arrival_words, ending_words, parts_of, segment_counts
 from hullnav.safety.plans.lane_plan import LanePlan
 
 
@@ -27,7 +27,7 @@ def run(arguments: Namespace, console: Console) -> Result:
         ],
         {
             "cells": len(plan.cells),
-            **leg_counts(plan),
+            **segment_counts(plan),
             "length_m": plan.length,
             "arrival_proved": seconds is not None,
             "arrival_within_s": seconds,

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from hullnav.arrays import Mask, Points, Pose
-from hullnav.control.messages import Move
+from hullnav.control.messages import PathSegment
 from hullnav.frames import carry, compose, inverse
-from hullnav.safety.core import Guard
+from hullnav.safety.core import FilterCore
 from hullnav.safety.laser.polygon import rest_errors
 from hullnav.safety.people.motion import near_any
 
@@ -27,10 +27,10 @@ _GENTLY, _REACTION = 0.4, 0.25
 """The share of its braking, and the seconds, with which a robot nears the edge of what it knows."""
 
 
-class Leeway:
+class BlindSectorLimiter:
     """Judges poses of the axle by rings of points round the footprint."""
 
-    def __init__(self, guard: Guard) -> None:
+    def __init__(self, guard: FilterCore) -> None:
         self._guard, self._sight, model = guard, guard.sight, guard.model
         shift, swing = rest_errors(model)
         margin = _TO_SET_OFF + shift + swing * model.robot.reach() / 2
@@ -38,7 +38,7 @@ class Leeway:
         corners = carry(model.axle.to_body((0.0, 0.0, 0.0)), corners)
         self._rings = np.concatenate([_ring(corners, share * margin) for share in _RINGS])
 
-    def speed(self, move: Move, position: float) -> float:
+    def speed(self, move: PathSegment, position: float) -> float:
         """Return the |v| or |ω| at which to go on with a move; 0 if it should not go on at all.
 
         A spin or a bend that could not be finished is not begun: the robot would be left askew.

@@ -7,20 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from hullnav.arrays import Pose
-from hullnav.control.follower import Follower
-from hullnav.control.messages import Ending, Glimpse, Situation, Task, Way
+from hullnav.control.follower import PathFollower
+from hullnav.control.messages import Ending, LocalPath, RobotState, ScanSummary, Task
 from hullnav.driver import PERIOD, Command, Pacer
-from hullnav.io.records.events import Aborted, Charted, Commanded, Observed
+from hullnav.io.records.events import Aborted, Commanded, MapsChanged, Observed
 from hullnav.io.records.recorder import Recorder
 from hullnav.io.run import Telemetry
 from hullnav.model.maps.map import Map
 from hullnav.model.model import Model
 from hullnav.safety.assumptions import Assumptions
-from hullnav.safety.core import Guard
-from hullnav.safety.lanes.lane import Tier
+from hullnav.safety.core import FilterCore
+from hullnav.safety.lanes.lane import GainEntry
 from hullnav.safety.laser.polygon import Scan
 from hullnav.safety.lateness import blame, lasting_lateness
-from hullnav.safety.maps.localization import Placement
+from hullnav.safety.maps.localization import MapToOdomFilter
 from hullnav.safety.monitor import Alarm
 
 MATCH_ERROR = 0.02
@@ -30,13 +30,13 @@ _START_PATIENCE, _LASER_PATIENCE = 10.0, 3.0
 _CRUISE = 0.7
 
 
-class Helm:
+class Controller:
     """Drives the newest way through the guard, and ends a task at rest.
 
     Attributes:
         guard: Gives every command.
         recorder: Keeps all that the guard is told, if there is a file to `record` in. Close it.
-        placement: Give it the localiser's corrections.
+        localization: Give it the localiser's corrections.
         speed_limit: m/s.
         ending: How the task ended, or will once the robot is at rest.
         telemetry: How the last step went.
@@ -47,17 +47,17 @@ class Helm:
     def __init__(
         self,
         model: Model,
-        tiers: list[Tier],
+        gain_schedule: list[GainEntry],
         assumed: Assumptions,
         record: str | Path | None = None,
     ) -> None:
-        self.guard, self.placement = Guard(model, assumed), Placement(assumed)
-        for tier in tiers:
-            self.guard.prover.admit(tier)
-        self.recorder = Recorder(record, model, tiers, assumed)
+        self.guard, self.localization = FilterCore(model, assumed), MapToOdomFilter(assumed)
+        for gain_entry in gain_schedule:
+            self.guard.prover.admit(gain_entry)
+        self.recorder = Recorder(record, model, gain_schedule, assumed)
         self._robot, self._assumed = model.robot, assumed
-        self._follower, self._pacer = Follower(self.guard, tiers), Pacer()
-        self._task, self._way, self._command = Task(), Way(), Command(0.0, 0.0)
+        self._follower, self._pacer = PathFollower(self.guard, gain_schedule), Pacer()
+        self._task, self._way, self._command = Task(), LocalPath(), Command(0.0, 0.0)
         self._worlds: tuple[Map, ...] = ()
         self._time, self._unready, self._busy = -math.inf, 0.0, False
         self._asked_at = self._matched_at = self.guard.odometer.mark
@@ -69,14 +69,14 @@ class Helm:
     def chart(self, worlds: Sequence[Map]) -> None:
         """Replace the maps that must be kept clear of."""
         self._worlds = worlds = tuple(worlds)
-        self.placement.begin_afresh()
+        self.localization.begin_afresh()
         worlds = (
             self._task.explored(worlds)
             if self._way.explores and self.guard.sight.lasers
             else worlds
         )
         self.guard.maps.chart(worlds)
-        self.recorder.add(Charted(worlds))
+        self.recorder.add(MapsChanged(worlds))
 
     def see(self, scan: Scan) -> None:
         """Take a scan, or raise `InputError`."""
@@ -87,7 +87,7 @@ class Helm:
     def begin(self, task: Task) -> None:
         """Take on a task. A robot that is moving keeps to its way until it is given another."""
         if self.ending or not any(self.guard.twist):
-            self.follow(Way(-1, matched=self._way.matched))
+            self.follow(LocalPath(-1, matched=self._way.matched))
         self._task = task
         self.recorder.add(task)
         if self._way.explores:
@@ -95,7 +95,7 @@ class Helm:
         self._busy, self._unready, self.ending = True, 0.0, None
         self._command = Command(*self.guard.twist)
 
-    def follow(self, way: Way) -> None:
+    def follow(self, way: LocalPath) -> None:
         """Take the guide's advice."""
         if way.number != self._way.number:
             self._follower.follow(way.moves)
@@ -128,7 +128,7 @@ class Helm:
         if not self._is_due(t, pose, stamp):
             return self._command
         self._time = t
-        self.placement.advance(pose)
+        self.localization.advance(pose)
         self._place()
         self.recorder.add(Observed(t, pose, stamp, self.guard.maps.frame, self.guard.maps.error))
         self._heed(self.guard.observe(t, pose, stamp))
@@ -138,7 +138,7 @@ class Helm:
         if self._pacer.late_periods:
             speed = min(speed, self.guard.model.envelope.speed / 2)
         wanted = self._follower.wanted(speed) if self._busy and not self.ending else 0.0
-        twist = self.guard.command(self._follower.offers(wanted), wanted)
+        twist = self.guard.command(self._follower.candidates(wanted), wanted)
         self.recorder.add(Commanded(twist, wanted, self.guard.taken, self.guard.hindrance))
         if self._busy:
             self._command = Command(*twist)
@@ -147,21 +147,21 @@ class Helm:
         self.telemetry = self._telemetry()
         return self._command
 
-    def situation(self) -> Situation | None:
+    def situation(self) -> RobotState | None:
         """Return what the guide needs, if there is a task and the robot's senses are ready."""
         guard, follower = self.guard, self._follower
         if not self._busy or self.ending or self._unready or guard.pose is None:
             return None
         self._asked_at = guard.odometer.mark
-        glimpses = tuple(
-            Glimpse(view.origin, view.depths, view.hits, view.wide, laser.movers)
+        scan_summaries = tuple(
+            ScanSummary(view.origin, view.depths, view.hits, view.wide, laser.movers)
             for laser in guard.sight.lasers.values()
             for view in list(laser.latest)[-1:]
         )
         hindrance = "blind" if follower.cornered else guard.hindrance
         progress = (self._way.number, follower.number, follower.position, hindrance)
         motion = (self._time, guard.pose, guard.twist, guard.at_rest)
-        return Situation(*motion, self.placement.frame, glimpses, *progress)
+        return RobotState(*motion, self.localization.frame, scan_summaries, *progress)
 
     def _is_due(self, t: float, pose: Pose, stamp: float) -> bool:
         fault = self._pacer.fault(t, pose, stamp)
@@ -183,7 +183,7 @@ class Helm:
             drift = odometer.since([self._matched_at]).of(here, self._robot.reach()).item()
             maps.frame, maps.error = self._way.matched, MATCH_ERROR + drift
         else:
-            maps.frame, maps.error = self.placement.certain, error + self.placement.doubt
+            maps.frame, maps.error = self.localization.certain, error + self.localization.doubt
 
     def _heed(self, alarm: Alarm | None) -> None:
         if alarm is None and self.guard.run:

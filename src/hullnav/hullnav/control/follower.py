@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from hullnav.arrays import wrap_angle
-from hullnav.control.blind_sector import Leeway
-from hullnav.control.messages import Move
+from hullnav.control.blind_sector import BlindSectorLimiter
+from hullnav.control.messages import PathSegment
 from hullnav.driver import PERIOD
-from hullnav.safety.candidate import Offer
-from hullnav.safety.core import Guard
-from hullnav.safety.lanes.lane import LONGEST_ARC, SHARPEST_ARC, Lane, Spin, Tier
+from hullnav.safety.candidate import Candidate
+from hullnav.safety.core import FilterCore
+from hullnav.safety.lanes.lane import LONGEST_ARC, SHARPEST_ARC, GainEntry, Lane, Spin
 from hullnav.safety.lanes.lane_run import LaneRun
 from hullnav.safety.lanes.speed_profile import LATE_TICK, STOP_WITHIN
 from hullnav.safety.laser.polygon import rest_errors
@@ -38,7 +38,7 @@ _GENTLE_STEPS, _GENTLY = 3, 0.4
 """For so many steps after the guard has braked, the robot speeds up at this share of its best."""
 
 
-class Follower:
+class PathFollower:
     """Keeps the robot's place on a way.
 
     Attributes:
@@ -47,18 +47,18 @@ class Follower:
         cornered: Whether it has stopped short of floor that the lasers have never shown.
     """
 
-    def __init__(self, guard: Guard, tiers: list[Tier]) -> None:
+    def __init__(self, guard: FilterCore, gain_schedule: list[GainEntry]) -> None:
         self._guard, self._model = guard, guard.model
-        self._tiers = sorted(tiers, key=lambda tier: tier.step)
-        self._moves: tuple[Move, ...] = ()
+        self._gain_schedule = sorted(gain_schedule, key=lambda gain_entry: gain_entry.step)
+        self._moves: tuple[PathSegment, ...] = ()
         self._errors, self._speed, self._wary, self._braked = (0.0, 0.0), 0.0, 0, 0
-        self._strained, self._leeway = 0, Leeway(guard)
+        self._strained, self._blind_sector = 0, BlindSectorLimiter(guard)
         noisy = _NOISE_SPARE * max(rest_errors(guard.model)[0] - _QUIET, 0.0)
         self._least = min(noisy / max(guard.model.robot.pose_tolerance, 1e-9), 1.0)
         self.number, self.position, self.cornered = 0, 0.0, False
 
     @property
-    def move(self) -> Move | None:
+    def move(self) -> PathSegment | None:
         """The present one."""
         return self._moves[self.number] if self.number < len(self._moves) else None
 
@@ -68,7 +68,7 @@ class Follower:
         driven = self.position if self.move and self.move.direction else 0.0
         return max(sum(float(move.along[-1]) for move in self._moves[self.number :]) - driven, 0.0)
 
-    def follow(self, moves: tuple[Move, ...]) -> None:
+    def follow(self, moves: tuple[PathSegment, ...]) -> None:
         """Begin on other moves."""
         self._moves, self.number, self.position, self.cornered = moves, 0, 0.0, False
 
@@ -99,7 +99,7 @@ class Follower:
         if self._guard.run and not v and self._strain > (_STRAINED_SPIN if omega else _STRAINED):
             # A spin cannot pull out what a lane left. At rest the estimate starts afresh.
             return 0.0
-        known = 0.0 if self.cornered else self._leeway.speed(move, self.position)
+        known = 0.0 if self.cornered else self._blind_sector.speed(move, self.position)
         self.cornered = not known
         if self.cornered:
             return 0.0
@@ -111,7 +111,7 @@ class Follower:
         wrong = v or omega * (move.turns[0] - self.position) < 0
         return 0.0 if wrong else min(speed / self._model.robot.reach(), self._landing(move), known)
 
-    def _landing(self, move: Move) -> float:
+    def _landing(self, move: PathSegment) -> float:
         """Return the yaw rate from which even braking ends a spin on its heading.
 
         The guard's own stop trails off, and at low rates wheels stick more than a log shows.
@@ -121,11 +121,13 @@ class Follower:
         whole = math.floor((math.sqrt(1 + 8 * steps) - 1) / 2)
         return float(fall * PERIOD * (steps / (whole + 1) + whole / 2) * (left > _TURNED))
 
-    def offers(self, wanted: float) -> Iterator[Offer]:
+    def candidates(self, wanted: float) -> Iterator[Candidate]:
         """Yield the best offer, and then ones that need less."""
         if wanted and (move := self.move):
-            for offer in self._lanes(move, wanted) if move.direction else self._spins(move, wanted):
-                yield offer
+            for candidate in (
+                self._lanes(move, wanted) if move.direction else self._spins(move, wanted)
+            ):
+                yield candidate
                 if self._guard.hindrance == "people":
                     return
 
@@ -142,47 +144,60 @@ class Follower:
         usual = max(_TIGHT if self._wary > 0 else _ROOMY, self._least)
         return [usual] if any(self._guard.twist) else sorted({usual, self._least}, reverse=True)
 
-    def _spins(self, move: Move, wanted: float) -> Iterator[Offer]:
+    def _spins(self, move: PathSegment, wanted: float) -> Iterator[Candidate]:
         envelope, rate = self._model.envelope, abs(self._guard.twist[1])
         left, rise = float(move.turns[0]) - self.position, envelope.yaw_acceleration * PERIOD
         for tolerance, steps in zip(self._tolerances(), (1.2, 0.4), strict=False):
             top = max(min(rate + steps * rise, wanted), rate, 0.01)
             angle = top * (_STOP_SPARE * top / (2 * envelope.yaw_braking) + LATE_TICK + 2 * PERIOD)
-            yield Offer(Spin(math.copysign(angle + _DONE, left), top, tolerance))
+            yield Candidate(Spin(math.copysign(angle + _DONE, left), top, tolerance))
 
-    def _lanes(self, move: Move, wanted: float) -> Iterator[Offer]:
+    def _lanes(self, move: PathSegment, wanted: float) -> Iterator[Candidate]:
         envelope, speed = self._model.envelope.towards(move.direction), abs(self._guard.twist[0])
         left = float(move.along[-1]) - self.position
         if envelope is None or left <= STOP_WITHIN:
             return
         rise = envelope.acceleration * PERIOD * (_GENTLY if self._braked > 0 and speed else 1)
-        tried: list[tuple[float, float, Tier]] = []
+        tried: list[tuple[float, float, GainEntry]] = []
         choices = [(each, 1.0) for each in self._tolerances()]
         for tolerance, steps in (*choices, (choices[-1][0], 0.25)):
             top = max(min(speed + steps * rise, wanted), speed, 0.01)
-            tier = self._tier(top, roomy=self._wary <= 0 and not tried)
-            if tier is None or (top, tolerance, tier) in tried:
+            gain_entry = self._gain_entry(top, roomy=self._wary <= 0 and not tried)
+            if gain_entry is None or (top, tolerance, gain_entry) in tried:
                 continue
-            tried.append((top, tolerance, tier))
-            top = min(top, tier.top_speed(self._model))
+            tried.append((top, tolerance, gain_entry))
+            top = min(top, gain_entry.top_speed(self._model))
             stop = _STOP_SPARE * top / (2 * envelope.braking) + 1.4 * (LATE_TICK + PERIOD)
             length = min(top * stop + _LEAST_STRETCH, left)
             count = math.ceil(length / min(max(length / _ARCS, _SHORTEST_ARC), 0.9 * LONGEST_ARC))
             turns = move.bends_at(self.position + (np.arange(count) + 0.5) * length / count)
             turns *= length / count
             turns = turns.clip(-SHARPEST_ARC, SHARPEST_ARC)
-            lane = Lane(move.direction, np.full(count, length / count), turns, top, tier, tolerance)
-            yield Offer(lane, self._state(tier))
+            lane = Lane(
+                move.direction, np.full(count, length / count), turns, top, gain_entry, tolerance
+            )
+            yield Candidate(lane, self._state(gain_entry))
 
-    def _tier(self, top: float, roomy: bool) -> Tier | None:
+    def _gain_entry(self, top: float, roomy: bool) -> GainEntry | None:
         """Return the narrowest tier that is fast enough and holds the state."""
         # At one speed a faster tier steers more gently, and so takes a bend more briskly.
-        top = min(top * (_HEADROOM if roomy else 1), self._tiers[-1].top_speed(self._model))
-        fast = (tier for tier in self._tiers if tier.top_speed(self._model) >= top - 1e-9)
-        return next((tier for tier in fast if tier.law(self._state(tier))[0] < _DEEP), None)
+        top = min(top * (_HEADROOM if roomy else 1), self._gain_schedule[-1].top_speed(self._model))
+        fast = (
+            gain_entry
+            for gain_entry in self._gain_schedule
+            if gain_entry.top_speed(self._model) >= top - 1e-9
+        )
+        return next(
+            (
+                gain_entry
+                for gain_entry in fast
+                if gain_entry.law(self._state(gain_entry))[0] < _DEEP
+            ),
+            None,
+        )
 
-    def _state(self, tier: Tier) -> tuple[float, float, float]:
+    def _state(self, gain_entry: GainEntry) -> tuple[float, float, float]:
         run = self._guard.run
         if self._guard.twist[0] and isinstance(run, LaneRun):
             return *self._errors, run.state[2]
-        return *self._errors, tier.curvature_at_rest(*self._errors)
+        return *self._errors, gain_entry.curvature_at_rest(*self._errors)

@@ -8,7 +8,7 @@ from hullnav.driver import Twist
 from hullnav.errors import VerificationError
 from hullnav.io.run import Telemetry
 from hullnav.safety.estimator import Reading
-from hullnav.safety.lanes.executor import LaneGuard
+from hullnav.safety.lanes.executor import FunnelExecutor
 from hullnav.safety.lanes.funnel import Funnel
 from hullnav.safety.monitor import Alarm
 from hullnav.safety.plans.lane_plan import LanePlan
@@ -26,7 +26,7 @@ class LaneCourse:
 
     def __init__(self, plan: LanePlan, funnel: Funnel) -> None:
         self.plan: Plan = plan
-        self._given, self._guard = plan, LaneGuard(funnel)
+        self._given, self._guard = plan, FunnelExecutor(funnel)
         self._route, track = plan.route, funnel.track
         self.noise = max(float(funnel.offsets[0, :2].min()) / 3, plan.model.robot.pose_tolerance)
         self.twist: Twist = (0.0, 0.0)
@@ -46,7 +46,7 @@ class LaneCourse:
         try:
             # A robot that was put down a little off may well have room; that is proved anew.
             wider = self._given.set_off_from(pose)
-            self._guard = LaneGuard(verify_lanes(wider, wider.world))
+            self._guard = FunnelExecutor(verify_lanes(wider, wider.world))
         except VerificationError:
             return False
         self.plan = wider

@@ -20,7 +20,7 @@ from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Goal
 
 
 @dataclass(frozen=True, eq=False)
-class Move:
+class PathSegment:
     """A motion between two stops: arcs in one direction, or a turn on the spot.
 
     Attributes:
@@ -67,12 +67,12 @@ class Move:
                 break
         return position, self.direction * way.imag, wrap_angle(pose[2] - heading)
 
-    def between(self, first: float, last: float) -> "Move":
+    def between(self, first: float, last: float) -> "PathSegment":
         """Return the part between two positions."""
         inner = self.along[(self.along > first + 1e-3) & (self.along < last - 1e-3)]
         edges = np.concatenate([[first], inner, [last]])
         turns = np.diff(np.interp(edges, self.along, self.poses[1]))
-        return Move(self.pose_at(first), self.direction, np.diff(edges), turns)
+        return PathSegment(self.pose_at(first), self.direction, np.diff(edges), turns)
 
 
 class Task(NamedTuple):
@@ -112,8 +112,8 @@ class Ending(NamedTuple):
     where: tuple[float, float] | None = None
 
 
-class Glimpse(NamedTuple):
-    """A laser's newest view; see `hullnav.safety.laser.polygon.View`. `movers` are returns that move."""
+class ScanSummary(NamedTuple):
+    """A laser's newest view; see `VisibilityPolygon`. `movers` are returns that move."""
 
     origin: complex
     depths: Array
@@ -122,7 +122,7 @@ class Glimpse(NamedTuple):
     movers: Points
 
 
-class Situation(NamedTuple):
+class RobotState(NamedTuple):
     """How the robot is getting on.
 
     Attributes:
@@ -131,7 +131,7 @@ class Situation(NamedTuple):
         twist: Its last command.
         at_rest: Whether it has been seen to stand.
         frame: The odometry frame's pose in the map, by the localiser with its jumps evened out.
-        glimpses: One for each laser.
+        scan_summaries: One for each laser.
         way: The number of the way that it follows.
         move: The index of the move that it is in; past the last when all are done.
         position: Metres along that.
@@ -143,14 +143,14 @@ class Situation(NamedTuple):
     twist: Twist
     at_rest: bool
     frame: Pose
-    glimpses: tuple[Glimpse, ...]
+    scan_summaries: tuple[ScanSummary, ...]
     way: int
     move: int
     position: float
     hindrance: str
 
 
-class Way(NamedTuple):
+class LocalPath(NamedTuple):
     """The guide's advice.
 
     Attributes:
@@ -164,7 +164,7 @@ class Way(NamedTuple):
     """
 
     number: int = 0
-    moves: tuple[Move, ...] = ()
+    moves: tuple[PathSegment, ...] = ()
     speed: float = math.inf
     beyond: float = 0.0
     matched: Pose | None = None

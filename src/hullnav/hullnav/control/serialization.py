@@ -11,31 +11,32 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from hullnav.control.messages import Ending, Glimpse, Move, Situation, Task, Way
+from hullnav.control.messages import Ending, LocalPath, PathSegment, RobotState, ScanSummary, Task
 from hullnav.errors import InputError
 from hullnav.files.documents import fields_of
 from hullnav.model.maps.grid import Legend
 from hullnav.model.maps.map import Map
 from hullnav.model.model import Model
-from hullnav.safety.lanes.lane import Tier
-from hullnav.safety.plans.lane_plan import decode_tier, encode_tier
+from hullnav.safety.lanes.lane import GainEntry
+from hullnav.safety.plans.lane_plan import decode_gain_entry, encode_gain_entry
 
 _Value = TypeVar("_Value")
 
 
-class Outfit(NamedTuple):
+class ControllerConfig(NamedTuple):
     """What a helm is made of. Its guard checks both."""
 
     model: Model
-    tiers: list[Tier]
+    gain_schedule: list[GainEntry]
 
 
 _RECORDS: dict[str, Any] = {
-    kind.__name__: kind for kind in (Ending, Glimpse, Legend, Move, Situation, Task, Way)
+    kind.__name__: kind
+    for kind in (Ending, ScanSummary, Legend, PathSegment, RobotState, Task, LocalPath)
 }
 
 
-def to_text(value: Outfit | Task | Situation | Way | tuple[Map, ...]) -> str:
+def to_text(value: ControllerConfig | Task | RobotState | LocalPath | tuple[Map, ...]) -> str:
     """Return text from which `from_text` restores every bit."""
     return json.dumps(_plain(value))
 
@@ -54,8 +55,8 @@ def from_text(text: str, kind: type[_Value]) -> _Value:
 
 def _plain(value: Any) -> Any:
     name = type(value).__name__
-    if isinstance(value, Outfit):
-        return {name: [value.model.to_dict(), list(map(encode_tier, value.tiers))]}
+    if isinstance(value, ControllerConfig):
+        return {name: [value.model.to_dict(), list(map(encode_gain_entry, value.gain_schedule))]}
     if isinstance(value, Map):
         return {name: [value.to_dict(), _plain(value.legend)]}
     if name in _RECORDS:
@@ -77,11 +78,11 @@ def _restored(data: Any) -> Any:
     if not isinstance(data, dict):
         return data
     ((name, parts),) = data.items()
-    if name == "Outfit":
+    if name == "ControllerConfig":
         model = Model.from_dict(parts[0])
         if model.lanes is None or not parts[1]:
             raise InputError("it has no lanes")
-        return Outfit(model, [decode_tier(each, model) for each in parts[1]])
+        return ControllerConfig(model, [decode_gain_entry(each, model) for each in parts[1]])
     if name == "Map":
         return dataclasses.replace(Map.from_dict(parts[0]), legend=_restored(parts[1]))
     if name == "ndarray":

@@ -13,7 +13,7 @@ from hullnav.learning.cache import DiskCache, default_cache_folder
 from hullnav.model.model import Model
 from hullnav.proof.certificate import Certificate
 from hullnav.proof.problem import Limit, Problem
-from hullnav.safety.lanes.lane import MAX_HEADING_ERROR, Tier, lane_problem
+from hullnav.safety.lanes.lane import MAX_HEADING_ERROR, GainEntry, lane_problem
 
 _SPEED_RATIO = 2.2
 _SECOND_CHANCE = 0.7
@@ -33,27 +33,27 @@ _ENTRY_SHARE = 0.6
 """Of a usual error, what one ellipsoid must hold sideways and the other in heading."""
 
 
-def solve_tiers(model: Model, cache_folder: str | Path | None = None) -> list[Tier]:
+def solve_gain_schedule(model: Model, cache_folder: str | Path | None = None) -> list[GainEntry]:
     """Return checked tiers, fastest first, from the cache where it has them.
 
     Raises:
         NotCertifiableError: There is none.
     """
     disk = DiskCache(model, Path(cache_folder or default_cache_folder()))
-    tiers: list[Tier] = []
+    gain_schedule: list[GainEntry] = []
     failures = []
     for number, speed in enumerate(_speeds(model.envelope.speed)):
         # A base that cannot be steered at its top speed may be at one just below.
         for name, share in ((f"lane-{number}", 1.0), (f"lane-{number}-slower", _SECOND_CHANCE)):
             try:
-                tiers.append(_tier(model, share * speed, disk, name))
+                gain_schedule.append(_gain_entry(model, share * speed, disk, name))
                 break
             except NotCertifiableError as error:
                 failures.append(error)
-    if not tiers:
+    if not gain_schedule:
         kind = SolverError if isinstance(failures[-1], SolverError) else NotCertifiableError
         raise kind(f"No lane can be certified for this model. {failures[-1]}")
-    return tiers
+    return gain_schedule
 
 
 def _speeds(top: float) -> list[float]:
@@ -63,13 +63,13 @@ def _speeds(top: float) -> list[float]:
     return speeds
 
 
-def _tier(model: Model, speed: float, disk: DiskCache, name: str) -> Tier:
+def _gain_entry(model: Model, speed: float, disk: DiskCache, name: str) -> GainEntry:
     step, slip, drift = _design(model, speed)
     problem = lane_problem(model, step, slip, drift)
     if (certificate := disk.read(name, problem)) is None:
         certificate = _solve(model, speed, problem)
         disk.write(name, certificate)
-    return Tier(step, slip, drift, certificate)
+    return GainEntry(step, slip, drift, certificate)
 
 
 def _design(model: Model, speed: float) -> tuple[float, float, float]:

@@ -63,7 +63,7 @@ class _Stage:
         axes.add_collection(
             PolyCollection(list(map(outline_of, film.clutter)), color=CLUTTER, lw=0.8)
         )
-        self._free, self._leg, self._walkers, self._body = (
+        self._free, self._segment, self._walkers, self._body = (
             self._areas(axes, fc=fill, ec=edge)
             for fill, edge in (
                 (FREE, "none"),
@@ -99,13 +99,13 @@ class _Stage:
         poses, robot = self._film.poses, self._film.record.model.robot
         discs = [complex(x, y) + radius * _CIRCLE for x, y, radius in frame.walkers.tolist()]
         self._free.set_verts(list(map(_pairs, frame.free)))
-        self._leg.set_verts([_pairs(frame.leg)] if len(frame.leg) else [])
+        self._segment.set_verts([_pairs(frame.segment)] if len(frame.segment) else [])
         self._walkers.set_verts(list(map(_pairs, discs)))
         self._body.set_verts([footprint_at(robot, tuple(poses[frame.step].tolist()))])
         self._trail.set_data(*poses[: frame.step + 1, :2].T)
         self._returns.set_data(frame.returns.real, frame.returns.imag)
         self._canvas.restore_region(self._backdrop)  # type: ignore[no-untyped-call]
-        artists: list[Artist] = [self._free, *self._star, self._trail, self._leg, self._walkers]
+        artists: list[Artist] = [self._free, *self._star, self._trail, self._segment, self._walkers]
         for artist in (*artists, self._returns, self._body):
             self._axes.draw_artist(artist)
         pixels = np.asarray(self._canvas.buffer_rgba())  # type: ignore[no-untyped-call]

@@ -12,18 +12,18 @@ from hullnav.control.messages import Task
 from hullnav.errors import VerificationError
 from hullnav.frames import carry, compose, inverse
 from hullnav.io.records.cross_check.check import cross_check
-from hullnav.io.records.events import Charted, Commanded, Observed
+from hullnav.io.records.events import Commanded, MapsChanged, Observed
 from hullnav.io.records.reader import Record
 from hullnav.io.records.replay import Findings, Replay
 from hullnav.model.maps.box import Box
 from hullnav.model.maps.map import Map, Obstacle
 from hullnav.report.scene import Scene, scene_around
 from hullnav.report.wording import KIND_OF_DIRECTION, Kind
-from hullnav.safety.core import Guard
+from hullnav.safety.core import FilterCore
 from hullnav.safety.laser.bins import BIN, BINS
-from hullnav.safety.laser.polygon import View
+from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import SURE
-from hullnav.safety.plans.lane_plan import PlacedLeg
+from hullnav.safety.plans.lane_plan import PlacedSegment
 from hullnav.safety.plans.plan import Goal
 from hullnav.sim.errand import Outcome
 
@@ -42,7 +42,7 @@ class Frame(NamedTuple):
         free: For each laser, the outline of the floor that its newest scan shows free.
         returns: Of those scans, thinned.
         movers: The returns that the guard takes for people.
-        leg: The outline of the floor that the robot may cover until it has stopped.
+        segment: The outline of the floor that the robot may cover until it has stopped.
         kind: Of that leg.
         walkers: (k, 3) true x, y and radius, from a simulator.
     """
@@ -51,7 +51,7 @@ class Frame(NamedTuple):
     free: list[Points]
     returns: Points
     movers: Points
-    leg: Points
+    segment: Points
     kind: Kind
     walkers: Array
 
@@ -117,7 +117,7 @@ def film_of(record: Record, outcome: Outcome | None = None) -> Film:
     if truth is not None:
         truth[:, 3] = np.unwrap(truth[:, 3])
     for event in replay.run():
-        if isinstance(event, Charted):
+        if isinstance(event, MapsChanged):
             world = event.worlds[0] if event.worlds else None
         elif isinstance(event, Task):
             goal = event.goal or goal
@@ -158,13 +158,15 @@ def _true_frame(truth: Array, seen: Observed) -> Pose:
     return compose((x, y, yaw), inverse(seen.pose))
 
 
-def _frame(step: int, guard: Guard, placed: Pose, outcome: Outcome | None) -> Frame:
+def _frame(step: int, guard: FilterCore, placed: Pose, outcome: Outcome | None) -> Frame:
     nothing, views = np.empty(0, complex), guard.sight.newest
-    leg, direction = nothing, 1
+    segment, direction = nothing, 1
     if guard.run and guard.claim:
         funnel, sweep, count = guard.claim[:3]
-        leg = PlacedLeg(funnel.track.legs[0], sweep, range(count)).outline() @ np.array([1, 1j])
-        direction = funnel.track.legs[0].direction
+        segment = PlacedSegment(funnel.track.segments[0], sweep, range(count)).outline() @ np.array(
+            [1, 1j]
+        )
+        direction = funnel.track.segments[0].direction
     returns, movers = (
         carry(placed, thinned(np.concatenate([nothing, *parts]), _DOT_SPACING, _MOST_DOTS))
         for parts in ([x.hits for x in views], [x.movers for x in guard.sight.lasers.values()])
@@ -172,11 +174,11 @@ def _frame(step: int, guard: Guard, placed: Pose, outcome: Outcome | None) -> Fr
     free = [carry(placed, _star(view)) for view in views[:_MOST_LASERS]]
     walkers = outcome.trip.walkers[step][:, :3] if outcome else np.empty((0, 3))
     return Frame(
-        step, free, returns, movers, carry(placed, leg), KIND_OF_DIRECTION[direction], walkers
+        step, free, returns, movers, carry(placed, segment), KIND_OF_DIRECTION[direction], walkers
     )
 
 
-def _star(view: View) -> Points:
+def _star(view: VisibilityPolygon) -> Points:
     rim = view.origin + view.depths[SURE] * np.exp(1j * (view.yaw + BIN * (np.arange(BINS) + 0.5)))
     line, error = shapely.linestrings(rim.real, rim.imag), _OUTLINE_ERROR
     while len((line := line.simplify(error, preserve_topology=False)).coords) > _MOST_CORNERS:

@@ -102,7 +102,7 @@ def _on_truth(outcome: Outcome) -> list[Check]:
 
 
 def _legend(film: Film) -> dict[str, str]:
-    frames, kinds = film.frames, {frame.kind for frame in film.frames if len(frame.leg)}
+    frames, kinds = film.frames, {frame.kind for frame in film.frames if len(frame.segment)}
     scanned = any(frame.free for frame in frames)
     entries = (
         ("obstacle", "obstacles", film.world),

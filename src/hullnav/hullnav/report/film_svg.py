@@ -42,12 +42,12 @@ def film_svg(film: Film) -> Element:
         drawn = [draw(frame) for frame in film.frames]
         return tag("path", d=drawn[-1], class_=look, data_frames="|".join(drawn))
 
-    def leg(kind: str) -> Element:
-        return layer(f"leg {kind}", lambda frame: area(frame.leg) if frame.kind == kind else "")
+    def segment(kind: str) -> Element:
+        return layer(f"leg {kind}", lambda frame: area(frame.segment) if frame.kind == kind else "")
 
     moving = [
         layer("free", lambda frame: "".join(map(area, frame.free))),
-        *map(leg, KIND_OF_DIRECTION.values()),
+        *map(segment, KIND_OF_DIRECTION.values()),
         layer("walker", discs),
         layer("return", lambda frame: dots(frame.returns)),
         layer("mover", lambda frame: dots(frame.movers)),

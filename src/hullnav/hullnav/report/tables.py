@@ -36,7 +36,7 @@ def plan_figures(plan: Plan, proof: Proof, sources: Mapping[str, str]) -> list[E
         if proof.fault
         else arrival_words(plan, proof.arrival),
     }
-    return [_facts({**sources, **facts}), *(_legs(plan) if isinstance(plan, LanePlan) else [])]
+    return [_facts({**sources, **facts}), *(_segments(plan) if isinstance(plan, LanePlan) else [])]
 
 
 def record_figures(film: Film, sources: Mapping[str, str]) -> list[Element]:
@@ -144,7 +144,7 @@ def _gears(model: Model) -> Element:
     return _table(rows)
 
 
-def _legs(plan: LanePlan) -> list[Element]:
+def _segments(plan: LanePlan) -> list[Element]:
     funnel = plan.funnel()
     rows = {"Leg": ["extent", "top speed", "tube [m]", "offset [m]"]}
     for number, (cell, kind) in enumerate(zip(plan.cells, kinds_of(plan), strict=True)):

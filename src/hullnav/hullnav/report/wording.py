@@ -21,11 +21,11 @@ KIND_OF_DIRECTION: dict[int, Kind] = {1: "forwards", -1: "reverse", 0: "spin"}
 def kinds_of(plan: Plan) -> list[Kind]:
     """Return what each of a plan's cells, or legs, is."""
     if isinstance(plan, LanePlan):
-        return [KIND_OF_DIRECTION[leg.direction] for leg in plan.legs]
+        return [KIND_OF_DIRECTION[segment.direction] for segment in plan.legs]
     return ["cell"] * len(plan.cells)
 
 
-def leg_counts(plan: Plan) -> dict[str, int]:
+def segment_counts(plan: Plan) -> dict[str, int]:
     """Return the numbers of lanes, of those in reverse, and of spins: all 0 in a plan of cells."""
     kinds = kinds_of(plan)
     reverse, spins = kinds.count("reverse"), kinds.count("spin")
@@ -41,7 +41,7 @@ def parts_of(plan: Plan, adjective: str = "") -> str:
     """Return "3 cells", or "4 lanes (1 in reverse) and 2 spins", with an adjective on the first."""
     if not isinstance(plan, LanePlan):
         return counted(len(plan.cells), f"{adjective} cell".strip())
-    lanes, reverse, spins = leg_counts(plan).values()
+    lanes, reverse, spins = segment_counts(plan).values()
     if not lanes:
         return counted(spins, f"{adjective} spin".strip())
     words = counted(lanes, f"{adjective} lane".strip())

@@ -10,25 +10,25 @@ from hullnav.arrays import Array, Pose
 from hullnav.errors import VerificationError
 from hullnav.model.model import Model
 from hullnav.safety.lanes.estimate_history import Triple
-from hullnav.safety.lanes.funnel import Funnel, Onset, Spread
-from hullnav.safety.lanes.lane import Lane, Leg, Tier, lane_problem
-from hullnav.safety.plans.lane_plan import check_legs
+from hullnav.safety.lanes.funnel import Funnel, InitialCondition, PoseBound
+from hullnav.safety.lanes.lane import GainEntry, Lane, Segment, lane_problem
+from hullnav.safety.plans.lane_plan import check_segments
 
 _MOST_TOLERANCE = 0.02
 _WIDER, _SPARE_OFFSET = 1.15, np.array([0.003, 0.003, 0.013])
 _SPARE_PULL = np.array([0.0, 0.015, 0.015])
-_EXACT = Spread(0.0, 0.0)
+_EXACT = PoseBound(0.0, 0.0)
 
 
-class Offer(NamedTuple):
+class Candidate(NamedTuple):
     """A leg to drive from the estimate on.
 
     Attributes:
-        leg: A lane or a spin.
+        segment: A lane or a spin.
         state: The estimate's z at the lane's start, which thereby follows from the estimate.
     """
 
-    leg: Leg
+    segment: Segment
     state: Triple = (0.0, 0.0, 0.0)
 
 
@@ -48,36 +48,42 @@ def in_odometry(model: Model) -> Model:
     return replace(model, robot=robot, lanes=replace(model.lanes, offset=offset, drift=drift))
 
 
-class Prover:
+class CandidateProver:
     """Checks offers for one model, and each tier once."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._tiers: set[Tier] = set()
+        self._gain_schedule: set[GainEntry] = set()
 
-    def admit(self, tier: Tier) -> None:
+    def admit(self, gain_entry: GainEntry) -> None:
         """Raise `VerificationError` unless a tier's LMIs hold for the model."""
-        if tier not in self._tiers:
-            problem = lane_problem(self._model, tier.step, tier.slip, tier.drift)
-            replace(tier.certificate, problem=problem).check()
-            self._tiers.add(tier)
+        if gain_entry not in self._gain_schedule:
+            problem = lane_problem(self._model, gain_entry.step, gain_entry.slip, gain_entry.drift)
+            replace(gain_entry.certificate, problem=problem).check()
+            self._gain_schedule.add(gain_entry)
 
-    def check(self, offer: Offer) -> None:
+    def check(self, candidate: Candidate) -> None:
         """Raise `VerificationError` unless a funnel can be made of an offer."""
-        check_legs(self._model, _EXACT, [offer.leg])
-        if not np.isfinite(offer.state).all():
-            raise VerificationError(f"The offered state is {offer.state}.")
-        if isinstance(offer.leg, Lane):
-            self.admit(offer.leg.tier)
-        elif offer.leg.overrun:
+        check_segments(self._model, _EXACT, [candidate.segment])
+        if not np.isfinite(candidate.state).all():
+            raise VerificationError(f"The offered state is {candidate.state}.")
+        if isinstance(candidate.segment, Lane):
+            self.admit(candidate.segment.gain_entry)
+        elif candidate.segment.overrun:
             raise VerificationError("An offered spin may not overrun.")
 
-    def funnel(self, offer: Offer, estimate: Pose, past: Array) -> Funnel:
+    def funnel(self, candidate: Candidate, estimate: Pose, past: Array) -> Funnel:
         """Return the funnel of an offer at the axle's estimate, or raise `VerificationError`."""
-        self.check(offer)
-        model, leg, level, (x, y, heading) = self._model, offer.leg, 0.0, estimate
-        if isinstance(leg, Lane):
-            level = leg.tier.law(offer.state)[0] ** 2 * (1 + 1e-6) + 1e-12
-            across, heading = leg.direction * offer.state[0], heading - offer.state[1]
+        self.check(candidate)
+        model, segment, level, (x, y, heading) = self._model, candidate.segment, 0.0, estimate
+        if isinstance(segment, Lane):
+            level = segment.gain_entry.law(candidate.state)[0] ** 2 * (1 + 1e-6) + 1e-12
+            across, heading = segment.direction * candidate.state[0], heading - candidate.state[1]
             x, y = x + across * math.sin(heading), y - across * math.cos(heading)
-        return Funnel(model, model.axle.to_body((x, y, heading)), _EXACT, [leg], Onset(level, past))
+        return Funnel(
+            model,
+            model.axle.to_body((x, y, heading)),
+            _EXACT,
+            [segment],
+            InitialCondition(level, past),
+        )

@@ -18,20 +18,20 @@ from hullnav.errors import VerificationError
 from hullnav.model.lane_bounds import METRES_PER_RADIAN, MOST_SLIDE
 from hullnav.model.model import Model
 from hullnav.safety.assumptions import Assumptions
-from hullnav.safety.candidate import Offer, Prover, in_odometry
+from hullnav.safety.candidate import Candidate, CandidateProver, in_odometry
 from hullnav.safety.estimator import Reading
-from hullnav.safety.lanes.executor import LaneGuard, run_of
+from hullnav.safety.lanes.executor import FunnelExecutor, run_of
 from hullnav.safety.lanes.funnel import Funnel
 from hullnav.safety.lanes.lane_run import LaneRun
 from hullnav.safety.lanes.spin_run import SpinRun
 from hullnav.safety.lanes.sweep import Sweep
-from hullnav.safety.laser.coverage import Stations, seen_free
-from hullnav.safety.laser.free_space import Sight
+from hullnav.safety.laser.coverage import StationPolygons, seen_free
+from hullnav.safety.laser.free_space import FreeSpace
 from hullnav.safety.laser.polygon import rest_errors
-from hullnav.safety.maps.map_check import MapClaim
+from hullnav.safety.maps.map_check import MapCheck
 from hullnav.safety.monitor import Alarm, Monitor, RestDetector
-from hullnav.safety.odometry import Odometer
-from hullnav.safety.people.stopping import SETTLING, Ticks, unreachable
+from hullnav.safety.odometry import OdometryHistory
+from hullnav.safety.people.stopping import SETTLING, TickHistory, unreachable
 
 _REST: Twist = (0.0, 0.0)
 _RESTING_SAMPLES = 4
@@ -42,7 +42,7 @@ _TRIED_SPEEDS = np.linspace(1, 0, 24, endpoint=False)
 _ROUNDING = 1 + 1e-6
 
 
-class Claim(NamedTuple):
+class CommittedTrajectory(NamedTuple):
     """A funnel of one run, and how many of its stations were known to be free when it was taken."""
 
     funnel: Funnel
@@ -50,7 +50,7 @@ class Claim(NamedTuple):
     count_free: int
 
 
-class Guard:
+class FilterCore:
     """Call `observe` and then `command`, once a period. All poses are in the odometry's frame.
 
     Attributes:
@@ -70,22 +70,22 @@ class Guard:
     def __init__(self, model: Model, assumed: Assumptions) -> None:
         model.check()
         self.model, self._assumed = in_odometry(model), assumed
-        self.odometer, self.prover = Odometer(assumed), Prover(self.model)
-        self.sight, self.maps = Sight(model, assumed, self.odometer), MapClaim(model.robot)
+        self.odometer, self.prover = OdometryHistory(assumed), CandidateProver(self.model)
+        self.sight, self.maps = FreeSpace(model, assumed, self.odometer), MapCheck(model.robot)
         noise = max(rest_errors(model)[0], self.model.robot.pose_tolerance / 2)
         self._rest, self._monitor = RestDetector(noise, _RESTING_SAMPLES), Monitor()
-        self._lanes: LaneGuard | None = None
+        self._lanes: FunnelExecutor | None = None
         self._past: deque[tuple[float, float, float, float]] = deque()
         self._time, self._moved_at = -math.inf, -math.inf
-        self._ticks = Ticks()
+        self._ticks = TickHistory()
         self._coasting = False
         """Whether the robot has yet to come to rest after a fault."""
         self._anchor: Pose | None = None
         """The body's pose when it was last accounted for."""
         self.pose: Pose | None = None
         self.twist = _REST
-        self.claim: Claim | None = None
-        self.taken: Offer | None = None
+        self.claim: CommittedTrajectory | None = None
+        self.taken: Candidate | None = None
         self.hindrance = ""
         self.reading = Reading(0.0, 0.0, 0.0, noise, 0.0, 0.0, False)
 
@@ -138,11 +138,11 @@ class Guard:
         self.sight.update(measured, stamp)
         return alarm
 
-    def command(self, offers: Iterable[Offer], wanted: float) -> Twist:
+    def command(self, candidates: Iterable[Candidate], wanted: float) -> Twist:
         """Return the next command, under the first offer that is proved or else the last claim.
 
         Args:
-            offers: They are looked at only until one is taken.
+            candidates: They are looked at only until one is taken.
             wanted: The most |v|, or in a spin |ω|. At 0 the robot brakes.
         """
         self.taken, self.hindrance = None, "stale"
@@ -150,7 +150,7 @@ class Guard:
         seeing = self.stale is None and all(laser.latest for laser in lasers)
         if self.pose is not None and seeing and (self.maps or lasers):
             self.hindrance = ""
-            self.taken = next((each for each in offers if self._take(each, wanted)), None)
+            self.taken = next((each for each in candidates if self._take(each, wanted)), None)
         if self.taken is None and self._lanes:
             going = wanted and self.twist != _REST and self.hindrance != "stale"
             self._lanes.twist = self._lanes.run.command(self._going_on(wanted) if going else 0.0)
@@ -179,11 +179,11 @@ class Guard:
             while sum(step[0] for step in self._past) - self._past[0][0] > kept:
                 self._past.popleft()
 
-    def _take(self, offer: Offer, wanted: float) -> bool:
-        (v, omega), direction = self.twist, offer.leg.direction
+    def _take(self, candidate: Candidate, wanted: float) -> bool:
+        (v, omega), direction = self.twist, candidate.segment.direction
         assert self.pose is not None
         try:
-            funnel = self.prover.funnel(offer, self.pose, np.array(self._past).reshape(-1, 4))
+            funnel = self.prover.funnel(candidate, self.pose, np.array(self._past).reshape(-1, 4))
         except VerificationError:
             self.hindrance = "proof"
             return False
@@ -197,7 +197,7 @@ class Guard:
         if not count:
             return False
         if isinstance(run, LaneRun):
-            run.resume(count, abs(v), offer.state)
+            run.resume(count, abs(v), candidate.state)
         else:
             run.resume(count, abs(omega))
         most = self._among_people(run, stations, 0, wanted)
@@ -209,22 +209,22 @@ class Guard:
             and self._among_people(run, stations, 0, speed) * _ROUNDING < speed
         ):
             return False
-        step = run.pacing.advance_range(0, speed * PERIOD)[1]
-        if not (speed and run.pacing.allows(0.0, step, speed) and self._may_follow(twist)):
+        step = run.profile.advance_range(0, speed * PERIOD)[1]
+        if not (speed and run.profile.allows(0.0, step, speed) and self._may_follow(twist)):
             self.hindrance = self.hindrance or "proof"
             return False
         if self._lanes is None:
-            self._lanes, self._monitor = LaneGuard(funnel), Monitor()
+            self._lanes, self._monitor = FunnelExecutor(funnel), Monitor()
             self._lanes.switch(funnel, run, twist)
             self._lanes.set_off(self._time)
         self._lanes.switch(funnel, run, twist)
-        self.claim = Claim(funnel, sweep, count)
+        self.claim = CommittedTrajectory(funnel, sweep, count)
         return True
 
-    def _known_free(self, funnel: Funnel, sweep: Sweep, proved: int) -> tuple[Stations, int]:
+    def _known_free(self, funnel: Funnel, sweep: Sweep, proved: int) -> tuple[StationPolygons, int]:
         """Return the proved stations, grown by drift, and how many are free by laser and map."""
         drifts = self._drifts(funnel, sweep, 0)
-        stations = Stations(sweep, slice(0, proved), drifts[:proved])
+        stations = StationPolygons(sweep, slice(0, proved), drifts[:proved])
         count = self._before_returns(stations)
         if count and self.sight.lasers:
             newest, kept = (self.sight.stars(x) for x in (self.sight.newest, self.sight.views))
@@ -244,7 +244,7 @@ class Guard:
             lengths / np.cos(np.minimum(heading, 1)), turns, sweep.radii[rows]
         )
 
-    def _before_returns(self, stations: Stations) -> int:
+    def _before_returns(self, stations: StationPolygons) -> int:
         """Things may have come since an old view showed the floor free."""
         sight, error = self.sight, self._assumed.range_error
         if any(laser.smothered for laser in sight.lasers.values()):
@@ -263,24 +263,24 @@ class Guard:
         (funnel, sweep, count), run = self.claim, self._lanes.run
         first = min(run.station, count - 1)
         drifts = self._drifts(funnel, sweep, first)[: count - first]
-        stations = Stations(sweep, slice(first, count), drifts)
+        stations = StationPolygons(sweep, slice(first, count), drifts)
         if self._before_returns(stations) < count - first:
             self.hindrance = "sight"
             return 0.0
         return min(wanted, self._among_people(run, stations, first, wanted))
 
     def _among_people(
-        self, run: LaneRun | SpinRun, stations: Stations, first: int, wanted: float
+        self, run: LaneRun | SpinRun, stations: StationPolygons, first: int, wanted: float
     ) -> float:
         """Return a speed for this step from which a stop is over before anyone can come."""
         if not (self.sight.lasers and self._assumed.walker_speed):
             return wanted
-        speeds = min(wanted, float(run.pacing.ceilings.max())) * _TRIED_SPEEDS
-        seconds, ends = run.pacing.stops(run.position, speeds)
+        speeds = min(wanted, float(run.profile.ceilings.max())) * _TRIED_SPEEDS
+        seconds, ends = run.profile.stops(run.position, speeds)
         late = self._ticks.lateness(seconds)
         seconds, ends = seconds + late, ends + (1 + MOST_SLIDE) * speeds * late
         if isinstance(run, LaneRun):
-            rows, pace = np.array(list(map(run.pacing.station, ends.tolist()))) - first, 1.0
+            rows, pace = np.array(list(map(run.profile.station, ends.tolist()))) - first, 1.0
         else:
             rows, pace = np.full(len(speeds), len(stations.centres)), self.model.robot.reach()
         safe = unreachable(

@@ -16,7 +16,7 @@ from hullnav.safety.assumptions import Assumptions
 _KEPT = 120
 
 
-class Mark(NamedTuple):
+class TravelMark(NamedTuple):
     """The estimate's place, and sums along its way so far.
 
     Attributes:
@@ -34,10 +34,10 @@ class Mark(NamedTuple):
     late: float = 0.0
 
 
-class Drift:
+class DriftBound:
     """How far points may have moved in the frame, from each of some marks up to now."""
 
-    def __init__(self, marks: list[Mark], now: Mark, assumed: Assumptions) -> None:
+    def __init__(self, marks: list[TravelMark], now: TravelMark, assumed: Assumptions) -> None:
         self._here, self._places = now.place, np.array([mark.place for mark in marks])[:, None]
         then = np.array([mark[1:] for mark in marks]).T[:, :, None]
         driven, self._swung, early, late = np.array(now[1:])[:, None, None] - then
@@ -52,7 +52,7 @@ class Drift:
         return np.asarray(np.minimum(by_here, by_then))
 
 
-class Odometer:
+class OdometryHistory:
     """The last seconds' measured poses, and marks of the estimate's motion.
 
     Attributes:
@@ -62,8 +62,8 @@ class Odometer:
     def __init__(self, assumptions: Assumptions) -> None:
         self._rates = assumptions
         self._poses: deque[tuple[float, float, float, float]] = deque(maxlen=_KEPT)
-        self._marks: deque[tuple[float, Mark]] = deque(maxlen=_KEPT)
-        self.mark = Mark()
+        self._marks: deque[tuple[float, TravelMark]] = deque(maxlen=_KEPT)
+        self.mark = TravelMark()
 
     @property
     def span(self) -> tuple[float, float]:
@@ -86,10 +86,10 @@ class Odometer:
         swing = self._rates.heading_drift * distance + self._rates.turn_drift * turn
         _, driven, swung, early, late = self.mark
         sums = (swung + swing, early + driven * swing, late + (driven + distance) * swing)
-        self.mark = Mark(place, driven + distance, *sums)
+        self.mark = TravelMark(place, driven + distance, *sums)
         self._marks.append((t, self.mark))
 
-    def mark_before(self, t: float) -> Mark:
+    def mark_before(self, t: float) -> TravelMark:
         """Return the newest mark that is no later than `t`, or else the oldest."""
         return next((mark for time, mark in reversed(self._marks) if time <= t), self._marks[0][1])
 
@@ -102,9 +102,9 @@ class Odometer:
                 break
         return np.array(rows)
 
-    def since(self, marks: list[Mark]) -> Drift:
+    def since(self, marks: list[TravelMark]) -> DriftBound:
         """Return the drift from some marks up to now."""
-        return Drift(marks, self.mark, self._rates)
+        return DriftBound(marks, self.mark, self._rates)
 
     def ahead(self, lengths: Array, turns: Array, reaches: Array) -> Array:
         """Return (n,) how far points within `reaches` move, by the end of each of these steps."""

@@ -20,7 +20,7 @@ _LAST_STANDSTILL = 1.0
 """Real seconds. The signal that ends a node may have ended its simulator too."""
 
 
-class Pilot:
+class ControlLoop:
     """Steps a driver once a period, and publishes its commands. It is silent between drives.
 
     Args:

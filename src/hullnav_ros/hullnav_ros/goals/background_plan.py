@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from hullnav import Model
 from hullnav.arrays import Pose
 from hullnav.control.messages import Task
-from hullnav_ros.goals.context import Desk
+from hullnav_ros.goals.context import PlannerContext
 from hullnav_ros.goals.goal import Goal
 from hullnav_ros.planning.plan_maker import Made
 from hullnav_ros.support.fault import Fault
@@ -15,8 +15,10 @@ from hullnav_ros.support.fault import Fault
 class BackgroundPlan:
     """Fills the `plan` topic, the plan file and the goal's result, if the map has a plan."""
 
-    def __init__(self, desk: Desk, goal: Goal, model: Model, start: Pose, task: Task) -> None:
-        self._desk, self._node, self._goal = desk, desk.node, goal
+    def __init__(
+        self, context: PlannerContext, goal: Goal, model: Model, start: Pose, task: Task
+    ) -> None:
+        self._context, self._node, self._goal = context, context.node, goal
         self._model, self._start, self._task = model, start, task
         self._job: Future[Made] | None = None
         self._is_settled = task.goal is None
@@ -55,17 +57,17 @@ class BackgroundPlan:
 
     def _begin(self) -> None:
         try:
-            world = self._desk.charts.current()
+            world = self._context.map_layers.current()
         except Fault:
             self._is_settled = True  # With no map there is no whole plan.
             return
         self._job = self._node.background.submit(
-            self._desk.plans.make, self._goal, self._model, world, self._start, self._task
+            self._context.plans.make, self._goal, self._model, world, self._start, self._task
         )
 
     def _show(self, job: Future[Made]) -> None:
         try:
-            self._desk.plans.show(self._goal, job.result())
+            self._context.plans.show(self._goal, job.result())
         except Fault as fault:
             if fault.reason == "file_error":
                 self._goal.interrupt(fault)

@@ -9,7 +9,7 @@ from hullnav_interfaces.action import FollowPlan
 from hullnav import Model, Plan
 from hullnav.model.maps.map import Map
 from hullnav.safety.plans.lane_plan import LanePlan
-from hullnav_ros.goals.context import Desk
+from hullnav_ros.goals.context import PlannerContext
 from hullnav_ros.goals.goal import Goal
 from hullnav_ros.planning.map_watch import MapWatch
 from hullnav_ros.support.fault import Fault
@@ -19,12 +19,12 @@ class FixedPlans:
     """Plans from rest, and again when a new map voids the plan.
 
     Args:
-        desk: The planner's parts.
+        context: The planner's parts.
         checker: Checks new maps. It must not be busy with other goals' plans.
     """
 
-    def __init__(self, desk: Desk, checker: Executor) -> None:
-        self._desk, self._node, self._checker = desk, desk.node, checker
+    def __init__(self, context: PlannerContext, checker: Executor) -> None:
+        self._context, self._node, self._checker = context, context.node, checker
 
     async def serve(self, goal: Goal, model: Model) -> None:
         """Plan, and unless that is all, drive; or raise `Fault`."""
@@ -45,25 +45,25 @@ class FixedPlans:
                 self._node.report(f"{fault}; planning again", DiagnosticStatus.WARN)
 
     async def _plan(self, goal: Goal, model: Model) -> tuple[Plan, Map]:
-        desk, settings, since = self._desk, self._node.settings, time.monotonic()
+        context, settings, since = self._context, self._node.settings, time.monotonic()
         world, (start, task) = await self._node.retry(
             lambda: (
-                desk.charts.current(),
-                desk.locator.task(goal.request, settings.map_frame, since),
+                context.map_layers.current(),
+                context.locator.task(goal.request, settings.map_frame, since),
             ),
             settings.startup_timeout,
             goal.wait,
         )
-        return await desk.plans.plan(goal, model, world, start, task), world
+        return await context.plans.plan(goal, model, world, start, task), world
 
     async def _drive(self, goal: Goal, plan: Plan, world: Map) -> None:
-        node, tracker = self._node, self._desk.tracker
+        node, tracker = self._node, self._context.tracker
         text = await node.compute(plan.to_json, lambda: goal.wait("planning"))
         request = FollowPlan.Goal(plan=text, supervised=True)
         await node.retry(lambda: tracker.check(request), node.settings.startup_timeout, goal.wait)
         parts = "legs" if isinstance(plan, LanePlan) else "cells"
         node.report(f"driving {plan.length:.1f} m through {len(plan.cells)} {parts}")
-        watch = MapWatch(plan, world, self._desk.charts, self._checker)
+        watch = MapWatch(plan, world, self._context.map_layers, self._checker)
 
         def relay(feedback: FollowPlan.Feedback) -> None:
             watch.set_off_with(*map(float, feedback.entry))

@@ -10,13 +10,13 @@ from hullnav_interfaces.msg import Parcel
 
 from hullnav.control.messages import Task
 from hullnav.control.serialization import to_text
-from hullnav_ros.goals.context import Desk
+from hullnav_ros.goals.context import PlannerContext
 from hullnav_ros.goals.goal import Goal
-from hullnav_ros.planning.worker import Case, Counsel, Outcome
+from hullnav_ros.planning.worker import Outcome, PlannerWorker, PlanningRequest
 from hullnav_ros.support.fault import Fault
 
 
-class Voyage:
+class GuidedDrive:
     """Its owner must `poll` it often. Tasks are numbered, so that no advice serves a later one.
 
     Attributes:
@@ -26,14 +26,19 @@ class Voyage:
     """
 
     def __init__(
-        self, desk: Desk, counsel: Counsel, owner: Goal, request: FollowGuide.Goal, case: Case
+        self,
+        context: PlannerContext,
+        worker: PlannerWorker,
+        owner: Goal,
+        request: FollowGuide.Goal,
+        case: PlanningRequest,
     ) -> None:
-        self._desk, self._counsel, self._case = desk, counsel, case
+        self._context, self._worker, self._case = context, worker, case
         self.owner, self.frame, self._number = owner, case.frame, 0
         self._job: tuple[int, Future[Outcome]] | None = None
         self._outcome: Outcome | None = None
         self._mapped_at = time.monotonic()
-        self.drive = desk.tracker.send(request, self._relay)
+        self.drive = context.tracker.send(request, self._relay)
 
     @property
     def has_missed_its_task(self) -> bool:
@@ -59,12 +64,12 @@ class Voyage:
         if question.task != self._number:
             task = to_text(self._case.task)
             fields = {"id": question.id, "task": self._number, "serial": question.serial}
-            self._counsel.advice.publish(Parcel(**fields, text=task))
+            self._worker.advice.publish(Parcel(**fields, text=task))
         elif self._job is None or self._job[0] != question.serial:
             self._follow_the_maps()
-            self._job = question.serial, self._counsel.answer(question, self._case)
+            self._job = question.serial, self._worker.answer(question, self._case)
         elif self._outcome and self._outcome.answer.serial == question.serial:
-            self._counsel.advice.publish(self._outcome.answer)
+            self._worker.advice.publish(self._outcome.answer)
 
     def _collect(self) -> None:
         if self._job and self._job[1].done():
@@ -73,18 +78,18 @@ class Voyage:
 
     def _follow_the_maps(self) -> None:
         """While they are unusable the robot stands."""
-        settings = self._desk.node.settings
+        settings = self._context.node.settings
         if self.frame != settings.map_frame:
             return
         try:
-            worlds = self._desk.charts.layers()
+            worlds = self._context.map_layers.layers()
         except Fault as fault:
             self._case = self._case._replace(worlds=None)
             if time.monotonic() - self._mapped_at > settings.startup_timeout:
                 self.owner.interrupt(fault)
         else:
             self._case, self._mapped_at = self._case._replace(worlds=worlds), time.monotonic()
-            self._counsel.send_maps(worlds)
+            self._worker.send_maps(worlds)
 
     def _relay(self, feedback: FollowGuide.Feedback) -> None:
         if feedback.task != self._number or (outcome := self._outcome) is None:

@@ -7,10 +7,10 @@ import numpy as np
 
 from hullnav import Model, Plan
 from hullnav.arrays import Array, Points, Pose
-from hullnav.control.messages import Situation, Way
+from hullnav.control.messages import LocalPath, RobotState
 from hullnav.frames import carry, compose
 from hullnav.model.maps.grid import Grid
-from hullnav.safety.lanes.nominal_path import Track
+from hullnav.safety.lanes.nominal_path import NominalPath
 from hullnav.safety.plans.lane_plan import LanePlan
 
 _LEG_KINDS = {1: "forwards", -1: "reverse", 0: "spins"}
@@ -38,12 +38,12 @@ def draw(plan: Plan) -> Drawing:
     for cell in plan.cells:
         outlines[_LEG_KINDS[cell.leg.direction]].append(cell.outline())
     axle = plan.model.axle
-    track = Track.of(axle.from_body(plan.start), plan.legs)
+    track = NominalPath.of(axle.from_body(plan.start), plan.legs)
     stations = zip(track.places.tolist(), track.headings.tolist(), strict=True)
     return Drawing([axle.to_body((at.real, at.imag, yaw)) for at, yaw in stations], outlines)
 
 
-def draw_way(way: Way, frame: Pose, model: Model) -> list[Pose]:
+def draw_way(way: LocalPath, frame: Pose, model: Model) -> list[Pose]:
     """Return the body's poses along a way, given the odometry frame's pose in the map."""
     return [
         compose(frame, model.axle.to_body((at.real, at.imag, yaw)))
@@ -53,14 +53,14 @@ def draw_way(way: Way, frame: Pose, model: Model) -> list[Pose]:
 
 
 def in_the_way(
-    situation: Situation, way: Way, frame: Pose, model: Model
+    situation: RobotState, way: LocalPath, frame: Pose, model: Model
 ) -> tuple[complex, complex | None]:
     """Return the robot's place in the map, and the return that is nearest to its leading edge."""
     moves = way.moves[situation.move :] if way.number == situation.way else way.moves
     ahead = carry(
         situation.pose, complex(model.robot.reach() * (moves[0].direction if moves else 1))
     )
-    hits = np.concatenate([np.empty(0, complex), *(each.hits for each in situation.glimpses)])
+    hits = np.concatenate([np.empty(0, complex), *(each.hits for each in situation.scan_summaries)])
     nearest = carry(frame, complex(hits[np.abs(hits - ahead).argmin()])) if len(hits) else None
     return carry(frame, complex(*situation.pose[:2])), nearest
 

@@ -17,7 +17,7 @@ from hullnav_ros.support.messages import to_pose
 from hullnav_ros.support.node import HullnavNode
 
 
-class Charts:
+class MapLayers:
     """What it returns is a new object only if something has changed."""
 
     def __init__(self, node: HullnavNode[Any], maps: MapSource) -> None:

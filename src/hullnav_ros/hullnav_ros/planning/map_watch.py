@@ -5,10 +5,10 @@ from concurrent.futures import Executor, Future
 from hullnav import Plan, verify
 from hullnav.errors import VerificationError
 from hullnav.model.maps.map import Map
-from hullnav.safety.lanes.funnel import Spread
+from hullnav.safety.lanes.funnel import PoseBound
 from hullnav.safety.plans.lane_plan import LanePlan
 from hullnav.safety.plans.verification import clear_cells
-from hullnav_ros.planning.map_layers import Charts
+from hullnav_ros.planning.map_layers import MapLayers
 from hullnav_ros.support.fault import Fault
 
 
@@ -19,16 +19,16 @@ class MapWatch:
         clear_cells: The cells or legs that hold on the newest usable map that has been checked.
     """
 
-    def __init__(self, plan: Plan, world: Map, maps: Charts, background: Executor) -> None:
+    def __init__(self, plan: Plan, world: Map, maps: MapLayers, background: Executor) -> None:
         self.clear_cells = list(range(len(plan.cells)))
         self._plan, self._first_world, self._world = plan, world, world
-        self._entry: Spread | None = None
+        self._entry: PoseBound | None = None
         self._maps, self._background = maps, background
         self._job: Future[tuple[str, list[int]]] | None = None
 
     def set_off_with(self, radius: float, heading: float) -> None:
         """Take the entry of the lanes that the tracker drives, which it proved on the first map."""
-        plan, entry = self._plan, Spread(radius, heading)
+        plan, entry = self._plan, PoseBound(radius, heading)
         if isinstance(plan, LanePlan) and any(entry) and entry not in (plan.entry, self._entry):
             self._entry, self._world = entry, self._first_world
 
@@ -47,7 +47,7 @@ class MapWatch:
         return Fault("map_changed", f"the new map voids the plan: {problem}") if problem else None
 
 
-def _check(plan: Plan, entry: Spread | None, world: Map) -> tuple[str, list[int]]:
+def _check(plan: Plan, entry: PoseBound | None, world: Map) -> tuple[str, list[int]]:
     if entry and isinstance(plan, LanePlan):
         plan = plan.with_entry(entry)
     try:

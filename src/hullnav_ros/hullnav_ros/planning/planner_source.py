@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from hullnav import Model, Planner
 from hullnav.errors import HullnavError
 from hullnav.model.maps.map import Map
-from hullnav_ros.planning.map_layers import Charts
+from hullnav_ros.planning.map_layers import MapLayers
 from hullnav_ros.planning.model_source import ModelSource
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.node import PULSE, HullnavNode
@@ -20,7 +20,7 @@ class PlannerSource:
     """
 
     def __init__(
-        self, node: HullnavNode[PlannerSettings], models: ModelSource, maps: Charts
+        self, node: HullnavNode[PlannerSettings], models: ModelSource, maps: MapLayers
     ) -> None:
         self._node, self._models, self._maps = node, models, maps
         self._planner: Planner | None = None

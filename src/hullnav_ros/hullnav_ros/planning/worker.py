@@ -9,10 +9,10 @@ from hullnav_interfaces.msg import Parcel
 from std_srvs.srv import Trigger
 from unique_identifier_msgs.msg import UUID
 
-from hullnav.control.messages import Situation, Task, Way
-from hullnav.control.serialization import Outfit, from_text, to_text
+from hullnav.control.messages import LocalPath, RobotState, Task
+from hullnav.control.serialization import ControllerConfig, from_text, to_text
 from hullnav.model.maps.map import Map
-from hullnav.planning.online.online_planner import Guide
+from hullnav.planning.online.online_planner import OnlinePlanner
 from hullnav_ros.planning.display import Display
 from hullnav_ros.planning.drawing import draw_way, in_the_way
 from hullnav_ros.support import topics
@@ -22,10 +22,10 @@ from hullnav_ros.support.settings import PlannerSettings
 _OBSTACLES_PERIOD = 1.0
 
 
-class Case(NamedTuple):
+class PlanningRequest(NamedTuple):
     """A task, with the maps that count for it; None while they are unusable."""
 
-    outfit: Outfit
+    outfit: ControllerConfig
     task: Task
     frame: str
     worlds: tuple[Map, ...] | None
@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
     obstacle: complex | None
 
 
-class Counsel:
+class PlannerWorker:
     """Answers the tracker, and sends it the maps. The guide's memory lasts from trip to trip.
 
     Attributes:
@@ -56,11 +56,11 @@ class Counsel:
         self.thread = ThreadPoolExecutor(max_workers=1)
         self.advice = node.create_publisher(Parcel, topics.ADVICE, 1)
         self.maps_id, self.maps_serial = UUID(uuid=list(uuid.uuid4().bytes)), 0
-        self._charts = node.create_publisher(Parcel, topics.CHARTS, topics.LATCHED)
+        self._map_layers = node.create_publisher(Parcel, topics.CHARTS, topics.LATCHED)
         self._sent: tuple[Map, ...] | None = None
-        self._guide: Guide | None = None
-        self._case: Case | None = None
-        self._way, self._time, self._shown_at = Way(), -math.inf, -math.inf
+        self._guide: OnlinePlanner | None = None
+        self._case: PlanningRequest | None = None
+        self._way, self._time, self._shown_at = LocalPath(), -math.inf, -math.inf
         self._place = 0j
         node.create_service(Trigger, topics.FORGET, self._on_forget)
 
@@ -70,15 +70,15 @@ class Counsel:
             self._sent, self.maps_serial = worlds, self.maps_serial + 1
             self.thread.submit(self._publish_maps, worlds, self.maps_serial)
 
-    def answer(self, question: Parcel, case: Case) -> "Future[Outcome]":
+    def answer(self, question: Parcel, case: PlanningRequest) -> "Future[Outcome]":
         """Have a situation answered. A task is new if it is another object than the last."""
         return self.thread.submit(self._answer, question, case)
 
     def _publish_maps(self, worlds: tuple[Map, ...], serial: int) -> None:
-        self._charts.publish(Parcel(id=self.maps_id, serial=serial, text=to_text(worlds)))
+        self._map_layers.publish(Parcel(id=self.maps_id, serial=serial, text=to_text(worlds)))
 
-    def _answer(self, question: Parcel, case: Case) -> Outcome:
-        situation = from_text(question.text, Situation)
+    def _answer(self, question: Parcel, case: PlanningRequest) -> Outcome:
+        situation = from_text(question.text, RobotState)
         guide, before = self._guide_for(case, situation.t), self._way
         if case.worlds is None:
             way = before._replace(number=situation.way, speed=0.0, ending=None)
@@ -88,7 +88,7 @@ class Counsel:
         answer.text = to_text(way)
         self.advice.publish(answer)
 
-        frame, journey = way.matched or situation.frame, guide.journey
+        frame, state_machine = way.matched or situation.frame, guide.state_machine
         if self._way.number != before.number:
             poses = draw_way(way, frame, case.outfit.model)
             self._display.show_lane(poses, case.frame, is_all_there_is=not case.worlds)
@@ -96,14 +96,14 @@ class Counsel:
         if way.ending or abs(situation.t - self._shown_at) >= _OBSTACLES_PERIOD:
             self._shown_at = situation.t
             self._display.show_obstacles(guide.chart.points, self._place, case.frame)
-        progress = (len(journey.via), journey.recoveries) if journey else (0, 0)
+        progress = (len(state_machine.via), state_machine.recoveries) if state_machine else (0, 0)
         return Outcome(answer, *progress, obstacle)
 
-    def _guide_for(self, case: Case, t: float) -> Guide:
+    def _guide_for(self, case: PlanningRequest, t: float) -> OnlinePlanner:
         last, guide = self._case, self._guide
         # A simulator that starts again has another world.
         if not (guide and last and last.outfit is case.outfit and t >= self._time):
-            last, guide = None, Guide(*case.outfit, self._assumed, self._patience)
+            last, guide = None, OnlinePlanner(*case.outfit, self._assumed, self._patience)
         if last is None or last.task is not case.task:
             guide.begin(case.task)
         if last and last.frame != case.frame:

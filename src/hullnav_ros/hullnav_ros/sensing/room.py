@@ -4,7 +4,7 @@ from hullnav.arrays import Pose
 from hullnav.errors import InputError
 from hullnav.learning.excitation.excitation import Excitation
 from hullnav.model.maps.map import Map
-from hullnav_ros.planning.map_layers import Charts
+from hullnav_ros.planning.map_layers import MapLayers
 from hullnav_ros.planning.map_source import MapSource
 from hullnav_ros.sensing.odometry import OdometryFeed, Sample
 from hullnav_ros.sensing.scans import ScanFeed
@@ -28,7 +28,7 @@ class Room:
         self._node, self._settings, self._odometry = node, node.settings, odometry
         self._transforms = Transforms(node, node.settings)
         self._scans = ScanFeed(node, node.settings.scan_topic, self._transforms)
-        self._charts = Charts(node, MapSource(node, lambda world: None))
+        self._map_layers = MapLayers(node, MapSource(node, lambda world: None))
         self.world: Map | None = None
         self._odometry_on_map: Pose = 0.0, 0.0, 0.0
 
@@ -44,15 +44,15 @@ class Room:
         node, seconds = self._node, self._settings.startup_timeout
         self.world = None
         await node.retry(self._check_senses, seconds, node.raise_if_closing)
-        if self._map_is_offered() or self._charts.has_zones:
-            needed = self._charts.has_zones or not self._scans.heard
+        if self._map_is_offered() or self._map_layers.has_zones:
+            needed = self._map_layers.has_zones or not self._scans.heard
             seconds = seconds if needed else min(seconds, _MAP_PATIENCE)
             try:
                 self.world = await node.retry(self._usable, seconds, node.raise_if_closing)
             except Fault as fault:
                 if node.closing or not (self._scans.heard or self._settings.allow_blind):
                     raise
-                if self._charts.has_zones:
+                if self._map_layers.has_zones:
                     detail = f"{fault.detail}, so the keep-out zones could not be kept out of"
                     raise Fault(fault.reason, detail) from fault
                 node.get_logger().warning(f"collecting without the map: {fault.detail}")
@@ -99,7 +99,7 @@ class Room:
             )
 
     def _usable(self) -> Map:
-        world = self._charts.current()
+        world = self._map_layers.current()
         self._odometry_on_map = self._correction(self._odometry.recent[-1])
         return world
 

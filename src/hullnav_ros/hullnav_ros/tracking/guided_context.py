@@ -5,33 +5,33 @@ from concurrent.futures import Future
 from hullnav_interfaces.action import FollowGuide
 from hullnav_interfaces.msg import Parcel
 
-from hullnav.control.controller import Helm
-from hullnav.control.serialization import Outfit, from_text
+from hullnav.control.controller import Controller
+from hullnav.control.serialization import ControllerConfig, from_text
 from hullnav.errors import HullnavError, InputError, VerificationError
 from hullnav.model.maps.map import Map
 from hullnav_ros.support import topics
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.messages import same_id
 from hullnav_ros.support.robots import mismatch
-from hullnav_ros.tracking.trip import Rig
+from hullnav_ros.tracking.trip import TrackerContext
 
 
-class Quarters:
+class GuidedContext:
     """Reads in the background, so that no command waits for a large map.
 
     Attributes:
         situations: Publishes to the planner.
     """
 
-    def __init__(self, rig: Rig) -> None:
-        self._rig, self._assumed = rig, rig.node.settings.assumptions()
+    def __init__(self, context: TrackerContext) -> None:
+        self._context, self._assumed = context, context.node.settings.assumptions()
         self._newest = self._reading = self._read = Parcel()
         self._job: Future[tuple[Map, ...]] | None = None
         self._worlds: tuple[Map, ...] | Fault = ()
-        self._kept: tuple[object, Helm] | None = None
+        self._kept: tuple[object, Controller] | None = None
         self._used_at = 0.0
-        self.situations = rig.node.create_publisher(Parcel, topics.SITUATION, 1)
-        rig.node.create_subscription(Parcel, topics.CHARTS, self._add, topics.LATCHED)
+        self.situations = context.node.create_publisher(Parcel, topics.SITUATION, 1)
+        context.node.create_subscription(Parcel, topics.CHARTS, self._add, topics.LATCHED)
 
     def worlds(self, request: FollowGuide.Goal) -> tuple[Map, ...]:
         """Return the newest maps, or raise `Fault` if they are older than a goal's or unusable."""
@@ -42,11 +42,11 @@ class Quarters:
             raise self._worlds
         return self._worlds
 
-    def outfit(self, text: str) -> Outfit:
+    def outfit(self, text: str) -> ControllerConfig:
         """Return a goal's model and unchecked tiers, or raise `Fault`. Any thread may do it."""
         try:
-            outfit = from_text(text, Outfit)
-            if difference := mismatch(outfit.model.robot, self._rig.robot):
+            outfit = from_text(text, ControllerConfig)
+            if difference := mismatch(outfit.model.robot, self._context.robot):
                 raise Fault("wrong_robot", f"the model {difference}")
             outfit.model.check()
         except Fault:
@@ -55,19 +55,19 @@ class Quarters:
             raise Fault("invalid_plan", str(error)) from error
         return outfit
 
-    def helm(self, text: str, outfit: Outfit) -> Helm:
+    def controller(self, text: str, outfit: ControllerConfig) -> Controller:
         """Return the last trip's helm, unless the model, the senses or the clock are others.
 
         A new one would assume that the floor is free wherever its lasers are blind.
         """
-        sample = self._rig.pilot.odometry.recent[-1]
-        key = text, sample.frame, self._rig.lasers.feed.frames
+        sample = self._context.control_loop.odometry.recent[-1]
+        key = text, sample.frame, self._context.lasers.feed.frames
         if self._kept is None or self._kept[0] != key or sample.stamp < self._used_at:
             if self._kept:
                 self._kept[1].recorder.close()
-            self._kept, record = None, self._rig.node.settings.record_file or None
+            self._kept, record = None, self._context.node.settings.record_file or None
             try:
-                self._kept = key, Helm(*outfit, self._assumed, record)
+                self._kept = key, Controller(*outfit, self._assumed, record)
             except InputError as error:
                 raise Fault("file_error", str(error)) from error
             except VerificationError as error:
@@ -89,14 +89,14 @@ class Quarters:
                 self._worlds = job.result()
             except InputError as error:
                 self._worlds = Fault("no_map", str(error))
-        if self._job is None and self._newest is not self._read and not self._rig.node.closing:
+        if self._job is None and self._newest is not self._read and not self._context.node.closing:
             self._reading = self._newest
-            self._job = self._rig.node.background.submit(self._decode, self._newest.text)
+            self._job = self._context.node.background.submit(self._decode, self._newest.text)
 
     def _decode(self, text: str) -> tuple[Map, ...]:
         worlds = from_text(text, tuple)
         for world in worlds:
             if not isinstance(world, Map):
                 raise InputError(f"the planner has sent a {type(world).__name__} for a map")
-            world.check_height(self._rig.robot.height)
+            world.check_height(self._context.robot.height)
         return worlds

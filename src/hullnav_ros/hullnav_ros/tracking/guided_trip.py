@@ -9,8 +9,8 @@ from hullnav_interfaces.msg import Parcel
 from rclpy.action.server import ServerGoalHandle
 
 from hullnav.arrays import Array, Pose
-from hullnav.control.controller import Helm
-from hullnav.control.messages import Ending, Task, Way
+from hullnav.control.controller import Controller
+from hullnav.control.messages import Ending, LocalPath, Task
 from hullnav.control.serialization import from_text, to_text
 from hullnav.driver import PERIOD, Command, Driver
 from hullnav.errors import InputError
@@ -18,11 +18,11 @@ from hullnav.frames import compose
 from hullnav.io.run import Telemetry
 from hullnav.model.maps.map import Map
 from hullnav.safety.laser.polygon import Scan
-from hullnav.safety.maps.localization import Placement
+from hullnav.safety.maps.localization import MapToOdomFilter
 from hullnav_ros.sensing.odometry import Sample
 from hullnav_ros.support.fault import Fault
-from hullnav_ros.tracking.guided_context import Quarters
-from hullnav_ros.tracking.trip import Rig, Trip
+from hullnav_ros.tracking.guided_context import GuidedContext
+from hullnav_ros.tracking.trip import TrackerContext, Trip
 
 _STEPS_BETWEEN = {"moving": 3, "standing": 2}
 """From one situation to the next, as in `hullnav.Navigator`."""
@@ -38,10 +38,12 @@ class GuidedTrip(Trip):
 
     period = PERIOD
 
-    def __init__(self, rig: Rig, handle: ServerGoalHandle, quarters: Quarters) -> None:
-        super().__init__(rig, handle, supervised=True)
-        self._quarters, self._request = quarters, handle.request
-        self._helm: Helm | None = None
+    def __init__(
+        self, context: TrackerContext, handle: ServerGoalHandle, guided_context: GuidedContext
+    ) -> None:
+        super().__init__(context, handle, supervised=True)
+        self._guided_context, self._request = guided_context, handle.request
+        self._controller: Controller | None = None
         self._worlds: tuple[Map, ...] | None = None
         self._odometry_frame, self._correction = "", (0.0, 0.0, 0.0)
         self._task = self._serial = self._standing = 0
@@ -53,7 +55,7 @@ class GuidedTrip(Trip):
     @property
     def telemetry(self) -> Telemetry | None:
         """How the last step went; None until the drive has begun."""
-        return self._helm.telemetry if self._helm else None
+        return self._controller.telemetry if self._controller else None
 
     @property
     def is_waiting(self) -> bool:
@@ -62,37 +64,37 @@ class GuidedTrip(Trip):
 
     async def prepare(self) -> Driver:
         """Check the model and the certificates, and wait for the robot and the maps."""
-        node, request, quarters = self._node, self._request, self._quarters
+        node, request, guided_context = self._node, self._request, self._guided_context
         # Only news is logged, and this goal may be refused just as the last one was.
         node.report("checking the lanes' certificates")
-        outfit = await node.compute(lambda: quarters.outfit(request.outfit), self.raise_fault)
+        outfit = await node.compute(lambda: guided_context.outfit(request.outfit), self.raise_fault)
         try:
             task = from_text(request.task, Task)
         except InputError as error:
             raise Fault("invalid_plan", str(error)) from error
         since = time.monotonic()
-        self._rig.lasers.forget_if_gone()
+        self._context.lasers.forget_if_gone()
         await node.retry(
             lambda: self._check(since), self._settings.startup_timeout, self.raise_fault
         )
-        if request.needs_laser and not self._rig.lasers.feed.heard:
-            raise Fault("no_laser", self._rig.lasers.feed.silence() or "scan_topic is empty")
-        helm = self._helm = quarters.helm(request.outfit, outfit)
+        if request.needs_laser and not self._context.lasers.feed.heard:
+            raise Fault("no_laser", self._context.lasers.feed.silence() or "scan_topic is empty")
+        controller = self._controller = guided_context.controller(request.outfit, outfit)
         # The robot may have been placed anew, and that correction is not to be evened out.
-        helm.placement = Placement(self._settings.assumptions())
-        helm.begin(task)
+        controller.localization = MapToOdomFilter(self._settings.assumptions())
+        controller.begin(task)
         self._report_driving()
         return self
 
     def locate(self, sample: Sample) -> Pose:
         """Take the localiser's correction, and return the odometry as it is."""
-        changed = self._helm is not None and sample.frame != self._odometry_frame
+        changed = self._controller is not None and sample.frame != self._odometry_frame
         try:
             frames = self._request.frame, sample.frame
-            self._correction = self._rig.transforms.pose((0.0, 0.0, 0.0), *frames, sample.stamp)
+            self._correction = self._context.transforms.pose((0.0, 0.0, 0.0), *frames, sample.stamp)
             self._unplaced_since = None
         except Fault as fault:
-            if self._helm is None or changed:
+            if self._controller is None or changed:
                 raise
             self._do_without_correction(fault)
         if changed:
@@ -106,45 +108,45 @@ class GuidedTrip(Trip):
         self, t: float, x: float, y: float, yaw: float, measured_at: float | None = None
     ) -> Command:
         """Give the helm what has come, and return its command."""
-        helm = self._helm
-        assert helm is not None and self.place is not None
+        controller = self._controller
+        assert controller is not None and self.place is not None
         try:
-            self._chart(helm)
-            self._rig.lasers.hand_over(self._see)
+            self._chart(controller)
+            self._context.lasers.hand_over(self._see)
         except Fault as fault:
             self.brake(fault)
-        helm.placement.correct(self._correction)
-        helm.speed_limit = self.speed_limit if self._unplaced_since is None else 0.0
-        command = helm.step(t, x, y, yaw, measured_at)
-        self._quarters.leave(t)
-        self.run.add(t, self.place[1], command, helm.telemetry)
+        controller.localization.correct(self._correction)
+        controller.speed_limit = self.speed_limit if self._unplaced_since is None else 0.0
+        command = controller.step(t, x, y, yaw, measured_at)
+        self._guided_context.leave(t)
+        self.run.add(t, self.place[1], command, controller.telemetry)
         self._standing = 0 if command.v or command.omega else self._standing + 1
         self._steps_to_ask -= 1
         return command
 
     def on_command(self, t: float, command: Command) -> None:
         """Now that the command is out, ask for advice, or tell the helm of the node's own stop."""
-        if self._helm and command.reason and not self.run.ended:
-            self._helm.abort(command.reason, command.detail)
-        elif self._helm:
-            self._ask(self._helm)
+        if self._controller and command.reason and not self.run.ended:
+            self._controller.abort(command.reason, command.detail)
+        elif self._controller:
+            self._ask(self._controller)
         super().on_command(t, command)
 
     def take(self, parcel: Parcel) -> None:
         """Take the answer to the newest situation: a way for this task, or a newer task."""
-        helm = self._helm
-        if not (helm and self._question and parcel.serial == self._serial):
+        controller = self._controller
+        if not (controller and self._question and parcel.serial == self._serial):
             return
         self._question = None
-        if self.fault or helm.ending:
+        if self.fault or controller.ending:
             return
         try:
             if parcel.task == self._task:
-                helm.follow(from_text(parcel.text, Way))
+                controller.follow(from_text(parcel.text, LocalPath))
             elif parcel.task > self._task:
-                helm.begin(from_text(parcel.text, Task))
+                controller.begin(from_text(parcel.text, Task))
                 self._task, self._steps_to_ask = parcel.task, 0
-                self._ask(helm)
+                self._ask(controller)
         except InputError as error:
             self.brake(Fault("invalid_plan", str(error)))
 
@@ -158,11 +160,13 @@ class GuidedTrip(Trip):
             self.brake(Fault("planner_lost", f"no advice from the planner for {waited:.1f} s"))
         elif now - self._repeated_at > _ASK_AGAIN:
             self._repeated_at = now
-            self._quarters.situations.publish(self._question)
+            self._guided_context.situations.publish(self._question)
 
     def feedback(self) -> FollowGuide.Feedback:
         """Return the action's feedback."""
-        holding = self._standing > _HOLDING_STEPS and not (self._helm and self._helm.ending)
+        holding = self._standing > _HOLDING_STEPS and not (
+            self._controller and self._controller.ending
+        )
         progress = self._progress(self._request.frame)
         return FollowGuide.Feedback(task=self._task, holding=holding, **progress)
 
@@ -171,26 +175,26 @@ class GuidedTrip(Trip):
         return FollowGuide.Result(reason=reason, detail=detail, task=self._task)
 
     def _stop(self, fault: Fault) -> None:
-        if self._helm:
-            self._helm.stop(Ending("stopped", fault.reason, fault.detail))
+        if self._controller:
+            self._controller.stop(Ending("stopped", fault.reason, fault.detail))
 
     def _check(self, since: float) -> None:
-        self._rig.pilot.check(since)
-        self._rig.lasers.check_ready()
+        self._context.control_loop.check(since)
+        self._context.lasers.check_ready()
         # No pose was kept for the time of these scans.
-        self._rig.lasers.hand_over(lambda *_, **layout: None)
-        self._quarters.worlds(self._request)
+        self._context.lasers.hand_over(lambda *_, **layout: None)
+        self._guided_context.worlds(self._request)
 
-    def _chart(self, helm: Helm) -> None:
+    def _chart(self, controller: Controller) -> None:
         placed = self._request.frame == self._settings.map_frame
-        worlds = self._quarters.worlds(self._request) if placed else ()
+        worlds = self._guided_context.worlds(self._request) if placed else ()
         if worlds is not self._worlds:
             self._worlds = worlds
-            helm.chart(worlds)
+            controller.chart(worlds)
 
     def _see(self, t: float, ranges: Array, **layout: object) -> None:
-        assert self._helm is not None
-        self._helm.see(Scan(t, ranges, **layout))  # type: ignore[arg-type]
+        assert self._controller is not None
+        self._controller.see(Scan(t, ranges, **layout))  # type: ignore[arg-type]
 
     def _do_without_correction(self, fault: Fault) -> None:
         """The last one serves for the length of a stop. A busy localiser is waited for."""
@@ -202,11 +206,11 @@ class GuidedTrip(Trip):
         if fault.reason != "stale_transform" or waited > self._settings.startup_timeout:
             self.brake(fault)
 
-    def _ask(self, helm: Helm) -> None:
+    def _ask(self, controller: Controller) -> None:
         # A helm that has yet to hear of a laser would set off without it.
-        ready = len(helm.guard.sight.lasers) >= len(self._rig.lasers.feed.frames)
+        ready = len(controller.guard.sight.lasers) >= len(self._context.lasers.feed.frames)
         due = self._steps_to_ask <= 0 and not self._question and self._unplaced_since is None
-        if not (ready and due and (situation := helm.situation())):
+        if not (ready and due and (situation := controller.situation())):
             return
         self._steps_to_ask = _STEPS_BETWEEN["standing" if self._standing else "moving"]
         self._serial += 1
@@ -214,7 +218,7 @@ class GuidedTrip(Trip):
             id=self.handle.goal_id, task=self._task, serial=self._serial, text=to_text(situation)
         )
         self._asked_at = self._repeated_at = time.monotonic()
-        self._quarters.situations.publish(self._question)
+        self._guided_context.situations.publish(self._question)
         if self._standing > _HOLDING_STEPS and situation.hindrance:
             self._node.report(f"holding: limited by {situation.hindrance}", DiagnosticStatus.WARN)
         elif not self._standing:

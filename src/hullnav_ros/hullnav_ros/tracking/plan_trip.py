@@ -18,7 +18,7 @@ from hullnav_ros.sensing.transforms import transform_pose
 from hullnav_ros.support import topics
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.robots import mismatch
-from hullnav_ros.tracking.trip import Rig, Trip
+from hullnav_ros.tracking.trip import TrackerContext, Trip
 
 _SAME_OBSTACLE = 0.25
 """Metres within which an obstacle is no news, so that a laser's noise does not fill the log."""
@@ -27,8 +27,8 @@ _SAME_OBSTACLE = 0.25
 class PlanTrip(Trip):
     """Holds for what the lasers show, but never leaves the plan."""
 
-    def __init__(self, rig: Rig, handle: ServerGoalHandle) -> None:
-        super().__init__(rig, handle, handle.request.supervised)
+    def __init__(self, context: TrackerContext, handle: ServerGoalHandle) -> None:
+        super().__init__(context, handle, handle.request.supervised)
         self._tracker: Tracker | None = None
         self._to_map: dict[str, Array] = {}
         self._reported_obstacle: tuple[float, float] | None = None
@@ -44,7 +44,7 @@ class PlanTrip(Trip):
         self._node.report("checking a plan")
         tracker = await self._node.compute(self._accept, self.raise_fault)
         since = time.monotonic()
-        self._rig.lasers.forget_if_gone()
+        self._context.lasers.forget_if_gone()
         await self._node.retry(
             lambda: self._check(since), self._settings.startup_timeout, self.raise_fault
         )
@@ -58,7 +58,7 @@ class PlanTrip(Trip):
         """Return a sample's pose in the map's frame, or raise `Fault`."""
         frames = self._settings.map_frame, sample.frame
         try:
-            to_map = self._rig.transforms.matrix(*frames, sample.stamp)
+            to_map = self._context.transforms.matrix(*frames, sample.stamp)
         except Fault as fault:
             if not (self._tracker and sample.frame in self._to_map):
                 raise
@@ -86,7 +86,7 @@ class PlanTrip(Trip):
         if self._tracker is None or self.fault:
             return
         try:
-            self._tracker.watch_scan(self._rig.lasers.points())
+            self._tracker.watch_scan(self._context.lasers.points())
         except Fault as fault:
             self.brake(fault)
             return
@@ -140,7 +140,7 @@ class PlanTrip(Trip):
             if plan.frame != self._settings.map_frame:
                 frames = f"'{plan.frame}', not '{self._settings.map_frame}'"
                 raise Fault("wrong_frame", f"the plan is in frame {frames}")
-            if difference := mismatch(plan.model.robot, self._rig.robot):
+            if difference := mismatch(plan.model.robot, self._context.robot):
                 raise Fault("wrong_robot", f"the plan {difference}")
             return Tracker(plan, sprint=self._settings.sprint)
         except Fault:
@@ -149,9 +149,9 @@ class PlanTrip(Trip):
             raise Fault("invalid_plan", str(error)) from error
 
     def _check(self, since: float) -> None:
-        self._rig.pilot.check(since)
-        self._rig.lasers.check_ready()
-        self._rig.lasers.points()
+        self._context.control_loop.check(since)
+        self._context.lasers.check_ready()
+        self._context.lasers.points()
 
     def _check_speed(self, plan: Plan) -> None:
         if self.speed_limit < plan.model.envelope.speed:

@@ -12,7 +12,7 @@ from hullnav.arrays import Pose
 from hullnav.driver import Command, Driver
 from hullnav.io.run import RunRecord, Telemetry
 from hullnav.model.robot import Robot
-from hullnav_ros.driving.control_loop import Pilot
+from hullnav_ros.driving.control_loop import ControlLoop
 from hullnav_ros.sensing.laser import Lasers
 from hullnav_ros.sensing.odometry import Sample
 from hullnav_ros.sensing.transforms import Transforms
@@ -22,12 +22,12 @@ from hullnav_ros.support.node import HullnavNode
 from hullnav_ros.support.settings import TrackerSettings
 
 
-class Rig(NamedTuple):
+class TrackerContext(NamedTuple):
     """The parts of the tracker that outlast a trip."""
 
     node: HullnavNode[TrackerSettings]
     robot: Robot
-    pilot: Pilot
+    control_loop: ControlLoop
     transforms: Transforms
     lasers: Lasers
 
@@ -43,8 +43,8 @@ class Trip(ABC):
         speed_limit: m/s.
     """
 
-    def __init__(self, rig: Rig, handle: ServerGoalHandle, supervised: bool) -> None:
-        self._rig, self._node, self._settings = rig, rig.node, rig.node.settings
+    def __init__(self, context: TrackerContext, handle: ServerGoalHandle, supervised: bool) -> None:
+        self._context, self._node, self._settings = context, context.node, context.node.settings
         self._supervised, self._heard_at = supervised, time.monotonic()
         self.handle, self.run, self.speed_limit = handle, RunRecord(), float("inf")
         self.fault: Fault | None = None
@@ -95,7 +95,7 @@ class Trip(ABC):
 
     def abort(self, fault: Fault) -> None:
         """Stop at once, when the certificate is void."""
-        self._rig.pilot.abort(fault)
+        self._context.control_loop.abort(fault)
         self.fault = self.fault or fault
 
     def hear(self, heartbeat: Heartbeat) -> None:
@@ -114,7 +114,7 @@ class Trip(ABC):
             self.brake(Fault("planner_lost", f"no word from the planner for {silence:.1f} s"))
         if self.telemetry:
             try:
-                self._rig.lasers.check()
+                self._context.lasers.check()
             except Fault as fault:
                 self.brake(fault)
 
@@ -137,7 +137,7 @@ class Trip(ABC):
         }
 
     def _report_driving(self) -> None:
-        if absence := self._rig.lasers.absence():
+        if absence := self._context.lasers.absence():
             self._node.report(f"driving, but {absence}", DiagnosticStatus.WARN)
         else:
             self._node.report("driving")

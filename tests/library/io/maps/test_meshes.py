@@ -210,8 +210,8 @@ def test_a_fine_mesh_gives_few_obstacles(load):
 
 
 def test_a_map_read_for_a_low_robot_refuses_a_tall_one_even_once_stored(load):
-    legs = [block((x, y, 0), (x + 0.1, y + 0.1, 0.7)) for x, y in product((0, 0.9), repeat=2)]
-    table = np.concatenate([*legs, block((0, 0, 0.7), (1, 1, 0.75))])
+    segments = [block((x, y, 0), (x + 0.1, y + 0.1, 0.7)) for x, y in product((0, 0.9), repeat=2)]
+    table = np.concatenate([*segments, block((0, 0, 0.7), (1, 1, 0.75))])
     low = Map.from_dict(load(table).to_dict())
     assert low.clearance(0.5, 0.5, 9) > 0.5
     low.check_height(0.5)

@@ -21,8 +21,8 @@ from hullnav.io.records.reader import Record
 from hullnav.io.records.replay import Replay
 from hullnav.model.maps.box import Box
 from hullnav.model.maps.map import Grid, Obstacle
-from hullnav.planning.online.online_planner import Guide
-from hullnav.safety.core import Guard
+from hullnav.planning.online.online_planner import OnlinePlanner
+from hullnav.safety.core import FilterCore
 from hullnav.sim.clutter import box
 from hullnav.sim.guided_trip import guide
 from hullnav.sim.laser import Laser
@@ -88,7 +88,7 @@ def test_a_post_that_is_hit_as_the_guards_polygons_are_too_small(
 ):
     corners = np.array(rosbot_model.robot.footprint)
     robot = replace(rosbot_model.robot, footprint=(corners + 0.15 * np.sign(corners)).tolist())
-    for faulty in (Guard, Guide):
+    for faulty in (FilterCore, OnlinePlanner):
 
         def too_small(self, model, *more, construct=faulty.__init__, **options):
             construct(self, replace(model, robot=rosbot_model.robot), *more, **options)

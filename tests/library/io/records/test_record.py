@@ -15,7 +15,7 @@ import pytest
 import hullnav
 from hullnav.cli.main import main
 from hullnav.io.records import recorder
-from hullnav.io.records.events import Charted, Commanded
+from hullnav.io.records.events import Commanded, MapsChanged
 from hullnav.io.records.reader import Record
 from hullnav.safety.laser.polygon import Scan
 from hullnav.sim.clutter import box
@@ -106,8 +106,8 @@ def test_another_lane_fails(lines, check, field, value, cause):
 
 
 def test_a_false_tier_fails(lines, check):
-    for tier in lines[0]["tiers"]:
-        tier["gains"] = (-np.array(tier["gains"])).tolist()
+    for gain_entry in lines[0]["tiers"]:
+        gain_entry["gains"] = (-np.array(gain_entry["gains"])).tolist()
     with pytest.raises(hullnav.VerificationError, match="At t"):
         check(lines)
 
@@ -223,7 +223,7 @@ def test_readings_names_and_maps_are_kept_exactly(rosbot_model, tmp_path):
     (scan,) = (each for each in events if isinstance(each, Scan))
     assert np.array_equal(scan.ranges, ranges, equal_nan=True)
     assert (scan.laser, scan.range_max) == ('vorn "ü"\n', math.inf)
-    maps = [each.worlds[0].to_dict() for each in events if isinstance(each, Charted)]
+    maps = [each.worlds[0].to_dict() for each in events if isinstance(each, MapsChanged)]
     assert maps == [world.to_dict()] * 2
 
 

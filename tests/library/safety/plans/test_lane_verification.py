@@ -23,7 +23,7 @@ def scale(values, factor):
 
 
 def first_lane(data):
-    return next(leg for leg in data["legs"] if "arcs" in leg)
+    return next(segment for segment in data["legs"] if "arcs" in segment)
 
 
 def edited(plan, edit):

@@ -139,8 +139,10 @@ class _Search:
             ]
             for role, patterns in _PATTERNS.items()
         }
-        tiers = self._candidates.values()
-        self._empty = table.empty(index for each in tiers for tier in each for index in tier)
+        gain_schedule = self._candidates.values()
+        self._empty = table.empty(
+            index for each in gain_schedule for gain_entry in each for index in gain_entry
+        )
         self._topics: dict[str, str] = {}
         self._has_poses = any(self._candidates["x"])
         self._is_odometry = any(map(_ODOMETRY_FIELD.fullmatch, table.names))
@@ -184,7 +186,10 @@ class _Search:
         """Say why columns that a user might expect to serve were passed over."""
         table = self._table
         candidates = {
-            index for role in missing for tier in self._candidates[role] for index in tier
+            index
+            for role in missing
+            for gain_entry in self._candidates[role]
+            for index in gain_entry
         }
         if empty := [repr(table.headings[index]) for index in sorted(candidates & self._empty)]:
             return f"there are no values in {', '.join(empty[:6])}; "
@@ -199,8 +204,10 @@ class _Search:
 
     def _recognised(self, role: str, topic: str) -> int | None:
         table = self._table
-        for rank, tier in enumerate(self._candidates[role]):
-            matches = [i for i in tier if i not in self._empty and _is_in(table.names[i], topic)]
+        for rank, gain_entry in enumerate(self._candidates[role]):
+            matches = [
+                i for i in gain_entry if i not in self._empty and _is_in(table.names[i], topic)
+            ]
             if role in COMMAND:
                 matches = [index for index in matches if self._may_be_command(role, rank, index)]
             # PlotJuggler may give an angle in both units.

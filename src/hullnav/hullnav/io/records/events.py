@@ -17,10 +17,15 @@ from hullnav.files.documents import array_field, number_field
 from hullnav.model.maps.map import Map
 from hullnav.model.model import Model
 from hullnav.safety.assumptions import Assumptions
-from hullnav.safety.candidate import Offer
-from hullnav.safety.lanes.lane import Tier
+from hullnav.safety.candidate import Candidate
+from hullnav.safety.lanes.lane import GainEntry
 from hullnav.safety.laser.polygon import Scan
-from hullnav.safety.plans.lane_plan import decode_leg, decode_tier, encode_leg, encode_tier
+from hullnav.safety.plans.lane_plan import (
+    decode_gain_entry,
+    decode_segment,
+    encode_gain_entry,
+    encode_segment,
+)
 from hullnav.safety.plans.plan import as_goal, index_field
 from hullnav.version import RELEASE
 
@@ -29,7 +34,7 @@ KIND, VERSION = "record", 1
 Fields = dict[str, Any]
 
 
-class Charted(NamedTuple):
+class MapsChanged(NamedTuple):
     """The maps that must be kept clear of from now on."""
 
     worlds: tuple[Map, ...]
@@ -58,7 +63,7 @@ class Commanded(NamedTuple):
 
     twist: Twist
     wanted: float
-    taken: Offer | None
+    taken: Candidate | None
     hindrance: str
 
 
@@ -73,10 +78,10 @@ class Closed(NamedTuple):
     """The record was closed, so nothing is missing from its end."""
 
 
-Event = Charted | Scan | Task | Observed | Commanded | Aborted | Ending | Closed
+Event = MapsChanged | Scan | Task | Observed | Commanded | Aborted | Ending | Closed
 
 _NAMES: dict[type, str] = {
-    Charted: "maps",
+    MapsChanged: "maps",
     Scan: "scan",
     Task: "task",
     Observed: "pose",
@@ -90,8 +95,10 @@ _NAMES: dict[type, str] = {
 class Codec:
     """Turns the events of one record, in order, into fields and back."""
 
-    def __init__(self, model: Model, tiers: Sequence[Tier], assumed: Assumptions) -> None:
-        self.model, self.tiers, self.assumed = model, list(tiers), assumed
+    def __init__(
+        self, model: Model, gain_schedule: Sequence[GainEntry], assumed: Assumptions
+    ) -> None:
+        self.model, self.gain_schedule, self.assumed = model, list(gain_schedule), assumed
         self._worlds: tuple[Map, ...] = ()
 
     def header(self) -> Fields:
@@ -102,7 +109,7 @@ class Codec:
             "release": RELEASE,
             "model": self.model.to_dict(),
             "assumptions": asdict(self.assumed),
-            "tiers": [encode_tier(tier) for tier in self.tiers],
+            "tiers": [encode_gain_entry(gain_entry) for gain_entry in self.gain_schedule],
         }
 
     @classmethod
@@ -111,13 +118,13 @@ class Codec:
         model = Model.from_dict(fields["model"])
         if model.lanes is None:
             raise InputError("its model has no bounds for lanes")
-        tiers = [decode_tier(each, model) for each in fields["tiers"]]
-        return cls(model, tiers, Assumptions(**fields["assumptions"]))
+        gain_schedule = [decode_gain_entry(each, model) for each in fields["tiers"]]
+        return cls(model, gain_schedule, Assumptions(**fields["assumptions"]))
 
     def encode(self, event: Event) -> Fields:
         """Return plain data that holds every bit of an event. No limit is written as None."""
         fields: Fields = {"event": _NAMES[type(event)], **event._asdict()}
-        if isinstance(event, Charted):
+        if isinstance(event, MapsChanged):
             before, self._worlds = self._worlds, event.worlds
             fields["worlds"] = [
                 before.index(each) if each in before else each.to_dict() for each in event.worlds
@@ -125,8 +132,8 @@ class Codec:
         elif isinstance(event, Scan):
             fields["width"], fields["ranges"] = _pack(event.ranges)
         elif isinstance(event, Commanded) and event.taken:
-            leg = encode_leg(event.taken.leg, self.tiers.index)
-            fields["taken"] = leg | {"state": event.taken.state}
+            segment = encode_segment(event.taken.segment, self.gain_schedule.index)
+            fields["taken"] = segment | {"state": event.taken.state}
         unlimited = (key for key, value in fields.items() if _is_unlimited(value))
         return fields | dict.fromkeys(unlimited)
 
@@ -135,7 +142,7 @@ class Codec:
         match fields["event"]:
             case "maps":
                 self._worlds = tuple(map(self._world, fields["worlds"]))
-                return Charted(self._worlds)
+                return MapsChanged(self._worlds)
             case "scan":
                 return _scan(fields)
             case "task":
@@ -147,7 +154,7 @@ class Codec:
                 return Observed(t, _row(fields, "pose", 3), stamp, _row(fields, "frame", 3), error)
             case "command":
                 twist, wanted = _row(fields, "twist", 2), _limit(fields, "wanted")
-                taken = None if fields["taken"] is None else self._offer(fields["taken"])
+                taken = None if fields["taken"] is None else self._candidate(fields["taken"])
                 return Commanded(twist, wanted, taken, str(fields["hindrance"]))
             case "abort":
                 return Aborted(str(fields["reason"]), str(fields["detail"]))
@@ -162,8 +169,8 @@ class Codec:
             return Map.from_dict(stored)
         return self._worlds[index_field(stored, len(self._worlds), "map")]
 
-    def _offer(self, fields: Fields) -> Offer:
-        return Offer(decode_leg(fields, self.tiers), _row(fields, "state", 3))
+    def _candidate(self, fields: Fields) -> Candidate:
+        return Candidate(decode_segment(fields, self.gain_schedule), _row(fields, "state", 3))
 
 
 def _is_unlimited(value: object) -> bool:

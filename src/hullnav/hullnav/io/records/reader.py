@@ -53,12 +53,16 @@ class Record:
         self._header = parse_document(first, KIND, VERSION, str(path))
         with fields_of(self._source):
             codec = Codec.from_header(self._header)
-        self.model, self.assumed, self._tiers = codec.model, codec.assumed, codec.tiers
+        self.model, self.assumed, self._gain_schedule = (
+            codec.model,
+            codec.assumed,
+            codec.gain_schedule,
+        )
         self.release: str | None = self._header.get("release")
 
     def events(self) -> Iterator[Event]:
         """Yield them in order. A last line that was cut off is passed over."""
-        codec = Codec(self.model, self._tiers, self.assumed)
+        codec = Codec(self.model, self._gain_schedule, self.assumed)
         for source, fields in self.stored_events():
             with fields_of(source):
                 event = codec.decode(fields)

@@ -16,7 +16,7 @@ from hullnav.files.write import check_writable, keep_numbered
 from hullnav.io.records.events import Closed, Codec, Event, Fields
 from hullnav.model.model import Model
 from hullnav.safety.assumptions import Assumptions
-from hullnav.safety.lanes.lane import Tier
+from hullnav.safety.lanes.lane import GainEntry
 
 _MOST_WAITING = 2000
 """Events: about a minute's, with one laser at 10 Hz."""
@@ -31,7 +31,7 @@ class Recorder:
         path: The file. One that is there already is kept under a numbered name beside it.
             With None, nothing is recorded.
         model: What the guard is made with.
-        tiers: All that it may be offered.
+        gain_schedule: All that it may be offered.
         assumed: What the guard is made with.
 
     Raises:
@@ -39,9 +39,13 @@ class Recorder:
     """
 
     def __init__(
-        self, path: str | Path | None, model: Model, tiers: Sequence[Tier], assumed: Assumptions
+        self,
+        path: str | Path | None,
+        model: Model,
+        gain_schedule: Sequence[GainEntry],
+        assumed: Assumptions,
     ) -> None:
-        self._writer = None if path is None else _Writer(path, Codec(model, tiers, assumed))
+        self._writer = None if path is None else _Writer(path, Codec(model, gain_schedule, assumed))
         # A program that forgets to close still leaves a whole record.
         self._finish = self._writer and weakref.finalize(self, self._writer.close)
 

@@ -15,10 +15,10 @@ from hullnav.control.messages import Ending
 from hullnav.driver import PERIOD, STALE_AFTER, Pacer, Twist
 from hullnav.errors import InputError, VerificationError
 from hullnav.io.records.cross_check.check import cross_check
-from hullnav.io.records.events import Aborted, Charted, Closed, Commanded, Event, Observed
+from hullnav.io.records.events import Aborted, Closed, Commanded, Event, MapsChanged, Observed
 from hullnav.io.records.reader import Record
 from hullnav.model.maps.map import Map
-from hullnav.safety.core import Guard
+from hullnav.safety.core import FilterCore
 from hullnav.safety.laser.polygon import Scan
 
 _ROUNDING = 1e-6
@@ -88,18 +88,18 @@ class Replay:
 
     def __init__(self, record: Record, world: Map | None = None) -> None:
         self._record, self._world = record, world
-        self.guard, self._pacer = Guard(record.model, record.assumed), Pacer()
+        self.guard, self._pacer = FilterCore(record.model, record.assumed), Pacer()
         if world:
             self.guard.maps.chart([world])
         self.fault, self.began, self.time = "", math.nan, -math.inf
-        self._commands = self._legs = self._scans = 0
+        self._commands = self._segments = self._scans = 0
         self._endings: list[Ending] = []
         self._observed = self._whole = False
 
     @property
     def findings(self) -> Findings:
         """So far."""
-        counts = (self._commands, self._legs, self._scans)
+        counts = (self._commands, self._segments, self._scans)
         return Findings(self.time - self.began, *counts, tuple(self._endings), self._whole)
 
     def run(self) -> Iterator[Event]:
@@ -131,7 +131,7 @@ class Replay:
         elif isinstance(event, Scan):
             self._scans += 1
             self.guard.sight.receive(event)
-        elif isinstance(event, Charted) and not self._world:
+        elif isinstance(event, MapsChanged) and not self._world:
             self.guard.maps.chart(event.worlds)
         elif isinstance(event, Aborted):
             if any(self.guard.twist):
@@ -164,17 +164,17 @@ class Replay:
         self._commands += 1
         if not observed:
             raise VerificationError("a command comes without a pose")
-        offers, (v, omega) = [event.taken] if event.taken else [], event.twist
-        self._legs += len(offers)
+        candidates, (v, omega) = [event.taken] if event.taken else [], event.twist
+        self._segments += len(candidates)
         if event.taken and self.guard.pose:
             # The guard only declines a malformed leg; this says why.
             self.guard.prover.check(event.taken)
-        certified = self.guard.command(offers, abs(v or omega))
+        certified = self.guard.command(candidates, abs(v or omega))
         obstacle = _OBSTACLES.get(self.guard.hindrance)
         if event.taken and not self.guard.taken:
-            leg = "lane" if event.taken.leg.direction else "spin"
+            segment = "lane" if event.taken.segment.direction else "spin"
             cause = obstacle or "its funnel does not hold from the robot's state"
-            self._fail(f"the {leg} that was taken is not proved: {cause}")
+            self._fail(f"the {segment} that was taken is not proved: {cause}")
         elif math.dist(certified, event.twist) > _ROUNDING:
             self._fail(
                 f"the command {_words(event.twist)} is not the certified one, {_words(certified)}"

@@ -18,7 +18,7 @@ _BEARINGS = 2048
 _LEAST_GOOD_SHARE = 0.05
 
 
-class Sweep(NamedTuple):
+class Beams(NamedTuple):
     """A scan's good beams, in the body's frame.
 
     Attributes:
@@ -48,7 +48,7 @@ class Sweep(NamedTuple):
         limits: tuple[float, float],
         mount: Pose,
         seconds: float,
-    ) -> "Sweep":
+    ) -> "Beams":
         """Read the arguments of `Excitation.see`, or raise `InputError`."""
         try:
             readings = np.array(ranges, dtype=float)

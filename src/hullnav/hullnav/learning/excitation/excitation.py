@@ -10,7 +10,7 @@ from hullnav.arrays import Pose, wrap_angle
 from hullnav.driver import PERIOD, Command, Pacer
 from hullnav.errors import HullnavWarning, InputError
 from hullnav.io.robots.load import load_robot
-from hullnav.learning.excitation.beams import Sweep
+from hullnav.learning.excitation.beams import Beams
 from hullnav.learning.excitation.blind import BlindRoutine, room_for_top_speed
 from hullnav.learning.excitation.floor import Floor
 from hullnav.learning.excitation.room import RoomRoutine
@@ -133,7 +133,7 @@ class Excitation:
             laser: Tells one laser from another.
         """
         angles, limits = (angle_min, angle_increment), (range_min, range_max)
-        self._floor.see(laser, Sweep.of(t, ranges, angles, limits, mount, sweep_time))
+        self._floor.see(laser, Beams.of(t, ranges, angles, limits, mount, sweep_time))
 
     def localize(self, x: float, y: float, yaw: float) -> None:
         """Take the pose, in `world`, of the frame of `step`'s poses. Until then the two are one."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from hullnav.arrays import Array, Mask, Points, Pose, wrap_angle
 from hullnav.errors import InputError
-from hullnav.learning.excitation.beams import Sweep, seen_through
+from hullnav.learning.excitation.beams import Beams, seen_through
 from hullnav.learning.excitation.field import CELL, Field, field_of
 from hullnav.model.footprint import near_polygon
 from hullnav.model.maps.map import Map
@@ -38,7 +38,7 @@ class Floor:
 
     def __init__(self, robot: Robot, radius: float, world: Map | None) -> None:
         self._robot, self._radius, self._world = robot, radius, world
-        self._waiting: dict[str, deque[Sweep]] = {}
+        self._waiting: dict[str, deque[Beams]] = {}
         self._seen_at: dict[str, float] = {}
         # One laser may see over what another hits, so each has its own.
         self._hits: dict[str, Mask] = {}
@@ -55,7 +55,7 @@ class Floor:
         """Whether there is a map or a laser."""
         return self._world is not None or bool(self._waiting)
 
-    def see(self, laser: str, sweep: Sweep) -> None:
+    def see(self, laser: str, sweep: Beams) -> None:
         """Keep a scan until there are poses to place it by."""
         self._waiting.setdefault(laser, deque(maxlen=_KEPT_SCANS)).append(sweep)
 
@@ -141,7 +141,7 @@ class Floor:
             for hits in self._hits.values():
                 hits |= _grown(hits) & away
 
-    def _take_in(self, laser: str, sweep: Sweep) -> None:
+    def _take_in(self, laser: str, sweep: Beams) -> None:
         origin, ends, returned = sweep.placed(self._robot, np.array(self._track))
         free = seen_through(ends - origin, self._field.places - np.complex64(origin))
         self._seen |= free

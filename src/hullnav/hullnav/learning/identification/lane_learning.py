@@ -16,7 +16,7 @@ from hullnav.model.axle import Axle, along_arc
 from hullnav.model.lane_bounds import LOOK_AHEAD, METRES_PER_RADIAN, MOST_SLIDE, LaneBounds
 from hullnav.model.model import Model
 from hullnav.proof.residual_bound import fit_residual_bound, held_out
-from hullnav.safety.lanes.estimate_history import Trail, pull
+from hullnav.safety.lanes.estimate_history import EstimateHistory, pull
 
 _OFFSET_WIDENING = 1.3
 _LEAST_OFFSET = (0.003, 0.002, 0.003)
@@ -159,7 +159,10 @@ def _replay(model: Model, bounds: LaneBounds, stretch: Stretch) -> Array:
     # The estimate leads the robot, so it starts where the robot is one latency later.
     start = times[0] + model.latency
     x, y, yaw = (float(np.interp(start, stretch.times, column)) for column in stretch.path.T)
-    trail, offsets = Trail(model.latency, times[0], axle.from_body((x, y, yaw)), ()), 0 * limits
+    trail, offsets = (
+        EstimateHistory(model.latency, times[0], axle.from_body((x, y, yaw)), ()),
+        0 * limits,
+    )
     columns = (stretch.commands[:-1], stretch.measured[1:], stretch.measured_at[1:], limits)
     for time, twist, seen, stamp, most in zip(
         times[1:], *(c.tolist() for c in columns), strict=True

@@ -11,7 +11,7 @@ import numpy as np
 from hullnav.arrays import Array, Mask
 from hullnav.driver import PERIOD
 from hullnav.learning.identification.stretch import runs
-from hullnav.learning.identification.trace import Track
+from hullnav.learning.identification.trace import CommandTrace
 
 LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 """Shares of a top value. A start or a stop must pass through them all, in one go."""
@@ -101,7 +101,7 @@ class Ramps:
         stepped: The top values for which it has had to discount the steps to zero.
     """
 
-    def __init__(self, track: Track, powered: Mask, most: float, slack: Slack) -> None:
+    def __init__(self, track: CommandTrace, powered: Mask, most: float, slack: Slack) -> None:
         self._track, self._most, self._slack = track, most, slack
         self._powered = powered | (track.asked > OPPOSED * track.asked.max())
         self.veto = math.inf

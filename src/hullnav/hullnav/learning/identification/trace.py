@@ -14,7 +14,7 @@ _LEAST_GAIN = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class CommandTrace:
     """Speed or yaw rate, with one sign taken as positive. Arrays are (n,), in the command's unit.
 
     Attributes:
@@ -42,7 +42,7 @@ class Track:
 
 def tracks_of(
     stretches: list[Stretch], axis: int, motion: Array, delay: int, sound: Mask
-) -> dict[int, Track]:
+) -> dict[int, CommandTrace]:
     """Return the track of each sign.
 
     Args:
@@ -64,7 +64,7 @@ def tracks_of(
     noise = median_by_log(stretches, np.abs(np.diff(errors, prepend=0.0))) / 1.65 * math.sqrt(2)
     asked = np.concatenate([each.asked[:-1, axis] for each in stretches])
     return {
-        sign: Track(
+        sign: CommandTrace(
             sign * asked,
             sign * own[:, -1],
             np.roll(sign * motion / (PERIOD * gain), -delay),

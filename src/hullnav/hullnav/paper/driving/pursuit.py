@@ -43,9 +43,9 @@ class Pursuit:
         self._lookahead = [sluggishness * part for part in _LOOKAHEAD]
         self._directions = [plan.model.direction(cell.gear) for cell in plan.cells]
         ends = [0, *plan.handovers, len(plan.route) - 1]
-        legs = [resample(plan.route[a : b + 1], _SPACING) for a, b in pairwise(ends)]
-        self.route = np.vstack([legs[0], *(leg[1:] for leg in legs[1:])])
-        self._ends = [0, *np.cumsum([len(leg) - 1 for leg in legs]).tolist()]
+        segments = [resample(plan.route[a : b + 1], _SPACING) for a, b in pairwise(ends)]
+        self.route = np.vstack([segments[0], *(segment[1:] for segment in segments[1:])])
+        self._ends = [0, *np.cumsum([len(segment) - 1 for segment in segments]).tolist()]
         self._points: list[list[float]] = self.route.tolist()
         along = distances_along(self.route)
         self._along: list[float] = along.tolist()

@@ -8,14 +8,14 @@ import numpy as np
 
 from hullnav.arrays import Points, Pose
 from hullnav.planning.lanes.elastic_band import Curve
-from hullnav.planning.lanes.ends import plain_stroke
-from hullnav.planning.lanes.environment import Misfit, Site
-from hullnav.planning.lanes.route_segments import End, Stroke
+from hullnav.planning.lanes.ends import plain_route_segment
+from hullnav.planning.lanes.environment import Environment, Infeasibility
+from hullnav.planning.lanes.route_segments import End, RouteSegment
 from hullnav.planning.lanes.shaping import Shaper
-from hullnav.planning.lanes.tight_sections import Zones
+from hullnav.planning.lanes.tight_sections import TightSections
 from hullnav.safety.lanes.funnel import Funnel
-from hullnav.safety.lanes.lane import Leg
-from hullnav.safety.lanes.nominal_path import Track
+from hullnav.safety.lanes.lane import Segment
+from hullnav.safety.lanes.nominal_path import NominalPath
 from hullnav.safety.plans.lane_verification import NOMINAL_MISS
 from hullnav.safety.plans.plan import Goal, miss
 
@@ -48,7 +48,7 @@ class Effort:
     most_searches: int = _SEARCHES_A_PLAN
 
 
-class Trip:
+class RouteAttempts:
     """One start, the legs that lead away from it, and one goal.
 
     Attributes:
@@ -57,26 +57,28 @@ class Trip:
     """
 
     def __init__(
-        self, site: Site, start: Pose, lead: list[Leg], goal: Goal, effort: Effort
+        self, site: Environment, start: Pose, lead: list[Segment], goal: Goal, effort: Effort
     ) -> None:
         self._site, self._needs, self._shaper = site, site.needs, Shaper(site.needs, site.field)
         self._start, self._lead, self._goal, self._effort = start, lead, goal, effort
         self._axle = axle = site.needs.model.axle
         self._spins = site.needs.model.envelope.spins
-        self.origin = Track.of(axle.from_body(start), lead).end if lead else axle.from_body(start)
+        self.origin = (
+            NominalPath.of(axle.from_body(start), lead).end if lead else axle.from_body(start)
+        )
         self.target = End(complex(*goal[:2]), None, axle.body_origin)
         if len(goal) == 3:
             x, y, heading = axle.from_body(goal)
             self.target = End(complex(x, y), heading)
 
-    def along(self, route: Points) -> Funnel | Misfit:
+    def along(self, route: Points) -> Funnel | Infeasibility:
         """Return a funnel near a route, or the place that defeats it."""
         if self._is_there():
             return self._certified([], self._needs.sharpest)
         quick = self._by_arcs(route) if self._spins else self._by_usual_turns(route)
         return quick if isinstance(quick, Funnel) else self._mended(route)
 
-    def _by_arcs(self, route: Points) -> Funnel | Misfit | None:
+    def _by_arcs(self, route: Points) -> Funnel | Infeasibility | None:
         """Try to bend onto a route and off it, rather than stop for a spin."""
         envelope, sharpest = self._needs.model.envelope, self._needs.sharpest
         brisk = min(_BRISK_SHARE * envelope.speed**2 / envelope.lateral, _WIDEST_END_ARC)
@@ -85,35 +87,35 @@ class Trip:
             return None
         return self._certified([eased], sharpest)
 
-    def _by_usual_turns(self, route: Points) -> Funnel | Misfit | None:
+    def _by_usual_turns(self, route: Points) -> Funnel | Infeasibility | None:
         """Try a car with wide turns: near its lock it has no steering to spare, and must crawl."""
         zones, plain = self._zones(route, self._needs.brisk)
         while zone := zones.unsearched():
             zones.try_usual_turn(zone)
-            if zone.strokes is None:
+            if zone.route_segments is None:
                 return None
-        return self._certified(zones.strokes(plain), zones.sharpest)
+        return self._certified(zones.route_segments(plain), zones.sharpest)
 
-    def _zones(self, route: Points, sharpest: float) -> tuple[Zones, Stroke]:
+    def _zones(self, route: Points, sharpest: float) -> tuple[TightSections, RouteSegment]:
         """Return zones at the ends where a route will not do, and the route as one stroke."""
         origin = End(complex(*self.origin[:2]), self.origin[2])
-        zones = Zones(self._site, route, (origin, self.target), sharpest)
+        zones = TightSections(self._site, route, (origin, self.target), sharpest)
         plain, awkward = self._plain(route, 0.0)
         for place in awkward:
             zones.mark(place)
         return zones, plain
 
-    def _mended(self, route: Points) -> Funnel | Misfit:
+    def _mended(self, route: Points) -> Funnel | Infeasibility:
         """Try a route, and search it again round each place where it fails."""
         zones, plain = self._zones(route, self._needs.sharpest)
         most_searches = min(
             self._effort.searches + _SEARCHES_A_ROUTE + len(zones), self._effort.most_searches
         )
-        misfits: list[Misfit] = []
+        misfits: list[Infeasibility] = []
         for _ in range(_SHAPES_A_ROUTE):
             if blocked := self._fill(zones, most_searches):
-                return min(misfits, key=Misfit.severity, default=blocked)
-            found = self._certified(zones.strokes(plain), zones.sharpest)
+                return min(misfits, key=Infeasibility.severity, default=blocked)
+            found = self._certified(zones.route_segments(plain), zones.sharpest)
             if isinstance(found, Funnel):
                 return found
             misfits.append(found)
@@ -121,33 +123,37 @@ class Trip:
                 zones.sharpest *= _GENTLER
             if zones.mark(found.place, shun=self._spins or not found.steering).hopeless:
                 break
-        return min(misfits, key=Misfit.severity)
+        return min(misfits, key=Infeasibility.severity)
 
-    def _fill(self, zones: Zones, most_searches: int) -> Misfit | None:
+    def _fill(self, zones: TightSections, most_searches: int) -> Infeasibility | None:
         """Find strokes for each zone; return the tightest place of one that has none."""
         while zone := zones.unsearched():
             zones.try_usual_turn(zone)
-            while zone.strokes is None:
+            while zone.route_segments is None:
                 if zone.hopeless or self._effort.searches >= most_searches:
-                    return Misfit(zones.tightest(zone), 0.0, False)
+                    return Infeasibility(zones.tightest(zone), 0.0, False)
                 self._effort.report(self._effort.shapes)
                 self._effort.searches += 1
                 zones.search(zone)
         return None
 
-    def _plain(self, route: Points, radius: float) -> tuple[Stroke, list[complex]]:
+    def _plain(self, route: Points, radius: float) -> tuple[RouteSegment, list[complex]]:
         headings = (self.origin[2], self.target.heading)
-        return plain_stroke(self._site, self._shaper, route, headings, radius)
+        return plain_route_segment(self._site, self._shaper, route, headings, radius)
 
-    def _certified(self, strokes: list[Stroke], sharpest: float) -> Funnel | Misfit:
+    def _certified(
+        self, route_segments: list[RouteSegment], sharpest: float
+    ) -> Funnel | Infeasibility:
         self._effort.shapes += 1
         self._effort.report(self._effort.shapes)
-        shape = self._shaper.legs(self._lead, self.origin, strokes, self.target, sharpest)
+        shape = self._shaper.segments(
+            self._lead, self.origin, route_segments, self.target, sharpest
+        )
         shape = shape or [self._shaper.lane(_STANDSTILL)]
         found = self._site.fit(self._start, shape, len(self._lead))
-        allowed = _DRIVEN_MISS if strokes else _STANDING_MISS
+        allowed = _DRIVEN_MISS if route_segments else _STANDING_MISS
         if isinstance(found, Funnel) and self._miss(found.track.end) > allowed:
-            return Misfit(self.target.place, 0.0, True)
+            return Infeasibility(self.target.place, 0.0, True)
         return found
 
     def _is_there(self) -> bool:

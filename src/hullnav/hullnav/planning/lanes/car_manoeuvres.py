@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hullnav.arrays import Array, Points
-from hullnav.planning.lanes.margins import Needs
-from hullnav.planning.lanes.route_segments import STEP, Passage, Stroke, evenly, length_of
+from hullnav.planning.lanes.margins import MarginEstimates
+from hullnav.planning.lanes.route_segments import STEP, Passage, RouteSegment, evenly, length_of
 from hullnav.planning.routes.field import Field
 
 _BACKINGS = (0.4, 0.8, 1.2, 1.6, 2.1)
@@ -33,7 +33,7 @@ class _Options(NamedTuple):
     turns: Array
 
 
-def usual_turn(needs: Needs, field: Field, passage: Passage) -> list[Stroke] | None:
+def usual_turn(needs: MarginEstimates, field: Field, passage: Passage) -> list[RouteSegment] | None:
     """Return the shortest such manoeuvre that leaves the footprint room, or None."""
     first, last = passage.ends
     if first.heading is None or last.heading is None:
@@ -51,7 +51,7 @@ def usual_turn(needs: Needs, field: Field, passage: Passage) -> list[Stroke] | N
         count = math.ceil(np.abs(chosen.distances).max() / STEP) + 2
         places, headings = _poses(first.place, first.heading, chosen, count)
         if (needs.clearances(field, places.ravel(), np.exp(1j * headings.ravel())) > needed).all():
-            return _strokes(chosen.distances, places, headings) or None
+            return _route_segments(chosen.distances, places, headings) or None
     return None
 
 
@@ -96,10 +96,12 @@ def _poses(place: complex, heading: float, options: _Options, count: int) -> tup
     return starts[..., None] + ways, headings + turned
 
 
-def _strokes(distances: Array, places: Points, headings: Array) -> list[Stroke]:
-    strokes = []
+def _route_segments(distances: Array, places: Points, headings: Array) -> list[RouteSegment]:
+    route_segments = []
     for direction, arcs in ((-1, slice(1)), (1, _FORWARD), (-1, slice(_FORWARD.stop, None))):
         if np.abs(distances[arcs]).sum() > 0:
             ends = headings[arcs].ravel()[[0, -1]].tolist()
-            strokes.append(Stroke(direction, evenly(places[arcs].ravel()), (ends[0], ends[1])))
-    return strokes
+            route_segments.append(
+                RouteSegment(direction, evenly(places[arcs].ravel()), (ends[0], ends[1]))
+            )
+    return route_segments

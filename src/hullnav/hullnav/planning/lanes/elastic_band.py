@@ -11,8 +11,8 @@ from scipy.special import expit
 
 from hullnav.arrays import Array, Points
 from hullnav.planning.lanes.knots import Knots
-from hullnav.planning.lanes.least_squares import Squares
-from hullnav.planning.lanes.margins import MOST_COMFORT, Needs
+from hullnav.planning.lanes.least_squares import BandedLeastSquares
+from hullnav.planning.lanes.margins import MOST_COMFORT, MarginEstimates
 from hullnav.planning.lanes.route_segments import End, length_of
 from hullnav.planning.routes.field import Field
 from hullnav.planning.routes.roadmap import Indices
@@ -65,10 +65,10 @@ def lingering(bends: Array, along: Array) -> tuple[Array, Indices]:
     return np.exp(best - along / _LINGERING), sources
 
 
-class Band:
+class ElasticBand:
     """Shapes paths for one robot on one field."""
 
-    def __init__(self, needs: Needs, field: Field) -> None:
+    def __init__(self, needs: MarginEstimates, field: Field) -> None:
         self._needs, self._field = needs, field
         envelope = needs.model.envelope
         length = _BENDING_SHARE * envelope.speed**2 / envelope.lateral
@@ -110,7 +110,7 @@ class Band:
 
     def _round(self, knots: Knots, sharpest: float, number: int) -> tuple[Knots, float]:
         """Return the knots after one step, and the farthest that one near an obstacle moved."""
-        system = Squares(len(knots.places))
+        system = BandedLeastSquares(len(knots.places))
         straightening, room = self._add_clearance(system, knots)
         self._add_bending(system, knots, straightening, sharpest)
         _add_length(system, knots)
@@ -119,7 +119,9 @@ class Band:
         mattering = np.abs(moves[1:-1]) * _COMFORT / room.clip(_COMFORT)
         return knots.moved(moves), float(mattering.max())
 
-    def _add_bending(self, system: Squares, knots: Knots, extra: Array, sharpest: float) -> None:
+    def _add_bending(
+        self, system: BandedLeastSquares, knots: Knots, extra: Array, sharpest: float
+    ) -> None:
         bends, step = knots.bends, knots.step
         system.add(_SECOND / step**2, bends, self._stiffness + extra)
         twist = np.full(len(bends) - 1, _TWIST * self._stiffness)
@@ -130,7 +132,7 @@ class Band:
         if (binding := excess > -0.01).any():
             system.add(_SECOND / step**2, np.sign(bends) * excess.clip(0), _TOO_SHARP * binding)
 
-    def _add_clearance(self, system: Squares, knots: Knots) -> tuple[Array, Array]:
+    def _add_clearance(self, system: BandedLeastSquares, knots: Knots) -> tuple[Array, Array]:
         """Push each quarter of the body from what is near; return weights on κ², and the room."""
         needs, places = self._needs, knots.places[1:-1]
         felt, sources = lingering(knots.bends, knots.step * np.arange(len(places)))
@@ -178,12 +180,12 @@ def _hinge(lack: Array) -> tuple[Array, Array]:
     return push, _FIRM * expit(lack / _BLUR)
 
 
-def _add_length(system: Squares, knots: Knots) -> None:
+def _add_length(system: BandedLeastSquares, knots: Knots) -> None:
     system.add(np.array([-1.0, 1.0]) / knots.step, np.zeros(len(knots.chords)), 0.5)
     system.slopes[1:-1] -= knots.bends / 2
 
 
-def _add_ends(system: Squares, knots: Knots) -> None:
+def _add_ends(system: BandedLeastSquares, knots: Knots) -> None:
     for first, end in zip((0, len(knots.chords) - 1), knots.ends, strict=True):
         unit, chord = knots.units[first], knots.chords[first]
         facing, middle = knots.direction * unit, knots.places[first] + unit * chord / 2
@@ -197,7 +199,7 @@ def _add_ends(system: Squares, knots: Knots) -> None:
         system.add(_SECOND / knots.step**2, knots.bends[:1] - bend, _TOO_SHARP)
 
 
-def _damped_moves(system: Squares, room: Array, number: int) -> Array:
+def _damped_moves(system: BandedLeastSquares, room: Array, number: int) -> Array:
     """Solve a round. Short steps near obstacles keep the linearisation true."""
     damping = (_DAMPING + _DAMPING_A_ROUND * number) / room.clip(0.02, 0.8) ** 2
     allowed = 0.04 + 0.7 * room.clip(0.0, 0.7)

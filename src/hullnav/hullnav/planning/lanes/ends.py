@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hullnav.arrays import Points, wrap_angle
-from hullnav.planning.lanes.environment import Site
-from hullnav.planning.lanes.margins import Needs
-from hullnav.planning.lanes.route_segments import STEP, Stroke, evenly, length_of
+from hullnav.planning.lanes.environment import Environment
+from hullnav.planning.lanes.margins import MarginEstimates
+from hullnav.planning.lanes.route_segments import STEP, RouteSegment, evenly, length_of
 from hullnav.planning.lanes.shaping import Shaper
 
 
@@ -32,9 +32,13 @@ _JOIN_RADII, _JOIN_METRES, _JOIN_SHARE = 3, 0.3, 0.6
 _ARC_POINTS, _ARC_SPARE = 24, 0.1
 
 
-def plain_stroke(
-    site: Site, shaper: Shaper, route: Points, headings: tuple[float, float | None], radius: float
-) -> tuple[Stroke, list[complex]]:
+def plain_route_segment(
+    site: Environment,
+    shaper: Shaper,
+    route: Points,
+    headings: tuple[float, float | None],
+    radius: float,
+) -> tuple[RouteSegment, list[complex]]:
     """Return a route as one stroke, and the ends at which it will not do.
 
     Args:
@@ -64,10 +68,10 @@ def plain_stroke(
                 awkward.append(complex(line[0]))
         chosen.append(heading)
         line = line[::-1]
-    return Stroke(direction, line, (chosen[0], chosen[1])), awkward
+    return RouteSegment(direction, line, (chosen[0], chosen[1])), awkward
 
 
-def _direction(needs: Needs, route: Points, heading: float) -> int:
+def _direction(needs: MarginEstimates, route: Points, heading: float) -> int:
     """Reverse only to a goal that is close behind."""
     envelope = needs.model.envelope
     behind = abs(wrap_angle(bearing_of(route, _NEAR) - heading)) > _BEHIND
@@ -75,7 +79,7 @@ def _direction(needs: Needs, route: Points, heading: float) -> int:
     return -1 if envelope.reverse and behind and near else 1
 
 
-def _pace(needs: Needs, radius: float) -> float:
+def _pace(needs: MarginEstimates, radius: float) -> float:
     """Return the share of its top speed that the robot keeps in an arc."""
     return needs.speed(0, 1 / radius) / needs.speed(0, 0.0)
 
@@ -92,7 +96,7 @@ def _join(radius: float) -> int:
     return int((_JOIN_RADII * radius + _JOIN_METRES) / STEP)
 
 
-def by_an_arc(site: Site, line: Points, way: float, radius: float) -> Points | None:
+def by_an_arc(site: Environment, line: Points, way: float, radius: float) -> Points | None:
     """Return the line with its beginning replaced by an arc from `way` and a tangent, if free."""
     join = min(_join(radius), len(line) - 1)
     before = float(site.field.under(line[: join + 1]).min())

@@ -3,13 +3,13 @@
 from typing import NamedTuple, Protocol
 
 from hullnav.arrays import Pose
-from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.routes.field import Field
 from hullnav.safety.lanes.funnel import Funnel
-from hullnav.safety.lanes.lane import Leg
+from hullnav.safety.lanes.lane import Segment
 
 
-class Misfit(NamedTuple):
+class Infeasibility(NamedTuple):
     """Where no gait would do.
 
     Attributes:
@@ -27,16 +27,16 @@ class Misfit(NamedTuple):
         return self.steering, self.lack
 
 
-class Site(Protocol):
+class Environment(Protocol):
     """A robot among obstacles, and the judge of the shapes that are tried there."""
 
     @property
-    def needs(self) -> Needs:
+    def needs(self) -> MarginEstimates:
         """Of the robot."""
 
     @property
     def field(self) -> Field:
         """For guessing."""
 
-    def fit(self, start: Pose, shape: list[Leg], leads: int) -> Funnel | Misfit:
+    def fit(self, start: Pose, shape: list[Segment], leads: int) -> Funnel | Infeasibility:
         """Judge legs from a pose of the body. The first `leads` take the robot off a wall."""

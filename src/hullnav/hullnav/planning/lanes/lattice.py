@@ -1,6 +1,6 @@
 """Searching over heading, where a route is too tight to be followed as it is.
 
-The graph has three layers of `States`: the robot drives forwards, reverses or stands.
+The graph has three layers of `LatticeStates`: the robot drives forwards, reverses or stands.
 """
 
 import cmath
@@ -14,9 +14,9 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from hullnav.arrays import Array, wrap_angle
-from hullnav.planning.lanes.lattice_states import HEADINGS, STEPS, Cells, Extent, States
-from hullnav.planning.lanes.margins import Needs
-from hullnav.planning.lanes.route_segments import Passage, Stroke
+from hullnav.planning.lanes.lattice_states import HEADINGS, STEPS, Cells, Extent, LatticeStates
+from hullnav.planning.lanes.margins import MarginEstimates
+from hullnav.planning.lanes.route_segments import Passage, RouteSegment
 from hullnav.planning.routes.field import Field
 
 _FORWARD, _REVERSE, _STANDING = _LAYERS = range(3)
@@ -45,12 +45,12 @@ _Edges = tuple[Cells, Cells, Array]
 
 
 def search_lattice(
-    needs: Needs,
+    needs: MarginEstimates,
     field: Field,
     passage: Passage,
     extent: Extent,
     shunned: Sequence[complex],
-) -> list[Stroke] | None:
+) -> list[RouteSegment] | None:
     """Return the quickest strokes through a passage, with spins implied between them, or None.
 
     Args:
@@ -60,16 +60,16 @@ def search_lattice(
         extent: Of the search.
         shunned: Places where an earlier answer could not be certified.
     """
-    states = States(needs, field, passage, extent)
+    states = LatticeStates(needs, field, passage, extent)
     states.shun(shunned)
     for end, at_rest in zip(passage.ends, passage.resting, strict=True):
         if at_rest:
             states.excuse(end)
     nodes = _quickest(states, _Moves(needs, states, passage.sharpest).graph(), passage)
-    return None if nodes is None else _strokes(states, nodes)
+    return None if nodes is None else _route_segments(states, nodes)
 
 
-def _quickest(states: States, graph: csr_matrix, passage: Passage) -> list[int] | None:
+def _quickest(states: LatticeStates, graph: csr_matrix, passage: Passage) -> list[int] | None:
     """Return the nodes from one end of a passage to the other."""
     first, last = (
         states.slack.size * (_STANDING if each else _FORWARD) for each in passage.resting
@@ -88,21 +88,21 @@ def _quickest(states: States, graph: csr_matrix, passage: Passage) -> list[int] 
     return nodes[::-1]
 
 
-def _strokes(states: States, nodes: list[int]) -> list[Stroke]:
-    strokes, size = [], states.slack.size
+def _route_segments(states: LatticeStates, nodes: list[int]) -> list[RouteSegment]:
+    route_segments, size = [], states.slack.size
     for layer, run in groupby(nodes, key=lambda node: node // size):
         headings, cells = np.divmod(np.array(list(run)) % size, len(states.places))
         if layer != _STANDING and len(cells) > 1:
             first, last = (HEADINGS[headings[[0, -1]]] + cmath.phase(states.axis)).tolist()
             direction = 1 if layer == _FORWARD else -1
-            strokes.append(Stroke(direction, states.places[cells], (first, last)))
-    return strokes
+            route_segments.append(RouteSegment(direction, states.places[cells], (first, last)))
+    return route_segments
 
 
 class _Moves:
     """The edges between states. A node is (layer × 32 + heading) × cells + cell."""
 
-    def __init__(self, needs: Needs, states: States, sharpest: float) -> None:
+    def __init__(self, needs: MarginEstimates, states: LatticeStates, sharpest: float) -> None:
         self._needs, self._states, self._envelope = needs, states, needs.model.envelope
         self._free = states.slack + states.allowance >= 0
         spinning = (min(sharpest, _BENDS[0]), _BENDS[1])

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
 from hullnav.arrays import Mask, Points, wrap_angle
-from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.lanes.route_segments import End, Passage, length_of
 from hullnav.planning.routes.field import Field, Lattice
 
@@ -43,7 +43,7 @@ class Extent(NamedTuple):
     cells: int
 
 
-class States:
+class LatticeStates:
     """A grid along a passage's guide. Its origin and x axis are the first end's.
 
     Attributes:
@@ -57,7 +57,9 @@ class States:
         tolls: (n,) factors on the time spent in each.
     """
 
-    def __init__(self, needs: Needs, field: Field, passage: Passage, extent: Extent) -> None:
+    def __init__(
+        self, needs: MarginEstimates, field: Field, passage: Passage, extent: Extent
+    ) -> None:
         start = passage.ends[0]
         self._needs, self._origin = needs, start.place
         self.axis = cmath.rect(1, start.heading or 0.0)
@@ -137,7 +139,7 @@ class States:
         return bare, slack
 
 
-def _cell_size(needs: Needs, guide: Points, extent: Extent) -> float:
+def _cell_size(needs: MarginEstimates, guide: Points, extent: Extent) -> float:
     area = _FREE_SHARE * (2 * extent.width * length_of(guide) + math.pi * extent.width**2)
     return max(
         _LEAST_CELL,
@@ -155,7 +157,7 @@ def _near(guide: Points, rim: int) -> Mask:
     return np.asarray(distance_transform_edt(off_guide) <= rim)
 
 
-def _least_clearance(needs: Needs) -> float:
+def _least_clearance(needs: MarginEstimates) -> float:
     """Return the distance from the axle to the nearest side of the footprint."""
     sides = np.roll(needs.outline, -1) - needs.outline
     return min(float(np.abs((needs.outline / sides).imag * np.abs(sides)).min()), needs.half_width)

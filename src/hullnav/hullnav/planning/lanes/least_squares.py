@@ -9,7 +9,7 @@ from hullnav.arrays import Array
 _LONGEST_STENCIL = 4
 
 
-class Squares:
+class BandedLeastSquares:
     """Normal equations for a sum of weighted squares, each of a few neighbouring moves d.
 
     Attributes:

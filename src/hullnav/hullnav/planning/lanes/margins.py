@@ -7,10 +7,10 @@ import numpy as np
 from hullnav.arrays import Array, Mask, Points
 from hullnav.errors import NotCertifiableError
 from hullnav.model.model import Model
-from hullnav.planning.lanes.speed_levels import Gait, Gaits
+from hullnav.planning.lanes.speed_levels import SpeedLevel, SpeedLevels
 from hullnav.planning.routes.field import Field
-from hullnav.safety.lanes.funnel import Funnel, Spread
-from hullnav.safety.lanes.lane import Lane, Spin, Tier
+from hullnav.safety.lanes.funnel import Funnel, PoseBound
+from hullnav.safety.lanes.lane import GainEntry, Lane, Spin
 from hullnav.safety.lanes.sweep import Sweep, convex_outline
 
 _BENDS = np.array([0, 0.15, 0.3, 0.45, 0.6, 0.67, 0.75, 0.82, 0.9, 1, 1.1, 1.4, 1.8, 2.3, 3, 4])
@@ -30,7 +30,7 @@ _CORNER = 0.5
 """rad. A blunter corner is left to the discs."""
 
 
-class Needs:
+class MarginEstimates:
     """A model's gaits, and what each adds to the footprint in a steady bend.
 
     Attributes:
@@ -39,7 +39,7 @@ class Needs:
         reach: Its farthest point from the axle.
         centres: Of discs inside it that follow its outline.
         radii: Of those discs.
-        gaits: Numbered from 0, the fastest, to −1, the narrowest.
+        speed_levels: Numbered from 0, the fastest, to −1, the narrowest.
         memory: Metres of travel for which speed and turns still widen the tube.
         least_tolerance: The share of the pose tolerance without which noise would stop the robot.
         at_rest: The least clearance of a robot that stands.
@@ -51,7 +51,7 @@ class Needs:
         wander: What it adds for each radian.
     """
 
-    def __init__(self, model: Model, tiers: list[Tier]) -> None:
+    def __init__(self, model: Model, gain_schedule: list[GainEntry]) -> None:
         if (bounds := model.lanes) is None:
             raise NotCertifiableError("The model has no bounds for lanes.")
         self.memory = bounds.memory
@@ -65,13 +65,15 @@ class Needs:
         # A station's polygon is convex, so a side's margin runs straight from corner to corner.
         ends = np.array([self.outline.real.min(), self.outline.real.max()])
         self._levers = np.interp(self.centres.real, ends, abs(ends)) / abs(ends).max()
-        self.gaits = Gaits(model, bounds, tiers)
-        tables = np.array([self._steady_margins(gait) for gait in self.gaits.all])
+        self.speed_levels = SpeedLevels(model, bounds, gain_schedule)
+        tables = np.array(
+            [self._steady_margins(speed_level) for speed_level in self.speed_levels.all]
+        )
         self._middle, self._corner, self._speeds, faults = tables.swapaxes(0, 1)
         certified = (np.cumsum(faults, axis=1) == 0).sum(axis=1)
         self._most_bends = _BENDS[(certified - 1).clip(0)]
         self.sharpest = float(max(self._most_bends[-1], _BENDS[1]))
-        speeds = np.array([gait.speed for gait in self.gaits.all])
+        speeds = np.array([speed_level.speed for speed_level in self.speed_levels.all])
         brisk = self._most_bends[speeds >= _BRISK_SPEED * speeds[0]].max()
         self.brisk = float(np.clip(_BRISK_SHARE * brisk, self.sharpest / 2, self.sharpest))
         usual = min(float(self.corner_margin(0, _USUAL_BEND)), MOST_COMFORT)
@@ -80,28 +82,28 @@ class Needs:
         self.spin_margin = self._spin_margin() if model.envelope.spins else math.inf
         self.wander = math.hypot(*bounds.spin[:2])
 
-    def margins(self, gait: int, bends: Array | float) -> Array:
+    def margins(self, speed_level: int, bends: Array | float) -> Array:
         """Return (..., discs) metres of clearance that each disc needs."""
-        middle = np.expand_dims(np.interp(bends, _BENDS, self._middle[gait]), -1)
-        corner = np.expand_dims(self.corner_margin(gait, bends), -1)
+        middle = np.expand_dims(np.interp(bends, _BENDS, self._middle[speed_level]), -1)
+        corner = np.expand_dims(self.corner_margin(speed_level, bends), -1)
         return np.asarray(middle + (corner - middle) * self._levers)
 
-    def corner_margin(self, gait: int, bends: Array | float) -> Array:
+    def corner_margin(self, speed_level: int, bends: Array | float) -> Array:
         """Return the most that any disc needs."""
-        return np.asarray(np.interp(bends, _BENDS, self._corner[gait]))
+        return np.asarray(np.interp(bends, _BENDS, self._corner[speed_level]))
 
-    def speed(self, gait: int, bend: float) -> float:
+    def speed(self, speed_level: int, bend: float) -> float:
         """Return the certified speed in a steady bend."""
-        return float(np.interp(bend, _BENDS, self._speeds[gait]))
+        return float(np.interp(bend, _BENDS, self._speeds[speed_level]))
 
     def slowness(self, clearance: Array) -> Array:
         """Return a metre's cost: robots slow where they cannot turn, and crawl in a squeeze."""
         share = ((self.open - clearance) / (self.open - self.tight)).clip(0, 1.2)
         return np.asarray(1 + 0.4 * share + 3 * share**4)
 
-    def steers(self, gait: int, bends: Array) -> Mask:
+    def steers(self, speed_level: int, bends: Array) -> Mask:
         """Tell which steady bends a gait certifies at all."""
-        return np.asarray(bends <= self._most_bends[gait])
+        return np.asarray(bends <= self._most_bends[speed_level])
 
     def clearances(self, field: Field, places: Points, turns: Points) -> Array:
         """Return (n, discs) clearances at poses whose headings are unit numbers."""
@@ -109,19 +111,26 @@ class Needs:
 
     def _spin_margin(self) -> float:
         robot = self.model.robot
-        funnel = Funnel(self.model, (0.0, 0.0, 0.0), Spread(0.0, 0.0), [Spin(0.5, 0.5)])
+        funnel = Funnel(self.model, (0.0, 0.0, 0.0), PoseBound(0.0, 0.0), [Spin(0.5, 0.5)])
         swing = funnel.offsets[-1, 2] + robot.heading_error
         rim = max(funnel.offsets[-1, :2]) + robot.localization_error
         return float(rim + 0.7 * swing * self.reach)
 
-    def _steady_margins(self, gait: Gait) -> Array:
+    def _steady_margins(self, speed_level: SpeedLevel) -> Array:
         """Return, for each bend, the margin beside the axle and at the corners, speed and fault."""
-        settling = gait.tier.step / (1 - gait.tier.certificate.contraction)
+        settling = speed_level.gain_entry.step / (
+            1 - speed_level.gain_entry.certificate.contraction
+        )
         count = max(int(_SETTLINGS * settling / _ARC), _LEAST_ARCS)
         lengths = np.full(count, _ARC)
-        legs = [Lane(1, lengths, bend * lengths, gait.speed, gait.tier) for bend in _BENDS.tolist()]
-        funnel = Funnel(self.model, (0.0, 0.0, 0.0), Spread(0.0, 0.0), [*legs, *legs[-1:] * 3])
-        sweep, rows = Sweep(funnel), funnel.track.firsts[1 : len(legs) + 1] - count // 3
+        segments = [
+            Lane(1, lengths, bend * lengths, speed_level.speed, speed_level.gain_entry)
+            for bend in _BENDS.tolist()
+        ]
+        funnel = Funnel(
+            self.model, (0.0, 0.0, 0.0), PoseBound(0.0, 0.0), [*segments, *segments[-1:] * 3]
+        )
+        sweep, rows = Sweep(funnel), funnel.track.firsts[1 : len(segments) + 1] - count // 3
         sides = [np.abs(sweep.normals - side).argmin() for side in (1j, -1j)]
         bare = (self.outline[:, None] / sweep.normals[sides]).real.max(axis=0)
         corner = (sweep.supports(rows)[:, sides] - bare).max(axis=1)

@@ -7,8 +7,8 @@ import numpy as np
 
 from hullnav.arrays import Pose
 from hullnav.errors import NoPlanError
-from hullnav.planning.lanes.environment import Misfit
-from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.lanes.environment import Infeasibility
+from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.routes.field import ClearanceField
 from hullnav.planning.routes.roadmap import Roadmap
 from hullnav.safety.plans.plan import Goal
@@ -28,7 +28,7 @@ Which = Literal["start", "goal"]
 class Refusals:
     """Explains failures on one map."""
 
-    def __init__(self, needs: Needs, field: ClearanceField, roadmap: Roadmap) -> None:
+    def __init__(self, needs: MarginEstimates, field: ClearanceField, roadmap: Roadmap) -> None:
         self._needs, self._field, self._roadmap = needs, field, roadmap
 
     def require_room(self, start: Pose, goal: Goal) -> None:
@@ -39,14 +39,14 @@ class Refusals:
         if self._clearance(goal) < at_rest + tolerance - _FIELD_ERROR:
             raise self._too_close("goal", goal, 0.0)
 
-    def end_at_fault(self, misfit: Misfit, start: Pose, goal: Goal) -> Which | None:
+    def end_at_fault(self, misfit: Infeasibility, start: Pose, goal: Goal) -> Which | None:
         """Return the end that a misfit lies at. No other route would mend that."""
         ends: list[tuple[Which, Goal]] = [("start", start), ("goal", goal)]
         which, pose = min(ends, key=lambda end: abs(misfit.place - complex(*end[1][:2])))
         near = abs(misfit.place - complex(*pose[:2])) < self._needs.reach + 0.2
         return which if near and self._clearance(pose) < 2 * self._needed() + 0.1 else None
 
-    def explain(self, start: Pose, goal: Goal, misfits: list[Misfit]) -> NoPlanError:
+    def explain(self, start: Pose, goal: Goal, misfits: list[Infeasibility]) -> NoPlanError:
         """Return the error for routes that failed at these places, or for no route at all."""
         if misfits and (which := self.end_at_fault(misfits[-1], start, goal)):
             return self._too_close(which, start if which == "start" else goal, misfits[-1].lack)
@@ -57,7 +57,7 @@ class Refusals:
             return _too_narrow(bottleneck.where, width, self._least_width() - width)
         return NoPlanError("There is no route: obstacles cut the goal off from the start.")
 
-    def _misfit(self, misfit: Misfit) -> NoPlanError:
+    def _misfit(self, misfit: Infeasibility) -> NoPlanError:
         (x, y), width = self._narrowest_near(misfit.place)
         if (lack := self._least_width() - width) > 0 or misfit.lack:
             return _too_narrow((x, y), width, max(lack, 2 * misfit.lack))

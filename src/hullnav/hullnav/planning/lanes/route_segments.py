@@ -32,7 +32,7 @@ class End(NamedTuple):
     bend: float | None = None
 
 
-class Stroke(NamedTuple):
+class RouteSegment(NamedTuple):
     """A way in one direction.
 
     Attributes:
@@ -73,18 +73,18 @@ def heading_at(route: Points, index: int) -> float:
     return cmath.phase(route[ahead] - route[behind])
 
 
-def merged(parts: list[Stroke]) -> list[Stroke]:
+def merged(parts: list[RouteSegment]) -> list[RouteSegment]:
     """Return strokes with each two joined that need no stop between them."""
-    strokes = parts[:1]
+    route_segments = parts[:1]
     for part in parts[1:]:
-        direction, line, (begin, end) = strokes[-1]
+        direction, line, (begin, end) = route_segments[-1]
         in_line = abs(wrap_angle(part.headings[0] - end)) < NO_SPIN_WITHIN
         if direction == part.direction and in_line:
             joined = np.append(line, part.line[1:])
-            strokes[-1] = Stroke(direction, joined, (begin, part.headings[1]))
+            route_segments[-1] = RouteSegment(direction, joined, (begin, part.headings[1]))
         else:
-            strokes.append(part)
-    return strokes
+            route_segments.append(part)
+    return route_segments
 
 
 def evenly(line: Points) -> Points:

@@ -12,18 +12,18 @@ import numpy as np
 from hullnav.arrays import Array, Points, Pose
 from hullnav.model.maps.edges import Outline
 from hullnav.model.maps.map import Map
-from hullnav.planning.lanes.attempts import Effort, Trip
-from hullnav.planning.lanes.environment import Misfit
-from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.lanes.attempts import Effort, RouteAttempts
+from hullnav.planning.lanes.environment import Infeasibility
+from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.lanes.refusals import Refusals
 from hullnav.planning.lanes.route_segments import STEP
-from hullnav.planning.lanes.speed_assignment import MapSite
+from hullnav.planning.lanes.speed_assignment import MapEnvironment
 from hullnav.planning.lanes.wall_exits import leads_off_a_wall
 from hullnav.planning.routes.field import ClearanceField
 from hullnav.planning.routes.roadmap import Roadmap
 from hullnav.planning.routes.smoothing import straighten
 from hullnav.safety.lanes.funnel import Funnel
-from hullnav.safety.lanes.lane import Leg
+from hullnav.safety.lanes.lane import Segment
 from hullnav.safety.plans.plan import Goal
 
 _ROUTES = 4
@@ -50,9 +50,9 @@ class LaneSearch:
         window: The part of it to search.
     """
 
-    def __init__(self, needs: Needs, world: Map, window: Map) -> None:
+    def __init__(self, needs: MarginEstimates, world: Map, window: Map) -> None:
         self._field = ClearanceField(window, needs.reach + _FIELD_RANGE)
-        self._site = MapSite(needs, self._field, world, Outline(world))
+        self._site = MapEnvironment(needs, self._field, world, Outline(world))
         self._open = needs.open
         self._least = needs.tight - min(0.6 * self._field.spacing, _MOST_LATTICE_MISS)
         block = min(max(0.55 * self._least, _BLOCK), 1.5 * self._least)
@@ -63,9 +63,11 @@ class LaneSearch:
         """Return a funnel that is clear of the map and the shapes tried, or raise `NoPlanError`."""
         self._refusals.require_room(start, goal)
         effort = Effort(on_try)
-        misfits: list[Misfit] = []
+        misfits: list[Infeasibility] = []
         for lead in self._leads(start, goal):
-            found = self._by_any_route(Trip(self._site, start, lead, goal, effort), start, goal)
+            found = self._by_any_route(
+                RouteAttempts(self._site, start, lead, goal, effort), start, goal
+            )
             if isinstance(found, Funnel):
                 return found, effort.shapes
             misfits = found
@@ -73,15 +75,17 @@ class LaneSearch:
                 break
         raise self._refusals.explain(start, goal, misfits)
 
-    def _leads(self, start: Pose, goal: Goal) -> list[list[Leg]]:
+    def _leads(self, start: Pose, goal: Goal) -> list[list[Segment]]:
         """Return the ways to begin. Close to its goal, a robot may do better to stay by a wall."""
         leads = leads_off_a_wall(self._site, start, goal)
         return [[], *leads] if math.dist(start[:2], goal[:2]) < _SHORT_TRIP or not leads else leads
 
-    def _by_any_route(self, trip: Trip, start: Pose, goal: Goal) -> Funnel | list[Misfit]:
+    def _by_any_route(
+        self, trip: RouteAttempts, start: Pose, goal: Goal
+    ) -> Funnel | list[Infeasibility]:
         """Try routes that keep off the places where earlier ones failed."""
         source, sink = np.array(trip.origin[:2]), _pair(trip.target.place)
-        misfits: list[Misfit] = []
+        misfits: list[Infeasibility] = []
         route = self._route(source, sink, [])
         for _ in range(_ROUTES):
             if route is None:
@@ -95,7 +99,9 @@ class LaneSearch:
             route = self._roomier(route, found, avoided)
         return misfits
 
-    def _roomier(self, failed: Points, misfit: Misfit, avoided: list[Array]) -> Points | None:
+    def _roomier(
+        self, failed: Points, misfit: Infeasibility, avoided: list[Array]
+    ) -> Points | None:
         """Return another route; if there is one, with no place as tight as that which failed."""
         source, sink = _pair(failed[0]), _pair(failed[-1])
         distances = np.abs(failed - misfit.place)

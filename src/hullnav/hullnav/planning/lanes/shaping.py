@@ -6,11 +6,11 @@ import numpy as np
 
 from hullnav.arrays import Array, Points, Pose, wrap_angle
 from hullnav.driver import PERIOD
-from hullnav.planning.lanes.elastic_band import Band, Curve
-from hullnav.planning.lanes.margins import Needs
-from hullnav.planning.lanes.route_segments import NO_SPIN_WITHIN, End, Stroke
+from hullnav.planning.lanes.elastic_band import Curve, ElasticBand
+from hullnav.planning.lanes.margins import MarginEstimates
+from hullnav.planning.lanes.route_segments import NO_SPIN_WITHIN, End, RouteSegment
 from hullnav.planning.routes.field import Field
-from hullnav.safety.lanes.lane import LONGEST_ARC, SHARPEST_ARC, Lane, Leg, Spin
+from hullnav.safety.lanes.lane import LONGEST_ARC, SHARPEST_ARC, Lane, Segment, Spin
 from hullnav.safety.lanes.nominal_path import follow_arcs
 
 _NO_TURN = 0.02
@@ -26,46 +26,51 @@ _ROOMY, _WORTH_THE_LONG_WAY = 0.01, 0.005
 class Shaper:
     """Makes shapes: legs whose gaits are yet to be chosen."""
 
-    def __init__(self, needs: Needs, field: Field) -> None:
-        self._needs, self._field, self._band = needs, field, Band(needs, field)
+    def __init__(self, needs: MarginEstimates, field: Field) -> None:
+        self._needs, self._field, self._band = needs, field, ElasticBand(needs, field)
         self._spins = needs.model.envelope.spins
 
-    def legs(
-        self, lead: list[Leg], start: Pose, strokes: list[Stroke], goal: End, sharpest: float
-    ) -> list[Leg]:
+    def segments(
+        self,
+        lead: list[Segment],
+        start: Pose,
+        route_segments: list[RouteSegment],
+        goal: End,
+        sharpest: float,
+    ) -> list[Segment]:
         """Return a lead, and legs from the axle's pose at its end to a goal."""
-        legs = list(lead)
+        segments = list(lead)
         pose = start
-        for number, stroke in enumerate(strokes, start=1):
-            begin = self._beginning(stroke, pose, legs[-1] if legs else None)
-            end = self._ending(stroke, goal if number == len(strokes) else None)
-            line = _stretched(stroke.line, begin, end)
-            curve = self._band.shape(line, stroke.direction, (begin, end), sharpest)
+        for number, route_segment in enumerate(route_segments, start=1):
+            begin = self._beginning(route_segment, pose, segments[-1] if segments else None)
+            end = self._ending(route_segment, goal if number == len(route_segments) else None)
+            line = _stretched(route_segment.line, begin, end)
+            curve = self._band.shape(line, route_segment.direction, (begin, end), sharpest)
             if begin.heading != pose[2]:
-                pose = self._add_spin(legs, pose, curve.heading)
-            legs.append(lane := self.lane(curve))
+                pose = self._add_spin(segments, pose, curve.heading)
+            segments.append(lane := self.lane(curve))
             places, headings = follow_arcs(pose, lane.direction * lane.lengths, lane.turns)
             pose = (places[-1].real, places[-1].imag, float(headings[-1]))
         wanted = pose[2] if goal.heading is None else goal.heading
         if self._spins and abs(wrap_angle(wanted - pose[2])) > _NO_TURN:
-            self._add_spin(legs, pose, wanted)
-        return legs
+            self._add_spin(segments, pose, wanted)
+        return segments
 
-    def _beginning(self, stroke: Stroke, pose: Pose, before: Leg | None) -> End:
-        place, heading = complex(*pose[:2]), stroke.headings[0]
+    def _beginning(self, route_segment: RouteSegment, pose: Pose, before: Segment | None) -> End:
+        place, heading = complex(*pose[:2]), route_segment.headings[0]
         if self._bends_to(heading, pose[2]):
             # With no stop between them, the steering must not jump from one lane to the next.
-            if before is not None and before.direction == stroke.direction:
+            if before is not None and before.direction == route_segment.direction:
                 return End(place, pose[2], bend=float(before.turns[-1] / before.lengths[-1]))
             return End(place, pose[2])
         return End(place, None if math.isnan(heading) else heading)
 
-    def _ending(self, stroke: Stroke, goal: End | None) -> End:
+    def _ending(self, route_segment: RouteSegment, goal: End | None) -> End:
         """Return where a stroke ends; `goal` is given for the last."""
-        heading = stroke.headings[1]
+        heading = route_segment.headings[1]
         if goal is not None and (goal.heading is None or self._bends_to(heading, goal.heading)):
             return goal
-        place = complex(stroke.line[-1]) if goal is None else goal.place
+        place = complex(route_segment.line[-1]) if goal is None else goal.place
         return End(place, None if math.isnan(heading) else heading)
 
     def _bends_to(self, heading: float, wanted: float) -> bool:
@@ -92,9 +97,9 @@ class Shaper:
             return long, far
         return short, near
 
-    def _add_spin(self, legs: list[Leg], pose: Pose, heading: float) -> Pose:
+    def _add_spin(self, segments: list[Segment], pose: Pose, heading: float) -> Pose:
         angle = self.spin(complex(*pose[:2]), pose[2], heading)[0]
-        legs.append(Spin(angle, self._needs.model.envelope.yaw_rate))
+        segments.append(Spin(angle, self._needs.model.envelope.yaw_rate))
         return pose[0], pose[1], pose[2] + angle
 
     def lane(self, curve: Curve) -> Lane:
@@ -103,8 +108,8 @@ class Shaper:
         parts = np.ceil(shares * 1.001).astype(int).clip(1)
         lengths, turns = (np.repeat(each / parts, parts) for each in (curve.lengths, curve.turns))
         lengths, turns = _eased(lengths, turns, self._needs.model.envelope.steering_rate * PERIOD)
-        tier, speed = self._needs.gaits.all[0]
-        return Lane(curve.direction, lengths.clip(2e-4), turns, speed, tier)
+        gain_entry, speed = self._needs.speed_levels.all[0]
+        return Lane(curve.direction, lengths.clip(2e-4), turns, speed, gain_entry)
 
 
 def _eased(lengths: Array, turns: Array, most: float) -> tuple[Array, Array]:

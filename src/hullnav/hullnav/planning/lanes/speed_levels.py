@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hullnav.arrays import Array, window_max
 from hullnav.model.lane_bounds import LaneBounds
 from hullnav.model.model import Model
-from hullnav.safety.lanes.lane import Lane, Tier
+from hullnav.safety.lanes.lane import GainEntry, Lane
 
 _SPEED_RATIO, _SLOWEST = 1.55, 0.14
 _TIER_OVERLAP = 1.25
@@ -25,35 +25,39 @@ _LONGEST_LANE = 3.0
 Numbers = NDArray[np.intp]
 
 
-class Gait(NamedTuple):
+class SpeedLevel(NamedTuple):
     """A tier, and a top speed in it."""
 
-    tier: Tier
+    gain_entry: GainEntry
     speed: float
 
 
-class Gaits:
+class SpeedLevels:
     """A ladder of gaits. Its tiers are ranked from 0, the fastest and widest.
 
     Attributes:
         all: The last is the narrowest.
-        tiers: By rank.
+        gain_schedule: By rank.
         ranks: Of each gait's tier.
-        next_tier: For each gait, the first in a narrower tier, or else the last.
+        next_gain_entry: For each gait, the first in a narrower tier, or else the last.
     """
 
-    def __init__(self, model: Model, bounds: LaneBounds, tiers: list[Tier]) -> None:
-        self.tiers = _worthwhile(model, bounds, tiers)
-        tops = [tier.top_speed(model) for tier in self.tiers]
+    def __init__(self, model: Model, bounds: LaneBounds, gain_schedule: list[GainEntry]) -> None:
+        self.gain_schedule = _worthwhile(model, bounds, gain_schedule)
+        tops = [gain_entry.top_speed(model) for gain_entry in self.gain_schedule]
         floors = [*(_TIER_OVERLAP * top for top in tops[1:]), _SLOWEST]
-        self.all: list[Gait] = []
-        for tier, speed, floor in zip(self.tiers, tops, floors, strict=True):
-            self.all.append(Gait(tier, speed))
+        self.all: list[SpeedLevel] = []
+        for gain_entry, speed, floor in zip(self.gain_schedule, tops, floors, strict=True):
+            self.all.append(SpeedLevel(gain_entry, speed))
             while (speed := speed / _SPEED_RATIO) >= floor:
-                self.all.append(Gait(tier, speed))
-        self.ranks = np.array([self.tiers.index(gait.tier) for gait in self.all])
+                self.all.append(SpeedLevel(gain_entry, speed))
+        self.ranks = np.array(
+            [self.gain_schedule.index(speed_level.gain_entry) for speed_level in self.all]
+        )
         self.slowest = len(self.all) - 1
-        self.next_tier = np.searchsorted(self.ranks, self.ranks, "right").clip(max=self.slowest)
+        self.next_gain_entry = np.searchsorted(self.ranks, self.ranks, "right").clip(
+            max=self.slowest
+        )
 
     def settled(self, numbers: Numbers, travel: Array) -> Numbers:
         """Return the stations' gaits without short spurts, or short spells in a wider tier."""
@@ -77,27 +81,31 @@ class Gaits:
                 lengths=lane.lengths[begin:end],
                 turns=lane.turns[begin:end],
                 top_speed=self.all[numbers[begin]].speed,
-                tier=self.tiers[ranks[begin]],
+                gain_entry=self.gain_schedule[ranks[begin]],
                 tolerance=float(tolerances[begin]),
             )
             for begin, end in pairwise(cuts)
         ]
 
 
-def _worthwhile(model: Model, bounds: LaneBounds, tiers: list[Tier]) -> list[Tier]:
+def _worthwhile(
+    model: Model, bounds: LaneBounds, gain_schedule: list[GainEntry]
+) -> list[GainEntry]:
     """A change of tier widens the tube at first, so it must pay."""
-    kept = tiers[:1]
-    for tier in tiers[1:]:
-        pull = bounds.drift_over(1.0, _USUAL_BEND, tier.top_speed(model))
-        old, new = (_width(each, pull, model.robot.reach()) for each in (kept[-1], tier))
+    kept = gain_schedule[:1]
+    for gain_entry in gain_schedule[1:]:
+        pull = bounds.drift_over(1.0, _USUAL_BEND, gain_entry.top_speed(model))
+        old, new = (_width(each, pull, model.robot.reach()) for each in (kept[-1], gain_entry))
         # A car needs the slowest tier's quick settling between its changes of direction.
-        manoeuvres = tier is tiers[-1] and not model.envelope.spins
+        manoeuvres = gain_entry is gain_schedule[-1] and not model.envelope.spins
         if manoeuvres or new < min(_WORTHWHILE_SHARE * old, old - _WORTHWHILE_METRES):
-            kept.append(tier)
+            kept.append(gain_entry)
     return kept
 
 
-def _width(tier: Tier, pull: Array, reach: float) -> float:
+def _width(gain_entry: GainEntry, pull: Array, reach: float) -> float:
     """Return what a settled tube adds at the robot's farthest point."""
-    across, heading = math.sqrt(tier.settling(pull[1:2], pull[2:])[0]) * tier.extents[:2]
+    across, heading = (
+        math.sqrt(gain_entry.settling(pull[1:2], pull[2:])[0]) * gain_entry.extents[:2]
+    )
     return float(across + reach * heading)

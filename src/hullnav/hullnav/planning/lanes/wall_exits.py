@@ -9,10 +9,10 @@ import numpy as np
 
 from hullnav.arrays import Array, Pose
 from hullnav.planning.lanes.elastic_band import Curve
-from hullnav.planning.lanes.environment import Site
+from hullnav.planning.lanes.environment import Environment
 from hullnav.planning.lanes.shaping import Shaper
 from hullnav.safety.lanes.funnel import Funnel
-from hullnav.safety.lanes.lane import Leg
+from hullnav.safety.lanes.lane import Segment
 from hullnav.safety.lanes.nominal_path import follow_arcs
 from hullnav.safety.plans.plan import Goal
 
@@ -26,7 +26,7 @@ _TOLLS = {1: 2.0, -1: 3.0}
 """What a metre of a lead costs, in metres of the trip, by direction."""
 
 
-def leads_off_a_wall(site: Site, start: Pose, goal: Goal) -> list[list[Leg]]:
+def leads_off_a_wall(site: Environment, start: Pose, goal: Goal) -> list[list[Segment]]:
     """Return the best certified lead in each direction; none if the start has room."""
     needs, origin = site.needs, site.needs.model.axle.from_body(start)
     here = needs.clearances(site.field, np.array([complex(*origin[:2])]), np.exp([1j * origin[2]]))
@@ -35,9 +35,9 @@ def leads_off_a_wall(site: Site, start: Pose, goal: Goal) -> list[list[Leg]]:
     directions = (1, -1) if needs.model.envelope.reverse else (1,)
     options = (_arc(site, origin, goal, *each) for each in product(directions, _BENDS))
     shaper = Shaper(needs, site.field)
-    leads: dict[int, list[Leg]] = {}
+    leads: dict[int, list[Segment]] = {}
     for _, curve in sorted(filter(None, options), key=lambda option: option[0]):
-        lead: list[Leg] = [shaper.lane(curve)]
+        lead: list[Segment] = [shaper.lane(curve)]
         if curve.direction in leads:
             continue
         if isinstance(site.fit(start, lead, len(lead)), Funnel):
@@ -46,7 +46,7 @@ def leads_off_a_wall(site: Site, start: Pose, goal: Goal) -> list[list[Leg]]:
 
 
 def _arc(
-    site: Site, origin: Pose, goal: Goal, direction: int, bend: float
+    site: Environment, origin: Pose, goal: Goal, direction: int, bend: float
 ) -> tuple[float, Curve] | None:
     """Return the cost of an arc, and the arc as far as it takes to get clear, if it does."""
     places, headings = follow_arcs(origin, direction * _LENGTHS, bend * _LENGTHS)

@@ -10,9 +10,9 @@ import numpy as np
 
 from hullnav.arrays import Array, Points
 from hullnav.errors import NoPlanError
-from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.online.obstacle_layer import FINE
-from hullnav.planning.online.static_layer import Survey
+from hullnav.planning.online.static_layer import StaticLayer
 from hullnav.planning.online.wavefront import Cells, Wavefront
 
 CELL = 2 * FINE
@@ -30,7 +30,7 @@ _ROUND_THE_ROBOT, _TOWARDS_THE_GOAL, _MOST_REMEMBERED, _ROUND_THE_TRIP = 3.0, 12
 _MOST_CELLS, _FAR = 8e6, 1e3
 
 
-class Atlas:
+class GlobalCostmap:
     """A grid along the map's axes, which grows with the trip.
 
     Attributes:
@@ -38,9 +38,9 @@ class Atlas:
         version: It changes when the cells, or the maps, do.
     """
 
-    def __init__(self, needs: Needs) -> None:
+    def __init__(self, needs: MarginEstimates) -> None:
         self._needs, self._low = needs, 0j
-        self._source: tuple[Survey, float] | None = None
+        self._source: tuple[StaticLayer, float] | None = None
         self._mapped: Array = np.empty((0, 0))
         self.seen: Array = np.empty((0, 0))
         self.version = 0
@@ -93,18 +93,20 @@ class Atlas:
             self._mapped.ravel()[cells], self.seen.ravel()[cells]
         )
 
-    def cover(self, start: complex, goal: complex, cells: int, survey: Survey | None) -> None:
+    def cover(
+        self, start: complex, goal: complex, cells: int, static_layer: StaticLayer | None
+    ) -> None:
         """Hold so many cells round the start and, with a map, the goal and the ways to it."""
-        source = (survey, round(survey.doubt, 2)) if survey else None
-        held = self._holds(start, cells) and (not survey or self._holds(goal, 0))
+        source = (static_layer, round(static_layer.doubt, 2)) if static_layer else None
+        held = self._holds(start, cells) and (not static_layer or self._holds(goal, 0))
         if held and source == self._source:
             return
         spare, self._source = (cells * CELL + _ROUND_THE_ROBOT) * (1 + 1j), source
-        if survey:
+        if static_layer:
             low, high = _bounds(np.array([start, goal])) + _ROUND_THE_TRIP * np.array(
                 [-1 - 1j, 1 + 1j]
             )
-            wanted = [*_clipped(survey.corners, low, high), goal]
+            wanted = [*_clipped(static_layer.corners, low, high), goal]
         else:
             ahead = start + (goal - start) * min(
                 _TOWARDS_THE_GOAL / max(abs(goal - start), 1e-9), 1
@@ -124,15 +126,17 @@ class Atlas:
                 "goal",
                 (goal.real, goal.imag),
             )
-        self._move(complex(low), (int(size.imag), int(size.real)), survey)
+        self._move(complex(low), (int(size.imag), int(size.real)), static_layer)
 
-    def _move(self, low: complex, shape: tuple[int, int], survey: Survey | None) -> None:
+    def _move(self, low: complex, shape: tuple[int, int], static_layer: StaticLayer | None) -> None:
         old, (row, column) = self.seen, self.cell(low + CELL * (0.5 + 0.5j))
         self._low, self.version = low, self.version + 1
         self._mapped, self.seen = np.full((2, *shape), _FAR, np.float32)
-        if survey:
+        if static_layer:
             middles = self.places((slice(0, shape[0]), slice(0, shape[1])))
-            self._mapped[:] = np.max([survey.under(middles + each) for each in _QUARTERS], axis=0)
+            self._mapped[:] = np.max(
+                [static_layer.under(middles + each) for each in _QUARTERS], axis=0
+            )
         kept = old[max(row, 0) : max(row + shape[0], 0), max(column, 0) : max(column + shape[1], 0)]
         if kept.size:
             self.seen[max(-row, 0) :, max(-column, 0) :][: len(kept), : kept.shape[1]] = kept

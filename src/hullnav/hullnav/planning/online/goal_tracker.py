@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from hullnav.arrays import Pose, wrap_angle
-from hullnav.control.messages import Move, Situation, Task
+from hullnav.control.messages import PathSegment, RobotState, Task
 from hullnav.frames import compose, inverse
-from hullnav.planning.lanes.margins import Needs
-from hullnav.planning.online.static_layer import Survey
+from hullnav.planning.lanes.margins import MarginEstimates
+from hullnav.planning.online.static_layer import StaticLayer
 from hullnav.planning.routes.field import Field
 from hullnav.safety.plans.plan import Goal, miss
 
@@ -25,24 +25,24 @@ _EASINGS = np.append(0, np.outer([0.35, 0.7], np.exp(1j * np.arange(12) * math.t
 """Shares of the tolerance by which a goal may be moved, to leave the robot room."""
 
 
-class Aim:
+class GoalTracker:
     """The goal is where the localiser has it, unless that is in a wall that the laser sees.
 
     Attributes:
         goal: In the odometry's frame, evened out.
     """
 
-    def __init__(self, needs: Needs, task: Task, asked: Goal) -> None:
+    def __init__(self, needs: MarginEstimates, task: Task, asked: Goal) -> None:
         self._needs, self._task, self._asked = needs, task, asked
         self._aimed_at: Goal | None = None
         self._approaches = 0
         self.goal: Goal = (math.inf, math.inf)
 
-    def update(self, now: Situation, frame: Pose, survey: Survey | None) -> None:
+    def update(self, now: RobotState, frame: Pose, static_layer: StaticLayer | None) -> None:
         """Take the localiser's newest word, and the frame in which the scans fit the map."""
         goal, before = carried(inverse(now.frame), self._asked), self.goal
-        if survey and frame != now.frame:
-            room = survey.under(
+        if static_layer and frame != now.frame:
+            room = static_layer.under(
                 np.array([complex(*x[:2]) for x in (carried(frame, goal), self._asked)])
             )
             if room[0] < min(self._needs.open, room[1]):
@@ -85,7 +85,7 @@ class Aim:
         allowed = max(_RELOCATED, _NUDGE_PER_METRE * math.dist(self.goal[:2], pose[:2]))
         return self._aimed_at is not None and math.dist(self.goal[:2], self._aimed_at[:2]) > allowed
 
-    def nudged(self, moves: tuple[Move, ...]) -> tuple[Move, ...] | None:
+    def nudged(self, moves: tuple[PathSegment, ...]) -> tuple[PathSegment, ...] | None:
         """Return a way moved a little after the goal, which the lane's gain then follows."""
         if (aimed := self._aimed_at) is None:
             return None
@@ -113,6 +113,6 @@ def carried(frame: Pose, goal: Goal) -> Goal:
     return pose if len(goal) == 3 else pose[:2]
 
 
-def moved(frame: Pose, moves: tuple[Move, ...]) -> tuple[Move, ...]:
+def moved(frame: Pose, moves: tuple[PathSegment, ...]) -> tuple[PathSegment, ...]:
     """Return moves of a frame in its parent."""
     return tuple(replace(move, start=compose(frame, move.start)) for move in moves)

@@ -7,19 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from hullnav.arrays import Array, Mask, Points, Pose, wrap_angle
-from hullnav.control.messages import Move
-from hullnav.planning.lanes.attempts import Effort, Trip
+from hullnav.control.messages import PathSegment
+from hullnav.planning.lanes.attempts import Effort, RouteAttempts
 from hullnav.planning.lanes.elastic_band import Curve
 from hullnav.planning.lanes.ends import bearing_of, by_an_arc
-from hullnav.planning.lanes.environment import Misfit
-from hullnav.planning.lanes.margins import Needs
-from hullnav.planning.lanes.route_segments import Stroke, evenly, length_of
+from hullnav.planning.lanes.environment import Infeasibility
+from hullnav.planning.lanes.margins import MarginEstimates
+from hullnav.planning.lanes.route_segments import RouteSegment, evenly, length_of
 from hullnav.planning.lanes.shaping import Shaper
 from hullnav.planning.online.recoveries import backing, draw_ahead, shunt, wriggles
 from hullnav.planning.routes.field import Field
-from hullnav.safety.lanes.funnel import Funnel, Spread
-from hullnav.safety.lanes.lane import Leg, Spin
-from hullnav.safety.lanes.nominal_path import Track
+from hullnav.safety.lanes.funnel import Funnel, PoseBound
+from hullnav.safety.lanes.lane import Segment, Spin
+from hullnav.safety.lanes.nominal_path import NominalPath
 from hullnav.safety.plans.plan import Goal
 
 _SLACK, _SHARPER = 0.012, 1.1
@@ -37,21 +37,23 @@ _RADII, _ARC_SPARE = (1.2, 0.8, 0.5), 1.15
 _SEARCHES_AT_REST = 2
 
 
-class Tailor:
+class LocalPlanner:
     """A `Site` whose judgement is a quick guess, since the guard has the last word.
 
     Attributes:
         misfit: Where the shape that got farthest failed, unless one fitted.
     """
 
-    def __init__(self, needs: Needs, field: Field, sees_behind: bool) -> None:
+    def __init__(self, needs: MarginEstimates, field: Field, sees_behind: bool) -> None:
         self._either_way, self.needs = needs, needs if sees_behind else _forwards_only(needs)
         self.field, self._shaper = field, Shaper(needs, field)
-        self.misfit: Misfit | None = None
-        self._partial: tuple[Move, ...] = ()
+        self.misfit: Infeasibility | None = None
+        self._partial: tuple[PathSegment, ...] = ()
         self._got_to = -math.inf
 
-    def moves(self, start: Pose, lead: Move | None, line: Points, goal: Goal) -> tuple[Move, ...]:
+    def moves(
+        self, start: Pose, lead: PathSegment | None, line: Points, goal: Goal
+    ) -> tuple[PathSegment, ...]:
         """Return moves along a line; if none fit, the part that does of those that got farthest.
 
         Args:
@@ -60,10 +62,13 @@ class Tailor:
             line: From the end of that.
             goal: Of the body.
         """
-        body, legs = self.needs.model.axle.to_body(start), self._legs([lead] if lead else [])
+        body, segments = (
+            self.needs.model.axle.to_body(start),
+            self._segments([lead] if lead else []),
+        )
         effort = Effort(lambda _: None, most_searches=0 if lead else _SEARCHES_AT_REST)
-        trip, line = Trip(self, body, legs, goal, effort), evenly(_rounded(line))
-        found = self._bent(trip, body, legs, line)
+        trip, line = RouteAttempts(self, body, segments, goal, effort), evenly(_rounded(line))
+        found = self._bent(trip, body, segments, line)
         if not isinstance(found, Funnel) and not (lead and found):
             found = trip.along(line)
         if not (isinstance(found, Funnel) or lead or self.needs is self._either_way):
@@ -79,16 +84,16 @@ class Tailor:
         self.misfit = self.misfit or found
         return self._partial
 
-    def fit(self, start: Pose, shape: list[Leg], leads: int) -> Funnel | Misfit:
+    def fit(self, start: Pose, shape: list[Segment], leads: int) -> Funnel | Infeasibility:
         """Judge legs from a pose of the body."""
-        track = Track.of(self.needs.model.axle.from_body(start), shape)
+        track = NominalPath.of(self.needs.model.axle.from_body(start), shape)
         lacks, sharp = self._lacks(track)
         failing = sharp | (lacks > 0)
         failing[: track.firsts[leads]] = False
         if not failing.any():
-            return Funnel(self.needs.model, start, Spread(0.0, 0.0), shape)
+            return Funnel(self.needs.model, start, PoseBound(0.0, 0.0), shape)
         first = int(failing.argmax())
-        misfit = Misfit(
+        misfit = Infeasibility(
             complex(track.places[first + 1]), float(lacks.max().clip(0)), bool(sharp[first])
         )
         driven = np.append(0.0, np.cumsum(track.lengths))
@@ -97,41 +102,43 @@ class Tailor:
             self.misfit, self._got_to, self._partial = misfit, driven[first], _moves(track, count)
         return misfit
 
-    def room_along(self, moves: tuple[Move, ...]) -> float:
+    def room_along(self, moves: tuple[PathSegment, ...]) -> float:
         """Return the metres of travel for which some moves still fit."""
-        track = Track.of(moves[0].start, self._legs(moves))
+        track = NominalPath.of(moves[0].start, self._segments(moves))
         failing = self._lacks(track)[0] > _SLACK
         return float(track.travel[failing.argmax()]) if failing.any() else math.inf
 
-    def escapes(self, start: Pose, line: Points, may_shunt: bool) -> list[Move]:
+    def escapes(self, start: Pose, line: Points, may_shunt: bool) -> list[PathSegment]:
         """Return moves from rest that may lead to a way along a line, the likeliest first."""
         turn, needs = wrap_angle(bearing_of(line, _BEARING_AT) - start[2]), self._either_way
         arc = shunt(needs, start, turn, self.room_along) if may_shunt else None
         return [arc] if arc else wriggles(needs, self.field, start)
 
-    def drawing_ahead(self, start: Pose, line: Points, reaches: int) -> Move | None:
+    def drawing_ahead(self, start: Pose, line: Points, reaches: int) -> PathSegment | None:
         """Return a move forwards, which leaves known floor behind a robot that is blind there."""
         turn = wrap_angle(bearing_of(line, _BEARING_AT) - start[2])
         return draw_ahead(self._either_way, start, turn, reaches, self.room_along)
 
-    def entry_speed(self, move: Move, speed: float) -> float:
+    def entry_speed(self, move: PathSegment, speed: float) -> float:
         """Return about the most speed at a move's start, for a robot that now has `speed`."""
-        model, tiers = self.needs.model, self.needs.gaits.tiers
-        tier = next((t for t in tiers[::-1] if t.top_speed(model) >= speed), tiers[0])
+        model, gain_schedule = self.needs.model, self.needs.speed_levels.gain_schedule
+        gain_entry = next(
+            (t for t in gain_schedule[::-1] if t.top_speed(model) >= speed), gain_schedule[0]
+        )
         stop = speed**2 / model.envelope.braking + speed + _SHORT_OF_TROUBLE
         part = move.between(0.0, min(float(move.along[-1]), stop))
         lane = self._shaper.lane(Curve(move.direction, 0.0, part.lengths, part.turns))
-        lane = replace(lane, tier=tier, top_speed=max(1.1 * speed, 0.05))
-        funnel = Funnel(model, (0.0, 0.0, 0.0), Spread(0.0, 0.0), [lane])
+        lane = replace(lane, gain_entry=gain_entry, top_speed=max(1.1 * speed, 0.05))
+        funnel = Funnel(model, (0.0, 0.0, 0.0), PoseBound(0.0, 0.0), [lane])
         count = int(np.argmax(np.append(funnel.faults, 1) > 0))
         if not count:
             return 0.0
-        pacing = funnel.runs[0].pacing.until(count)
-        return float(pacing.ceilings[: pacing.station(_REACTION * speed) + 1].min())
+        profile = funnel.runs[0].profile.until(count)
+        return float(profile.ceilings[: profile.station(_REACTION * speed) + 1].min())
 
     def _bent(
-        self, trip: Trip, start: Pose, lead: list[Leg], line: Points
-    ) -> Funnel | Misfit | None:
+        self, trip: RouteAttempts, start: Pose, lead: list[Segment], line: Points
+    ) -> Funnel | Infeasibility | None:
         """Try one stroke that takes on the present heading, if the route leads about that way."""
         needs, heading, wanted = self.needs, trip.origin[2], trip.target.heading
         turn = abs(wrap_angle(bearing_of(line, _BEARING_AT) - heading))
@@ -152,8 +159,8 @@ class Tailor:
                 last = wanted
             elif not spins:
                 return None
-        stroke = Stroke(1, line, (heading, last))
-        shape = self._shaper.legs(lead, trip.origin, [stroke], trip.target, sharpest)
+        route_segment = RouteSegment(1, line, (heading, last))
+        shape = self._shaper.segments(lead, trip.origin, [route_segment], trip.target, sharpest)
         return self.fit(start, shape, len(lead))
 
     def _radii(self) -> list[float]:
@@ -161,7 +168,7 @@ class Tailor:
         least = _ARC_SPARE / self.needs.sharpest
         return sorted({max(radius, least) for radius in _RADII}, reverse=True)
 
-    def _lacks(self, track: Track) -> tuple[Array, Mask]:
+    def _lacks(self, track: NominalPath) -> tuple[Array, Mask]:
         """Return the metres of room that each station lacks, and which bend too sharply."""
         needs, spinning = self.needs, track.directions == 0
         bends = np.abs(track.turns) / np.where(spinning, np.inf, track.lengths)
@@ -173,7 +180,7 @@ class Tailor:
         lacks[early] = np.minimum(lacks, room[0] - room[1:] - _SLACK / 4)[early]
         return lacks, bends > _SHARPER * needs.sharpest
 
-    def _legs(self, moves: list[Move] | tuple[Move, ...]) -> list[Leg]:
+    def _segments(self, moves: list[PathSegment] | tuple[PathSegment, ...]) -> list[Segment]:
         rate = self.needs.model.envelope.yaw_rate
         return [
             self._shaper.lane(Curve(move.direction, 0.0, move.lengths, move.turns))
@@ -183,20 +190,20 @@ class Tailor:
         ]
 
 
-def _forwards_only(needs: Needs) -> Needs:
+def _forwards_only(needs: MarginEstimates) -> MarginEstimates:
     forwards = copy.copy(needs)
     forwards.model = replace(needs.model, envelope=replace(needs.model.envelope, reverse=None))
     return forwards
 
 
-def _moves(track: Track, count: int) -> tuple[Move, ...]:
+def _moves(track: NominalPath, count: int) -> tuple[PathSegment, ...]:
     """Return the first `count` stations of a track, run by run."""
     moves = []
     for run in track.runs():
         if (rows := slice(run.start, min(run.stop, count))).start < count:
             place, direction = complex(track.places[run.start]), int(track.directions[run.start])
             start = (place.real, place.imag, float(track.headings[run.start]))
-            move = Move(start, direction, track.lengths[rows], track.turns[rows])
+            move = PathSegment(start, direction, track.lengths[rows], track.turns[rows])
             whole = replace(move, lengths=np.zeros(1), turns=move.turns.sum(keepdims=True))
             moves.append(move if direction else whole)
     return tuple(moves)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from hullnav.arrays import Array, Points, Pose
-from hullnav.control.messages import Glimpse, Situation
+from hullnav.control.messages import RobotState, ScanSummary
 from hullnav.frames import carry, inverse
 from hullnav.planning.routes.field import Field
 from hullnav.safety.laser.bins import BINS, bins_at
@@ -26,7 +26,7 @@ _BESIDE, _AROUND = 0.3, np.arange(-8, 9)
 _BEHIND = np.linspace(-0.6, 0.6, 25)
 
 
-class Chart:
+class ObstacleLayer:
     """Returns from things that stand still, in the map's frame, until they are seen through.
 
     Attributes:
@@ -38,14 +38,14 @@ class Chart:
         self.points = self.newest = np.empty(0, complex)
         self._wide = np.empty(0, bool)
 
-    def update(self, glimpses: Sequence[Glimpse], frame: Pose) -> None:
+    def update(self, scan_summaries: Sequence[ScanSummary], frame: Pose) -> None:
         """Take in views, given their frame's pose in the map."""
-        if not glimpses:
+        if not scan_summaries:
             return
         points, kept = carry(inverse(frame), self.points), np.ones(len(self.points), bool)
-        movers = np.concatenate([glimpse.movers for glimpse in glimpses])
+        movers = np.concatenate([scan_summary.movers for scan_summary in scan_summaries])
         found, widths = [], []
-        for origin, depths, hits, wide, _ in glimpses:
+        for origin, depths, hits, wide, _ in scan_summaries:
             near = np.flatnonzero(np.abs(points - origin) < _RANGE)
             ways = points[near] - origin
             bins = bins_at(np.angle(ways))
@@ -61,14 +61,14 @@ class Chart:
             np.append(self.newest, self.points[kept]),
             np.hstack([*widths, self._wide[kept]]),
         )
-        distances = np.abs(points - carry(frame, glimpses[0].origin))
+        distances = np.abs(points - carry(frame, scan_summaries[0].origin))
         near, far = np.flatnonzero(distances < _RANGE), np.flatnonzero(distances >= _RANGE)
         near = near[np.unique((points[near] / _KEPT_APART).round(), return_index=True)[1]]
         rows = np.append(near, far)[:_MOST_POINTS]
         self.points, self._wide = points[rows], wide[rows]
 
 
-class Nearby:
+class LocalDistanceField:
     """A `Field` over a square, of points and of a map.
 
     Args:
@@ -110,17 +110,19 @@ class Nearby:
         return np.minimum(clearances, self._mapped.under(places)) if self._mapped else clearances
 
 
-def sees_behind(now: Situation) -> bool:
+def sees_behind(now: RobotState) -> bool:
     """Tell whether the robot may count on reversing: it has a laser that looks back, or none."""
     bins = bins_at(now.pose[2] + math.pi + _BEHIND)
-    return not now.glimpses or any((x.depths[OPEN, bins] > 0).mean() > 0.7 for x in now.glimpses)
+    return not now.scan_summaries or any(
+        (x.depths[OPEN, bins] > 0).mean() > 0.7 for x in now.scan_summaries
+    )
 
 
-def sees_flanks(now: Situation, half_width: float) -> bool:
+def sees_flanks(now: RobotState, half_width: float) -> bool:
     """Tell whether the floor on both sides of the axle is in view, or there is no laser."""
     sides = carry(now.pose, (half_width + _BESIDE) * np.array([1j, -1j]))
-    seen = np.full(len(sides), not now.glimpses)
-    for glimpse in now.glimpses:
-        bins = bins_at(np.angle(sides - glimpse.origin))[:, None] + _AROUND
-        seen |= (glimpse.depths[OPEN, bins % BINS] > 0).any(axis=1)
+    seen = np.full(len(sides), not now.scan_summaries)
+    for scan_summary in now.scan_summaries:
+        bins = bins_at(np.angle(sides - scan_summary.origin))[:, None] + _AROUND
+        seen |= (scan_summary.depths[OPEN, bins % BINS] > 0).any(axis=1)
     return bool(seen.all())

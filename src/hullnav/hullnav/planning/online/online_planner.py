@@ -6,25 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from hullnav.arrays import Pose
-from hullnav.control.messages import Ending, Move, Situation, Task, Way
+from hullnav.control.messages import Ending, LocalPath, PathSegment, RobotState, Task
 from hullnav.errors import NoPlanError
 from hullnav.frames import carry, compose
 from hullnav.model.maps.map import Map
 from hullnav.model.model import Model
-from hullnav.planning.lanes.margins import Needs
-from hullnav.planning.online.obstacle_layer import Chart, sees_flanks
-from hullnav.planning.online.scan_matcher import Matcher
-from hullnav.planning.online.state_machine import HINDRANCES, Journey, Outlook
-from hullnav.planning.online.static_layer import Survey
+from hullnav.planning.lanes.margins import MarginEstimates
+from hullnav.planning.online.obstacle_layer import ObstacleLayer, sees_flanks
+from hullnav.planning.online.scan_matcher import ScanMatcher
+from hullnav.planning.online.state_machine import HINDRANCES, NavigationStateMachine, WorldModel
+from hullnav.planning.online.static_layer import StaticLayer
 from hullnav.safety.assumptions import Assumptions
 from hullnav.safety.candidate import in_odometry
-from hullnav.safety.lanes.lane import Tier
+from hullnav.safety.lanes.lane import GainEntry
 from hullnav.safety.laser.polygon import rest_errors
 
 PATIENCE = 45.0
 """Seconds without progress after which a trip is given up, by default."""
 
-ADVICE_PERIOD = 0.3
+PLANNING_PERIOD = 0.3
 """Seconds between situations that the guide is built for."""
 
 _GRAIN, _TOLERANCE = 0.018, 0.006
@@ -38,27 +38,31 @@ _RELOCATED = 0.12
 _MOTION_PATIENCE = 3.0
 
 
-class Guide:
-    """Give it a task, and then a situation about every `ADVICE_PERIOD`.
+class OnlinePlanner:
+    """Give it a task, and then a situation about every `PLANNING_PERIOD`.
 
     Attributes:
         chart: The things that it knows of.
-        journey: The trip that is under way, if the task has a goal.
+        state_machine: The trip that is under way, if the task has a goal.
     """
 
     def __init__(
-        self, model: Model, tiers: list[Tier], assumed: Assumptions, patience: float = PATIENCE
+        self,
+        model: Model,
+        gain_schedule: list[GainEntry],
+        assumed: Assumptions,
+        patience: float = PATIENCE,
     ) -> None:
         self._robot, self._patience = model.robot, patience
-        self._model, self._tiers, self._is_new = in_odometry(model), tiers, False
+        self._model, self._gain_schedule, self._is_new = in_odometry(model), gain_schedule, False
         self._least_margin = assumed.range_error + rest_errors(model)[0] + _GRAIN
         self._keep_off(self._least_margin)
         self._worlds: tuple[Map, ...] = ()
-        self._survey: Survey | None = None
-        self._matcher, self.chart = Matcher() if assumed.match_scans else None, Chart()
-        self._task, self._way, self._frame = Task(), Way(), (0.0, 0.0, 0.0)
+        self._static_layer: StaticLayer | None = None
+        self._matcher, self.chart = ScanMatcher() if assumed.match_scans else None, ObstacleLayer()
+        self._task, self._way, self._frame = Task(), LocalPath(), (0.0, 0.0, 0.0)
         self._held_since: float | None = None
-        self.journey: Journey | None = None
+        self.state_machine: NavigationStateMachine | None = None
 
     def set_maps(self, worlds: Sequence[Map]) -> None:
         """Replace the map, which comes first, and any keep-out zones."""
@@ -67,43 +71,49 @@ class Guide:
 
     def forget(self) -> None:
         """Drop all that the lasers have shown."""
-        self.chart = Chart()
-        if self.journey:
-            self.journey.think_again(forgetting=True)
+        self.chart = ObstacleLayer()
+        if self.state_machine:
+            self.state_machine.think_again(forgetting=True)
 
     def begin(self, task: Task) -> None:
         """Take on a task in place of the last."""
         explored, self._way = self._way.explores, self._way._replace(ending=None, explores=False)
-        self._task, self._held_since, self.journey, self._is_new = task, None, None, True
+        self._task, self._held_since, self.state_machine, self._is_new = task, None, None, True
         if task.goal is not None:
-            self.journey = Journey(self._needs, task, self._patience)
+            self.state_machine = NavigationStateMachine(self._needs, task, self._patience)
         if explored:
             self._prepare(explores=False)
 
-    def advise(self, situation: Situation) -> Way:
+    def advise(self, situation: RobotState) -> LocalPath:
         """Return the way to follow from now on."""
         if self._is_new:
             self._suit_margin(situation)
         way, matched = self._way, None
         if situation.way < 0:
             way = way._replace(moves=())
-        if self._survey:
-            scans = situation.t, situation.glimpses, situation.frame
-            matched = self._matcher.match(*scans, self._survey.walls) if self._matcher else None
+        if self._static_layer:
+            scans = situation.t, situation.scan_summaries, situation.frame
+            matched = (
+                self._matcher.match(*scans, self._static_layer.walls) if self._matcher else None
+            )
             error = self._robot.localization_error * (not matched)
             swing = self._robot.heading_error * self._needs.reach
-            self._survey.doubt = max(error, _MAP_SPARE) + swing + _MAP_SPARE - self._margin
+            self._static_layer.doubt = max(error, _MAP_SPARE) + swing + _MAP_SPARE - self._margin
         frame, here = matched or situation.frame, complex(*situation.pose[:2])
         if abs(carry(frame, here) - carry(self._frame, here)) > _RELOCATED:
             self.forget()
         self._frame = frame
-        self.chart.update(situation.glimpses, frame)
-        way = self._travel(situation, way, frame) if self.journey else self._move(situation, way)
+        self.chart.update(situation.scan_summaries, frame)
+        way = (
+            self._travel(situation, way, frame)
+            if self.state_machine
+            else self._move(situation, way)
+        )
         speed = min(way.speed, self._task.max_speed)
         self._way = way._replace(matched=matched)
         return self._way._replace(speed=speed)
 
-    def _suit_margin(self, situation: Situation) -> None:
+    def _suit_margin(self, situation: RobotState) -> None:
         """A robot with blind flanks passes things by what it saw earlier, less the drift since."""
         margin = self._least_margin
         if not sees_flanks(situation, self._needs.half_width):
@@ -117,16 +127,23 @@ class Guide:
         robot, self._margin = self._model.robot, margin
         tolerance = min(robot.pose_tolerance, _TOLERANCE)
         robot = replace(robot, localization_error=margin, pose_tolerance=tolerance)
-        self._needs = Needs(replace(self._model, robot=robot), self._tiers)
+        self._needs = MarginEstimates(replace(self._model, robot=robot), self._gain_schedule)
 
-    def _travel(self, situation: Situation, way: Way, frame: Pose) -> Way:
-        assert self.journey is not None
-        if self.journey.wants_to_forget():
+    def _travel(self, situation: RobotState, way: LocalPath, frame: Pose) -> LocalPath:
+        assert self.state_machine is not None
+        if self.state_machine.wants_to_forget():
             self.forget()
         try:
-            return self.journey.advise(situation, way, Outlook(frame, self.chart, self._survey))
+            return self.state_machine.advise(
+                situation, way, WorldModel(frame, self.chart, self._static_layer)
+            )
         except NoPlanError as error:
-            if situation.glimpses and self._worlds and not way.explores and self._prepare(True):
+            if (
+                situation.scan_summaries
+                and self._worlds
+                and not way.explores
+                and self._prepare(True)
+            ):
                 return self._travel(situation, way._replace(explores=True), frame)
             reason = "no_route" if error.kind == "no_route" else f"bad_{error.kind}"
             return way._replace(ending=Ending("stopped", reason, str(error), error.where))
@@ -134,13 +151,15 @@ class Guide:
     def _prepare(self, explores: bool) -> bool:
         """Survey the maps; tell whether that has opened unknown space."""
         worlds = self._task.explored(self._worlds) if explores else self._worlds
-        if not self._survey or self._survey.worlds != worlds:
-            self._survey = Survey(worlds, self._needs.reach + _FIELD_RANGE) if worlds else None
-        if self.journey:
-            self.journey.think_again(forgetting=False)
+        if not self._static_layer or self._static_layer.worlds != worlds:
+            self._static_layer = (
+                StaticLayer(worlds, self._needs.reach + _FIELD_RANGE) if worlds else None
+            )
+        if self.state_machine:
+            self.state_machine.think_again(forgetting=False)
         return worlds != self._worlds
 
-    def _move(self, situation: Situation, way: Way) -> Way:
+    def _move(self, situation: RobotState, way: LocalPath) -> LocalPath:
         """Turn on the spot or drive straight, from rest."""
         task, t, envelope = self._task, situation.t, self._needs.model.envelope
         if self._held_since is None:
@@ -152,7 +171,7 @@ class Guide:
                 return way._replace(ending=Ending("stopped", "not_certifiable", detail))
             self._held_since, direction = t, int(np.sign(task.straight))
             sizes = np.array([abs(task.straight)]), np.array([task.turn])
-            return Way(way.number + 1, (Move(situation.pose, direction, *sizes),))
+            return LocalPath(way.number + 1, (PathSegment(situation.pose, direction, *sizes),))
         if any(situation.twist) or situation.way != way.number:
             self._held_since = t
         elif situation.move:

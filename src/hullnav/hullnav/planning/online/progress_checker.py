@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from hullnav.arrays import Points
-from hullnav.control.messages import Situation
+from hullnav.control.messages import RobotState
 
 _MOVED, _PATCH = 0.4, 1.0
 _STALL, _SAME_PLACE, _SHUNNED_FOR = 0.85, 0.35, 30.0
@@ -23,7 +23,7 @@ _DETOUR, _FOR_A_DOOR = 5.0, 5.0
 """Metres more that make a way another one, and seconds to wait before taking it."""
 
 
-class Patience:
+class ProgressChecker:
     """The clocks of one trip. They start with the first situation.
 
     Attributes:
@@ -60,12 +60,12 @@ class Patience:
         self._half_over = True
         return True
 
-    def advance(self, now: Situation, held: bool) -> bool:
+    def advance(self, now: RobotState, held: bool) -> bool:
         """Take a situation, and whether the robot stands though it has a way; tell if it stalls."""
         t, place = now.t, complex(*now.pose[:2])
         if math.isnan(self._t):
             self._t = self._began = self._held_since = t
-        near = (np.abs(each.movers - place) < self._reach + _CLOSE for each in now.glimpses)
+        near = (np.abs(each.movers - place) < self._reach + _CLOSE for each in now.scan_summaries)
         if now.hindrance == "people" or any(each.any() for each in near):
             self._crowded_at = t
         self.crowded = not any(now.twist) and t - self._crowded_at < _CROWD_LINGERS

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hullnav.arrays import Points, Pose
-from hullnav.control.messages import Move, Situation, Way
+from hullnav.control.messages import LocalPath, PathSegment, RobotState
 from hullnav.frames import carry, inverse
 from hullnav.model.model import Model
 from hullnav.planning.routes.field import Field
@@ -17,7 +17,7 @@ _LEAD_SECONDS, _LEAST_LEAD = 0.25, 0.03
 _NARROWER, _SHIFTED = 0.03, 0.04
 
 
-def rest_of(way: Way, now: Situation) -> tuple[Move, ...]:
+def rest_of(way: LocalPath, now: RobotState) -> tuple[PathSegment, ...]:
     """Return the moves that are left, from where the robot is on them."""
     moves = way.moves[now.move :]
     if not moves:
@@ -30,17 +30,17 @@ def rest_of(way: Way, now: Situation) -> tuple[Move, ...]:
     return replace(first, start=start, turns=first.turns - now.position), *moves[1:]
 
 
-def metres_of(moves: tuple[Move, ...]) -> float:
+def metres_of(moves: tuple[PathSegment, ...]) -> float:
     """Return the length of moves."""
     return sum(float(move.along[-1]) for move in moves)
 
 
-def is_one_stroke(moves: tuple[Move, ...]) -> bool:
+def is_one_route_segment(moves: tuple[PathSegment, ...]) -> bool:
     """Tell whether moves drive forwards, and at most turn on the spot at the end."""
     return moves[0].direction > 0 and not any(move.direction for move in moves[1:])
 
 
-def is_astray(now: Situation, rest: tuple[Move, ...]) -> bool:
+def is_astray(now: RobotState, rest: tuple[PathSegment, ...]) -> bool:
     """Tell whether a robot that drives forwards has left its way."""
     if now.twist[0] <= 0 or not rest or rest[0].direction < 1:
         return False
@@ -48,18 +48,20 @@ def is_astray(now: Situation, rest: tuple[Move, ...]) -> bool:
     return abs(across) > _ASTRAY[0] or abs(heading) > _ASTRAY[1]
 
 
-def lead_of(now: Situation, rest: tuple[Move, ...], model: Model, least: float) -> Move | None:
+def lead_of(
+    now: RobotState, rest: tuple[PathSegment, ...], model: Model, least: float
+) -> PathSegment | None:
     """Return what a robot that drives forwards will have driven before a new way counts."""
     if now.twist[0] <= 0 or not rest or rest[0].direction < 1:
         return None
     length = max(now.twist[0] * _LEAD_SECONDS, _LEAST_LEAD) + least
     if is_astray(now, rest):
         speed, turning = model.axle.motion(*now.twist)
-        return Move(now.pose, 1, np.array([length]), np.array([length * turning / speed]))
+        return PathSegment(now.pose, 1, np.array([length]), np.array([length * turning / speed]))
     return rest[0].between(0.0, min(length, float(rest[0].along[-1])))
 
 
-class Lookout:
+class PathMonitor:
     """Watches for a way to become narrower than it was when it was made.
 
     Args:

@@ -7,17 +7,17 @@ import numpy as np
 
 from hullnav.arrays import Array, Points
 from hullnav.errors import NoPlanError
-from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.online.global_costmap import (
     BLOCKED,
     BY_THE_ENDS,
     CELL,
     CRAMPED,
     WALLED,
-    Atlas,
+    GlobalCostmap,
 )
-from hullnav.planning.online.obstacle_layer import FINE, Nearby
-from hullnav.planning.online.static_layer import Survey
+from hullnav.planning.online.obstacle_layer import FINE, LocalDistanceField
+from hullnav.planning.online.static_layer import StaticLayer
 from hullnav.planning.online.wavefront import Wavefront
 
 _RIM, _STAND_OFF, _WINDING = 0.8, 0.5, 1.3
@@ -47,7 +47,7 @@ class Route(NamedTuple):
     expected: float
     beyond: float
     blocked: complex | None
-    field: Nearby
+    field: LocalDistanceField
     longest: float
 
     def drivable(self, roomy: float) -> tuple[Points, bool]:
@@ -67,8 +67,8 @@ class Route(NamedTuple):
 class Router:
     """Routes in the map's frame, searching `horizon` metres round the robot each time."""
 
-    def __init__(self, needs: Needs, horizon: float) -> None:
-        self._needs, self._horizon, self._atlas = needs, horizon, Atlas(needs)
+    def __init__(self, needs: MarginEstimates, horizon: float) -> None:
+        self._needs, self._horizon, self._global_costmap = needs, horizon, GlobalCostmap(needs)
         self._radius = math.ceil((horizon + _RIM) / CELL)
         offsets = np.arange(-self._radius, self._radius + 1) * CELL
         distances = np.hypot(offsets, offsets[:, None])
@@ -81,7 +81,7 @@ class Router:
         self,
         start: complex,
         goal: complex,
-        survey: Survey | None,
+        static_layer: StaticLayer | None,
         points: Points,
         shunned: Points,
         before: Points,
@@ -91,32 +91,34 @@ class Router:
         Args:
             start: Of the axle.
             goal: Likewise.
-            survey: The maps, if there are any.
+            static_layer: The maps, if there are any.
             points: The chart's.
             shunned: Places where the robot failed to get through, once for each time.
             before: The way that it is on, which is preferred.
         """
-        atlas, ends = self._atlas, (start, goal)
-        atlas.cover(start, goal, self._radius, survey)
+        global_costmap, ends = self._global_costmap, (start, goal)
+        global_costmap.cover(start, goal, self._radius, static_layer)
         far, version, aimed = self._far or (None, -1, goal)
-        if far is None or version != atlas.version or abs(goal - aimed) > BY_THE_ENDS:
-            self._far = (far := atlas.spread(ends, shunned)), atlas.version, goal
-        places = atlas.places(window := atlas.around(start, self._radius))
-        field = Nearby(points, complex(places[0, 0]) - FINE * (1 + 1j), 2 * len(places), survey)
+        if far is None or version != global_costmap.version or abs(goal - aimed) > BY_THE_ENDS:
+            self._far = (far := global_costmap.spread(ends, shunned)), global_costmap.version, goal
+        places = global_costmap.places(window := global_costmap.around(start, self._radius))
+        field = LocalDistanceField(
+            points, complex(places[0, 0]) - FINE * (1 + 1j), 2 * len(places), static_layer
+        )
         values = np.maximum(field.values[::2], field.values[1::2])
         seen = np.maximum(values[:, ::2], values[:, 1::2])
-        atlas.seen[window][~self._outside] = seen[~self._outside]
+        global_costmap.seen[window][~self._outside] = seen[~self._outside]
 
-        costs, middle = atlas.costs(window, ends, shunned), places.size // 2
+        costs, middle = global_costmap.costs(window, ends, shunned), places.size // 2
         costs[self._outside], costs.flat[middle] = np.inf, min(costs.flat[middle], CRAMPED)
         kept = ((before[np.abs(before - start) < self._horizon] - places[0, 0]) / CELL).round()
         costs[kept.imag.astype(int), kept.real.astype(int)] *= _KEEPING_ON
         near = Wavefront(costs * CELL, np.array([middle]), np.zeros(1))
 
         cell, cost, whole = self._best_exit(near, far.totals[window], places, goal)
-        expected = float(far.totals[atlas.cell(start)])
+        expected = float(far.totals[global_costmap.cell(start)])
         if not abs(cost - expected) < _STALE_BY:
-            self._far = (far := atlas.spread(ends, shunned)), atlas.version, goal
+            self._far = (far := global_costmap.spread(ends, shunned)), global_costmap.version, goal
             cell, cost, whole = self._best_exit(near, far.totals[window], places, goal)
         width = f"{2 * self._needs.tight:.2f} m wide"
         if cost == math.inf:
@@ -127,7 +129,9 @@ class Router:
 
         cells = near.back_from(cell)[::-1]
         line, prices = places.ravel()[cells], costs.ravel()[cells] / _KEEPING_ON
-        onward, dearness = (line[:0], prices[:0]) if whole else atlas.onward(far, complex(line[-1]))
+        onward, dearness = (
+            (line[:0], prices[:0]) if whole else global_costmap.onward(far, complex(line[-1]))
+        )
         prices = np.append(prices, dearness * (np.abs(onward - goal) > BY_THE_ENDS))
         blocked, walled = (np.append(line, onward)[prices >= each] for each in (BLOCKED, WALLED))
         if len(walled):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hullnav.arrays import Array, Points, Pose, wrap_angle
-from hullnav.control.messages import Glimpse
+from hullnav.control.messages import ScanSummary
 from hullnav.frames import carry, compose, inverse
 from hullnav.planning.routes.field import Field
 
@@ -29,25 +29,29 @@ _PRIOR = np.array([3.0, 3.0, 10.0])
 _COMPASS = np.array([0, 1, 1j, -1, -1j])
 
 
-class Matcher:
+class ScanMatcher:
     """Keeps its own pose for as long as that fits the scans clearly better than the localiser's."""
 
     def __init__(self) -> None:
         self._frame: Pose | None = None
         self._checked = self._searched = -math.inf
 
-    def match(self, t: float, glimpses: Sequence[Glimpse], told: Pose, field: Field) -> Pose | None:
+    def match(
+        self, t: float, scan_summaries: Sequence[ScanSummary], told: Pose, field: Field
+    ) -> Pose | None:
         """Return the odometry frame's pose in the map, or None if `told` will do."""
-        if not glimpses or (self._frame is None and 0 <= t - self._checked < _CHECK_EVERY):
+        if not scan_summaries or (self._frame is None and 0 <= t - self._checked < _CHECK_EVERY):
             return None
         self._checked = t
-        hits = np.concatenate([glimpse.hits for glimpse in glimpses])
-        rays = np.concatenate([glimpse.hits - glimpse.origin for glimpse in glimpses])
+        hits = np.concatenate([scan_summary.hits for scan_summary in scan_summaries])
+        rays = np.concatenate(
+            [scan_summary.hits - scan_summary.origin for scan_summary in scan_summaries]
+        )
         usable = np.flatnonzero((np.abs(rays) < _RANGE) & (np.abs(rays) > _BACK))
         if len(usable) < _LEAST_POINTS:
             return self._frame if self._frame and self._is_near(self._frame, told, 0j) else None
         usable = usable[:: math.ceil(len(usable) / _POINTS)]
-        here = glimpses[0].origin
+        here = scan_summaries[0].origin
         returns = _Returns(field, hits[usable], rays[usable], here)
 
         held, own = self._frame, returns.score(told)

@@ -6,25 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from hullnav.arrays import Points, Pose
-from hullnav.control.messages import Ending, Move, Situation, Task, Way
+from hullnav.control.messages import Ending, LocalPath, PathSegment, RobotState, Task
 from hullnav.errors import NoPlanError
 from hullnav.frames import carry, compose, inverse
-from hullnav.planning.lanes.margins import Needs
+from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.lanes.route_segments import length_of
-from hullnav.planning.online.goal_tracker import Aim, carried, moved
-from hullnav.planning.online.local_planner import Tailor
-from hullnav.planning.online.obstacle_layer import Chart, sees_behind, sees_flanks
-from hullnav.planning.online.progress_checker import Patience
+from hullnav.planning.online.goal_tracker import GoalTracker, carried, moved
+from hullnav.planning.online.local_planner import LocalPlanner
+from hullnav.planning.online.obstacle_layer import ObstacleLayer, sees_behind, sees_flanks
+from hullnav.planning.online.progress_checker import ProgressChecker
 from hullnav.planning.online.remaining_path import (
-    Lookout,
+    PathMonitor,
     is_astray,
-    is_one_stroke,
+    is_one_route_segment,
     lead_of,
     metres_of,
     rest_of,
 )
 from hullnav.planning.online.router import Route, Router
-from hullnav.planning.online.static_layer import Survey
+from hullnav.planning.online.static_layer import StaticLayer
 from hullnav.safety.plans.plan import Goal
 
 HINDRANCES = {
@@ -46,15 +46,15 @@ _BRISK, _SLOWING, _ESCAPES = 0.97, 0.7, 6
 _LONGEST_DRAW = 3
 
 
-class Outlook(NamedTuple):
+class WorldModel(NamedTuple):
     """What is known now: the odometry frame's pose in the map, the things seen, and the maps."""
 
     frame: Pose
-    chart: Chart
-    survey: Survey | None
+    chart: ObstacleLayer
+    static_layer: StaticLayer | None
 
 
-class Journey:
+class NavigationStateMachine:
     """Keeps a way ahead of the robot.
 
     Attributes:
@@ -62,15 +62,15 @@ class Journey:
         recoveries: How often the robot has backed out of a tight place, or waited for a door.
     """
 
-    def __init__(self, needs: Needs, task: Task, patience: float) -> None:
+    def __init__(self, needs: MarginEstimates, task: Task, patience: float) -> None:
         assert task.goal is not None
         self._needs, self._envelope = needs, needs.model.envelope
         speed, braking = self._envelope.speed, self._envelope.braking
         horizon = 1.3 + speed**2 / braking + speed + 2 * self._envelope.turning_radius
         self._horizon = float(np.clip(horizon, *_HORIZONS))
-        self._router, self._aim = Router(needs, self._horizon), Aim(needs, task, task.goal)
-        self._clock = Patience(patience, needs.reach)
-        self._lookout: Lookout | None = None
+        self._router, self._aim = Router(needs, self._horizon), GoalTracker(needs, task, task.goal)
+        self._clock = ProgressChecker(patience, needs.reach)
+        self._path_monitor: PathMonitor | None = None
         """Of the way, if that was made for the place that is headed for."""
         self._planned = -math.inf
         self._whole = self._escaping = self._hurried = False
@@ -95,14 +95,14 @@ class Journey:
         """Tell, once, that the robot has waited so long that other ways may have opened."""
         return self._clock.is_half_over()
 
-    def advise(self, now: Situation, way: Way, outlook: Outlook) -> Way:
+    def advise(self, now: RobotState, way: LocalPath, outlook: WorldModel) -> LocalPath:
         """Return the way to follow, or raise `NoPlanError` if the maps leave none."""
         if way.moves and now.way != way.number:
             return way
         rest, standing, clock = rest_of(way, now), not any(now.twist), self._clock
         stalled = clock.advance(now, standing and bool(rest and way.speed))
-        self._aim.update(now, outlook.frame, outlook.survey)
-        done = standing and not self.via and not (rest and self._lookout and not stalled)
+        self._aim.update(now, outlook.frame, outlook.static_layer)
+        done = standing and not self.via and not (rest and self._path_monitor and not stalled)
         if done and self._aim.is_reached(now.pose, bool(clock.stalls)):
             return way._replace(ending=Ending("arrived")) if now.at_rest else way._replace(speed=0)
         if clock.is_over:
@@ -111,7 +111,7 @@ class Journey:
         if stalled and rest and clock.stalls > 1:
             ahead = rest[0].pose_at(self._needs.reach) if rest[0].direction else now.pose
             clock.shun(carry(outlook.frame, complex(*ahead[:2])))
-        if clock.crowded and rest and self._lookout and way.speed:
+        if clock.crowded and rest and self._path_monitor and way.speed:
             return way
         reversing = stalled and rest[0].direction < 0 and not sees_behind(now)
         self._blind = reversing or (stalled and now.hindrance == "blind")
@@ -124,7 +124,7 @@ class Journey:
             return way._replace(number=way.number + 1, moves=nudged)
         return way
 
-    def _giving_up(self, now: Situation, frame: Pose) -> Ending:
+    def _giving_up(self, now: RobotState, frame: Pose) -> Ending:
         place, cause = carry(frame, complex(*now.pose[:2])), HINDRANCES[now.hindrance]
         if self._blocked is not None and now.hindrance != "people":
             place, cause = self._blocked, "something blocks the way, and no other is open"
@@ -132,7 +132,7 @@ class Journey:
         detail = f"at ({where[0]:.2f}, {where[1]:.2f}) {cause}; gave up after {seconds:g} s"
         return Ending("stopped", "blocked", detail, where)
 
-    def _pass_via(self, now: Situation, rest: tuple[Move, ...], frame: Pose) -> None:
+    def _pass_via(self, now: RobotState, rest: tuple[PathSegment, ...], frame: Pose) -> None:
         """Look to the next place in time not to brake for this one."""
         while self.via:
             place, speed = carry(inverse(frame), complex(*self.via[0])), abs(now.twist[0])
@@ -140,15 +140,17 @@ class Journey:
             soon = self._whole and len(rest) == 1 and metres_of(rest) < stop
             if not (soon or abs(place - complex(*now.pose[:2])) < _NEAR):
                 break
-            self._passing, self._whole, self._lookout = place if soon else None, False, None
+            self._passing, self._whole, self._path_monitor = place if soon else None, False, None
             self._clock.expect_nothing()
             del self.via[0]
 
-    def _is_due(self, now: Situation, way: Way, rest: tuple[Move, ...], outlook: Outlook) -> bool:
+    def _is_due(
+        self, now: RobotState, way: LocalPath, rest: tuple[PathSegment, ...], outlook: WorldModel
+    ) -> bool:
         age, standing, here = now.t - self._planned, not any(now.twist), complex(*now.pose[:2])
         if not rest:
             return standing and (age > _RETRY or bool(way.moves))
-        if not self._lookout or way.speed < math.inf or age == math.inf:
+        if not self._path_monitor or way.speed < math.inf or age == math.inf:
             return True
         if self._escaping or not rest[0].direction or (standing and age < _RETRY):
             return False
@@ -156,17 +158,24 @@ class Journey:
             outdated = not self.via and self._aim.has_left(now.pose)
         else:
             short = rest[0].along[-1] < _RENEWED_AT * self._horizon
-            outdated = is_one_stroke(rest) and not standing and (short or age > _LONGEST_KEPT)
+            outdated = (
+                is_one_route_segment(rest) and not standing and (short or age > _LONGEST_KEPT)
+            )
         return (
             outdated
             or is_astray(now, rest)
-            or bool(outlook.survey and self._lookout.has_shifted(here, outlook.frame))
-            or self._lookout.is_narrowed(here, outlook.frame, outlook.chart.newest)
+            or bool(outlook.static_layer and self._path_monitor.has_shifted(here, outlook.frame))
+            or self._path_monitor.is_narrowed(here, outlook.frame, outlook.chart.newest)
         )
 
     def _renewed(
-        self, now: Situation, way: Way, rest: tuple[Move, ...], outlook: Outlook, stalled: bool
-    ) -> Way:
+        self,
+        now: RobotState,
+        way: LocalPath,
+        rest: tuple[PathSegment, ...],
+        outlook: WorldModel,
+        stalled: bool,
+    ) -> LocalPath:
         """Return a new way, or the old one at a speed from which a new one may be taken."""
         frame, speed, self._planned = outlook.frame, now.twist[0], now.t
         astray, lead = is_astray(now, rest), self._lead(now, rest)
@@ -174,28 +183,32 @@ class Journey:
         start = lead.start if lead else compose(frame, now.pose)
         origin = lead.pose_at(float(lead.along[-1])) if lead else start
         route = self._route(complex(*origin[:2]), rest, outlook)
-        open_on_a_map = outlook.survey and route.blocked is None
+        open_on_a_map = outlook.static_layer and route.blocked is None
         if open_on_a_map and self._clock.waits_for_a_door(route.cost, route.expected):
             self.recoveries += way.speed > 0
             return way._replace(speed=0.0)
-        tailor = Tailor(self._needs, route.field, sees_behind(now))
+        local_planner = LocalPlanner(self._needs, route.field, sees_behind(now))
         gone = self._whole and not self.via and self._aim.has_left(now.pose)
-        room = tailor.room_along(rest) if rest and self._lookout and not (astray or gone) else 0.0
+        room = (
+            local_planner.room_along(rest)
+            if rest and self._path_monitor and not (astray or gone)
+            else 0.0
+        )
         kept = way._replace(speed=math.inf)
         if room == math.inf:
             self._look_out(rest, route, frame)
-            if not is_one_stroke(rest) or (self._whole and metres_of(rest) < _NEAR):
+            if not is_one_route_segment(rest) or (self._whole and metres_of(rest) < _NEAR):
                 return kept
         if any(now.twist) and lead is None:
             return way._replace(speed=0.0)
 
-        moves, whole = self._tailored(tailor, start, lead, route, frame, stalled)
+        moves, whole = self._tailored(local_planner, start, lead, route, frame, stalled)
         if lead:
-            most = tailor.entry_speed(moves[0], speed) if moves else 0.0
+            most = local_planner.entry_speed(moves[0], speed) if moves else 0.0
             self._hurried = most < _BRISK * speed
             if self._hurried and room < math.inf:
                 return way._replace(speed=max(most, _SLOWING * speed - 0.05, 0.0))
-            if self._hurried or (tailor.misfit and room > moves[0].along[-1]):
+            if self._hurried or (local_planner.misfit and room > moves[0].along[-1]):
                 return kept
         self._whole, self._hurried = whole, False
         if whole and not self.via:
@@ -210,39 +223,39 @@ class Journey:
 
     def _tailored(
         self,
-        tailor: Tailor,
+        local_planner: LocalPlanner,
         start: Pose,
-        lead: Move | None,
+        lead: PathSegment | None,
         route: Route,
         frame: Pose,
         stalled: bool,
-    ) -> tuple[tuple[Move, ...], bool]:
+    ) -> tuple[tuple[PathSegment, ...], bool]:
         """Return moves along a route or else out of a tight place, and if they end at its goal."""
         drawing = self._blind and not self._escaping
         (line, whole), self._escaping = (
             route.drivable(self._needs.open),
             self._blind or (stalled and self._clock.stalls > 1),
         )
-        moves: tuple[Move, ...] = ()
+        moves: tuple[PathSegment, ...] = ()
         if not self._escaping and (whole or length_of(line) > _SHORT):
             end: Goal = (line[-1].real, line[-1].imag)
             end = self._aim.eased(frame, route.field) if whole and not self.via else end
-            moves = tailor.moves(start, lead, line, end)
-        if misfit := tailor.misfit:
+            moves = local_planner.moves(start, lead, line, end)
+        if misfit := local_planner.misfit:
             at_goal = whole and abs(misfit.place - line[-1]) < _NEAR and not misfit.steering
             self._blocked = misfit.place if at_goal else self._blocked
             self._escaping = not lead and metres_of(moves) < _SHORT
             self._clock.shun(misfit.place)
         if self._escaping:
             self.recoveries += 1
-            if drawing and (ahead := tailor.drawing_ahead(start, route.line, self._draws)):
+            if drawing and (ahead := local_planner.drawing_ahead(start, route.line, self._draws)):
                 self._draws = min(self._draws + 1, _LONGEST_DRAW)
                 return (ahead,), False
-            options = tailor.escapes(start, route.line, self._clock.stalls < _ESCAPES / 2)
+            options = local_planner.escapes(start, route.line, self._clock.stalls < _ESCAPES / 2)
             moves = (options[(self.recoveries - 1) % min(len(options), _ESCAPES)],)
         return moves, whole and not (misfit or self._escaping)
 
-    def _lead(self, now: Situation, rest: tuple[Move, ...]) -> Move | None:
+    def _lead(self, now: RobotState, rest: tuple[PathSegment, ...]) -> PathSegment | None:
         least = self._hurried * now.twist[0] ** 2 / (2 * self._envelope.braking)
         if self._passing is not None and rest:
             nearest = np.abs(rest[0].poses[0] - self._passing).argmin()
@@ -251,20 +264,20 @@ class Journey:
             least = max(least, left)
         return lead_of(now, rest, self._needs.model, least)
 
-    def _route(self, origin: complex, rest: tuple[Move, ...], outlook: Outlook) -> Route:
+    def _route(self, origin: complex, rest: tuple[PathSegment, ...], outlook: WorldModel) -> Route:
         goal: Goal = self.via[0] if self.via else carried(outlook.frame, self._aim.goal)
         x, y = goal[:2]
-        for world in outlook.survey.worlds if outlook.survey else ():
+        for world in outlook.static_layer.worlds if outlook.static_layer else ():
             if world.clearance(x, y, 0.01) == 0:
                 cause = world.why_blocked(x, y)
                 raise NoPlanError(f"The goal ({x:.2f}, {y:.2f}) is {cause}.", "goal", (x, y))
         target = complex(*(self._needs.model.axle.from_body(goal) if len(goal) == 3 else goal)[:2])
         before: Points = np.concatenate([np.empty(0, complex), *(move.poses[0] for move in rest)])
-        known = (outlook.survey, outlook.chart.points, self._clock.shunned)
+        known = (outlook.static_layer, outlook.chart.points, self._clock.shunned)
         route = self._router.route(origin, target, *known, before)
         self._blocked = route.blocked
         return route
 
-    def _look_out(self, moves: tuple[Move, ...], route: Route, frame: Pose) -> None:
+    def _look_out(self, moves: tuple[PathSegment, ...], route: Route, frame: Pose) -> None:
         places = np.concatenate([route.line[:1], *(move.poses[0][::2] for move in moves)])
-        self._lookout = Lookout(places, route.field, self._needs.open, frame)
+        self._path_monitor = PathMonitor(places, route.field, self._needs.open, frame)

@@ -9,7 +9,7 @@ from hullnav.model.maps.map import Map
 from hullnav.planning.routes.field import ClearanceField
 
 
-class Survey:
+class StaticLayer:
     """A `Field` of a map and any keep-out zones.
 
     Args:

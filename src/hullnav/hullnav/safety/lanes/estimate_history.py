@@ -22,7 +22,7 @@ _FORGETTING = 0.1
 _MOST_SHARE = 0.6
 
 
-class Sighting(NamedTuple):
+class Innovation(NamedTuple):
     """A measurement, set against the estimate of one latency before.
 
     Attributes:
@@ -45,7 +45,7 @@ class _Moment(NamedTuple):
     bound: Sequence[float]
 
 
-class Trail:
+class EstimateHistory:
     """The estimate's recent poses. All are of the axle's frame, with the heading unwrapped."""
 
     def __init__(self, latency: float, time: float, pose: Pose, bound: Sequence[float]) -> None:
@@ -78,7 +78,7 @@ class Trail:
         pulled = (east + pose[0] - x, north + pose[1] - y, turned + pose[2] - yaw)
         self._moments[-1], self._onward = _Moment(time, pose, pulled, bound), bound
 
-    def sight(self, measured: Pose, stamp: float) -> Sighting | None:
+    def sight(self, measured: Pose, stamp: float) -> Innovation | None:
         """Compare a measurement with the trail; None if it is an old one again."""
         if not self._freshness.is_new(measured, stamp):
             return None
@@ -99,14 +99,14 @@ class Trail:
         )
         cos, sin = math.cos(moments[-1].pose[2]), math.sin(moments[-1].pose[2])
         error = (cos * east + sin * north, cos * north - sin * east, turn)
-        return Sighting(offset, late.bound, error)
+        return Innovation(offset, late.bound, error)
 
 
 def pull(error: Triple, length: float, turn: float, bend: float, most: Sequence[float]) -> Triple:
     """Return how far to slide the estimate along its arc, to move it across, and to turn it.
 
     Args:
-        error: From a `Sighting`.
+        error: From a `Innovation`.
         length: Of the step, m, negative in reverse.
         turn: Of the step, rad.
         bend: The turn that goes with a metre of sliding forwards.

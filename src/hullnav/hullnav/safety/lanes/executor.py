@@ -7,7 +7,7 @@ from hullnav.arrays import Pose, wrap_angle
 from hullnav.driver import PERIOD, Twist
 from hullnav.model.axle import along_arc
 from hullnav.safety.estimator import Reading
-from hullnav.safety.lanes.estimate_history import Sighting, Trail, clip
+from hullnav.safety.lanes.estimate_history import EstimateHistory, Innovation, clip
 from hullnav.safety.lanes.funnel import Funnel, Run
 from hullnav.safety.lanes.lane import Spin
 from hullnav.safety.lanes.lane_run import LaneRun
@@ -23,11 +23,11 @@ _ROUNDING = 1 - 1e-6
 
 def run_of(funnel: Funnel, run: Run) -> LaneRun | SpinRun:
     """Return what drives one of a funnel's runs."""
-    leg = funnel.track.legs[funnel.track.owners[run.rows.start]]
-    return SpinRun(funnel, run, leg) if isinstance(leg, Spin) else LaneRun(funnel, run)
+    segment = funnel.track.segments[funnel.track.owners[run.rows.start]]
+    return SpinRun(funnel, run, segment) if isinstance(segment, Spin) else LaneRun(funnel, run)
 
 
-class LaneGuard:
+class FunnelExecutor:
     """Every command is the certified one; all that can be asked of it is a lower speed.
 
     Attributes:
@@ -47,7 +47,7 @@ class LaneGuard:
         self._load(funnel, [run_of(funnel, run) for run in funnel.runs])
         self.twist: Twist = (0.0, 0.0)
         self.reading = Reading(0.0, 0.0, 0.0, self._offsets[0][1], 0.0, 0.0, False)
-        self._trail = Trail(0.0, 0.0, self.run.pose, self._offsets[0])
+        self._trail = EstimateHistory(0.0, 0.0, self.run.pose, self._offsets[0])
         self._totals = [0.0] * 6
         """So far: the three pulls, and the most that they could have been."""
         self._drifts: deque[tuple[float, list[float]]] = deque(maxlen=_DRIFT_STEPS + 1)
@@ -68,7 +68,7 @@ class LaneGuard:
     def set_off(self, t: float) -> None:
         """Start the clock, with the robot at rest where the run has it."""
         latency, bound = self._funnel.model.latency, self._offsets[self.run.station]
-        self._trail = Trail(latency, t, self.run.pose, bound)
+        self._trail = EstimateHistory(latency, t, self.run.pose, bound)
 
     def estimate(self, t: float, measured: Pose, stamp: float) -> Reading:
         """Move the estimate on under the last command, and take in a measurement."""
@@ -109,7 +109,7 @@ class LaneGuard:
         self._funnel, self._runs = funnel, runs
         self._offsets: list[list[float]] = funnel.offsets.tolist()
         self._pulls: list[list[float]] = funnel.pulls.tolist()
-        self._tops = [float(run.pacing.ceilings.max()) for run in funnel.runs]
+        self._tops = [float(run.profile.ceilings.max()) for run in funnel.runs]
         self.number, self.run = 0, runs[0]
 
     def _extend(self, t: float) -> None:
@@ -118,7 +118,7 @@ class LaneGuard:
         seconds = t - self._trail.time
         self._trail.extend(t, along_arc(self._trail.pose, speed * seconds, turning * seconds))
 
-    def _step(self, seconds: float, sighting: Sighting | None) -> None:
+    def _step(self, seconds: float, sighting: Innovation | None) -> None:
         run, station = self.run, self.run.station
         speed, turning = self._axle.motion(*self.twist)
         run.advance(min(seconds, PERIOD), sighting.error if sighting else None)
@@ -140,7 +140,7 @@ class LaneGuard:
         self._totals[1] += cos * north - sin * east
         self._totals[2] += pose[2] - yaw
 
-    def _read(self, t: float, sighting: Sighting) -> Reading:
+    def _read(self, t: float, sighting: Innovation) -> Reading:
         """Give the offset, and as the residual the drift over the last second."""
         offset, bound, error = sighting
         totals, scales = self._totals, self._scales

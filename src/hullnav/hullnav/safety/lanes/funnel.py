@@ -17,9 +17,9 @@ from hullnav.driver import PERIOD
 from hullnav.errors import VerificationError
 from hullnav.model.lane_bounds import LOOK_AHEAD, MOST_SLIDE
 from hullnav.model.model import Model
-from hullnav.safety.lanes.lane import MAX_HEADING_ERROR, Lane, Leg, Spin, Tier
-from hullnav.safety.lanes.nominal_path import Track
-from hullnav.safety.lanes.speed_profile import LATE_TICK, STOP_WITHIN, Pacing
+from hullnav.safety.lanes.lane import MAX_HEADING_ERROR, GainEntry, Lane, Segment, Spin
+from hullnav.safety.lanes.nominal_path import NominalPath
+from hullnav.safety.lanes.speed_profile import LATE_TICK, STOP_WITHIN, SpeedProfile
 
 MOST_INSET = 0.3
 """The most |κ e|: how far towards a bend's centre the estimate may be, as a share of its radius."""
@@ -41,14 +41,14 @@ FAULTS = (
 )
 
 
-class Spread(NamedTuple):
+class PoseBound(NamedTuple):
     """How far the estimate may be from a nominal pose while at rest: metres and radians."""
 
     radius: float
     heading: float
 
 
-class Onset(NamedTuple):
+class InitialCondition(NamedTuple):
     """What a funnel inherits, if it begins at the estimate of a robot that has been driving.
 
     Attributes:
@@ -60,7 +60,7 @@ class Onset(NamedTuple):
     past: Array = np.empty((0, 4))
 
 
-_FROM_REST = Onset()
+_FROM_REST = InitialCondition()
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +70,12 @@ class Run:
     Attributes:
         rows: Which they are.
         entry: Where the estimate may be at its start.
-        pacing: Its speeds.
+        profile: Its speeds.
     """
 
     rows: slice
-    entry: Spread
-    pacing: Pacing
+    entry: PoseBound
+    profile: SpeedProfile
 
 
 class Funnel:
@@ -97,12 +97,17 @@ class Funnel:
     """
 
     def __init__(
-        self, model: Model, start: Pose, entry: Spread, legs: list[Leg], onset: Onset = _FROM_REST
+        self,
+        model: Model,
+        start: Pose,
+        entry: PoseBound,
+        segments: list[Segment],
+        onset: InitialCondition = _FROM_REST,
     ) -> None:
         if model.lanes is None:
             raise VerificationError("The model has no bounds for lanes.")
         self.model, self._bounds = model, model.lanes
-        self.track = track = Track.of(model.axle.from_body(start), legs)
+        self.track = track = NominalPath.of(model.axle.from_body(start), segments)
         count, self._onset = len(track.turns), onset
         self._travel = np.append(-np.cumsum(onset.past[::-1, 0])[::-1], track.travel)
         self.pulls, self.errors = np.zeros((2, count, 3))
@@ -113,9 +118,11 @@ class Funnel:
         self.runs: list[Run] = []
         self.exit = entry
         for rows in track.runs():
-            leg = legs[track.owners[rows.start]]
+            segment = segments[track.owners[rows.start]]
             self.exit = (
-                self._add_spin(rows, leg) if isinstance(leg, Spin) else self._add_lanes(rows)
+                self._add_spin(rows, segment)
+                if isinstance(segment, Spin)
+                else self._add_lanes(rows)
             )
 
         stretch = 1 + float(self.pulls[track.directions != 0, 0].max(initial=0.0))
@@ -124,7 +131,7 @@ class Funnel:
         turned = self._turned_lately(
             np.abs(track.turns) + self.errors[:, 2] * track.lengths, stretch
         )
-        shares = np.array([leg.tolerance for leg in legs])[track.owners, None]
+        shares = np.array([segment.tolerance for segment in segments])[track.owners, None]
         self.offsets = (
             self._bounds.offset_after(recent[:, 0], recent[:, 1], turned)
             + shares * model.lane_tolerance
@@ -132,15 +139,15 @@ class Funnel:
 
     def longest_time(self) -> float:
         """Return a bound on the seconds from the first motion to the last, with ticks on time."""
-        return sum(run.pacing.longest_time() for run in self.runs)
+        return sum(run.profile.longest_time() for run in self.runs)
 
-    def spin_pacing(self, spin: Spin, angle: float) -> Pacing:
+    def spin_profile(self, spin: Spin, angle: float) -> SpeedProfile:
         """Return the speeds for turning by `angle` in all."""
         envelope, pull = self.model.envelope, self._spin_pulls()[2]
         rates = (min(spin.top_rate, envelope.yaw_rate), envelope.yaw_acceleration)
         gain = self.model.axle.turn_gain
         numbers = (*rates, envelope.yaw_braking, gain * (1 + pull), gain * (1 - pull))
-        return Pacing(
+        return SpeedProfile(
             np.array([0.0, angle]), *np.array(numbers)[:, None], LATE_TICK * (not spin.overrun)
         )  # type: ignore[call-arg]
 
@@ -153,33 +160,35 @@ class Funnel:
         behind = np.interp(own[:-1] - stretch * self._bounds.memory, edges, total)
         return np.asarray(np.interp(own[1:] + LOOK_AHEAD, edges, total) - behind)
 
-    def _add_spin(self, rows: slice, spin: Spin) -> Spread:
+    def _add_spin(self, rows: slice, spin: Spin) -> PoseBound:
         entry, pulls = self.exit, self._spin_pulls()
-        pacing = self.spin_pacing(spin, abs(spin.angle) + entry.heading)
+        profile = self.spin_profile(spin, abs(spin.angle) + entry.heading)
         turned = np.cumsum(np.abs(spin.turns))
         self.pulls[rows] = pulls
         self.errors[rows, 1] = entry.heading * (turned - turned[0] <= entry.heading)
         self.errors[rows.stop - 1, 1] += spin.overrun
         commanded = (np.minimum(turned, abs(spin.angle)) + entry.heading) / (1 - pulls[2])
         self.wander[rows, 0] = entry.radius + math.hypot(*pulls[:2]) * commanded
-        self.speeds[rows, 1] = pacing.ceilings[0]
-        self.runs.append(Run(rows, entry, pacing))
-        return Spread(float(self.wander[rows.stop - 1, 0]), STOP_WITHIN)
+        self.speeds[rows, 1] = profile.ceilings[0]
+        self.runs.append(Run(rows, entry, profile))
+        return PoseBound(float(self.wander[rows.stop - 1, 0]), STOP_WITHIN)
 
-    def _add_lanes(self, rows: slice) -> Spread:
+    def _add_lanes(self, rows: slice) -> PoseBound:
         track, model, entry = self.track, self.model, self.exit
         gain, owners = model.axle.speed_gain, track.owners[rows] - track.owners[rows.start]
-        legs = track.legs[track.owners[rows.start] :][: owners[-1] + 1]
-        lanes = [leg for leg in legs if isinstance(leg, Lane)]
+        segments = track.segments[track.owners[rows.start] :][: owners[-1] + 1]
+        lanes = [segment for segment in segments if isinstance(segment, Lane)]
         envelope = model.envelope.towards(lanes[0].direction)
         if envelope is None:
             raise VerificationError("The plan reverses, which the model's log does not show.")
         lengths = track.lengths[rows]
         edges, curvatures = np.append(0.0, np.cumsum(lengths)), track.turns[rows] / lengths
-        tops = [min(each.top_speed, each.tier.top_speed(model), envelope.speed) for each in lanes]
+        tops = [
+            min(each.top_speed, each.gain_entry.top_speed(model), envelope.speed) for each in lanes
+        ]
         top, extents = (
             np.array(tops)[owners],
-            np.array([each.tier.extents for each in lanes])[owners],
+            np.array([each.gain_entry.extents for each in lanes])[owners],
         )
         # No step that touches a station is longer than this, in metres of path.
         span = top * gain * PERIOD * (1 / (1 - MOST_INSET) + MOST_SLIDE)
@@ -207,7 +216,7 @@ class Funnel:
             entry.heading + entry.radius * float(bend[edges[:-1] <= entry.radius].max()) * _SLANT
         )
         inherited = 0.0 if self.runs else self._onset.level
-        ends = _levels(lanes, edges, nearby, span, Spread(entry.radius, turning), inherited)
+        ends = _levels(lanes, edges, nearby, span, PoseBound(entry.radius, turning), inherited)
         levels, self.inner_levels[rows] = ends.max(axis=1), ends.min(axis=1)
         errors = np.sqrt(levels)[:, None] * extents
 
@@ -238,21 +247,23 @@ class Funnel:
         failing = (levels > 1, bend * across > MOST_INSET, ratio * envelope.turning_radius > 1)
         self.faults[rows] = np.select([*failing, ~(caps >= _CRAWL)], range(1, len(FAULTS)))
         behind = np.append(-_SLANT * entry.radius, edges[1:])
-        pacing = Pacing(behind, np.maximum(caps, _CRAWL), rises, falls, gain * most, gain * least)
+        profile = SpeedProfile(
+            behind, np.maximum(caps, _CRAWL), rises, falls, gain * most, gain * least
+        )
         self.pulls[rows], self.levels[rows], self.errors[rows] = pulls, levels, errors[:, :3]
-        self.speeds[rows] = pacing.ceilings[:, None] * np.column_stack([ratio**0, ratio])
+        self.speeds[rows] = profile.ceilings[:, None] * np.column_stack([ratio**0, ratio])
         # The estimate may start before the first arc, or, if the run is very short, after the last.
         beyond = max(entry.radius - float(edges[-1]), 0.0)
         self.wander[rows.stop - 1, 1], self.wander[rows.start, 1] = beyond, entry.radius
         self.errors[rows.start, 1] += entry.radius * bend[0]
-        self.runs.append(Run(rows, entry, pacing))
+        self.runs.append(Run(rows, entry, profile))
         short = max(beyond, STOP_WITHIN)
         final = errors[edges[1:] >= edges[-1] - STOP_WITHIN].max(axis=0)
-        return Spread(math.hypot(final[0], short * outward[-1]), final[1] + short * bend[-1])
+        return PoseBound(math.hypot(final[0], short * outward[-1]), final[1] + short * bend[-1])
 
 
 def _levels(
-    lanes: list[Lane], edges: Array, nearby: Array, span: Array, entry: Spread, inherited: float
+    lanes: list[Lane], edges: Array, nearby: Array, span: Array, entry: PoseBound, inherited: float
 ) -> Array:
     """Return the (n, 2) level at the start and the end of each station.
 
@@ -269,24 +280,27 @@ def _levels(
         inherited: The level there otherwise.
     """
     levels: list[tuple[float, float]] = []
-    tier: Tier = lanes[0].tier
-    level, held_until = max(tier.level_at_rest(*entry), inherited), entry.radius
+    gain_entry: GainEntry = lanes[0].gain_entry
+    level, held_until = max(gain_entry.level_at_rest(*entry), inherited), entry.radius
     for lane in lanes:
         rows = slice(len(levels), len(levels) + len(lane.turns))
         slip, drift, most, least = nearby[rows].T
-        if lane.tier is not tier:
-            overrun = tier.settling(slip[:1], drift[:1])[0]
-            level = lane.tier.level_of(tier) * max(*levels[-1], overrun)
+        if lane.gain_entry is not gain_entry:
+            overrun = gain_entry.settling(slip[:1], drift[:1])[0]
+            level = lane.gain_entry.level_of(gain_entry) * max(*levels[-1], overrun)
             if edges[rows.start] <= entry.radius:
-                level = max(level, lane.tier.level_at_rest(*entry))
-            tier, held_until = lane.tier, max(held_until, edges[rows.start] + span[rows.start])
-        contraction = tier.certificate.contraction
+                level = max(level, lane.gain_entry.level_at_rest(*entry))
+            gain_entry, held_until = (
+                lane.gain_entry,
+                max(held_until, edges[rows.start] + span[rows.start]),
+            )
+        contraction = gain_entry.certificate.contraction
         ahead = np.clip(edges[rows.start + 1 : rows.stop + 1] - held_until, 0.0, lane.lengths)
-        falls = np.exp(-(1 - contraction) / tier.step * ahead / most)
+        falls = np.exp(-(1 - contraction) / gain_entry.step * ahead / most)
         lengths = lane.lengths + entry.radius * (np.arange(rows.start, rows.stop) == 0)
-        rises = contraction ** (lengths / (-least * tier.step))
+        rises = contraction ** (lengths / (-least * gain_entry.step))
         for target, fall, rise in zip(
-            tier.settling(slip, drift).tolist(), falls.tolist(), rises.tolist(), strict=True
+            gain_entry.settling(slip, drift).tolist(), falls.tolist(), rises.tolist(), strict=True
         ):
             following = target + (level - target) * (fall if level > target else rise)
             levels.append((level, following))

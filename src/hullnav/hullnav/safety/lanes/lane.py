@@ -64,7 +64,7 @@ def lane_problem(model: Model, step: float, slip: float, drift: float) -> Proble
 
 
 @dataclass(frozen=True, eq=False)
-class Tier:
+class GainEntry:
     """A hull of two ellipsoids for all lanes up to one speed, whatever their place and bend.
 
     Attributes:
@@ -101,7 +101,7 @@ class Tier:
         pushes = np.column_stack([slips, drifts]) ** 2 @ (1 / self.certificate.multipliers[:, :2].T)
         return np.asarray(pushes.max(axis=1) / (1 - self.certificate.contraction) * _ROUNDING)
 
-    def level_of(self, other: "Tier") -> float:
+    def level_of(self, other: "GainEntry") -> float:
         """Return a bound on this hull's squared gauge, all over the other's."""
         if other is self:
             return 1.0
@@ -134,7 +134,7 @@ class Lane:
         lengths: (n,) of its arcs, m.
         turns: (n,) of its arcs, rad, anticlockwise.
         top_speed: The most |v|, m/s.
-        tier: Its certificate.
+        gain_entry: Its certificate.
         tolerance: The share of the robot's pose tolerance that it has room for.
     """
 
@@ -142,7 +142,7 @@ class Lane:
     lengths: Array
     turns: Array
     top_speed: float
-    tier: Tier
+    gain_entry: GainEntry
     tolerance: float = 1.0
 
 
@@ -175,4 +175,4 @@ class Spin:
         return np.zeros(len(self.turns))
 
 
-Leg = Lane | Spin
+Segment = Lane | Spin

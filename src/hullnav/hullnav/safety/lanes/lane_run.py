@@ -23,7 +23,7 @@ class LaneRun:
     Attributes:
         station: Of the estimate, counted along the whole plan.
         level: The gauge as a share of what the funnel allows there.
-        pacing: The speeds that it keeps.
+        profile: The speeds that it keeps.
         position: Metres along the run.
         state: z.
     """
@@ -32,7 +32,7 @@ class LaneRun:
 
     def __init__(self, funnel: Funnel, run: Run) -> None:
         track, rows = funnel.track, run.rows
-        self._first, self.pacing, self._axle = rows.start, run.pacing, funnel.model.axle
+        self._first, self.profile, self._axle = rows.start, run.profile, funnel.model.axle
         self._direction = float(track.directions[rows.start])
         self._facing = 0.0 if self._direction > 0 else math.pi
         lengths, places = track.lengths[rows], track.places[rows]
@@ -42,10 +42,15 @@ class LaneRun:
         self._pulls: list[list[float]] = funnel.pulls[rows].tolist()
         self._gauges: list[float] = np.sqrt(funnel.levels[rows]).tolist()
         self._inner_gauges: list[float] = np.sqrt(funnel.inner_levels[rows]).tolist()
-        legs = (track.legs[owner] for owner in track.owners[rows].tolist())
-        self._tiers = [leg.tier for leg in legs if isinstance(leg, Lane)]
-        drifts = {tier: steering_drift(funnel.model, tier.step) for tier in set(self._tiers)}
-        self._steering = [drifts[tier] for tier in self._tiers]
+        segments = (track.segments[owner] for owner in track.owners[rows].tolist())
+        self._gain_schedule = [
+            segment.gain_entry for segment in segments if isinstance(segment, Lane)
+        ]
+        drifts = {
+            gain_entry: steering_drift(funnel.model, gain_entry.step)
+            for gain_entry in set(self._gain_schedule)
+        }
+        self._steering = [drifts[gain_entry] for gain_entry in self._gain_schedule]
         self.position, self._speed, self._turning, self._effort = 0.0, 0.0, 0.0, 0.0
         self.state: Triple = (0.0, 0.0, 0.0)
         self.station, self.level = rows.start, 0.0
@@ -53,7 +58,7 @@ class LaneRun:
     @property
     def finished(self) -> bool:
         """Whether the last command was rest, at the end."""
-        return not self._speed and self.pacing.end - self.position <= STOP_WITHIN
+        return not self._speed and self.profile.end - self.position <= STOP_WITHIN
 
     @property
     def pose(self) -> Pose:
@@ -67,12 +72,12 @@ class LaneRun:
     def enter(self, pose: Pose, station: int) -> None:
         """Begin at rest near a station. `level` then tells whether that is certified."""
         position, across, error = self._project(pose, self._arcs[station - self._first][0])
-        tier = self._tiers[self.pacing.station(position)]
-        self._place(position, (across, error, tier.curvature_at_rest(across, error)))
+        gain_entry = self._gain_schedule[self.profile.station(position)]
+        self._place(position, (across, error, gain_entry.curvature_at_rest(across, error)))
 
     def resume(self, count: int, speed: float, state: Triple) -> None:
         """Begin at the first arc's start with this last |v| and state, to stop within `count`."""
-        self._speed, self.pacing = speed, self.pacing.until(count)
+        self._speed, self.profile = speed, self.profile.until(count)
         self._place(0.0, state)
 
     def advance(self, seconds: float, error: Triple | None) -> None:
@@ -83,7 +88,7 @@ class LaneRun:
         signed, turn = self._direction * length, self._turning * seconds
         moved = along_arc(self.pose, signed, turn)
         position, across, heading = self._project(moved, self.position + length)
-        (e, theta, k), quarter = self.state, self._tiers[row].step / 4
+        (e, theta, k), quarter = self.state, self._gain_schedule[row].step / 4
         (along, slip, drift), steering = self._pulls[row], self._steering[row]
         bounds = (
             length * along,
@@ -98,7 +103,7 @@ class LaneRun:
             across + self._direction * sideways - linear[0], bounds[1] + slack
         )
         heading = linear[1] + clip(heading + swing - linear[1], bounds[2])
-        least, most = self.pacing.advance_range(row, self._speed * seconds)
+        least, most = self.profile.advance_range(row, self._speed * seconds)
         position = self.position + min(
             max(position + self._direction * slide - self.position, least), most
         )
@@ -115,15 +120,17 @@ class LaneRun:
         # Every hull on the way must hold both ends of the coast, and so all between.
         rows = range(first, self.station - self._first + 1)
         ends = (before[1], self.state)
-        held = all(self._tiers[i].law(end)[0] <= self._gauges[i] for i in rows for end in ends)
-        if held and self.is_well_inside() and self.pacing.allows(before[0], position, self._speed):
+        held = all(
+            self._gain_schedule[i].law(end)[0] <= self._gauges[i] for i in rows for end in ends
+        )
+        if held and self.is_well_inside() and self.profile.allows(before[0], position, self._speed):
             return True
         self._place(*before)
         return False
 
     def command(self, wanted: float) -> Twist:
         """Return the interpolated gain's command, at the safe speed nearest to `wanted`."""
-        self._speed = self.pacing.next_speed(self.position, self._speed, wanted)
+        self._speed = self.profile.next_speed(self.position, self._speed, wanted)
         if not self._speed:
             self._turning = 0.0
             return 0.0, 0.0
@@ -134,7 +141,7 @@ class LaneRun:
         across, ahead = e + length * theta / 2, length * math.cos(theta + length * k / 2)
         for _ in range(2):
             reach = ahead / (1 - curvature * across)
-            start, _, _, later, bend = self._arcs[self.pacing.station(self.position + reach)]
+            start, _, _, later, bend = self._arcs[self.profile.station(self.position + reach)]
             turn = later + bend * (self.position + reach - start) - heading
             curvature = turn / reach
         self._turning = (turn + length * k) / PERIOD
@@ -143,25 +150,25 @@ class LaneRun:
     def is_well_inside(self) -> bool:
         """Tell whether the state is under the level at both ends of its station, and so between."""
         row = self.station - self._first
-        on_the_run = 0 <= self.position <= self.pacing.end
+        on_the_run = 0 <= self.position <= self.profile.end
         return on_the_run and self.level * self._gauges[row] <= self._inner_gauges[row]
 
     def _place(self, position: float, state: Triple) -> None:
-        row = self.pacing.station(position)
+        row = self.profile.station(position)
         self.position, self.state, self.station = position, state, self._first + row
-        gauge, self._effort = self._tiers[row].law(state)
+        gauge, self._effort = self._gain_schedule[row].law(state)
         self.level = gauge / self._gauges[row]
 
     def _project(self, pose: Pose, guess: float) -> Triple:
         """Return the position along the run, e and θ of a pose that is near `guess`."""
-        row = self.pacing.station(guess)
+        row = self.profile.station(guess)
         for _ in range(4):
             start, x, y, heading, curvature = self._arcs[row]
             cos, sin, east, north = math.cos(heading), math.sin(heading), pose[0] - x, pose[1] - y
             ahead, left = cos * east + sin * north, cos * north - sin * east
             sine, cosine = curvature * ahead, 1 - curvature * left
             along = math.atan2(sine, cosine) / curvature if abs(curvature) > 1e-9 else ahead
-            row, before = self.pacing.station(start + along), row
+            row, before = self.profile.station(start + along), row
             if row == before:
                 break
         across = (2 * left - curvature * (ahead**2 + left**2)) / (1 + math.hypot(sine, cosine))

@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from hullnav.arrays import Array, Points, Pose
 from hullnav.model.lane_bounds import METRES_PER_RADIAN
-from hullnav.safety.lanes.lane import Leg
+from hullnav.safety.lanes.lane import Segment
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class NominalPath:
     """The nominal poses of the axle's frame. Legs join by construction.
 
     Attributes:
-        legs: In driving order.
+        segments: In driving order.
         firsts: (len(legs) + 1,) each leg's first station.
         owners: (n,) each station's leg.
         directions: (n,) 1 forwards, −1 in reverse and 0 in a spin.
@@ -27,7 +27,7 @@ class Track:
         headings: (n + 1,) of the body there, unwrapped.
     """
 
-    legs: tuple[Leg, ...]
+    segments: tuple[Segment, ...]
     firsts: NDArray[np.intp]
     owners: NDArray[np.intp]
     directions: Array
@@ -37,16 +37,16 @@ class Track:
     headings: Array
 
     @classmethod
-    def of(cls, start: Pose, legs: Sequence[Leg]) -> "Track":
+    def of(cls, start: Pose, segments: Sequence[Segment]) -> "NominalPath":
         """Lay legs end to end from a pose of the axle's frame."""
-        counts = [len(leg.turns) for leg in legs]
-        owners = np.repeat(np.arange(len(legs)), counts)
-        directions = np.array([float(leg.direction) for leg in legs])[owners]
-        lengths = np.concatenate([leg.lengths for leg in legs])
-        turns = np.concatenate([leg.turns for leg in legs])
+        counts = [len(segment.turns) for segment in segments]
+        owners = np.repeat(np.arange(len(segments)), counts)
+        directions = np.array([float(segment.direction) for segment in segments])[owners]
+        lengths = np.concatenate([segment.lengths for segment in segments])
+        turns = np.concatenate([segment.turns for segment in segments])
         places, headings = follow_arcs(start, directions * lengths, turns)
         firsts = np.append(0, np.cumsum(counts))
-        return cls(tuple(legs), firsts, owners, directions, lengths, turns, places, headings)
+        return cls(tuple(segments), firsts, owners, directions, lengths, turns, places, headings)
 
     @property
     def end(self) -> Pose:
@@ -62,7 +62,9 @@ class Track:
         """Return the stations between each two stops: lanes in one direction, or a spin."""
         stops = [
             int(first)
-            for first, (before, after) in zip(self.firsts[1:], pairwise(self.legs), strict=False)
+            for first, (before, after) in zip(
+                self.firsts[1:], pairwise(self.segments), strict=False
+            )
             if before.direction != after.direction or not after.direction
         ]
         return [slice(*ends) for ends in pairwise([0, *stops, len(self.turns)])]

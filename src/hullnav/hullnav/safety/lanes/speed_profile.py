@@ -25,7 +25,7 @@ _BRISK = 0.7
 """The share of the top speed from which all of that is kept in hand; or a stop would drag on."""
 
 
-class Pacing:
+class SpeedProfile:
     """The speeds of one run. Positions are in m or rad from its start, and speeds are commands.
 
     Args:
@@ -64,11 +64,11 @@ class Pacing:
         columns = (caps**2, np.maximum(starts[1:], 0.0), slopes, rises, falls, reaches, progress)
         self._stations: list[list[float]] = np.column_stack(columns).tolist()
 
-    def until(self, count: int) -> "Pacing":
+    def until(self, count: int) -> "SpeedProfile":
         """Return speeds that are no higher anywhere, and stop within the first `count` stations."""
         caps, rises, falls, reaches, progress = (each[:count] for each in self._table[1:])
         edges, caps = self._table[0][: count + 1], np.minimum(caps, self.ceilings[:count])
-        return Pacing(edges, caps, rises, falls, reaches, progress, self._reserve)
+        return SpeedProfile(edges, caps, rises, falls, reaches, progress, self._reserve)
 
     def stops(self, position: float, speeds: Array) -> tuple[Array, Array]:
         """Return the seconds to a zero command, and the end, of a step at each speed and a stop."""

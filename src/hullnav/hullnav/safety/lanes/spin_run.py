@@ -18,19 +18,19 @@ class SpinRun:
         pose: The estimate.
         station: Of the estimate, counted along the whole plan.
         level: The centre's distance from its place, as a share of what the funnel allows.
-        pacing: The yaw rates that it keeps.
+        profile: The yaw rates that it keeps.
         position: Radians turned under that pacing.
     """
 
     mode = "spin"
 
     def __init__(self, funnel: Funnel, run: Run, spin: Spin) -> None:
-        self._funnel, self._rows, self._spin, self.pacing = funnel, run.rows, spin, run.pacing
+        self._funnel, self._rows, self._spin, self.profile = funnel, run.rows, spin, run.profile
         self._centre = complex(funnel.track.places[run.rows.start])
         self._heading = float(funnel.track.headings[run.rows.start])
         self._pulls: list[float] = funnel.pulls[run.rows.start].tolist()
         self._radii: list[float] = funnel.wander[run.rows, 0].tolist()
-        self._angle, self._limit = spin.angle, run.pacing
+        self._angle, self._limit = spin.angle, run.profile
         """How far to turn, and the speeds from which it can stop within its overrun."""
         self._side, self.position, self._rate = 1.0, 0.0, 0.0
         self.pose: Pose = (self._centre.real, self._centre.imag, self._heading)
@@ -39,14 +39,16 @@ class SpinRun:
     @property
     def finished(self) -> bool:
         """Whether the last command was rest, at the end."""
-        return not self._rate and abs(self.pacing.end - self.position) <= STOP_WITHIN
+        return not self._rate and abs(self.profile.end - self.position) <= STOP_WITHIN
 
     def enter(self, pose: Pose, station: int) -> None:
         """Begin at rest, near the first heading."""
         self.pose = (pose[0], pose[1], self._heading + wrap_angle(pose[2] - self._heading))
         self._aim()
         if self._side * self._spin.angle > 0 and self._spin.overrun:
-            self._limit = self._funnel.spin_pacing(self._spin, self.pacing.end + self._spin.overrun)
+            self._limit = self._funnel.spin_profile(
+                self._spin, self.profile.end + self._spin.overrun
+            )
         self._move(0.0, 0.0, 0.0)
 
     def resume(self, count: int, rate: float) -> None:
@@ -70,15 +72,15 @@ class SpinRun:
 
     def command(self, wanted: float) -> Twist:
         """Return the safe yaw rate nearest to `wanted`."""
-        if not self._rate and self.position > self.pacing.end + STOP_WITHIN:
+        if not self._rate and self.position > self.profile.end + STOP_WITHIN:
             self._aim()
-        self._rate = self.pacing.next_speed(self.position, self._rate, wanted)
+        self._rate = self.profile.next_speed(self.position, self._rate, wanted)
         return 0.0, self._side * self._rate if self._rate else 0.0
 
     def _aim(self) -> None:
         left = self._heading + self._angle - self.pose[2]
         self._side, self.position = math.copysign(1, left), 0.0
-        self.pacing = self._limit = self._funnel.spin_pacing(self._spin, abs(left))
+        self.profile = self._limit = self._funnel.spin_profile(self._spin, abs(left))
 
     def _move(self, ahead: float, left: float, turn: float) -> None:
         x, y, yaw = self.pose

@@ -204,23 +204,29 @@ class Sweep:
 
     def _heading_extents(self) -> Array:
         track = self._funnel.track
-        extents = [leg.tier.extents[1] if isinstance(leg, Lane) else 0.0 for leg in track.legs]
+        extents = [
+            segment.gain_entry.extents[1] if isinstance(segment, Lane) else 0.0
+            for segment in track.segments
+        ]
         return np.array(extents)[track.owners]
 
     @cached_property
     def _tubes(self) -> Array:
         """(legs, m, corners) the most of ±n_y e + (p × n) θ in each leg's hull."""
         levers, known = -self._products.imag, {}
-        legs = self._funnel.track.legs
-        for leg in legs:
-            if isinstance(leg, Lane) and (leg.tier, leg.direction) not in known:
-                left = leg.direction * self.normals.imag[:, None]
-                shapes = leg.tier.certificate.shapes[:, :, :, None, None]
+        segments = self._funnel.track.segments
+        for segment in segments:
+            if isinstance(segment, Lane) and (segment.gain_entry, segment.direction) not in known:
+                left = segment.direction * self.normals.imag[:, None]
+                shapes = segment.gain_entry.certificate.shapes[:, :, :, None, None]
                 squares = shapes[:, 0, 0] * left**2 + shapes[:, 1, 1] * levers**2
                 squares += 2 * shapes[:, 0, 1] * left * levers
-                known[leg.tier, leg.direction] = np.sqrt(squares.max(axis=0))
+                known[segment.gain_entry, segment.direction] = np.sqrt(squares.max(axis=0))
         tubes = (
-            known[leg.tier, leg.direction] if isinstance(leg, Lane) else 0 * levers for leg in legs
+            known[segment.gain_entry, segment.direction]
+            if isinstance(segment, Lane)
+            else 0 * levers
+            for segment in segments
         )
         return np.array(list(tubes))
 

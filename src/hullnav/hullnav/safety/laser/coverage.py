@@ -10,14 +10,14 @@ import numpy as np
 
 from hullnav.arrays import Array, Mask, Points
 from hullnav.safety.lanes.sweep import Sweep
-from hullnav.safety.laser.polygon_set import Stars
+from hullnav.safety.laser.polygon_set import PolygonSet
 
 _FINEST, _CUTS = 0.008, 3
 _MOST_SQUARES = 4000
 _PARTS = (np.arange(-1, 2)[:, None] + 1j * np.arange(-1, 2)).ravel()
 
 
-class Stations:
+class StationPolygons:
     """The polygons of the first stations of a sweep.
 
     Attributes:
@@ -55,7 +55,7 @@ class Stations:
         return np.asarray((distances <= within).any(axis=0))
 
 
-def seen_free(stations: Stations, count: int, newest: Stars, kept: Stars) -> int:
+def seen_free(stations: StationPolygons, count: int, newest: PolygonSet, kept: PolygonSet) -> int:
     """Return how many of the first `count` stations the kept views cover, trying `newest` first."""
     side = _FINEST * 3**_CUTS
     centres, radii = stations.centres[:count], stations.radii[:count]

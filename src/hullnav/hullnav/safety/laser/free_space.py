@@ -5,13 +5,13 @@ import numpy as np
 from hullnav.arrays import Points, Pose
 from hullnav.model.model import Model
 from hullnav.safety.assumptions import Assumptions
-from hullnav.safety.laser.footprint_polygons import Ground
-from hullnav.safety.laser.history import RECENT, RECENT_APART, Laser, Spaced
-from hullnav.safety.laser.obstacle_memory import Intruders
-from hullnav.safety.laser.polygon import Scan, View, view_of
-from hullnav.safety.laser.polygon_set import OPEN, Shelf, Stars
-from hullnav.safety.odometry import Odometer
-from hullnav.safety.people.motion import SPACING, Motion, leaving, near_any, thinned
+from hullnav.safety.laser.footprint_polygons import FootprintPolygons
+from hullnav.safety.laser.history import RECENT, RECENT_APART, LaserHistory, SpacedPolygons
+from hullnav.safety.laser.obstacle_memory import ObstacleMemory
+from hullnav.safety.laser.polygon import Scan, VisibilityPolygon, polygon_of
+from hullnav.safety.laser.polygon_set import OPEN, DepthTables, PolygonSet
+from hullnav.safety.odometry import OdometryHistory
+from hullnav.safety.people.motion import SPACING, PeopleMemory, leaving, near_any, thinned
 
 _TRODDEN, _TRODDEN_APART = 4, (0.08, 0.3)
 _SPARED, _NEAR = 4, 0.8
@@ -25,7 +25,7 @@ _SAME_PLACE, _STANDING = 0.06, 0.15
 """Metres within which a return is one seen before, and is of someone who has stopped."""
 
 
-class Sight:
+class FreeSpace:
     """The views that are kept. All are in the odometry's frame.
 
     Attributes:
@@ -34,37 +34,37 @@ class Sight:
         motion: Of whoever moves in any laser's view.
     """
 
-    def __init__(self, model: Model, assumed: Assumptions, odometer: Odometer) -> None:
+    def __init__(self, model: Model, assumed: Assumptions, odometer: OdometryHistory) -> None:
         self._model, self._assumed, self._odometer = model, assumed, odometer
-        self._ground, self._shelf = Ground(model, assumed.start_clearance), Shelf()
-        self._own: list[View] = []
+        self._ground, self._shelf = FootprintPolygons(model, assumed.start_clearance), DepthTables()
+        self._own: list[VisibilityPolygon] = []
         """The floor round the start, and that under the robot."""
-        self._trodden = Spaced(_TRODDEN, _TRODDEN_APART)
-        self._spared: list[View] = []
+        self._trodden = SpacedPolygons(_TRODDEN, _TRODDEN_APART)
+        self._spared: list[VisibilityPolygon] = []
         """Old views that alone show some of the floor near the robot."""
         self._fault_at = -np.inf
         """The metres that had been driven."""
-        self.lasers: dict[str, Laser] = {}
-        self.intruders, self.motion = Intruders(odometer), Motion()
+        self.lasers: dict[str, LaserHistory] = {}
+        self.intruders, self.motion = ObstacleMemory(odometer), PeopleMemory()
 
     @property
-    def views(self) -> list[View]:
+    def views(self) -> list[VisibilityPolygon]:
         """All that are kept."""
         kept = (view for laser in self.lasers.values() for view in laser.views)
         return [*dict.fromkeys([*self._own, *self._trodden.views, *self._spared, *kept])]
 
     @property
-    def newest(self) -> list[View]:
+    def newest(self) -> list[VisibilityPolygon]:
         """Each laser's."""
         return [laser.latest[-1] for laser in self.lasers.values() if laser.latest]
 
-    def stars(self, views: list[View]) -> Stars:
+    def stars(self, views: list[VisibilityPolygon]) -> PolygonSet:
         """Return some of the views, as they hold now."""
-        return Stars(views, self._shelf, self._odometer)
+        return PolygonSet(views, self._shelf, self._odometer)
 
     def receive(self, scan: Scan) -> None:
         """Keep a scan until the poses of its time have come."""
-        self.lasers.setdefault(scan.laser, Laser()).waiting.append(scan)
+        self.lasers.setdefault(scan.laser, LaserHistory()).waiting.append(scan)
 
     def put_down(self, pose: Pose, carried: bool) -> None:
         """Forget all free floor, and assume that round a pose of the body.
@@ -72,13 +72,13 @@ class Sight:
         Unless the robot was `carried` there, the things that it had seen are still kept off.
         """
         if carried:
-            self.intruders = Intruders(self._odometer)
+            self.intruders = ObstacleMemory(self._odometer)
         else:
             self._fault_at = self._odometer.mark.driven
             for view in self.views:
                 self.intruders.add(view, self._standing(thinned(view)[0]))
-        self.lasers = {name: Laser(laser.waiting) for name, laser in self.lasers.items()}
-        self._own, self.motion = [self._ground.around(pose, self._odometer.mark)], Motion()
+        self.lasers = {name: LaserHistory(laser.waiting) for name, laser in self.lasers.items()}
+        self._own, self.motion = [self._ground.around(pose, self._odometer.mark)], PeopleMemory()
         self._trodden.views.clear()
         self._spared.clear()
 
@@ -95,7 +95,7 @@ class Sight:
         self.intruders.drift()
         for laser in self.lasers.values():
             for scan in laser.due(self._odometer.span, self._assumed.scan_timeout):
-                if view := view_of(scan, self._odometer, self._model, self._assumed):
+                if view := polygon_of(scan, self._odometer, self._model, self._assumed):
                     self._compare(laser, view)
                     self._feel(laser, view, abs(scan.angle_increment))
                     if dropped := laser.keep(view, scan.t + scan.sweep_time, measured[2]):
@@ -110,7 +110,7 @@ class Sight:
             self.intruders.keep((held.any(axis=0) | wary) & ~held[1])
         self._shelf.keep_only(self.views)
 
-    def _spare(self, dropped: View, newest: View) -> None:
+    def _spare(self, dropped: VisibilityPolygon, newest: VisibilityPolygon) -> None:
         """A robot that has reversed onto the floor of an old view could not set off without it."""
         old, self._spared = [*self._spared, dropped], []
         near = self._own[1].origin + (self._model.robot.reach() + _NEAR) * _PROBES
@@ -131,7 +131,7 @@ class Sight:
             ~self.stars(scanned).hold(returns, self._assumed.range_error, OPEN).any(axis=0)
         ]
 
-    def _feel(self, laser: Laser, view: View, increment: float) -> None:
+    def _feel(self, laser: LaserHistory, view: VisibilityPolygon, increment: float) -> None:
         """Tell if what is too near to measure is more than the robot, and things that it knows."""
         covered = view.covered
         if covered.size:
@@ -147,7 +147,7 @@ class Sight:
         foreign = np.isin(covered, view.covered[view.foreign]).sum() * increment
         laser.smothered = max(angle - laser.least_covered, foreign) > _FLICKER
 
-    def _compare(self, laser: Laser, view: View) -> None:
+    def _compare(self, laser: LaserHistory, view: VisibilityPolygon) -> None:
         """Find the returns that have come onto open floor: which move, and which have stayed."""
         (hits, wide), earlier = thinned(view), self.views
         came = self.stars(earlier).hold(hits, self._assumed.range_error, OPEN)
@@ -174,7 +174,9 @@ class Sight:
             stayed &= ~(against & near_any(new, people, _BY_A_MOVER))
         self.intruders.renew(view, new, stayed)
 
-    def _receding(self, laser: Laser, before: View, view: View) -> Points:
+    def _receding(
+        self, laser: LaserHistory, before: VisibilityPolygon, view: VisibilityPolygon
+    ) -> Points:
         """Return where people are who have walked away, in their own shadow, since a view."""
         places, wide = thinned(before)
         places = places[wide]

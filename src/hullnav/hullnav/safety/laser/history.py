@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from hullnav.arrays import Points, wrap_angle
-from hullnav.safety.laser.polygon import Scan, View
+from hullnav.safety.laser.polygon import Scan, VisibilityPolygon
 
 RECENT, RECENT_APART = 6, 0.4
 _PASSED, _PASSED_APART = 12, (0.3, 0.7)
@@ -20,14 +20,14 @@ _MOST_WAITING = 64
 _ON_TIME = 1e-6
 
 
-class Spaced:
+class SpacedPolygons:
     """The last few views that are some way apart."""
 
     def __init__(self, count: int, apart: tuple[float, float]) -> None:
-        self.views: deque[View] = deque(maxlen=count)
+        self.views: deque[VisibilityPolygon] = deque(maxlen=count)
         self._apart, self._yaw = apart, 0.0
 
-    def offer(self, view: View, yaw: float) -> View | None:
+    def offer(self, view: VisibilityPolygon, yaw: float) -> VisibilityPolygon | None:
         """Keep a view, taken at this heading, if the robot has moved enough; return any dropped."""
         driven = view.mark.driven - self.views[-1].mark.driven if self.views else math.inf
         if driven < self._apart[0] and abs(wrap_angle(yaw - self._yaw)) < self._apart[1]:
@@ -38,7 +38,7 @@ class Spaced:
         return dropped
 
 
-class Laser:
+class LaserHistory:
     """A laser's memory.
 
     Attributes:
@@ -56,17 +56,17 @@ class Laser:
 
     def __init__(self, waiting: deque[Scan] | None = None) -> None:
         self.waiting: deque[Scan] = waiting or deque(maxlen=_MOST_WAITING)
-        self.latest: deque[View] = deque(maxlen=2)
-        self.recent: deque[View] = deque(maxlen=RECENT)
-        self.passed = Spaced(_PASSED, _PASSED_APART)
-        self.beside = Spaced(_BESIDE, _BESIDE_APART)
+        self.latest: deque[VisibilityPolygon] = deque(maxlen=2)
+        self.recent: deque[VisibilityPolygon] = deque(maxlen=RECENT)
+        self.passed = SpacedPolygons(_PASSED, _PASSED_APART)
+        self.beside = SpacedPolygons(_BESIDE, _BESIDE_APART)
         self.heard = math.inf
         self.movers: Points = np.empty(0, complex)
         self.receding: deque[tuple[float, Points]] = deque()
         self.smothered, self.least_covered = False, math.inf
 
     @property
-    def views(self) -> list[View]:
+    def views(self) -> list[VisibilityPolygon]:
         """All that are kept; some more than once."""
         return [*self.latest, *self.recent, *self.passed.views, *self.beside.views]
 
@@ -84,7 +84,7 @@ class Laser:
                 due.append(scan)
         return sorted(due, key=lambda scan: -scan.t)
 
-    def keep(self, view: View, ended: float, yaw: float) -> View | None:
+    def keep(self, view: VisibilityPolygon, ended: float, yaw: float) -> VisibilityPolygon | None:
         """Take the newest view, whose sweep ended then; return any that `passed` has dropped."""
         self.heard = ended
         self.latest.append(view)

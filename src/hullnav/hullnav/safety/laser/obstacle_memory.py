@@ -4,9 +4,9 @@ import numpy as np
 
 from hullnav.arrays import Array, Mask, Points
 from hullnav.safety.laser.bins import BINS, bins_at
-from hullnav.safety.laser.polygon import View
+from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import SURE
-from hullnav.safety.odometry import Odometer
+from hullnav.safety.odometry import OdometryHistory
 from hullnav.safety.people.motion import SPACING
 
 _MOST = 1000
@@ -16,7 +16,7 @@ _SURFACE = 0.08
 _WELL_IN_VIEW = np.array([[-16], [0], [16]])
 
 
-class Intruders:
+class ObstacleMemory:
     """Their returns, until a laser looks there again.
 
     Attributes:
@@ -24,7 +24,7 @@ class Intruders:
         doubts: Metres by which each may be off, which grow with the drift.
     """
 
-    def __init__(self, odometer: Odometer) -> None:
+    def __init__(self, odometer: OdometryHistory) -> None:
         self._odometer, self._mark = odometer, odometer.mark
         self.places: Points = np.empty(0, complex)
         self.doubts: Array = np.empty(0)
@@ -39,7 +39,7 @@ class Intruders:
         """Drop the others."""
         self.places, self.doubts = self.places[kept], self.doubts[kept]
 
-    def add(self, view: View, places: Points) -> None:
+    def add(self, view: VisibilityPolygon, places: Points) -> None:
         """Take some of a view's returns."""
         doubts = view.shift + view.swing * np.abs(places - view.origin)
         doubts += self._odometer.since([view.mark]).of(places, 0.0)[0]
@@ -48,7 +48,7 @@ class Intruders:
         rows = rows[np.abs(self.places[rows] - view.origin).argsort()[:_MOST]]
         self.places, self.doubts = self.places[rows], self.doubts[rows]
 
-    def renew(self, view: View, came: Points, stayed: Mask) -> None:
+    def renew(self, view: VisibilityPolygon, came: Points, stayed: Mask) -> None:
         """Replace those that a view looks at by what it shows.
 
         Args:

@@ -15,7 +15,7 @@ from hullnav.errors import InputError
 from hullnav.model.model import Model
 from hullnav.safety.assumptions import Assumptions
 from hullnav.safety.laser.bins import BIN, BINS, bins_at, footprint_from
-from hullnav.safety.odometry import Mark, Odometer
+from hullnav.safety.odometry import OdometryHistory, TravelMark
 
 LEG, _PERSON = 0.08, 0.1
 """Metres: what is sure to be seen on open floor, and to be taken for part of a person."""
@@ -73,7 +73,7 @@ class Scan(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class VisibilityPolygon:
     """A star in the odometry's frame, as that was at `mark`.
 
     Attributes:
@@ -98,7 +98,7 @@ class View:
     depths: Array
     shift: float
     swing: float
-    mark: Mark
+    mark: TravelMark
     hits: Points
     wide: Mask
     sight: float = 0.0
@@ -112,7 +112,9 @@ class View:
         return np.asarray(self.depths[-1, bins] == 0)
 
 
-def view_of(scan: Scan, odometer: Odometer, model: Model, assumed: Assumptions) -> View | None:
+def polygon_of(
+    scan: Scan, odometer: OdometryHistory, model: Model, assumed: Assumptions
+) -> VisibilityPolygon | None:
     """Return what a scan shows, or None if no two of its beams are good.
 
     The odometer must have poses from before its first beam to after its last.
@@ -158,7 +160,9 @@ def view_of(scan: Scan, odometer: Odometer, model: Model, assumed: Assumptions) 
     star, returns = (origin, 0.0, depths, shift, swing, mark), (hits, _are_wide(hits, gaps[met]))
     body = np.roll(footprint_from(model.robot, mount), math.floor(yaws[len(beams) // 2] / BIN))
     too_near = scan.range_min * ways[covered], ~own[beams][covered]
-    return View(scan.t, *star, *returns, sight, *too_near, np.minimum(body, np.roll(body, 1)))
+    return VisibilityPolygon(
+        scan.t, *star, *returns, sight, *too_near, np.minimum(body, np.roll(body, 1))
+    )
 
 
 def _in_runs(marks: Mask, least: float) -> Mask:

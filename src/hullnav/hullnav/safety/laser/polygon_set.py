@@ -7,8 +7,8 @@ import numpy as np
 
 from hullnav.arrays import Array, Mask, Points
 from hullnav.safety.laser.bins import BIN, BINS
-from hullnav.safety.laser.polygon import View
-from hullnav.safety.odometry import Odometer
+from hullnav.safety.laser.polygon import VisibilityPolygon
+from hullnav.safety.odometry import OdometryHistory
 
 SURE, OPEN = 0, 1
 """Free of every obstacle, or only of those as wide as a leg."""
@@ -17,18 +17,18 @@ _LEVELS = BINS.bit_length()
 _LOGS = np.log2(np.maximum(np.arange(BINS + 1), 1)).astype(np.intp)
 
 
-class Shelf:
+class DepthTables:
     """For each view in use, the least depth over every run of 2^k bins."""
 
     def __init__(self) -> None:
         self.tables = np.empty((0, 2, _LEVELS, BINS), dtype=np.float32)
         self._slots: dict[int, tuple[int, Array]] = {}
 
-    def keep_only(self, views: Sequence[View]) -> None:
+    def keep_only(self, views: Sequence[VisibilityPolygon]) -> None:
         """Free the room of all others."""
         self._slots = {key: self._slots[key] for v in views if (key := id(v.depths)) in self._slots}
 
-    def slot(self, view: View) -> int:
+    def slot(self, view: VisibilityPolygon) -> int:
         """Return a view's index in `tables`."""
         if id(view.depths) not in self._slots:
             free = set(range(len(self.tables) + 1)) - {slot for slot, _ in self._slots.values()}
@@ -42,10 +42,12 @@ class Shelf:
         return self._slots[id(view.depths)][0]
 
 
-class Stars:
+class PolygonSet:
     """Some views, shrunk by the drift up to now."""
 
-    def __init__(self, views: Sequence[View], shelf: Shelf, odometer: Odometer) -> None:
+    def __init__(
+        self, views: Sequence[VisibilityPolygon], shelf: DepthTables, odometer: OdometryHistory
+    ) -> None:
         self._shelf, self._drift = shelf, odometer.since([view.mark for view in views])
         self._rows = np.array([shelf.slot(view) for view in views])[:, None] * 2
         self._origins = np.array([view.origin for view in views])[:, None]

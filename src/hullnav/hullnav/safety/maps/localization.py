@@ -16,7 +16,7 @@ _RELOCATION = (0.3, 0.2)
 """Metres and radians of a jump that is believed at once."""
 
 
-class Placement:
+class MapToOdomFilter:
     """A running mean of the corrections, taken where the robot is.
 
     If the newest always places the robot within ε on one map, the mean does within ε and `doubt`.

@@ -11,7 +11,7 @@ from hullnav.model.robot import Robot
 from hullnav.safety.lanes.sweep import Sweep
 
 
-class MapClaim:
+class MapCheck:
     """Maps, and where the odometry's frame lies in them.
 
     It is assumed to put the robot within `error` and the robot's `heading_error` of the truth.

@@ -4,7 +4,7 @@ import numpy as np
 
 from hullnav.arrays import Array, Mask, Points
 from hullnav.safety.laser.bins import bins_at
-from hullnav.safety.laser.polygon import View
+from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import OPEN
 
 SPACING = 0.04
@@ -21,7 +21,7 @@ _REMEMBERED, _FARTHEST_HIDDEN = 3.0, 1.2
 """Seconds for which someone who has vanished is expected back, and within how many metres."""
 
 
-class Motion:
+class PeopleMemory:
     """Where people were last seen, until they are seen again or a few seconds have passed.
 
     Attributes:
@@ -56,14 +56,14 @@ class Motion:
         return self._places, np.minimum(speed * self._ages, _FARTHEST_HIDDEN) + _SAME_PERSON
 
 
-def thinned(view: View) -> tuple[Points, Mask]:
+def thinned(view: VisibilityPolygon) -> tuple[Points, Mask]:
     """Return the returns within sight, about `SPACING` apart, and which are of wide things."""
     cells = (view.hits / SPACING).round()
     kept = (np.diff(cells, prepend=np.inf) != 0) & (np.abs(view.hits - view.origin) < view.sight)
     return view.hits[kept], view.wide[kept]
 
 
-def leaving(view: View, left: Points, range_error: float) -> Points:
+def leaving(view: VisibilityPolygon, left: Points, range_error: float) -> Points:
     """Return where a view finds whoever has walked away from these places, which are now open."""
     ways = left - view.origin
     depths = view.depths[OPEN, bins_at(np.angle(ways))]

@@ -9,9 +9,9 @@ from hullnav.driver import PERIOD
 from hullnav.safety.assumptions import Assumptions
 from hullnav.safety.lanes.sweep import Rows
 from hullnav.safety.laser.bins import BIN, BINS
-from hullnav.safety.laser.coverage import Stations
-from hullnav.safety.laser.free_space import Sight
-from hullnav.safety.laser.polygon import View
+from hullnav.safety.laser.coverage import StationPolygons
+from hullnav.safety.laser.free_space import FreeSpace
+from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import OPEN
 from hullnav.safety.people.motion import SPACING
 
@@ -33,7 +33,7 @@ _OVERLAPPING = 0.3
 _REMEMBERED_TICKS, _RECENT_TICKS, _ON_TIME = 300, 10, 1e-3
 
 
-class Ticks:
+class TickHistory:
     """The last periods of driving. A late tick holds a command, and so draws out a stop."""
 
     def __init__(self) -> None:
@@ -50,11 +50,11 @@ class Ticks:
 
 
 def unreachable(
-    stations: Stations,
+    stations: StationPolygons,
     ends: Rows,
     seconds: Array,
     paces: Array,
-    sight: Sight,
+    sight: FreeSpace,
     t: float,
     assumed: Assumptions,
 ) -> Mask:
@@ -97,7 +97,7 @@ def unreachable(
     return safe
 
 
-def _nearest(stations: Stations, points: Points, within: float) -> Array:
+def _nearest(stations: StationPolygons, points: Points, within: float) -> Array:
     """Return (n,) a lower bound on the distance from the points to all stations up to each."""
     points = stations.near(points, within) if len(points) else points
     if not len(points):
@@ -105,7 +105,7 @@ def _nearest(stations: Stations, points: Points, within: float) -> Array:
     return np.minimum.accumulate(stations.gaps(points).min(axis=1))
 
 
-def _shadow_edges(view: View) -> Points:
+def _shadow_edges(view: VisibilityPolygon) -> Points:
     """Return points along the lines where open floor borders on floor that is hidden."""
     depths = view.depths[OPEN]
     steps = depths - np.roll(depths, 1)

@@ -13,8 +13,16 @@ from hullnav.files.documents import array_field, number_field
 from hullnav.model.maps.map import Map
 from hullnav.model.model import Model
 from hullnav.proof.certificate import Certificate
-from hullnav.safety.lanes.funnel import Funnel, Spread
-from hullnav.safety.lanes.lane import LONGEST_ARC, SHARPEST_ARC, Lane, Leg, Spin, Tier, lane_problem
+from hullnav.safety.lanes.funnel import Funnel, PoseBound
+from hullnav.safety.lanes.lane import (
+    LONGEST_ARC,
+    SHARPEST_ARC,
+    GainEntry,
+    Lane,
+    Segment,
+    Spin,
+    lane_problem,
+)
 from hullnav.safety.lanes.sweep import Sweep
 from hullnav.safety.plans.plan import Goal, Plan, index_field
 
@@ -23,17 +31,17 @@ _MOST_STATIONS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class PlacedLeg:
+class PlacedSegment:
     """A lane or a spin, with the floor that it may cover."""
 
-    leg: Leg
+    leg: Segment
     sweep: Sweep
     stations: range
 
     @property
     def certificate(self) -> Certificate | None:
         """A lane's hull and gains. A spin has none."""
-        return self.leg.tier.certificate if isinstance(self.leg, Lane) else None
+        return self.leg.gain_entry.certificate if isinstance(self.leg, Lane) else None
 
     def outline(self) -> Array:
         """Return (k, 2) points round all that the robot may cover, in the map's frame."""
@@ -57,8 +65,8 @@ class LanePlan(Plan):
         entry: How far from `start` the robot may stand when it sets off.
     """
 
-    cells: tuple[PlacedLeg, ...]  # type: ignore[assignment]
-    entry: Spread = field(kw_only=True)
+    cells: tuple[PlacedSegment, ...]  # type: ignore[assignment]
+    entry: PoseBound = field(kw_only=True)
 
     @classmethod
     def of(
@@ -67,8 +75,8 @@ class LanePlan(Plan):
         """Return the plan of a funnel that begins at `start`."""
         track, sweep = funnel.track, Sweep(funnel)
         cells = tuple(
-            PlacedLeg(leg, sweep, range(*track.firsts[number : number + 2]))
-            for number, leg in enumerate(track.legs)
+            PlacedSegment(segment, sweep, range(*track.firsts[number : number + 2]))
+            for number, segment in enumerate(track.segments)
         )
         centres = track.places + funnel.model.axle.body_origin * np.exp(1j * track.headings)
         route, handovers = (
@@ -87,16 +95,16 @@ class LanePlan(Plan):
         start = self.model.axle.from_body(self.start)
         misses = (math.dist((x, y), start[:2]), abs(wrap_angle(yaw - start[2])))
         sizes = (max(1.001 * miss, old) for miss, old in zip(misses, self.entry, strict=True))
-        return self.with_entry(Spread(*sizes))
+        return self.with_entry(PoseBound(*sizes))
 
-    def with_entry(self, entry: Spread) -> "LanePlan":
+    def with_entry(self, entry: PoseBound) -> "LanePlan":
         """Return this plan with another entry. It is yet to be verified."""
-        check_legs(self.model, entry, self.legs)
+        check_segments(self.model, entry, self.legs)
         funnel = Funnel(self.model, self.start, entry, self.legs)
         return LanePlan.of(funnel, self.world, self.frame, self.start, self.goal, self.samples)
 
     @property
-    def legs(self) -> list[Leg]:
+    def legs(self) -> list[Segment]:
         """In driving order."""
         return [cell.leg for cell in self.cells]
 
@@ -105,44 +113,53 @@ class LanePlan(Plan):
         return Funnel(self.model, self.start, self.entry, self.legs)
 
     def _chain_fields(self) -> dict[str, Any]:
-        numbers: dict[Tier, int] = {}
-        legs = [
-            encode_leg(x, lambda tier: numbers.setdefault(tier, len(numbers))) for x in self.legs
+        numbers: dict[GainEntry, int] = {}
+        segments = [
+            encode_segment(x, lambda gain_entry: numbers.setdefault(gain_entry, len(numbers)))
+            for x in self.legs
         ]
-        return {"entry": list(self.entry), "legs": legs, "tiers": list(map(encode_tier, numbers))}
+        return {
+            "entry": list(self.entry),
+            "legs": segments,
+            "tiers": list(map(encode_gain_entry, numbers)),
+        }
 
 
-def encode_tier(tier: Tier) -> dict[str, Any]:
+def encode_gain_entry(gain_entry: GainEntry) -> dict[str, Any]:
     """Return a tier as plain data."""
-    return {"step": tier.step, "slip": tier.slip, "drift": tier.drift} | tier.certificate.to_dict()
+    return {
+        "step": gain_entry.step,
+        "slip": gain_entry.slip,
+        "drift": gain_entry.drift,
+    } | gain_entry.certificate.to_dict()
 
 
-def decode_tier(fields: dict[str, Any], model: Model) -> Tier:
+def decode_gain_entry(fields: dict[str, Any], model: Model) -> GainEntry:
     """Read a tier that is claimed for a model. This does not verify it."""
     step, slip, drift = (number_field(fields[key], key) for key in ("step", "slip", "drift"))
     certificate = Certificate.from_dict(fields, lane_problem(model, step, slip, drift))
-    return Tier(step, slip, drift, certificate)
+    return GainEntry(step, slip, drift, certificate)
 
 
-def encode_leg(leg: Leg, number_of: Callable[[Tier], int]) -> dict[str, Any]:
+def encode_segment(segment: Segment, number_of: Callable[[GainEntry], int]) -> dict[str, Any]:
     """Return a leg as plain data, with a lane's tier as its number."""
-    if isinstance(leg, Spin):
+    if isinstance(segment, Spin):
         return {
-            "spin": leg.angle,
-            "top_rate": leg.top_rate,
-            "tolerance": leg.tolerance,
-            "overrun": leg.overrun,
+            "spin": segment.angle,
+            "top_rate": segment.top_rate,
+            "tolerance": segment.tolerance,
+            "overrun": segment.overrun,
         }
     return {
-        "direction": leg.direction,
-        "top_speed": leg.top_speed,
-        "tolerance": leg.tolerance,
-        "tier": number_of(leg.tier),
-        "arcs": np.column_stack([leg.lengths, leg.turns]).tolist(),
+        "direction": segment.direction,
+        "top_speed": segment.top_speed,
+        "tolerance": segment.tolerance,
+        "tier": number_of(segment.gain_entry),
+        "arcs": np.column_stack([segment.lengths, segment.turns]).tolist(),
     }
 
 
-def decode_leg(fields: dict[str, Any], tiers: list[Tier]) -> Leg:
+def decode_segment(fields: dict[str, Any], gain_schedule: list[GainEntry]) -> Segment:
     """Read a leg. This does not verify it."""
     tolerance = number_field(fields["tolerance"], "tolerance")
     if "spin" in fields:
@@ -150,50 +167,59 @@ def decode_leg(fields: dict[str, Any], tiers: list[Tier]) -> Leg:
         return Spin(*(number_field(fields[key], key) for key in keys))
     lengths, turns = array_field(fields["arcs"], (None, 2), "arcs").T
     top = number_field(fields["top_speed"], "top_speed")
-    tier = tiers[index_field(fields["tier"], len(tiers), "tier")]
-    return Lane(fields["direction"], lengths, turns, top, tier, tolerance)
+    gain_entry = gain_schedule[index_field(fields["tier"], len(gain_schedule), "tier")]
+    return Lane(fields["direction"], lengths, turns, top, gain_entry, tolerance)
 
 
 def decode_funnel(document: dict[str, Any], model: Model, start: Pose) -> Funnel:
     """Read the entry, tiers and legs of a plan's file. This does not verify them."""
     if model.lanes is None:
         raise InputError("its model has no bounds for lanes")
-    tiers = [decode_tier(fields, model) for fields in document["tiers"]]
-    legs = [decode_leg(fields, tiers) for fields in document["legs"]]
-    entry = Spread(*array_field(document["entry"], (2,), "entry").tolist())
+    gain_schedule = [decode_gain_entry(fields, model) for fields in document["tiers"]]
+    segments = [decode_segment(fields, gain_schedule) for fields in document["legs"]]
+    entry = PoseBound(*array_field(document["entry"], (2,), "entry").tolist())
     try:
-        check_legs(model, entry, legs)
-        return Funnel(model, start, entry, legs)
+        check_segments(model, entry, segments)
+        return Funnel(model, start, entry, segments)
     except (VerificationError, np.linalg.LinAlgError) as error:
         raise InputError(str(error)) from error
 
 
-def check_legs(model: Model, entry: Spread, legs: list[Leg]) -> None:
+def check_segments(model: Model, entry: PoseBound, segments: list[Segment]) -> None:
     """Raise `VerificationError` unless a funnel can be made of these."""
-    if not legs:
+    if not segments:
         raise VerificationError("The plan has no legs.")
     if not (0 <= entry.radius <= 10 and 0 <= entry.heading <= 1):
         raise VerificationError(f"The plan's entry must be up to 10 m and 1 rad, not {entry}.")
-    for number, leg in enumerate(legs):
-        if fault := _fault(model, leg):
+    for number, segment in enumerate(segments):
+        if fault := _fault(model, segment):
             raise VerificationError(f"Leg {number} is not certified: {fault}.")
-    if sum(len(leg.turns) for leg in legs) > _MOST_STATIONS:
+    if sum(len(segment.turns) for segment in segments) > _MOST_STATIONS:
         raise VerificationError(f"The plan has more than {_MOST_STATIONS:,} arcs.")
 
 
-def _fault(model: Model, leg: Leg) -> str:
-    if not 0 <= leg.tolerance <= 1:
+def _fault(model: Model, segment: Segment) -> str:
+    if not 0 <= segment.tolerance <= 1:
         return "its tolerance must be from 0 to 1"
-    if isinstance(leg, Spin):
+    if isinstance(segment, Spin):
         if not model.envelope.spins:
             return "the model's log does not show turning on the spot"
-        sane = abs(leg.angle) <= 100 and leg.top_rate > 1e-3 and 0 <= leg.overrun <= 0.5
+        sane = abs(segment.angle) <= 100 and segment.top_rate > 1e-3 and 0 <= segment.overrun <= 0.5
         return "" if sane else "its spin is out of range"
-    if leg.direction not in (1, -1) or not (leg.top_speed > 1e-3 and 1e-5 < leg.tier.step < 100):
+    if segment.direction not in (1, -1) or not (
+        segment.top_speed > 1e-3 and 1e-5 < segment.gain_entry.step < 100
+    ):
         return "it needs a direction of 1 or -1, a top speed and a step"
-    if leg.tier.certificate.shapes.shape != (2, 3, 3) or leg.tier.certificate.rotate:
+    if (
+        segment.gain_entry.certificate.shapes.shape != (2, 3, 3)
+        or segment.gain_entry.certificate.rotate
+    ):
         return "its hull must be two ellipsoids, each invariant"
-    short = (leg.lengths >= 1e-4) & (leg.lengths <= LONGEST_ARC) & (abs(leg.turns) <= SHARPEST_ARC)
+    short = (
+        (segment.lengths >= 1e-4)
+        & (segment.lengths <= LONGEST_ARC)
+        & (abs(segment.turns) <= SHARPEST_ARC)
+    )
     if not (len(short) and short.all()):
         return f"its arcs must be 0.0001 to {LONGEST_ARC} m, and at most {SHARPEST_ARC} rad"
     return ""

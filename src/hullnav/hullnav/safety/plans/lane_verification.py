@@ -12,7 +12,7 @@ from hullnav.safety.lanes.funnel import FAULTS, Funnel
 from hullnav.safety.lanes.lane import Lane, lane_problem
 from hullnav.safety.lanes.speed_profile import STOP_WITHIN
 from hullnav.safety.lanes.sweep import Sweep
-from hullnav.safety.plans.lane_plan import LanePlan, check_legs
+from hullnav.safety.plans.lane_plan import LanePlan, check_segments
 from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, miss
 
 NOMINAL_MISS = 0.06
@@ -26,14 +26,16 @@ def verify_lanes(plan: LanePlan, world: Map) -> Funnel:
     """Check every tier, hand-over and swept footprint, and return the funnel that was checked."""
     plan.model.check()
     world.check_height(plan.model.robot.height)
-    legs, checked = plan.legs, set()
-    check_legs(plan.model, plan.entry, legs)
-    for number, leg in enumerate(legs):
-        if isinstance(leg, Lane) and leg.tier not in checked:
-            checked.add(tier := leg.tier)
+    segments, checked = plan.legs, set()
+    check_segments(plan.model, plan.entry, segments)
+    for number, segment in enumerate(segments):
+        if isinstance(segment, Lane) and segment.gain_entry not in checked:
+            checked.add(gain_entry := segment.gain_entry)
             try:
-                problem = lane_problem(plan.model, tier.step, tier.slip, tier.drift)
-                replace(tier.certificate, problem=problem).check()
+                problem = lane_problem(
+                    plan.model, gain_entry.step, gain_entry.slip, gain_entry.drift
+                )
+                replace(gain_entry.certificate, problem=problem).check()
             except VerificationError as error:
                 raise VerificationError(f"Leg {number} is not certified: {error}.") from error
     funnel = plan.funnel()
@@ -58,14 +60,14 @@ def require_clear(funnel: Funnel, gaps: Array) -> None:
         )
 
 
-def clear_legs(plan: LanePlan, world: Map) -> list[int]:
+def clear_segments(plan: LanePlan, world: Map) -> list[int]:
     """Return the legs from anywhere in which the certified stop stays clear of a map."""
     funnel = plan.funnel()
     track, blocked = funnel.track, np.flatnonzero(~(Sweep(funnel).gaps(world) > 0))
     along, spoilt = np.append(0.0, np.cumsum(track.lengths)), set(track.owners[blocked].tolist())
     for run in funnel.runs:
         for station in blocked[(blocked >= run.rows.start) & (blocked < run.rows.stop)]:
-            first = np.searchsorted(along, along[station] - run.pacing.longest_stop) - 1
+            first = np.searchsorted(along, along[station] - run.profile.longest_stop) - 1
             spoilt.update(track.owners[max(first, run.rows.start) : station].tolist())
     # A leg beyond a blocked one may lie wholly inside an obstacle, where it meets no edge.
     starts = track.places[track.firsts[:-1]].tolist()

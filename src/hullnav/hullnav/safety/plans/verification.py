@@ -13,7 +13,7 @@ from hullnav.proof.certificate import Certificate
 from hullnav.safety.cells.cell import Cell, cell_problem
 from hullnav.safety.cells.handover import can_enter, goal_depth, has_room, steering_point
 from hullnav.safety.plans.lane_plan import LanePlan
-from hullnav.safety.plans.lane_verification import arrival_time, clear_legs, verify_lanes
+from hullnav.safety.plans.lane_verification import arrival_time, clear_segments, verify_lanes
 from hullnav.safety.plans.plan import Plan
 
 _ROUNDING = 1e-6
@@ -51,7 +51,7 @@ def verify(plan: Plan, world: Map | None = None) -> float | None:
 def clear_cells(plan: Plan, world: Map) -> list[int]:
     """Return the cells, or legs, from anywhere in which the certified stop is clear of a map."""
     if isinstance(plan, LanePlan):
-        return clear_legs(plan, world)
+        return clear_segments(plan, world)
     rooms = (_room(plan.model, cell, world) for cell in plan.cells)
     return [number for number, (clearance, needed) in enumerate(rooms) if clearance >= needed]
 
