@@ -29,6 +29,7 @@ _MODULES = {
     "laser_cost": "laser_campaign",
     "localised": "localised",
     "local_planners": "local_planners",
+    "shielded": "shielded",
     "limits": "limits",
     "mishaps": "mishaps",
     "planning": "speed",

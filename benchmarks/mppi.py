@@ -12,7 +12,7 @@ from benchmarks.outings import Outing
 from hullnav.arrays import Array, Points, Pose, wrap_angle
 from hullnav.driver import PERIOD, Command
 from hullnav.frames import compose
-from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE
+from hullnav.model.task import GOAL_TOLERANCE, HEADING_TOLERANCE
 
 _SAMPLES, _STEPS, _KNOTS = 300, 20, 5
 _TEMPERATURE = 0.05

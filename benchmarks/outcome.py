@@ -12,8 +12,8 @@ from benchmarks.runner import report_contact
 from hullnav.arrays import Array, Pose
 from hullnav.driver import Command, Driver
 from hullnav.io.run import RunRecord
+from hullnav.model.task import Goal
 from hullnav.safety.plans.lane_plan import LanePlan
-from hullnav.safety.plans.plan import Goal
 from hullnav.sim.simulator import Simulator
 from hullnav.sim.trip import drive
 from hullnav.sim.verdict import judge

@@ -10,7 +10,7 @@ import numpy as np
 import hullnav
 from benchmarks.runner import report_contact
 from hullnav.arrays import Array, Pose
-from hullnav.safety.plans.plan import Goal, miss
+from hullnav.model.task import Goal, miss
 from hullnav.sim.guided_trip import Pilot, guide
 from hullnav.sim.scene import Scene
 from hullnav.sim.simulator import Simulator

@@ -13,8 +13,8 @@ from benchmarks.pure_pursuit import PurePursuit, Tuning
 from benchmarks.trips import named_map
 from hullnav.arrays import Array, Pose, wrap_angle
 from hullnav.model.presets import ROSBOT2R
+from hullnav.model.task import GOAL_TOLERANCE, HEADING_TOLERANCE
 from hullnav.planning.routes.field import ClearanceField
-from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE
 from hullnav.sim.simulator import Simulator
 from hullnav.sim.trip import drive
 

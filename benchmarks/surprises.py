@@ -76,7 +76,15 @@ def _steadily_wrong(body: str, number: int, seed: int) -> Outing:
         body, number, seed, replace(_SENSES, localizer=Localizer(bias=(east, north, 0)))
     )
     last = (goal[0] - east, goal[1] - north, goal[2])
-    return replace(outing, world=world, mapped=world, start=start, goal=goal, last_goal=last)
+    return replace(
+        outing,
+        world=world,
+        mapped=world,
+        start=start,
+        goal=goal,
+        last_goal=last,
+        assumptions=hullnav.Assumptions(match_scans=True),
+    )
 
 
 def _shifting_map(body: str, number: int, seed: int) -> Outing:
@@ -149,7 +157,7 @@ def _new_goal(body: str, number: int, seed: int) -> Outing:
 SURPRISES: dict[str, Callable[[str, int, int], Outing]] = {
     "Localiser jumps by 2 cm; no laser": _jumps_unseen,
     "Jumps by 3 cm, a tenth by 9 cm": _jumps_seen,
-    "0.35 m wrong; a door of 0.7 m": _steadily_wrong,
+    "0.35 m wrong; a door of 0.7 m; `match_scans`": _steadily_wrong,
     "A new map every 2 s, shifted by part of a cell": _shifting_map,
     "12 boxes and 10 chairs on no map": cluttered,
     "Six walkers at up to 1.4 m/s": among_walkers,

@@ -16,6 +16,9 @@ RELEASES = sorted(Path(__file__).parents[1].glob("formats/*/interface.json"))
 WIDENED = {("hullnav.collect", "radius"): "None"}
 """Defaults that now give the old result wherever there was one to give."""
 
+CORRECTED = {("hullnav.Assumptions", "match_scans"): "False"}
+"""Defaults that could give a false certificate."""
+
 
 def parameters(function):
     def default(each):
@@ -52,7 +55,10 @@ def test_released_names_signatures_and_flags_stand(listing):
     for name, released in json.loads(listing.read_text()).items():
         assert name in now
         if released is not None:
-            kept = [[key, kind, WIDENED.get((name, key), old)] for key, kind, old in released]
+            kept = [
+                [key, kind, (WIDENED | CORRECTED).get((name, key), old)]
+                for key, kind, old in released
+            ]
             assert [each for each in now[name] if each in kept] == kept, name
             added = [each for each in now[name] if each not in kept]
             assert all(default is not None for *_, default in added), name

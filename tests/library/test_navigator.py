@@ -23,10 +23,22 @@ TWO_DOORS = Map.from_obstacles(
 )
 SHUT = box(0.0, 1.0, 0.1, 1.0)
 LAYOUT = {"angle_min": -3.14, "angle_increment": 0.01, "range_min": 0.1, "range_max": 9.0}
+MATCHING = hullnav.Assumptions(match_scans=True)
 
 
-def travel(model, world, mapped, goal=GOAL, event=None, start=START, patience=45, via=(), **scene):
-    navigator = hullnav.Navigator(model, mapped, patience=patience)
+def travel(
+    model,
+    world,
+    mapped,
+    goal=GOAL,
+    event=None,
+    start=START,
+    patience=45,
+    via=(),
+    assumed=None,
+    **scene,
+):
+    navigator = hullnav.Navigator(model, mapped, patience=patience, assumptions=assumed)
     navigator.go_to(goal, via=via)
     senses = {"lasers": (Laser(),), "drift": Drift(0.01, 0.01, 0.005, (0.0, 0.0, 0.0))}
     simulator = Simulator(world, start, scene=Scene(**senses | {"localizer": Localizer()} | scene))
@@ -73,7 +85,9 @@ def test_a_jumpy_localiser_stops_no_robot_without_a_laser(rosbot_model):
 
 def test_a_localiser_that_is_wrong_keeps_no_robot_from_a_door_that_it_sees(rosbot_model):
     world, wrong = two_rooms(0.7), Localizer(bias=(0.0, 0.35, 0.0))
-    assert_arrived(travel(rosbot_model, world, world, localizer=wrong)[0], (2.0, 0.65))
+    assert_arrived(
+        travel(rosbot_model, world, world, assumed=MATCHING, localizer=wrong)[0], (2.0, 0.65)
+    )
 
 
 def test_a_shelf_along_a_wall_refutes_no_localiser(rosbot_model):
@@ -81,7 +95,9 @@ def test_a_shelf_along_a_wall_refutes_no_localiser(rosbot_model):
     wall, pane = block(0.0, 2.05, 9.0, 0.05), block(0.0, 0.0, 0.5, 0.9)
     world, mapped = Map.from_obstacles([wall], corridor), Map.from_obstacles([wall, pane], corridor)
     shelf = box(0.0, 1.85, 18.0, 0.3)
-    assert_arrived(travel(rosbot_model, world, mapped, clutter=(shelf,), glass=(pane,))[0])
+    assert_arrived(
+        travel(rosbot_model, world, mapped, assumed=MATCHING, clutter=(shelf,), glass=(pane,))[0]
+    )
 
 
 def test_a_wall_behind_mapped_glass_refutes_no_localiser(rosbot_model):
@@ -89,7 +105,7 @@ def test_a_wall_behind_mapped_glass_refutes_no_localiser(rosbot_model):
     pane, hole = block(0.0, 1.55, 9.0, 0.05), block(0.0, 1.1, 0.25, 0.4)
     world = Map.from_obstacles([block(0.0, 1.85, 9.0, 0.05)], floor)
     mapped = Map.from_obstacles([pane, hole], floor)
-    assert_arrived(travel(rosbot_model, world, mapped, glass=(pane, hole))[0])
+    assert_arrived(travel(rosbot_model, world, mapped, assumed=MATCHING, glass=(pane, hole))[0])
 
 
 @pytest.mark.parametrize("match_scans", [True, False])
@@ -99,9 +115,9 @@ def test_scans_overrule_a_localiser_only_if_they_may(rosbot_model, match_scans):
     navigator.go_to(GOAL)
     scene = Scene((Laser(),), drift=Drift(), localizer=Localizer(bias=(0.0, 0.35, 0.0)))
     guide(navigator, Simulator(HALL, START, scene=scene), None, 1.0)
-    assert navigator._controller.guard.maps.frame[1] == pytest.approx(
-        0.35 * (not match_scans), abs=0.02
-    )
+    frame, _, match = navigator._core.maps.pose
+    assert frame[1] == pytest.approx(0.35, abs=0.02)
+    assert match[1] == pytest.approx(0.0, abs=0.02) if match_scans else match is None
 
 
 @pytest.mark.parametrize("later", [0, 2])
@@ -112,7 +128,7 @@ def test_a_loop_closure_is_not_averaged_away(rosbot_model, later):
             navigator.set_map(Map.from_obstacles([], Box(0.25, 0.0, 0.0, 4.0, 3.5)))
         navigator.localize(0.25 * (step == 40 + later), 0.0, 0.0)
         navigator.step(step / 10, 0.0, 0.0, 0.0)
-    assert navigator._controller.guard.maps.frame == pytest.approx((0.25, 0.0, 0.0))
+    assert navigator._core.maps.pose.frame == pytest.approx((0.25, 0.0, 0.0))
 
 
 def test_with_half_a_turn_of_laser_at_its_nose_it_turns_round():
@@ -262,15 +278,15 @@ def test_bad_input_is_named(rosbot_model, call, cause):
         call(hullnav.Navigator(rosbot_model))
 
 
-def test_a_match_that_is_not_renewed_loses_its_worth(rosbot_model):
-    errors = []
+def test_a_match_that_is_not_renewed_is_dropped(rosbot_model):
+    matches = []
 
     def event(navigator, t):
-        errors.append(navigator._controller.guard.maps.error)
+        matches.append(navigator._core.maps.pose.match)
         if t > 1.0:
-            navigator._advised = math.inf
-        return t > 3.0
+            navigator._plan = lambda t: None
+        return t > 3.5
 
-    travel(rosbot_model, HALL, HALL, event=event, localizer=Localizer(bias=(0.0, 0.35, 0.0)))
-    assert 0.02 <= errors[10] < 0.03
-    assert errors[-1] > 0.02 + 0.03
+    wrong = Localizer(bias=(0.0, 0.35, 0.0))
+    travel(rosbot_model, HALL, HALL, event=event, assumed=MATCHING, localizer=wrong)
+    assert matches[10] and not matches[-1]

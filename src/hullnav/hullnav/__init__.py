@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from hullnav.safety.plans.plan import Plan as Plan
     from hullnav.safety.plans.plan import load_plan as load_plan
     from hullnav.safety.plans.verification import verify as verify
+    from hullnav.safety_filter import SafetyFilter as SafetyFilter
     from hullnav.sim.simulator import SimulatorSettings as SimulatorSettings
     from hullnav.sim.trip import collect as collect
     from hullnav.sim.trip import simulate as simulate

@@ -1,21 +1,10 @@
-"""What the excitation and the tracker have in common: poses in, commands out."""
+"""What all that drives a robot has in common: poses in, and commands and telemetry out."""
 
-import math
-from collections import deque
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 PERIOD = 0.1
 """Seconds between commands."""
-
-STALE_AFTER = 0.5
-"""Seconds after which a pose is too old to drive on."""
-
-_LONGEST_TICK = STALE_AFTER + 1e-6
-_LATE = 1.45 * PERIOD
-_EARLY, _CATCH_UP = 0.09 * PERIOD, 0.8 * PERIOD
-_REMEMBERED_STEPS = 11
 
 Twist = tuple[float, float]
 """v in m/s and ω in rad/s."""
@@ -53,58 +42,32 @@ class Driver(Protocol):
         """Return the command for time `t`, given a pose measured at `measured_at` (default `t`)."""
 
 
-class Pacer:
-    """Checks a host's calls, and tells which of them begin a new period.
+class Telemetry(NamedTuple):
+    """How a step went.
 
-    Rate limits are kept from one period to the next, so a host that calls too often is given the
-    same command again. A late call may be followed by an early one, as from a timer.
+    Attributes:
+        cell: The index of the current cell, lane or spin.
+        level: At most 1 inside the certified set; the set margin is 1 − level.
+        residual: How fast the estimate was pulled towards the measurement, before clipping, m/s.
+        residual_bound: Its bound, m/s.
+        offset: The measured robot's distance from its certified path, m. On a lane, the part
+            that is nearest to its bound: along, across, or the heading's at the robot's reach.
+        offset_bound: Its bound, m.
+        distance_remaining: Along the route, m.
+        time_remaining: An estimate, s.
+        mode: "lane" or "hull" if the command is the interpolated gain's; otherwise "spin",
+            "sprint", "brake" or "wait".
     """
 
-    def __init__(self) -> None:
-        self._called: float | None = None
-        self._due = -math.inf
-        self._stepped: float | None = None
-        self._periods: deque[float] = deque(maxlen=_REMEMBERED_STEPS)
-        self._late = 0
-
-    @property
-    def longest_period(self) -> float:
-        """The longest time between recent steps."""
-        return max(self._periods, default=PERIOD)
-
-    @property
-    def late_periods(self) -> int:
-        """How many of the recent periods lasted much longer than they should."""
-        return self._late
-
-    def fault(self, t: float, pose: Sequence[float], measured_at: float) -> tuple[str, str] | None:
-        """Return the reason and detail if a call's time or pose cannot be driven on."""
-        previous, self._called = self._called, t
-        if not all(map(math.isfinite, pose)):
-            return "non_finite_pose", f"the pose is {pose}"
-        if not (math.isfinite(t) and math.isfinite(measured_at)):
-            return "clock", f"the time is {t} and the pose's stamp {measured_at}"
-        if previous is not None and not 0 < t - previous <= _LONGEST_TICK:
-            return "clock", f"{t - previous:.3f} s passed between steps, not {PERIOD} s"
-        if measured_at > t + PERIOD:
-            return "clock", f"the pose is stamped {measured_at - t:.3f} s in the future"
-        if t - measured_at > STALE_AFTER + 1e-6:
-            return "stale_pose", f"the pose is {t - measured_at:.2f} s old, over {STALE_AFTER} s"
-        return None
-
-    def begins_period(self, t: float) -> bool:
-        """Tell whether a new command is due, and if so count it as given."""
-        if t < self._due - _EARLY:
-            return False
-        if self._stepped is None:
-            self._due = t + PERIOD
-        else:
-            self._due = max(self._due, t - _CATCH_UP) + PERIOD
-            self._periods.append(t - self._stepped)
-            if self._late or self._periods[-1] > _LATE:
-                self._late = sum(period > _LATE for period in self._periods)
-        self._stepped = t
-        return True
+    cell: int
+    level: float
+    residual: float
+    residual_bound: float
+    offset: float
+    offset_bound: float
+    distance_remaining: float
+    time_remaining: float
+    mode: str
 
 
 def approach(value: float, target: float, rate: float) -> float:

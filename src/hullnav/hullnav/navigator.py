@@ -1,4 +1,4 @@
-"""Driving to goals by laser, with or without a map: a helm and its guide in one object."""
+"""Driving to goals by laser, with or without a map: a planner and a controller behind a filter."""
 
 import math
 from collections.abc import Sequence
@@ -8,19 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hullnav.control.controller import Controller
-from hullnav.control.messages import Ending, Task
-from hullnav.driver import PERIOD, Command
-from hullnav.errors import InputError, NotCertifiableError
-from hullnav.files.documents import array_field
-from hullnav.io.run import Telemetry
-from hullnav.learning.gain_schedule import solve_gain_schedule
+from hullnav.driver import PERIOD, Command, Telemetry
+from hullnav.errors import InputError
 from hullnav.model.maps.map import Map
-from hullnav.model.maps.obstacle import MAX_COORDINATE
 from hullnav.model.model import Model
+from hullnav.model.task import GOAL_TOLERANCE, HEADING_TOLERANCE, Ending, Task, as_goal
 from hullnav.planning.online.online_planner import PATIENCE, PLANNING_PERIOD, OnlinePlanner
 from hullnav.safety.assumptions import Assumptions
-from hullnav.safety.laser.polygon import Scan
-from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, as_goal
+from hullnav.safety_filter import SafetyFilter
 
 
 class Navigator:
@@ -54,19 +49,16 @@ class Navigator:
         cache_folder: str | Path | None = None,
         record: str | Path | None = None,
     ) -> None:
-        if model.lanes is None:
-            raise NotCertifiableError(
-                "The model has no bounds for lanes. Learn it from its log anew."
-            )
         _require_positive(patience=patience)
-        gain_schedule, assumed = (
-            solve_gain_schedule(model, cache_folder),
-            assumptions or Assumptions(),
+        assumed = assumptions or Assumptions()
+        self._filter = SafetyFilter(
+            model, world, assumptions=assumed, cache_folder=cache_folder, record=record
         )
-        self._controller = Controller(model, gain_schedule, assumed, record)
-        self._guide = OnlinePlanner(model, gain_schedule, assumed, patience)
-        self._advised = -math.inf
-        self.set_map(world)
+        self._core, gain_schedule = self._filter._core, self._filter._gain_schedule
+        self._controller = Controller(model, gain_schedule, assumed)
+        self._planner = OnlinePlanner(model, gain_schedule, assumed, patience)
+        self._planner.set_maps(() if world is None else (world,))
+        self._planned_at = -math.inf
 
     @property
     def telemetry(self) -> Telemetry:
@@ -80,16 +72,12 @@ class Navigator:
 
     def set_map(self, world: Map | None) -> None:
         """Use another map, or none, from now on; while moving too."""
-        worlds = () if world is None else (world,)
-        self._controller.chart(worlds)
-        self._guide.set_maps(worlds)
+        self._filter.set_map(world)
+        self._planner.set_maps(() if world is None else (world,))
 
     def localize(self, x: float, y: float, yaw: float) -> None:
         """Take the odometry frame's pose in the map, as AMCL publishes it. At first it is zero."""
-        x, y, yaw = array_field([x, y, yaw], (3,), "the correction (x, y, yaw)").tolist()
-        if max(abs(x), abs(y)) > MAX_COORDINATE:
-            raise InputError(f"the correction must be within {MAX_COORDINATE:g} m: ({x:g}, {y:g})")
-        self._controller.localization.correct((x, y, yaw))
+        self._filter.localize(x, y, yaw)
 
     def go_to(
         self,
@@ -109,13 +97,18 @@ class Navigator:
             heading_tolerance: rad.
             max_speed: m/s.
         """
-        limits = (position_tolerance, heading_tolerance, max_speed)
-        _require_positive(**dict(zip(Task._fields[2:], limits, strict=False)))
+        limits = {
+            "position_tolerance": position_tolerance,
+            "heading_tolerance": heading_tolerance,
+            "max_speed": max_speed,
+        }
+        _require_positive(**limits)
         places = tuple((place[0], place[1]) for place in map(as_goal, via))
-        task = Task(as_goal(goal), places, *limits)
-        self._controller.begin(task)
-        self._guide.begin(task)
-        self._advised = -math.inf
+        task = Task(as_goal(goal), places, **limits)
+        self._core.set_task(task)
+        self._controller.begin()
+        self._planner.begin(task)
+        self._planned_at = -math.inf
 
     def stop(self, reason: str = "cancelled", detail: str = "") -> None:
         """Brake inside the certified sets. The status turns "stopped" once the robot is at rest."""
@@ -123,7 +116,7 @@ class Navigator:
 
     def close(self) -> None:
         """Finish the record, if there is one. The robot may drive on, unrecorded."""
-        self._controller.recorder.close()
+        self._filter.close()
 
     def see(
         self,
@@ -138,45 +131,38 @@ class Navigator:
         sweep_time: float = 0.0,
         laser: str | None = None,
     ) -> None:
-        """Take a scan. It counts from the first `step` whose odometry is as new as its last beam.
-
-        Args:
-            t: When its first beam was taken, on the odometry's clock.
-            ranges: m. NaN and 0 say nothing, +inf and `range_max` or more are no return, and −inf
-                and readings below `range_min` block.
-            angle_min: Of the first beam, rad, anticlockwise as seen from above.
-            angle_increment: From beam to beam. For a laser that is upside down, negate both.
-            range_min: m.
-            range_max: m.
-            mount: The laser's x, y and yaw on the robot.
-            sweep_time: Seconds from the first beam to the last.
-            laser: Its name, if there are several. By default the mount tells them apart.
-        """
-        try:
-            readings, place = np.array(ranges, dtype=float), tuple(map(float, mount))
-            layout = map(float, (angle_min, angle_increment, range_min, range_max))
-            name = (
-                " ".join(f"{round(each, 2) + 0.0:g}" for each in place) if laser is None else laser
-            )
-            scan = Scan(float(t), readings, *layout, place, float(sweep_time), name)  # type: ignore[call-arg, arg-type]
-        except (TypeError, ValueError) as error:
-            raise InputError(f"a scan must be made of numbers: {error}") from error
-        self._controller.see(scan)
+        """Take a scan, as `SafetyFilter.see` does."""
+        self._filter.see(
+            t,
+            ranges,
+            angle_min=angle_min,
+            angle_increment=angle_increment,
+            range_min=range_min,
+            range_max=range_max,
+            mount=mount,
+            sweep_time=sweep_time,
+            laser=laser,
+        )
 
     def step(
         self, t: float, x: float, y: float, yaw: float, measured_at: float | None = None
     ) -> Command:
         """Return the command for time `t`, given odometry from `measured_at` (default `t`)."""
-        command = self._controller.step(t, x, y, yaw, measured_at)
+        pose, stamp = (float(x), float(y), float(yaw)), t if measured_at is None else measured_at
+        command = self._core.step(t, pose, stamp, self._controller)
         wait = PLANNING_PERIOD if command.v or command.omega else 2 * PERIOD
-        if t - self._advised > wait - PERIOD / 2 and (situation := self._controller.situation()):
-            self._advised = t
-            try:
-                self._controller.follow(self._guide.advise(situation))
-            except (ArithmeticError, LookupError, ValueError) as error:
-                # The host must go on stepping, or the robot would keep its last command.
-                self.stop("planner_failed", f"{type(error).__name__}: {error}")
+        if abs(t - self._planned_at) > wait - PERIOD / 2:
+            self._plan(t)
         return command
+
+    def _plan(self, t: float) -> None:
+        try:
+            if state := self._controller.robot_state():
+                self._planned_at = t
+                self._controller.follow(self._planner.advise(state))
+        except Exception as error:
+            # The host must go on stepping, or the robot would keep its last command.
+            self.stop("planner_failed", f"{type(error).__name__}: {error}")
 
 
 def _require_positive(**numbers: float) -> None:

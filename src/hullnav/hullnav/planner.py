@@ -12,13 +12,14 @@ from hullnav.errors import InputError, NoPlanError, NotCertifiableError, SolverE
 from hullnav.learning.gain_schedule import solve_gain_schedule
 from hullnav.model.maps.map import Map
 from hullnav.model.model import Model
+from hullnav.model.task import Goal, as_goal, as_start
 from hullnav.paper.catalogue import Catalogue
 from hullnav.paper.cells.search import CellSearch
 from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.lanes.search import LaneSearch
 from hullnav.planning.routes.window import Windows
 from hullnav.safety.plans.lane_plan import LanePlan, check_segments
-from hullnav.safety.plans.plan import METHODS, Chain, Goal, Plan, as_goal, as_start
+from hullnav.safety.plans.plan import METHODS, Chain, Plan
 from hullnav.safety.plans.verification import verify_geometry
 
 
@@ -143,7 +144,7 @@ class Planner:
             start, goal, lambda search: search.funnel(start, goal, on_cell)
         )
         # The search has checked this funnel on the whole map, and its tiers were checked.
-        check_segments(self.model, funnel.runs[0].entry, list(funnel.track.segments))
+        check_segments(self.model, funnel.runs[0].entry, funnel.track.lanes_and_spins)
         on_cell(len(funnel.track.segments))
         return LanePlan.of(funnel, self.world, frame, start, goal, samples)
 

@@ -8,15 +8,16 @@ from hullnav.arrays import Array, Pose
 from hullnav.control.course import Course, Pace
 from hullnav.control.lane_course import LaneCourse
 from hullnav.control.unmapped_obstacles import nearest_in_the_way
-from hullnav.driver import PERIOD, Command, Pacer
-from hullnav.io.run import RunRecord, Telemetry
+from hullnav.driver import PERIOD, Command, Telemetry
+from hullnav.io.run import RunRecord
+from hullnav.model.task import GOAL_TOLERANCE, HEADING_TOLERANCE, miss
 from hullnav.paper.driving.cell_course import CellCourse
-from hullnav.safety.lateness import blame, lasting_lateness
-from hullnav.safety.monitor import Alarm, Monitor, RestDetector
+from hullnav.safety.monitor import Alarm, Monitor
 from hullnav.safety.plans.lane_plan import LanePlan
 from hullnav.safety.plans.lane_verification import verify_lanes
-from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Plan, miss
+from hullnav.safety.plans.plan import Plan
 from hullnav.safety.plans.verification import verify
+from hullnav.safety.rest import RestDetector
 
 _START_PATIENCE = 10.0
 _SETTLING_SECONDS = 0.2
@@ -63,7 +64,7 @@ class Tracker:
         else:
             verify(plan)
             self._course = CellCourse(plan, sprint)
-        self._pacer, self._monitor = Pacer(), Monitor()
+        self._monitor = Monitor()
         self._rest = RestDetector(self._course.noise, _RESTING_SAMPLES[0])
         self._phase = _Phase.WAITING
         self._command = Command(0.0, 0.0)
@@ -89,18 +90,19 @@ class Tracker:
         if self._phase is _Phase.ENDED and self.run.ended:
             return self._command
         pose, stamp = (float(x), float(y), float(yaw)), t if measured_at is None else measured_at
-        if fault := self._pacer.fault(t, pose, stamp):
+        if fault := self._monitor.clock.fault(t, pose, stamp):
             self.abort(*fault)
-        if self._phase is not _Phase.ENDED and not self._pacer.begins_period(t):
+        if self._phase is not _Phase.ENDED and not self._monitor.clock.begins_period(t):
             return self._command
 
         if self._phase is _Phase.WAITING:
             self._await_rest(t, pose, stamp)
         elif self._phase is not _Phase.ENDED:
             reading = self._course.estimate(t, pose, stamp)
-            self._heed(self._monitor.alarm(reading) or lasting_lateness(self._pacer))
+            self._heed(self._monitor.check(reading))
             if self._command.status == "driving":
-                self._heed(self._course.command(self._pace()))
+                alarm = self._course.command(self._pace())
+                self._heed(alarm and self._monitor.blame(alarm))
             if self._command.status == "driving":
                 self._command = Command(*self._course.twist)
                 self._end_if_at_rest(pose, stamp)
@@ -146,13 +148,13 @@ class Tracker:
 
     def _heed(self, alarm: Alarm | None) -> None:
         if alarm:
-            reason, detail, voids = blame(alarm, self._pacer)
+            reason, detail, voids = alarm
             (self.abort if voids else self.stop)(reason, detail)
 
     def _pace(self) -> Pace:
         if self._phase is _Phase.STOPPING or self.obstacle:
             return Pace.HALT
-        return Pace.SLOW if self._pacer.late_periods else Pace.FULL
+        return Pace.SLOW if self._monitor.clock.late_periods else Pace.FULL
 
     def _end_if_at_rest(self, pose: Pose, stamp: float) -> None:
         self._still_for = self._still_for + PERIOD if self._course.twist == (0.0, 0.0) else 0.0

@@ -5,11 +5,14 @@ import pytest
 
 from hullnav import Assumptions, InputError
 from hullnav.control.controller import Controller
-from hullnav.control.messages import Ending, LocalPath, PathSegment, RobotState, ScanSummary, Task
+from hullnav.control.messages import LocalPath, PathSegment, RobotState
 from hullnav.control.serialization import ControllerConfig, from_text, to_text
 from hullnav.io.maps.occupancy import map_from_occupancy
 from hullnav.learning.gain_schedule import solve_gain_schedule
 from hullnav.model.maps.unknown import opened
+from hullnav.model.task import Ending, Task
+from hullnav.safety.core import FilterCore
+from hullnav.safety.laser.queries import ScanSummary
 
 
 def sent(value):
@@ -38,16 +41,14 @@ def test_a_map_still_knows_its_unknown_space():
     assert opened(world, [(0, 0)]).clearance(1.5, 0.5, 1) == pytest.approx(0.5)
 
 
-def test_a_helm_drives_on_what_was_sent(unicycle_model):
-    controller = Controller(
-        *sent(ControllerConfig(unicycle_model, solve_gain_schedule(unicycle_model))), Assumptions()
-    )
-    controller.chart(sent((map_from_occupancy(np.zeros((4, 4), int), 1.0, (-2.0, -2.0, 0.0)),)))
-    controller.begin(Task())
-    controller.follow(
-        sent(LocalPath(1, (PathSegment((0.0, 0.0, 0.0), 1, np.ones(1), np.zeros(1)),)))
-    )
-    assert max(controller.step(step / 10, 0, 0, 0).v for step in range(6)) > 0
+def test_a_controller_drives_on_what_was_sent(unicycle_model):
+    config = sent(ControllerConfig(unicycle_model, solve_gain_schedule(unicycle_model)))
+    core, controller = FilterCore(*config, Assumptions()), Controller(*config, Assumptions())
+    core.set_maps(sent((map_from_occupancy(np.zeros((4, 4), int), 1.0, (-2.0, -2.0, 0.0)),)))
+    controller.begin()
+    straight = PathSegment((0.0, 0.0, 0.0), 1, np.ones(1), np.zeros(1))
+    controller.follow(sent(LocalPath(1, (straight,))))
+    assert max(core.step(k / 10, (0.0, 0.0, 0.0), k / 10, controller).v for k in range(6)) > 0
     controller.follow(sent(LocalPath(1, ending=Ending("stopped", "blocked", "", (1.0, 2.0)))))
     assert controller.ending.where == (1.0, 2.0)
 

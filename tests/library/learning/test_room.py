@@ -9,11 +9,11 @@ import hullnav
 from benchmarks.first_run import ROOM, collect
 from benchmarks.robots import random_robot
 from hullnav.io.maps.occupancy import map_from_occupancy
-from hullnav.learning.excitation.beams import Beams
 from hullnav.learning.excitation.floor import Floor
 from hullnav.model.maps.box import Box
 from hullnav.model.maps.map import Map
 from hullnav.model.presets import ROSBOT2R
+from hullnav.safety.laser.scan import Scan
 from hullnav.sim.contact import FootprintJudge
 from hullnav.sim.laser import Laser
 from hullnav.sim.localization import Drift, Localizer
@@ -165,7 +165,7 @@ def test_floor_that_is_out_of_view_is_given_up_as_odometry_drifts():
         for step, x in enumerate([0.0] + [0.5, 0.0] * shuttles):
             ranges = np.full(360, 1.0 if step == 0 else math.nan)
             ranges[90:270] = 8.0
-            floor.see("", Beams.of(step, ranges, (-math.pi, math.tau / 360), (0, 8), home, 0))
+            floor.see(Scan(step, ranges, -math.pi, math.tau / 360, 0, 8, home, 0, ""))
             assert floor.update(step, step, (x, 0.0, 0.0), home) is None
         return floor.clearance(np.array([-0.75, 1.0]))
 

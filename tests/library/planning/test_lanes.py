@@ -12,12 +12,12 @@ import pytest
 import hullnav
 from hullnav.model.maps.box import Box
 from hullnav.model.maps.map import Grid, Map
+from hullnav.model.task import miss
 from hullnav.planning.lanes.elastic_band import ElasticBand
 from hullnav.planning.lanes.route_segments import End
 from hullnav.planning.lanes.search import LaneSearch
 from hullnav.planning.routes import field, roadmap
 from hullnav.safety.plans.lane_plan import LanePlan
-from hullnav.safety.plans.plan import miss
 from tests.unicycle import Unicycle, block, host, least_clearance, two_rooms
 
 BODIES = ("rosbot2r", "jackal", "cart", "car")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hullnav.safety.laser.polygon import Scan
+from hullnav.safety.laser.scan import Scan
 
 
 def cast(origins, angles, centres, radii):

@@ -13,10 +13,10 @@ import hullnav
 from hullnav.learning.gain_schedule import solve_gain_schedule
 from hullnav.model.axle import along_arc
 from hullnav.model.maps.box import Box
-from hullnav.safety.lanes.executor import FunnelExecutor
 from hullnav.safety.lanes.funnel import Funnel, PoseBound
 from hullnav.safety.lanes.lane import Lane, Spin
 from hullnav.safety.lanes.sweep import Sweep
+from hullnav.safety.plans.executor import FunnelExecutor
 from hullnav.safety.plans.lane_plan import LanePlan
 
 SIGNS = list(itertools.product((-1, 1), repeat=3))
@@ -147,7 +147,7 @@ def test_the_bound_that_the_monitor_uses_fits_the_floor(model, gain_schedule):
     for t, *_ in rows[1:]:
         guard.command(1.0)
         guard.estimate(t, (50 + t, 50, 1.5), t)
-        probe = copy.deepcopy(guard._trail)
+        probe = copy.deepcopy(guard._executor._trail)
         bounds.append(probe.sight((0, 0, 0), t + model.latency - 0.01).bound)
     assert escape(funnel, rows, np.array(bounds)) == 0
 

@@ -5,8 +5,9 @@ import pytest
 
 import hullnav
 from hullnav.model.axle import along_arc
-from hullnav.safety.laser.polygon import Scan, polygon_of
+from hullnav.safety.laser.polygon import polygon_of
 from hullnav.safety.laser.polygon_set import DepthTables, PolygonSet
+from hullnav.safety.laser.scan import Scan
 from hullnav.safety.odometry import OdometryHistory
 from tests.library.safety.scans import posts, scan_of
 

@@ -22,14 +22,14 @@ from tests.ros.stack import FAR, Stack, assert_ended, hall_map, hall_message
 
 STUCK_GUIDE = """
 import time
-from hullnav.planning.online.online_planner import Guide
-advise = Guide.advise
+from hullnav.planning.online.online_planner import OnlinePlanner
+advise = OnlinePlanner.advise
 def stuck(self, situation):
     if situation.twist[0] > 0.5:
         print("stuck", flush=True)
         time.sleep(600)
     return advise(self, situation)
-Guide.advise = stuck
+OnlinePlanner.advise = stuck
 """
 
 

@@ -13,7 +13,7 @@ from hullnav.cli.outputs import check_outputs
 from hullnav.cli.plan import plan_fields, plan_line, planning_progress
 from hullnav.cli.simulate import drive, trip_fields, trip_lines
 from hullnav.model.presets import ROSBOT2R
-from hullnav.safety.plans.plan import as_start
+from hullnav.model.task import as_start
 from hullnav.sim.paper import GOAL, START, paper_world
 
 if TYPE_CHECKING:

@@ -14,8 +14,8 @@ from hullnav.cli.console import Console, Result, wrote
 from hullnav.cli.outputs import check_outputs, is_stream
 from hullnav.errors import HullnavWarning, InputError
 from hullnav.io.records.reader import Record
+from hullnav.model.task import as_goal, as_start
 from hullnav.report.wording import counted
-from hullnav.safety.plans.plan import as_goal, as_start
 
 if TYPE_CHECKING:
     from hullnav.sim.errand import Errand, Outcome

@@ -8,11 +8,13 @@ import math
 
 import numpy as np
 
-from hullnav.arrays import Mask, Points, Pose
+from hullnav.arrays import Points, Pose
 from hullnav.control.messages import PathSegment
 from hullnav.frames import carry, compose, inverse
-from hullnav.safety.core import FilterCore
+from hullnav.model.model import Model
+from hullnav.safety.interface import Snapshot
 from hullnav.safety.laser.polygon import rest_errors
+from hullnav.safety.laser.queries import LaserQueries
 from hullnav.safety.people.motion import near_any
 
 _TO_SET_OFF = 0.05
@@ -30,24 +32,24 @@ _GENTLY, _REACTION = 0.4, 0.25
 class BlindSectorLimiter:
     """Judges poses of the axle by rings of points round the footprint."""
 
-    def __init__(self, guard: FilterCore) -> None:
-        self._guard, self._sight, model = guard, guard.sight, guard.model
+    def __init__(self, model: Model) -> None:
+        self._model = model
         shift, swing = rest_errors(model)
         margin = _TO_SET_OFF + shift + swing * model.robot.reach() / 2
         corners = np.array(model.robot.footprint) @ (1, 1j)
         corners = carry(model.axle.to_body((0.0, 0.0, 0.0)), corners)
         self._rings = np.concatenate([_ring(corners, share * margin) for share in _RINGS])
 
-    def speed(self, move: PathSegment, position: float) -> float:
+    def speed(self, now: Snapshot, move: PathSegment, position: float) -> float:
         """Return the |v| or |ω| at which to go on with a move; 0 if it should not go on at all.
 
         A spin or a bend that could not be finished is not begun: the robot would be left askew.
         """
-        model, pose, (v, omega) = self._guard.model, self._guard.pose, self._guard.twist
+        model, pose, (v, omega) = self._model, now.pose, now.twist
         if pose is None or (envelope := model.envelope.towards(move.direction or 1)) is None:
             return math.inf
         here = move.pose_at(position) if move.direction else pose
-        if not len(rings := self._rings[self._are_blind(carry(here, self._rings))]):
+        if not len(rings := self._rings[now.lasers.are_blind(carry(here, self._rings))]):
             return math.inf
         if move.direction:
             speed, fall, left = abs(v), envelope.braking, float(move.along[-1]) - position
@@ -63,36 +65,28 @@ class BlindSectorLimiter:
             poses = [move.pose_at(position + each) for each in steps]
         else:
             poses = [(*pose[:2], pose[2] + math.copysign(each, left)) for each in steps]
-        if (count := self._count_roomy(poses, rings)) == len(poses):
+        if (count := self._count_roomy(now.lasers, poses, rings)) == len(poses):
             return math.inf
         if whole or (room := steps[count - 1]) < least / 2:
             return 0.0
         return math.sqrt((fall * _REACTION) ** 2 + 2 * fall * room) - fall * _REACTION
 
-    def _count_roomy(self, poses: list[Pose], rings: Points) -> int:
+    def _count_roomy(self, lasers: LaserQueries, poses: list[Pose], rings: Points) -> int:
         """Return how many poses, from the present one on, leave no less room than that does."""
         points = np.array([carry(each, rings) for each in poses])
         unknown = np.ones(points.shape, dtype=bool)
         for number, each in enumerate(poses):
             # What the lasers will face on the way is the guard's to judge then.
             back = compose(poses[0], inverse(each))
-            unknown[number:] &= self._are_blind(carry(back, points[number:]))
-        views = self._sight.views
-        unknown[unknown] = ~self._sight.stars(views).hold(points[unknown], 0.0).any(axis=0)
+            unknown[number:] &= lasers.are_blind(carry(back, points[number:]))
+        unknown[unknown] = ~lasers.are_free(points[unknown])
         if unknown.any():
             # Things that it knows of are the planner's to keep off.
-            hits, doubtful = np.concatenate([view.hits for view in views]), points[unknown]
+            hits, doubtful = lasers.returns(), points[unknown]
             hits = hits[np.abs(hits - doubtful[0]) < np.abs(doubtful - doubtful[0]).max() + _SHADOW]
             unknown[unknown] = ~near_any(doubtful, hits, _SHADOW)
         counts = unknown.sum(axis=1)
         return int(np.append(counts > counts[0], True).argmax())
-
-    def _are_blind(self, points: Points) -> Mask:
-        """Tell which points no laser faces now; none, if there is no laser."""
-        blind = np.full(points.shape, bool(self._sight.newest))
-        for view in self._sight.newest:
-            blind &= view.is_blind_to(points)
-        return blind
 
 
 def _ring(corners: Points, margin: float) -> Points:

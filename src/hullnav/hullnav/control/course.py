@@ -4,8 +4,7 @@ from enum import Enum, auto
 from typing import Protocol
 
 from hullnav.arrays import Array, Pose
-from hullnav.driver import Twist
-from hullnav.io.run import Telemetry
+from hullnav.driver import Telemetry, Twist
 from hullnav.safety.estimator import Reading
 from hullnav.safety.monitor import Alarm
 from hullnav.safety.plans.plan import Plan

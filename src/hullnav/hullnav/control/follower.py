@@ -3,25 +3,20 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from hullnav.arrays import wrap_angle
 from hullnav.control.blind_sector import BlindSectorLimiter
+from hullnav.control.candidates import arcs, lane_length, least_tolerance, spin_angle
 from hullnav.control.messages import PathSegment
 from hullnav.driver import PERIOD
+from hullnav.model.model import Model
 from hullnav.safety.candidate import Candidate
-from hullnav.safety.core import FilterCore
-from hullnav.safety.lanes.lane import LONGEST_ARC, SHARPEST_ARC, GainEntry, Lane, Spin
-from hullnav.safety.lanes.lane_run import LaneRun
-from hullnav.safety.lanes.speed_profile import LATE_TICK, STOP_WITHIN
-from hullnav.safety.laser.polygon import rest_errors
+from hullnav.safety.interface import OBSTRUCTIONS, Check, Snapshot, Verdict
+from hullnav.safety.lanes.lane import GainEntry, Lane, Spin
+from hullnav.safety.lanes.speed_profile import STOP_WITHIN
 
 _DONE, _TURNED = 1.5 * STOP_WITHIN, 0.015
 _BRISK = 0.8
 """The share of its braking with which a spin ends."""
-
-_ARCS, _SHORTEST_ARC = 12, 0.03
-_STOP_SPARE, _LEAST_STRETCH = 1.7, 0.08
 
 _DEEP = 0.9
 """The gauge up to which a tier is worth offering."""
@@ -32,7 +27,6 @@ _ROOMY, _TIGHT = 1.0, 0.4
 _STRAINED, _STRAINED_SPIN = 0.5, 0.8
 """Shares of the offset's bound from which all tolerance is kept, and a spin pauses."""
 
-_QUIET, _NOISE_SPARE = 0.006, 0.7
 _WARY_STEPS, _HEADROOM = 6, 1.4
 _GENTLE_STEPS, _GENTLY = 3, 0.4
 """For so many steps after the guard has braked, the robot speeds up at this share of its best."""
@@ -47,14 +41,13 @@ class PathFollower:
         cornered: Whether it has stopped short of floor that the lasers have never shown.
     """
 
-    def __init__(self, guard: FilterCore, gain_schedule: list[GainEntry]) -> None:
-        self._guard, self._model = guard, guard.model
+    def __init__(self, model: Model, gain_schedule: list[GainEntry]) -> None:
+        self._model, self._blind_sector = model, BlindSectorLimiter(model)
         self._gain_schedule = sorted(gain_schedule, key=lambda gain_entry: gain_entry.step)
+        self._now: Snapshot
         self._moves: tuple[PathSegment, ...] = ()
         self._errors, self._speed, self._wary, self._braked = (0.0, 0.0), 0.0, 0, 0
-        self._strained, self._blind_sector = 0, BlindSectorLimiter(guard)
-        noisy = _NOISE_SPARE * max(rest_errors(guard.model)[0] - _QUIET, 0.0)
-        self._least = min(noisy / max(guard.model.robot.pose_tolerance, 1e-9), 1.0)
+        self._strained, self._least = 0, least_tolerance(model)
         self.number, self.position, self.cornered = 0, 0.0, False
 
     @property
@@ -72,9 +65,9 @@ class PathFollower:
         """Begin on other moves."""
         self._moves, self.number, self.position, self.cornered = moves, 0, 0.0, False
 
-    def advance(self) -> None:
+    def advance(self, snapshot: Snapshot) -> None:
         """Find the estimate on the present move, and go on to the next at the end of one."""
-        pose = self._guard.pose
+        self._now, pose = snapshot, snapshot.pose
         while pose and (move := self.move):
             if move.direction:
                 self.position, across, heading = move.project(pose, self.position)
@@ -82,28 +75,28 @@ class PathFollower:
             else:
                 self.position += wrap_angle(pose[2] - move.start[2] - self.position)
                 left = abs(move.turns[0] - self.position)
-            if left > (_DONE if move.direction else _TURNED) or any(self._guard.twist):
+            if left > (_DONE if move.direction else _TURNED) or any(self._now.twist):
                 break
             self.number, self.position = self.number + 1, 0.0
-        speed, hindrance = abs(self._guard.twist[0]), self._guard.hindrance
+        speed, hindrance = abs(self._now.twist[0]), self._now.limit.cause
         held_back = hindrance and speed < self._speed
         self._speed, self._braked = speed, _GENTLE_STEPS if held_back else self._braked - 1
-        self._strained = _WARY_STEPS if self._strain > _STRAINED else self._strained - 1
-        self._wary = _WARY_STEPS if self._guard.hindrance in ("sight", "map") else self._wary - 1
+        self._strained = _WARY_STEPS if self._now.strain > _STRAINED else self._strained - 1
+        self._wary = _WARY_STEPS if hindrance in OBSTRUCTIONS else self._wary - 1
 
     def wanted(self, speed: float) -> float:
         """Return the |v| or |ω| to ask for, given the most |v|."""
-        (v, omega), move = self._guard.twist, self.move
+        (v, omega), move = self._now.twist, self.move
         if move is None or not speed:
             return 0.0
-        if self._guard.run and not v and self._strain > (_STRAINED_SPIN if omega else _STRAINED):
+        if self._now.mode and not v and self._now.strain > (_STRAINED_SPIN if omega else _STRAINED):
             # A spin cannot pull out what a lane left. At rest the estimate starts afresh.
             return 0.0
-        known = 0.0 if self.cornered else self._blind_sector.speed(move, self.position)
+        known = 0.0 if self.cornered else self._blind_sector.speed(self._now, move, self.position)
         self.cornered = not known
         if self.cornered:
             return 0.0
-        if move.direction and v and self._guard.taken is None:
+        if move.direction and v and not self._now.took_candidate:
             # The last claim may lead away from this way, so little of it should be driven.
             speed = min(speed, max(abs(v) - self._model.envelope.braking * PERIOD, 0.0))
         if move.direction:
@@ -121,39 +114,35 @@ class PathFollower:
         whole = math.floor((math.sqrt(1 + 8 * steps) - 1) / 2)
         return float(fall * PERIOD * (steps / (whole + 1) + whole / 2) * (left > _TURNED))
 
-    def candidates(self, wanted: float) -> Iterator[Candidate]:
-        """Yield the best offer, and then ones that need less."""
-        if wanted and (move := self.move):
-            for candidate in (
-                self._lanes(move, wanted) if move.direction else self._spins(move, wanted)
-            ):
-                yield candidate
-                if self._guard.hindrance == "people":
-                    return
-
-    @property
-    def _strain(self) -> float:
-        """The offset as a share of its bound."""
-        reading = self._guard.reading
-        return reading.offset / reading.offset_bound if self._guard.run else 0.0
+    def best_candidate(self, check: Check, wanted: float) -> Verdict | None:
+        """Return the verdict on the first candidate that is accepted. Later ones need less room."""
+        if not (wanted and (move := self.move)):
+            return None
+        for candidate in self._lanes(move, wanted) if move.direction else self._spins(move, wanted):
+            verdict = check(candidate, wanted)
+            if verdict.twist:
+                return verdict
+            if verdict.limit.cause == "people":
+                break
+        return None
 
     def _tolerances(self) -> list[float]:
         """A robot that cannot set off gives up its tolerance, to get clear."""
         if self._strained > 0:
             return [_ROOMY]
         usual = max(_TIGHT if self._wary > 0 else _ROOMY, self._least)
-        return [usual] if any(self._guard.twist) else sorted({usual, self._least}, reverse=True)
+        return [usual] if any(self._now.twist) else sorted({usual, self._least}, reverse=True)
 
     def _spins(self, move: PathSegment, wanted: float) -> Iterator[Candidate]:
-        envelope, rate = self._model.envelope, abs(self._guard.twist[1])
+        envelope, rate = self._model.envelope, abs(self._now.twist[1])
         left, rise = float(move.turns[0]) - self.position, envelope.yaw_acceleration * PERIOD
         for tolerance, steps in zip(self._tolerances(), (1.2, 0.4), strict=False):
             top = max(min(rate + steps * rise, wanted), rate, 0.01)
-            angle = top * (_STOP_SPARE * top / (2 * envelope.yaw_braking) + LATE_TICK + 2 * PERIOD)
-            yield Candidate(Spin(math.copysign(angle + _DONE, left), top, tolerance))
+            angle = spin_angle(top, envelope.yaw_braking)
+            yield Candidate(Spin(math.copysign(angle, left), top, tolerance))
 
     def _lanes(self, move: PathSegment, wanted: float) -> Iterator[Candidate]:
-        envelope, speed = self._model.envelope.towards(move.direction), abs(self._guard.twist[0])
+        envelope, speed = self._model.envelope.towards(move.direction), abs(self._now.twist[0])
         left = float(move.along[-1]) - self.position
         if envelope is None or left <= STOP_WITHIN:
             return
@@ -167,15 +156,9 @@ class PathFollower:
                 continue
             tried.append((top, tolerance, gain_entry))
             top = min(top, gain_entry.top_speed(self._model))
-            stop = _STOP_SPARE * top / (2 * envelope.braking) + 1.4 * (LATE_TICK + PERIOD)
-            length = min(top * stop + _LEAST_STRETCH, left)
-            count = math.ceil(length / min(max(length / _ARCS, _SHORTEST_ARC), 0.9 * LONGEST_ARC))
-            turns = move.bends_at(self.position + (np.arange(count) + 0.5) * length / count)
-            turns *= length / count
-            turns = turns.clip(-SHARPEST_ARC, SHARPEST_ARC)
-            lane = Lane(
-                move.direction, np.full(count, length / count), turns, top, gain_entry, tolerance
-            )
+            length = min(lane_length(top, envelope.braking), left)
+            shape = arcs(length, lambda positions: move.bends_at(self.position + positions))
+            lane = Lane(move.direction, *shape, top, gain_entry, tolerance)
             yield Candidate(lane, self._state(gain_entry))
 
     def _gain_entry(self, top: float, roomy: bool) -> GainEntry | None:
@@ -197,7 +180,6 @@ class PathFollower:
         )
 
     def _state(self, gain_entry: GainEntry) -> tuple[float, float, float]:
-        run = self._guard.run
-        if self._guard.twist[0] and isinstance(run, LaneRun):
-            return *self._errors, run.state[2]
+        if self._now.twist[0]:
+            return *self._errors, self._now.steering
         return *self._errors, gain_entry.curvature_at_rest(*self._errors)

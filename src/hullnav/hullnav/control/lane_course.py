@@ -4,13 +4,12 @@ import numpy as np
 
 from hullnav.arrays import Array, Pose
 from hullnav.control.course import Pace
-from hullnav.driver import Twist
+from hullnav.driver import Telemetry, Twist
 from hullnav.errors import VerificationError
-from hullnav.io.run import Telemetry
 from hullnav.safety.estimator import Reading
-from hullnav.safety.lanes.executor import FunnelExecutor
 from hullnav.safety.lanes.funnel import Funnel
 from hullnav.safety.monitor import Alarm
+from hullnav.safety.plans.executor import FunnelExecutor
 from hullnav.safety.plans.lane_plan import LanePlan
 from hullnav.safety.plans.lane_verification import verify_lanes
 from hullnav.safety.plans.plan import Plan

@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hullnav.arrays import Array, Mask, Points, Pose, wrap_angle
-from hullnav.driver import Status, Twist
+from hullnav.arrays import Array, Points, Pose, wrap_angle
+from hullnav.driver import Twist
 from hullnav.model.axle import along_arc
-from hullnav.model.maps.map import Map
-from hullnav.model.maps.unknown import opened
+from hullnav.model.task import Ending
 from hullnav.safety.lanes.nominal_path import follow_arcs
-from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Goal
+from hullnav.safety.laser.queries import ScanSummary
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,53 +72,6 @@ class PathSegment:
         edges = np.concatenate([[first], inner, [last]])
         turns = np.diff(np.interp(edges, self.along, self.poses[1]))
         return PathSegment(self.pose_at(first), self.direction, np.diff(edges), turns)
-
-
-class Task(NamedTuple):
-    """What the robot is asked to do: go to a goal, or else turn, or else drive straight.
-
-    Attributes:
-        goal: Of the body, in the map's frame.
-        via: Places to pass first, likewise.
-        position_tolerance: m.
-        heading_tolerance: rad.
-        max_speed: m/s.
-        turn: rad on the spot.
-        straight: m, negative in reverse.
-    """
-
-    goal: Goal | None = None
-    via: tuple[tuple[float, float], ...] = ()
-    position_tolerance: float = GOAL_TOLERANCE
-    heading_tolerance: float = HEADING_TOLERANCE
-    max_speed: float = math.inf
-    turn: float = 0.0
-    straight: float = 0.0
-
-    def explored(self, worlds: tuple[Map, ...]) -> tuple[Map, ...]:
-        """Return maps with the first one's unknown space, as far as this goes, left to a laser."""
-        if not worlds or self.goal is None:
-            return worlds
-        return opened(worlds[0], [(self.goal[0], self.goal[1]), *self.via]), *worlds[1:]
-
-
-class Ending(NamedTuple):
-    """How a task ends, as in a `Command`, and the place in the map's frame that is to blame."""
-
-    status: Status
-    reason: str = ""
-    detail: str = ""
-    where: tuple[float, float] | None = None
-
-
-class ScanSummary(NamedTuple):
-    """A laser's newest view; see `VisibilityPolygon`. `movers` are returns that move."""
-
-    origin: complex
-    depths: Array
-    hits: Points
-    wide: Mask
-    movers: Points
 
 
 class RobotState(NamedTuple):

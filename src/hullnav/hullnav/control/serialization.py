@@ -11,13 +11,15 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from hullnav.control.messages import Ending, LocalPath, PathSegment, RobotState, ScanSummary, Task
+from hullnav.control.messages import LocalPath, PathSegment, RobotState
 from hullnav.errors import InputError
 from hullnav.files.documents import fields_of
 from hullnav.model.maps.grid import Legend
 from hullnav.model.maps.map import Map
 from hullnav.model.model import Model
+from hullnav.model.task import Ending, Task
 from hullnav.safety.lanes.lane import GainEntry
+from hullnav.safety.laser.queries import ScanSummary
 from hullnav.safety.plans.lane_plan import decode_gain_entry, encode_gain_entry
 
 _Value = TypeVar("_Value")

@@ -3,45 +3,17 @@
 import csv
 import io
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hullnav.arrays import Array, Pose
-from hullnav.driver import Command
+from hullnav.driver import Command, Telemetry
 from hullnav.errors import InputError
 from hullnav.files.table import read_table
 from hullnav.files.write import write_atomically
 
 _FORMAT_VERSION = 1
-
-
-class Telemetry(NamedTuple):
-    """How a step went.
-
-    Attributes:
-        cell: The index of the current cell, lane or spin.
-        level: At most 1 inside the certified set; the set margin is 1 − level.
-        residual: How fast the estimate was pulled towards the measurement, before clipping, m/s.
-        residual_bound: Its bound, m/s.
-        offset: The measured robot's distance from its certified path, m. On a lane, the part
-            that is nearest to its bound: along, across, or the heading's at the robot's reach.
-        offset_bound: Its bound, m.
-        distance_remaining: Along the route, m.
-        time_remaining: An estimate, s.
-        mode: "lane" or "hull" if the command is the interpolated gain's; otherwise "spin",
-            "sprint", "brake" or "wait".
-    """
-
-    cell: int
-    level: float
-    residual: float
-    residual_bound: float
-    offset: float
-    offset_bound: float
-    distance_remaining: float
-    time_remaining: float
-    mode: str
 
 
 _COLUMNS = (

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hullnav.arrays import Array
+from hullnav.arrays import Array, Mask
 from hullnav.errors import InputError
 from hullnav.files.documents import array_field, number_field
 from hullnav.model.envelope import require_within
@@ -19,7 +19,11 @@ LOOK_AHEAD = 0.05
 MOST_SLIDE = 0.35
 """The most by which a step may be lengthened or shortened, as a share; likewise a spin's."""
 
+SHARPEST_SLIDE = 5.0
+"""1/m. A pull along the way follows a gentler bend than this, and is straight in a sharper one."""
+
 _LINGERING_BEND = 1.0
+_SPIN_RADIUS = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +95,11 @@ class LaneBounds:
             number_field(data["memory"], "memory"),
             number_field(data["coverage"], "coverage"),
         )
+
+
+def is_spin(lengths: Array, turns: Array) -> Mask:
+    """Tell which steps, of these sizes in metres and radians, are turns on the spot."""
+    return np.asarray(lengths < _SPIN_RADIUS * turns)
 
 
 def _norms(table: Array, *features: Any) -> Array:

@@ -11,12 +11,13 @@ from hullnav.arrays import Array, Pose
 from hullnav.model.maps.box import Box
 from hullnav.model.maps.map import Map
 from hullnav.model.model import Gear
+from hullnav.model.task import Goal
 from hullnav.paper.catalogue import SIZES, Catalogue
 from hullnav.paper.tree_search.transitions import Berth
 from hullnav.paper.tree_search.tree import Search, search_tree
 from hullnav.safety.cells.cell import Cell
 from hullnav.safety.cells.handover import goal_depth, has_room, steering_point
-from hullnav.safety.plans.plan import Chain, Goal
+from hullnav.safety.plans.plan import Chain
 
 _SHARP_TURN = 0.8
 _BEND_RADIUS = 0.6

@@ -8,23 +8,22 @@ import numpy as np
 import shapely
 
 from hullnav.arrays import Array, Points, Pose
-from hullnav.control.messages import Task
 from hullnav.errors import VerificationError
 from hullnav.frames import carry, compose, inverse
 from hullnav.io.records.cross_check.check import cross_check
-from hullnav.io.records.events import Commanded, MapsChanged, Observed
 from hullnav.io.records.reader import Record
 from hullnav.io.records.replay import Findings, Replay
 from hullnav.model.maps.box import Box
 from hullnav.model.maps.map import Map, Obstacle
+from hullnav.model.task import Goal, Task
 from hullnav.report.scene import Scene, scene_around
 from hullnav.report.wording import KIND_OF_DIRECTION, Kind
 from hullnav.safety.core import FilterCore
+from hullnav.safety.events import Commanded, MapsChanged, Observed
 from hullnav.safety.laser.bins import BIN, BINS
 from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import SURE
-from hullnav.safety.plans.lane_plan import PlacedSegment
-from hullnav.safety.plans.plan import Goal
+from hullnav.safety.plans.lane_plan import outline_of
 from hullnav.sim.errand import Outcome
 
 MOST_FRAMES = 800
@@ -107,7 +106,7 @@ class Film:
 def film_of(record: Record, outcome: Outcome | None = None) -> Film:
     """Replay a record. With an outcome, all that the robot saw is placed by its true pose."""
     replay, world, goal = Replay(record), None, None
-    guard, stride = replay.guard, 1
+    core, stride = replay.core, 1
     seen = Observed(0.0, (0.0, 0.0, 0.0), 0.0, (0.0, 0.0, 0.0), 0.0)
     rows: list[tuple[float, ...]] = []
     frames: list[Frame] = []
@@ -126,19 +125,17 @@ def film_of(record: Record, outcome: Outcome | None = None) -> Film:
         elif isinstance(event, Commanded):
             placed = seen.frame if truth is None else _true_frame(truth, seen)
             if len(rows) % stride == 0:
-                frames.append(_frame(len(rows), guard, placed, outcome))
+                frames.append(_frame(len(rows), core, placed, outcome))
             if len(frames) >= MOST_FRAMES:
                 frames, stride = frames[::2], 2 * stride
             hindrances[event.hindrance] = hindrances.get(event.hindrance, 0) + 1
-            level, reading = guard.run.level if guard.run else 0.0, guard.reading
-            checks = (level, *reading[2:4], *reading[:2])
-            rows.append((seen.t, *compose(placed, seen.pose), *event.twist, *checks))
+            now = core.snapshot()
+            checks = (now.level, *now.reading[2:4], *now.reading[:2])
+            rows.append((replay.elapsed, *compose(placed, seen.pose), *event.twist, *checks))
     if frames[-1].step < len(rows) - 1:
-        frames.append(_frame(len(rows) - 1, guard, placed, outcome))
+        frames.append(_frame(len(rows) - 1, core, placed, outcome))
     table, world = np.array(rows), outcome.errand.world if outcome else world
-    # Times never fall, even in a record that does not verify.
-    times = np.maximum.accumulate(table[:, 0] - table[0, 0])
-    steps = (times, table[:, 1:4], table[:, 4:6], table[:, 6:])
+    steps = (table[:, 0], table[:, 1:4], table[:, 4:6], table[:, 6:])
     findings, fault = replay.findings, replay.fault
     try:
         findings = replace(findings, remarks=cross_check(record))
@@ -158,18 +155,19 @@ def _true_frame(truth: Array, seen: Observed) -> Pose:
     return compose((x, y, yaw), inverse(seen.pose))
 
 
-def _frame(step: int, guard: FilterCore, placed: Pose, outcome: Outcome | None) -> Frame:
-    nothing, views = np.empty(0, complex), guard.sight.newest
+def _frame(step: int, core: FilterCore, placed: Pose, outcome: Outcome | None) -> Frame:
+    nothing, views = np.empty(0, complex), core.free_space.newest
     segment, direction = nothing, 1
-    if guard.run and guard.claim:
-        funnel, sweep, count = guard.claim[:3]
-        segment = PlacedSegment(funnel.track.segments[0], sweep, range(count)).outline() @ np.array(
-            [1, 1j]
-        )
+    if trajectory := core.motion.trajectory:
+        funnel, sweep, count = trajectory[:3]
+        segment = outline_of(sweep, range(count)) @ np.array([1, 1j])
         direction = funnel.track.segments[0].direction
     returns, movers = (
         carry(placed, thinned(np.concatenate([nothing, *parts]), _DOT_SPACING, _MOST_DOTS))
-        for parts in ([x.hits for x in views], [x.movers for x in guard.sight.lasers.values()])
+        for parts in (
+            [x.hits for x in views],
+            [x.detector.movers for x in core.free_space.lasers.values()],
+        )
     )
     free = [carry(placed, _star(view)) for view in views[:_MOST_LASERS]]
     walkers = outcome.trip.walkers[step][:, :3] if outcome else np.empty((0, 3))

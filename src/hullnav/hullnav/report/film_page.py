@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hullnav.control.messages import Ending
 from hullnav.driver import PERIOD
 from hullnav.io.records.assumed import assumptions_of
+from hullnav.model.task import Ending
 from hullnav.report.charts import Timeline, bound_charts, command_charts
 from hullnav.report.checks import Check
 from hullnav.report.film import Film

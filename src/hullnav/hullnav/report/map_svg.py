@@ -11,12 +11,13 @@ from PIL import Image, ImageColor
 from hullnav.arrays import Array
 from hullnav.model.maps.map import Grid
 from hullnav.model.robot import Robot
+from hullnav.model.task import Goal
 from hullnav.report.charts import number_list
 from hullnav.report.markup import tag
 from hullnav.report.scene import Scene, footprint_at, scene_of
 from hullnav.report.steps import Steps
 from hullnav.report.style import BLOCKED
-from hullnav.safety.plans.plan import Goal, Plan
+from hullnav.safety.plans.plan import Plan
 
 _HEADING = np.array([[0, 0.3], [4, 0.3], [4, 1], [6, 0], [4, -1], [4, -0.3], [0, -0.3]])
 

@@ -12,6 +12,7 @@ from matplotlib.patches import Patch, Polygon
 from matplotlib.transforms import Affine2D
 
 from hullnav.arrays import Array
+from hullnav.model.task import Goal
 from hullnav.report.scene import Scene, close_up_of, footprint_at, scene_of
 from hullnav.report.style import (
     BLOCKED,
@@ -25,7 +26,7 @@ from hullnav.report.style import (
     new_picture,
 )
 from hullnav.report.wording import LABELS, Kind, nodes_label, parts_of
-from hullnav.safety.plans.plan import Goal, Plan
+from hullnav.safety.plans.plan import Plan
 
 _MAP_INCHES, _CLOSE_UP_INCHES = 6.4, 2.4
 _LOOKS: dict[Kind, tuple[str, str]] = {

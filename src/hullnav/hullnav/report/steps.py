@@ -6,11 +6,12 @@ import numpy as np
 import shapely
 
 from hullnav.arrays import Array, Mask
-from hullnav.driver import PERIOD, STALE_AFTER
+from hullnav.driver import PERIOD
 from hullnav.errors import InputError
 from hullnav.io.run import RunRecord
 from hullnav.model.maps.obstacle import MAX_COORDINATE
 from hullnav.report.wording import Kind, kinds_of
+from hullnav.safety.figures import STALE_AFTER
 from hullnav.safety.plans.lane_plan import LanePlan
 from hullnav.safety.plans.plan import Plan
 

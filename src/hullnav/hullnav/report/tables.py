@@ -19,7 +19,14 @@ from hullnav.safety.plans.plan import Plan
 _EXAMPLE_SPEED = 0.3
 """m/s, as in the model's summary."""
 
-_HINDRANCES = {"sight": "sight", "map": "the map", "people": "people", "proof": "the proof"}
+_HINDRANCES = {
+    "obstacle": "an obstacle",
+    "unseen_floor": "unseen floor",
+    "too_near": "something too near to measure",
+    "map": "the map",
+    "people": "people",
+    "dynamics": "the robot's dynamics",
+}
 
 
 def plan_figures(plan: Plan, proof: Proof, sources: Mapping[str, str]) -> list[Element]:

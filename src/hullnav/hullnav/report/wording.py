@@ -3,7 +3,7 @@
 import math
 from typing import Literal
 
-from hullnav.control.messages import Ending
+from hullnav.model.task import Ending
 from hullnav.safety.plans.lane_plan import LanePlan
 from hullnav.safety.plans.plan import Plan
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from hullnav.errors import InputError
 from hullnav.files.documents import number_field
+from hullnav.safety import figures
 
 _RANGES = {
     "thinnest": (0.002, 1.0, "m"),
@@ -27,7 +28,7 @@ class Assumptions:
     Attributes:
         thinnest: m. No obstacle is thinner than this where the laser's plane cuts it.
         range_error: m. No reading is longer than the truth by more.
-        no_return_range: m. A beam with no return met nothing this near.
+        no_return_range: m. A beam with no return met nothing this near. At 0 it says nothing.
         stamp_error: s. No scan's stamp is further from the odometry's clock.
         scan_timeout: s. A laser that is silent for longer stops the robot.
         start_clearance: m. What the laser cannot see of this much floor, round the place where the
@@ -37,8 +38,9 @@ class Assumptions:
         turn_drift: And its heading for each radian turned.
         walker_speed: m/s. Nobody is faster. At 0, people count as things.
         cautious: Whether to allow for someone who steps out from where the laser cannot see.
-        creep_speed: m/s. The speed that `cautious` always allows, or no door could be passed.
-        match_scans: Whether scans that refute the localiser may place the robot on the map.
+        creep_speed: m/s. Up to this speed, people whom no laser can see are not allowed for.
+        match_scans: Whether walls that the laser sees may be taken off the map, where the scans
+            show the localiser to be wrong. Glass with a wall close behind it can fool this.
     """
 
     thinnest: float = 0.03
@@ -53,7 +55,7 @@ class Assumptions:
     walker_speed: float = 1.6
     cautious: bool = False
     creep_speed: float = 0.15
-    match_scans: bool = True
+    match_scans: bool = False
 
     def __post_init__(self) -> None:
         for name, (least, most, unit) in _RANGES.items():
@@ -64,3 +66,14 @@ class Assumptions:
         for name in ("cautious", "match_scans"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
+
+
+def side_effects(assumed: Assumptions) -> list[str]:
+    """Return what these settings do that their names do not say, as sentences."""
+    if assumed.walker_speed and 0 < assumed.no_return_range < figures.PERSON_RANGE:
+        return [
+            f"With no_return_range at {assumed.no_return_range:g} m, someone may be unseen that "
+            "near wherever a beam has no return. The robot then slows for them, perhaps to "
+            f"creep_speed, {assumed.creep_speed:g} m/s."
+        ]
+    return []

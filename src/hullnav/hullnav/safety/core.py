@@ -1,307 +1,278 @@
-"""The guard of a robot that plans as it goes. It gives every command.
+"""The core of the safety filter. It gives every command, whatever controller is in front of it.
 
-Each period it may take a new leg that starts at the estimate. It proves the leg's funnel, cuts it
-short of the first station that is not known to be free, and takes it only if the robot can stop
-within what is left. Otherwise the last one stands, and that ends in a stop.
+Each period it checks the clock and the pose, takes in the scans, and acts on any alarm. Then the
+controller may propose a motion, which is driven only if it is proved. Otherwise the committed
+trajectory stands, and that ends in a stop.
 """
 
 import math
-from collections import deque
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
-import numpy as np
-
-from hullnav.arrays import Array, Pose, wrap_angle
-from hullnav.driver import PERIOD, STALE_AFTER, Twist
+from hullnav.arrays import Pose
+from hullnav.driver import PERIOD, Command
 from hullnav.errors import VerificationError
-from hullnav.model.lane_bounds import METRES_PER_RADIAN, MOST_SLIDE
+from hullnav.model.maps.map import Map
 from hullnav.model.model import Model
+from hullnav.model.task import Ending, Task
+from hullnav.safety import figures
 from hullnav.safety.assumptions import Assumptions
-from hullnav.safety.candidate import Candidate, CandidateProver, in_odometry
-from hullnav.safety.estimator import Reading
-from hullnav.safety.lanes.executor import FunnelExecutor, run_of
-from hullnav.safety.lanes.funnel import Funnel
+from hullnav.safety.candidate import Candidate, CandidateProver, copy_of, in_odometry
+from hullnav.safety.clock import StepClock
+from hullnav.safety.events import Aborted, Commanded, Event, MapsChanged, Observed, Reset
+from hullnav.safety.interface import Choice, Limit, Proposer, Snapshot, Verdict
+from hullnav.safety.lanes.lane import GainEntry
 from hullnav.safety.lanes.lane_run import LaneRun
-from hullnav.safety.lanes.spin_run import SpinRun
-from hullnav.safety.lanes.sweep import Sweep
-from hullnav.safety.laser.coverage import StationPolygons, seen_free
 from hullnav.safety.laser.free_space import FreeSpace
 from hullnav.safety.laser.polygon import rest_errors
-from hullnav.safety.maps.map_check import MapCheck
-from hullnav.safety.monitor import Alarm, Monitor, RestDetector
+from hullnav.safety.laser.queries import LaserQueries
+from hullnav.safety.laser.scan import Scan
+from hullnav.safety.maps.map_check import MapCheck, MapPose
+from hullnav.safety.monitor import Alarm, Monitor, level_alarm
+from hullnav.safety.motion_state import REST, MotionState, Trajectory
 from hullnav.safety.odometry import OdometryHistory
-from hullnav.safety.people.stopping import SETTLING, TickHistory, unreachable
-
-_REST: Twist = (0.0, 0.0)
-_RESTING_SAMPLES = 4
-_CARRIED = 0.1
-"""Metres that a resting robot's farthest point may move before it counts as put down anew."""
-
-_TRIED_SPEEDS = np.linspace(1, 0, 24, endpoint=False)
-_ROUNDING = 1 + 1e-6
-
-
-class CommittedTrajectory(NamedTuple):
-    """A funnel of one run, and how many of its stations were known to be free when it was taken."""
-
-    funnel: Funnel
-    sweep: Sweep
-    count_free: int
+from hullnav.safety.trajectory_check import TrajectoryCheck
 
 
 class FilterCore:
-    """Call `observe` and then `command`, once a period. All poses are in the odometry's frame.
+    """Call `step` once a period. Poses are in the odometry's frame.
+
+    Args:
+        model: Of the robot, with bounds for lanes.
+        gain_schedule: The gains that lanes may use.
+        assumed: What the user states of the lasers, the odometry and people.
+        record: Is given every event.
 
     Attributes:
-        model: For that frame.
-        odometer: Knows how far that frame may have drifted.
-        prover: Checks the offers.
-        sight: Give it the scans.
-        maps: Give it the maps, and the localiser's word.
-        pose: The estimate, of the axle's frame; None until the robot is seen at rest.
-        twist: The last command.
-        claim: What that was driven under.
-        taken: The offer that the last `command` took, if any.
-        hindrance: What last limited a leg: "", "proof", "sight", "map", "people" or "stale".
-        reading: The last measurement against its bounds.
+        maps: Give its `localization` the localiser's corrections.
+        motion: The estimate and the committed trajectory.
+        free_space: What the lasers have shown.
+
+    Raises:
+        VerificationError: A gain's LMIs do not hold for the model.
     """
 
-    def __init__(self, model: Model, assumed: Assumptions) -> None:
+    def __init__(
+        self,
+        model: Model,
+        gain_schedule: Sequence[GainEntry],
+        assumed: Assumptions,
+        record: Callable[[Event], None] = lambda event: None,
+    ) -> None:
         model.check()
-        self.model, self._assumed = in_odometry(model), assumed
-        self.odometer, self.prover = OdometryHistory(assumed), CandidateProver(self.model)
-        self.sight, self.maps = FreeSpace(model, assumed, self.odometer), MapCheck(model.robot)
-        noise = max(rest_errors(model)[0], self.model.robot.pose_tolerance / 2)
-        self._rest, self._monitor = RestDetector(noise, _RESTING_SAMPLES), Monitor()
-        self._lanes: FunnelExecutor | None = None
-        self._past: deque[tuple[float, float, float, float]] = deque()
-        self._time, self._moved_at = -math.inf, -math.inf
-        self._ticks = TickHistory()
-        self._coasting = False
-        """Whether the robot has yet to come to rest after a fault."""
-        self._anchor: Pose | None = None
-        """The body's pose when it was last accounted for."""
-        self.pose: Pose | None = None
-        self.twist = _REST
-        self.claim: CommittedTrajectory | None = None
-        self.taken: Candidate | None = None
-        self.hindrance = ""
-        self.reading = Reading(0.0, 0.0, 0.0, noise, 0.0, 0.0, False)
+        self._logged_model, self._model = model, in_odometry(model)
+        self._assumed, self._record = assumed, record
+        self._prover = CandidateProver(self._model, gain_schedule)
+        self.maps = MapCheck(model.robot, assumed, lambda worlds: record(MapsChanged(worlds)))
+        self._has_task = False
+        self._begin_afresh()
 
-    @property
-    def run(self) -> LaneRun | SpinRun | None:
-        """What is being driven, unless the robot has come to rest since."""
-        return self._lanes.run if self._lanes else None
+    def _begin_afresh(self) -> None:
+        model, assumed = self._logged_model, self._assumed
+        self._odometry = odometry = OdometryHistory(assumed)
+        self.motion = MotionState(self._model, rest_errors(model)[0], odometry)
+        self.free_space = FreeSpace(model, assumed, odometry)
+        self._check = TrajectoryCheck(self._model, assumed, odometry, self.free_space, self.maps)
+        self._monitor, self._time = Monitor(), -math.inf
+        self._alarm: Alarm | None = None
+        self._limit, self._took_candidate = Limit(), False
+        self._must_stop = self._has_restarted = False
 
-    @property
-    def at_rest(self) -> bool:
-        """Whether the estimate is the measured pose of a robot that stands."""
-        return self._lanes is None and self.pose is not None
+    def see(self, scan: Scan) -> None:
+        """Take a scan, or raise `InputError`. It counts once the odometry has caught up with it."""
+        scan.check()
+        self.free_space.receive(scan)
+        self._record(scan)
 
-    @property
-    def stale(self) -> str | None:
-        """The name of a laser that has given no usable scan for too long."""
-        silent = self._time - self._assumed.scan_timeout
-        return next((name for name, x in self.sight.lasers.items() if x.heard < silent), None)
+    def set_maps(self, worlds: Sequence[Map]) -> None:
+        """Replace the maps: the building's comes first, and then any keep-out zones."""
+        self.maps.set_maps(worlds)
 
-    def observe(self, t: float, measured: Pose, stamp: float) -> Alarm | None:
-        """Take in the body's pose and the scans that it covers; return any alarm."""
-        if self._lanes:
-            self._ticks.add(t - self._time)
-        if t - self._time > STALE_AFTER + PERIOD:
-            # What came to pass meanwhile is unknown: the robot must stand and look again.
-            self.odometer.forget_poses()
-            self.sight.look_again()
-            self._rest.reset()
-        self._time, alarm = t, None
-        self.odometer.measure(stamp, measured)
-        settled = self.twist == _REST and t - self._moved_at > self.model.latency + SETTLING
-        if self._lanes:
-            self.reading = self._lanes.estimate(t, measured, stamp)
-            self._travel_to(self._lanes.run.pose)
-            alarm = self._monitor.alarm(self.reading)
-            if not (level := self._lanes.run.level) <= _ROUNDING:
-                alarm = Alarm("outside_set", f"the state is at {level:.4f} times its set")
-            self._anchor = measured
-        else:
-            self.odometer.advance(t, complex(*self.model.axle.from_body(measured)[:2]), 0.0, 0.0)
-            if self._anchor is None or self._is_far(self._anchor, measured):
-                self._anchor = measured
-                self.sight.put_down(measured, carried=not self._coasting)
-        if not settled:
-            self._rest.reset()
-        elif (resting := self._rest.resting_pose(measured, stamp)) or not self._lanes:
-            self._lanes, self.pose = None, resting and self.model.axle.from_body(resting)
-            self._past.clear()
-            self._coasting = self._coasting and not resting
-        self.sight.update(measured, stamp)
-        return alarm
+    def set_task(self, task: Task) -> None:
+        """Take the user's task, whose goal decides whether unknown space may be entered."""
+        self._has_task = True
+        self._record(task)
+        self.maps.set_places(task.places)
 
-    def command(self, candidates: Iterable[Candidate], wanted: float) -> Twist:
-        """Return the next command, under the first offer that is proved or else the last claim.
+    def abort(self, reason: str, detail: str = "") -> None:
+        """Cut the command to zero at once: for when the model can no longer be trusted."""
+        self._alarm = Alarm(reason, detail)
+        if self.motion.trajectory:
+            self.motion.abort()
+            self._record(Aborted(reason, detail))
 
-        Args:
-            candidates: They are looked at only until one is taken.
-            wanted: The most |v|, or in a spin |ω|. At 0 the robot brakes.
+    def step(self, t: float, pose: Pose, stamp: float, proposer: Proposer) -> Command:
+        """Return the command for time `t`, given the body's pose as it was measured at `stamp`."""
+        if self.observe(t, pose, stamp):
+            self.decide(proposer)
+        return self.conclude(proposer)
+
+    def observe(self, t: float, pose: Pose, stamp: float, recorded: MapPose | None = None) -> bool:
+        """Take in a pose and act on any alarm; tell whether a new command is due.
+
+        The replay of a record gives the robot's place on the map as it was `recorded`.
         """
-        self.taken, self.hindrance = None, "stale"
-        wanted, lasers = wanted if wanted > 0 else 0.0, self.sight.lasers.values()
-        seeing = self.stale is None and all(laser.latest for laser in lasers)
-        if self.pose is not None and seeing and (self.maps or lasers):
-            self.hindrance = ""
-            self.taken = next((each for each in candidates if self._take(each, wanted)), None)
-        if self.taken is None and self._lanes:
-            going = wanted and self.twist != _REST and self.hindrance != "stale"
-            self._lanes.twist = self._lanes.run.command(self._going_on(wanted) if going else 0.0)
-        self.twist = self._lanes.twist if self._lanes else _REST
-        if self.twist != _REST:
-            self._moved_at = self._time + PERIOD
-        return self.twist
-
-    def abort(self) -> None:
-        """Drop the claim, as the command is cut to zero. No floor counts as seen any more."""
-        self._lanes, self.pose, self._anchor, self.twist = None, None, None, _REST
-        self._coasting = True
-
-    def _is_far(self, first: Pose, second: Pose) -> bool:
-        swing = abs(wrap_angle(second[2] - first[2])) * self.model.robot.reach()
-        return math.dist(first[:2], second[:2]) + swing > _CARRIED + 3 * rest_errors(self.model)[0]
-
-    def _travel_to(self, pose: Pose) -> None:
-        before, self.pose = self.pose or pose, pose
-        distance, turn = math.dist(before[:2], pose[:2]), abs(wrap_angle(pose[2] - before[2]))
-        self.odometer.advance(self._time, complex(*pose[:2]), distance, turn)
-        if self.twist != _REST and self.model.lanes:
-            speed, rate = map(abs, self.twist)
-            self._past.append((distance + METRES_PER_RADIAN * turn, turn, speed, rate))
-            kept = (1 + MOST_SLIDE) * self.model.lanes.memory
-            while sum(step[0] for step in self._past) - self._past[0][0] > kept:
-                self._past.popleft()
-
-    def _take(self, candidate: Candidate, wanted: float) -> bool:
-        (v, omega), direction = self.twist, candidate.segment.direction
-        assert self.pose is not None
-        try:
-            funnel = self.prover.funnel(candidate, self.pose, np.array(self._past).reshape(-1, 4))
-        except VerificationError:
-            self.hindrance = "proof"
+        self._alarm, self._has_restarted = None, False
+        if not self._is_due(t, pose, stamp):
             return False
-        run, sweep = run_of(funnel, funnel.runs[0]), Sweep(funnel)
-        count = int(np.argmax(np.append(funnel.faults, 1) > 0))
-        along = v * direction if direction else omega * np.sign(funnel.track.turns[0]) * (not v)
-        if not count or (self.twist != _REST and along <= 0):
-            self.hindrance = "proof"
-            return False
-        stations, count = self._known_free(funnel, sweep, count)
-        if not count:
-            return False
-        if isinstance(run, LaneRun):
-            run.resume(count, abs(v), candidate.state)
-        else:
-            run.resume(count, abs(omega))
-        most = self._among_people(run, stations, 0, wanted)
-        twist = run.command(most)
-        speed = abs(twist[0] or twist[1])
-        # A leg whose own stop is too slow for people must not replace one that was quick enough.
-        if (
-            speed > most * _ROUNDING
-            and self._among_people(run, stations, 0, speed) * _ROUNDING < speed
-        ):
-            return False
-        step = run.profile.advance_range(0, speed * PERIOD)[1]
-        if not (speed and run.profile.allows(0.0, step, speed) and self._may_follow(twist)):
-            self.hindrance = self.hindrance or "proof"
-            return False
-        if self._lanes is None:
-            self._lanes, self._monitor = FunnelExecutor(funnel), Monitor()
-            self._lanes.switch(funnel, run, twist)
-            self._lanes.set_off(self._time)
-        self._lanes.switch(funnel, run, twist)
-        self.claim = CommittedTrajectory(funnel, sweep, count)
+        motion, elapsed, self._time = self.motion, t - self._time, t
+        self._record(Observed(t, pose, stamp, *self.maps.locate(pose, recorded)))
+        if motion.trajectory:
+            self._check.ticks.add(elapsed)
+        if elapsed > figures.STALE_AFTER + PERIOD:
+            # What came to pass meanwhile is unknown: the robot must stand and look again.
+            motion.forget_poses()
+            self.free_space.look_again()
+        if motion.measure(t, pose, stamp):
+            self.free_space.put_down(pose, carried=not motion.is_coasting)
+        if motion.trajectory:
+            self._watch(motion.trajectory)
+        motion.watch_for_rest(pose, stamp)
+        self._must_stop = self._must_stop and motion.trajectory is not None
+        self.free_space.update(pose, stamp)
         return True
 
-    def _known_free(self, funnel: Funnel, sweep: Sweep, proved: int) -> tuple[StationPolygons, int]:
-        """Return the proved stations, grown by drift, and how many are free by laser and map."""
-        drifts = self._drifts(funnel, sweep, 0)
-        stations = StationPolygons(sweep, slice(0, proved), drifts[:proved])
-        count = self._before_returns(stations)
-        if count and self.sight.lasers:
-            newest, kept = (self.sight.stars(x) for x in (self.sight.newest, self.sight.views))
-            count = seen_free(stations, count, newest, kept)
-        mapped = self.maps.clear(sweep, count, drifts, complex(funnel.track.places[0]))
-        limits = ("map", mapped < count), ("sight", count < proved), ("proof", proved < len(drifts))
-        self.hindrance = next((name for name, binds in limits if binds), self.hindrance)
-        return stations, mapped
+    def decide(self, proposer: Proposer) -> None:
+        """Find the command that is due: a candidate's if one is proved, or else the committed."""
+        proofs: list[tuple[Verdict, Candidate, Trajectory, float]] = []
+        limit = refusal = self._refusal()
 
-    def _drifts(self, funnel: Funnel, sweep: Sweep, first: int) -> Array:
-        """Return how far the odometry may drift from now, by each station from `first` on."""
-        track, rows = funnel.track, slice(first, None)
-        across, heading, steering = funnel.errors[rows].T
-        lengths = track.lengths[rows] + np.abs(track.turns[rows]) * across
-        turns = np.abs(track.turns[rows]) + steering * lengths
-        return self.odometer.ahead(
-            lengths / np.cos(np.minimum(heading, 1)), turns, sweep.radii[rows]
-        )
+        def check(candidate: Candidate, speed: float) -> Verdict:
+            nonlocal limit
+            if refusal.cause:
+                return Verdict(None, refusal)
+            speed = _positive(speed)
+            try:
+                candidate = copy_of(candidate)
+                trajectory, found = self._prove(candidate, speed)
+            except VerificationError:
+                trajectory, found = None, Limit("dynamics")
+            limit = found if found.cause else limit
+            if trajectory is None:
+                return Verdict(None, found)
+            is_whole = trajectory.free_count == len(trajectory.sweep.radii)
+            verdict = Verdict(trajectory.first_command, found, is_whole)
+            proofs.append((verdict, candidate, trajectory, speed))
+            return verdict
 
-    def _before_returns(self, stations: StationPolygons) -> int:
-        """Things may have come since an old view showed the floor free."""
-        sight, error = self.sight, self._assumed.range_error
-        if any(laser.smothered for laser in sight.lasers.values()):
-            return 0
-        returns = np.concatenate([np.empty(0, complex), *(view.hits for view in sight.newest)])
-        count = stations.before(returns, error)
-        if len(sight.intruders.places):
-            count = min(
-                count, stations.before(sight.intruders.places, sight.intruders.doubts + error)
-            )
-        return count
+        try:
+            choice = proposer.propose(self.snapshot(), check)
+            chosen, speed = choice.verdict, _positive(choice.speed)
+            self._grant(choice)
+        except Exception as error:
+            chosen, speed = None, 0.0
+            self._stop_for(error)
 
-    def _going_on(self, wanted: float) -> float:
-        """Return the speed to ask of the last claim: none if something has come into it."""
-        assert self.claim is not None and self._lanes is not None
-        (funnel, sweep, count), run = self.claim, self._lanes.run
-        first = min(run.station, count - 1)
-        drifts = self._drifts(funnel, sweep, first)[: count - first]
-        stations = StationPolygons(sweep, slice(first, count), drifts)
-        if self._before_returns(stations) < count - first:
-            self.hindrance = "sight"
-            return 0.0
-        return min(wanted, self._among_people(run, stations, first, wanted))
-
-    def _among_people(
-        self, run: LaneRun | SpinRun, stations: StationPolygons, first: int, wanted: float
-    ) -> float:
-        """Return a speed for this step from which a stop is over before anyone can come."""
-        if not (self.sight.lasers and self._assumed.walker_speed):
-            return wanted
-        speeds = min(wanted, float(run.profile.ceilings.max())) * _TRIED_SPEEDS
-        seconds, ends = run.profile.stops(run.position, speeds)
-        late = self._ticks.lateness(seconds)
-        seconds, ends = seconds + late, ends + (1 + MOST_SLIDE) * speeds * late
-        if isinstance(run, LaneRun):
-            rows, pace = np.array(list(map(run.profile.station, ends.tolist()))) - first, 1.0
+        motion, taken = self.motion, None
+        if proof := next((each for each in proofs if each[0] is chosen), None):
+            _, taken, trajectory, speed = proof
+            if motion.trajectory is None:
+                self._monitor.forget_readings()
+            motion.commit(trajectory)
+        elif motion.trajectory and speed and motion.twist != REST and not refusal.cause:
+            allowed, found = self._check.speed_to_go_on(self._time, motion.trajectory, speed)
+            limit = found if found.cause else limit
+            motion.go_on(allowed)
         else:
-            rows, pace = np.full(len(speeds), len(stations.centres)), self.model.robot.reach()
-        safe = unreachable(
-            stations,
-            rows.clip(0, len(stations.centres) - 1),
-            seconds + self.model.latency + SETTLING,
-            speeds * pace,
-            self.sight,
-            self._time,
-            self._assumed,
-        )
-        if not safe[0]:
-            self.hindrance = "people"
-        return float(speeds[safe].max(initial=0.0))
+            motion.go_on(0.0)
+        self._limit, self._took_candidate = limit, taken is not None
+        self._record(Commanded(motion.twist, speed, taken, limit.cause))
 
-    def _may_follow(self, twist: Twist) -> bool:
-        """Tell whether a new leg's first command keeps the rates that the log shows."""
-        (v, omega), envelope = self.twist, self.model.envelope.towards(twist[0] or 1.0)
-        assert envelope is not None
-        if not twist[0]:
-            return True
-        steering = abs(twist[1] / twist[0] - omega / v) if v else 0.0
-        turning = abs(twist[1] - omega) / envelope.yaw_rate_change
-        return max(turning, steering / envelope.steering_rate) <= PERIOD
+    def conclude(self, proposer: Proposer) -> Command:
+        """Return the present command. A controller can end its task only with the robot at rest."""
+        try:
+            ending = proposer.conclude(self.snapshot())
+            ending = ending and Ending(*ending)
+        except Exception as error:
+            ending = Ending("stopped", *self._stop_for(error)[:2])
+        if ending is None or self.motion.trajectory:
+            return Command(*self.motion.twist)
+        if self._has_task:
+            self._has_task = False
+            self._record(ending)
+        return Command(0.0, 0.0, ending.status, ending.reason, ending.detail)
+
+    def snapshot(self) -> Snapshot:
+        """Return what a controller may know."""
+        motion = self.motion
+        run = motion.trajectory.run if motion.trajectory else None
+        return Snapshot(
+            t=self._time,
+            pose=motion.pose,
+            twist=motion.twist,
+            mode=run.mode if run else "",
+            steering=run.state[2] if isinstance(run, LaneRun) else 0.0,
+            level=run.level if run else 0.0,
+            reading=motion.reading,
+            limit=self._limit,
+            took_candidate=self._took_candidate,
+            alarm=self._alarm,
+            is_late=self._monitor.clock.late_periods > 0,
+            has_restarted=self._has_restarted,
+            has_map=bool(self.maps),
+            map_frame=self.maps.localization.frame,
+            lasers=LaserQueries(self.free_space, self._time),
+        )
+
+    def _is_due(self, t: float, pose: Pose, stamp: float) -> bool:
+        is_standing = self.motion.trajectory is None
+        if is_standing and -math.inf < t < self._time:
+            self._restart()
+        fault = self._monitor.clock.fault(t, pose, stamp)
+        if fault and is_standing and t > self._time + PERIOD:
+            # A host need not step a robot that stands.
+            self._monitor.clock = StepClock()
+            fault = self._monitor.clock.fault(t, pose, stamp)
+        if fault:
+            self.abort(*fault)
+        return not fault and self._monitor.clock.begins_period(t)
+
+    def _restart(self) -> None:
+        """Forget all that was seen, since the clock has gone back, as when a simulator is reset."""
+        before = self.free_space
+        self._begin_afresh()
+        self.free_space.expect_lasers_of(before)
+        self.maps.localization.begin_afresh()
+        self._has_restarted = True
+        self._record(Reset())
+
+    def _watch(self, trajectory: Trajectory) -> None:
+        alarm = self._monitor.check(self.motion.reading)
+        if outside := level_alarm(trajectory.run.level):
+            alarm = self._monitor.blame(outside)
+        if alarm and alarm.voids:
+            self.abort(alarm.reason, alarm.detail)
+        elif alarm:
+            self._alarm, self._must_stop = alarm, True
+
+    def _stop_for(self, error: Exception) -> Alarm:
+        """Make the certified stop. If the error reached the host, its last command would stay."""
+        alarm = Alarm("planner_failed", f"{type(error).__name__}: {error}", voids=False)
+        self._alarm, self._must_stop = self._alarm or alarm, True
+        return alarm
+
+    def _refusal(self) -> Limit:
+        """Return why no candidate can be taken in this period, whatever it is."""
+        if self.motion.pose is None or self._must_stop:
+            return Limit("not_at_rest")
+        lasers = self.free_space.lasers
+        is_seeing = len(self.free_space.newest) == len(lasers) and (self.maps or lasers)
+        if not is_seeing or self.free_space.silent_laser(self._time) is not None:
+            return Limit("stale_scan")
+        return Limit()
+
+    def _prove(self, candidate: Candidate, speed: float) -> tuple[Trajectory | None, Limit]:
+        motion = self.motion
+        assert motion.pose is not None
+        funnel = self._prover.funnel(candidate, motion.pose, motion.past)
+        return self._check.prove(self._time, candidate, funnel, motion.twist, speed)
+
+    def _grant(self, choice: Choice) -> None:
+        """Check what a planner asks for the map. What is granted counts from the next period."""
+        self.maps.consider_match(choice.match, self.free_space, self._odometry.mark)
+        if choice.explore and self.free_space.lasers:
+            self.maps.consider_exploring()
+
+
+def _positive(speed: float) -> float:
+    """Return a speed as a plain number, and 0 for one that is negative or no number."""
+    return float(speed) if speed > 0 else 0.0

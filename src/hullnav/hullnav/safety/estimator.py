@@ -13,8 +13,9 @@ from collections import deque
 from typing import NamedTuple
 
 from hullnav.arrays import Pose, point_ahead, wrap_angle
-from hullnav.driver import PERIOD, STALE_AFTER
+from hullnav.driver import PERIOD
 from hullnav.model.model import HEADING_AUTHORITY, MAX_LATENCY, Gear, Model
+from hullnav.safety.figures import STALE_AFTER
 
 RESTING_RATE = 0.07
 """1/s. A robot at rest does not move, so its estimate hardly follows the measurements' noise."""

@@ -1,24 +1,24 @@
-"""Watching the assumptions behind the proof."""
+"""Watching the assumptions behind the proof: of the clock, of the pose and of the robot's model."""
 
-import math
 from collections import deque
 from typing import NamedTuple
 
-from hullnav.arrays import Pose, wrap_angle
+from hullnav.arrays import wrap_angle
+from hullnav.safety import figures
+from hullnav.safety.clock import StepClock
 from hullnav.safety.estimator import Reading
 
-_RECENT, _PERSISTENT = 10, 7
-_HEADING_JUMP = 0.35
-_RESTING_TURN = 0.06
+_ROUNDING = 1 + 1e-6
 
 
 class Alarm(NamedTuple):
     """A reason to stop.
 
     Attributes:
-        reason: Its stable name.
-        detail: The same for people.
-        voids: Whether the proof no longer holds. Otherwise the certified stop is still good.
+        reason: Its stable name, such as "pose_jump".
+        detail: The same for people, with the figures.
+        voids: Whether the proof no longer holds, so that the command must be cut to zero.
+            Otherwise the robot makes its certified stop.
     """
 
     reason: str
@@ -27,18 +27,41 @@ class Alarm(NamedTuple):
 
 
 class Monitor:
-    """Turns each step's reading into a reason to stop, or none."""
+    """Raises the alarms, for the safety filter and for the tracker of plans alike.
+
+    Attributes:
+        clock: Checks each call's time and pose.
+    """
 
     def __init__(self) -> None:
-        self._beyond: deque[bool] = deque(maxlen=_RECENT)
+        self.clock = StepClock()
+        self._breaches: deque[bool] = deque(maxlen=figures.RESIDUAL_WINDOW)
         self._offset = self._heading_error = 0.0
 
-    def alarm(self, reading: Reading) -> Alarm | None:
-        """Return an alarm if the robot no longer does what its model says."""
+    def forget_readings(self) -> None:
+        """Start afresh, since the estimate has been set to the pose of a robot at rest."""
+        self._breaches.clear()
+        self._offset = self._heading_error = 0.0
+
+    def check(self, reading: Reading) -> Alarm | None:
+        """Take one step's measurement against its bounds, and return any alarm."""
+        alarm = self._model_alarm(reading)
+        if alarm is None and self.clock.late_periods >= figures.LATENESS_BREACHES:
+            alarm = Alarm("clock", "such periods keep coming", voids=False)
+        return alarm and self.blame(alarm)
+
+    def blame(self, alarm: Alarm) -> Alarm:
+        """Put an alarm down to the clock if a recent step was late, which is its likely cause."""
+        if not self.clock.late_periods or alarm.reason == "stalled":
+            return alarm
+        detail = f"a period lasted {self.clock.longest_period:.2f} s, and {alarm.detail}"
+        return Alarm("clock", detail, alarm.voids)
+
+    def _model_alarm(self, reading: Reading) -> Alarm | None:
         rise, self._offset = reading.offset - self._offset, reading.offset
         turn = abs(wrap_angle(reading.heading_error - self._heading_error))
         self._heading_error = reading.heading_error
-        if turn > _HEADING_JUMP:
+        if turn > figures.HEADING_JUMP:
             detail = f"the heading jumped by {turn:.2f} rad; the certificate is void"
             return Alarm("pose_jump", detail)
         if not reading.offset <= reading.offset_bound:
@@ -48,42 +71,19 @@ class Monitor:
                 f"{reading.offset_bound:.3f} m; the certificate is void",
             )
         if reading.fresh:
-            self._beyond.append(reading.residual > reading.residual_bound)
-        if sum(self._beyond) >= _PERSISTENT:
+            self._breaches.append(reading.residual > reading.residual_bound)
+        if sum(self._breaches) >= figures.RESIDUAL_BREACHES:
             return Alarm(
                 "residual",
-                f"the residual passed its bound in {sum(self._beyond)} of the last "
-                f"{len(self._beyond)} steps; the robot or its floor is not as it was in the log",
+                f"the residual passed its bound in {sum(self._breaches)} of the last "
+                f"{len(self._breaches)} steps; the robot or its floor is not as it was in the log",
                 voids=False,
             )
         return None
 
 
-class RestDetector:
-    """Waits for the robot to stand still, and averages the noise out of its pose."""
-
-    def __init__(self, tolerance: float, samples: int) -> None:
-        self._tolerance, self._samples, self._stamp = tolerance, samples, -math.inf
-        self._poses: deque[Pose] = deque(maxlen=samples)
-
-    def reset(self) -> None:
-        """Forget the poses so far."""
-        self._poses.clear()
-
-    def resting_pose(self, pose: Pose, stamp: float) -> Pose | None:
-        """Take in a pose; return the mean of the last few if they show no motion."""
-        if stamp > self._stamp:
-            self._stamp = stamp
-            self._poses.append(pose)
-        if len(self._poses) < self._samples:
-            return None
-        poses, half = list(self._poses), self._samples // 2
-        early, late = _mean(poses[:half]), _mean(poses[half:])
-        moved, turned = math.dist(early[:2], late[:2]), abs(wrap_angle(late[2] - early[2]))
-        return _mean(poses) if moved <= self._tolerance and turned <= _RESTING_TURN else None
-
-
-def _mean(poses: list[Pose]) -> Pose:
-    xs, ys, yaws = zip(*poses, strict=True)
-    yaw = math.atan2(sum(map(math.sin, yaws)), sum(map(math.cos, yaws)))
-    return sum(xs) / len(xs), sum(ys) / len(ys), yaw
+def level_alarm(level: float) -> Alarm | None:
+    """Return an alarm if the estimate has left its certified set, whose edge is at level 1."""
+    if level <= _ROUNDING:
+        return None
+    return Alarm("outside_set", f"the state is at {level:.4f} times its set")

@@ -102,6 +102,12 @@ class OdometryHistory:
                 break
         return np.array(rows)
 
+    def pose_at(self, t: float) -> Pose:
+        """Return the body's pose at a time, from the measured poses on either side."""
+        poses = self.poses_around(t, t)
+        x, y, yaw = (float(np.interp(t, poses[:, 0], column)) for column in poses[:, 1:].T)
+        return x, y, yaw
+
     def since(self, marks: list[TravelMark]) -> DriftBound:
         """Return the drift from some marks up to now."""
         return DriftBound(marks, self.mark, self._rates)

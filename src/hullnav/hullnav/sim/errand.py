@@ -11,9 +11,9 @@ from hullnav.driver import Command
 from hullnav.errors import InputError
 from hullnav.model.maps.map import Map
 from hullnav.model.model import Model
+from hullnav.model.task import GOAL_TOLERANCE, HEADING_TOLERANCE, Goal
 from hullnav.navigator import Navigator
 from hullnav.safety.assumptions import Assumptions
-from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Goal
 from hullnav.sim.guided_trip import GuidedTrip, guide
 from hullnav.sim.scene import Scene
 from hullnav.sim.simulator import Simulator, SimulatorSettings

@@ -8,7 +8,7 @@ import numpy as np
 
 from hullnav.arrays import Array, Points, Pose
 from hullnav.errors import InputError
-from hullnav.safety.laser.polygon import Scan
+from hullnav.safety.laser.scan import Scan
 from hullnav.sim.checks import require, require_pose, require_whole
 
 _NO_RETURNS = ("inf", "max", "zero")

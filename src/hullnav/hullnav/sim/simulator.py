@@ -12,7 +12,7 @@ from hullnav.errors import InputError
 from hullnav.model.maps.map import Map
 from hullnav.model.presets import ROSBOT2R
 from hullnav.model.robot import Robot
-from hullnav.safety.laser.polygon import Scan
+from hullnav.safety.laser.scan import Scan
 from hullnav.sim.catalogue import body_of
 from hullnav.sim.chassis import TICK, Chassis
 from hullnav.sim.checks import require, require_pose

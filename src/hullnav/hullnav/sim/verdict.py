@@ -11,8 +11,9 @@ from hullnav.arrays import Array, Mask, Pose, wrap_angle
 from hullnav.errors import VerificationError
 from hullnav.io.run import RunRecord
 from hullnav.model.robot import Robot
+from hullnav.model.task import GOAL_TOLERANCE, HEADING_TOLERANCE, miss
 from hullnav.safety.plans.lane_plan import LanePlan
-from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Plan, miss
+from hullnav.safety.plans.plan import Plan
 from hullnav.safety.plans.verification import verify
 
 

@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Iterator
 
-from hullnav.driver import STALE_AFTER
+from hullnav.safety.figures import STALE_AFTER
 from hullnav_ros.checking.finding import Finding, fault, note, ok
 from hullnav_ros.checking.survey import Survey
 from hullnav_ros.checking.timing import check_stream

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 from hullnav.arrays import Pose
-from hullnav.driver import PERIOD, STALE_AFTER, Command, Driver
+from hullnav.driver import PERIOD, Command, Driver
 from hullnav.model.robot import Robot
+from hullnav.safety.figures import STALE_AFTER
 from hullnav_ros.driving.commands import CommandPublisher
 from hullnav_ros.sensing.odometry import OdometryFeed, Sample
 from hullnav_ros.support.fault import Fault

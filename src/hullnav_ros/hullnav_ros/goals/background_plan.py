@@ -5,7 +5,7 @@ from concurrent.futures import Future
 
 from hullnav import Model
 from hullnav.arrays import Pose
-from hullnav.control.messages import Task
+from hullnav.model.task import Task
 from hullnav_ros.goals.context import PlannerContext
 from hullnav_ros.goals.goal import Goal
 from hullnav_ros.planning.plan_maker import Made

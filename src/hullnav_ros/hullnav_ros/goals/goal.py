@@ -9,7 +9,8 @@ from nav_msgs.msg import Path
 from rclpy.action.server import ServerGoalHandle
 
 from hullnav import Plan
-from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, METHODS
+from hullnav.model.task import GOAL_TOLERANCE, HEADING_TOLERANCE
+from hullnav.safety.plans.plan import METHODS
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.interruptible import Interruptible
 from hullnav_ros.support.messages import to_pose

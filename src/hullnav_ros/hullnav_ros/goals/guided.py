@@ -11,11 +11,11 @@ from hullnav_interfaces.msg import Parcel
 
 from hullnav import Model
 from hullnav.arrays import Pose
-from hullnav.control.messages import Task
 from hullnav.control.serialization import ControllerConfig, to_text
 from hullnav.errors import NotCertifiableError
 from hullnav.learning.gain_schedule import solve_gain_schedule
 from hullnav.model.maps.map import Map
+from hullnav.model.task import Task
 from hullnav_ros.goals.background_plan import BackgroundPlan
 from hullnav_ros.goals.context import PlannerContext
 from hullnav_ros.goals.goal import Goal

@@ -8,8 +8,8 @@ from geometry_msgs.msg import Point
 from hullnav_interfaces.action import FollowGuide
 from hullnav_interfaces.msg import Parcel
 
-from hullnav.control.messages import Task
 from hullnav.control.serialization import to_text
+from hullnav.model.task import Task
 from hullnav_ros.goals.context import PlannerContext
 from hullnav_ros.goals.goal import Goal
 from hullnav_ros.planning.worker import Outcome, PlannerWorker, PlanningRequest

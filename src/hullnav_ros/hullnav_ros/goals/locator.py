@@ -7,8 +7,7 @@ from geometry_msgs.msg import PoseStamped
 from hullnav_interfaces.action import Navigate
 
 from hullnav.arrays import Pose
-from hullnav.control.messages import Task
-from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE
+from hullnav.model.task import GOAL_TOLERANCE, HEADING_TOLERANCE, Task
 from hullnav_ros.sensing.odometry import OdometryFeed
 from hullnav_ros.sensing.transforms import Transforms
 from hullnav_ros.support.messages import to_pose

@@ -7,10 +7,10 @@ from visualization_msgs.msg import Marker
 
 from hullnav import Model, Plan
 from hullnav.arrays import Pose
-from hullnav.control.messages import Task
 from hullnav.errors import InputError, NoPlanError, NotCertifiableError, VerificationError
 from hullnav.model.maps.map import Map
-from hullnav.safety.plans.plan import Goal as Target
+from hullnav.model.task import Goal as Target
+from hullnav.model.task import Task
 from hullnav_ros.goals.goal import Goal
 from hullnav_ros.planning.display import Display
 from hullnav_ros.planning.drawing import draw

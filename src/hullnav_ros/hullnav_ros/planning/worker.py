@@ -9,9 +9,10 @@ from hullnav_interfaces.msg import Parcel
 from std_srvs.srv import Trigger
 from unique_identifier_msgs.msg import UUID
 
-from hullnav.control.messages import LocalPath, RobotState, Task
+from hullnav.control.messages import LocalPath, RobotState
 from hullnav.control.serialization import ControllerConfig, from_text, to_text
 from hullnav.model.maps.map import Map
+from hullnav.model.task import Task
 from hullnav.planning.online.online_planner import OnlinePlanner
 from hullnav_ros.planning.display import Display
 from hullnav_ros.planning.drawing import draw_way, in_the_way

@@ -5,11 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from sensor_msgs.msg import LaserScan
 
-from hullnav.arrays import Array, rotation
+from hullnav.arrays import Array
 from hullnav.errors import InputError
+from hullnav.frames import carry
 from hullnav.model.robot import Robot
+from hullnav.safety.laser.near_field import NearField
 from hullnav_ros.sensing.odometry import OdometryFeed
-from hullnav_ros.sensing.scans import ScanFeed
+from hullnav_ros.sensing.scans import ScanFeed, read_scan
 from hullnav_ros.sensing.transforms import Transforms
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.messages import to_seconds
@@ -34,6 +36,7 @@ class Lasers:
     ) -> None:
         self._settings, self._robot = node.settings, robot
         self._odometry, self._transforms = odometry, transforms
+        self._near_fields: dict[str, NearField] = {}
         self.feed = ScanFeed(node, node.settings.scan_topic, transforms, on_scan)
 
     def forget_if_gone(self) -> None:
@@ -70,21 +73,23 @@ class Lasers:
 
     def points(self) -> Array:
         """Return the newest scans' hits on all but the robot, (n, 2), or raise `Fault`."""
-        return np.vstack([np.empty((0, 2)), *map(self._points_of, self.feed.newest.values())])
+        parts = (self._points_of(topic, scan) for topic, scan in self.feed.newest.items())
+        return np.vstack([np.empty((0, 2)), *parts])
 
-    def _points_of(self, scan: LaserScan) -> Array:
-        sample = self._odometry.nearest(to_seconds(scan.header.stamp))
-        mount = self._transforms.matrix(sample.body_frame, scan.header.frame_id, sample.stamp)
+    def _points_of(self, topic: str, message: LaserScan) -> Array:
+        sample = self._odometry.nearest(to_seconds(message.header.stamp))
+        mount = self._transforms.matrix(sample.body_frame, message.header.frame_id, sample.stamp)
         x, y, yaw = self._transforms.pose(
             sample.pose, self._settings.map_frame, sample.frame, sample.stamp
         )
-        ranges = np.array(scan.ranges, dtype=float)
-        ranges[np.isneginf(ranges)] = scan.range_min  # REP 117: too close to measure
-        hits = np.flatnonzero(
-            np.isfinite(ranges) & (ranges >= scan.range_min) & (ranges <= scan.range_max)
-        )
-        angles = scan.angle_min + scan.angle_increment * hits
-        rays = ranges[hits, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-        in_body = rays @ mount[:2, :2].T + mount[:2, 3]
-        points: Array = in_body[~self._robot.is_own(in_body)] @ rotation(yaw).T + (x, y)
-        return points
+        if topic not in self._near_fields:
+            self._near_fields[topic] = NearField(self._robot, self._settings.walker_speed)
+        try:
+            scan = self._near_fields[topic].mark(read_scan(message, mount, topic), sample.pose)
+        except InputError as error:
+            raise Fault("stale_scan", f"a scan is unusable: {error}") from error
+        readings = scan.read(self._robot)
+        # A tilted laser's returns may be nearer on the floor than they read, by up to this factor.
+        origin, level = complex(*scan.mount[:2]), abs(mount[2, 2])
+        ends = carry((x, y, yaw), origin + level * (readings.ends[readings.is_obstacle] - origin))
+        return np.column_stack([ends.real, ends.imag])

@@ -11,6 +11,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import LaserScan
 
 from hullnav.arrays import Array
+from hullnav.safety.laser.scan import Scan
 from hullnav_ros.sensing.odometry import Sample
 from hullnav_ros.sensing.silence import describe_silence
 from hullnav_ros.sensing.transforms import Transforms
@@ -116,6 +117,13 @@ class ScanFeed:
             self.newest[topic] = scan
             self._waiting[topic].append(scan)
         self._on_scan()
+
+
+def read_scan(message: LaserScan, mount: Array, name: str) -> Scan:
+    """Return a message as the library's scan, given its laser's 4×4 pose on the body."""
+    scans: list[Scan] = []
+    _show(lambda *given, **layout: scans.append(Scan.of(*given, **layout)), message, mount, name)
+    return scans[0]
 
 
 def _show(see: Callable[..., object], scan: LaserScan, mount: Array, name: str) -> None:

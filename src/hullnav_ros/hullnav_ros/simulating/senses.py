@@ -20,7 +20,7 @@ from hullnav_ros.support.node import HullnavNode
 from hullnav_ros.support.settings import SimulatorNodeSettings
 
 if TYPE_CHECKING:
-    from hullnav.safety.laser.polygon import Scan
+    from hullnav.safety.laser.scan import Scan
     from hullnav.sim.laser import Laser
     from hullnav.sim.scene import Scene
     from hullnav.sim.simulator import Simulator

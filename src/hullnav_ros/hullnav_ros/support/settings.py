@@ -115,8 +115,12 @@ class AssumedSettings:
         _ASSUMED.walker_speed, "Nobody is faster, m/s. At 0, people count as things."
     )
     cautious: bool = setting(_ASSUMED.cautious, "Allow for someone who steps out of hiding.")
-    creep_speed: float = setting(_ASSUMED.creep_speed, "What cautious always allows, m/s.")
-    match_scans: bool = setting(_ASSUMED.match_scans, "Let scans overrule a refuted localiser.")
+    creep_speed: float = setting(
+        _ASSUMED.creep_speed, "Up to this, unseen people are not allowed for, m/s."
+    )
+    match_scans: bool = setting(
+        _ASSUMED.match_scans, "Let scans move the walls that they show. Glass can fool it."
+    )
 
     def assumptions(self) -> Assumptions:
         """Return them for the library, or raise `InputError`."""

@@ -1,6 +1,7 @@
 """What guided trips share: the planner's maps, and the helm with its memory of the floor."""
 
 from concurrent.futures import Future
+from typing import NamedTuple
 
 from hullnav_interfaces.action import FollowGuide
 from hullnav_interfaces.msg import Parcel
@@ -8,12 +9,23 @@ from hullnav_interfaces.msg import Parcel
 from hullnav.control.controller import Controller
 from hullnav.control.serialization import ControllerConfig, from_text
 from hullnav.errors import HullnavError, InputError, VerificationError
+from hullnav.io.records.recorder import Recorder
 from hullnav.model.maps.map import Map
+from hullnav.safety.assumptions import side_effects
+from hullnav.safety.core import FilterCore
 from hullnav_ros.support import topics
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.messages import same_id
 from hullnav_ros.support.robots import mismatch
 from hullnav_ros.tracking.trip import TrackerContext
+
+
+class FilteredController(NamedTuple):
+    """The safety filter that gives every command, the controller in front of it, and its record."""
+
+    core: FilterCore
+    controller: Controller
+    recorder: Recorder
 
 
 class GuidedContext:
@@ -25,11 +37,12 @@ class GuidedContext:
 
     def __init__(self, context: TrackerContext) -> None:
         self._context, self._assumed = context, context.node.settings.assumptions()
+        for effect in side_effects(self._assumed):
+            context.node.get_logger().warning(effect)
         self._newest = self._reading = self._read = Parcel()
         self._job: Future[tuple[Map, ...]] | None = None
         self._worlds: tuple[Map, ...] | Fault = ()
-        self._kept: tuple[object, Controller] | None = None
-        self._used_at = 0.0
+        self._kept: tuple[object, FilteredController] | None = None
         self.situations = context.node.create_publisher(Parcel, topics.SITUATION, 1)
         context.node.create_subscription(Parcel, topics.CHARTS, self._add, topics.LATCHED)
 
@@ -55,28 +68,26 @@ class GuidedContext:
             raise Fault("invalid_plan", str(error)) from error
         return outfit
 
-    def controller(self, text: str, outfit: ControllerConfig) -> Controller:
-        """Return the last trip's helm, unless the model, the senses or the clock are others.
+    def driver(self, text: str, config: ControllerConfig) -> FilteredController:
+        """Return the last trip's filter and controller, unless the model or the senses are others.
 
-        A new one would assume that the floor is free wherever its lasers are blind.
+        A new filter would assume that the floor is free wherever its lasers are blind.
         """
         sample = self._context.control_loop.odometry.recent[-1]
         key = text, sample.frame, self._context.lasers.feed.frames
-        if self._kept is None or self._kept[0] != key or sample.stamp < self._used_at:
+        if self._kept is None or self._kept[0] != key:
             if self._kept:
                 self._kept[1].recorder.close()
             self._kept, record = None, self._context.node.settings.record_file or None
             try:
-                self._kept = key, Controller(*outfit, self._assumed, record)
+                recorder = Recorder(record, *config, self._assumed)
+                core = FilterCore(*config, self._assumed, recorder.add)
             except InputError as error:
                 raise Fault("file_error", str(error)) from error
             except VerificationError as error:
                 raise Fault("invalid_plan", str(error)) from error
+            self._kept = key, FilteredController(core, Controller(*config, self._assumed), recorder)
         return self._kept[1]
-
-    def leave(self, t: float) -> None:
-        """Note the time of a step."""
-        self._used_at = t
 
     def _add(self, parcel: Parcel) -> None:
         self._newest = parcel

@@ -2,6 +2,7 @@
 
 import math
 import time
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from hullnav_interfaces.action import FollowGuide
@@ -10,15 +11,15 @@ from rclpy.action.server import ServerGoalHandle
 
 from hullnav.arrays import Array, Pose
 from hullnav.control.controller import Controller
-from hullnav.control.messages import Ending, LocalPath, Task
+from hullnav.control.messages import LocalPath
 from hullnav.control.serialization import from_text, to_text
-from hullnav.driver import PERIOD, Command, Driver
+from hullnav.driver import PERIOD, Command, Driver, Telemetry
 from hullnav.errors import InputError
 from hullnav.frames import compose
-from hullnav.io.run import Telemetry
 from hullnav.model.maps.map import Map
-from hullnav.safety.laser.polygon import Scan
-from hullnav.safety.maps.localization import MapToOdomFilter
+from hullnav.model.task import Ending, Task
+from hullnav.safety.core import FilterCore
+from hullnav.safety.laser.scan import Scan
 from hullnav_ros.sensing.odometry import Sample
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.tracking.guided_context import GuidedContext
@@ -43,6 +44,7 @@ class GuidedTrip(Trip):
     ) -> None:
         super().__init__(context, handle, supervised=True)
         self._guided_context, self._request = guided_context, handle.request
+        self._core: FilterCore
         self._controller: Controller | None = None
         self._worlds: tuple[Map, ...] | None = None
         self._odometry_frame, self._correction = "", (0.0, 0.0, 0.0)
@@ -79,10 +81,8 @@ class GuidedTrip(Trip):
         )
         if request.needs_laser and not self._context.lasers.feed.heard:
             raise Fault("no_laser", self._context.lasers.feed.silence() or "scan_topic is empty")
-        controller = self._controller = guided_context.controller(request.outfit, outfit)
-        # The robot may have been placed anew, and that correction is not to be evened out.
-        controller.localization = MapToOdomFilter(self._settings.assumptions())
-        controller.begin(task)
+        self._core, self._controller, _ = guided_context.driver(request.outfit, outfit)
+        self._begin(task)
         self._report_driving()
         return self
 
@@ -111,14 +111,14 @@ class GuidedTrip(Trip):
         controller = self._controller
         assert controller is not None and self.place is not None
         try:
-            self._chart(controller)
+            self._update_maps()
             self._context.lasers.hand_over(self._see)
         except Fault as fault:
             self.brake(fault)
-        controller.localization.correct(self._correction)
+        self._core.maps.localization.correct(self._correction)
         controller.speed_limit = self.speed_limit if self._unplaced_since is None else 0.0
-        command = controller.step(t, x, y, yaw, measured_at)
-        self._guided_context.leave(t)
+        stamp = t if measured_at is None else measured_at
+        command = self._core.step(t, (x, y, yaw), stamp, controller)
         self.run.add(t, self.place[1], command, controller.telemetry)
         self._standing = 0 if command.v or command.omega else self._standing + 1
         self._steps_to_ask -= 1
@@ -127,7 +127,8 @@ class GuidedTrip(Trip):
     def on_command(self, t: float, command: Command) -> None:
         """Now that the command is out, ask for advice, or tell the helm of the node's own stop."""
         if self._controller and command.reason and not self.run.ended:
-            self._controller.abort(command.reason, command.detail)
+            self._core.abort(command.reason, command.detail)
+            self._core.conclude(self._controller)
         elif self._controller:
             self._ask(self._controller)
         super().on_command(t, command)
@@ -144,7 +145,7 @@ class GuidedTrip(Trip):
             if parcel.task == self._task:
                 controller.follow(from_text(parcel.text, LocalPath))
             elif parcel.task > self._task:
-                controller.begin(from_text(parcel.text, Task))
+                self._begin(from_text(parcel.text, Task))
                 self._task, self._steps_to_ask = parcel.task, 0
                 self._ask(controller)
         except InputError as error:
@@ -174,6 +175,11 @@ class GuidedTrip(Trip):
         """Return the action's result."""
         return FollowGuide.Result(reason=reason, detail=detail, task=self._task)
 
+    def _begin(self, task: Task) -> None:
+        assert self._controller is not None
+        self._core.set_task(task)
+        self._controller.begin()
+
     def _stop(self, fault: Fault) -> None:
         if self._controller:
             self._controller.stop(Ending("stopped", fault.reason, fault.detail))
@@ -185,16 +191,15 @@ class GuidedTrip(Trip):
         self._context.lasers.hand_over(lambda *_, **layout: None)
         self._guided_context.worlds(self._request)
 
-    def _chart(self, controller: Controller) -> None:
+    def _update_maps(self) -> None:
         placed = self._request.frame == self._settings.map_frame
         worlds = self._guided_context.worlds(self._request) if placed else ()
         if worlds is not self._worlds:
             self._worlds = worlds
-            controller.chart(worlds)
+            self._core.set_maps(worlds)
 
-    def _see(self, t: float, ranges: Array, **layout: object) -> None:
-        assert self._controller is not None
-        self._controller.see(Scan(t, ranges, **layout))  # type: ignore[arg-type]
+    def _see(self, t: float, ranges: Array, **layout: Any) -> None:
+        self._core.see(Scan.of(t, ranges, **layout))
 
     def _do_without_correction(self, fault: Fault) -> None:
         """The last one serves for the length of a stop. A busy localiser is waited for."""
@@ -208,9 +213,9 @@ class GuidedTrip(Trip):
 
     def _ask(self, controller: Controller) -> None:
         # A helm that has yet to hear of a laser would set off without it.
-        ready = len(controller.guard.sight.lasers) >= len(self._context.lasers.feed.frames)
+        ready = len(self._core.free_space.lasers) >= len(self._context.lasers.feed.frames)
         due = self._steps_to_ask <= 0 and not self._question and self._unplaced_since is None
-        if not (ready and due and (situation := controller.situation())):
+        if not (ready and due and (situation := controller.robot_state())):
             return
         self._steps_to_ask = _STEPS_BETWEEN["standing" if self._standing else "moving"]
         self._serial += 1

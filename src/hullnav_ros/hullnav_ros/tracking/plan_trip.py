@@ -10,8 +10,8 @@ from rclpy.action.server import ServerGoalHandle
 
 from hullnav import Plan, Tracker
 from hullnav.arrays import Array, Pose
+from hullnav.driver import Telemetry
 from hullnav.errors import HullnavError
-from hullnav.io.run import Telemetry
 from hullnav.safety.plans.lane_plan import LanePlan
 from hullnav_ros.sensing.odometry import Sample
 from hullnav_ros.sensing.transforms import transform_pose

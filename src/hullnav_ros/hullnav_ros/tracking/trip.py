@@ -9,8 +9,8 @@ from hullnav_interfaces.msg import Heartbeat
 from rclpy.action.server import ServerGoalHandle
 
 from hullnav.arrays import Pose
-from hullnav.driver import Command, Driver
-from hullnav.io.run import RunRecord, Telemetry
+from hullnav.driver import Command, Driver, Telemetry
+from hullnav.io.run import RunRecord
 from hullnav.model.robot import Robot
 from hullnav_ros.driving.control_loop import ControlLoop
 from hullnav_ros.sensing.laser import Lasers

@@ -15,9 +15,9 @@ import pytest
 import hullnav
 from hullnav.cli.main import main
 from hullnav.io.records import recorder
-from hullnav.io.records.events import Commanded, MapsChanged
 from hullnav.io.records.reader import Record
-from hullnav.safety.laser.polygon import Scan
+from hullnav.safety.events import Commanded, MapsChanged
+from hullnav.safety.laser.scan import Scan
 from hullnav.sim.clutter import box
 from tests.short_trip import SCENE, drive
 from tests.unicycle import two_rooms
@@ -108,7 +108,7 @@ def test_another_lane_fails(lines, check, field, value, cause):
 def test_a_false_tier_fails(lines, check):
     for gain_entry in lines[0]["tiers"]:
         gain_entry["gains"] = (-np.array(gain_entry["gains"])).tolist()
-    with pytest.raises(hullnav.VerificationError, match="At t"):
+    with pytest.raises(hullnav.VerificationError, match="a gain is not certified"):
         check(lines)
 
 
@@ -116,7 +116,7 @@ def test_scans_that_show_no_room_fail(lines, check):
     planes = np.full(360, 0.25, "<f4").view(np.uint8).reshape(-1, 4).T
     for scan in of_kind(lines[lines.index(fastest(lines)) :], "scan"):
         scan["ranges"] = base64.b64encode(planes.tobytes()).decode()
-    with pytest.raises(hullnav.VerificationError, match="seen free"):
+    with pytest.raises(hullnav.VerificationError, match="in the way"):
         check(lines)
 
 
@@ -187,7 +187,7 @@ def test_a_record_that_is_cut_off_verifies_as_far_as_it_goes(recorded, tmp_path,
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        (lambda lines: lines[0].update(version=2), "upgrade hullnav"),
+        (lambda lines: lines[0].update(version=3), "upgrade hullnav"),
         (lambda lines: lines[0].update(format="hullnav-plan"), "not a hullnav record"),
         (lambda lines: lines[4].update(event="dance"), "line 5: there is no event 'dance'"),
         (lambda lines: of_kind(lines, "pose")[0].pop("t"), "'t' is missing"),
@@ -263,7 +263,8 @@ def test_the_command_gives_the_verdict(recorded, lines, tmp_path, capsys):
 
 def test_checking_and_recording_need_numpy_alone(recorded):
     script = (
-        "import sys, hullnav, hullnav.control.controller; hullnav.verify_record(sys.argv[1]);"
+        "import sys, hullnav, hullnav.control.controller, hullnav.safety_filter;"
+        "hullnav.verify_record(sys.argv[1]);"
         "print({'scipy', 'cvxpy', 'shapely', 'yaml', 'PIL', 'mujoco'} & set(sys.modules))"
     )
     # Without these kernels, numpy rounds as it does on an older processor.

@@ -5,80 +5,35 @@ import math
 import reprlib
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from hullnav.arrays import Array, Pose
-from hullnav.control.messages import Ending, Task
-from hullnav.driver import Twist
+from hullnav.arrays import Array
 from hullnav.errors import InputError
 from hullnav.files.documents import array_field, number_field
 from hullnav.model.maps.map import Map
 from hullnav.model.model import Model
+from hullnav.model.task import Ending, Task, as_goal
 from hullnav.safety.assumptions import Assumptions
 from hullnav.safety.candidate import Candidate
-from hullnav.safety.lanes.lane import GainEntry
-from hullnav.safety.laser.polygon import Scan
+from hullnav.safety.events import Aborted, Closed, Commanded, Event, MapsChanged, Observed, Reset
+from hullnav.safety.lanes.arc import Arc
+from hullnav.safety.lanes.lane import GainEntry, Segment
+from hullnav.safety.laser.scan import Scan
 from hullnav.safety.plans.lane_plan import (
     decode_gain_entry,
     decode_segment,
     encode_gain_entry,
     encode_segment,
 )
-from hullnav.safety.plans.plan import as_goal, index_field
+from hullnav.safety.plans.plan import index_field
 from hullnav.version import RELEASE
 
-KIND, VERSION = "record", 1
+KIND, VERSION = "record", 2
 
 Fields = dict[str, Any]
 
-
-class MapsChanged(NamedTuple):
-    """The maps that must be kept clear of from now on."""
-
-    worlds: tuple[Map, ...]
-
-
-class Observed(NamedTuple):
-    """A period begins.
-
-    Attributes:
-        t: Now.
-        pose: Of the body, by odometry.
-        stamp: When that held.
-        frame: The odometry frame's pose in the maps.
-        error: Metres within which that is taken to place the robot.
-    """
-
-    t: float
-    pose: Pose
-    stamp: float
-    frame: Pose
-    error: float
-
-
-class Commanded(NamedTuple):
-    """A period ends with this twist, asked for at the `wanted` speed, under any offer `taken`."""
-
-    twist: Twist
-    wanted: float
-    taken: Candidate | None
-    hindrance: str
-
-
-class Aborted(NamedTuple):
-    """The guard's claim is dropped, and the command cut to zero."""
-
-    reason: str
-    detail: str
-
-
-class Closed(NamedTuple):
-    """The record was closed, so nothing is missing from its end."""
-
-
-Event = MapsChanged | Scan | Task | Observed | Commanded | Aborted | Ending | Closed
 
 _NAMES: dict[type, str] = {
     MapsChanged: "maps",
@@ -87,9 +42,12 @@ _NAMES: dict[type, str] = {
     Observed: "pose",
     Commanded: "command",
     Aborted: "abort",
+    Reset: "reset",
     Ending: "ending",
     Closed: "close",
 }
+
+_CAUSES_OF_VERSION_1 = {"sight": "unseen_floor", "proof": "dynamics", "stale": "stale_scan"}
 
 
 class Codec:
@@ -132,8 +90,8 @@ class Codec:
         elif isinstance(event, Scan):
             fields["width"], fields["ranges"] = _pack(event.ranges)
         elif isinstance(event, Commanded) and event.taken:
-            segment = encode_segment(event.taken.segment, self.gain_schedule.index)
-            fields["taken"] = segment | {"state": event.taken.state}
+            segment = self._encode_motion(event.taken.segment)
+            fields["taken"] = segment | {"state": event.taken.state, "spare": event.taken.spare}
         unlimited = (key for key, value in fields.items() if _is_unlimited(value))
         return fields | dict.fromkeys(unlimited)
 
@@ -151,15 +109,20 @@ class Codec:
                 t, stamp, error = (number_field(fields[k], k) for k in ("t", "stamp", "error"))
                 if error < 0:
                     raise InputError(f"error must be 0 or more, not {error}")
-                return Observed(t, _row(fields, "pose", 3), stamp, _row(fields, "frame", 3), error)
+                pose, frame = _row(fields, "pose", 3), _row(fields, "frame", 3)
+                match = None if fields.get("match") is None else _row(fields, "match", 3)
+                return Observed(t, pose, stamp, frame, error, match)
             case "command":
                 twist, wanted = _row(fields, "twist", 2), _limit(fields, "wanted")
                 taken = None if fields["taken"] is None else self._candidate(fields["taken"])
-                return Commanded(twist, wanted, taken, str(fields["hindrance"]))
+                cause = str(fields["hindrance"])
+                return Commanded(twist, wanted, taken, _CAUSES_OF_VERSION_1.get(cause, cause))
             case "abort":
                 return Aborted(str(fields["reason"]), str(fields["detail"]))
             case "ending":
                 return _ending(fields)
+            case "reset":
+                return Reset()
             case "close":
                 return Closed()
         raise InputError(f"there is no event {reprlib.repr(fields['event'])}")
@@ -169,8 +132,20 @@ class Codec:
             return Map.from_dict(stored)
         return self._worlds[index_field(stored, len(self._worlds), "map")]
 
+    def _encode_motion(self, segment: Segment | Arc) -> Fields:
+        if isinstance(segment, Arc):
+            return {"arc": segment.twist, "travel": segment.travel, "tolerance": segment.tolerance}
+        return encode_segment(segment, self.gain_schedule.index)
+
+    def _decode_motion(self, fields: Fields) -> Segment | Arc:
+        if "arc" not in fields:
+            return decode_segment(fields, self.gain_schedule)
+        travel, tolerance = (number_field(fields[key], key) for key in ("travel", "tolerance"))
+        return Arc(_row(fields, "arc", 2), travel, self.model.axle, tolerance)
+
     def _candidate(self, fields: Fields) -> Candidate:
-        return Candidate(decode_segment(fields, self.gain_schedule), _row(fields, "state", 3))
+        spare = _row(fields, "spare", 2) if "spare" in fields else (0.0, 0.0)
+        return Candidate(self._decode_motion(fields), _row(fields, "state", 3), spare)
 
 
 def _is_unlimited(value: object) -> bool:

@@ -10,8 +10,9 @@ from pathlib import Path
 
 from hullnav.errors import InputError
 from hullnav.files.documents import MAX_DOCUMENT_BYTES, fields_of, parse_document
-from hullnav.io.records.events import KIND, VERSION, Codec, Event, Fields
+from hullnav.io.records.events import KIND, VERSION, Codec, Fields
 from hullnav.io.records.lines import LineTooLongError, read_chunks, read_lines
+from hullnav.safety.events import Event
 
 _MARK = re.compile(rb'"format"\s*:\s*"hullnav-record"')
 
@@ -36,6 +37,7 @@ class Record:
     Attributes:
         model: Of the robot.
         assumed: What was stated of its laser, its odometry and people.
+        gain_schedule: The gains that its lanes name.
         release: Of the hullnav that wrote it; None before 0.3.0.
 
     Raises:
@@ -53,16 +55,13 @@ class Record:
         self._header = parse_document(first, KIND, VERSION, str(path))
         with fields_of(self._source):
             codec = Codec.from_header(self._header)
-        self.model, self.assumed, self._gain_schedule = (
-            codec.model,
-            codec.assumed,
-            codec.gain_schedule,
-        )
+        self.model, self.assumed = codec.model, codec.assumed
+        self.gain_schedule = codec.gain_schedule
         self.release: str | None = self._header.get("release")
 
     def events(self) -> Iterator[Event]:
         """Yield them in order. A last line that was cut off is passed over."""
-        codec = Codec(self.model, self._gain_schedule, self.assumed)
+        codec = Codec(self.model, self.gain_schedule, self.assumed)
         for source, fields in self.stored_events():
             with fields_of(source):
                 event = codec.decode(fields)

@@ -13,9 +13,10 @@ from typing import BinaryIO
 from hullnav.errors import HullnavWarning, InputError
 from hullnav.files.documents import plain_data
 from hullnav.files.write import check_writable, keep_numbered
-from hullnav.io.records.events import Closed, Codec, Event, Fields
+from hullnav.io.records.events import Codec, Fields
 from hullnav.model.model import Model
 from hullnav.safety.assumptions import Assumptions
+from hullnav.safety.events import Closed, Event
 from hullnav.safety.lanes.lane import GainEntry
 
 _MOST_WAITING = 2000

@@ -1,7 +1,7 @@
-"""Checking a record: a fresh guard is told what the robot's was, and must certify each command.
+"""Checking a record: a fresh safety filter is told what the robot's was, and must agree with it.
 
 It is asked for the speed that was commanded, not the one that was wanted. Any speed may be asked
-for, so that is as sound, and a guard that would have allowed more gives the same command.
+for, so that is as sound, and a filter that would have allowed more gives the same command.
 """
 
 import math
@@ -11,25 +11,21 @@ from pathlib import Path
 
 import numpy as np
 
-from hullnav.control.messages import Ending
-from hullnav.driver import PERIOD, STALE_AFTER, Pacer, Twist
+from hullnav.driver import PERIOD, Twist
 from hullnav.errors import InputError, VerificationError
 from hullnav.io.records.cross_check.check import cross_check
-from hullnav.io.records.events import Aborted, Closed, Commanded, Event, MapsChanged, Observed
 from hullnav.io.records.reader import Record
 from hullnav.model.maps.map import Map
+from hullnav.model.task import Ending
+from hullnav.safety.candidate import check_segment
 from hullnav.safety.core import FilterCore
-from hullnav.safety.laser.polygon import Scan
+from hullnav.safety.events import Aborted, Closed, Commanded, Event, MapsChanged, Observed, Reset
+from hullnav.safety.interface import CAUSES, Check, Choice, Snapshot
+from hullnav.safety.laser.scan import Scan
+from hullnav.safety.maps.map_check import MapPose
 
 _ROUNDING = 1e-6
 """m/s and rad/s by which another machine's arithmetic may move a command."""
-
-_OBSTACLES = {
-    "sight": "it is not on floor that was seen free",
-    "map": "it is not clear of the map",
-    "people": "someone could reach it before the robot is at rest",
-    "stale": "the pose, the laser or the map is missing or stale",
-}
 
 
 @dataclass(frozen=True)
@@ -76,34 +72,52 @@ def verify_record(path: str | Path, world: Map | None = None) -> Findings:
     return replace(replay.findings, remarks=cross_check(record, world))
 
 
+class _RecordedController:
+    """Proposes what the robot's filter took, at the speed that it commanded."""
+
+    def __init__(self, event: Commanded) -> None:
+        self._event = event
+
+    def propose(self, snapshot: Snapshot, check: Check) -> Choice:
+        (v, omega), taken = self._event.twist, self._event.taken
+        return Choice(check(taken, abs(v or omega)) if taken else None, abs(v or omega))
+
+    def conclude(self, snapshot: Snapshot) -> None:
+        """Leave the endings to the record."""
+
+
 class Replay:
-    """A fresh guard, taken through a record.
+    """A fresh safety filter, taken through a record.
 
     Attributes:
-        guard: As it is after the event that `run` last gave.
+        core: The filter, as it is after the event that `run` last gave.
         fault: The first thing that did not hold, with its time, or nothing.
-        began: The time of the first step.
-        time: That of the latest.
+        time: That of the latest step.
+        elapsed: Seconds from the first step to that one, across any resets of the clock.
     """
 
     def __init__(self, record: Record, world: Map | None = None) -> None:
         self._record, self._world = record, world
-        self.guard, self._pacer = FilterCore(record.model, record.assumed), Pacer()
-        if world:
-            self.guard.maps.chart([world])
-        self.fault, self.began, self.time = "", math.nan, -math.inf
+        self.fault, self.time, self.elapsed = "", -math.inf, 0.0
         self._commands = self._segments = self._scans = 0
         self._endings: list[Ending] = []
-        self._observed = self._whole = False
+        self._awaits_command = self._is_reset = self._is_whole = False
+        try:
+            self.core = FilterCore(record.model, record.gain_schedule, record.assumed)
+        except VerificationError as error:
+            self._fail(f"a gain is not certified: {error}")
+            self.core = FilterCore(record.model, [], record.assumed)
+        if world:
+            self.core.set_maps([world])
 
     @property
     def findings(self) -> Findings:
         """So far."""
         counts = (self._commands, self._segments, self._scans)
-        return Findings(self.time - self.began, *counts, tuple(self._endings), self._whole)
+        return Findings(self.elapsed, *counts, tuple(self._endings), self._is_whole)
 
     def run(self) -> Iterator[Event]:
-        """Yield each event once the guard has taken it in. It goes on after a fault."""
+        """Yield each event once the filter has taken it in. It goes on after a fault."""
         for event in self._record.events():
             try:
                 with np.errstate(all="ignore"):  # The numbers are yet to be verified.
@@ -112,73 +126,72 @@ class Replay:
                 if isinstance(error, InputError):
                     raise
                 self._fail(str(error))
-                self.guard.abort()
+                self.core.abort("unverified")
             yield event
         if not self._commands:
             raise InputError("the record holds no command, so there is nothing to check")
 
     def _fail(self, cause: str) -> None:
-        when = f"At t = {self.time:.2f} s ({self.time - self.began:.1f} s into the record)"
-        when = "Before the first step" if math.isnan(self.began) else when
+        when = f"At t = {self.time:.2f} s ({self.elapsed:.1f} s into the record)"
+        when = "Before the first step" if self.time == -math.inf else when
         self.fault = self.fault or f"{when}: {cause.rstrip('.')}."
 
     def _take(self, event: Event) -> None:
-        self._whole = isinstance(event, Closed)
+        self._is_whole, is_moving = isinstance(event, Closed), any(self.core.motion.twist)
         if isinstance(event, Observed):
             self._observe(event)
         elif isinstance(event, Commanded):
             self._command(event)
         elif isinstance(event, Scan):
             self._scans += 1
-            self.guard.sight.receive(event)
+            self.core.see(event)
         elif isinstance(event, MapsChanged) and not self._world:
-            self.guard.maps.chart(event.worlds)
+            self.core.set_maps(event.worlds)
+        elif isinstance(event, Reset):
+            self._is_reset = True
         elif isinstance(event, Aborted):
-            if any(self.guard.twist):
+            if is_moving:
                 cause = ": ".join(filter(None, event))
                 self._fail(f"the command was cut to zero, outside the certificate ({cause})")
-            self.guard.abort()
+            self.core.abort(*event)
         elif isinstance(event, Ending):
             self._endings.append(event)
-            if any(self.guard.twist):
+            if is_moving:
                 self._fail("the task ended, which cuts the command to zero, while the robot moved")
 
     def _observe(self, event: Observed) -> None:
-        t, guard, before = event.t, self.guard, self.time
-        self.time, self.began = t, t if math.isnan(self.began) else self.began
-        unanswered, self._observed = self._observed, True
-        due = self._pacer.begins_period(t)
+        passed, self.time = event.t - self.time, event.t
+        self.elapsed += passed if 0 < passed < math.inf else 0.0
+        unanswered, self._awaits_command = self._awaits_command, True
+        is_reset, self._is_reset = self._is_reset, False
         if unanswered:
             raise VerificationError("the step before has no command")
-        if t <= before or (guard.run and not (due and t - before <= STALE_AFTER + PERIOD)):
-            raise VerificationError(f"{t - before:.3f} s passed between steps, not {PERIOD} s")
-        if fault := Pacer().fault(t, event.pose, event.stamp):
-            raise VerificationError(fault[1])
-        guard.maps.frame, guard.maps.error = event.frame, event.error
-        alarm = guard.observe(t, event.pose, event.stamp)
-        if alarm and alarm.voids:
+        place = MapPose(event.frame, event.error, event.match)
+        is_due = (passed > 0 or is_reset) and self.core.observe(*event[:3], place)
+        if (alarm := self.core.snapshot().alarm) and alarm.voids:
             raise VerificationError(f"{alarm.detail} ({alarm.reason})")
+        if not is_due:
+            raise VerificationError(f"{passed:.3f} s passed between steps, not {PERIOD} s")
 
     def _command(self, event: Commanded) -> None:
-        observed, self._observed = self._observed, False
+        has_pose, self._awaits_command = self._awaits_command, False
         self._commands += 1
-        if not observed:
+        if not has_pose:
             raise VerificationError("a command comes without a pose")
-        candidates, (v, omega) = [event.taken] if event.taken else [], event.twist
-        self._segments += len(candidates)
-        if event.taken and self.guard.pose:
-            # The guard only declines a malformed leg; this says why.
-            self.guard.prover.check(event.taken)
-        certified = self.guard.command(candidates, abs(v or omega))
-        obstacle = _OBSTACLES.get(self.guard.hindrance)
-        if event.taken and not self.guard.taken:
-            segment = "lane" if event.taken.segment.direction else "spin"
-            cause = obstacle or "its funnel does not hold from the robot's state"
-            self._fail(f"the {segment} that was taken is not proved: {cause}")
-        elif math.dist(certified, event.twist) > _ROUNDING:
+        if event.taken:
+            self._segments += 1
+            # The filter only refuses a malformed lane; this says why.
+            check_segment(self._record.model, event.taken.segment)
+        self.core.decide(_RecordedController(event))
+        now = self.core.snapshot()
+        cause = CAUSES.get(now.limit.cause, "")
+        if event.taken and not now.took_candidate:
+            kind = type(event.taken.segment).__name__.lower()
+            self._fail(f"the {kind} that was taken is not proved: {cause or 'it is malformed'}")
+        elif math.dist(now.twist, event.twist) > _ROUNDING:
             self._fail(
-                f"the command {_words(event.twist)} is not the certified one, {_words(certified)}"
-                + (f"; further along the lane, {obstacle}" if obstacle else "")
+                f"the command {_words(event.twist)} is not the certified one, {_words(now.twist)}"
+                + (f"; further along the lane, {cause}" if cause else "")
             )
 
 

@@ -4,11 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from hullnav.arrays import Array, Mask, Points, Pose
-from hullnav.errors import InputError
+from hullnav.arrays import Array, Mask, Points
 from hullnav.model.robot import Robot
+from hullnav.safety.laser.scan import Scan
 
 _WIDEST_GAP = 0.1
 """Metres between two good beams, up to which the floor between them counts as seen."""
@@ -22,74 +21,49 @@ class Beams(NamedTuple):
     """A scan's good beams, in the body's frame.
 
     Attributes:
-        began: The time of its first beam.
-        ended: That of its last.
+        middle: The time half way through the sweep.
         origin: The laser's place.
         times: (n,) of the beams.
         ends: (n,) where they ended.
         returned: (n,) whether that was on something.
-        is_blind: Whether hardly any beam was good.
     """
 
-    began: float
-    ended: float
+    middle: float
     origin: complex
     times: Array
     ends: Points
     returned: Mask
-    is_blind: bool
 
     @classmethod
-    def of(
-        cls,
-        t: float,
-        ranges: ArrayLike,
-        angles: tuple[float, float],
-        limits: tuple[float, float],
-        mount: Pose,
-        seconds: float,
-    ) -> "Beams":
-        """Read the arguments of `Excitation.see`, or raise `InputError`."""
-        try:
-            readings = np.array(ranges, dtype=float)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"a scan's ranges must be numbers: {error}") from error
-        if readings.ndim != 1:
-            raise InputError(f"a scan's ranges must be one row, not of shape {readings.shape}")
-        if len(mount) != 3 or not np.isfinite([t, *angles, *mount]).all():
-            given = t, angles, mount
-            raise InputError(f"a scan's time, angles and mount (x, y, yaw) must be finite: {given}")
-        if not 0 < abs(angles[1]) * max(len(readings) - 1, 1) <= 1.1 * math.tau:
-            raise InputError(
-                f"a scan's {len(readings)} beams cannot be {angles[1]:g} rad apart; "
-                "angle_increment is in radians, and is not 0"
-            )
-        if not 0 <= limits[0] < limits[1]:
-            raise InputError(f"a scan needs 0 ≤ range_min < range_max, not {limits}")
-        if not 0 <= seconds <= 1:
-            raise InputError(f"a scan's sweep_time must be from 0 to 1 s, not {seconds}")
-        too_near = np.isneginf(readings)
-        good = np.flatnonzero(too_near | ((readings > 0) & (readings >= limits[0])))
-        # Ranges come as float32, whose range_max may be a hair below the one stated.
-        farthest = min(limits[1] * (1 - 1e-6), _FARTHEST)
-        lengths = readings[good].clip(limits[0], farthest)
-        origin = complex(*mount[:2])
-        ends = origin + lengths * np.exp(1j * (mount[2] + angles[0] + angles[1] * good))
-        times = t + seconds * good / max(len(readings) - 1, 1)
-        is_blind = len(good) - too_near.sum() <= _LEAST_GOOD_SHARE * len(readings)
-        return cls(t, t + seconds, origin, times, ends, lengths < farthest, bool(is_blind))
+    def of(cls, scan: Scan, robot: Robot) -> "Beams":
+        """Return a scan's beams, but for those that say nothing or meet the robot itself."""
+        readings = scan.read(robot)
+        good = np.flatnonzero(readings.is_obstacle | readings.is_empty)
+        origin, lengths = complex(*scan.mount[:2]), np.minimum(readings.lengths[good], _FARTHEST)
+        return cls(
+            middle=scan.t + scan.sweep_time / 2,
+            origin=origin,
+            times=scan.t + scan.sweep_time * good / (len(scan.ranges) - 1),
+            ends=origin + lengths * np.exp(1j * readings.bearings[good]),
+            returned=readings.is_obstacle[good] & (lengths < _FARTHEST),
+        )
 
-    def placed(self, robot: Robot, track: Array) -> tuple[complex, Points, Mask]:
-        """Return the laser's place, and the ends and `returned` of beams that left the robot.
+    def placed(self, track: Array) -> tuple[complex, Points]:
+        """Return the laser's place and the beams' ends, in the frame of a track of the body.
 
-        They are in the frame of `track`, (m, 4) rows of time, x, y and unwrapped yaw.
+        Args:
+            track: (m, 4) rows of time, x, y and unwrapped yaw.
         """
-        own = np.abs(self.ends) < 2 * robot.reach() + 0.5
-        own[own] = robot.is_own(np.column_stack([self.ends.real, self.ends.imag])[own])
-        times = np.append((self.began + self.ended) / 2, self.times[~own])
+        times = np.append(self.middle, self.times)
         x, y, yaw = (np.interp(times, track[:, 0], column) for column in track.T[1:])
-        points = x + 1j * y + np.exp(1j * yaw) * np.append(self.origin, self.ends[~own])
-        return complex(points[0]), points[1:], self.returned[~own]
+        points = x + 1j * y + np.exp(1j * yaw) * np.append(self.origin, self.ends)
+        return complex(points[0]), points[1:]
+
+
+def is_blind(scan: Scan, robot: Robot) -> bool:
+    """Tell whether hardly any of a scan's beams measured something or had no return."""
+    readings = scan.read(robot)
+    return bool((readings.is_return | readings.is_empty).mean() <= _LEAST_GOOD_SHARE)
 
 
 def seen_through(rays: Points, places: Points) -> Mask:

@@ -2,21 +2,24 @@
 
 import math
 import warnings
+from collections.abc import Sized
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hullnav.arrays import Pose, wrap_angle
-from hullnav.driver import PERIOD, Command, Pacer
+from hullnav.driver import PERIOD, Command
 from hullnav.errors import HullnavWarning, InputError
 from hullnav.io.robots.load import load_robot
-from hullnav.learning.excitation.beams import Beams
 from hullnav.learning.excitation.blind import BlindRoutine, room_for_top_speed
 from hullnav.learning.excitation.floor import Floor
 from hullnav.learning.excitation.room import RoomRoutine
 from hullnav.learning.excitation.routine import Routine
 from hullnav.model.maps.map import Map
 from hullnav.model.robot import Robot
+from hullnav.safety.clock import StepClock
+from hullnav.safety.laser.scan import Scan
 
 _RESTING_SECONDS = 1.0
 _MIN_ROOM = 0.3
@@ -89,7 +92,7 @@ class Excitation:
                 HullnavWarning,
                 stacklevel=2,
             )
-        self._pacer = Pacer()
+        self._pacer = StepClock()
         self._home: Pose | None = None
         self._previous: tuple[float, float, Pose] | None = None
         self._elapsed = self._rested = 0.0
@@ -122,8 +125,8 @@ class Excitation:
 
         Args:
             t: When the first beam was measured, on the clock of `step`.
-            ranges: Metres. +inf or `range_max` is no return, and −inf a return at `range_min`.
-                NaN, zero and other readings below `range_min` show nothing.
+            ranges: Metres. NaN and 0 say nothing, +inf and `range_max` or more are no return, and
+                −inf and readings below `range_min` block.
             angle_min: The first beam's angle from the mount's x axis, anticlockwise from above.
             angle_increment: From one beam to the next; negative if the laser is upside down.
             range_min: Metres.
@@ -132,8 +135,20 @@ class Excitation:
             sweep_time: Seconds from the first beam to the last.
             laser: Tells one laser from another.
         """
-        angles, limits = (angle_min, angle_increment), (range_min, range_max)
-        self._floor.see(laser, Beams.of(t, ranges, angles, limits, mount, sweep_time))
+        # A driver that has failed may send no beams, which is a scan that shows nothing.
+        is_empty = isinstance(ranges, Sized) and len(ranges) < 2 and np.ndim(ranges) == 1
+        scan = Scan.of(
+            t,
+            [math.nan, math.nan] if is_empty else ranges,
+            angle_min=angle_min,
+            angle_increment=angle_increment,
+            range_min=range_min,
+            range_max=range_max,
+            mount=mount,
+            sweep_time=sweep_time,
+            laser=laser,
+        )
+        self._floor.see(scan)
 
     def localize(self, x: float, y: float, yaw: float) -> None:
         """Take the pose, in `world`, of the frame of `step`'s poses. Until then the two are one."""

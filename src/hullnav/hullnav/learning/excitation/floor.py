@@ -8,11 +8,14 @@ import numpy as np
 
 from hullnav.arrays import Array, Mask, Points, Pose, wrap_angle
 from hullnav.errors import InputError
-from hullnav.learning.excitation.beams import Beams, seen_through
+from hullnav.learning.excitation.beams import Beams, is_blind, seen_through
 from hullnav.learning.excitation.field import CELL, Field, field_of
 from hullnav.model.footprint import near_polygon
 from hullnav.model.maps.map import Map
 from hullnav.model.robot import Robot
+from hullnav.safety.assumptions import Assumptions
+from hullnav.safety.laser.near_field import NearField
+from hullnav.safety.laser.scan import Scan
 
 _SCAN_TIMEOUT = 1.0
 _SKIRT = 0.17
@@ -38,7 +41,8 @@ class Floor:
 
     def __init__(self, robot: Robot, radius: float, world: Map | None) -> None:
         self._robot, self._radius, self._world = robot, radius, world
-        self._waiting: dict[str, deque[Beams]] = {}
+        self._waiting: dict[str, deque[Scan]] = {}
+        self._near_fields: dict[str, NearField] = {}
         self._seen_at: dict[str, float] = {}
         # One laser may see over what another hits, so each has its own.
         self._hits: dict[str, Mask] = {}
@@ -55,9 +59,9 @@ class Floor:
         """Whether there is a map or a laser."""
         return self._world is not None or bool(self._waiting)
 
-    def see(self, laser: str, sweep: Beams) -> None:
+    def see(self, scan: Scan) -> None:
         """Keep a scan until there are poses to place it by."""
-        self._waiting.setdefault(laser, deque(maxlen=_KEPT_SCANS)).append(sweep)
+        self._waiting.setdefault(scan.laser, deque(maxlen=_KEPT_SCANS)).append(scan)
 
     def localize(self, correction: Pose) -> None:
         """Take the pose of odometry's frame in the map."""
@@ -75,18 +79,18 @@ class Floor:
             self._track.append((stamp, pose[0] - home[0], pose[1] - home[1], turned))
         self._fade(pose)
         for laser, waiting in self._waiting.items():
-            ready = [each for each in waiting if each.ended <= stamp + _POSE_LEAD]
-            later = [each for each in waiting if each.ended > stamp + _POSE_LEAD]
+            ready = [each for each in waiting if _end(each) <= stamp + _POSE_LEAD]
+            later = [each for each in waiting if _end(each) > stamp + _POSE_LEAD]
             waiting.clear()
             waiting.extend(later)
             self._seen_at.setdefault(laser, t)
-            for sweep in [each for each in ready if not each.is_blind][-1:]:
-                self._seen_at[laser] = sweep.ended
-                self._take_in(laser, sweep)
+            for scan in [each for each in ready if not is_blind(each, self._robot)][-1:]:
+                self._seen_at[laser] = _end(scan)
+                self._take_in(scan)
             if (age := t - self._seen_at[laser]) > _SCAN_TIMEOUT + 1e-6:
                 name = f"the laser '{laser}'" if laser else "the laser"
                 if later:
-                    return "stale_scan", f"{name} stamps scans {later[-1].ended - t:.1f} s ahead"
+                    return "stale_scan", f"{name} stamps scans {_end(later[-1]) - t:.1f} s ahead"
                 return "stale_scan", f"{name} has shown nothing for {age:.1f} s"
         if self._waiting:
             self._field.block(np.any([self._outside, ~self._seen, *self._hits.values()], axis=0))
@@ -141,19 +145,29 @@ class Floor:
             for hits in self._hits.values():
                 hits |= _grown(hits) & away
 
-    def _take_in(self, laser: str, sweep: Beams) -> None:
-        origin, ends, returned = sweep.placed(self._robot, np.array(self._track))
+    def _take_in(self, scan: Scan) -> None:
+        laser, track = scan.laser, np.array(self._track)
+        if laser not in self._near_fields:
+            self._near_fields[laser] = NearField(self._robot, Assumptions.walker_speed)
+        middle = scan.t + scan.sweep_time / 2
+        x, y, yaw = (float(np.interp(middle, track[:, 0], column)) for column in track.T[1:])
+        beams = Beams.of(self._near_fields[laser].mark(scan, (x, y, yaw)), self._robot)
+        origin, ends = beams.placed(track)
         free = seen_through(ends - origin, self._field.places - np.complex64(origin))
         self._seen |= free
         hits = self._hits.setdefault(laser, np.zeros_like(free))
         hits &= ~free
-        hits.put(self._field.cells_of(ends[returned]), True)
+        hits.put(self._field.cells_of(ends[beams.returned]), True)
 
     def _on_map(self, points: Points) -> Array:
         shift, turn = self._correction
         places = points * turn + (shift + turn * self._home - self._map_centre)
         doubt = self._robot.localization_error + self._robot.pose_tolerance - CELL / 2
         return self._map.distance(places) - min(max(doubt, 0.0), 0.1)
+
+
+def _end(scan: Scan) -> float:
+    return scan.t + scan.sweep_time
 
 
 def _grown(cells: Mask) -> Mask:

@@ -16,7 +16,7 @@ from hullnav.driver import PERIOD
 from hullnav.errors import NotCertifiableError
 from hullnav.learning.identification.stretch import Stretch
 from hullnav.model.axle import Axle
-from hullnav.model.lane_bounds import METRES_PER_RADIAN
+from hullnav.model.lane_bounds import METRES_PER_RADIAN, is_spin
 from hullnav.model.model import Model
 from hullnav.proof.residual_bound import fit_residual_bound, held_out
 
@@ -38,7 +38,6 @@ _WHEEL_MISMATCH = 0.009
 _NOISE_DEVIATIONS = 3.2
 """How much of a window's error is put down to noise."""
 
-_SPIN_RADIUS = 0.04
 _SPUN = 4
 """The column of σ."""
 
@@ -74,11 +73,6 @@ def commanded(axle: Axle, steps: Array) -> tuple[Array, Array]:
     """Return the size of the distance and of the turn that (n, 2) integrals of commands cause."""
     v, omega = steps.T
     return np.abs(axle.speed_gain * v), np.abs(axle.turn_gain * omega + axle.veer * v)
-
-
-def is_spin(lengths: Array, turns: Array) -> Mask:
-    """Tell which steps are turns on the spot."""
-    return np.asarray(lengths < _SPIN_RADIUS * turns)
 
 
 def fit_drift(

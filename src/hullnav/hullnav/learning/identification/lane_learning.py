@@ -10,10 +10,17 @@ import numpy as np
 from hullnav.arrays import Array, Mask, window_max
 from hullnav.driver import PERIOD
 from hullnav.errors import NotCertifiableError
-from hullnav.learning.identification.drift import TYPICAL_STEP, commanded, fit_drift, is_spin
+from hullnav.learning.identification.drift import TYPICAL_STEP, commanded, fit_drift
 from hullnav.learning.identification.stretch import Stretch, motion_weights, weighted_quantile
 from hullnav.model.axle import Axle, along_arc
-from hullnav.model.lane_bounds import LOOK_AHEAD, METRES_PER_RADIAN, MOST_SLIDE, LaneBounds
+from hullnav.model.lane_bounds import (
+    LOOK_AHEAD,
+    METRES_PER_RADIAN,
+    MOST_SLIDE,
+    SHARPEST_SLIDE,
+    LaneBounds,
+    is_spin,
+)
 from hullnav.model.model import Model
 from hullnav.proof.residual_bound import fit_residual_bound, held_out
 from hullnav.safety.lanes.estimate_history import EstimateHistory, pull
@@ -26,7 +33,6 @@ _NOISE_DEVIATIONS = 3.6
 # Bounds are made tight where room is scarce: at a low speed, in gentle bends.
 _TYPICAL_RECENT = np.array([0.35, 0.2, 0.15, 0.08])
 _MIN_COVERAGE = 0.95
-_SHARPEST_SLIDE = 5.0
 _MEMORY = (0.3, 0.8)
 """Metres, and metres for each second of latency."""
 
@@ -173,7 +179,7 @@ def _replay(model: Model, bounds: LaneBounds, stretch: Stretch) -> Array:
             continue
         row = min(int((stamp - start) / PERIOD), len(offsets) - 1)
         offsets[row] = np.maximum(offsets[row], np.abs(sighting.offset))
-        bend = turn / length if abs(turn) < _SHARPEST_SLIDE * abs(length) else 0.0
+        bend = turn / length if abs(turn) < SHARPEST_SLIDE * abs(length) else 0.0
         slide, across, swing = pull(sighting.error, length, turn, bend, most)
         x, y, yaw = along_arc(trail.pose, slide, bend * slide)
         trail.correct((x - across * math.sin(yaw), y + across * math.cos(yaw), yaw + swing), ())

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.ndimage import find_objects, label, maximum_filter1d
 
 from hullnav.arrays import Array, Mask
-from hullnav.driver import PERIOD, STALE_AFTER
+from hullnav.driver import PERIOD
 from hullnav.model.log import Log
+from hullnav.safety.figures import STALE_AFTER
 
 MIN_STEPS = 20
 _TIME_TOLERANCE = 1e-4

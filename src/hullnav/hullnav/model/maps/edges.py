@@ -48,6 +48,19 @@ class Outline:
             found[0] if len(found) == 1 else Edges(*map(np.concatenate, zip(*found, strict=True)))
         )
 
+    def nearest(self, centre: complex, radius: float) -> complex:
+        """Return about the nearest blocked place within `radius` of `centre`, or else `centre`."""
+        edges = self.near(centre, radius + LONGEST_EDGE)
+        if not len(edges.radii):
+            return centre
+        row = int((np.abs(edges.middles - centre) - edges.radii).argmin())
+        towards = np.exp(1j * np.angle(centre - edges.middles[row]))
+        return complex(edges.middles[row] + edges.radii[row] * towards)
+
+    def blocks(self, place: complex) -> bool:
+        """Tell whether a place is inside what is blocked, where no edge need be near."""
+        return not self._world.clearance(place.real, place.imag, 0.01) > 0
+
     @cached_property
     def _segments(self) -> tuple[Points, Points, Array, Array]:
         """The start, direction, length and radius of each side of the area and the obstacles."""

@@ -10,6 +10,7 @@ from hullnav.arrays import Array, Pose
 from hullnav.errors import NoPlanError
 from hullnav.model.maps.map import Map
 from hullnav.model.model import Gear
+from hullnav.model.task import Goal
 from hullnav.paper.catalogue import SIZES, Catalogue
 from hullnav.paper.cells.anchor import Anchor, find_anchor, least_room
 from hullnav.paper.cells.fitting import SPACING
@@ -19,7 +20,7 @@ from hullnav.planning.routes.roadmap import Roadmap
 from hullnav.planning.routes.smoothing import smooth
 from hullnav.safety.cells.cell import Cell
 from hullnav.safety.cells.handover import goal_depth, steering_point
-from hullnav.safety.plans.plan import Chain, Goal
+from hullnav.safety.plans.plan import Chain
 from hullnav.safety.plans.polyline import resample
 
 _LEAST_SLACK = math.sqrt(2) * SIZES[0] + OUTLINE_ERROR + 0.01

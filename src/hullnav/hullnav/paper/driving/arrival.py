@@ -4,7 +4,7 @@ import math
 
 from hullnav.arrays import Pose, point_ahead, wrap_angle
 from hullnav.model.model import Model
-from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, Goal, miss
+from hullnav.model.task import GOAL_TOLERANCE, HEADING_TOLERANCE, Goal, miss
 
 _EXACT = 0.012
 _NEAR = 0.035

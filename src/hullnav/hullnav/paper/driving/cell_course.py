@@ -4,9 +4,8 @@ import math
 
 from hullnav.arrays import Array, Pose
 from hullnav.control.course import Pace
-from hullnav.driver import PERIOD, Twist
+from hullnav.driver import PERIOD, Telemetry, Twist
 from hullnav.errors import NotCertifiableError
-from hullnav.io.run import Telemetry
 from hullnav.paper.driving.pursuit import Pursuit
 from hullnav.safety.cells.braking import BrakingCheck
 from hullnav.safety.cells.governor import Governor

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hullnav.arrays import Points, Pose
+from hullnav.model.task import Goal, miss
 from hullnav.planning.lanes.elastic_band import Curve
 from hullnav.planning.lanes.ends import plain_route_segment
 from hullnav.planning.lanes.environment import Environment, Infeasibility
@@ -17,7 +18,6 @@ from hullnav.safety.lanes.funnel import Funnel
 from hullnav.safety.lanes.lane import Segment
 from hullnav.safety.lanes.nominal_path import NominalPath
 from hullnav.safety.plans.lane_verification import NOMINAL_MISS
-from hullnav.safety.plans.plan import Goal, miss
 
 _SHAPES_A_ROUTE = 9
 _SEARCHES_A_ROUTE, _SEARCHES_A_PLAN = 4, 9

@@ -7,11 +7,11 @@ import numpy as np
 
 from hullnav.arrays import Pose
 from hullnav.errors import NoPlanError
+from hullnav.model.task import Goal
 from hullnav.planning.lanes.environment import Infeasibility
 from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.routes.field import ClearanceField
 from hullnav.planning.routes.roadmap import Roadmap
-from hullnav.safety.plans.plan import Goal
 
 _HEADINGS = np.linspace(0, math.tau, 64, endpoint=False)
 _FIELD_ERROR = 0.012

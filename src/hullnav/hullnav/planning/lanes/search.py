@@ -12,6 +12,7 @@ import numpy as np
 from hullnav.arrays import Array, Points, Pose
 from hullnav.model.maps.edges import Outline
 from hullnav.model.maps.map import Map
+from hullnav.model.task import Goal
 from hullnav.planning.lanes.attempts import Effort, RouteAttempts
 from hullnav.planning.lanes.environment import Infeasibility
 from hullnav.planning.lanes.margins import MarginEstimates
@@ -24,7 +25,6 @@ from hullnav.planning.routes.roadmap import Roadmap
 from hullnav.planning.routes.smoothing import straighten
 from hullnav.safety.lanes.funnel import Funnel
 from hullnav.safety.lanes.lane import Segment
-from hullnav.safety.plans.plan import Goal
 
 _ROUTES = 4
 _SHORT_TRIP, _NEAR_START = 1.0, 2.5

@@ -146,7 +146,9 @@ class _Choice:
         numbers, ranks = self._current(), self._ranks()
         tolerances = np.where(self._early, max(tolerance, self._least_tolerance), 1.0)
         segments: list[Segment] = []
-        for segment, ends in zip(self._track.segments, pairwise(self._track.firsts), strict=True):
+        for segment, ends in zip(
+            self._track.lanes_and_spins, pairwise(self._track.firsts), strict=True
+        ):
             rows = slice(*ends)
             if isinstance(segment, Spin):
                 segments.append(

@@ -8,13 +8,13 @@ from itertools import product
 import numpy as np
 
 from hullnav.arrays import Array, Pose
+from hullnav.model.task import Goal
 from hullnav.planning.lanes.elastic_band import Curve
 from hullnav.planning.lanes.environment import Environment
 from hullnav.planning.lanes.shaping import Shaper
 from hullnav.safety.lanes.funnel import Funnel
 from hullnav.safety.lanes.lane import Segment
 from hullnav.safety.lanes.nominal_path import follow_arcs
-from hullnav.safety.plans.plan import Goal
 
 _BENDS = (0.0, 0.05, -0.05, 0.1, -0.1, 0.2, -0.2, 0.35, -0.35, 0.6, -0.6)
 _LENGTHS = np.full(50, 0.05)

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from hullnav.arrays import Pose, wrap_angle
-from hullnav.control.messages import PathSegment, RobotState, Task
+from hullnav.control.messages import PathSegment, RobotState
 from hullnav.frames import compose, inverse
+from hullnav.model.task import Goal, Task, miss
 from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.online.static_layer import StaticLayer
 from hullnav.planning.routes.field import Field
-from hullnav.safety.plans.plan import Goal, miss
 
 _RELOCATED, _GAIN = 0.15, 0.3
 _NUDGE, _WORTH_A_NUDGE, _NUDGE_PER_METRE = 0.008, 0.01, 0.05

@@ -8,6 +8,7 @@ import numpy as np
 
 from hullnav.arrays import Array, Mask, Points, Pose, wrap_angle
 from hullnav.control.messages import PathSegment
+from hullnav.model.task import Goal
 from hullnav.planning.lanes.attempts import Effort, RouteAttempts
 from hullnav.planning.lanes.elastic_band import Curve
 from hullnav.planning.lanes.ends import bearing_of, by_an_arc
@@ -20,7 +21,6 @@ from hullnav.planning.routes.field import Field
 from hullnav.safety.lanes.funnel import Funnel, PoseBound
 from hullnav.safety.lanes.lane import Segment, Spin
 from hullnav.safety.lanes.nominal_path import NominalPath
-from hullnav.safety.plans.plan import Goal
 
 _SLACK, _SHARPER = 0.012, 1.1
 """By how much a shape may lack room or bend too sharply: a short stretch's tube is narrower."""

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from hullnav.arrays import Array, Points, Pose
-from hullnav.control.messages import RobotState, ScanSummary
+from hullnav.control.messages import RobotState
 from hullnav.frames import carry, inverse
 from hullnav.planning.routes.field import Field
 from hullnav.safety.laser.bins import BINS, bins_at
 from hullnav.safety.laser.polygon_set import OPEN, SURE
+from hullnav.safety.laser.queries import ScanSummary
 
 FINE = 0.05
 """Metres between the points of the nearby lattice."""

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from hullnav.arrays import Pose
-from hullnav.control.messages import Ending, LocalPath, PathSegment, RobotState, Task
+from hullnav.control.messages import LocalPath, PathSegment, RobotState
 from hullnav.errors import NoPlanError
 from hullnav.frames import carry, compose
 from hullnav.model.maps.map import Map
+from hullnav.model.maps.unknown import opened
 from hullnav.model.model import Model
+from hullnav.model.task import Ending, Task
 from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.online.obstacle_layer import ObstacleLayer, sees_flanks
 from hullnav.planning.online.scan_matcher import ScanMatcher
@@ -62,6 +64,7 @@ class OnlinePlanner:
         self._matcher, self.chart = ScanMatcher() if assumed.match_scans else None, ObstacleLayer()
         self._task, self._way, self._frame = Task(), LocalPath(), (0.0, 0.0, 0.0)
         self._held_since: float | None = None
+        self._time = -np.inf
         self.state_machine: NavigationStateMachine | None = None
 
     def set_maps(self, worlds: Sequence[Map]) -> None:
@@ -86,6 +89,10 @@ class OnlinePlanner:
 
     def advise(self, situation: RobotState) -> LocalPath:
         """Return the way to follow from now on."""
+        if situation.t < self._time:
+            # A simulator that starts again may have another world.
+            self.forget()
+        self._time = situation.t
         if self._is_new:
             self._suit_margin(situation)
         way, matched = self._way, None
@@ -150,7 +157,9 @@ class OnlinePlanner:
 
     def _prepare(self, explores: bool) -> bool:
         """Survey the maps; tell whether that has opened unknown space."""
-        worlds = self._task.explored(self._worlds) if explores else self._worlds
+        worlds = self._worlds
+        if explores and worlds and self._task.places:
+            worlds = opened(worlds[0], self._task.places), *worlds[1:]
         if not self._static_layer or self._static_layer.worlds != worlds:
             self._static_layer = (
                 StaticLayer(worlds, self._needs.reach + _FIELD_RANGE) if worlds else None

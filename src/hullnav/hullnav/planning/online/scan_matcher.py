@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hullnav.arrays import Array, Points, Pose, wrap_angle
-from hullnav.control.messages import ScanSummary
 from hullnav.frames import carry, compose, inverse
 from hullnav.planning.routes.field import Field
+from hullnav.safety.laser.queries import ScanSummary
 
 _POINTS, _LEAST_POINTS, _RANGE = 120, 20, 8.0
 _BACK, _PROBE = 0.15, 0.02

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hullnav.arrays import Points, Pose
-from hullnav.control.messages import Ending, LocalPath, PathSegment, RobotState, Task
+from hullnav.control.messages import LocalPath, PathSegment, RobotState
 from hullnav.errors import NoPlanError
 from hullnav.frames import carry, compose, inverse
+from hullnav.model.task import Ending, Goal, Task
 from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.lanes.route_segments import length_of
 from hullnav.planning.online.goal_tracker import GoalTracker, carried, moved
@@ -25,16 +26,11 @@ from hullnav.planning.online.remaining_path import (
 )
 from hullnav.planning.online.router import Route, Router
 from hullnav.planning.online.static_layer import StaticLayer
-from hullnav.safety.plans.plan import Goal
+from hullnav.safety.interface import CAUSES
 
-HINDRANCES = {
+HINDRANCES = CAUSES | {
     "": "no way on was found",
-    "proof": "no lane can be certified",
-    "sight": "the floor that was seen free leaves no room",
     "blind": "it would sweep floor that no laser has shown, and start_clearance does not cover",
-    "map": "the map leaves no room",
-    "people": "people are too near",
-    "stale": "the laser is silent",
 }
 
 _HORIZONS = (3.5, 6.0)

@@ -10,7 +10,7 @@ from hullnav.arrays import Array, Pose, rotation
 from hullnav.errors import NoPlanError
 from hullnav.model.maps.box import Box
 from hullnav.model.maps.map import Grid, Map
-from hullnav.safety.plans.plan import Goal
+from hullnav.model.task import Goal
 
 _WHOLE_UP_TO = 25_000.0
 """m². A map up to this size is prepared whole, once."""

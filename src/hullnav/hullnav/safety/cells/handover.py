@@ -4,8 +4,8 @@ import numpy as np
 
 from hullnav.arrays import Array, Mask, Pose, point_ahead
 from hullnav.model.model import Gear
+from hullnav.model.task import Goal
 from hullnav.safety.cells.cell import Cell
-from hullnav.safety.plans.plan import Goal
 
 _GOAL_SLACK = 0.04
 """Metres by which the centre may miss a goal when only the steering point can reach it."""

@@ -1,13 +1,14 @@
-"""Drives a funnel run by run, and measures the robot against it."""
+"""Keeping the estimate on a certified motion, and measuring the robot against it."""
 
 import math
 from collections import deque
 
-from hullnav.arrays import Pose, wrap_angle
+from hullnav.arrays import Pose
 from hullnav.driver import PERIOD, Twist
 from hullnav.model.axle import along_arc
 from hullnav.safety.estimator import Reading
-from hullnav.safety.lanes.estimate_history import EstimateHistory, Innovation, clip
+from hullnav.safety.lanes.arc_run import ArcRun
+from hullnav.safety.lanes.estimate_history import EstimateHistory, Innovation
 from hullnav.safety.lanes.funnel import Funnel, Run
 from hullnav.safety.lanes.lane import Spin
 from hullnav.safety.lanes.lane_run import LaneRun
@@ -17,8 +18,9 @@ from hullnav.safety.lanes.sweep import LONGEST_CHORD
 _ON_TIME = 0.01 * PERIOD
 _COASTING_SHARES = (1.0, 0.7, 0.45, 0.25)
 _DRIFT_STEPS = 10
-_ENTRY_OFFSET_SHARE = 0.6
-_ROUNDING = 1 - 1e-6
+
+AnyRun = LaneRun | SpinRun | ArcRun
+"""What gives the commands between two stops."""
 
 
 def run_of(funnel: Funnel, run: Run) -> LaneRun | SpinRun:
@@ -27,48 +29,31 @@ def run_of(funnel: Funnel, run: Run) -> LaneRun | SpinRun:
     return SpinRun(funnel, run, segment) if isinstance(segment, Spin) else LaneRun(funnel, run)
 
 
-class FunnelExecutor:
-    """Every command is the certified one; all that can be asked of it is a lower speed.
+class RunExecutor:
+    """Moves the estimate along a run under its commands, and measures the robot against it.
+
+    Args:
+        funnel: The bounds, for each station.
+        run: One of that funnel's, at whose pose the robot stands.
+        t: Now.
 
     Attributes:
-        run: The run that is being driven.
-        number: Its index.
-        twist: The last command.
+        run: The one that is being driven.
+        twist: The last command. Set it to each that the run gives.
         reading: The last measurement, by the part that is nearest to its bound. Headings are
             given as metres at the robot's reach.
     """
 
-    number: int
-    run: LaneRun | SpinRun
-
-    def __init__(self, funnel: Funnel) -> None:
+    def __init__(self, funnel: Funnel, run: AnyRun, t: float) -> None:
         self._axle = funnel.model.axle
         self._scales = (1.0, 1.0, funnel.model.robot.reach())
-        self._load(funnel, [run_of(funnel, run) for run in funnel.runs])
+        self._load(funnel, run)
         self.twist: Twist = (0.0, 0.0)
         self.reading = Reading(0.0, 0.0, 0.0, self._offsets[0][1], 0.0, 0.0, False)
-        self._trail = EstimateHistory(0.0, 0.0, self.run.pose, self._offsets[0])
+        self._trail = EstimateHistory(funnel.model.latency, t, run.pose, self._offsets[run.station])
         self._totals = [0.0] * 6
         """So far: the three pulls, and the most that they could have been."""
         self._drifts: deque[tuple[float, list[float]]] = deque(maxlen=_DRIFT_STEPS + 1)
-
-    @property
-    def finished(self) -> bool:
-        """Whether the last run is over."""
-        return self.number == len(self._runs) - 1 and self.run.finished
-
-    def begin(self, t: float, measured: Pose) -> bool:
-        """Start from rest: at the plan's start, or else well inside one of its lanes."""
-        pose = self._axle.from_body(measured)
-        if not (self._enter_at_start(pose) or self._enter_on_the_way(pose)):
-            return False
-        self.set_off(t)
-        return True
-
-    def set_off(self, t: float) -> None:
-        """Start the clock, with the robot at rest where the run has it."""
-        latency, bound = self._funnel.model.latency, self._offsets[self.run.station]
-        self._trail = EstimateHistory(latency, t, self.run.pose, bound)
 
     def estimate(self, t: float, measured: Pose, stamp: float) -> Reading:
         """Move the estimate on under the last command, and take in a measurement."""
@@ -89,28 +74,20 @@ class FunnelExecutor:
         self.reading = self._read(t, sighting) if sighting else self.reading._replace(fresh=False)
         return self.reading
 
-    def command(self, share: float) -> Twist:
-        """Return the next command, at no more than this share of the run's top speed."""
-        if share and self.run.finished and not self.finished:
-            pose, self.number = self.run.pose, self.number + 1
-            self.run = self._runs[self.number]
-            self.run.enter(pose, self._funnel.runs[self.number].rows.start)
-            self._trail.correct(self.run.pose, self._offsets[self.run.station])
-        self.twist = self.run.command(share * self._tops[self.number])
-        return self.twist
-
-    def switch(self, funnel: Funnel, run: LaneRun | SpinRun, twist: Twist) -> None:
-        """Go on in another funnel's only run, which began at the estimate and gave this command."""
-        self._load(funnel, [run])
-        self.twist = twist
+    def switch(self, funnel: Funnel, run: AnyRun) -> None:
+        """Go on in another funnel's only run, which began at the estimate."""
+        self._load(funnel, run)
         self._trail.bound_onward(self._offsets[0])
 
-    def _load(self, funnel: Funnel, runs: list[LaneRun | SpinRun]) -> None:
-        self._funnel, self._runs = funnel, runs
+    def continue_with(self, run: AnyRun) -> None:
+        """Go on in the same funnel's next run, which has been entered at the estimate."""
+        self.run = run
+        self._trail.correct(run.pose, self._offsets[run.station])
+
+    def _load(self, funnel: Funnel, run: AnyRun) -> None:
+        self.run = run
         self._offsets: list[list[float]] = funnel.offsets.tolist()
         self._pulls: list[list[float]] = funnel.pulls.tolist()
-        self._tops = [float(run.profile.ceilings.max()) for run in funnel.runs]
-        self.number, self.run = 0, runs[0]
 
     def _extend(self, t: float) -> None:
         """Add to the trail where the last command alone leads."""
@@ -156,26 +133,3 @@ class FunnelExecutor:
         rate = drifting[2] * scales[drifting[1]] / max(t - since, PERIOD)
         limit, speed = bound[part] * scales[part], self.twist[0]
         return Reading(drifting[0] * rate, rate, share * limit, limit, abs(speed), error[2], True)
-
-    def _enter_at_start(self, pose: Pose) -> bool:
-        """Where the estimate begins is free: what the entry lacks is an offset like any other."""
-        track, entry = self._funnel.track, self._funnel.runs[0].entry
-        place, heading = complex(track.places[0]), float(track.headings[0])
-        way, turn = complex(*pose[:2]) - place, wrap_angle(pose[2] - heading)
-        along, across, swing = (_ENTRY_OFFSET_SHARE * bound for bound in self._offsets[0])
-        if abs(way) > entry.radius + min(along, across) or abs(turn) > entry.heading + swing:
-            return False
-        place += way * min(_ROUNDING * entry.radius / max(abs(way), 1e-12), 1.0)
-        self.run.enter((place.real, place.imag, heading + clip(turn, _ROUNDING * entry.heading)), 0)
-        return True
-
-    def _enter_on_the_way(self, pose: Pose) -> bool:
-        distances = abs(self._funnel.track.places[:-1] - complex(*pose[:2]))
-        for number, (run, plan) in enumerate(zip(self._runs, self._funnel.runs, strict=True)):
-            station = plan.rows.start + int(distances[plan.rows].argmin())
-            if isinstance(run, LaneRun) and distances[station] < 1:
-                run.enter(pose, station)
-                if run.is_well_inside():
-                    self.number, self.run = number, run
-                    return True
-        return False

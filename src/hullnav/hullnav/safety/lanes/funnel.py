@@ -7,6 +7,7 @@ puts the old hull inside the new. No hand-over can therefore be missed.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from hullnav.driver import PERIOD
 from hullnav.errors import VerificationError
 from hullnav.model.lane_bounds import LOOK_AHEAD, MOST_SLIDE
 from hullnav.model.model import Model
+from hullnav.safety.lanes.arc import Arc
 from hullnav.safety.lanes.lane import MAX_HEADING_ERROR, GainEntry, Lane, Segment, Spin
 from hullnav.safety.lanes.nominal_path import NominalPath
 from hullnav.safety.lanes.speed_profile import LATE_TICK, STOP_WITHIN, SpeedProfile
@@ -101,7 +103,7 @@ class Funnel:
         model: Model,
         start: Pose,
         entry: PoseBound,
-        segments: list[Segment],
+        segments: Sequence[Segment | Arc],
         onset: InitialCondition = _FROM_REST,
     ) -> None:
         if model.lanes is None:
@@ -119,11 +121,12 @@ class Funnel:
         self.exit = entry
         for rows in track.runs():
             segment = segments[track.owners[rows.start]]
-            self.exit = (
-                self._add_spin(rows, segment)
-                if isinstance(segment, Spin)
-                else self._add_lanes(rows)
-            )
+            if isinstance(segment, Arc):
+                self.exit = self._add_arc(segment)
+            elif isinstance(segment, Spin):
+                self.exit = self._add_spin(rows, segment)
+            else:
+                self.exit = self._add_lanes(rows)
 
         stretch = 1 + float(self.pulls[track.directions != 0, 0].max(initial=0.0))
         speeds, memory = np.vstack([onset.past[:, 2:], self.speeds]), stretch * self._bounds.memory
@@ -159,6 +162,27 @@ class Funnel:
         own = edges[-len(turns) - 1 :]
         behind = np.interp(own[:-1] - stretch * self._bounds.memory, edges, total)
         return np.asarray(np.interp(own[1:] + LOOK_AHEAD, edges, total) - behind)
+
+    def _add_arc(self, arc: Arc) -> PoseBound:
+        """An arc is always a funnel's only segment, and begins exactly at the estimate."""
+        envelope = self.model.envelope.towards(arc.direction)
+        assert envelope is not None
+        pulls = arc.pulls(self.model, float(self._lately.max()))
+        (distance, turn, travel), slide = arc.rates, arc.slide_share(pulls)
+        self.pulls[:] = pulls * travel / (distance or abs(turn))
+        self.wander[:, 0], self.errors[:, 1] = arc.errors(pulls, arc.edges[1:])
+        self.faults[self.errors[:, 1] > MAX_HEADING_ERROR] = 1
+        self.speeds[:] = np.abs(arc.twist)
+
+        # Both parts of the twist are scaled together, so the slower one sets the rate.
+        v, omega = np.maximum(np.abs(arc.twist) / arc.speed, 1e-12)
+        turning = envelope.yaw_rate_change / omega
+        rise, fall = min(envelope.acceleration / v, turning), min(envelope.braking / v, turning)
+        numbers = arc.speed, rise, fall, travel * (1 + slide), travel * (1 - slide)
+        caps, rises, falls, reaches, progress = np.outer(numbers, np.ones(len(self.faults)))
+        profile = SpeedProfile(arc.edges, caps, rises, falls, reaches, progress)
+        self.runs.append(Run(slice(0, len(caps)), self.exit, profile))
+        return PoseBound(float(self.wander[-1, 0]), float(self.errors[-1, 1]))
 
     def _add_spin(self, rows: slice, spin: Spin) -> PoseBound:
         entry, pulls = self.exit, self._spin_pulls()

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from hullnav.arrays import Array, Points, Pose
 from hullnav.model.lane_bounds import METRES_PER_RADIAN
+from hullnav.safety.lanes.arc import Arc
 from hullnav.safety.lanes.lane import Segment
 
 
@@ -27,7 +28,7 @@ class NominalPath:
         headings: (n + 1,) of the body there, unwrapped.
     """
 
-    segments: tuple[Segment, ...]
+    segments: tuple[Segment | Arc, ...]
     firsts: NDArray[np.intp]
     owners: NDArray[np.intp]
     directions: Array
@@ -37,7 +38,7 @@ class NominalPath:
     headings: Array
 
     @classmethod
-    def of(cls, start: Pose, segments: Sequence[Segment]) -> "NominalPath":
+    def of(cls, start: Pose, segments: Sequence[Segment | Arc]) -> "NominalPath":
         """Lay legs end to end from a pose of the axle's frame."""
         counts = [len(segment.turns) for segment in segments]
         owners = np.repeat(np.arange(len(segments)), counts)
@@ -47,6 +48,11 @@ class NominalPath:
         places, headings = follow_arcs(start, directions * lengths, turns)
         firsts = np.append(0, np.cumsum(counts))
         return cls(tuple(segments), firsts, owners, directions, lengths, turns, places, headings)
+
+    @property
+    def lanes_and_spins(self) -> list[Segment]:
+        """The segments of a plan. Only a candidate for the safety filter can be an arc."""
+        return [each for each in self.segments if not isinstance(each, Arc)]
 
     @property
     def end(self) -> Pose:

@@ -93,9 +93,14 @@ class SpeedProfile:
 
     def next_speed(self, position: float, speed: float, wanted: float) -> float:
         """Return the safe speed nearest to the wanted one that can follow `speed`."""
-        station = self.station(position)
-        _, _, _, rise, fall, reach, _ = self._stations[station]
+        _, _, _, rise, fall, _, _ = self._stations[self.station(position)]
         slowest = max(speed - fall * PERIOD, 0.0)
+        return self.speed_between(position, slowest, min(wanted, speed + rise * PERIOD))
+
+    def speed_between(self, position: float, slowest: float, fastest: float) -> float:
+        """Return the highest safe speed up to `fastest`; or `slowest`, if that is higher."""
+        station = self.station(position)
+        reach = self._stations[station][5]
         if self.end - position <= STOP_WITHIN:
             return slowest
         here = self._lowest(station, position)
@@ -104,7 +109,7 @@ class SpeedProfile:
             seconds = PERIOD + self._reserve * min(trial / self._brisk, 1.0)
             return seconds, self._lowest(station, position + reach * seconds * trial)
 
-        high = min(wanted, speed + rise * PERIOD, here)
+        high = min(fastest, here)
         seconds, lowest = looked_ahead(high)
         if high <= max(lowest, slowest):
             return max(high, slowest)

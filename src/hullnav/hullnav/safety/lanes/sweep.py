@@ -163,13 +163,13 @@ class Sweep:
         """
         if self._funnel.faults.any():
             return np.where(self._funnel.faults > 0, 0.0, np.inf)
-        return self.first_gaps(len(self.centres), world, outline or Outline(world))
+        return self.first_gaps(len(self.centres), outline or Outline(world))
 
-    def first_gaps(self, count: int, world: Map, outline: Outline) -> Array:
+    def first_gaps(self, count: int, outline: Outline) -> Array:
         """Return the gaps of the first `count` stations, which must have no fault."""
         gaps = np.full(count, np.inf)
         inside = self.centres[0] + self.turns[0] * self._points.mean()
-        if not world.clearance(inside.real, inside.imag, 0.01) > 0:
+        if outline.blocks(complex(inside)):
             gaps[0] = -1.0
         pairs: list[tuple[Rows, Points, Points, Array]] = []
         for first in range(0, len(gaps), _CHUNK):

@@ -45,18 +45,27 @@ class StationPolygons:
         """Return those of the points that may be this near to a station."""
         return points[self._may_be_near(points, within)]
 
-    def before(self, points: Points, within: Array | float) -> int:
-        """Return how many stations come before the first that is this near to a point."""
-        near, limits = self._may_be_near(points, within), np.broadcast_to(within, len(points))
-        return int(np.append((self.gaps(points[near]) <= limits[near]).any(axis=1), True).argmax())
+    def before(self, points: Points, within: Array) -> tuple[int, complex | None]:
+        """Return how many stations come before the first that is this near to a point, and that."""
+        near = self._may_be_near(points, within)
+        gaps = self.gaps(points[near]) - within[near]
+        if not len(met := np.flatnonzero((gaps <= 0).any(axis=1))):
+            return len(gaps), None
+        return int(met[0]), complex(points[near][gaps[met[0]].argmin()])
 
     def _may_be_near(self, points: Points, within: Array | float) -> Mask:
         distances = np.abs(points - self.centres[:, None]) - self.radii[:, None]
         return np.asarray((distances <= within).any(axis=0))
 
 
-def seen_free(stations: StationPolygons, count: int, newest: PolygonSet, kept: PolygonSet) -> int:
-    """Return how many of the first `count` stations the kept views cover, trying `newest` first."""
+def seen_free(
+    stations: StationPolygons, count: int, newest: PolygonSet, kept: PolygonSet
+) -> tuple[int, complex | None]:
+    """Return how many of the first `count` stations are seen free, and unseen floor in the next.
+
+    The `newest` polygons are tried first, since they cover most, and then all that are `kept`.
+    """
+    unseen = None
     side = _FINEST * 3**_CUTS
     centres, radii = stations.centres[:count], stations.radii[:count]
     xs, ys = (
@@ -75,15 +84,17 @@ def seen_free(stations: StationPolygons, count: int, newest: PolygonSet, kept: P
         if not len(squares):
             break
         if cut == _CUTS or len(squares) * len(_PARTS) > _MOST_SQUARES:
-            return int((gaps <= radius).any(axis=1).argmax())
+            count = int((gaps <= radius).any(axis=1).argmax())
+            return count, complex(squares[gaps[count].argmin()])
         # No cutting will clear a station that holds a point which is itself not free.
         inside = np.flatnonzero((gaps <= 0).any(axis=0))
         lost = inside[~kept.hold(squares[inside], 0.0).any(axis=0)]
         if len(lost):
             count = int((gaps[:, lost] <= 0).any(axis=1).argmax())
+            unseen = complex(squares[lost[gaps[count, lost].argmin()]])
             if not count:
                 break
             squares = squares[(gaps[:count] <= radius).any(axis=0)]
         side /= 3
         squares = (squares[:, None] + side * _PARTS).ravel()
-    return count
+    return count, unseen

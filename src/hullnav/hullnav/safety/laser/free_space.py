@@ -1,191 +1,228 @@
-"""What the lasers have shown lately: free floor, and the things that have come onto it."""
+"""What the lasers have shown lately: free floor, and the things that have come onto it.
+
+Each scan frees a *visibility polygon* about its laser. Some old ones are kept, to serve where the
+lasers are now blind. Places are x + iy in the odometry's frame.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hullnav.arrays import Points, Pose
 from hullnav.model.model import Model
+from hullnav.safety import figures
 from hullnav.safety.assumptions import Assumptions
 from hullnav.safety.laser.footprint_polygons import FootprintPolygons
-from hullnav.safety.laser.history import RECENT, RECENT_APART, LaserHistory, SpacedPolygons
+from hullnav.safety.laser.history import LaserHistory, SpacedPolygons
+from hullnav.safety.laser.near_field import NearField
 from hullnav.safety.laser.obstacle_memory import ObstacleMemory
-from hullnav.safety.laser.polygon import Scan, VisibilityPolygon, polygon_of
+from hullnav.safety.laser.polygon import VisibilityPolygon, polygon_of
 from hullnav.safety.laser.polygon_set import OPEN, DepthTables, PolygonSet
+from hullnav.safety.laser.scan import Scan
 from hullnav.safety.odometry import OdometryHistory
-from hullnav.safety.people.motion import SPACING, PeopleMemory, leaving, near_any, thinned
+from hullnav.safety.people.detector import RECENT, RECENT_APART, SAME_PLACE, on_open_floor
+from hullnav.safety.people.motion import SPACING, PeopleMemory, near_any, thinned
 
-_TRODDEN, _TRODDEN_APART = 4, (0.08, 0.3)
-_SPARED, _NEAR = 4, 0.8
+_FOOTPRINTS, _FOOTPRINTS_APART = 4, (0.08, 0.3)
+"""How many places where the robot has stood are kept, and the metres or radians between them."""
+
+_MOST_RETAINED, _RETAINED_WITHIN = 4, 0.8
+"""How many old polygons are kept for a blind sector, and within how many metres of the robot."""
+
 _PROBES = np.outer(np.geomspace(0.12, 1, 12), np.exp(2j * np.pi * np.arange(48) / 48)).ravel()
-_MOVED_WITHIN = RECENT_APART * (RECENT - 1)
+"""Points that sample the unit disc."""
+
 _FLICKER = 0.06
 """Radians of beams at the edges of the robot's own parts that may come and go."""
 
-_AGAINST, _BY_A_MOVER, _AFTER_A_FAULT = 0.2, 0.45, 3.0
-_SAME_PLACE, _STANDING = 0.06, 0.15
-"""Metres within which a return is one seen before, and is of someone who has stopped."""
-
 
 class FreeSpace:
-    """The views that are kept. All are in the odometry's frame.
+    """The visibility polygons that are kept, and what their returns show.
 
     Attributes:
-        lasers: By name.
-        intruders: What has stood on floor that a kept view shows free.
-        motion: Of whoever moves in any laser's view.
+        lasers: Each one's memory, by name.
+        obstacles: What has stood on floor that a kept polygon shows free.
+        people: Where anyone has moved, in any laser's view.
     """
 
-    def __init__(self, model: Model, assumed: Assumptions, odometer: OdometryHistory) -> None:
-        self._model, self._assumed, self._odometer = model, assumed, odometer
-        self._ground, self._shelf = FootprintPolygons(model, assumed.start_clearance), DepthTables()
-        self._own: list[VisibilityPolygon] = []
-        """The floor round the start, and that under the robot."""
-        self._trodden = SpacedPolygons(_TRODDEN, _TRODDEN_APART)
-        self._spared: list[VisibilityPolygon] = []
-        """Old views that alone show some of the floor near the robot."""
-        self._fault_at = -np.inf
-        """The metres that had been driven."""
+    def __init__(self, model: Model, assumed: Assumptions, odometry: OdometryHistory) -> None:
+        self._model, self._assumed, self._odometry = model, assumed, odometry
+        self._footprint = FootprintPolygons(model, assumed.start_clearance)
+        self._tables = DepthTables()
+        self._around_start: VisibilityPolygon
+        self._under_robot: VisibilityPolygon
+        self._stood_on = SpacedPolygons(_FOOTPRINTS, _FOOTPRINTS_APART)
+        self._retained: list[VisibilityPolygon] = []
+        self._for_motion: dict[VisibilityPolygon, VisibilityPolygon] = {}
+        """With a short `no_return_range`, each polygon as it is when empty beams count as open."""
+        self._driven_at_fault = -math.inf
         self.lasers: dict[str, LaserHistory] = {}
-        self.intruders, self.motion = ObstacleMemory(odometer), PeopleMemory()
+        self.obstacles, self.people = ObstacleMemory(odometry), PeopleMemory()
 
     @property
-    def views(self) -> list[VisibilityPolygon]:
-        """All that are kept."""
-        kept = (view for laser in self.lasers.values() for view in laser.views)
-        return [*dict.fromkeys([*self._own, *self._trodden.views, *self._spared, *kept])]
+    def polygons(self) -> list[VisibilityPolygon]:
+        """All that are kept: of scans, of the robot's footprint, and round its start."""
+        own = [self._around_start, self._under_robot, *self._stood_on.views]
+        return [*dict.fromkeys([*own, *self.scanned])]
+
+    @property
+    def scanned(self) -> list[VisibilityPolygon]:
+        """Those that come from scans."""
+        kept = (each for laser in self.lasers.values() for each in laser.polygons)
+        return [*dict.fromkeys([*self._retained, *kept])]
 
     @property
     def newest(self) -> list[VisibilityPolygon]:
-        """Each laser's."""
+        """Each laser's newest."""
         return [laser.latest[-1] for laser in self.lasers.values() if laser.latest]
 
-    def stars(self, views: list[VisibilityPolygon]) -> PolygonSet:
-        """Return some of the views, as they hold now."""
-        return PolygonSet(views, self._shelf, self._odometer)
+    def returns(self) -> Points:
+        """Return the returns of all the scans that are kept."""
+        return np.concatenate([np.empty(0, complex), *(each.hits for each in self.scanned)])
+
+    def polygon_set(self, polygons: Sequence[VisibilityPolygon]) -> PolygonSet:
+        """Return some of the polygons, shrunk by the drift up to now."""
+        return PolygonSet(polygons, self._tables, self._odometry)
+
+    def silent_laser(self, t: float) -> str | None:
+        """Return the name of a laser that has given no usable scan for too long."""
+        since = t - self._assumed.scan_timeout
+        return next((name for name, laser in self.lasers.items() if laser.heard < since), None)
 
     def receive(self, scan: Scan) -> None:
         """Keep a scan until the poses of its time have come."""
-        self.lasers.setdefault(scan.laser, LaserHistory()).waiting.append(scan)
+        if scan.laser not in self.lasers:
+            self.lasers[scan.laser] = LaserHistory(self._new_near_field())
+        self.lasers[scan.laser].waiting.append(scan)
 
-    def put_down(self, pose: Pose, carried: bool) -> None:
-        """Forget all free floor, and assume that round a pose of the body.
+    def expect_lasers_of(self, other: "FreeSpace") -> None:
+        """Take over another's lasers and their unread scans, but nothing that they have shown."""
+        for name, laser in other.lasers.items():
+            self.lasers[name] = LaserHistory(self._new_near_field(), laser.waiting)
 
-        Unless the robot was `carried` there, the things that it had seen are still kept off.
+    def put_down(self, body: Pose, carried: bool) -> None:
+        """Forget all free floor, and assume that the floor round this pose is free.
+
+        Unless the robot was `carried` there, the things that it had seen still block.
         """
         if carried:
-            self.intruders = ObstacleMemory(self._odometer)
+            self.obstacles = ObstacleMemory(self._odometry)
         else:
-            self._fault_at = self._odometer.mark.driven
-            for view in self.views:
-                self.intruders.add(view, self._standing(thinned(view)[0]))
-        self.lasers = {name: LaserHistory(laser.waiting) for name, laser in self.lasers.items()}
-        self._own, self.motion = [self._ground.around(pose, self._odometer.mark)], PeopleMemory()
-        self._trodden.views.clear()
-        self._spared.clear()
+            self._driven_at_fault = self._odometry.mark.driven
+            for polygon in self.scanned:
+                self.obstacles.add(polygon, self._standing(thinned(polygon)[0]))
+        for name, laser in self.lasers.items():
+            near_field = self._new_near_field() if carried else laser.near_field
+            self.lasers[name] = LaserHistory(near_field, laser.waiting)
+        self._around_start = self._footprint.around(body, self._odometry.mark)
+        self.people = PeopleMemory()
+        self._stood_on.views.clear()
+        self._retained.clear()
 
     def look_again(self) -> None:
-        """Have no newest views, so that two more must come before anything counts as still."""
+        """Drop the newest scans, so that two more must come before anything counts as still."""
         for laser in self.lasers.values():
             laser.latest.clear()
 
-    def update(self, measured: Pose, stamp: float) -> None:
-        """Make a view of each laser's newest scan that the poses now cover."""
-        mark = self._odometer.mark_before(stamp - self._model.latency)
-        self._own[1:] = [self._ground.under(measured, mark)]
-        self._trodden.offer(self._own[1], measured[2])
-        self.intruders.drift()
+    def update(self, body: Pose, stamp: float) -> None:
+        """Take the body's measured pose, and each laser's newest scan that the poses now cover."""
+        mark = self._odometry.mark_before(stamp - self._model.latency)
+        self._under_robot = self._footprint.under(body, mark)
+        self._stood_on.offer(self._under_robot, body[2])
+        self.obstacles.drift()
         for laser in self.lasers.values():
-            for scan in laser.due(self._odometer.span, self._assumed.scan_timeout):
-                if view := polygon_of(scan, self._odometer, self._model, self._assumed):
-                    self._compare(laser, view)
-                    self._feel(laser, view, abs(scan.angle_increment))
-                    if dropped := laser.keep(view, scan.t + scan.sweep_time, measured[2]):
-                        self._spare(dropped, view)
-                    movers = np.concatenate([each.movers for each in self.lasers.values()])
-                    self.motion.update(view.time, movers, self._assumed.walker_speed)
+            for scan in laser.due(self._odometry.span, self._assumed.scan_timeout):
+                if self._take_in(laser, scan, body[2]):
                     break
-        if len(places := self.intruders.places):
-            held = self.stars(self.views).hold(places, 0.0)
-            # Another fault would have the robot assume floor to be free that no view shows now.
-            wary = self._odometer.mark.driven - self._fault_at < _AFTER_A_FAULT
-            self.intruders.keep((held.any(axis=0) | wary) & ~held[1])
-        self._shelf.keep_only(self.views)
+        polygons = self.polygons
+        if len(places := self.obstacles.places):
+            is_free = self.polygon_set(polygons).hold(places, 0.0).any(axis=0)
+            is_under = self.polygon_set([self._under_robot]).hold(places, 0.0)[0]
+            # Another fault would have the robot assume floor to be free that no scan shows now.
+            is_wary = self._odometry.mark.driven - self._driven_at_fault < figures.FAULT_MEMORY
+            self.obstacles.keep((is_free | is_wary) & ~is_under)
+        self._for_motion = {x: self._for_motion[x] for x in polygons if x in self._for_motion}
+        self._tables.keep_only([*polygons, *self._for_motion.values()])
 
-    def _spare(self, dropped: VisibilityPolygon, newest: VisibilityPolygon) -> None:
-        """A robot that has reversed onto the floor of an old view could not set off without it."""
-        old, self._spared = [*self._spared, dropped], []
-        near = self._own[1].origin + (self._model.robot.reach() + _NEAR) * _PROBES
+    def _new_near_field(self) -> NearField:
+        return NearField(self._model.robot, self._assumed.walker_speed)
+
+    def _take_in(self, laser: LaserHistory, scan: Scan, yaw: float) -> bool:
+        """Keep a scan's polygon; tell whether it had one."""
+        model, assumed, odometry = self._model, self._assumed, self._odometry
+        scan = laser.near_field.mark(scan, odometry.pose_at(scan.t + scan.sweep_time / 2))
+        if (polygon := polygon_of(scan, odometry, model, assumed)) is None:
+            return False
+        if assumed.no_return_range < figures.PERSON_RANGE:
+            # Someone who returns beams must be seen to move, even in front of open space.
+            lenient = replace(assumed, no_return_range=figures.PERSON_RANGE)
+            self._for_motion[polygon] = polygon_of(scan, odometry, model, lenient) or polygon
+        self._find_newcomers(laser, polygon)
+        self._judge_too_near(laser, polygon, abs(scan.angle_increment))
+        if dropped := laser.keep(polygon, scan.t + scan.sweep_time, yaw):
+            self._retain_for_blind_sectors(dropped, polygon)
+        movers = np.concatenate([each.detector.movers for each in self.lasers.values()])
+        self.people.update(polygon.time, movers, assumed.walker_speed)
+        return True
+
+    def _find_newcomers(self, laser: LaserHistory, polygon: VisibilityPolygon) -> None:
+        """Find the returns that have come onto open floor: which move, and which have stayed."""
+        error, earlier = self._assumed.range_error, self.polygons
+        hits, wide = thinned(polygon)
+        lenient = self.polygon_set([self._for_motion.get(each, each) for each in earlier])
+        was_open = on_open_floor(polygon, hits, lenient, error)
+        new = hits[was_open.any(axis=0)]
+        stayed = np.ones(len(new), dtype=bool)
+        if laser.recent:
+            # Whoever walks past would otherwise leave a trail where the laser cannot look again.
+            before = laser.recent[max(len(laser.recent) - 2, 0)]
+            stayed = np.isin((new / SPACING).round(), (before.hits / SPACING).round())
+            newest = self._for_motion.get(polygon, polygon)
+            open_now = self.polygon_set([newest])
+            laser.detector.note_receding(newest, laser.recent, open_now, self._odometry, error)
+        is_recent = [each.time >= polygon.time - RECENT_APART * (RECENT + 1) for each in earlier]
+        was_lately_open = np.asarray(was_open[is_recent].any(axis=0))
+        laser.detector.update(polygon.time, hits, wide, was_lately_open)
+        if self._assumed.walker_speed:
+            # Someone who is up against the robot holds it still, so stays in view until they stand.
+            touching = self._model.robot.reach() + figures.PERSON_BODY
+            is_against = np.abs(new - self._under_robot.origin) < touching
+            people = np.append(laser.detector.movers, self.people.lately(RECENT_APART))
+            stayed &= ~(is_against & near_any(new, people, figures.SAME_PERSON))
+        self.obstacles.renew(polygon, new, stayed)
+
+    def _judge_too_near(self, laser: LaserHistory, polygon: VisibilityPolygon, step: float) -> None:
+        """Tell whether what is too near to measure is more than the robot and things it knows."""
+        beams = polygon.covered
+        if beams.size:
+            known, reach = self.returns(), float(np.abs(beams).max()) + SAME_PLACE
+            known = self._standing(known[np.abs(known - polygon.origin) < reach]) - polygon.origin
+            along = (known[:, None] / beams).real.clip(0, 1)
+            beams = beams[(np.abs(known[:, None] - along * beams) > SAME_PLACE / 2).all(axis=0)]
+        laser.least_covered = min(laser.least_covered, len(beams) * step)
+        foreign = np.isin(beams, polygon.covered[polygon.foreign]).sum() * step
+        is_unknown = max(len(beams) * step - laser.least_covered, foreign) > _FLICKER
+        laser.too_near_at = complex(polygon.origin + beams.mean()) if is_unknown else None
+
+    def _retain_for_blind_sectors(
+        self, dropped: VisibilityPolygon, newest: VisibilityPolygon
+    ) -> None:
+        """A robot that has reversed onto the floor of an old scan could not set off without it."""
+        old, self._retained = [*self._retained, dropped], []
+        near = self._under_robot.origin + (self._model.robot.reach() + _RETAINED_WITHIN) * _PROBES
         near = near[newest.is_blind_to(near)]
-        near = near[~self.stars(self.views).hold(near, 0.0).any(axis=0)]
-        shown = self.stars(old).hold(near, 0.0)
-        while shown.any() and len(self._spared) < _SPARED:
+        near = near[~self.polygon_set(self.polygons).hold(near, 0.0).any(axis=0)]
+        shown = self.polygon_set(old).hold(near, 0.0)
+        while shown.any() and len(self._retained) < _MOST_RETAINED:
             best = int(shown.sum(axis=1).argmax())
-            self._spared.append(old[best])
+            self._retained.append(old[best])
             shown = shown[:, ~shown[best]]
 
     def _standing(self, returns: Points) -> Points:
-        """Return those of some returns whose place no scan that is kept has shown open."""
-        scanned = [view for view in self.views if view.sight]
-        if not (scanned and len(returns)):
+        """Return those of some returns whose place no kept scan has shown open."""
+        if not len(returns):
             return returns
-        return returns[
-            ~self.stars(scanned).hold(returns, self._assumed.range_error, OPEN).any(axis=0)
-        ]
-
-    def _feel(self, laser: LaserHistory, view: VisibilityPolygon, increment: float) -> None:
-        """Tell if what is too near to measure is more than the robot, and things that it knows."""
-        covered = view.covered
-        if covered.size:
-            reach = float(np.abs(covered).max()) + _SAME_PLACE
-            known = np.concatenate([np.empty(0, complex), *(each.hits for each in self.views)])
-            known = self._standing(known[np.abs(known - view.origin) < reach]) - view.origin
-            along = (known[:, None] / covered).real.clip(0, 1)
-            covered = covered[
-                (np.abs(known[:, None] - along * covered) > _SAME_PLACE / 2).all(axis=0)
-            ]
-        angle = len(covered) * increment
-        laser.least_covered = min(laser.least_covered, angle)
-        foreign = np.isin(covered, view.covered[view.foreign]).sum() * increment
-        laser.smothered = max(angle - laser.least_covered, foreign) > _FLICKER
-
-    def _compare(self, laser: LaserHistory, view: VisibilityPolygon) -> None:
-        """Find the returns that have come onto open floor: which move, and which have stayed."""
-        (hits, wide), earlier = thinned(view), self.views
-        came = self.stars(earlier).hold(hits, self._assumed.range_error, OPEN)
-        lately = view.time - RECENT_APART * (RECENT + 1)
-        moving = wide & came[[each.time >= lately for each in earlier]].any(axis=0)
-        new = hits[came.any(axis=0)]
-        stayed = np.ones(len(new), dtype=bool)
-        if laser.recent:
-            before = laser.recent[max(len(laser.recent) - 2, 0)]
-            # Whoever walks past would otherwise leave a trail where the laser cannot look again.
-            stayed = np.isin((new / SPACING).round(), (before.hits / SPACING).round())
-            if len(receding := self._receding(laser, before, view)):
-                laser.receding.append((view.time, receding))
-        while laser.receding and laser.receding[0][0] < view.time - _MOVED_WITHIN:
-            laser.receding.popleft()
-        if laser.receding:
-            places = np.concatenate([places for _, places in laser.receding])
-            moving |= wide & near_any(hits, places, _STANDING)
-        laser.movers = hits[moving]
-        if self._assumed.walker_speed:
-            # Someone who is up against the robot holds it still, so stays in view until they stand.
-            against = np.abs(new - self._own[1].origin) < self._model.robot.reach() + _AGAINST
-            people = np.append(laser.movers, self.motion.lately(RECENT_APART))
-            stayed &= ~(against & near_any(new, people, _BY_A_MOVER))
-        self.intruders.renew(view, new, stayed)
-
-    def _receding(
-        self, laser: LaserHistory, before: VisibilityPolygon, view: VisibilityPolygon
-    ) -> Points:
-        """Return where people are who have walked away, in their own shadow, since a view."""
-        places, wide = thinned(before)
-        places = places[wide]
-        doubt = self._assumed.range_error + before.shift + before.swing * view.sight / 2
-        doubt += self._odometer.since([before.mark]).of(places, 0.0).max(initial=0.0) / 2
-        left = places[self.stars([view]).hold(places, doubt, OPEN)[0]]
-        behind = leaving(view, left, self._assumed.range_error)
-        if len(behind):
-            # A wall that someone has passed in front of was there before.
-            older = [each.hits for each in laser.recent if each.time <= before.time]
-            behind = behind[~near_any(behind, np.concatenate(older), _SAME_PLACE)]
-        return np.asarray(np.unique((behind / SPACING).round()) * SPACING)
+        scanned = self.polygon_set(self.scanned)
+        return returns[~scanned.hold(returns, self._assumed.range_error, OPEN).any(axis=0)]

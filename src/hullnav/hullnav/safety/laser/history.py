@@ -2,13 +2,14 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 
-import numpy as np
+from hullnav.arrays import wrap_angle
+from hullnav.safety.laser.near_field import NearField
+from hullnav.safety.laser.polygon import VisibilityPolygon
+from hullnav.safety.laser.scan import Scan
+from hullnav.safety.people.detector import RECENT, RECENT_APART, MotionDetector
 
-from hullnav.arrays import Points, wrap_angle
-from hullnav.safety.laser.polygon import Scan, VisibilityPolygon
-
-RECENT, RECENT_APART = 6, 0.4
 _PASSED, _PASSED_APART = 12, (0.3, 0.7)
 _BESIDE, _BESIDE_APART = 8, (0.1, 0.25)
 """How many views of each kind are kept, and the seconds, or metres and radians, between them."""
@@ -44,29 +45,29 @@ class LaserHistory:
     Attributes:
         waiting: Scans that the odometry has not caught up with.
         latest: The last two views.
-        recent: Views that are spaced in time, to tell what moves.
+        recent: Polygons that are spaced in time.
         passed: Views that are spaced along the way, to serve where the laser is now blind.
         beside: Likewise but closer, if it is blind to the robot's flanks.
         heard: When its newest view's last beam was taken, or until then when it first spoke.
-        movers: That view's returns from things that move.
-        receding: Where people who walked away were last seen to move, and when.
-        smothered: Whether something unknown is too near for it to tell where.
+        detector: Finds the returns that move.
+        near_field: Remembers what has come too near to measure.
+        too_near_at: Where something unknown is too near to measure, if anything is.
         least_covered: The angle that has always been too near, and so is the robot's own.
     """
 
-    def __init__(self, waiting: deque[Scan] | None = None) -> None:
-        self.waiting: deque[Scan] = waiting or deque(maxlen=_MOST_WAITING)
+    def __init__(self, near_field: NearField, waiting: Iterable[Scan] = ()) -> None:
+        self.waiting = deque(waiting, maxlen=_MOST_WAITING)
         self.latest: deque[VisibilityPolygon] = deque(maxlen=2)
         self.recent: deque[VisibilityPolygon] = deque(maxlen=RECENT)
         self.passed = SpacedPolygons(_PASSED, _PASSED_APART)
         self.beside = SpacedPolygons(_BESIDE, _BESIDE_APART)
         self.heard = math.inf
-        self.movers: Points = np.empty(0, complex)
-        self.receding: deque[tuple[float, Points]] = deque()
-        self.smothered, self.least_covered = False, math.inf
+        self.detector, self.near_field = MotionDetector(), near_field
+        self.too_near_at: complex | None = None
+        self.least_covered = math.inf
 
     @property
-    def views(self) -> list[VisibilityPolygon]:
+    def polygons(self) -> list[VisibilityPolygon]:
         """All that are kept; some more than once."""
         return [*self.latest, *self.recent, *self.passed.views, *self.beside.views]
 

@@ -21,32 +21,32 @@ class ObstacleMemory:
 
     Attributes:
         places: In the odometry's frame.
-        doubts: Metres by which each may be off, which grow with the drift.
+        errors: Metres by which each may be off, which grow with the drift.
     """
 
     def __init__(self, odometer: OdometryHistory) -> None:
         self._odometer, self._mark = odometer, odometer.mark
         self.places: Points = np.empty(0, complex)
-        self.doubts: Array = np.empty(0)
+        self.errors: Array = np.empty(0)
 
     def drift(self) -> None:
         """Add the drift since the last call."""
         if len(self.places):
-            self.doubts = self.doubts + self._odometer.since([self._mark]).of(self.places, 0.0)[0]
+            self.errors = self.errors + self._odometer.since([self._mark]).of(self.places, 0.0)[0]
         self._mark = self._odometer.mark
 
     def keep(self, kept: Mask) -> None:
         """Drop the others."""
-        self.places, self.doubts = self.places[kept], self.doubts[kept]
+        self.places, self.errors = self.places[kept], self.errors[kept]
 
     def add(self, view: VisibilityPolygon, places: Points) -> None:
         """Take some of a view's returns."""
-        doubts = view.shift + view.swing * np.abs(places - view.origin)
-        doubts += self._odometer.since([view.mark]).of(places, 0.0)[0]
-        self.places, self.doubts = np.append(places, self.places), np.append(doubts, self.doubts)
+        errors = view.shift + view.swing * np.abs(places - view.origin)
+        errors += self._odometer.since([view.mark]).of(places, 0.0)[0]
+        self.places, self.errors = np.append(places, self.places), np.append(errors, self.errors)
         rows = np.unique((self.places / SPACING).round(), return_index=True)[1]
         rows = rows[np.abs(self.places[rows] - view.origin).argsort()[:_MOST]]
-        self.places, self.doubts = self.places[rows], self.doubts[rows]
+        self.places, self.errors = self.places[rows], self.errors[rows]
 
     def renew(self, view: VisibilityPolygon, came: Points, stayed: Mask) -> None:
         """Replace those that a view looks at by what it shows.
@@ -57,7 +57,7 @@ class ObstacleMemory:
             stayed: Which of them were there a moment ago as well.
         """
         if len(self.places):
-            stayed = stayed | (np.abs(came[:, None] - self.places) < self.doubts + SPACING).any(
+            stayed = stayed | (np.abs(came[:, None] - self.places) < self.errors + SPACING).any(
                 axis=1
             )
             ways = self.places - view.origin

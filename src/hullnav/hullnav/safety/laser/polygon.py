@@ -6,70 +6,20 @@ out as the beams are closer than the thinnest obstacle. A corner may poke in by 
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
-from hullnav.arrays import Array, Mask, Points, Pose
-from hullnav.errors import InputError
+from hullnav.arrays import Array, Mask, Points
 from hullnav.model.model import Model
+from hullnav.safety import figures
 from hullnav.safety.assumptions import Assumptions
 from hullnav.safety.laser.bins import BIN, BINS, bins_at, footprint_from
+from hullnav.safety.laser.scan import Scan
 from hullnav.safety.odometry import OdometryHistory, TravelMark
-
-LEG, _PERSON = 0.08, 0.1
-"""Metres: what is sure to be seen on open floor, and to be taken for part of a person."""
 
 _WIDEST_WEDGE = 0.3
 _SAME_THING, _WIDEST_GLITCH = 0.12, 0.2
 _ROUNDING = 1e-5
-
-
-class Scan(NamedTuple):
-    """One sweep, as in ROS's LaserScan.
-
-    Attributes:
-        t: When its first beam was taken.
-        ranges: (n,) m.
-        angle_min: Of the first beam, anticlockwise from the mount's x axis as seen from above.
-        angle_increment: From beam to beam; negative if the laser is upside down.
-        range_min: Shorter readings block.
-        range_max: This and more mean no return.
-        mount: The laser's pose in the body's frame.
-        sweep_time: Seconds from the first beam to the last.
-        laser: A name that tells it from the robot's other lasers.
-    """
-
-    t: float
-    ranges: Array
-    angle_min: float
-    angle_increment: float
-    range_min: float
-    range_max: float
-    mount: Pose
-    sweep_time: float
-    laser: str
-
-    def check(self) -> None:
-        """Raise `InputError` if this is no scan."""
-        if self.ranges.ndim != 1 or len(self.ranges) < 2:
-            raise InputError(f"ranges must be a row of 2 or more numbers, not {self.ranges.shape}")
-        if len(self.mount) != 3 or not all(map(math.isfinite, self.mount)):
-            raise InputError(f"the mount must be a finite (x, y, yaw), not {self.mount}")
-        for name in ("t", "angle_min", "angle_increment", "range_min", "sweep_time"):
-            if not math.isfinite(getattr(self, name)):
-                raise InputError(f"a scan's {name} must be finite, not {getattr(self, name)}")
-        if not 0 < abs(self.angle_increment) * (len(self.ranges) - 1) <= 1.1 * math.tau:
-            raise InputError(
-                f"{len(self.ranges)} beams that are {self.angle_increment:g} apart do not span "
-                "more than nothing and at most a full turn; angles are in radians"
-            )
-        if not 0 <= self.range_min < self.range_max:
-            raise InputError(
-                f"range_min must be from 0 to below range_max: {self.range_min}, {self.range_max}"
-            )
-        if not 0 <= self.sweep_time <= 1:
-            raise InputError(f"sweep_time must be from 0 to 1 s, not {self.sweep_time}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +36,8 @@ class VisibilityPolygon:
         mark: The odometer's.
         hits: The returns, in the order of their bearings.
         wide: Which of them may belong to a person.
-        sight: How far it shows a person, where nothing is in the way.
+        sight: How far it shows a person who returns its beams, where nothing is in the way.
+        sure_sight: How far it shows anyone: less, if beams without a return may have missed them.
         covered: From the origin to `range_min`, each beam of a run that met something nearer.
         foreign: Which of those beams cannot have met the robot itself.
         body: (BINS,) how far the footprint reaches from the laser, which is free floor too.
@@ -102,6 +53,7 @@ class VisibilityPolygon:
     hits: Points
     wide: Mask
     sight: float = 0.0
+    sure_sight: float = 0.0
     covered: Points = field(default_factory=lambda: np.empty(0, complex))
     foreign: Mask = field(default_factory=lambda: np.empty(0, bool))
     body: Array | float = 0.0
@@ -119,18 +71,11 @@ def polygon_of(
 
     The odometer must have poses from before its first beam to after its last.
     """
-    count, ranges = len(scan.ranges), scan.ranges
-    mount, bearings = complex(*scan.mount[:2]), np.arange(count) * scan.angle_increment
-    bearings += scan.angle_min + scan.mount[2]
-    good = ~np.isnan(ranges) & (ranges != 0)
-    near, returned = good & (ranges < scan.range_min), good & (ranges < scan.range_max)
-    lengths = np.where(returned, ranges, min(scan.range_max, assumed.no_return_range))
-    lengths[ranges < 0] = scan.range_min
-    own = np.zeros(count, dtype=bool)
-    if len(close := np.flatnonzero(returned & (lengths < abs(mount) + _own_reach(model)))):
-        ends = mount + lengths[close] * np.exp(1j * bearings[close])
-        own[close] = model.robot.is_own(np.column_stack([ends.real, ends.imag]))
-    good &= near | ~own
+    count, mount, readings = len(scan.ranges), complex(*scan.mount[:2]), scan.read(model.robot)
+    bearings, near, own = readings.bearings, readings.is_too_near, readings.is_own
+    lengths = readings.lengths.copy()
+    lengths[readings.is_empty] = min(scan.range_max, assumed.no_return_range)
+    good = readings.is_empty | near | (readings.is_return & ~own)
     beams = np.flatnonzero(good)[:: 1 if scan.angle_increment > 0 else -1]
     if len(beams) < 2:
         return None
@@ -144,7 +89,7 @@ def polygon_of(
     if not (np.diff(angles) > 0).all():
         return None
     ways = np.exp(1j * angles)
-    met = (returned & ~near)[beams]
+    met = readings.is_return[beams]
     hits, spreads = (origins + lengths[beams] * ways)[met], np.diff(angles)
     gaps = lengths[beams] * np.minimum(np.append(spreads, 0) + np.append(0, spreads), _WIDEST_WEDGE)
     clear = np.where(near, 0.0, lengths)[beams] - assumed.range_error
@@ -152,16 +97,31 @@ def polygon_of(
     shift, swing, wobble = _pose_errors(poses, model, assumed)
     shift += swing * abs(mount) + float(np.abs(origins - origin).max())
     depths = _depths(origins, angles, clear, assumed.thinnest, wobble * bool(scan.sweep_time))
-    sight = min(scan.range_max, assumed.no_return_range, LEG / abs(scan.angle_increment))
+    watched = max(assumed.no_return_range, figures.PERSON_RANGE)
+    sight = min(scan.range_max, watched, figures.LEG_WIDTH / abs(scan.angle_increment))
+    # With no range at all, a beam without a return is blind, as one that failed is.
+    is_short = readings.is_empty.any() and assumed.no_return_range > 0
+    sure_sight = min(sight, assumed.no_return_range) if is_short else sight
     mark = odometer.mark_before(scan.t - model.latency - assumed.stamp_error)
     # Nothing that is this near and thick enough covers fewer beams; such readings are glitches.
     least = min(0.6 * assumed.thinnest / max(scan.range_min, 1e-3), _WIDEST_GLITCH)
     covered = _in_runs(near[beams], max(least / abs(scan.angle_increment), 2))
-    star, returns = (origin, 0.0, depths, shift, swing, mark), (hits, _are_wide(hits, gaps[met]))
     body = np.roll(footprint_from(model.robot, mount), math.floor(yaws[len(beams) // 2] / BIN))
-    too_near = scan.range_min * ways[covered], ~own[beams][covered]
     return VisibilityPolygon(
-        scan.t, *star, *returns, sight, *too_near, np.minimum(body, np.roll(body, 1))
+        time=scan.t,
+        origin=origin,
+        yaw=0.0,
+        depths=depths,
+        shift=shift,
+        swing=swing,
+        mark=mark,
+        hits=hits,
+        wide=_are_wide(hits, gaps[met]),
+        sight=sight,
+        sure_sight=sure_sight,
+        covered=scan.range_min * ways[covered],
+        foreign=~own[beams][covered],
+        body=np.minimum(body, np.roll(body, 1)),
     )
 
 
@@ -171,11 +131,6 @@ def _in_runs(marks: Mask, least: float) -> Mask:
         return marks
     runs = np.cumsum(np.diff(marks, prepend=False))
     return np.asarray(marks & (np.bincount(runs)[runs] >= least))
-
-
-def _own_reach(model: Model) -> float:
-    robot = model.robot
-    return max(math.hypot(*point) for point in (*robot.footprint, *robot.laser_mask)) + 0.03
 
 
 def rest_errors(model: Model) -> tuple[float, float]:
@@ -217,7 +172,7 @@ def _depths(origins: Points, angles: Array, clear: Array, thinnest: float, seam:
     spreads = np.diff(angles)
     spreads[-1] += seam
     apart = np.abs(((origins[following] - origins[:count]) * np.exp(-1j * angles[:-1])).imag)
-    widths = np.array([[thinnest], [max(thinnest, LEG)]])
+    widths = np.array([[thinnest], [max(thinnest, figures.LEG_WIDTH)]])
     wedges = np.minimum(np.minimum(clear[:count], clear[following]), (widths - apart) / spreads)
     wedges -= np.maximum(wedges, 0.0) * spreads + apart + _ROUNDING
     wedges[:, spreads > _WIDEST_WEDGE] = 0.0
@@ -239,4 +194,6 @@ def _are_wide(hits: Points, gaps: Array) -> Mask:
     firsts = np.flatnonzero(begins)
     counts = np.diff(firsts, append=len(hits))
     widths = np.maximum.reduceat(np.abs(hits - np.repeat(hits[firsts], counts)), firsts)
-    return np.repeat(widths + np.maximum.reduceat(gaps, firsts) >= 0.95 * _PERSON, counts)
+    return np.repeat(
+        widths + np.maximum.reduceat(gaps, firsts) >= 0.95 * figures.PERSON_WIDTH, counts
+    )

@@ -19,13 +19,14 @@ _RELOCATION = (0.3, 0.2)
 class MapToOdomFilter:
     """A running mean of the corrections, taken where the robot is.
 
-    If the newest always places the robot within ε on one map, the mean does within ε and `doubt`.
+    If the newest correction always places the robot within ε on one map, the mean does so within
+    ε plus `extra_error`.
 
     Attributes:
         newest: The odometry frame's pose in the map, by the last correction.
         frame: The same by the mean.
-        certain: The mean's place with the newest heading, whose error is then the localiser's.
-        doubt: m.
+        bounded_frame: The mean's place with the newest heading, whose error is the localiser's.
+        extra_error: m. The odometry's drift since the corrections that are in the mean.
     """
 
     def __init__(self, assumed: Assumptions) -> None:
@@ -33,7 +34,7 @@ class MapToOdomFilter:
         self._pose: Pose | None = None
         self._afresh = True
         self.newest: Pose = (0.0, 0.0, 0.0)
-        self.frame, self.certain, self.doubt = self.newest, self.newest, 0.0
+        self.frame, self.bounded_frame, self.extra_error = self.newest, self.newest, 0.0
 
     def correct(self, frame: Pose) -> None:
         """Take a correction."""
@@ -56,7 +57,7 @@ class MapToOdomFilter:
         gain = min(max(1 / self._steps, _STANDING_GAIN + self._motion / _FORGETTING), 1.0)
         mean = (x + gain * (told[0] - x), y + gain * (told[1] - y), yaw + gain * turn)
         self.frame = compose(mean, inverse(pose))
-        self.certain = compose((*mean[:2], told[2]), inverse(pose))
+        self.bounded_frame = compose((*mean[:2], told[2]), inverse(pose))
         rate = self._assumed.distance_drift + self._assumed.heading_drift * _FORGETTING
         self._lag = (1 - gain) * (self._lag + rate * driven)
-        self.doubt = min(self._lag, (1 - gain) * jump)
+        self.extra_error = min(self._lag, (1 - gain) * jump)

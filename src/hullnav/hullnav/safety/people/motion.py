@@ -3,6 +3,7 @@
 import numpy as np
 
 from hullnav.arrays import Array, Mask, Points
+from hullnav.safety import figures
 from hullnav.safety.laser.bins import bins_at
 from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import OPEN
@@ -13,12 +14,9 @@ SPACING = 0.04
 _STRIDE = 1.0
 """Metres by which someone who walks away has moved on from an earlier return, at most."""
 
-_SAME_PERSON, _GRAIN = 0.45, 0.2
+_GRAIN = 0.2
 _SURELY_SOMEONE = 4
 """Returns. Fewer may be a far chair's leg, which beams meet only now and then."""
-
-_REMEMBERED, _FARTHEST_HIDDEN = 3.0, 1.2
-"""Seconds for which someone who has vanished is expected back, and within how many metres."""
 
 
 class PeopleMemory:
@@ -37,11 +35,13 @@ class PeopleMemory:
         """Take all that move now. Whoever appears near where someone vanished is taken for them."""
         t = max(t, self._time)
         before, now = (np.unique((x / _GRAIN).round()) * _GRAIN for x in (self._movers, movers))
-        apart = np.abs(before[:, None] - now) > _SAME_PERSON
+        apart = np.abs(before[:, None] - now) > figures.SAME_PERSON
         lost, found = before[apart.all(axis=1)], now[apart.all(axis=0)]
         self._ages = self._ages + t - self._time
         places, reaches = self.vanished(speed)
-        kept = (self._ages < _REMEMBERED) & (np.abs(found[:, None] - places) > reaches).all(axis=0)
+        kept = (self._ages < figures.HIDDEN_TIME) & (np.abs(found[:, None] - places) > reaches).all(
+            axis=0
+        )
         self._places = np.append(places[kept], lost)
         self._ages = np.append(self._ages[kept], np.full(len(lost), t - self._time))
         self._movers, self._time = movers, t
@@ -53,7 +53,9 @@ class PeopleMemory:
 
     def vanished(self, speed: float) -> tuple[Points, Array]:
         """Return where people were last seen, and how far from there they may come out again."""
-        return self._places, np.minimum(speed * self._ages, _FARTHEST_HIDDEN) + _SAME_PERSON
+        return self._places, np.minimum(
+            speed * self._ages, figures.HIDDEN_DISTANCE
+        ) + figures.SAME_PERSON
 
 
 def thinned(view: VisibilityPolygon) -> tuple[Points, Mask]:

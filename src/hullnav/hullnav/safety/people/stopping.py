@@ -1,11 +1,14 @@
 """The speed from which the robot is at rest before anyone who is covered can touch it."""
 
+import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from hullnav.arrays import Array, Mask, Points
 from hullnav.driver import PERIOD
+from hullnav.safety import figures
 from hullnav.safety.assumptions import Assumptions
 from hullnav.safety.lanes.sweep import Rows
 from hullnav.safety.laser.bins import BIN, BINS
@@ -14,18 +17,6 @@ from hullnav.safety.laser.free_space import FreeSpace
 from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import OPEN
 from hullnav.safety.people.motion import SPACING
-
-BODY = 0.2
-"""Metres by which a person may be nearer than the nearest of their returns that is seen to move."""
-
-SETTLING = 0.2
-"""Seconds from when a zero command takes effect until the robot is taken to be at rest."""
-
-_HIDING = 0.3
-"""Metres: the least width and depth of a shadow that someone could come out of."""
-
-_ABOUT, _WARY_SPEED = 30.0, 0.4
-"""For so many seconds after anyone was seen, blind corners are passed at no more than this."""
 
 _OVERLAPPING = 0.3
 """Metres from the robot within which someone who vanishes may be hidden by the robot itself."""
@@ -49,52 +40,84 @@ class TickHistory:
         return pace * seconds + max(*self._overruns, 0.0)
 
 
-def unreachable(
-    stations: StationPolygons,
-    ends: Rows,
-    seconds: Array,
-    paces: Array,
-    sight: FreeSpace,
-    t: float,
-    assumed: Assumptions,
-) -> Mask:
-    """Tell, for each of k stops, whether it is over before anyone can reach its stations.
+class Stops(NamedTuple):
+    """k ways to stop along one trajectory, from the fastest to the slowest.
+
+    Attributes:
+        last_stations: (k,) the last station that each enters.
+        seconds: (k,) from now until the robot is at rest.
+        speeds: (k,) m/s of the robot's fastest point as each begins.
+    """
+
+    last_stations: Rows
+    seconds: Array
+    speeds: Array
+
+
+def stops_in_time(
+    stations: StationPolygons, stops: Stops, free_space: FreeSpace, t: float, assumed: Assumptions
+) -> tuple[Mask, complex | None]:
+    """Tell which stops are over before anyone can reach their stations.
 
     Args:
-        stations: From the present one on.
-        ends: (k,) the last of them that each stop enters.
-        seconds: (k,) from now until the robot is at rest.
-        paces: (k,) the speed that it is from, m/s.
-        sight: The lasers.
+        stations: The floor that the robot may cover, from the present station on.
+        stops: The stops to test.
+        free_space: What the lasers show.
         t: Now.
-        assumed: For the walkers' speed, and whether to be cautious.
+        assumed: Gives the walkers' speed, and whether to be cautious.
+
+    Returns:
+        That mask, and the nearest place from which someone forbids the fastest stop, if any.
     """
-    safe, creeping = np.ones(len(ends), dtype=bool), paces <= assumed.creep_speed
-    about = t - sight.motion.seen_at < _ABOUT
-    places, reaches = sight.motion.vanished(assumed.walker_speed)
-    for laser in sight.lasers.values():
-        view = laser.latest[-1]
-        reach = assumed.walker_speed * (seconds + t - view.time + assumed.stamp_error) + BODY
-        farthest = np.maximum.accumulate(np.abs(stations.centres - view.origin) + stations.radii)
-        reach += view.shift + assumed.range_error + SPACING
-        reach += view.swing * (farthest[ends] + reach) / max(1 - view.swing, 0.1)
-        safe &= _nearest(stations, laser.movers, float(reach.max()))[ends] > reach
-        # Someone must be seen twice to be seen to move.
-        unseen = reach + assumed.walker_speed * max(view.time - laser.latest[0].time, PERIOD)
-        safe &= creeping | (farthest[ends] + unseen < view.sight)
+    ends, people = stops.last_stations, free_space.people
+    safe, blamed = np.ones(len(ends), dtype=bool), [np.empty(0, complex)]
+
+    def require_clear(points: Points, distances: Array, exempt: Mask | bool = False) -> None:
+        clear = exempt | (_nearest(stations, points, float(distances.max()))[ends] > distances)
+        safe[~clear] = False
+        blamed.append(points[: 0 if clear[0] else None])
+
+    hiding_speed = assumed.creep_speed if assumed.cautious else math.inf
+    if t - people.seen_at < figures.WARY_TIME:
+        hiding_speed = min(hiding_speed, figures.WARY_SPEED)
+    vanished, vanished_reach = people.vanished(assumed.walker_speed)
+    for laser in free_space.lasers.values():
+        scan = laser.latest[-1]
+        farthest = np.maximum.accumulate(np.abs(stations.centres - scan.origin) + stations.radii)
+        walking = stops.seconds + t - scan.time + assumed.stamp_error
+        reach = assumed.walker_speed * walking + figures.PERSON_BODY
+        reach += scan.shift + assumed.range_error + SPACING
+        reach += scan.swing * (farthest[ends] + reach) / max(1 - scan.swing, 0.1)
+        require_clear(laser.detector.movers, reach)
+
+        # Someone must be seen twice to be seen to move, so whoever is unseen has a scan's start.
+        unseen = reach + assumed.walker_speed * max(scan.time - laser.latest[0].time, PERIOD)
+        safe &= (stops.speeds <= assumed.creep_speed) | (farthest[ends] + unseen < scan.sure_sight)
         safe &= len(laser.latest) > 1
-        if about or assumed.cautious:
-            within = float(unseen.max())
-            edges = stations.near(_shadow_edges(view), within)
-            if len(edges) and (others := [other for other in sight.newest if other is not view]):
-                edges = edges[~sight.stars(others).hold(edges, _HIDING / 2, OPEN).any(axis=0)]
-                edges = edges[stations.gaps(edges, 1)[0] > _HIDING / 2]
-            lurking = edges[(np.abs(edges[:, None] - places) < reaches).any(axis=1)]
-            safe &= _nearest(stations, lurking, within)[ends] > unseen
-            safe &= _nearest(stations, places, _OVERLAPPING)[0] > _OVERLAPPING
-            slow = creeping if assumed.cautious else paces <= _WARY_SPEED
-            safe &= slow | (_nearest(stations, edges, within)[ends] > unseen)
-    return safe
+        if hiding_speed < math.inf:
+            edges = _hiding_places(scan, stations, free_space, float(unseen.max()))
+            require_clear(edges, unseen, exempt=stops.speeds <= hiding_speed)
+            require_clear(
+                edges[(np.abs(edges[:, None] - vanished) < vanished_reach).any(1)], unseen
+            )
+            if not _nearest(stations, vanished, _OVERLAPPING)[0] > _OVERLAPPING:
+                safe[:] = False
+                blamed.append(vanished)
+    places = np.concatenate(blamed)
+    if not len(places):
+        return safe, None
+    return safe, complex(places[np.abs(places - stations.centres[0]).argmin()])
+
+
+def _hiding_places(
+    scan: VisibilityPolygon, stations: StationPolygons, free_space: FreeSpace, within: float
+) -> Points:
+    """Return the edges of a scan's shadows that are near the stations, and that no laser sees."""
+    edges, half = stations.near(_shadow_edges(scan), within), figures.HIDING_PLACE / 2
+    if len(edges) and (others := [other for other in free_space.newest if other is not scan]):
+        edges = edges[~free_space.polygon_set(others).hold(edges, half, OPEN).any(axis=0)]
+        edges = edges[stations.gaps(edges, 1)[0] > half]
+    return edges
 
 
 def _nearest(stations: StationPolygons, points: Points, within: float) -> Array:
@@ -109,14 +132,17 @@ def _shadow_edges(view: VisibilityPolygon) -> Points:
     """Return points along the lines where open floor borders on floor that is hidden."""
     depths = view.depths[OPEN]
     steps = depths - np.roll(depths, 1)
-    edges = np.flatnonzero(np.abs(steps) > _HIDING)
+    edges = np.flatnonzero(np.abs(steps) > figures.HIDING_PLACE)
     near = np.minimum(depths[edges], depths[edges - 1])[:, None]
-    along = near + np.arange(BODY / 4, view.sight, BODY / 2)
+    along = near + np.arange(figures.PERSON_BODY / 4, view.sight, figures.PERSON_BODY / 2)
     rows, columns = np.nonzero(along <= np.minimum(near + np.abs(steps[edges, None]), view.sight))
     edges, along = edges[rows], along[rows, columns]
     # A chair's leg hides nobody.
-    across = np.outer(np.linspace(0.2, 1, 5), -np.sign(steps[edges]) * _HIDING / BIN / along)
+    across = np.outer(
+        np.linspace(0.2, 1, 5), -np.sign(steps[edges]) * figures.HIDING_PLACE / BIN / along
+    )
     hides = (
-        depths[(edges + across.clip(-BINS / 8, BINS / 8)).astype(int) % BINS] < along + _HIDING
+        depths[(edges + across.clip(-BINS / 8, BINS / 8)).astype(int) % BINS]
+        < along + figures.HIDING_PLACE
     ).all(axis=0)
     return np.asarray(view.origin + along[hides] * np.exp(1j * BIN * edges[hides]))

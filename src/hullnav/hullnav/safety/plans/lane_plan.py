@@ -12,6 +12,7 @@ from hullnav.errors import InputError, VerificationError
 from hullnav.files.documents import array_field, number_field
 from hullnav.model.maps.map import Map
 from hullnav.model.model import Model
+from hullnav.model.task import Goal
 from hullnav.proof.certificate import Certificate
 from hullnav.safety.lanes.funnel import Funnel, PoseBound
 from hullnav.safety.lanes.lane import (
@@ -24,7 +25,7 @@ from hullnav.safety.lanes.lane import (
     lane_problem,
 )
 from hullnav.safety.lanes.sweep import Sweep
-from hullnav.safety.plans.plan import Goal, Plan, index_field
+from hullnav.safety.plans.plan import Plan, index_field
 
 _OUTLINE_ERROR = 0.002
 _MOST_STATIONS = 1_000_000
@@ -45,16 +46,19 @@ class PlacedSegment:
 
     def outline(self) -> Array:
         """Return (k, 2) points round all that the robot may cover, in the map's frame."""
-        import shapely  # Not at the top: the tracker's machine needs numpy alone.
+        return outline_of(self.sweep, self.stations)
 
-        corners = self.sweep.polygons(np.array(self.stations))
-        hulls = shapely.convex_hull(shapely.multipoints(np.stack([corners.real, corners.imag], -1)))
-        whole = (
-            shapely.union_all(hulls)
-            .buffer(_OUTLINE_ERROR, quad_segs=1)
-            .simplify(_OUTLINE_ERROR / 2)
-        )
-        return np.array(whole.exterior.coords)[:-1]
+
+def outline_of(sweep: Sweep, stations: range) -> Array:
+    """Return (k, 2) points round some of a sweep's stations, for drawing."""
+    import shapely  # Not at the top: the tracker's machine needs numpy alone.
+
+    corners = sweep.polygons(np.array(stations))
+    hulls = shapely.convex_hull(shapely.multipoints(np.stack([corners.real, corners.imag], -1)))
+    whole = (
+        shapely.union_all(hulls).buffer(_OUTLINE_ERROR, quad_segs=1).simplify(_OUTLINE_ERROR / 2)
+    )
+    return np.array(whole.exterior.coords)[:-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +80,7 @@ class LanePlan(Plan):
         track, sweep = funnel.track, Sweep(funnel)
         cells = tuple(
             PlacedSegment(segment, sweep, range(*track.firsts[number : number + 2]))
-            for number, segment in enumerate(track.segments)
+            for number, segment in enumerate(track.lanes_and_spins)
         )
         centres = track.places + funnel.model.axle.body_origin * np.exp(1j * track.headings)
         route, handovers = (

@@ -8,12 +8,12 @@ import numpy as np
 from hullnav.arrays import Array
 from hullnav.errors import VerificationError
 from hullnav.model.maps.map import Map
+from hullnav.model.task import GOAL_TOLERANCE, HEADING_TOLERANCE, miss
 from hullnav.safety.lanes.funnel import FAULTS, Funnel
 from hullnav.safety.lanes.lane import Lane, lane_problem
 from hullnav.safety.lanes.speed_profile import STOP_WITHIN
 from hullnav.safety.lanes.sweep import Sweep
 from hullnav.safety.plans.lane_plan import LanePlan, check_segments
-from hullnav.safety.plans.plan import GOAL_TOLERANCE, HEADING_TOLERANCE, miss
 
 NOMINAL_MISS = 0.06
 """Metres and radians by which the path itself may end short of the goal."""

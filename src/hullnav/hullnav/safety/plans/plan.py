@@ -1,13 +1,12 @@
 """A plan for a wheeled base, with everything that is needed to check it again."""
 
-import math
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hullnav.arrays import Array, Pose, wrap_angle
+from hullnav.arrays import Array, Pose
 from hullnav.errors import InputError
 from hullnav.files.documents import (
     array_field,
@@ -20,6 +19,7 @@ from hullnav.files.write import write_atomically
 from hullnav.model.maps.box import Box
 from hullnav.model.maps.map import Map
 from hullnav.model.model import Model
+from hullnav.model.task import Goal, as_goal, as_start
 from hullnav.proof.certificate import Certificate
 from hullnav.safety.cells.cell import Cell, cell_problem
 from hullnav.safety.plans.polyline import distances_along
@@ -28,18 +28,6 @@ from hullnav.version import RELEASE
 _FORMAT_VERSION = 2
 
 METHODS = ("guided", "hull", "overlap", "containment")
-
-Goal = tuple[float, float] | Pose
-"""x and y of the robot's centre, and its heading if that matters."""
-
-GOAL_TOLERANCE = 0.10
-HEADING_TOLERANCE = 0.1
-
-
-def miss(goal: Goal, pose: Pose) -> tuple[float, float]:
-    """Return how far a pose is from a goal, in metres and radians."""
-    turn = abs(wrap_angle(pose[2] - goal[2])) if len(goal) == 3 else 0.0
-    return math.dist(pose[:2], goal[:2]), turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,28 +126,6 @@ class Plan(Chain):
 def load_plan(path: str | Path) -> Plan:
     """Read a plan that `Plan.save` wrote. This does not verify it."""
     return _decode(read_document(path, "plan", _FORMAT_VERSION), str(path))
-
-
-def as_start(values: Any) -> Pose:
-    """Return x, y and yaw as floats, or raise `InputError`."""
-    x, y, yaw = _numbers(values, "start", "x, y and yaw", (3,))
-    return x, y, yaw
-
-
-def as_goal(values: Any) -> Goal:
-    """Return x, y and perhaps yaw as floats, or raise `InputError`."""
-    x, y, *yaw = _numbers(values, "goal", "x, y and perhaps yaw", (2, 3))
-    return (x, y, yaw[0]) if yaw else (x, y)
-
-
-def _numbers(values: Any, name: str, parts: str, lengths: tuple[int, ...]) -> list[float]:
-    try:
-        numbers = [float(value) for value in values]
-    except (TypeError, ValueError):
-        numbers = []
-    if len(numbers) not in lengths or not all(abs(number) < 1e9 for number in numbers):
-        raise InputError(f"The {name} must be {parts}, as finite numbers; got {values!r}.")
-    return numbers
 
 
 def _decode(document: dict[str, Any], source: str) -> Plan:

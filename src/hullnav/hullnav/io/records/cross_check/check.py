@@ -27,6 +27,9 @@ _VIA_MISSED = 1.0
 _MATCH_ERROR, _MATCH_SHIFT, _MATCH_TURN = 0.02, 0.75, 0.3
 """The least error of a scan match (m), and the most that one moves the robot (m and rad)."""
 
+_NEEDING_A_LASER = ("obstacle", "unseen_floor", "too_near", "people", "sight")
+"""Causes of a limit that only a scan can give. The last is from version 1 of records."""
+
 Event = Mapping[str, Any]
 
 
@@ -134,7 +137,7 @@ class _CrossCheck:
 
     def _check_stated_error(self, error: float) -> None:
         least = self._robot.localization_error
-        if self._record.assumed.match_scans:
+        if self._record.assumed.match_scans and "match" not in self._pose:
             least = min(least, _MATCH_ERROR)
         if error < least:
             raise VerificationError(
@@ -155,7 +158,7 @@ class _CrossCheck:
                 self._has_returns |= self._lasers[name].has_returns
 
     def _take_command(self, event: Event) -> None:
-        if event["hindrance"] in ("sight", "people") and not self._has_scans:
+        if event["hindrance"] in _NEEDING_A_LASER and not self._has_scans:
             raise VerificationError("a laser limited the command, but its scans are missing")
         self._commands_motion = any(event["twist"])
         self._has_moved |= self._commands_motion

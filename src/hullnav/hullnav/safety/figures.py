@@ -1,0 +1,89 @@
+"""Every fixed figure that the safety code assumes, watches or guesses.
+
+The figures that a user may change are in `Assumptions`. Those that the log shows are in the model.
+Constants elsewhere in `safety/` only trade computing time against caution: any value is safe.
+"""
+
+# Assumed. A guarantee does not hold where one of these is false.
+
+STALE_AFTER = 0.5
+"""s. The model's bounds are assumed to hold for this long without a new pose or a new command."""
+
+SETTLING_TIME = 0.2
+"""s. The robot is at rest this long after a zero command has taken effect."""
+
+OFFSET_WIDENING = 1.15
+"""The factor on the log's offsets at rest. Among obstacles a robot stops more often than there."""
+
+OFFSET_SPARE = (0.003, 0.003, 0.013)
+"""m along, m across and rad that are added to those offsets, since a clean log shows nearly 0."""
+
+DRIFT_SPARE = (0.0, 0.015, 0.015)
+"""m/m along, m/m across and rad/m that the estimate may follow the odometry beyond the log's."""
+
+ODOMETRY_STEP = 0.02
+"""m. Odometry is smooth: of the robot's `pose_tolerance`, no more than this applies to it."""
+
+CARRIED_DISTANCE = 0.1
+"""m. A robot at rest whose farthest point moves more than this has been put down anew."""
+
+# Watched. Beyond these the robot no longer behaves as in its log, and an alarm stops it.
+
+HEADING_JUMP = 0.35
+"""rad in one step. No base turns by so much more than it was told to, so the pose has jumped."""
+
+RESIDUAL_WINDOW, RESIDUAL_BREACHES = 10, 7
+"""Steps. Noise passes the residual's bound now and then, but not in so many of the last ones."""
+
+LATE_PERIOD = 0.145
+"""s. A control period that lasts longer is late, and no longer mere jitter."""
+
+LATENESS_WINDOW, LATENESS_BREACHES = 11, 6
+"""Steps. If so many of the last ones were late, the computer is too busy to drive."""
+
+RESTING_TURN = 0.06
+"""rad. A heading that changes less over a few poses is that of a robot at rest."""
+
+# Precautions. They make contact less likely where nothing can be proved, and are guesses.
+
+LEG_WIDTH = 0.08
+"""m. A person is taken to show something this wide to the laser, wherever it looks."""
+
+PERSON_WIDTH = 0.1
+"""m. A thinner cluster of returns, such as a chair's leg, is not taken for a person."""
+
+PERSON_BODY = 0.2
+"""m. A person may be this much nearer than the nearest of their returns that is seen to move."""
+
+PERSON_RANGE = 6.0
+"""m. Returns are watched for motion at least this far out, whatever `no_return_range` says."""
+
+SAME_PERSON = 0.45
+"""m. Returns that move and are this near to each other are taken for one person."""
+
+HIDING_PLACE = 0.3
+"""m. A laser's shadow must be this wide and deep for someone to step out of it."""
+
+HIDDEN_TIME, HIDDEN_DISTANCE = 3.0, 1.2
+"""s and m. Someone who has gone out of view is expected back this soon, and this near."""
+
+WARY_TIME, WARY_SPEED = 30.0, 0.4
+"""s and m/s. For this long after anyone was seen, hiding places are passed no faster."""
+
+FAULT_MEMORY = 3.0
+"""m of driving for which returns from before a fault still block the floor."""
+
+MATCH_ERROR = 0.02
+"""m within which a scan match is taken to place the robot, besides the localiser's own pose."""
+
+MATCH_SHIFT, MATCH_TURN = 0.75, 0.25
+"""m and rad. A scan match that is further from the localiser's pose is not believed."""
+
+MATCH_FIT = 0.05
+"""m. A return that is this near to a face on the map is taken to come from it."""
+
+MATCH_THICKNESS = 0.3
+"""m. What the map shows this far behind such a return is taken for the same wall."""
+
+KNOWN_ROUTE_SPARE = 0.2
+"""m. A route must clear the robot's reach by this for the map's unknown space to stay blocked."""

@@ -1,0 +1,185 @@
+"""What is too near for a laser to measure, where its driver does not say so. A precaution.
+
+ROS asks for −inf below `range_min`, but many drivers send +inf, 0 or NaN for every failed reading.
+Such *silent* beams look like open floor. So whatever was last seen going into that range is taken
+to be still there, until the beams speak again, the robot has moved off, or it is seen to leave.
+Places are x + iy in a frame that stands still, such as the odometry's.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hullnav.arrays import Array, Mask, Points, Pose
+from hullnav.frames import carry
+from hullnav.model.footprint import near_polygon
+from hullnav.model.robot import Robot
+from hullnav.safety import figures
+from hullnav.safety.laser.scan import Scan
+
+_NOISE = 0.02
+"""Metres by which a return may be misplaced."""
+
+_SAME_PLACE = 0.05
+"""Metres within which two returns are taken for the same surface, which has not moved."""
+
+_SECTORS = 128
+_SAME_VIEWPOINT = 0.5
+"""Metres that the laser may move before it forgets in which sectors nothing was within range."""
+
+
+class _Beams(NamedTuple):
+    """One scan in the still frame.
+
+    Attributes:
+        t: When it was begun.
+        origin: The laser's place.
+        bearings: (n,) rad.
+        lengths: (n,) of the returns from anything but the robot; infinity for the other beams.
+        silent: (n,) which beams say nothing or have no return, though something could block them.
+    """
+
+    t: float
+    origin: complex
+    bearings: Array
+    lengths: Array
+    silent: Mask
+
+    def returns(self, within: float) -> Points:
+        """Return the returns that are nearer than this."""
+        near = self.lengths < within
+        return np.asarray(self.origin + self.lengths[near] * np.exp(1j * self.bearings[near]))
+
+    def pick(self, marks: Mask, bearings: Array) -> Mask:
+        """Return the mark of the beam at each bearing; false outside the field of view."""
+        step = self.bearings[1] - self.bearings[0]
+        beams = (((bearings - self.bearings[0]) / step + 0.5) % (math.tau / abs(step))).astype(int)
+        return np.asarray((beams < len(marks)) & marks[beams % len(marks)])
+
+
+class NearField:
+    """One laser's memory of what has gone into its least range.
+
+    Args:
+        robot: Nothing else can be inside its footprint.
+        walker_speed: m/s. Nothing comes or goes faster.
+    """
+
+    def __init__(self, robot: Robot, walker_speed: float) -> None:
+        self._robot, self._walker_speed = robot, walker_speed
+        self._last: _Beams | None = None
+        self._hidden: Points = np.empty(0, complex)
+        self._exposed: tuple[object, Mask] = None, np.empty(0, bool)
+        self._has_spoken = np.zeros(_SECTORS, dtype=bool)
+        """For each sector of the body, whether it ever gave a valid reading."""
+        self._empty_from: Points = np.full(_SECTORS, complex(math.inf))
+        """For each sector of the still frame, from where it last showed nothing within range."""
+
+    def mark(self, scan: Scan, body: Pose) -> Scan:
+        """Return a scan, taken at this pose, with −inf where something hidden blocks it."""
+        exposed = self._exposed_beams(scan)
+        if not exposed.any():
+            return scan
+        readings, least = scan.read(self._robot), scan.range_min
+        valid = readings.is_return | readings.is_too_near | readings.is_empty
+        self._has_spoken[_sectors(readings.bearings[valid])] = True
+        # A sector that has never given a valid reading is a blind one, and hides nothing new.
+        silent = exposed & self._has_spoken[_sectors(readings.bearings)]
+        silent &= readings.is_empty | ~valid
+        lengths = np.where(readings.is_return & ~readings.is_own, readings.lengths, math.inf)
+        origin = carry(body, complex(*scan.mount[:2]))
+        now = _Beams(scan.t, origin, body[2] + readings.bearings, lengths, silent)
+
+        blocked = self._blocked_beams(self._last or now, now, least)
+        self._last = now
+        self._empty_from[_sectors(now.bearings[silent & ~blocked])] = origin
+        return scan._replace(ranges=np.where(blocked, -math.inf, scan.ranges))
+
+    def _blocked_beams(self, last: _Beams, now: _Beams, least: float) -> Mask:
+        """Bring the hidden places up to date, and return the beams that they block."""
+        runs = _runs(now)
+        step = abs(now.bearings[1] - now.bearings[0])
+        counts = np.bincount(runs)
+        is_wide = now.silent & (counts[runs] * step * least >= figures.LEG_WIDTH / 2)
+        was_empty = np.abs(self._empty_from[_sectors(now.bearings)] - now.origin) < _SAME_VIEWPOINT
+        is_open = now.silent & (2 * np.bincount(runs, was_empty) > counts)[runs]
+
+        stride = self._walker_speed * min(now.t - last.t, figures.STALE_AFTER) + _NOISE
+        band = least + stride
+        before, after = last.returns(band + _SAME_VIEWPOINT), now.returns(band + 2 * stride)
+        before = before[np.abs(before - now.origin) < band]
+        hidden = np.append(self._hidden, before)
+        offsets = hidden - now.origin
+        stays = (np.abs(offsets) < least + _NOISE) & now.pick(now.silent, np.angle(offsets))
+        hidden = hidden[stays]
+
+        # What has vanished within a stride of the least range may have stepped into it.
+        has_paused = now.t - last.t > figures.STALE_AFTER
+        gone = np.angle(before[~_are_near(before, after, _SAME_PLACE)] - now.origin)
+        gone = gone[now.pick(is_wide & ~(is_open & has_paused), gone)]
+        entered = is_wide & _are_pinched(now, runs, least)
+        if abs(now.origin - last.origin) < _NOISE:
+            # Whoever is hidden may shuffle about; and in a pause anyone may have come.
+            fell_silent = is_wide & ~is_open & last.pick(~last.silent, now.bearings)
+            is_occupied = np.isin(runs, runs[_shadowed(now, hidden, least)])
+            entered |= fell_silent & (is_occupied | has_paused)
+        directions = np.exp(1j * np.append(gone, now.bearings[entered]))
+        hidden = np.append(hidden, now.origin + (least - _NOISE) * directions)
+
+        if _has_left(before, after, now.origin, band, stride):
+            # Where nothing is within range, no return will ever show that the place is free again.
+            hidden = hidden[~now.pick(is_open, np.angle(hidden - now.origin))]
+        self._hidden = hidden[np.unique((hidden / _NOISE * 2).round(), return_index=True)[1]]
+        return _shadowed(now, self._hidden, least)
+
+    def _exposed_beams(self, scan: Scan) -> Mask:
+        """Tell which beams leave the footprint before they reach `range_min`."""
+        layout = len(scan.ranges), scan.angle_min, scan.angle_increment, scan.range_min, scan.mount
+        if layout != self._exposed[0]:
+            blind = scan._replace(ranges=np.full(len(scan.ranges), -math.inf))
+            ends = blind.read(self._robot).ends
+            points = np.column_stack([ends.real, ends.imag])
+            self._exposed = layout, ~near_polygon(points, self._robot.footprint, 0.0)
+        return self._exposed[1]
+
+
+def _sectors(bearings: Array) -> NDArray[np.intp]:
+    return np.asarray(np.floor(bearings * _SECTORS / math.tau).astype(np.intp) % _SECTORS)
+
+
+def _runs(beams: _Beams) -> NDArray[np.intp]:
+    """Return a number for each beam, which neighbours share if both are silent or both are not."""
+    runs = np.cumsum(np.diff(beams.silent, prepend=beams.silent[0]))
+    step = abs(beams.bearings[1] - beams.bearings[0])
+    if (len(runs) + 1) * step > math.tau and beams.silent[0] == beams.silent[-1]:
+        runs[runs == runs[-1]] = 0
+    return np.asarray(runs)
+
+
+def _are_pinched(beams: _Beams, runs: NDArray[np.intp], least: float) -> Mask:
+    """Tell which beams are in a run between two returns at the least range, as a near wall is."""
+    at_least = beams.lengths < least + _NOISE
+    after, before = (np.bincount(runs, np.roll(at_least, side)) > 0 for side in (1, -1))
+    is_narrow = np.bincount(runs) * abs(beams.bearings[1] - beams.bearings[0]) < math.pi
+    return np.asarray((after & before & is_narrow)[runs])
+
+
+def _shadowed(beams: _Beams, hidden: Points, least: float) -> Mask:
+    """Tell which silent beams pass close by a hidden place."""
+    apart = np.angle((hidden[:, None] - beams.origin) * np.exp(-1j * beams.bearings))
+    return np.asarray(beams.silent & (np.abs(apart) < _NOISE / least).any(axis=0))
+
+
+def _has_left(before: Points, after: Points, origin: complex, band: float, stride: float) -> bool:
+    """Tell whether something that was within the band has moved out of it, and is still seen."""
+    distances = np.abs(after - origin)
+    inside, outside = after[distances < band], after[distances >= band]
+    has_moved = ~_are_near(before, after, _NOISE)
+    is_alone = ~_are_near(before, inside, figures.PERSON_BODY + stride)
+    return bool((has_moved & is_alone & _are_near(before, outside, stride)).any())
+
+
+def _are_near(points: Points, others: Points, within: float) -> Mask:
+    return np.asarray((np.abs(points[:, None] - others) < within).any(axis=1))

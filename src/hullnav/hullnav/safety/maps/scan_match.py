@@ -1,0 +1,115 @@
+"""Checking a scan match, and finding the walls that it explains. It needs `match_scans`.
+
+A localiser that is wrong puts the map's walls across a door that the laser sees open. A match says
+where those walls really are. This is a precaution and no proof: glass with a wall close behind it,
+opposite furniture, gives the same scans as a localiser that is wrong.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hullnav.arrays import Array, Points, Pose, wrap_angle
+from hullnav.frames import carry, inverse
+from hullnav.model.maps.edges import Edges, Outline
+from hullnav.model.maps.map import Map
+from hullnav.safety import figures
+from hullnav.safety.laser.free_space import FreeSpace
+from hullnav.safety.laser.polygon import VisibilityPolygon
+from hullnav.safety.laser.polygon_set import OPEN
+
+_MOST_RETURNS, _RANGE = 120, 8.0
+"""How many returns a match is checked on, and within how many metres of the laser."""
+
+_LEAST_FIT, _LEAST_GAIN, _LEAST_ON_EACH_SIDE = 0.45, 0.15, 0.03
+"""Shares of them: that must fit, that must fit by the match alone, and so on facing walls."""
+
+_PARALLEL = 0.7
+"""The cosine from which two walls count as parallel."""
+
+
+def is_confirmed(
+    match: Pose, localised: Pose, outline: Outline, scans: Sequence[VisibilityPolygon]
+) -> bool:
+    """Tell whether the scans fit the map by a match so much better that the localiser is wrong.
+
+    Furniture or a wall behind glass moves one face. A wrong pose moves faces that are opposite.
+
+    Args:
+        match: The odometry frame's pose in the map, by a scan matcher.
+        localised: The same by the localiser.
+        outline: The map's edges.
+        scans: Each laser's newest, in the odometry's frame.
+    """
+    hits = np.concatenate([np.empty(0, complex), *(scan.hits for scan in scans)])
+    rays = np.concatenate([np.empty(0, complex), *(scan.hits - scan.origin for scan in scans)])
+    near = np.flatnonzero(np.abs(rays) < _RANGE)
+    if not len(near):
+        return False
+    shift = abs(carry(match, scans[0].origin) - carry(localised, scans[0].origin))
+    turn = abs(wrap_angle(match[2] - localised[2]))
+    if not (shift < figures.MATCH_SHIFT and turn < figures.MATCH_TURN):
+        return False
+
+    chosen = near[:: math.ceil(len(near) / _MOST_RETURNS)]
+    hits, rays = hits[chosen], rays[chosen] * np.exp(1j * match[2])
+    edges = outline.near(carry(match, scans[0].origin), _RANGE + figures.MATCH_SHIFT)
+    if not len(edges.radii):
+        return False
+    after, before = (_distances(carry(frame, hits), edges) for frame in (match, localised))
+    fits, fitted = after.min(axis=1) < figures.MATCH_FIT, before.min(axis=1) < figures.MATCH_FIT
+    if fits.mean() < max(_LEAST_FIT, fitted.mean() + _LEAST_GAIN):
+        return False
+
+    gained = fits & ~fitted
+    normals = 1j * np.exp(1j * np.angle(edges.halves[after[gained].argmin(axis=1)]))
+    normals *= np.sign((normals.conj() * rays[gained]).real)
+    cosines = (normals[:, None].conj() * normals).real
+    sides = np.minimum((cosines > _PARALLEL).sum(axis=1), (cosines < -_PARALLEL).sum(axis=1))
+    return bool(sides.max() >= _LEAST_ON_EACH_SIDE * len(hits))
+
+
+class UnexplainedOutline(Outline):
+    """A map's edges, less those that a match puts on returns or hides just behind them.
+
+    Args:
+        world: The map.
+        whole: All its edges.
+        match: The odometry frame's pose in it.
+        free_space: The scans that are kept.
+    """
+
+    def __init__(self, world: Map, whole: Outline, match: Pose, free_space: FreeSpace) -> None:
+        super().__init__(world)
+        self._whole, self._match, self._free_space = whole, match, free_space
+
+    def near(self, centre: complex, radius: float) -> Edges:
+        """Return the unexplained edges within `radius` of `centre`."""
+        edges = self._whole.near(centre, radius)
+        returns = carry(self._match, self._free_space.returns())
+        returns = returns[np.abs(returns - centre) < radius + 2 * figures.MATCH_THICKNESS]
+        if not (len(edges.radii) and len(returns)):
+            return edges
+        returns = np.unique((returns / figures.MATCH_ERROR).round()) * figures.MATCH_ERROR
+        distances = _distances(returns, edges)
+        on_the_map = distances.min(axis=1) < figures.MATCH_FIT
+        is_behind = (distances[on_the_map] < figures.MATCH_THICKNESS).any(axis=0)
+        # Beams pass over stairs and through glass, however near to a wall these are.
+        scanned = self._free_space.polygon_set(self._free_space.scanned)
+        places = carry(inverse(self._match), edges.middles)
+        is_seen_through = scanned.hold(places, figures.MATCH_ERROR, OPEN).any(axis=0)
+        unexplained = is_seen_through | ~is_behind
+        return Edges(*(part[unexplained] for part in edges))
+
+    def blocks(self, place: complex) -> bool:
+        """Say no: where the localiser has an explained wall, the robot may stand inside it."""
+        return False
+
+
+def _distances(points: Points, edges: Edges) -> Array:
+    """Return (len(points), len(edges)) the distance from each point to each edge's surface."""
+    lengths = np.abs(edges.halves)
+    local = (points[:, None] - edges.middles) * np.exp(-1j * np.angle(edges.halves))
+    beyond = np.maximum(np.abs(local.real) - lengths, 0.0)
+    return np.asarray(np.abs(np.hypot(beyond, local.imag) - edges.radii))

@@ -1,0 +1,86 @@
+"""Driving a plan's funnel run by run. A run is the lanes, or the spin, between two stops."""
+
+from hullnav.arrays import Pose, wrap_angle
+from hullnav.driver import Twist
+from hullnav.safety.estimator import Reading
+from hullnav.safety.lanes.estimate_history import clip
+from hullnav.safety.lanes.executor import RunExecutor, run_of
+from hullnav.safety.lanes.funnel import Funnel
+from hullnav.safety.lanes.lane_run import LaneRun
+
+_ENTRY_OFFSET_SHARE = 0.6
+"""The share of the offset bounds that a robot may use up by starting beside its plan."""
+
+_ROUNDING = 1 - 1e-6
+
+
+class FunnelExecutor:
+    """Every command is the certified one; all that can be asked of it is a lower speed.
+
+    Attributes:
+        run: The run that is being driven.
+        number: Its index.
+    """
+
+    def __init__(self, funnel: Funnel) -> None:
+        self._funnel, self._runs = funnel, [run_of(funnel, run) for run in funnel.runs]
+        self._top_speeds = [float(run.profile.ceilings.max()) for run in funnel.runs]
+        self.number, self.run = 0, self._runs[0]
+        self._executor = RunExecutor(funnel, self.run, 0.0)
+
+    @property
+    def finished(self) -> bool:
+        """Whether the last run is over."""
+        return self.number == len(self._runs) - 1 and self.run.finished
+
+    @property
+    def reading(self) -> Reading:
+        """The last measurement against its bounds."""
+        return self._executor.reading
+
+    def begin(self, t: float, measured: Pose) -> bool:
+        """Start from rest, at the plan's start or else well inside a lane; tell if it can."""
+        pose = self._funnel.model.axle.from_body(measured)
+        if not (self._enter_at_start(pose) or self._enter_on_the_way(pose)):
+            return False
+        self._executor = RunExecutor(self._funnel, self.run, t)
+        return True
+
+    def estimate(self, t: float, measured: Pose, stamp: float) -> Reading:
+        """Move the estimate on under the last command, and take in a measurement."""
+        return self._executor.estimate(t, measured, stamp)
+
+    def command(self, share: float) -> Twist:
+        """Return the next command, at no more than this share of the run's top speed."""
+        if share and self.run.finished and not self.finished:
+            pose, self.number = self.run.pose, self.number + 1
+            self.run = self._runs[self.number]
+            self.run.enter(pose, self._funnel.runs[self.number].rows.start)
+            self._executor.continue_with(self.run)
+        self._executor.twist = self.run.command(share * self._top_speeds[self.number])
+        return self._executor.twist
+
+    def _enter_at_start(self, pose: Pose) -> bool:
+        """Where the estimate begins is free: what the entry lacks is an offset like any other."""
+        track, entry = self._funnel.track, self._funnel.runs[0].entry
+        place, heading = complex(track.places[0]), float(track.headings[0])
+        way, turn = complex(*pose[:2]) - place, wrap_angle(pose[2] - heading)
+        along, across, swing = (
+            _ENTRY_OFFSET_SHARE * bound for bound in self._funnel.offsets[0].tolist()
+        )
+        if abs(way) > entry.radius + min(along, across) or abs(turn) > entry.heading + swing:
+            return False
+        place += way * min(_ROUNDING * entry.radius / max(abs(way), 1e-12), 1.0)
+        self.run.enter((place.real, place.imag, heading + clip(turn, _ROUNDING * entry.heading)), 0)
+        return True
+
+    def _enter_on_the_way(self, pose: Pose) -> bool:
+        distances = abs(self._funnel.track.places[:-1] - complex(*pose[:2]))
+        for number, (run, plan) in enumerate(zip(self._runs, self._funnel.runs, strict=True)):
+            station = plan.rows.start + int(distances[plan.rows].argmin())
+            if isinstance(run, LaneRun) and distances[station] < 1:
+                run.enter(pose, station)
+                if run.is_well_inside():
+                    self.number, self.run = number, run
+                    return True
+        return False

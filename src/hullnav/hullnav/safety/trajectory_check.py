@@ -1,0 +1,206 @@
+"""The proof of one period's command.
+
+A candidate's funnel is cut short of the first station (an arc, or a part of a spin) that is not
+known to be free. The candidate is accepted only if the robot can stop within what is left, before
+anyone can reach it, and its first command keeps the rates that the log shows.
+"""
+
+import math
+
+import numpy as np
+
+from hullnav.arrays import Array, Points
+from hullnav.driver import PERIOD, Twist
+from hullnav.model.lane_bounds import MOST_SLIDE
+from hullnav.model.model import Model
+from hullnav.safety import figures
+from hullnav.safety.assumptions import Assumptions
+from hullnav.safety.candidate import Candidate
+from hullnav.safety.interface import Limit
+from hullnav.safety.lanes.arc import Arc
+from hullnav.safety.lanes.arc_run import ArcRun
+from hullnav.safety.lanes.executor import AnyRun, run_of
+from hullnav.safety.lanes.funnel import Funnel
+from hullnav.safety.lanes.lane_run import LaneRun
+from hullnav.safety.lanes.spin_run import SpinRun
+from hullnav.safety.lanes.sweep import Sweep
+from hullnav.safety.laser.coverage import StationPolygons, seen_free
+from hullnav.safety.laser.free_space import FreeSpace
+from hullnav.safety.maps.map_check import MapCheck
+from hullnav.safety.motion_state import REST, Trajectory
+from hullnav.safety.odometry import OdometryHistory
+from hullnav.safety.people.stopping import Stops, TickHistory, stops_in_time
+
+_TRIED_SPEEDS = np.linspace(1, 0, 24, endpoint=False)
+"""Shares of the wanted speed, from each of which a stop is tested against people."""
+
+_ROUNDING, _RATE_ROUNDING = 1 + 1e-6, 1 + 1e-12
+_NO_LIMIT, _DYNAMICS = Limit(), Limit("dynamics")
+
+
+class TrajectoryCheck:
+    """Checks motions against the lasers, the maps and people, in the odometry's frame.
+
+    Attributes:
+        ticks: Tell it how long each period of driving lasted.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        assumed: Assumptions,
+        odometry: OdometryHistory,
+        free_space: FreeSpace,
+        maps: MapCheck,
+    ) -> None:
+        self._model, self._assumed = model, assumed
+        self._odometry, self._free_space, self._maps = odometry, free_space, maps
+        self.ticks = TickHistory()
+
+    def prove(
+        self, t: float, candidate: Candidate, funnel: Funnel, last: Twist, wanted: float
+    ) -> tuple[Trajectory | None, Limit]:
+        """Return the part of a candidate that may be driven, if any, and what limits it.
+
+        Args:
+            t: Now.
+            candidate: The motion.
+            funnel: Its bounds.
+            last: The last command.
+            wanted: The most |v|, or in a spin |ω|.
+        """
+        proved = int(np.argmax(np.append(funnel.faults, 1) > 0))
+        segment = funnel.track.segments[0]
+        if not (proved and (isinstance(segment, Arc) or _continues(last, funnel))):
+            return None, _DYNAMICS
+        sweep = Sweep(funnel)
+        margins = self._drifts(funnel, sweep, 0) + np.linspace(*candidate.spare, len(sweep.radii))
+        stations = StationPolygons(sweep, slice(0, proved), margins[:proved])
+        count, limit = self._count_free(stations, sweep, margins, complex(funnel.track.places[0]))
+        if not count:
+            return None, limit
+        if proved < len(margins) and not limit.cause:
+            limit = _DYNAMICS
+
+        run: AnyRun
+        if isinstance(segment, Arc):
+            run = ArcRun(funnel, funnel.runs[0], segment)
+            run.resume(count, last)
+        elif isinstance(run := run_of(funnel, funnel.runs[0]), LaneRun):
+            run.resume(count, abs(last[0]), candidate.state)
+        else:
+            run.resume(count, abs(last[1]))
+        most, people = self._speed_among_people(t, run, stations, 0, wanted)
+        limit = people if people.cause else limit
+        twist = run.command(most)
+        speed = abs(twist[0] or twist[1])
+        if speed > most * _ROUNDING:
+            # It cannot brake to that speed at once, so its stop may be too slow for people.
+            allowed, people = self._speed_among_people(t, run, stations, 0, speed)
+            if allowed * _ROUNDING < speed:
+                return None, people
+        step = run.profile.advance_range(0, speed * PERIOD)[1]
+        is_smooth = isinstance(run, SpinRun) or self._keeps_rates(last, twist)
+        if not (speed and run.profile.allows(0.0, step, speed) and is_smooth):
+            return None, limit if limit.cause else _DYNAMICS
+        return Trajectory(funnel, sweep, count, run, twist), limit
+
+    def speed_to_go_on(
+        self, t: float, trajectory: Trajectory, wanted: float
+    ) -> tuple[float, Limit]:
+        """Return the speed to ask of the committed trajectory: 0 if something has come into it."""
+        funnel, sweep, count, run, _ = trajectory
+        first = min(run.station, count - 1)
+        drifts = self._drifts(funnel, sweep, first)[: count - first]
+        stations = StationPolygons(sweep, slice(first, count), drifts)
+        _, limit = self._count_before_returns(stations)
+        if limit.cause:
+            return 0.0, limit
+        return self._speed_among_people(t, run, stations, first, wanted)
+
+    def _count_free(
+        self, stations: StationPolygons, sweep: Sweep, margins: Array, here: complex
+    ) -> tuple[int, Limit]:
+        """Return how many stations are free by the lasers and by the maps, and what ends them."""
+        free_space = self._free_space
+        count, limit = self._count_before_returns(stations)
+        if count and free_space.lasers:
+            newest = free_space.polygon_set(free_space.newest)
+            kept = free_space.polygon_set(free_space.polygons)
+            seen, unseen = seen_free(stations, count, newest, kept)
+            if seen < count:
+                # The floor just before an obstacle is never seen free either.
+                count, limit = seen, limit if limit.cause else Limit("unseen_floor", unseen)
+        mapped, edge = self._maps.count_clear(sweep, count, margins, here, free_space)
+        return (mapped, Limit("map", edge)) if mapped < count else (count, limit)
+
+    def _count_before_returns(self, stations: StationPolygons) -> tuple[int, Limit]:
+        """Returns block even floor that an older scan shows free: things may have come since."""
+        free_space, error = self._free_space, self._assumed.range_error
+        for laser in free_space.lasers.values():
+            if laser.too_near_at is not None:
+                return 0, Limit("too_near", laser.too_near_at)
+        memory = free_space.obstacles
+        points: Points = np.concatenate([*(each.hits for each in free_space.newest), memory.places])
+        errors = np.append(np.zeros(len(points) - len(memory.places)), memory.errors) + error
+        count, point = stations.before(points, errors)
+        return count, _NO_LIMIT if point is None else Limit("obstacle", point)
+
+    def _drifts(self, funnel: Funnel, sweep: Sweep, first: int) -> Array:
+        """Return how far the odometry may drift from now, by each station from `first` on."""
+        track, rows = funnel.track, slice(first, None)
+        across, heading, steering = funnel.errors[rows].T
+        lengths = track.lengths[rows] + np.abs(track.turns[rows]) * across
+        turns = np.abs(track.turns[rows]) + steering * lengths
+        return self._odometry.ahead(
+            lengths / np.cos(np.minimum(heading, 1)), turns, sweep.radii[rows]
+        )
+
+    def _speed_among_people(
+        self, t: float, run: AnyRun, stations: StationPolygons, first: int, wanted: float
+    ) -> tuple[float, Limit]:
+        """Return a speed for this step from which a stop is over before anyone can come."""
+        if not (self._free_space.lasers and self._assumed.walker_speed):
+            return wanted, _NO_LIMIT
+        speeds = min(wanted, float(run.profile.ceilings.max())) * _TRIED_SPEEDS
+        seconds, ends = run.profile.stops(run.position, speeds)
+        late = self.ticks.lateness(seconds)
+        reach, lever, travel_rate = self._model.robot.reach(), 1.0, 1.0
+        if isinstance(run, ArcRun):
+            lever = max(abs(run.arc.twist[0]), reach * abs(run.arc.twist[1])) / run.arc.speed
+            travel_rate = run.arc.rates[2]
+        seconds, ends = seconds + late, ends + (1 + MOST_SLIDE) * travel_rate * speeds * late
+        if isinstance(run, SpinRun):
+            rows, lever = np.full(len(speeds), len(stations.centres)), reach
+        else:
+            rows = np.array(list(map(run.profile.station, ends.tolist()))) - first
+        stops = Stops(
+            last_stations=rows.clip(0, len(stations.centres) - 1),
+            seconds=seconds + self._model.latency + figures.SETTLING_TIME,
+            speeds=speeds * lever,
+        )
+        safe, where = stops_in_time(stations, stops, self._free_space, t, self._assumed)
+        limit = _NO_LIMIT if safe[0] else Limit("people", where)
+        return float(speeds[safe].max(initial=0.0)), limit
+
+    def _keeps_rates(self, last: Twist, twist: Twist) -> bool:
+        """Tell whether a first command changes the last one at rates that the log shows."""
+        (v, omega), envelope = last, self._model.envelope.towards(twist[0] or last[0])
+        assert envelope is not None
+        change = abs(twist[0]) - abs(v)
+        steering = abs(twist[1] / twist[0] - omega / v) if v and twist[0] else 0.0
+        seconds = max(
+            change / envelope.acceleration,
+            -change / envelope.braking,
+            abs(twist[1] - omega) / envelope.yaw_rate_change,
+            steering / envelope.steering_rate,
+        )
+        return twist[0] * v >= 0 and seconds <= PERIOD * _RATE_ROUNDING
+
+
+def _continues(last: Twist, funnel: Funnel) -> bool:
+    """Tell whether a funnel moves as the last command did. Any other motion begins at rest."""
+    (v, omega), direction = last, float(funnel.track.directions[0])
+    if direction:
+        return last == REST or v * direction > 0
+    return last == REST or (not v and omega * math.copysign(1, funnel.track.turns[0]) > 0)
