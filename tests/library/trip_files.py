@@ -59,7 +59,7 @@ def _shunt():
         for way, arcs in ((-1, 8), (1, 30))
     )
     funnel = Funnel(planned.model, START, PoseBound(0.005, 0.005), [back, Spin(1.5, 1.0), ahead])
-    goal = planned.model.axle.to_body(funnel.track.end)
+    goal = planned.model.axle.to_body(funnel.path.end)
     return LanePlan.of(funnel, planned.world, "map", START, goal, 1)
 
 

@@ -144,8 +144,8 @@ class Planner:
             start, goal, lambda search: search.funnel(start, goal, on_cell)
         )
         # The search has checked this funnel on the whole map, and its tiers were checked.
-        check_segments(self.model, funnel.runs[0].entry, funnel.track.lanes_and_spins)
-        on_cell(len(funnel.track.segments))
+        check_segments(self.model, funnel.runs[0].entry, funnel.path.lanes_and_spins)
+        on_cell(len(funnel.path.segments))
         return LanePlan.of(funnel, self.world, frame, start, goal, samples)
 
     def _cell_plan(

@@ -225,7 +225,10 @@ def test_the_scan_that_a_robot_has_reversed_onto_is_kept(unicycle_model, gain_sc
     assert robot.pose[0] < turned - 1.5
     corners = carry(robot.pose, np.array(unicycle_model.robot.footprint) @ (1, 1j))
     assert (
-        core.free_space.polygon_set(core.free_space.polygons).hold(corners, 0.005).any(axis=0).all()
+        core.free_space.polygon_set(core.free_space.polygons)
+        .contains(corners, 0.005)
+        .any(axis=0)
+        .all()
     )
 
 

@@ -103,7 +103,7 @@ def escape(funnel, rows, bounds):
 
 
 def verified_time(funnel):
-    goal = funnel.model.axle.to_body(funnel.track.end)[:2]
+    goal = funnel.model.axle.to_body(funnel.path.end)[:2]
     world = hullnav.Map.from_obstacles([], Box(0, 0, 0, 30, 30))
     return hullnav.verify(LanePlan.of(funnel, world, "map", (0, 0, 0), goal, 1))
 
@@ -129,8 +129,8 @@ def test_the_worst_pulls_keep_the_level_the_envelope_and_the_floor(model, gain_s
             rate = limit.acceleration if abs(v) > abs(v0) else limit.braking
             changes = (10 * (v - v0) / rate, 10 * (w - w0) / limit.yaw_rate_change)
             assert max(map(abs, shares + changes)) <= ROUNDING
-        assert math.dist(rows[-1, 5:7], funnel.track.end[:2]) <= funnel.exit.radius + 1e-9
-        assert abs(rows[-1, 7] - funnel.track.end[2]) <= funnel.exit.heading + 1e-9
+        assert math.dist(rows[-1, 5:7], funnel.path.end[:2]) <= funnel.exit.radius + 1e-9
+        assert abs(rows[-1, 7] - funnel.path.end[2]) <= funnel.exit.heading + 1e-9
         spans = [sorted(pair) for pair in itertools.pairwise(rows[:, 3].astype(int))]
         least = [funnel.offsets[first : last + 1].min(axis=0) for first, last in spans]
         assert escape(funnel, rows, np.reshape(least, (-1, 3))) == 0
@@ -147,8 +147,8 @@ def test_the_bound_that_the_monitor_uses_fits_the_floor(model, gain_schedule):
     for t, *_ in rows[1:]:
         guard.command(1.0)
         guard.estimate(t, (50 + t, 50, 1.5), t)
-        probe = copy.deepcopy(guard._executor._trail)
-        bounds.append(probe.sight((0, 0, 0), t + model.latency - 0.01).bound)
+        probe = copy.deepcopy(guard._executor._history)
+        bounds.append(probe.compare((0, 0, 0), t + model.latency - 0.01).bound)
     assert escape(funnel, rows, np.array(bounds)) == 0
 
 

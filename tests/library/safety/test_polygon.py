@@ -15,12 +15,12 @@ ASSUMED = hullnav.Assumptions()
 
 
 def stars_of(model, scan, pose_at=lambda t: (0.0, 0.0, 0.0)):
-    odometer = OdometryHistory(ASSUMED)
+    odometry = OdometryHistory(ASSUMED)
     for t in np.arange(-3, 6) / 10:
-        odometer.measure(t, pose_at(t))
-        odometer.advance(t, 0j, 0.0, 0.0)
-    view = polygon_of(scan, odometer, model, ASSUMED)
-    return view and PolygonSet([view], DepthTables(), odometer)
+        odometry.measure(t, pose_at(t))
+        odometry.advance(t, 0j, 0.0, 0.0)
+    view = polygon_of(scan, odometry, model, ASSUMED)
+    return view and PolygonSet([view], DepthTables(), odometry)
 
 
 def ring(reading, sector=slice(160, 200)):
@@ -52,8 +52,8 @@ def test_no_thinnest_post_lies_in_what_a_spoilt_scan_from_a_moving_robot_frees(
     stars = stars_of(unicycle_model, scan._replace(t=late, ranges=ranges), pose_at)
 
     rims = centres[:, None] + radius * np.exp(1j * np.arange(16) * math.tau / 16)
-    assert not stars.hold(rims.ravel(), 0.0).any()
-    assert stars.hold(posts(random, 400, 0.6, 0.0), 0.01).mean() > 0.05
+    assert not stars.contains(rims.ravel(), 0.0).any()
+    assert stars.contains(posts(random, 400, 0.6, 0.0), 0.01).mean() > 0.05
 
 
 @pytest.mark.parametrize(
@@ -71,12 +71,12 @@ def test_no_thinnest_post_lies_in_what_a_spoilt_scan_from_a_moving_robot_frees(
 )
 def test_what_each_kind_of_reading_frees(unicycle_model, reading, frees):
     stars = stars_of(unicycle_model, ring(reading))
-    assert stars.hold(np.array([0.2, 1.0, 1j]), 0.01).tolist() == [[frees, frees, True]]
+    assert stars.contains(np.array([0.2, 1.0, 1j]), 0.01).tolist() == [[frees, frees, True]]
 
 
 def test_the_floor_is_free_only_where_beams_are_closer_than_the_thinnest_thing(unicycle_model):
     stars, parted = stars_of(unicycle_model, ring(math.inf, slice(None))), 0.03 / (math.tau / 360)
-    assert stars.hold(np.array([parted - 0.1, parted]), 0.0).tolist() == [[True, False]]
+    assert stars.contains(np.array([parted - 0.1, parted]), 0.0).tolist() == [[True, False]]
 
 
 def test_a_scan_of_nothing_is_no_scan(unicycle_model):
@@ -85,9 +85,9 @@ def test_a_scan_of_nothing_is_no_scan(unicycle_model):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_drift_bound_covers_the_worst_odometry(seed):
-    random, odometer = np.random.default_rng(seed), OdometryHistory(ASSUMED)
-    odometer.advance(0.0, 0j, 0.0, 0.0)
-    then, points = odometer.mark, posts(random, 50, 3, 0.0)
+    random, odometry = np.random.default_rng(seed), OdometryHistory(ASSUMED)
+    odometry.advance(0.0, 0j, 0.0, 0.0)
+    then, points = odometry.mark, posts(random, 50, 3, 0.0)
     moved, pose, side = points.copy(), (0.0, 0.0, 0.0), random.choice([-1, 1])
     for step, (length, turn) in enumerate(random.uniform((0, -0.1), (0.08, 0.2), (40, 2))):
         pose = along_arc(pose, length, turn)
@@ -97,8 +97,8 @@ def test_the_drift_bound_covers_the_worst_odometry(seed):
         )
         moved = here + (moved - here) * np.exp(1j * side * swing)
         moved += ASSUMED.distance_drift * length * np.exp(1j * pose[2])
-        odometer.advance(step, here, length, abs(turn))
-    shares = np.abs(moved - points) / odometer.since([then]).of(moved, 0.0)[0]
+        odometry.advance(step, here, length, abs(turn))
+    shares = np.abs(moved - points) / odometry.since([then]).of(moved, 0.0)[0]
     assert 0.5 < shares.max() <= 1
 
 
@@ -109,5 +109,5 @@ def test_the_footprint_fills_a_corner_lasers_blind_sector_and_no_more(unicycle_m
 
     scan = scan_of(pose_at, 0.0, np.array([9j]), 1.0, span=4.7, mount=(0.09, 0.11, math.pi / 4))
     places = np.array([0.09 + 0.11j, 0.0, -0.08 - 0.1j, -0.105, -0.125j]) * np.exp(1j * yaw)
-    held = stars_of(unicycle_model, scan, pose_at).hold(places, 0.003)
+    held = stars_of(unicycle_model, scan, pose_at).contains(places, 0.003)
     assert held.tolist() == [[True, True, True, False, False]]

@@ -26,17 +26,17 @@ class LaneCourse:
     def __init__(self, plan: LanePlan, funnel: Funnel) -> None:
         self.plan: Plan = plan
         self._given, self._guard = plan, FunnelExecutor(funnel)
-        self._route, track = plan.route, funnel.track
+        self._route, path = plan.route, funnel.path
         self.noise = max(float(funnel.offsets[0, :2].min()) / 3, plan.model.robot.pose_tolerance)
         self.twist: Twist = (0.0, 0.0)
         self.done = False
-        along, spinning = distances_along(plan.route), track.directions == 0
+        along, spinning = distances_along(plan.route), path.directions == 0
         rates = np.where(spinning, funnel.speeds[:, 1], funnel.speeds[:, 0])
-        seconds = np.where(spinning, abs(track.turns), track.lengths) / np.maximum(rates, 1e-3)
+        seconds = np.where(spinning, abs(path.turns), path.lengths) / np.maximum(rates, 1e-3)
         seconds[[run.rows.start for run in funnel.runs]] += _STOP_SECONDS
         columns = (along[-1] - along[:-1], np.cumsum(seconds[::-1])[::-1])
         self._left: list[list[float]] = np.column_stack(columns).tolist()
-        self._owners: list[int] = track.owners.tolist()
+        self._owners: list[int] = path.owners.tolist()
 
     def begin(self, t: float, pose: Pose) -> bool:
         """Start from rest, and return whether the plan certifies that."""

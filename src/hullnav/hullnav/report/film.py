@@ -161,7 +161,7 @@ def _frame(step: int, core: FilterCore, placed: Pose, outcome: Outcome | None) -
     if trajectory := core.motion.trajectory:
         funnel, sweep, count = trajectory[:3]
         segment = outline_of(sweep, range(count)) @ np.array([1, 1j])
-        direction = funnel.track.segments[0].direction
+        direction = funnel.path.segments[0].direction
     returns, movers = (
         carry(placed, thinned(np.concatenate([nothing, *parts]), _DOT_SPACING, _MOST_DOTS))
         for parts in (

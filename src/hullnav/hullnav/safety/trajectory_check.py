@@ -70,13 +70,13 @@ class TrajectoryCheck:
             wanted: The most |v|, or in a spin |ω|.
         """
         proved = int(np.argmax(np.append(funnel.faults, 1) > 0))
-        segment = funnel.track.segments[0]
+        segment = funnel.path.segments[0]
         if not (proved and (isinstance(segment, Arc) or _continues(last, funnel))):
             return None, _DYNAMICS
         sweep = Sweep(funnel)
         margins = self._drifts(funnel, sweep, 0) + np.linspace(*candidate.spare, len(sweep.radii))
         stations = StationPolygons(sweep, slice(0, proved), margins[:proved])
-        count, limit = self._count_free(stations, sweep, margins, complex(funnel.track.places[0]))
+        count, limit = self._count_free(stations, sweep, margins, complex(funnel.path.places[0]))
         if not count:
             return None, limit
         if proved < len(margins) and not limit.cause:
@@ -148,10 +148,10 @@ class TrajectoryCheck:
 
     def _drifts(self, funnel: Funnel, sweep: Sweep, first: int) -> Array:
         """Return how far the odometry may drift from now, by each station from `first` on."""
-        track, rows = funnel.track, slice(first, None)
+        path, rows = funnel.path, slice(first, None)
         across, heading, steering = funnel.errors[rows].T
-        lengths = track.lengths[rows] + np.abs(track.turns[rows]) * across
-        turns = np.abs(track.turns[rows]) + steering * lengths
+        lengths = path.lengths[rows] + np.abs(path.turns[rows]) * across
+        turns = np.abs(path.turns[rows]) + steering * lengths
         return self._odometry.ahead(
             lengths / np.cos(np.minimum(heading, 1)), turns, sweep.radii[rows]
         )
@@ -200,7 +200,7 @@ class TrajectoryCheck:
 
 def _continues(last: Twist, funnel: Funnel) -> bool:
     """Tell whether a funnel moves as the last command did. Any other motion begins at rest."""
-    (v, omega), direction = last, float(funnel.track.directions[0])
+    (v, omega), direction = last, float(funnel.path.directions[0])
     if direction:
         return last == REST or v * direction > 0
-    return last == REST or (not v and omega * math.copysign(1, funnel.track.turns[0]) > 0)
+    return last == REST or (not v and omega * math.copysign(1, funnel.path.turns[0]) > 0)

@@ -175,7 +175,7 @@ def _replay(model: Model, bounds: LaneBounds, stretch: Stretch) -> Array:
     ):
         length, turn = (PERIOD * rate for rate in axle.motion(*twist))
         trail.extend(time, along_arc(trail.pose, length, turn))
-        if stamp < start or (sighting := trail.sight(axle.from_body(tuple(seen)), stamp)) is None:
+        if stamp < start or (sighting := trail.compare(axle.from_body(tuple(seen)), stamp)) is None:
             continue
         row = min(int((stamp - start) / PERIOD), len(offsets) - 1)
         offsets[row] = np.maximum(offsets[row], np.abs(sighting.offset))

@@ -152,7 +152,7 @@ class RouteAttempts:
         shape = shape or [self._shaper.lane(_STANDSTILL)]
         found = self._site.fit(self._start, shape, len(self._lead))
         allowed = _DRIVEN_MISS if route_segments else _STANDING_MISS
-        if isinstance(found, Funnel) and self._miss(found.track.end) > allowed:
+        if isinstance(found, Funnel) and self._miss(found.path.end) > allowed:
             return Infeasibility(self.target.place, 0.0, True)
         return found
 

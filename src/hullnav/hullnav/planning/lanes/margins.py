@@ -130,7 +130,7 @@ class MarginEstimates:
         funnel = Funnel(
             self.model, (0.0, 0.0, 0.0), PoseBound(0.0, 0.0), [*segments, *segments[-1:] * 3]
         )
-        sweep, rows = Sweep(funnel), funnel.track.firsts[1 : len(segments) + 1] - count // 3
+        sweep, rows = Sweep(funnel), funnel.path.firsts[1 : len(segments) + 1] - count // 3
         sides = [np.abs(sweep.normals - side).argmin() for side in (1j, -1j)]
         bare = (self.outline[:, None] / sweep.normals[sides]).real.max(axis=0)
         corner = (sweep.supports(rows)[:, sides] - bare).max(axis=1)

@@ -110,7 +110,7 @@ def _worst(funnel: Funnel, gaps: Array) -> Infeasibility:
     steering = bool(funnel.faults.any())
     station = int((funnel.faults > 0).argmax() if steering else gaps.argmin())
     lack = round(max(0.0, float(-gaps[station])), 4)
-    return Infeasibility(complex(funnel.track.places[station]), lack, steering)
+    return Infeasibility(complex(funnel.path.places[station]), lack, steering)
 
 
 class _Choice:

@@ -80,7 +80,7 @@ class LocalPlanner:
             return self.moves(start, lead, line, goal)
         if isinstance(found, Funnel):
             self.misfit = None
-            return _moves(found.track, len(found.track.turns))
+            return _moves(found.path, len(found.path.turns))
         self.misfit = self.misfit or found
         return self._partial
 

@@ -27,8 +27,8 @@ class ArcRun:
 
     def __init__(self, funnel: Funnel, run: Run, arc: Arc) -> None:
         self.arc, self.profile, self._envelope = arc, run.profile, funnel.model.envelope
-        place = complex(funnel.track.places[0])
-        self._start = self.pose = place.real, place.imag, float(funnel.track.headings[0])
+        place = complex(funnel.path.places[0])
+        self._start = self.pose = place.real, place.imag, float(funnel.path.headings[0])
         self._bounds = np.column_stack([funnel.wander[:, 0], funnel.errors[:, 1]])
         # The funnel's pulls are for each metre, or on the spot for each radian.
         self._pulls = funnel.pulls[0] * (arc.rates[0] or abs(arc.rates[1]))

@@ -78,7 +78,7 @@ class EstimateHistory:
         pulled = (east + pose[0] - x, north + pose[1] - y, turned + pose[2] - yaw)
         self._moments[-1], self._onward = _Moment(time, pose, pulled, bound), bound
 
-    def sight(self, measured: Pose, stamp: float) -> Innovation | None:
+    def compare(self, measured: Pose, stamp: float) -> Innovation | None:
         """Compare a measurement with the trail; None if it is an old one again."""
         if not self._freshness.is_new(measured, stamp):
             return None

@@ -25,7 +25,7 @@ AnyRun = LaneRun | SpinRun | ArcRun
 
 def run_of(funnel: Funnel, run: Run) -> LaneRun | SpinRun:
     """Return what drives one of a funnel's runs."""
-    segment = funnel.track.segments[funnel.track.owners[run.rows.start]]
+    segment = funnel.path.segments[funnel.path.owners[run.rows.start]]
     return SpinRun(funnel, run, segment) if isinstance(segment, Spin) else LaneRun(funnel, run)
 
 
@@ -50,39 +50,41 @@ class RunExecutor:
         self._load(funnel, run)
         self.twist: Twist = (0.0, 0.0)
         self.reading = Reading(0.0, 0.0, 0.0, self._offsets[0][1], 0.0, 0.0, False)
-        self._trail = EstimateHistory(funnel.model.latency, t, run.pose, self._offsets[run.station])
+        self._history = EstimateHistory(
+            funnel.model.latency, t, run.pose, self._offsets[run.station]
+        )
         self._totals = [0.0] * 6
         """So far: the three pulls, and the most that they could have been."""
         self._drifts: deque[tuple[float, list[float]]] = deque(maxlen=_DRIFT_STEPS + 1)
 
     def estimate(self, t: float, measured: Pose, stamp: float) -> Reading:
         """Move the estimate on under the last command, and take in a measurement."""
-        measured, elapsed = self._axle.from_body(measured), t - self._trail.time
+        measured, elapsed = self._axle.from_body(measured), t - self._history.time
         if elapsed <= LONGEST_CHORD:
             self._extend(t)
-            sighting = self._trail.sight(measured, stamp)
+            sighting = self._history.compare(measured, stamp)
             self._step(elapsed, sighting)
         else:
             # The trail is straight between its poses, so a late tick goes in by pieces.
-            self._extend(self._trail.time + PERIOD)
+            self._extend(self._history.time + PERIOD)
             self._step(PERIOD, None)
             pieces = math.ceil(elapsed / PERIOD - 1)
             for left in reversed(range(pieces)):
                 self._extend(t - left * (elapsed - PERIOD) / pieces)
                 self._coast((elapsed - PERIOD) / pieces, self.run.station)
-            sighting = self._trail.sight(measured, stamp)
+            sighting = self._history.compare(measured, stamp)
         self.reading = self._read(t, sighting) if sighting else self.reading._replace(fresh=False)
         return self.reading
 
     def switch(self, funnel: Funnel, run: AnyRun) -> None:
         """Go on in another funnel's only run, which began at the estimate."""
         self._load(funnel, run)
-        self._trail.bound_onward(self._offsets[0])
+        self._history.bound_onward(self._offsets[0])
 
     def continue_with(self, run: AnyRun) -> None:
         """Go on in the same funnel's next run, which has been entered at the estimate."""
         self.run = run
-        self._trail.correct(run.pose, self._offsets[run.station])
+        self._history.correct(run.pose, self._offsets[run.station])
 
     def _load(self, funnel: Funnel, run: AnyRun) -> None:
         self.run = run
@@ -92,8 +94,8 @@ class RunExecutor:
     def _extend(self, t: float) -> None:
         """Add to the trail where the last command alone leads."""
         speed, turning = self._axle.motion(*self.twist)
-        seconds = t - self._trail.time
-        self._trail.extend(t, along_arc(self._trail.pose, speed * seconds, turning * seconds))
+        seconds = t - self._history.time
+        self._history.extend(t, along_arc(self._history.pose, speed * seconds, turning * seconds))
 
     def _step(self, seconds: float, sighting: Innovation | None) -> None:
         run, station = self.run, self.run.station
@@ -108,10 +110,10 @@ class RunExecutor:
         run = self.run
         if seconds > _ON_TIME and self.twist != (0.0, 0.0):
             any(run.coast(share * seconds) for share in _COASTING_SHARES)
-        (x, y, yaw), pose = self._trail.pose, run.pose
+        (x, y, yaw), pose = self._history.pose, run.pose
         # A pose on the way may lie in any station that was crossed.
         crossed = self._offsets[min(since, run.station) : max(since, run.station) + 1]
-        self._trail.correct(pose, list(map(min, crossed[0], *crossed)))
+        self._history.correct(pose, list(map(min, crossed[0], *crossed)))
         cos, sin, east, north = math.cos(yaw), math.sin(yaw), pose[0] - x, pose[1] - y
         self._totals[0] += cos * east + sin * north
         self._totals[1] += cos * north - sin * east

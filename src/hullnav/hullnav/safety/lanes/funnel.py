@@ -84,7 +84,7 @@ class Funnel:
     """Bounds at each of a track's n stations.
 
     Attributes:
-        track: The nominal poses.
+        path: The nominal poses.
         runs: In driving order.
         exit: Where the estimate may be at the end.
         pulls: (n, 3) bounds on w: along, across and in heading, for each metre, or in a spin for
@@ -109,18 +109,18 @@ class Funnel:
         if model.lanes is None:
             raise VerificationError("The model has no bounds for lanes.")
         self.model, self._bounds = model, model.lanes
-        self.track = track = NominalPath.of(model.axle.from_body(start), segments)
-        count, self._onset = len(track.turns), onset
-        self._travel = np.append(-np.cumsum(onset.past[::-1, 0])[::-1], track.travel)
+        self.path = path = NominalPath.of(model.axle.from_body(start), segments)
+        count, self._onset = len(path.turns), onset
+        self._travel = np.append(-np.cumsum(onset.past[::-1, 0])[::-1], path.travel)
         self.pulls, self.errors = np.zeros((2, count, 3))
         self.wander, self.speeds = np.zeros((2, count, 2))
         self.levels, self.inner_levels = np.zeros((2, count))
         self.faults = np.zeros(count, dtype=int)
-        self._lately = self._bounds.bend_after(self._turned_lately(np.abs(track.turns), 1.0))
+        self._lately = self._bounds.bend_after(self._turned_lately(np.abs(path.turns), 1.0))
         self.runs: list[Run] = []
         self.exit = entry
-        for rows in track.runs():
-            segment = segments[track.owners[rows.start]]
+        for rows in path.runs():
+            segment = segments[path.owners[rows.start]]
             if isinstance(segment, Arc):
                 self.exit = self._add_arc(segment)
             elif isinstance(segment, Spin):
@@ -128,13 +128,11 @@ class Funnel:
             else:
                 self.exit = self._add_lanes(rows)
 
-        stretch = 1 + float(self.pulls[track.directions != 0, 0].max(initial=0.0))
+        stretch = 1 + float(self.pulls[path.directions != 0, 0].max(initial=0.0))
         speeds, memory = np.vstack([onset.past[:, 2:], self.speeds]), stretch * self._bounds.memory
         recent = window_max(speeds, self._travel, memory, LOOK_AHEAD)[-count:]
-        turned = self._turned_lately(
-            np.abs(track.turns) + self.errors[:, 2] * track.lengths, stretch
-        )
-        shares = np.array([segment.tolerance for segment in segments])[track.owners, None]
+        turned = self._turned_lately(np.abs(path.turns) + self.errors[:, 2] * path.lengths, stretch)
+        shares = np.array([segment.tolerance for segment in segments])[path.owners, None]
         self.offsets = (
             self._bounds.offset_after(recent[:, 0], recent[:, 1], turned)
             + shares * model.lane_tolerance
@@ -198,15 +196,15 @@ class Funnel:
         return PoseBound(float(self.wander[rows.stop - 1, 0]), STOP_WITHIN)
 
     def _add_lanes(self, rows: slice) -> PoseBound:
-        track, model, entry = self.track, self.model, self.exit
-        gain, owners = model.axle.speed_gain, track.owners[rows] - track.owners[rows.start]
-        segments = track.segments[track.owners[rows.start] :][: owners[-1] + 1]
+        path, model, entry = self.path, self.model, self.exit
+        gain, owners = model.axle.speed_gain, path.owners[rows] - path.owners[rows.start]
+        segments = path.segments[path.owners[rows.start] :][: owners[-1] + 1]
         lanes = [segment for segment in segments if isinstance(segment, Lane)]
         envelope = model.envelope.towards(lanes[0].direction)
         if envelope is None:
             raise VerificationError("The plan reverses, which the model's log does not show.")
-        lengths = track.lengths[rows]
-        edges, curvatures = np.append(0.0, np.cumsum(lengths)), track.turns[rows] / lengths
+        lengths = path.lengths[rows]
+        edges, curvatures = np.append(0.0, np.cumsum(lengths)), path.turns[rows] / lengths
         tops = [
             min(each.top_speed, each.gain_entry.top_speed(model), envelope.speed) for each in lanes
         ]

@@ -31,18 +31,18 @@ class LaneRun:
     mode = "lane"
 
     def __init__(self, funnel: Funnel, run: Run) -> None:
-        track, rows = funnel.track, run.rows
+        path, rows = funnel.path, run.rows
         self._first, self.profile, self._axle = rows.start, run.profile, funnel.model.axle
-        self._direction = float(track.directions[rows.start])
+        self._direction = float(path.directions[rows.start])
         self._facing = 0.0 if self._direction > 0 else math.pi
-        lengths, places = track.lengths[rows], track.places[rows]
+        lengths, places = path.lengths[rows], path.places[rows]
         columns = (np.cumsum(lengths) - lengths, places.real, places.imag)
-        curves = (track.headings[rows] + self._facing, track.turns[rows] / lengths)
+        curves = (path.headings[rows] + self._facing, path.turns[rows] / lengths)
         self._arcs: list[list[float]] = np.column_stack([*columns, *curves]).tolist()
         self._pulls: list[list[float]] = funnel.pulls[rows].tolist()
         self._gauges: list[float] = np.sqrt(funnel.levels[rows]).tolist()
         self._inner_gauges: list[float] = np.sqrt(funnel.inner_levels[rows]).tolist()
-        segments = (track.segments[owner] for owner in track.owners[rows].tolist())
+        segments = (path.segments[owner] for owner in path.owners[rows].tolist())
         self._gain_schedule = [
             segment.gain_entry for segment in segments if isinstance(segment, Lane)
         ]

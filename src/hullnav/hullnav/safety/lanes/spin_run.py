@@ -26,8 +26,8 @@ class SpinRun:
 
     def __init__(self, funnel: Funnel, run: Run, spin: Spin) -> None:
         self._funnel, self._rows, self._spin, self.profile = funnel, run.rows, spin, run.profile
-        self._centre = complex(funnel.track.places[run.rows.start])
-        self._heading = float(funnel.track.headings[run.rows.start])
+        self._centre = complex(funnel.path.places[run.rows.start])
+        self._heading = float(funnel.path.headings[run.rows.start])
         self._pulls: list[float] = funnel.pulls[run.rows.start].tolist()
         self._radii: list[float] = funnel.wander[run.rows, 0].tolist()
         self._angle, self._limit = spin.angle, run.profile

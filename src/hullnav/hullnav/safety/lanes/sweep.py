@@ -82,18 +82,18 @@ class Sweep:
     """
 
     def __init__(self, funnel: Funnel) -> None:
-        self._funnel, track, model = funnel, funnel.track, funnel.model
+        self._funnel, path, model = funnel, funnel.path, funnel.model
         points, self.normals = _shape(model)
         self._points = points
         self._products = self.normals.conj()[:, None] * points
         """(m, corners): n · p, and minus p × n."""
 
-        middles = track.headings[:-1] + track.turns / 2
-        chords = track.directions * track.lengths / 2 * np.sinc(track.turns / (4 * np.pi))
-        self.centres = track.places[:-1] + chords * np.exp(1j * (middles - track.turns / 4))
+        middles = path.headings[:-1] + path.turns / 2
+        chords = path.directions * path.lengths / 2 * np.sinc(path.turns / (4 * np.pi))
+        self.centres = path.places[:-1] + chords * np.exp(1j * (middles - path.turns / 4))
         self.turns = np.exp(1j * middles)
 
-        robot, half_turn = model.robot, np.abs(track.turns) / 2
+        robot, half_turn = model.robot, np.abs(path.turns) / 2
         across, heading, _ = funnel.errors.T
         self._swings = funnel.offsets[:, 2] + robot.heading_error
         self._tilts = heading + half_turn
@@ -108,9 +108,9 @@ class Sweep:
             + funnel.wander[:, 0]
             + self._angles**3 / 6 * reach
             + self._tilts**2 / 2 * shift
-            + half_turn * (across + track.lengths / 4)
+            + half_turn * (across + path.lengths / 4)
             # An arc that is extended backwards still bends, and a step's chord cuts its arc.
-            + funnel.wander[:, 1] ** 2 * half_turn / np.maximum(track.lengths, 1e-9)
+            + funnel.wander[:, 1] ** 2 * half_turn / np.maximum(path.lengths, 1e-9)
             + funnel.speeds.prod(axis=1)
             * model.axle.speed_gain
             * model.axle.turn_gain
@@ -118,7 +118,7 @@ class Sweep:
             / 8
             + _ROUNDING
         )
-        moved = across + shift + track.lengths / 2 + funnel.wander[:, 1] + self._rims
+        moved = across + shift + path.lengths / 2 + funnel.wander[:, 1] + self._rims
         self.radii = 1.01 * (reach * (1 + self._angles) + moved)
 
     def grown(self, margins: Array, frame: Pose = (0.0, 0.0, 0.0)) -> "Sweep":
@@ -130,19 +130,19 @@ class Sweep:
 
     def supports(self, rows: Rows) -> Array:
         """Return (len(rows), m): station i lies within n · x ≤ its support, in its own frame."""
-        funnel, track = self._funnel, self._funnel.track
+        funnel, path = self._funnel, self._funnel.path
         heights, levers = self._products.real, -self._products.imag
         forward, sideways = np.abs(self.normals.real), np.abs(self.normals.imag)
 
         def each(values: Array) -> Array:
             return values[rows, None, None]
 
-        travelled = each(track.directions * track.lengths) * self.normals.real[:, None]
+        travelled = each(path.directions * path.lengths) * self.normals.real[:, None]
         corners = (
             heights
-            + each(np.sqrt(funnel.levels)) * self._tubes[track.owners[rows]]
+            + each(np.sqrt(funnel.levels)) * self._tubes[path.owners[rows]]
             + each(self._swings) * np.abs(levers)
-            + np.abs(travelled + each(track.turns) * levers) / 2
+            + np.abs(travelled + each(path.turns) * levers) / 2
             + each(self._angles**2 / 2) * np.maximum(-heights, 0.0)
         )
         along, across = funnel.offsets[rows, :2].T[:, :, None]
@@ -203,18 +203,18 @@ class Sweep:
             gaps[stations] = np.minimum(gaps[stations], np.minimum.reduceat(apart, firsts))
 
     def _heading_extents(self) -> Array:
-        track = self._funnel.track
+        path = self._funnel.path
         extents = [
             segment.gain_entry.extents[1] if isinstance(segment, Lane) else 0.0
-            for segment in track.segments
+            for segment in path.segments
         ]
-        return np.array(extents)[track.owners]
+        return np.array(extents)[path.owners]
 
     @cached_property
     def _tubes(self) -> Array:
         """(legs, m, corners) the most of ±n_y e + (p × n) θ in each leg's hull."""
         levers, known = -self._products.imag, {}
-        segments = self._funnel.track.segments
+        segments = self._funnel.path.segments
         for segment in segments:
             if isinstance(segment, Lane) and (segment.gain_entry, segment.direction) not in known:
                 left = segment.direction * self.normals.imag[:, None]

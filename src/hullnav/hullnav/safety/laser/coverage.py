@@ -75,11 +75,11 @@ def seen_free(
     squares = stations.near((xs[:, None] + 1j * ys).ravel(), side)
     for cut in range(_CUTS + 1):
         radius = side / math.sqrt(2)
-        squares = squares[~newest.hold(squares, radius).any(axis=0)]
+        squares = squares[~newest.contains(squares, radius).any(axis=0)]
         gaps = stations.gaps(squares, count)
         meets = (gaps <= radius).any(axis=0)
         doubtful = np.flatnonzero(meets)
-        doubtful = doubtful[~kept.hold(squares[doubtful], radius).any(axis=0)]
+        doubtful = doubtful[~kept.contains(squares[doubtful], radius).any(axis=0)]
         squares, gaps = squares[doubtful], gaps[:, doubtful]
         if not len(squares):
             break
@@ -88,7 +88,7 @@ def seen_free(
             return count, complex(squares[gaps[count].argmin()])
         # No cutting will clear a station that holds a point which is itself not free.
         inside = np.flatnonzero((gaps <= 0).any(axis=0))
-        lost = inside[~kept.hold(squares[inside], 0.0).any(axis=0)]
+        lost = inside[~kept.contains(squares[inside], 0.0).any(axis=0)]
         if len(lost):
             count = int((gaps[:, lost] <= 0).any(axis=1).argmax())
             unseen = complex(squares[lost[gaps[count, lost].argmin()]])

@@ -64,7 +64,7 @@ class FreeSpace:
     @property
     def polygons(self) -> list[VisibilityPolygon]:
         """All that are kept: of scans, of the robot's footprint, and round its start."""
-        own = [self._around_start, self._under_robot, *self._stood_on.views]
+        own = [self._around_start, self._under_robot, *self._stood_on.polygons]
         return [*dict.fromkeys([*own, *self.scanned])]
 
     @property
@@ -118,7 +118,7 @@ class FreeSpace:
             self.lasers[name] = LaserHistory(near_field, laser.waiting)
         self._around_start = self._footprint.around(body, self._odometry.mark)
         self.people = PeopleMemory()
-        self._stood_on.views.clear()
+        self._stood_on.polygons.clear()
         self._retained.clear()
 
     def look_again(self) -> None:
@@ -130,7 +130,7 @@ class FreeSpace:
         """Take the body's measured pose, and each laser's newest scan that the poses now cover."""
         mark = self._odometry.mark_before(stamp - self._model.latency)
         self._under_robot = self._footprint.under(body, mark)
-        self._stood_on.offer(self._under_robot, body[2])
+        self._stood_on.add_if_apart(self._under_robot, body[2])
         self.obstacles.drift()
         for laser in self.lasers.values():
             for scan in laser.due(self._odometry.span, self._assumed.scan_timeout):
@@ -138,8 +138,8 @@ class FreeSpace:
                     break
         polygons = self.polygons
         if len(places := self.obstacles.places):
-            is_free = self.polygon_set(polygons).hold(places, 0.0).any(axis=0)
-            is_under = self.polygon_set([self._under_robot]).hold(places, 0.0)[0]
+            is_free = self.polygon_set(polygons).contains(places, 0.0).any(axis=0)
+            is_under = self.polygon_set([self._under_robot]).contains(places, 0.0)[0]
             # Another fault would have the robot assume floor to be free that no scan shows now.
             is_wary = self._odometry.mark.driven - self._driven_at_fault < figures.FAULT_MEMORY
             self.obstacles.keep((is_free | is_wary) & ~is_under)
@@ -195,15 +195,15 @@ class FreeSpace:
 
     def _judge_too_near(self, laser: LaserHistory, polygon: VisibilityPolygon, step: float) -> None:
         """Tell whether what is too near to measure is more than the robot and things it knows."""
-        beams = polygon.covered
+        beams = polygon.too_near_beams
         if beams.size:
             known, reach = self.returns(), float(np.abs(beams).max()) + SAME_PLACE
             known = self._standing(known[np.abs(known - polygon.origin) < reach]) - polygon.origin
             along = (known[:, None] / beams).real.clip(0, 1)
             beams = beams[(np.abs(known[:, None] - along * beams) > SAME_PLACE / 2).all(axis=0)]
-        laser.least_covered = min(laser.least_covered, len(beams) * step)
-        foreign = np.isin(beams, polygon.covered[polygon.foreign]).sum() * step
-        is_unknown = max(len(beams) * step - laser.least_covered, foreign) > _FLICKER
+        laser.own_too_near_angle = min(laser.own_too_near_angle, len(beams) * step)
+        foreign = np.isin(beams, polygon.too_near_beams[polygon.is_external]).sum() * step
+        is_unknown = max(len(beams) * step - laser.own_too_near_angle, foreign) > _FLICKER
         laser.too_near_at = complex(polygon.origin + beams.mean()) if is_unknown else None
 
     def _retain_for_blind_sectors(
@@ -213,8 +213,8 @@ class FreeSpace:
         old, self._retained = [*self._retained, dropped], []
         near = self._under_robot.origin + (self._model.robot.reach() + _RETAINED_WITHIN) * _PROBES
         near = near[newest.is_blind_to(near)]
-        near = near[~self.polygon_set(self.polygons).hold(near, 0.0).any(axis=0)]
-        shown = self.polygon_set(old).hold(near, 0.0)
+        near = near[~self.polygon_set(self.polygons).contains(near, 0.0).any(axis=0)]
+        shown = self.polygon_set(old).contains(near, 0.0)
         while shown.any() and len(self._retained) < _MOST_RETAINED:
             best = int(shown.sum(axis=1).argmax())
             self._retained.append(old[best])
@@ -225,4 +225,4 @@ class FreeSpace:
         if not len(returns):
             return returns
         scanned = self.polygon_set(self.scanned)
-        return returns[~scanned.hold(returns, self._assumed.range_error, OPEN).any(axis=0)]
+        return returns[~scanned.contains(returns, self._assumed.range_error, OPEN).any(axis=0)]

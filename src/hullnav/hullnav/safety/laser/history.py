@@ -25,16 +25,16 @@ class SpacedPolygons:
     """The last few views that are some way apart."""
 
     def __init__(self, count: int, apart: tuple[float, float]) -> None:
-        self.views: deque[VisibilityPolygon] = deque(maxlen=count)
+        self.polygons: deque[VisibilityPolygon] = deque(maxlen=count)
         self._apart, self._yaw = apart, 0.0
 
-    def offer(self, view: VisibilityPolygon, yaw: float) -> VisibilityPolygon | None:
+    def add_if_apart(self, view: VisibilityPolygon, yaw: float) -> VisibilityPolygon | None:
         """Keep a view, taken at this heading, if the robot has moved enough; return any dropped."""
-        driven = view.mark.driven - self.views[-1].mark.driven if self.views else math.inf
+        driven = view.mark.driven - self.polygons[-1].mark.driven if self.polygons else math.inf
         if driven < self._apart[0] and abs(wrap_angle(yaw - self._yaw)) < self._apart[1]:
             return None
-        dropped = self.views[0] if len(self.views) == self.views.maxlen else None
-        self.views.append(view)
+        dropped = self.polygons[0] if len(self.polygons) == self.polygons.maxlen else None
+        self.polygons.append(view)
         self._yaw = yaw
         return dropped
 
@@ -52,7 +52,7 @@ class LaserHistory:
         detector: Finds the returns that move.
         near_field: Remembers what has come too near to measure.
         too_near_at: Where something unknown is too near to measure, if anything is.
-        least_covered: The angle that has always been too near, and so is the robot's own.
+        own_too_near_angle: The angle that has always been too near, and so is the robot's own.
     """
 
     def __init__(self, near_field: NearField, waiting: Iterable[Scan] = ()) -> None:
@@ -64,12 +64,12 @@ class LaserHistory:
         self.heard = math.inf
         self.detector, self.near_field = MotionDetector(), near_field
         self.too_near_at: complex | None = None
-        self.least_covered = math.inf
+        self.own_too_near_angle = math.inf
 
     @property
     def polygons(self) -> list[VisibilityPolygon]:
         """All that are kept; some more than once."""
-        return [*self.latest, *self.recent, *self.passed.views, *self.beside.views]
+        return [*self.latest, *self.recent, *self.passed.polygons, *self.beside.polygons]
 
     def due(self, span: tuple[float, float], patience: float) -> list[Scan]:
         """Take out the new scans that poses over a span of time cover, newest first."""
@@ -90,7 +90,7 @@ class LaserHistory:
         self.heard = ended
         self.latest.append(view)
         if (view.depths[-1] == 0).mean() > _BLIND_FLANKS:
-            self.beside.offer(view, yaw)
+            self.beside.add_if_apart(view, yaw)
         if not self.recent or view.time - self.recent[-1].time >= RECENT_APART - _ON_TIME:
             self.recent.append(view)
-        return self.passed.offer(view, yaw)
+        return self.passed.add_if_apart(view, yaw)

@@ -24,16 +24,16 @@ class ObstacleMemory:
         errors: Metres by which each may be off, which grow with the drift.
     """
 
-    def __init__(self, odometer: OdometryHistory) -> None:
-        self._odometer, self._mark = odometer, odometer.mark
+    def __init__(self, odometry: OdometryHistory) -> None:
+        self._odometry, self._mark = odometry, odometry.mark
         self.places: Points = np.empty(0, complex)
         self.errors: Array = np.empty(0)
 
     def drift(self) -> None:
         """Add the drift since the last call."""
         if len(self.places):
-            self.errors = self.errors + self._odometer.since([self._mark]).of(self.places, 0.0)[0]
-        self._mark = self._odometer.mark
+            self.errors = self.errors + self._odometry.since([self._mark]).of(self.places, 0.0)[0]
+        self._mark = self._odometry.mark
 
     def keep(self, kept: Mask) -> None:
         """Drop the others."""
@@ -41,8 +41,8 @@ class ObstacleMemory:
 
     def add(self, view: VisibilityPolygon, places: Points) -> None:
         """Take some of a view's returns."""
-        errors = view.shift + view.swing * np.abs(places - view.origin)
-        errors += self._odometer.since([view.mark]).of(places, 0.0)[0]
+        errors = view.origin_error + view.bearing_error * np.abs(places - view.origin)
+        errors += self._odometry.since([view.mark]).of(places, 0.0)[0]
         self.places, self.errors = np.append(places, self.places), np.append(errors, self.errors)
         rows = np.unique((self.places / SPACING).round(), return_index=True)[1]
         rows = rows[np.abs(self.places[rows] - view.origin).argsort()[:_MOST]]

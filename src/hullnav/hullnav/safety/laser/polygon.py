@@ -31,15 +31,15 @@ class VisibilityPolygon:
         origin: x + iy.
         yaw: Of the first bin's edge.
         depths: (2, BINS) how far each bin is free: of all obstacles, and of those as wide as a leg.
-        shift: How far any beam's true origin may be from `origin`, m.
-        swing: How far its true direction may be off, rad.
-        mark: The odometer's.
+        origin_error: How far any beam's true origin may be from `origin`, m.
+        bearing_error: How far its true direction may be off, rad.
+        mark: The odometry's.
         hits: The returns, in the order of their bearings.
         wide: Which of them may belong to a person.
         sight: How far it shows a person who returns its beams, where nothing is in the way.
         sure_sight: How far it shows anyone: less, if beams without a return may have missed them.
-        covered: From the origin to `range_min`, each beam of a run that met something nearer.
-        foreign: Which of those beams cannot have met the robot itself.
+        too_near_beams: The beams that met something nearer than `range_min`, cut at that range.
+        is_external: Which of those beams cannot have met the robot itself.
         body: (BINS,) how far the footprint reaches from the laser, which is free floor too.
     """
 
@@ -47,15 +47,15 @@ class VisibilityPolygon:
     origin: complex
     yaw: float
     depths: Array
-    shift: float
-    swing: float
+    origin_error: float
+    bearing_error: float
     mark: TravelMark
     hits: Points
     wide: Mask
     sight: float = 0.0
     sure_sight: float = 0.0
-    covered: Points = field(default_factory=lambda: np.empty(0, complex))
-    foreign: Mask = field(default_factory=lambda: np.empty(0, bool))
+    too_near_beams: Points = field(default_factory=lambda: np.empty(0, complex))
+    is_external: Mask = field(default_factory=lambda: np.empty(0, bool))
     body: Array | float = 0.0
 
     def is_blind_to(self, points: Points) -> Mask:
@@ -65,11 +65,11 @@ class VisibilityPolygon:
 
 
 def polygon_of(
-    scan: Scan, odometer: OdometryHistory, model: Model, assumed: Assumptions
+    scan: Scan, odometry: OdometryHistory, model: Model, assumed: Assumptions
 ) -> VisibilityPolygon | None:
     """Return what a scan shows, or None if no two of its beams are good.
 
-    The odometer must have poses from before its first beam to after its last.
+    The odometry must have poses from before its first beam to after its last.
     """
     count, mount, readings = len(scan.ranges), complex(*scan.mount[:2]), scan.read(model.robot)
     bearings, near, own = readings.bearings, readings.is_too_near, readings.is_own
@@ -80,7 +80,7 @@ def polygon_of(
     if len(beams) < 2:
         return None
 
-    poses = odometer.poses_around(
+    poses = odometry.poses_around(
         scan.t - assumed.stamp_error, scan.t + scan.sweep_time + assumed.stamp_error
     )
     times = scan.t + beams * (scan.sweep_time / (count - 1))
@@ -102,7 +102,7 @@ def polygon_of(
     # With no range at all, a beam without a return is blind, as one that failed is.
     is_short = readings.is_empty.any() and assumed.no_return_range > 0
     sure_sight = min(sight, assumed.no_return_range) if is_short else sight
-    mark = odometer.mark_before(scan.t - model.latency - assumed.stamp_error)
+    mark = odometry.mark_before(scan.t - model.latency - assumed.stamp_error)
     # Nothing that is this near and thick enough covers fewer beams; such readings are glitches.
     least = min(0.6 * assumed.thinnest / max(scan.range_min, 1e-3), _WIDEST_GLITCH)
     covered = _in_runs(near[beams], max(least / abs(scan.angle_increment), 2))
@@ -112,15 +112,15 @@ def polygon_of(
         origin=origin,
         yaw=0.0,
         depths=depths,
-        shift=shift,
-        swing=swing,
+        origin_error=shift,
+        bearing_error=swing,
         mark=mark,
         hits=hits,
         wide=_are_wide(hits, gaps[met]),
         sight=sight,
         sure_sight=sure_sight,
-        covered=scan.range_min * ways[covered],
-        foreign=~own[beams][covered],
+        too_near_beams=scan.range_min * ways[covered],
+        is_external=~own[beams][covered],
         body=np.minimum(body, np.roll(body, 1)),
     )
 

@@ -46,15 +46,15 @@ class PolygonSet:
     """Some views, shrunk by the drift up to now."""
 
     def __init__(
-        self, views: Sequence[VisibilityPolygon], shelf: DepthTables, odometer: OdometryHistory
+        self, views: Sequence[VisibilityPolygon], shelf: DepthTables, odometry: OdometryHistory
     ) -> None:
-        self._shelf, self._drift = shelf, odometer.since([view.mark for view in views])
+        self._shelf, self._drift = shelf, odometry.since([view.mark for view in views])
         self._rows = np.array([shelf.slot(view) for view in views])[:, None] * 2
         self._origins = np.array([view.origin for view in views])[:, None]
-        errors = np.array([(view.yaw, view.shift, view.swing) for view in views])
+        errors = np.array([(view.yaw, view.origin_error, view.bearing_error) for view in views])
         self._yaws, self._shifts, self._swings = errors.T[:, :, None]
 
-    def hold(self, centres: Points, radius: float, kind: int = SURE) -> Mask:
+    def contains(self, centres: Points, radius: float, kind: int = SURE) -> Mask:
         """Return (views, n): whether each view shows all of each disc to be free."""
         ways = centres - self._origins
         radii = radius + self._shifts + self._drift.of(centres, radius)

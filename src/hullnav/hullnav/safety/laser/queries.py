@@ -69,7 +69,7 @@ class LaserQueries:
     def are_free(self, points: Points) -> Mask:
         """Tell which points are known to be on free floor."""
         polygons = self._free_space.polygon_set(self._free_space.polygons)
-        return np.asarray(polygons.hold(points, 0.0).any(axis=0))
+        return np.asarray(polygons.contains(points, 0.0).any(axis=0))
 
     def are_blind(self, points: Points) -> Mask:
         """Tell which points no laser faces now; none, if there is no laser."""

@@ -98,7 +98,7 @@ class UnexplainedOutline(Outline):
         # Beams pass over stairs and through glass, however near to a wall these are.
         scanned = self._free_space.polygon_set(self._free_space.scanned)
         places = carry(inverse(self._match), edges.middles)
-        is_seen_through = scanned.hold(places, figures.MATCH_ERROR, OPEN).any(axis=0)
+        is_seen_through = scanned.contains(places, figures.MATCH_ERROR, OPEN).any(axis=0)
         unexplained = is_seen_through | ~is_behind
         return Edges(*(part[unexplained] for part in edges))
 

@@ -36,7 +36,7 @@ def on_open_floor(
     radius = min(range_error, _MOST_SIDEWAYS)
     # A reading errs along its beam, so the rest of the error is allowed for in that direction.
     farther = hits + (range_error - radius) * np.exp(1j * np.angle(hits - scan.origin))
-    return earlier.hold(farther, radius, OPEN)
+    return earlier.contains(farther, radius, OPEN)
 
 
 class MotionDetector:
@@ -70,9 +70,9 @@ class MotionDetector:
         before = recent[max(len(recent) - 2, 0)]
         places, wide = thinned(before)
         places = places[wide]
-        error = range_error + before.shift + before.swing * scan.sight / 2
+        error = range_error + before.origin_error + before.bearing_error * scan.sight / 2
         error += odometry.since([before.mark]).of(places, 0.0).max(initial=0.0) / 2
-        behind = leaving(scan, places[open_now.hold(places, error, OPEN)[0]], range_error)
+        behind = leaving(scan, places[open_now.contains(places, error, OPEN)[0]], range_error)
         if len(behind):
             # A wall that someone has passed in front of was there before.
             older = [each.hits for each in recent if each.time <= before.time]

@@ -86,8 +86,8 @@ def stops_in_time(
         farthest = np.maximum.accumulate(np.abs(stations.centres - scan.origin) + stations.radii)
         walking = stops.seconds + t - scan.time + assumed.stamp_error
         reach = assumed.walker_speed * walking + figures.PERSON_BODY
-        reach += scan.shift + assumed.range_error + SPACING
-        reach += scan.swing * (farthest[ends] + reach) / max(1 - scan.swing, 0.1)
+        reach += scan.origin_error + assumed.range_error + SPACING
+        reach += scan.bearing_error * (farthest[ends] + reach) / max(1 - scan.bearing_error, 0.1)
         require_clear(laser.detector.movers, reach)
 
         # Someone must be seen twice to be seen to move, so whoever is unseen has a scan's start.
@@ -115,7 +115,7 @@ def _hiding_places(
     """Return the edges of a scan's shadows that are near the stations, and that no laser sees."""
     edges, half = stations.near(_shadow_edges(scan), within), figures.HIDING_PLACE / 2
     if len(edges) and (others := [other for other in free_space.newest if other is not scan]):
-        edges = edges[~free_space.polygon_set(others).hold(edges, half, OPEN).any(axis=0)]
+        edges = edges[~free_space.polygon_set(others).contains(edges, half, OPEN).any(axis=0)]
         edges = edges[stations.gaps(edges, 1)[0] > half]
     return edges
 

@@ -62,8 +62,8 @@ class FunnelExecutor:
 
     def _enter_at_start(self, pose: Pose) -> bool:
         """Where the estimate begins is free: what the entry lacks is an offset like any other."""
-        track, entry = self._funnel.track, self._funnel.runs[0].entry
-        place, heading = complex(track.places[0]), float(track.headings[0])
+        path, entry = self._funnel.path, self._funnel.runs[0].entry
+        place, heading = complex(path.places[0]), float(path.headings[0])
         way, turn = complex(*pose[:2]) - place, wrap_angle(pose[2] - heading)
         along, across, swing = (
             _ENTRY_OFFSET_SHARE * bound for bound in self._funnel.offsets[0].tolist()
@@ -75,7 +75,7 @@ class FunnelExecutor:
         return True
 
     def _enter_on_the_way(self, pose: Pose) -> bool:
-        distances = abs(self._funnel.track.places[:-1] - complex(*pose[:2]))
+        distances = abs(self._funnel.path.places[:-1] - complex(*pose[:2]))
         for number, (run, plan) in enumerate(zip(self._runs, self._funnel.runs, strict=True)):
             station = plan.rows.start + int(distances[plan.rows].argmin())
             if isinstance(run, LaneRun) and distances[station] < 1:

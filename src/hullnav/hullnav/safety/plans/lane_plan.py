@@ -77,15 +77,15 @@ class LanePlan(Plan):
         cls, funnel: Funnel, world: Map, frame: str, start: Pose, goal: Goal, samples: int
     ) -> "LanePlan":
         """Return the plan of a funnel that begins at `start`."""
-        track, sweep = funnel.track, Sweep(funnel)
+        path, sweep = funnel.path, Sweep(funnel)
         cells = tuple(
-            PlacedSegment(segment, sweep, range(*track.firsts[number : number + 2]))
-            for number, segment in enumerate(track.lanes_and_spins)
+            PlacedSegment(segment, sweep, range(*path.firsts[number : number + 2]))
+            for number, segment in enumerate(path.lanes_and_spins)
         )
-        centres = track.places + funnel.model.axle.body_origin * np.exp(1j * track.headings)
+        centres = path.places + funnel.model.axle.body_origin * np.exp(1j * path.headings)
         route, handovers = (
             np.column_stack([centres.real, centres.imag]),
-            track.firsts[1:-1].tolist(),
+            path.firsts[1:-1].tolist(),
         )
         request = (frame, start, goal, "guided")
         entry = funnel.runs[0].entry

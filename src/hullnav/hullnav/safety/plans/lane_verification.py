@@ -40,7 +40,7 @@ def verify_lanes(plan: LanePlan, world: Map) -> Funnel:
                 raise VerificationError(f"Leg {number} is not certified: {error}.") from error
     funnel = plan.funnel()
     require_clear(funnel, Sweep(funnel).gaps(world))
-    distance, turn = miss(plan.goal, plan.model.axle.to_body(funnel.track.end))
+    distance, turn = miss(plan.goal, plan.model.axle.to_body(funnel.path.end))
     if not (distance <= NOMINAL_MISS and turn <= NOMINAL_MISS):
         raise VerificationError(
             f"The last leg ends {distance:.2f} m and {turn:.2f} rad off the goal."
@@ -52,10 +52,10 @@ def require_clear(funnel: Funnel, gaps: Array) -> None:
     """Raise `VerificationError` at the first station that has a fault, or no gap."""
     failing = np.flatnonzero((funnel.faults > 0) | ~(gaps > 0))
     if len(failing):
-        station, place = failing[0], funnel.track.places[failing[0]]
+        station, place = failing[0], funnel.path.places[failing[0]]
         overlap = f"the robot and its bounds may reach {-gaps[station]:.3f} m into an obstacle"
         raise VerificationError(
-            f"Leg {funnel.track.owners[station]} at ({place.real:.2f}, {place.imag:.2f}) is not "
+            f"Leg {funnel.path.owners[station]} at ({place.real:.2f}, {place.imag:.2f}) is not "
             f"certified: {FAULTS[funnel.faults[station]] or overlap}."
         )
 
@@ -63,25 +63,25 @@ def require_clear(funnel: Funnel, gaps: Array) -> None:
 def clear_segments(plan: LanePlan, world: Map) -> list[int]:
     """Return the legs from anywhere in which the certified stop stays clear of a map."""
     funnel = plan.funnel()
-    track, blocked = funnel.track, np.flatnonzero(~(Sweep(funnel).gaps(world) > 0))
-    along, spoilt = np.append(0.0, np.cumsum(track.lengths)), set(track.owners[blocked].tolist())
+    path, blocked = funnel.path, np.flatnonzero(~(Sweep(funnel).gaps(world) > 0))
+    along, spoilt = np.append(0.0, np.cumsum(path.lengths)), set(path.owners[blocked].tolist())
     for run in funnel.runs:
         for station in blocked[(blocked >= run.rows.start) & (blocked < run.rows.stop)]:
             first = np.searchsorted(along, along[station] - run.profile.longest_stop) - 1
-            spoilt.update(track.owners[max(first, run.rows.start) : station].tolist())
+            spoilt.update(path.owners[max(first, run.rows.start) : station].tolist())
     # A leg beyond a blocked one may lie wholly inside an obstacle, where it meets no edge.
-    starts = track.places[track.firsts[:-1]].tolist()
+    starts = path.places[path.firsts[:-1]].tolist()
     free = (world.clearance(place.real, place.imag, 0.01) > 0 for place in starts)
     return [number for number, is_free in enumerate(free) if is_free and number not in spoilt]
 
 
 def arrival_time(plan: LanePlan, funnel: Funnel) -> float | None:
     """Return the seconds within which the robot truly rests at the goal, if that is proved."""
-    rows, track = funnel.runs[-1].rows, funnel.track
-    sizes = track.lengths[rows] if track.directions[-1] else np.abs(track.turns[rows])
+    rows, path = funnel.runs[-1].rows, funnel.path
+    sizes = path.lengths[rows] if path.directions[-1] else np.abs(path.turns[rows])
     resting = funnel.offsets[rows][sizes.sum() - np.cumsum(sizes) <= STOP_WITHIN]
     model, (along, across, heading) = plan.model, resting.max(axis=0).tolist()
-    distance, turn = miss(plan.goal, model.axle.to_body(funnel.track.end))
+    distance, turn = miss(plan.goal, model.axle.to_body(funnel.path.end))
     swing = funnel.exit.heading + heading + model.robot.heading_error
     distance += funnel.exit.radius + math.hypot(along, across) + model.robot.localization_error
     distance += swing * abs(model.axle.origin)
