@@ -15,7 +15,8 @@ SOURCES := $(wildcard src src/*/package.xml src/*/setup.* src/*/CMakeLists.txt) 
 	$(shell find src/hullnav_bringup -type d -not -name __pycache__) \
 	$(shell find src/hullnav_interfaces launch config worlds -not -path '*__pycache__*' 2>/dev/null)
 
-.PHONY: demo demo-office demo-gazebo build test test-library test-ros test-nav2 test-gazebo lint benchmark clean
+.PHONY: demo demo-office demo-gazebo build test test-library test-safety test-ros test-nav2 \
+	test-gazebo lint benchmark clean
 
 demo: $(BUILT)
 	@tools/isolated $(WITH_ROS) python -m hullnav_ros.demo --world worlds/paper.sdf --out out $(ARGS)
@@ -33,6 +34,11 @@ test:
 
 test-library: $(BUILT)
 	$(WITH_ROS) $(PYTEST) tests --ignore tests/ros --ignore tests/nav2 --ignore tests/gazebo $(ARGS)
+
+# Every line that a guarantee rests on must be run by these tests.
+test-safety: $(BUILT)
+	COVERAGE_FILE=.work/coverage $(WITH_ROS) $(PYTEST) -p pytest_cov tests/library/safety \
+		--cov hullnav.safety --cov-report term-missing:skip-covered --cov-fail-under 100 $(ARGS)
 
 test-ros: $(BUILT) .work/tf2.done
 	OVERLAY=.work/tf2 tools/isolated $(WITH_ROS) $(PYTEST) --dist loadfile tests/ros $(ARGS)
