@@ -159,7 +159,7 @@ class Navigator:
         try:
             if state := self._controller.robot_state():
                 self._planned_at = t
-                self._controller.follow(self._planner.advise(state))
+                self._controller.follow(self._planner.plan(state))
         except Exception as error:
             # The host must go on stepping, or the robot would keep its last command.
             self.stop("planner_failed", f"{type(error).__name__}: {error}")

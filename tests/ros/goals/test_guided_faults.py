@@ -23,13 +23,13 @@ from tests.ros.stack import FAR, Stack, assert_ended, hall_map, hall_message
 STUCK_GUIDE = """
 import time
 from hullnav.planning.online.online_planner import OnlinePlanner
-advise = OnlinePlanner.advise
+plan = OnlinePlanner.plan
 def stuck(self, situation):
     if situation.twist[0] > 0.5:
         print("stuck", flush=True)
         time.sleep(600)
-    return advise(self, situation)
-OnlinePlanner.advise = stuck
+    return plan(self, situation)
+OnlinePlanner.plan = stuck
 """
 
 

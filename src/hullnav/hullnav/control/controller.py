@@ -50,7 +50,7 @@ class Controller:
     def follow(self, path: LocalPath) -> None:
         """Take the planner's newest path."""
         if path.number != self._path.number:
-            self._follower.follow(path.moves)
+            self._follower.follow(path.segments)
         self._path = path
         if path.ending:
             self.stop(path.ending)
@@ -96,10 +96,10 @@ class Controller:
             at_rest=now.at_rest,
             frame=now.map_frame,
             scan_summaries=now.lasers.summaries(),
-            way=self._path.number,
-            move=follower.number,
+            path_number=self._path.number,
+            segment_index=follower.number,
             position=follower.position,
-            hindrance="blind" if follower.cornered else now.limit.cause,
+            limiting_cause="blind" if follower.is_at_blind_edge else now.limit.cause,
         )
 
     def _take_alarm(self, snapshot: Snapshot) -> None:

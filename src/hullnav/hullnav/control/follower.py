@@ -38,7 +38,7 @@ class PathFollower:
     Attributes:
         number: The index of the present move; past the last when all are done.
         position: Metres along it, or radians that are turned.
-        cornered: Whether it has stopped short of floor that the lasers have never shown.
+        is_at_blind_edge: Whether it has stopped short of floor that the lasers have never shown.
     """
 
     def __init__(self, model: Model, gain_schedule: list[GainEntry]) -> None:
@@ -48,7 +48,7 @@ class PathFollower:
         self._moves: tuple[PathSegment, ...] = ()
         self._errors, self._speed, self._wary, self._braked = (0.0, 0.0), 0.0, 0, 0
         self._strained, self._least = 0, least_tolerance(model)
-        self.number, self.position, self.cornered = 0, 0.0, False
+        self.number, self.position, self.is_at_blind_edge = 0, 0.0, False
 
     @property
     def move(self) -> PathSegment | None:
@@ -63,7 +63,7 @@ class PathFollower:
 
     def follow(self, moves: tuple[PathSegment, ...]) -> None:
         """Begin on other moves."""
-        self._moves, self.number, self.position, self.cornered = moves, 0, 0.0, False
+        self._moves, self.number, self.position, self.is_at_blind_edge = moves, 0, 0.0, False
 
     def advance(self, snapshot: Snapshot) -> None:
         """Find the estimate on the present move, and go on to the next at the end of one."""
@@ -92,9 +92,13 @@ class PathFollower:
         if self._now.mode and not v and self._now.strain > (_STRAINED_SPIN if omega else _STRAINED):
             # A spin cannot pull out what a lane left. At rest the estimate starts afresh.
             return 0.0
-        known = 0.0 if self.cornered else self._blind_sector.speed(self._now, move, self.position)
-        self.cornered = not known
-        if self.cornered:
+        known = (
+            0.0
+            if self.is_at_blind_edge
+            else self._blind_sector.speed(self._now, move, self.position)
+        )
+        self.is_at_blind_edge = not known
+        if self.is_at_blind_edge:
             return 0.0
         if move.direction and v and not self._now.took_candidate:
             # The last claim may lead away from this way, so little of it should be driven.

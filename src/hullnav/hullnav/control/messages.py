@@ -84,10 +84,10 @@ class RobotState(NamedTuple):
         at_rest: Whether it has been seen to stand.
         frame: The odometry frame's pose in the map, by the localiser with its jumps evened out.
         scan_summaries: One for each laser.
-        way: The number of the way that it follows.
-        move: The index of the move that it is in; past the last when all are done.
+        path_number: The number of the way that it follows.
+        segment_index: The segment that it is in; past the last when all are done.
         position: Metres along that.
-        hindrance: What limits it, as the guard has it, or "blind" at the edge of the known floor.
+        limiting_cause: What limits it, or "blind" at the edge of the known floor.
     """
 
     t: float
@@ -96,10 +96,10 @@ class RobotState(NamedTuple):
     at_rest: bool
     frame: Pose
     scan_summaries: tuple[ScanSummary, ...]
-    way: int
-    move: int
+    path_number: int
+    segment_index: int
     position: float
-    hindrance: str
+    limiting_cause: str
 
 
 class LocalPath(NamedTuple):
@@ -107,7 +107,7 @@ class LocalPath(NamedTuple):
 
     Attributes:
         number: It changes when the moves do.
-        moves: In driving order.
+        segments: In driving order.
         speed: The most |v| to ask for.
         beyond: Metres that are left after the last move.
         matched: The odometry frame's pose in the map, if the scans refute the localiser's.
@@ -116,7 +116,7 @@ class LocalPath(NamedTuple):
     """
 
     number: int = 0
-    moves: tuple[PathSegment, ...] = ()
+    segments: tuple[PathSegment, ...] = ()
     speed: float = math.inf
     beyond: float = 0.0
     matched: Pose | None = None

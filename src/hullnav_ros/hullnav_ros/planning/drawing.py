@@ -47,7 +47,7 @@ def draw_way(way: LocalPath, frame: Pose, model: Model) -> list[Pose]:
     """Return the body's poses along a way, given the odometry frame's pose in the map."""
     return [
         compose(frame, model.axle.to_body((at.real, at.imag, yaw)))
-        for move in way.moves
+        for move in way.segments
         for at, yaw in zip(move.poses[0].tolist(), move.poses[1].tolist(), strict=True)
     ]
 
@@ -56,7 +56,11 @@ def in_the_way(
     situation: RobotState, way: LocalPath, frame: Pose, model: Model
 ) -> tuple[complex, complex | None]:
     """Return the robot's place in the map, and the return that is nearest to its leading edge."""
-    moves = way.moves[situation.move :] if way.number == situation.way else way.moves
+    moves = (
+        way.segments[situation.segment_index :]
+        if way.number == situation.path_number
+        else way.segments
+    )
     ahead = carry(
         situation.pose, complex(model.robot.reach() * (moves[0].direction if moves else 1))
     )

@@ -82,9 +82,9 @@ class PlannerWorker:
         situation = from_text(question.text, RobotState)
         guide, before = self._guide_for(case, situation.t), self._way
         if case.worlds is None:
-            way = before._replace(number=situation.way, speed=0.0, ending=None)
+            way = before._replace(number=situation.path_number, speed=0.0, ending=None)
         else:
-            way = self._way = guide.advise(situation)
+            way = self._way = guide.plan(situation)
         answer = Parcel(id=question.id, task=question.task, serial=question.serial)
         answer.text = to_text(way)
         self.advice.publish(answer)
@@ -96,7 +96,7 @@ class PlannerWorker:
         self._place, obstacle = in_the_way(situation, way, frame, case.outfit.model)
         if way.ending or abs(situation.t - self._shown_at) >= _OBSTACLES_PERIOD:
             self._shown_at = situation.t
-            self._display.show_obstacles(guide.chart.points, self._place, case.frame)
+            self._display.show_obstacles(guide.obstacle_layer.points, self._place, case.frame)
         progress = (len(state_machine.via), state_machine.recoveries) if state_machine else (0, 0)
         return Outcome(answer, *progress, obstacle)
 
@@ -122,4 +122,6 @@ class PlannerWorker:
     def _forget(self) -> None:
         if self._guide and self._case:
             self._guide.forget()
-            self._display.show_obstacles(self._guide.chart.points, self._place, self._case.frame)
+            self._display.show_obstacles(
+                self._guide.obstacle_layer.points, self._place, self._case.frame
+            )

@@ -224,7 +224,9 @@ class GuidedTrip(Trip):
         )
         self._asked_at = self._repeated_at = time.monotonic()
         self._guided_context.situations.publish(self._question)
-        if self._standing > _HOLDING_STEPS and situation.hindrance:
-            self._node.report(f"holding: limited by {situation.hindrance}", DiagnosticStatus.WARN)
+        if self._standing > _HOLDING_STEPS and situation.limiting_cause:
+            self._node.report(
+                f"holding: limited by {situation.limiting_cause}", DiagnosticStatus.WARN
+            )
         elif not self._standing:
             self._report_driving()

@@ -16,7 +16,11 @@ from hullnav.model.task import Ending, Task
 from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.online.obstacle_layer import ObstacleLayer, sees_flanks
 from hullnav.planning.online.scan_matcher import ScanMatcher
-from hullnav.planning.online.state_machine import HINDRANCES, NavigationStateMachine, WorldModel
+from hullnav.planning.online.state_machine import (
+    LIMIT_DESCRIPTIONS,
+    NavigationStateMachine,
+    WorldModel,
+)
 from hullnav.planning.online.static_layer import StaticLayer
 from hullnav.safety.assumptions import Assumptions
 from hullnav.safety.candidate import in_odometry
@@ -44,7 +48,7 @@ class OnlinePlanner:
     """Give it a task, and then a situation about every `PLANNING_PERIOD`.
 
     Attributes:
-        chart: The things that it knows of.
+        obstacle_layer: The things that it knows of.
         state_machine: The trip that is under way, if the task has a goal.
     """
 
@@ -61,7 +65,10 @@ class OnlinePlanner:
         self._keep_off(self._least_margin)
         self._worlds: tuple[Map, ...] = ()
         self._static_layer: StaticLayer | None = None
-        self._matcher, self.chart = ScanMatcher() if assumed.match_scans else None, ObstacleLayer()
+        self._matcher, self.obstacle_layer = (
+            ScanMatcher() if assumed.match_scans else None,
+            ObstacleLayer(),
+        )
         self._task, self._way, self._frame = Task(), LocalPath(), (0.0, 0.0, 0.0)
         self._held_since: float | None = None
         self._time = -np.inf
@@ -74,7 +81,7 @@ class OnlinePlanner:
 
     def forget(self) -> None:
         """Drop all that the lasers have shown."""
-        self.chart = ObstacleLayer()
+        self.obstacle_layer = ObstacleLayer()
         if self.state_machine:
             self.state_machine.think_again(forgetting=True)
 
@@ -87,7 +94,7 @@ class OnlinePlanner:
         if explored:
             self._prepare(explores=False)
 
-    def advise(self, situation: RobotState) -> LocalPath:
+    def plan(self, situation: RobotState) -> LocalPath:
         """Return the way to follow from now on."""
         if situation.t < self._time:
             # A simulator that starts again may have another world.
@@ -96,8 +103,8 @@ class OnlinePlanner:
         if self._is_new:
             self._suit_margin(situation)
         way, matched = self._way, None
-        if situation.way < 0:
-            way = way._replace(moves=())
+        if situation.path_number < 0:
+            way = way._replace(segments=())
         if self._static_layer:
             scans = situation.t, situation.scan_summaries, situation.frame
             matched = (
@@ -110,7 +117,7 @@ class OnlinePlanner:
         if abs(carry(frame, here) - carry(self._frame, here)) > _RELOCATED:
             self.forget()
         self._frame = frame
-        self.chart.update(situation.scan_summaries, frame)
+        self.obstacle_layer.update(situation.scan_summaries, frame)
         way = (
             self._travel(situation, way, frame)
             if self.state_machine
@@ -141,8 +148,8 @@ class OnlinePlanner:
         if self.state_machine.wants_to_forget():
             self.forget()
         try:
-            return self.state_machine.advise(
-                situation, way, WorldModel(frame, self.chart, self._static_layer)
+            return self.state_machine.plan(
+                situation, way, WorldModel(frame, self.obstacle_layer, self._static_layer)
             )
         except NoPlanError as error:
             if (
@@ -181,12 +188,12 @@ class OnlinePlanner:
             self._held_since, direction = t, int(np.sign(task.straight))
             sizes = np.array([abs(task.straight)]), np.array([task.turn])
             return LocalPath(way.number + 1, (PathSegment(situation.pose, direction, *sizes),))
-        if any(situation.twist) or situation.way != way.number:
+        if any(situation.twist) or situation.path_number != way.number:
             self._held_since = t
-        elif situation.move:
+        elif situation.segment_index:
             return way._replace(ending=Ending("arrived"))
         elif t - self._held_since > _MOTION_PATIENCE:
             x, y, _ = compose(self._frame, situation.pose)
-            detail = f"at ({x:.2f}, {y:.2f}) {HINDRANCES[situation.hindrance]}"
+            detail = f"at ({x:.2f}, {y:.2f}) {LIMIT_DESCRIPTIONS[situation.limiting_cause]}"
             return way._replace(ending=Ending("stopped", "blocked", detail, (x, y)))
         return way

@@ -66,7 +66,7 @@ class ProgressChecker:
         if math.isnan(self._t):
             self._t = self._began = self._held_since = t
         near = (np.abs(each.movers - place) < self._reach + _CLOSE for each in now.scan_summaries)
-        if now.hindrance == "people" or any(each.any() for each in near):
+        if now.limiting_cause == "people" or any(each.any() for each in near):
             self._crowded_at = t
         self.crowded = not any(now.twist) and t - self._crowded_at < _CROWD_LINGERS
         excused, self._t = (t - self._t) * (1 - 1 / _FOR_PEOPLE) * self.crowded, t

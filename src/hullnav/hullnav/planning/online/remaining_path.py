@@ -19,7 +19,7 @@ _NARROWER, _SHIFTED = 0.03, 0.04
 
 def rest_of(way: LocalPath, now: RobotState) -> tuple[PathSegment, ...]:
     """Return the moves that are left, from where the robot is on them."""
-    moves = way.moves[now.move :]
+    moves = way.segments[now.segment_index :]
     if not moves:
         return ()
     first = moves[0]

@@ -28,7 +28,7 @@ from hullnav.planning.online.router import Route, Router
 from hullnav.planning.online.static_layer import StaticLayer
 from hullnav.safety.interface import CAUSES
 
-HINDRANCES = CAUSES | {
+LIMIT_DESCRIPTIONS = CAUSES | {
     "": "no way on was found",
     "blind": "it would sweep floor that no laser has shown, and start_clearance does not cover",
 }
@@ -46,7 +46,7 @@ class WorldModel(NamedTuple):
     """What is known now: the odometry frame's pose in the map, the things seen, and the maps."""
 
     frame: Pose
-    chart: ObstacleLayer
+    obstacle_layer: ObstacleLayer
     static_layer: StaticLayer | None
 
 
@@ -91,9 +91,9 @@ class NavigationStateMachine:
         """Tell, once, that the robot has waited so long that other ways may have opened."""
         return self._clock.is_half_over()
 
-    def advise(self, now: RobotState, way: LocalPath, outlook: WorldModel) -> LocalPath:
+    def plan(self, now: RobotState, way: LocalPath, outlook: WorldModel) -> LocalPath:
         """Return the way to follow, or raise `NoPlanError` if the maps leave none."""
-        if way.moves and now.way != way.number:
+        if way.segments and now.path_number != way.number:
             return way
         rest, standing, clock = rest_of(way, now), not any(now.twist), self._clock
         stalled = clock.advance(now, standing and bool(rest and way.speed))
@@ -110,19 +110,19 @@ class NavigationStateMachine:
         if clock.crowded and rest and self._path_monitor and way.speed:
             return way
         reversing = stalled and rest[0].direction < 0 and not sees_behind(now)
-        self._blind = reversing or (stalled and now.hindrance == "blind")
+        self._blind = reversing or (stalled and now.limiting_cause == "blind")
         if self._blind and not self._escaping and not sees_flanks(now, self._needs.half_width):
             self._draws = _LONGEST_DRAW
         if stalled or self._is_due(now, way, rest, outlook):
             return self._renewed(now, way, () if stalled else rest, outlook, stalled)
         arriving = self._whole and not self.via and now.twist[0] and metres_of(rest) > _SHORT
         if arriving and (nudged := self._aim.nudged(rest)):
-            return way._replace(number=way.number + 1, moves=nudged)
+            return way._replace(number=way.number + 1, segments=nudged)
         return way
 
     def _giving_up(self, now: RobotState, frame: Pose) -> Ending:
-        place, cause = carry(frame, complex(*now.pose[:2])), HINDRANCES[now.hindrance]
-        if self._blocked is not None and now.hindrance != "people":
+        place, cause = carry(frame, complex(*now.pose[:2])), LIMIT_DESCRIPTIONS[now.limiting_cause]
+        if self._blocked is not None and now.limiting_cause != "people":
             place, cause = self._blocked, "something blocks the way, and no other is open"
         where, seconds = (place.real, place.imag), self._clock.seconds
         detail = f"at ({where[0]:.2f}, {where[1]:.2f}) {cause}; gave up after {seconds:g} s"
@@ -145,7 +145,7 @@ class NavigationStateMachine:
     ) -> bool:
         age, standing, here = now.t - self._planned, not any(now.twist), complex(*now.pose[:2])
         if not rest:
-            return standing and (age > _RETRY or bool(way.moves))
+            return standing and (age > _RETRY or bool(way.segments))
         if not self._path_monitor or way.speed < math.inf or age == math.inf:
             return True
         if self._escaping or not rest[0].direction or (standing and age < _RETRY):
@@ -161,7 +161,7 @@ class NavigationStateMachine:
             outdated
             or is_astray(now, rest)
             or bool(outlook.static_layer and self._path_monitor.has_shifted(here, outlook.frame))
-            or self._path_monitor.is_narrowed(here, outlook.frame, outlook.chart.newest)
+            or self._path_monitor.is_narrowed(here, outlook.frame, outlook.obstacle_layer.newest)
         )
 
     def _renewed(
@@ -214,7 +214,7 @@ class NavigationStateMachine:
         beyond = route.beyond + length_of(places)
         beyond += max(length_of(route.line) - metres_of(moves), 0.0) * (not whole)
         return kept._replace(
-            number=way.number + 1, moves=moved(inverse(frame), moves), beyond=beyond
+            number=way.number + 1, segments=moved(inverse(frame), moves), beyond=beyond
         )
 
     def _tailored(
@@ -269,7 +269,7 @@ class NavigationStateMachine:
                 raise NoPlanError(f"The goal ({x:.2f}, {y:.2f}) is {cause}.", "goal", (x, y))
         target = complex(*(self._needs.model.axle.from_body(goal) if len(goal) == 3 else goal)[:2])
         before: Points = np.concatenate([np.empty(0, complex), *(move.poses[0] for move in rest)])
-        known = (outlook.static_layer, outlook.chart.points, self._clock.shunned)
+        known = (outlook.static_layer, outlook.obstacle_layer.points, self._clock.shunned)
         route = self._router.route(origin, target, *known, before)
         self._blocked = route.blocked
         return route
