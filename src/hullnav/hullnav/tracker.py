@@ -1,37 +1,23 @@
-"""Following a plan. It needs numpy alone, so that it can run on the robot."""
+"""`Tracker`, which drives a fixed plan. It needs numpy alone, so that it can run on the robot.
 
-from enum import Enum, auto
+This is only a front end. `safety.plans.plan_driver` gives every command; here the telemetry is kept
+and a laser's points are watched. Poses are the body's, in the map's frame.
+"""
 
 import numpy as np
 
 from hullnav.arrays import Array, Pose
-from hullnav.control.course import Course, Pace
-from hullnav.control.lane_course import LaneCourse
+from hullnav.control.lane_progress import LaneProgress
 from hullnav.control.unmapped_obstacles import nearest_in_the_way
 from hullnav.driver import PERIOD, Command, Telemetry
 from hullnav.io.run import RunRecord
-from hullnav.model.task import GOAL_TOLERANCE, HEADING_TOLERANCE, miss
-from hullnav.paper.driving.cell_course import CellCourse
-from hullnav.safety.monitor import Alarm, Monitor
+from hullnav.paper.driving.cell_follower import CellFollower
+from hullnav.safety.cells.course import CellCourse
+from hullnav.safety.plans.course import Course
+from hullnav.safety.plans.lane_course import LaneCourse
 from hullnav.safety.plans.lane_plan import LanePlan
-from hullnav.safety.plans.lane_verification import verify_lanes
 from hullnav.safety.plans.plan import Plan
-from hullnav.safety.plans.verification import verify
-from hullnav.safety.rest import RestDetector
-
-_START_PATIENCE = 10.0
-_SETTLING_SECONDS = 0.2
-_RESTING_SAMPLES = (6, 4)
-"""At the start, where the estimate is set from them, and at the end."""
-
-
-class _Phase(Enum):
-    WAITING = auto()
-    """For the robot to be seen at rest."""
-    DRIVING = auto()
-    STOPPING = auto()
-    """Braking inside the certified sets, for a reason that is kept until the robot rests."""
-    ENDED = auto()
+from hullnav.safety.plans.plan_driver import PlanDriver
 
 
 class Tracker:
@@ -57,22 +43,18 @@ class Tracker:
     period = PERIOD
 
     def __init__(self, plan: Plan, *, sprint: bool = True) -> None:
-        self._plan = plan
         self._course: Course
+        self._progress: LaneProgress | CellFollower
         if isinstance(plan, LanePlan):
-            self._course = LaneCourse(plan, verify_lanes(plan, plan.world))
+            lanes = LaneCourse(plan)
+            self._course, self._progress = lanes, LaneProgress(lanes)
         else:
-            verify(plan)
-            self._course = CellCourse(plan, sprint)
-        self._monitor = Monitor()
-        self._rest = RestDetector(self._course.noise, _RESTING_SAMPLES[0])
-        self._phase = _Phase.WAITING
-        self._command = Command(0.0, 0.0)
-        self._cause = ("", "")
+            cells = CellCourse(plan, lambda: CellFollower(plan, sprint))
+            self._course, self._progress = cells, cells.proposer
+        self._driver = PlanDriver(self._course)
         self._pose: Pose = plan.start
-        self._still_for = 0.0
         self.obstacle: tuple[float, float] | None = None
-        self.telemetry = self._course.telemetry()._replace(level=0.0, mode="wait")
+        self.telemetry = self._telemetry()._replace(level=0.0, mode="wait")
         self.run = RunRecord()
 
     @property
@@ -87,90 +69,42 @@ class Tracker:
         self, t: float, x: float, y: float, yaw: float, measured_at: float | None = None
     ) -> Command:
         """Return the command for time `t`, given a pose measured at `measured_at` (default `t`)."""
-        if self._phase is _Phase.ENDED and self.run.ended:
-            return self._command
+        driver = self._driver
+        if driver.command.status != "driving" and self.run.ended:
+            return driver.command
         pose, stamp = (float(x), float(y), float(yaw)), t if measured_at is None else measured_at
-        if fault := self._monitor.clock.fault(t, pose, stamp):
-            self.abort(*fault)
-        if self._phase is not _Phase.ENDED and not self._monitor.clock.begins_period(t):
-            return self._command
-
-        if self._phase is _Phase.WAITING:
-            self._await_rest(t, pose, stamp)
-        elif self._phase is not _Phase.ENDED:
-            reading = self._course.estimate(t, pose, stamp)
-            self._heed(self._monitor.check(reading))
-            if self._command.status == "driving":
-                alarm = self._course.command(self._pace())
-                self._heed(alarm and self._monitor.blame(alarm))
-            if self._command.status == "driving":
-                self._command = Command(*self._course.twist)
-                self._end_if_at_rest(pose, stamp)
-            self.telemetry = self._telemetry()
-        self._pose = pose
-        self.run.add(t, pose, self._command, self.telemetry)
-        return self._command
+        if driver.step(t, pose, stamp, hold=self.obstacle is not None):
+            self._pose = pose
+            if driver.has_set_off:
+                self.telemetry = self._telemetry()
+            self.run.add(t, pose, driver.command, self.telemetry)
+        return driver.command
 
     def stop(self, reason: str, detail: str = "") -> None:
         """Brake inside the certified sets. The status turns "stopped" once the robot is at rest."""
-        if self._phase is _Phase.WAITING:
-            self.abort(reason, detail)
-        elif self._phase is _Phase.DRIVING:
-            self._phase, self._cause = _Phase.STOPPING, (reason, detail)
+        self._driver.stop(reason, detail)
 
     def abort(self, reason: str, detail: str = "") -> None:
         """Command zero from now on: for when the model can no longer be trusted."""
-        if self._phase is not _Phase.ENDED:
-            self._phase, self._command = _Phase.ENDED, Command(0.0, 0.0, "stopped", reason, detail)
+        self._driver.abort(reason, detail)
 
     def watch_scan(self, points: Array) -> bool:
         """Hold while unmapped (n, 2) points of the map's frame are within stopping distance."""
-        points, ahead = np.asarray(points, dtype=float).reshape(-1, 2), self._course.route_ahead()
-        self.obstacle = nearest_in_the_way(self._plan, points, self._pose, self._command.v, ahead)
+        self.obstacle = nearest_in_the_way(
+            plan=self.plan,
+            points=np.asarray(points, dtype=float).reshape(-1, 2),
+            pose=self._pose,
+            v=self._driver.command.v,
+            route_ahead=self._progress.route_ahead(),
+        )
         return self.obstacle is not None
 
-    def _await_rest(self, t: float, pose: Pose, stamp: float) -> None:
-        self._still_for += PERIOD
-        if (resting := self._rest.resting_pose(pose, stamp)) is None:
-            if self._still_for > _START_PATIENCE:
-                self.abort("stalled", "the robot did not come to rest at the start")
-        elif self._course.begin(t, resting):
-            self._phase, self._still_for = _Phase.DRIVING, 0.0
-            self._rest = RestDetector(self._course.noise, _RESTING_SAMPLES[1])
-            self.telemetry = self._course.telemetry()
-        else:
-            start = self._plan.start
-            self.abort(
-                "outside_set",
-                f"the robot at ({resting[0]:.2f}, {resting[1]:.2f}) is in no set of this plan, "
-                f"which starts at ({start[0]:.2f}, {start[1]:.2f})",
-            )
-
-    def _heed(self, alarm: Alarm | None) -> None:
-        if alarm:
-            reason, detail, voids = alarm
-            (self.abort if voids else self.stop)(reason, detail)
-
-    def _pace(self) -> Pace:
-        if self._phase is _Phase.STOPPING or self.obstacle:
-            return Pace.HALT
-        return Pace.SLOW if self._monitor.clock.late_periods else Pace.FULL
-
-    def _end_if_at_rest(self, pose: Pose, stamp: float) -> None:
-        self._still_for = self._still_for + PERIOD if self._course.twist == (0.0, 0.0) else 0.0
-        if self._still_for < self._plan.model.latency + _SETTLING_SECONDS:
-            self._rest.reset()
-        elif self._phase is _Phase.STOPPING:
-            self.abort(*self._cause)
-        elif self._course.done and (resting := self._rest.resting_pose(pose, stamp)):
-            distance, turn = miss(self._plan.goal, resting)
-            if self._course.try_again(resting):
-                self._still_for = 0.0
-            elif distance <= GOAL_TOLERANCE and turn <= HEADING_TOLERANCE:
-                self._phase, self._command = _Phase.ENDED, Command(0.0, 0.0, "arrived")
-            else:
-                self.abort("stalled", f"it misses the goal by {distance:.2f} m and {turn:.2f} rad")
-
     def _telemetry(self) -> Telemetry:
+        metres, seconds = self._progress.remaining
         telemetry = self._course.telemetry()
-        return telemetry._replace(mode="wait") if self.obstacle and self._still_for else telemetry
+        is_held = self.obstacle is not None and self._driver.is_standing
+        return telemetry._replace(
+            distance_remaining=metres,
+            time_remaining=seconds,
+            mode="wait" if is_held else telemetry.mode,
+        )

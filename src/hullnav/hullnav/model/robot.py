@@ -27,7 +27,7 @@ _ALLOWANCES = {
 POLYGONS = ("footprint", "laser_mask")
 REQUIRED = ("name", "footprint", *LIMITS)
 OPTIONAL = (*_ALLOWANCES, "laser_mask", "height")
-_SKIN = 0.02
+SKIN = 0.02
 """Metres round the footprint in which a laser return is taken for the robot itself."""
 
 
@@ -92,7 +92,7 @@ class Robot:
 
     def is_own(self, points: Array) -> Mask:
         """Tell which (n, 2) laser returns, in the body's frame, come from the robot itself."""
-        own = near_polygon(points, self.footprint, _SKIN)
+        own = near_polygon(points, self.footprint, SKIN)
         return own | near_polygon(points, self.laser_mask, 0.0) if self.laser_mask else own
 
     def differences(self, other: "Robot") -> list[str]:

@@ -13,9 +13,9 @@ from collections import deque
 from typing import NamedTuple
 
 from hullnav.arrays import Pose, point_ahead, wrap_angle
-from hullnav.driver import PERIOD
+from hullnav.driver import PERIOD, Telemetry
 from hullnav.model.model import HEADING_AUTHORITY, MAX_LATENCY, Gear, Model
-from hullnav.safety.figures import STALE_AFTER
+from hullnav.safety import figures
 
 RESTING_RATE = 0.07
 """1/s. A robot at rest does not move, so its estimate hardly follows the measurements' noise."""
@@ -23,9 +23,7 @@ RESTING_RATE = 0.07
 _HEADING_MEMORY = (0.2, 0.4)
 """Metres of travel and radians of turn over which a heading error is forgotten."""
 
-_MAX_REPEATS = 3
-
-HISTORY_LENGTH = math.ceil((MAX_LATENCY + STALE_AFTER) / PERIOD) * 3
+HISTORY_LENGTH = math.ceil((MAX_LATENCY + figures.STALE_AFTER) / PERIOD) * 3
 
 
 class Freshness:
@@ -39,7 +37,7 @@ class Freshness:
     def is_new(self, pose: Pose, stamp: float) -> bool:
         """Take in the next measurement."""
         self._repeats = self._repeats + 1 if pose == self._pose else 0
-        repeat = stamp <= self._stamp or 0 < self._repeats <= _MAX_REPEATS
+        repeat = stamp <= self._stamp or 0 < self._repeats <= figures.HELD_POSE_STEPS
         self._pose, self._stamp = pose, stamp
         return not repeat
 
@@ -64,6 +62,20 @@ class Reading(NamedTuple):
     speed: float
     heading_error: float
     fresh: bool
+
+    def telemetry(self, cell: int, level: float, mode: str) -> Telemetry:
+        """Return this reading as a step's telemetry, with no distance or time remaining."""
+        return Telemetry(
+            cell=cell,
+            level=level,
+            residual=self.residual,
+            residual_bound=self.residual_bound,
+            offset=self.offset,
+            offset_bound=self.offset_bound,
+            distance_remaining=0.0,
+            time_remaining=0.0,
+            mode=mode,
+        )
 
 
 class _Moment(NamedTuple):

@@ -1,8 +1,11 @@
 """Every fixed figure that the safety code assumes, watches or guesses.
 
 The figures that a user may change are in `Assumptions`. Those that the log shows are in the model.
-Constants elsewhere in `safety/` only trade computing time against caution: any value is safe.
+No other constant in `safety/` says anything about the world. Each either trades time against
+caution, or is a step of the proof that stands beside it, such as a margin for rounding.
 """
+
+from hullnav.model import robot
 
 # Assumed. A guarantee does not hold where one of these is false.
 
@@ -27,6 +30,39 @@ ODOMETRY_STEP = 0.02
 CARRIED_DISTANCE = 0.1
 """m. A robot at rest whose farthest point moves more than this has been put down anew."""
 
+OWN_SKIN = robot.SKIN
+"""m, 0.02. A return this near to the footprint is the robot itself. `Robot.is_own` applies it."""
+
+CORNER_DEPTH = 1.0
+"""How far a corner may poke in between two beams, in gaps between them. One of 55° is within 1."""
+
+TOO_NEAR_WIDTH_SHARE = 0.6
+"""The share of `thinnest` that something shows, at the least, when it is too near to measure."""
+
+GLITCH_ANGLE, GLITCH_BEAMS = 0.2, 2
+"""rad and beams. A run of too-near readings this wide is no glitch; one of fewer beams is one."""
+
+START_POSE_ERRORS = 2
+"""How many times a pose's noise is added to `start_clearance`: to place the rim, and to set off."""
+
+RECENT_TICKS, REMEMBERED_TICKS = 10, 300
+"""Periods of driving. A stop's ticks come no slower than the recent ones, and at most one of them
+is as late as the worst that is remembered."""
+
+MAP_AVERAGE_DISTANCE = 0.8
+"""m of driving, or rad of turning, after which a localiser's correction has left the average.
+The odometry's drift in heading is assumed to act on the average over no longer a lever."""
+
+MAP_AVERAGE_GAIN, MAP_AVERAGE_DECAY = 0.05, 0.9
+"""A step's least share of a new correction, and the share of a motion that still counts a step
+later. The corrections in the average are assumed to be as good as the newest was in its time."""
+
+RELOCATION_DISTANCE, RELOCATION_TURN = 0.3, 0.2
+"""m and rad. After a larger jump, the localiser's earlier corrections are no longer believed."""
+
+REST_DETECTION_TIME = 2.0
+"""s within which the poses show rest at a plan's start and end together, for its proved time."""
+
 # Watched. Beyond these the robot no longer behaves as in its log, and an alarm stops it.
 
 HEADING_JUMP = 0.35
@@ -43,6 +79,18 @@ LATENESS_WINDOW, LATENESS_BREACHES = 11, 6
 
 RESTING_TURN = 0.06
 """rad. A heading that changes less over a few poses is that of a robot at rest."""
+
+STARTING_SAMPLES, RESTING_SAMPLES = 6, 4
+"""Poses that must agree to show rest: at a plan's start, which sets the estimate, and later."""
+
+LANE_NOISE_RATIO, CELL_NOISE_RATIO = 3, 4
+"""On a plan, poses agree within its offset bound over this, or else within `pose_tolerance`."""
+
+HELD_POSE_STEPS = 3
+"""Steps for which the very same pose is taken for an old sample. After that it is believed."""
+
+DRIFT_WINDOW = 10
+"""Measurements over which the drift from a lane is summed, to give its residual."""
 
 # Precautions. They make contact less likely where nothing can be proved, and are guesses.
 
@@ -61,6 +109,21 @@ PERSON_RANGE = 6.0
 SAME_PERSON = 0.45
 """m. Returns that move and are this near to each other are taken for one person."""
 
+CLUSTER_GAP = 0.12
+"""m. Neighbouring returns that are further apart belong to different things."""
+
+PERSON_RETURNS = 4
+"""So many moving returns are surely someone. Fewer may be a far chair's leg that comes and goes."""
+
+PERSON_STRIDE = 1.0
+"""m by which someone who walks away has moved on from an earlier return, at most."""
+
+PERSON_GRID = 0.2
+"""m to which people's places are rounded, to tell who has vanished or appeared."""
+
+HIDDEN_BY_ROBOT = 0.3
+"""m. Someone who vanishes this near to the robot may be hidden by the robot itself."""
+
 HIDING_PLACE = 0.3
 """m. A laser's shadow must be this wide and deep for someone to step out of it."""
 
@@ -69,6 +132,12 @@ HIDDEN_TIME, HIDDEN_DISTANCE = 3.0, 1.2
 
 WARY_TIME, WARY_SPEED = 30.0, 0.4
 """s and m/s. For this long after anyone was seen, hiding places are passed no faster."""
+
+REMEMBERED_RETURNS = 1000
+"""So many returns are kept, the nearest first, of things that have come onto free floor."""
+
+SURFACE_DEPTH = 0.08
+"""m behind the free floor within which a scan shows whether such a thing is still there."""
 
 FAULT_MEMORY = 3.0
 """m of driving for which returns from before a fault still block the floor."""

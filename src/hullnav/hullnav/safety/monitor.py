@@ -82,8 +82,8 @@ class Monitor:
         return None
 
 
-def level_alarm(level: float) -> Alarm | None:
+def level_alarm(level: float, edge: float = _ROUNDING) -> Alarm | None:
     """Return an alarm if the estimate has left its certified set, whose edge is at level 1."""
-    if level <= _ROUNDING:
+    if level <= edge:
         return None
     return Alarm("outside_set", f"the state is at {level:.4f} times its set")

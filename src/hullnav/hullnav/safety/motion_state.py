@@ -19,7 +19,6 @@ from hullnav.safety.odometry import OdometryHistory
 from hullnav.safety.rest import RestDetector
 
 REST: Twist = (0.0, 0.0)
-_RESTING_SAMPLES = 4
 
 
 class Trajectory(NamedTuple):
@@ -60,7 +59,7 @@ class MotionState:
         self._model, self._odometry = model, odometry
         self._carried_beyond = figures.CARRIED_DISTANCE + 3 * noise
         noise = max(noise, model.robot.pose_tolerance / 2)
-        self._rest = RestDetector(noise, _RESTING_SAMPLES)
+        self._rest = RestDetector(noise, figures.RESTING_SAMPLES)
         self._executor: RunExecutor | None = None
         self._past: deque[tuple[float, float, float, float]] = deque()
         self._time = self._moving_until = -math.inf

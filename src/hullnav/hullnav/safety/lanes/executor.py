@@ -6,6 +6,7 @@ from collections import deque
 from hullnav.arrays import Pose
 from hullnav.driver import PERIOD, Twist
 from hullnav.model.axle import along_arc
+from hullnav.safety import figures
 from hullnav.safety.estimator import Reading
 from hullnav.safety.lanes.arc_run import ArcRun
 from hullnav.safety.lanes.estimate_history import EstimateHistory, Innovation
@@ -17,7 +18,6 @@ from hullnav.safety.lanes.sweep import LONGEST_CHORD
 
 _ON_TIME = 0.01 * PERIOD
 _COASTING_SHARES = (1.0, 0.7, 0.45, 0.25)
-_DRIFT_STEPS = 10
 
 AnyRun = LaneRun | SpinRun | ArcRun
 """What gives the commands between two stops."""
@@ -55,7 +55,7 @@ class RunExecutor:
         )
         self._totals = [0.0] * 6
         """So far: the three pulls, and the most that they could have been."""
-        self._drifts: deque[tuple[float, list[float]]] = deque(maxlen=_DRIFT_STEPS + 1)
+        self._drifts: deque[tuple[float, list[float]]] = deque(maxlen=figures.DRIFT_WINDOW + 1)
 
     def estimate(self, t: float, measured: Pose, stamp: float) -> Reading:
         """Move the estimate on under the last command, and take in a measurement."""

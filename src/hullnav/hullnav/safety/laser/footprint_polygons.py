@@ -7,13 +7,12 @@ import numpy as np
 
 from hullnav.arrays import Pose
 from hullnav.model.model import Model
+from hullnav.safety import figures
 from hullnav.safety.laser.bins import RAYS, binned, footprint_from
 from hullnav.safety.laser.polygon import VisibilityPolygon, rest_errors
 from hullnav.safety.odometry import TravelMark
 
 _SIDES = 64
-_NOISY_POSES = 2
-"""The rim is widened by the noise of the pose that places it, and of the one that sets off."""
 
 
 class FootprintPolygons:
@@ -25,7 +24,7 @@ class FootprintPolygons:
         corners -= middle
 
         shift, swing = rest_errors(model)
-        clearance += _NOISY_POSES * (shift + swing * model.robot.reach())
+        clearance += figures.START_POSE_ERRORS * (shift + swing * model.robot.reach())
         normals = np.exp(2j * np.pi * np.arange(_SIDES) / _SIDES)
         supports = (normals.conj()[:, None] * corners).real.max(axis=1) + clearance
         rim = (supports / np.maximum((RAYS * normals.conj()).real, 1e-9)).min(axis=1)

@@ -3,15 +3,12 @@
 import numpy as np
 
 from hullnav.arrays import Array, Mask, Points
+from hullnav.safety import figures
 from hullnav.safety.laser.bins import BINS, bins_at
 from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import SURE
 from hullnav.safety.odometry import OdometryHistory
 from hullnav.safety.people.motion import SPACING
-
-_MOST = 1000
-_SURFACE = 0.08
-"""Metres behind the free floor in which a view shows what is there now."""
 
 _WELL_IN_VIEW = np.array([[-16], [0], [16]])
 
@@ -45,7 +42,7 @@ class ObstacleMemory:
         errors += self._odometry.since([view.mark]).of(places, 0.0)[0]
         self.places, self.errors = np.append(places, self.places), np.append(errors, self.errors)
         rows = np.unique((self.places / SPACING).round(), return_index=True)[1]
-        rows = rows[np.abs(self.places[rows] - view.origin).argsort()[:_MOST]]
+        rows = rows[np.abs(self.places[rows] - view.origin).argsort()[: figures.REMEMBERED_RETURNS]]
         self.places, self.errors = self.places[rows], self.errors[rows]
 
     def renew(self, view: VisibilityPolygon, came: Points, stayed: Mask) -> None:
@@ -63,6 +60,6 @@ class ObstacleMemory:
             ways = self.places - view.origin
             bins = bins_at(np.angle(ways)) + _WELL_IN_VIEW
             depths = view.depths[SURE, bins % BINS]
-            self.keep((np.abs(ways) > depths[1] + _SURFACE) | ~depths.all(axis=0))
+            self.keep((np.abs(ways) > depths[1] + figures.SURFACE_DEPTH) | ~depths.all(axis=0))
         if stayed.any():
             self.add(view, came[stayed])

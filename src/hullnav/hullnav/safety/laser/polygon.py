@@ -18,7 +18,6 @@ from hullnav.safety.laser.scan import Scan
 from hullnav.safety.odometry import OdometryHistory, TravelMark
 
 _WIDEST_WEDGE = 0.3
-_SAME_THING, _WIDEST_GLITCH = 0.12, 0.2
 _ROUNDING = 1e-5
 
 
@@ -104,8 +103,9 @@ def polygon_of(
     sure_sight = min(sight, assumed.no_return_range) if is_short else sight
     mark = odometry.mark_before(scan.t - model.latency - assumed.stamp_error)
     # Nothing that is this near and thick enough covers fewer beams; such readings are glitches.
-    least = min(0.6 * assumed.thinnest / max(scan.range_min, 1e-3), _WIDEST_GLITCH)
-    covered = _in_runs(near[beams], max(least / abs(scan.angle_increment), 2))
+    least = figures.TOO_NEAR_WIDTH_SHARE * assumed.thinnest / max(scan.range_min, 1e-3)
+    least = min(least, figures.GLITCH_ANGLE)
+    covered = _in_runs(near[beams], max(least / abs(scan.angle_increment), figures.GLITCH_BEAMS))
     body = np.roll(footprint_from(model.robot, mount), math.floor(yaws[len(beams) // 2] / BIN))
     return VisibilityPolygon(
         time=scan.t,
@@ -174,7 +174,7 @@ def _depths(origins: Points, angles: Array, clear: Array, thinnest: float, seam:
     apart = np.abs(((origins[following] - origins[:count]) * np.exp(-1j * angles[:-1])).imag)
     widths = np.array([[thinnest], [max(thinnest, figures.LEG_WIDTH)]])
     wedges = np.minimum(np.minimum(clear[:count], clear[following]), (widths - apart) / spreads)
-    wedges -= np.maximum(wedges, 0.0) * spreads + apart + _ROUNDING
+    wedges -= figures.CORNER_DEPTH * (np.maximum(wedges, 0.0) * spreads + apart) + _ROUNDING
     wedges[:, spreads > _WIDEST_WEDGE] = 0.0
 
     first = math.ceil(angles[0] / BIN)
@@ -190,7 +190,7 @@ def _are_wide(hits: Points, gaps: Array) -> Mask:
     """A thing may reach as far as the beams beside its returns, which are `gaps` apart."""
     if not len(hits):
         return np.zeros(0, dtype=bool)
-    begins = np.append(True, np.abs(np.diff(hits)) > _SAME_THING)
+    begins = np.append(True, np.abs(np.diff(hits)) > figures.CLUSTER_GAP)
     firsts = np.flatnonzero(begins)
     counts = np.diff(firsts, append=len(hits))
     widths = np.maximum.reduceat(np.abs(hits - np.repeat(hits[firsts], counts)), firsts)

@@ -4,16 +4,8 @@ import math
 
 from hullnav.arrays import Pose, wrap_angle
 from hullnav.frames import compose, inverse
+from hullnav.safety import figures
 from hullnav.safety.assumptions import Assumptions
-
-_STANDING_GAIN, _FORGETTING = 0.05, 0.8
-"""A step's share of a correction at rest, and the metres of driving that forget an old one."""
-
-_LINGERING = 0.9
-"""Motion counts for a while after it, since the correction for its drift comes late."""
-
-_RELOCATION = (0.3, 0.2)
-"""Metres and radians of a jump that is believed at once."""
 
 
 class MapToOdomFilter:
@@ -52,12 +44,17 @@ class MapToOdomFilter:
         driven, turned = math.dist(before[:2], pose[:2]), abs(wrap_angle(pose[2] - before[2]))
         (x, y, yaw), told = compose(self.frame, pose), compose(self.newest, pose)
         jump, turn = math.dist((x, y), told[:2]), wrap_angle(told[2] - yaw)
-        self._steps = 1 if jump > _RELOCATION[0] or abs(turn) > _RELOCATION[1] else self._steps + 1
-        self._motion = max(driven + turned, _LINGERING * self._motion)
-        gain = min(max(1 / self._steps, _STANDING_GAIN + self._motion / _FORGETTING), 1.0)
+        is_relocated = jump > figures.RELOCATION_DISTANCE or abs(turn) > figures.RELOCATION_TURN
+        self._steps = 1 if is_relocated else self._steps + 1
+        self._motion = max(driven + turned, figures.MAP_AVERAGE_DECAY * self._motion)
+        gain = figures.MAP_AVERAGE_GAIN + self._motion / figures.MAP_AVERAGE_DISTANCE
+        gain = min(max(1 / self._steps, gain), 1.0)
         mean = (x + gain * (told[0] - x), y + gain * (told[1] - y), yaw + gain * turn)
         self.frame = compose(mean, inverse(pose))
         self.bounded_frame = compose((*mean[:2], told[2]), inverse(pose))
-        rate = self._assumed.distance_drift + self._assumed.heading_drift * _FORGETTING
+        rate = (
+            self._assumed.distance_drift
+            + self._assumed.heading_drift * figures.MAP_AVERAGE_DISTANCE
+        )
         self._lag = (1 - gain) * (self._lag + rate * driven)
         self.extra_error = min(self._lag, (1 - gain) * jump)

@@ -11,13 +11,6 @@ from hullnav.safety.laser.polygon_set import OPEN
 SPACING = 0.04
 """Metres between the returns that are kept of a thing that came."""
 
-_STRIDE = 1.0
-"""Metres by which someone who walks away has moved on from an earlier return, at most."""
-
-_GRAIN = 0.2
-_SURELY_SOMEONE = 4
-"""Returns. Fewer may be a far chair's leg, which beams meet only now and then."""
-
 
 class PeopleMemory:
     """Where people were last seen, until they are seen again or a few seconds have passed.
@@ -34,7 +27,10 @@ class PeopleMemory:
     def update(self, t: float, movers: Points, speed: float) -> None:
         """Take all that move now. Whoever appears near where someone vanished is taken for them."""
         t = max(t, self._time)
-        before, now = (np.unique((x / _GRAIN).round()) * _GRAIN for x in (self._movers, movers))
+        before, now = (
+            np.unique((x / figures.PERSON_GRID).round()) * figures.PERSON_GRID
+            for x in (self._movers, movers)
+        )
         apart = np.abs(before[:, None] - now) > figures.SAME_PERSON
         lost, found = before[apart.all(axis=1)], now[apart.all(axis=0)]
         self._ages = self._ages + t - self._time
@@ -45,7 +41,7 @@ class PeopleMemory:
         self._places = np.append(places[kept], lost)
         self._ages = np.append(self._ages[kept], np.full(len(lost), t - self._time))
         self._movers, self._time = movers, t
-        self.seen_at = t if len(movers) >= _SURELY_SOMEONE else self.seen_at
+        self.seen_at = t if len(movers) >= figures.PERSON_RETURNS else self.seen_at
 
     def lately(self, seconds: float) -> Points:
         """Return where people moved in the last view, or vanished within so many seconds."""
@@ -69,7 +65,9 @@ def leaving(view: VisibilityPolygon, left: Points, range_error: float) -> Points
     """Return where a view finds whoever has walked away from these places, which are now open."""
     ways = left - view.origin
     depths = view.depths[OPEN, bins_at(np.angle(ways))]
-    behind = (view.origin + ways * depths / np.abs(ways))[depths - np.abs(ways) < _STRIDE]
+    behind = (view.origin + ways * depths / np.abs(ways))[
+        depths - np.abs(ways) < figures.PERSON_STRIDE
+    ]
     return np.asarray(behind[near_any(behind, view.hits[view.wide], 2 * SPACING + range_error)])
 
 

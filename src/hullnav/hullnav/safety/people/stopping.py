@@ -18,17 +18,14 @@ from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import OPEN
 from hullnav.safety.people.motion import SPACING
 
-_OVERLAPPING = 0.3
-"""Metres from the robot within which someone who vanishes may be hidden by the robot itself."""
-
-_REMEMBERED_TICKS, _RECENT_TICKS, _ON_TIME = 300, 10, 1e-3
+_ON_TIME = 1e-3
 
 
 class TickHistory:
     """The last periods of driving. A late tick holds a command, and so draws out a stop."""
 
     def __init__(self) -> None:
-        self._overruns = deque([0.0], maxlen=_REMEMBERED_TICKS)
+        self._overruns = deque([0.0], maxlen=figures.REMEMBERED_TICKS)
 
     def add(self, period: float) -> None:
         """Take the seconds that one lasted."""
@@ -36,7 +33,7 @@ class TickHistory:
 
     def lateness(self, seconds: Array) -> Array:
         """Return what stops of this length gain at the recent pace, and by the worst tick."""
-        pace = max(float(np.mean(list(self._overruns)[-_RECENT_TICKS:])), 0.0) / PERIOD
+        pace = max(float(np.mean(list(self._overruns)[-figures.RECENT_TICKS :])), 0.0) / PERIOD
         return pace * seconds + max(*self._overruns, 0.0)
 
 
@@ -100,7 +97,10 @@ def stops_in_time(
             require_clear(
                 edges[(np.abs(edges[:, None] - vanished) < vanished_reach).any(1)], unseen
             )
-            if not _nearest(stations, vanished, _OVERLAPPING)[0] > _OVERLAPPING:
+            if (
+                not _nearest(stations, vanished, figures.HIDDEN_BY_ROBOT)[0]
+                > figures.HIDDEN_BY_ROBOT
+            ):
                 safe[:] = False
                 blamed.append(vanished)
     places = np.concatenate(blamed)

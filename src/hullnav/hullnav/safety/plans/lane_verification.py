@@ -9,6 +9,7 @@ from hullnav.arrays import Array
 from hullnav.errors import VerificationError
 from hullnav.model.maps.map import Map
 from hullnav.model.task import GOAL_TOLERANCE, HEADING_TOLERANCE, miss
+from hullnav.safety import figures
 from hullnav.safety.lanes.funnel import FAULTS, Funnel
 from hullnav.safety.lanes.lane import Lane, lane_problem
 from hullnav.safety.lanes.speed_profile import STOP_WITHIN
@@ -17,9 +18,6 @@ from hullnav.safety.plans.lane_plan import LanePlan, check_segments
 
 NOMINAL_MISS = 0.06
 """Metres and radians by which the path itself may end short of the goal."""
-
-_WAITING = 2.0
-"""Seconds for which the tracker looks for rest, at the start and the end together."""
 
 
 def verify_lanes(plan: LanePlan, world: Map) -> Funnel:
@@ -87,4 +85,4 @@ def arrival_time(plan: LanePlan, funnel: Funnel) -> float | None:
     distance += swing * abs(model.axle.origin)
     if distance > GOAL_TOLERANCE or (len(plan.goal) == 3 and turn + swing > HEADING_TOLERANCE):
         return None
-    return funnel.longest_time() + model.latency + _WAITING
+    return funnel.longest_time() + model.latency + figures.REST_DETECTION_TIME
