@@ -4,12 +4,14 @@ The first arc is the wanted twist, as far as the base can reach it in one period
 slows or refuses that, others are tried that turn more or less. Nothing here bears on safety.
 """
 
-import cmath
 import math
-from collections.abc import Iterator
+
+import numpy as np
 
 from hullnav.control.candidates import least_tolerance
+from hullnav.control.swerve import swerve
 from hullnav.driver import PERIOD, Twist
+from hullnav.frames import carry, inverse
 from hullnav.model.envelope import Envelope
 from hullnav.model.lane_bounds import METRES_PER_RADIAN
 from hullnav.model.model import Model
@@ -25,11 +27,14 @@ SAME_TWIST = 1e-9
 _SPARE = 0.012
 """Metres of room that the robot does not give up, so that it can always set off again."""
 
-_ESCAPE_TRAVEL, _ESCAPE_SPEED = 0.06, 0.08
+_ESCAPE_TRAVEL, _CREEP_SPEED = 0.06, 0.08
 """Metres within which a robot that lacks that room must regain it, and the m/s at which it may."""
 
-_LOOK_AHEAD = 0.6
-"""Seconds of driving beyond its stop for which an arc is checked, so as to swerve in time."""
+_LEAST_HORIZON = 0.4
+"""Metres ahead of even a slow robot in which it steers round what it would graze."""
+
+_TIGHT = 0.4
+"""The share of the pose tolerance that a moving robot keeps where room is scarce."""
 
 _INSIDE = 1 - 1e-9
 _LEAST_SPEED = 1e-5
@@ -71,11 +76,7 @@ class TwistFollower:
             verdict.twist and math.dist(verdict.twist, first) < SAME_TWIST
         ):
             return Choice(verdict)
-        verdicts = [verdict, *self._alternatives(snapshot, check, target, first)]
-        accepted = [(self._miss(each.twist, target), each) for each in verdicts if each.twist]
-        braking = self._reachable(snapshot.twist, (0.0, 0.0))
-        accepted.append((self._miss(braking, target) + 1e-6, Verdict(None, Limit())))
-        return Choice(min(accepted, key=lambda each: each[0])[1])
+        return Choice(self._nearest_safe(snapshot, check, target, first, verdict))
 
     def conclude(self, snapshot: Snapshot) -> Ending | None:
         """Return the last alarm, until the robot has been seen at rest again."""
@@ -85,32 +86,61 @@ class TwistFollower:
             self._fault = None
         return self._fault
 
-    def _alternatives(
-        self, snapshot: Snapshot, check: Check, target: Twist, first: Twist
-    ) -> Iterator[Verdict]:
-        """Yield verdicts on arcs that need less room than the first, or turn otherwise."""
-        last, is_slow = snapshot.twist, self._miss(snapshot.twist, (0.0, 0.0)) < 2 * _ESCAPE_SPEED
-        tolerance = (
-            1.0
-            if snapshot.strain > _STRAINED
-            else max(self._least_tolerance, 0.0 if is_slow else 0.4)
-        )
-        steady = math.copysign(min(abs(first[0]), max(abs(last[0]), _ESCAPE_SPEED)), first[0])
+    def _nearest_safe(
+        self, snapshot: Snapshot, check: Check, target: Twist, first: Twist, verdict: Verdict
+    ) -> Verdict | None:
+        """Return the best verdict on arcs that need less room than the first, or turn otherwise."""
+        last, tolerance = snapshot.twist, self._tolerance(snapshot)
+        if aside := self._swerving(snapshot, first):
+            if (swerved := check(self._arc(aside, tolerance), math.inf)).twist:
+                return swerved
+        steady = math.copysign(min(abs(first[0]), max(abs(last[0]), _CREEP_SPEED)), first[0])
         twists = [first, (steady, target[1]), (0.0, target[1])]
-        if side := self._free_side(snapshot, first):
-            most = self._model.envelope.yaw_rate_change * PERIOD
-            twists += [(steady, first[1] + side * share * most) for share in (0.3, 1.0, 2.0)]
-            twists += [(0.0, side * most)] * is_slow
-        for twist in dict.fromkeys(self._reachable(last, each) for each in twists):
-            if any(twist):
-                yield check(self._arc(twist, tolerance), math.inf)
-        if is_slow:
-            share = min(_ESCAPE_SPEED / self._miss(first, (0.0, 0.0)), 1.0)
-            twist = self._reachable(last, (share * first[0], share * first[1]))
-            arc = Arc(twist, _ESCAPE_TRAVEL, self._model.axle, tolerance)
-            verdict = check(Candidate(arc, spare=(0.0, _SPARE)), math.inf)
-            if verdict.is_whole:
-                yield verdict
+        reachable = dict.fromkeys(self._reachable(last, each) for each in twists)
+        verdicts = [
+            verdict,
+            *(check(self._arc(x, tolerance), math.inf) for x in reachable if any(x)),
+        ]
+        if self._is_slow(last) and not any(each.twist for each in verdicts):
+            escapes = (self._escape(snapshot, check, each) for each in (first, aside) if each)
+            return next((each for each in escapes if each.is_whole), None)
+        accepted = [each for each in verdicts if each.twist]
+        return min(accepted, key=lambda each: self._miss(each.twist or last, target), default=None)
+
+    def _swerving(self, snapshot: Snapshot, twist: Twist) -> Twist | None:
+        """Return a twist that steers round what this one would graze, if there is such a thing."""
+        if not (twist[0] and snapshot.pose):
+            return None
+        speed, envelope = abs(twist[0]), self._envelope(twist[0])
+        points = [each.hits for each in snapshot.lasers.summaries()]
+        points.append(np.array([self.limit.where] if self.limit.where is not None else [], complex))
+        local = carry(inverse(snapshot.pose), np.concatenate(points))
+        horizon = max(speed * (speed / envelope.braking + LATE_TICK + PERIOD), _LEAST_HORIZON)
+        curvature, direction = twist[1] / speed, 1 if twist[0] > 0 else -1
+        if not (extra := swerve(self._model.robot, local, curvature, direction, horizon)):
+            return None
+        # The sharper the swerve, the slower: in the end it is a turn on the spot.
+        omega = self._reachable(snapshot.twist, (twist[0], (curvature + extra) * speed))[1]
+        speed = (
+            min(speed, abs(omega / (curvature + extra))) if abs(curvature + extra) > 1 else speed
+        )
+        return self._reachable(snapshot.twist, (direction * speed, omega))
+
+    def _escape(self, snapshot: Snapshot, check: Check, twist: Twist) -> Verdict:
+        """Return the verdict on a slow arc that begins with no spare room, and regains it."""
+        share = min(_CREEP_SPEED / self._miss(twist, (0.0, 0.0)), 1.0)
+        twist = self._reachable(snapshot.twist, (share * twist[0], share * twist[1]))
+        arc = Arc(twist, _ESCAPE_TRAVEL, self._model.axle, self._tolerance(snapshot))
+        return check(Candidate(arc, spare=(0.0, _SPARE)), math.inf)
+
+    def _tolerance(self, snapshot: Snapshot) -> float:
+        """Return the share of the pose tolerance to keep where room is scarce."""
+        if snapshot.strain > _STRAINED:
+            return 1.0
+        return max(self._least_tolerance, 0.0 if self._is_slow(snapshot.twist) else _TIGHT)
+
+    def _is_slow(self, twist: Twist) -> bool:
+        return self._miss(twist, (0.0, 0.0)) < 2 * _CREEP_SPEED
 
     def _arc(self, twist: Twist, tolerance: float) -> Candidate:
         """Return an arc that is long enough to drive a twist for a period, and then stop."""
@@ -120,19 +150,6 @@ class TwistFollower:
         seconds = 1.4 * (stopping / 2 + PERIOD + LATE_TICK)
         travel = (distance + METRES_PER_RADIAN * turn) * seconds + 0.02
         return Candidate(Arc(twist, travel, self._model.axle, tolerance), spare=(_SPARE, _SPARE))
-
-    def _free_side(self, snapshot: Snapshot, twist: Twist) -> int:
-        """Return the sign of the turn that leads away from the limit; 0 if that is dead ahead."""
-        if self.limit.where is None or snapshot.pose is None or not twist[0]:
-            return 0
-        x, y, heading = snapshot.pose
-        direction, curvature = math.copysign(1, twist[0]), twist[1] / abs(twist[0])
-        place = direction * (self.limit.where - complex(x, y)) * cmath.rect(1, -heading)
-        beside = (2 * place.imag - curvature * abs(place) ** 2) / (
-            1 + abs(1 + 1j * curvature * place)
-        )
-        half_width = max(abs(left) for _, left in self._model.robot.footprint)
-        return 0 if abs(beside) < 0.7 * half_width else -int(math.copysign(1, beside))
 
     def _miss(self, twist: Twist, target: Twist) -> float:
         """Return the difference of two twists, as a speed at the robot's reach."""
