@@ -19,8 +19,9 @@ class Command:
     Attributes:
         v: Forward speed, m/s.
         omega: Yaw rate, rad/s, anticlockwise.
-        status: Once it is not "driving", the twist is zero and stays so.
-        reason: Why it stopped, as a stable name such as "pose_jump"; otherwise empty.
+        status: While it is not "driving", the twist is zero.
+        reason: Why it stopped, as a stable name such as "pose_jump". From a `SafetyFilter`, also
+            why the twist is not the wanted one. Otherwise empty.
         detail: The same for people, with the figures.
     """
 

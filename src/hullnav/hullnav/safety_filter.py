@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from numpy.typing import ArrayLike
@@ -155,11 +156,11 @@ class SafetyFilter:
         self._follower.wanted = (v, omega) if is_finite else (0.0, 0.0)
         command = self._core.step(t, (x, y, yaw), stamp, self._follower)
         self.limited_at = None
-        if command.reason:
-            return command
+        if fault := self._follower.fault:
+            return replace(command, reason=fault.reason, detail=fault.detail)
         if not is_finite:
             detail = f"the wanted twist is ({v}, {omega})"
-            return Command(command.v, command.omega, reason="non_finite_twist", detail=detail)
+            return replace(command, reason="non_finite_twist", detail=detail)
         if math.dist((command.v, command.omega), (v, omega)) <= SAME_TWIST:
             return Command(v, omega)
         return self._explained(command)
@@ -176,4 +177,4 @@ class SafetyFilter:
             place = carry(self._core.maps.pose.frame, where)
             self.limited_at = place.real, place.imag
             detail += f", at ({place.real:.2f}, {place.imag:.2f})"
-        return Command(command.v, command.omega, reason=cause, detail=detail)
+        return replace(command, reason=cause, detail=detail)
