@@ -5,6 +5,7 @@ controller may propose a motion, which is driven only if it is proved. Otherwise
 trajectory stands, and that ends in a stop.
 """
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 
@@ -59,7 +60,7 @@ class FilterCore:
         record: Callable[[Event], None] = lambda event: None,
     ) -> None:
         model.check()
-        self._logged_model, self._model = model, in_odometry(model)
+        self._logged_model, self._model = copy.deepcopy(model), in_odometry(model)
         self._assumed, self._record = assumed, record
         self._prover = CandidateProver(self._model, gain_schedule)
         self.maps = MapCheck(model.robot, assumed, lambda worlds: record(MapsChanged(worlds)))
@@ -127,7 +128,6 @@ class FilterCore:
         if motion.trajectory:
             self._watch(motion.trajectory)
         motion.watch_for_rest(pose, stamp)
-        self._must_stop = self._must_stop and motion.trajectory is not None
         self.free_space.update(pose, stamp)
         return True
 
@@ -174,6 +174,7 @@ class FilterCore:
             motion.go_on(allowed)
         else:
             motion.go_on(0.0)
+        self._must_stop = self._must_stop and motion.trajectory is not None
         self._limit, self._took_candidate = limit, taken is not None
         self._record(Commanded(motion.twist, speed, taken, limit.cause))
 

@@ -62,12 +62,14 @@ def is_confirmed(
     if fits.mean() < max(_LEAST_FIT, fitted.mean() + _LEAST_GAIN):
         return False
 
-    gained = fits & ~fitted
-    normals = 1j * np.exp(1j * np.angle(edges.halves[after[gained].argmin(axis=1)]))
-    normals *= np.sign((normals.conj() * rays[gained]).real)
+    # The faces that the localiser has misplaced, with normals that point away from the laser.
+    normals = 1j * np.exp(1j * np.angle(edges.halves[after.argmin(axis=1)]))
+    normals *= np.sign((normals.conj() * rays).real)
+    misplaced = np.abs((normals.conj() * (carry(match, hits) - carry(localised, hits))).real)
+    normals = normals[fits & (misplaced > figures.MATCH_FIT)]
     cosines = (normals[:, None].conj() * normals).real
     sides = np.minimum((cosines > _PARALLEL).sum(axis=1), (cosines < -_PARALLEL).sum(axis=1))
-    return bool(sides.max() >= _LEAST_ON_EACH_SIDE * len(hits))
+    return bool(sides.max(initial=0) >= _LEAST_ON_EACH_SIDE * len(hits))
 
 
 class UnexplainedOutline(Outline):
