@@ -16,12 +16,19 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/navigation.md"])
-def test_the_whole_programs_run(monkeypatch, capsys, page):
+@pytest.mark.parametrize(
+    ("page", "output"),
+    [
+        ("README.md", "0.0 0.0 driving"),
+        ("docs/navigation.md", "0.0 0.0 driving"),
+        ("docs/filter.md", "False 0.0 obstacle"),
+    ],
+)
+def test_the_whole_programs_run(monkeypatch, capsys, page, output):
     monkeypatch.chdir(ROOT)
     (snippet,) = re.findall(r"```python\n(import .*?)```", text_of(ROOT / page), re.DOTALL)
     exec(snippet, {})
-    assert capsys.readouterr().out == "0.0 0.0 driving\n"
+    assert capsys.readouterr().out == f"{output}\n"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
