@@ -11,8 +11,8 @@ from hullnav.io.records.reader import Record
 from hullnav.report import film
 from hullnav.report.film_page import check_film, write_film_report
 from hullnav.report.scene import footprint_at
-from hullnav.sim.errand import Errand, Outcome, run_errand
-from hullnav.sim.office import office_errand
+from hullnav.sim.office import office_scenario
+from hullnav.sim.scenario import Outcome, Scenario, run_scenario
 from hullnav.sim.walkers import Track
 from tests.library.report.test_report import HOSTILE, Page
 from tests.short_trip import GOAL, SCENE, START
@@ -24,8 +24,8 @@ SOMEONE = Track(np.array([[0.0, -1.0, 2.0], [3.0, -3.5, 2.0], [60.0, -3.5, 2.0]]
 @pytest.fixture(scope="module")
 def trip(rosbot_model, tmp_path_factory):
     path = tmp_path_factory.mktemp("film") / "record"
-    errand = Errand(two_rooms(), replace(SCENE, walkers=(SOMEONE,)), START, GOAL)
-    return path, run_errand(rosbot_model, errand, hullnav.SimulatorSettings(), record=path)
+    scenario = Scenario(two_rooms(), replace(SCENE, walkers=(SOMEONE,)), START, GOAL)
+    return path, run_scenario(rosbot_model, scenario, hullnav.SimulatorSettings(), record=path)
 
 
 def polygon(points):
@@ -67,7 +67,7 @@ def test_only_ground_truth_tells_of_contact(trip):
         "Limits": True,
     }
     touched = replace(outcome.trip, touched_while_moving=(1.0,))
-    missed = Outcome(replace(outcome.errand, goal=(-1.0, -1.0)), touched)
+    missed = Outcome(replace(outcome.scenario, goal=(-1.0, -1.0)), touched)
     found = verdict(film.film_of(Record(path), missed))
     assert (found["People"], found["Goal"], len(missed.failures)) == (False, False, 2)
 
@@ -95,9 +95,9 @@ def test_a_record_that_does_not_verify_is_shown_to_its_end(trip, tmp_path):
 
 
 def test_the_offices_people_walk_through_no_wall_or_furniture():
-    errand = office_errand()
-    solid = replace(errand.world, obstacles=(*errand.world.obstacles, *errand.scene.clutter))
-    for track in (each for each in errand.scene.walkers if isinstance(each, Track)):
+    scenario = office_scenario()
+    solid = replace(scenario.world, obstacles=(*scenario.world.obstacles, *scenario.scene.clutter))
+    for track in (each for each in scenario.scene.walkers if isinstance(each, Track)):
         times, *places = track.samples.T
         for t in np.arange(0, 20, 0.1):
             assert (

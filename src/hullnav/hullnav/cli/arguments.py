@@ -57,8 +57,8 @@ class PoseAction(argparse.Action):
             raise argparse.ArgumentError(self, str(error)) from None
         if len(pose) not in self.counts:
             raise argparse.ArgumentError(self, f"expected {self.expected}")
-        if len(pose) == 3 and (doubt := degrees_doubt(pose[2])):
-            warnings.warn(f"{option_string}: {doubt}", HullnavWarning, stacklevel=2)
+        if len(pose) == 3 and (warning := degrees_doubt(pose[2])):
+            warnings.warn(f"{option_string}: {warning}", HullnavWarning, stacklevel=2)
         setattr(namespace, self.dest, pose)
 
 
@@ -109,8 +109,8 @@ def degrees_doubt(yaw: float) -> str:
 
 def radians(text: str) -> float:
     """Return a yaw in radians, with a warning if it looks like degrees."""
-    if doubt := degrees_doubt(number(text)):
-        warnings.warn(doubt, HullnavWarning, stacklevel=2)
+    if warning := degrees_doubt(number(text)):
+        warnings.warn(warning, HullnavWarning, stacklevel=2)
     return number(text)
 
 

@@ -19,15 +19,15 @@ from hullnav.sim.paper import GOAL, START, paper_world
 if TYPE_CHECKING:
     from hullnav.learning.identification.learning import Evidence
 
-_LEARNT = {"log": "log.csv", "model": "model.json"}
-_FILES = _LEARNT | {
+_LEARNING_FILES = {"log": "log.csv", "model": "model.json"}
+_PAPER_FILES = _LEARNING_FILES | {
     "plot": "model-fit.png",
     "plan": "plan.json",
     "run": "run.csv",
     "picture": "trip.png",
     "report": "report.html",
 }
-_OFFICE_FILES = _LEARNT | {
+_OFFICE_FILES = _LEARNING_FILES | {
     "record": "record.jsonl.gz",
     "report": "report.html",
     "animation": "trip.gif",
@@ -36,7 +36,7 @@ _OFFICE_FILES = _LEARNT | {
 
 def run(arguments: Namespace, console: Console) -> Result:
     """Do the whole job in one of two places, and leave every file of it."""
-    names, job = (_OFFICE_FILES, _office) if arguments.place == "office" else (_FILES, _paper)
+    names, job = (_OFFICE_FILES, _office) if arguments.place == "office" else (_PAPER_FILES, _paper)
     files = {what: os.path.join(arguments.out, name) for what, name in names.items()}
     check_outputs(files.values())
     settings = hullnav.SimulatorSettings(**simulator_options(arguments))
@@ -63,13 +63,13 @@ def _learn(
 def _office(
     heading: float, settings: "hullnav.SimulatorSettings", files: dict[str, str], console: Console
 ) -> Result:
-    from hullnav.sim.office import office_errand
+    from hullnav.sim.office import office_scenario
 
-    errand = office_errand()
-    errand = replace(errand, start=as_start((*errand.start[:2], heading)))
+    scenario = office_scenario()
+    scenario = replace(scenario, start=as_start((*scenario.start[:2], heading)))
     model = _learn(settings, files, console, 3).model
     console.note("[3/3] Crossing an office by laser, among furniture and people that no map shows")
-    result = navigate(model, errand, settings, files, console)
+    result = navigate(model, scenario, settings, files, console)
     result.lines.insert(0, model.summary().split("\n")[0])
     return result
 
@@ -97,7 +97,7 @@ def _paper(
 
     draw_fit(files["plot"], evidence)
     draw_trip(files["picture"], plan, trip.true_path)
-    names = {what.capitalize(): _FILES[what] for what in ("model", "plan", "run")}
+    names = {what.capitalize(): _PAPER_FILES[what] for what in ("model", "plan", "run")}
     write_report(files["report"], plan, trip.run, names)
     return Result(
         [

@@ -112,11 +112,11 @@ def _read_logs(arguments: Namespace, console: Console) -> "list[hullnav.Log]":
         raise InputError("one log is given twice")
     if parts := [path for path in real if path.parent in real and is_bag(path)]:
         raise InputError(f"one log is given twice: {min(parts).name} and its bag; give the folder")
-    names = _names(arguments)
+    given, usual = _names(arguments)
     logs: list[hullnav.Log] = []
     for path, second in zip(paths, commands or [None] * len(paths), strict=True):
         console.status(f"Reading log {len(logs) + 1} of {len(paths)}")
-        logs.append(read_log(path, *names, columns, second))
+        logs.append(read_log(path, given, usual, columns, second))
     return logs
 
 

@@ -18,7 +18,7 @@ from hullnav.model.task import as_goal, as_start
 from hullnav.report.wording import counted
 
 if TYPE_CHECKING:
-    from hullnav.sim.errand import Errand, Outcome
+    from hullnav.sim.scenario import Outcome, Scenario
     from hullnav.sim.simulator import Simulator
 
 _YAW_PER_METRE = 0.5
@@ -32,12 +32,12 @@ def run(arguments: Namespace, console: Console) -> Result:
     _check_options(arguments, files)
     model = hullnav.load_model(arguments.model)
     settings = hullnav.SimulatorSettings(**simulator_options(arguments))
-    errand = _errand(arguments, hullnav.load_map(arguments.world, height=model.robot.height))
+    scenario = _scenario(arguments, hullnav.load_map(arguments.world, height=model.robot.height))
     assumed = hullnav.Assumptions(cautious=arguments.cautious)
     if abs(arguments.drift) > assumed.distance_drift:
-        doubt = f"--drift is over the {assumed.distance_drift:g} that the certificate assumes"
-        warnings.warn(doubt, HullnavWarning, stacklevel=1)
-    result = navigate(model, errand, settings, files, console, assumed, arguments.time_limit)
+        warning = f"--drift is over the {assumed.distance_drift:g} that the certificate assumes"
+        warnings.warn(warning, HullnavWarning, stacklevel=1)
+    result = navigate(model, scenario, settings, files, console, assumed, arguments.time_limit)
     if files:
         result.lines.append(wrote(files))
     return result
@@ -45,26 +45,26 @@ def run(arguments: Namespace, console: Console) -> Result:
 
 def navigate(
     model: "hullnav.Model",
-    errand: "Errand",
+    scenario: "Scenario",
     settings: "hullnav.SimulatorSettings",
     files: dict[str, str],
     console: Console,
     assumed: "hullnav.Assumptions | None" = None,
     time_limit: float = 600.0,
 ) -> Result:
-    """Run an errand, and write the "record", "report" and "animation" that are among the files."""
-    from hullnav.sim.errand import run_errand
+    """Run a scenario, and write the "record", "report" and "animation" that are among the files."""
+    from hullnav.sim.scenario import run_scenario
 
     def show(simulator: "Simulator", _: "hullnav.Command") -> None:
-        distance = math.dist(simulator.true_pose[:2], errand.goal[:2])
+        distance = math.dist(simulator.true_pose[:2], scenario.goal[:2])
         console.status(f"Driving: {simulator.time:.0f} s, {distance:.0f} m from the goal")
 
     draws = bool({"report", "animation"} & set(files))
     with tempfile.TemporaryDirectory() as folder:
         record = files.get("record", os.path.join(folder, "record") if draws else None)
-        outcome = run_errand(
+        outcome = run_scenario(
             model,
-            errand,
+            scenario,
             settings,
             assumptions=assumed,
             record=record,
@@ -107,29 +107,30 @@ def _check_options(arguments: Namespace, files: dict[str, str]) -> None:
         raise InputError(f"--record must be a file to be replayed, not {files['record']}")
     check_outputs(files.values(), [arguments.model, arguments.world])
     if arguments.no_laser and (arguments.boxes or arguments.chairs or arguments.walkers):
-        doubt = "without a laser, the robot cannot see boxes, chairs or walkers"
-        warnings.warn(doubt, HullnavWarning, stacklevel=1)
+        warning = "without a laser, the robot cannot see boxes, chairs or walkers"
+        warnings.warn(warning, HullnavWarning, stacklevel=1)
 
 
-def _errand(arguments: Namespace, world: "hullnav.Map") -> "Errand":
+def _scenario(arguments: Namespace, world: "hullnav.Map") -> "Scenario":
     from hullnav.sim.clutter import scatter
-    from hullnav.sim.errand import Errand
     from hullnav.sim.laser import Laser
     from hullnav.sim.localization import Drift, Localizer
+    from hullnav.sim.scenario import Scenario
     from hullnav.sim.scene import Scene
     from hullnav.sim.walkers import RandomWalkers
 
     start, goal = as_start(arguments.start), as_goal(arguments.goal)
     drift, jump = arguments.drift, arguments.jumps
-    pieces = (arguments.boxes, arguments.chairs, arguments.seed)
     scene = Scene(
         lasers=() if arguments.no_laser else (Laser(field_of_view=arguments.field_of_view),),
-        clutter=scatter(world, *pieces, away_from=(start, goal)),
+        clutter=scatter(
+            world, arguments.boxes, arguments.chairs, arguments.seed, away_from=(start, goal)
+        ),
         walkers=(RandomWalkers(arguments.walkers),),
-        drift=Drift(drift, drift, _YAW_PER_METRE * drift) if drift else None,
+        drift=Drift(distance=drift, turning=drift, veer=_YAW_PER_METRE * drift) if drift else None,
         localizer=None if arguments.no_map else Localizer(jump, _YAW_PER_METRE * jump),
     )
-    return Errand(world, scene, start, goal, not arguments.no_map)
+    return Scenario(world, scene, start, goal, mapped=not arguments.no_map)
 
 
 def _lines(outcome: "Outcome") -> list[str]:

@@ -20,9 +20,17 @@ from hullnav.report.picture import draw_map
 from hullnav.report.scene import footprint_at, outline_of
 from hullnav.report.style import BAD, CLUTTER, FREE, INK, PATH, SET, WALKER, our_style
 
-_SPEED_UP, _FRAME_SECONDS, _LAST_SECONDS = 4, 0.1, 1.5
+_SPEED_UP = 4
+"""Seconds of the trip that pass in one second of the animation."""
+_FRAME_SECONDS = 0.1
+"""How long each image is shown."""
+_LAST_SECONDS = 1.5
+"""How long the last image is shown."""
 _MOST_FRAMES = 200
-_INCHES, _LEGEND_INCHES, _DPI = 7.6, 0.3, 100
+_MAP_INCHES = 7.6
+"""The longer side of the map."""
+_LEGEND_INCHES = 0.3
+_DPI = 100
 _COLOURS = 48
 _CIRCLE = np.exp(2j * np.pi * np.arange(24) / 24)
 
@@ -33,7 +41,7 @@ def draw_animation(path: str | Path, film: Film) -> None:
     count = min(int(times[-1] / (_SPEED_UP * _FRAME_SECONDS)) + 2, _MOST_FRAMES)
     chosen = np.abs(np.linspace(0, times[-1], count)[:, None] - times).argmin(axis=1)
     with our_style():
-        stage = _Stage(film)
+        stage = _Renderer(film)
         images = [stage.image(film.frames[number]) for number in chosen]
     # With one palette and no dither, a frame needs only the pixels that changed.
     sample = Image.fromarray(
@@ -47,16 +55,16 @@ def draw_animation(path: str | Path, film: Film) -> None:
     write_atomically(path, content.getvalue())
 
 
-class _Stage:
+class _Renderer:
     """Draws what stands still once, and what moves over it."""
 
     def __init__(self, film: Film) -> None:
         self._film, scene = film, film.scene()
-        width, height = _INCHES * (scene.high - scene.low) / (scene.high - scene.low).max()
-        figure = Figure(figsize=(_INCHES, height + _LEGEND_INCHES), dpi=_DPI)
+        width, height = _MAP_INCHES * (scene.high - scene.low) / (scene.high - scene.low).max()
+        figure = Figure(figsize=(_MAP_INCHES, height + _LEGEND_INCHES), dpi=_DPI)
         self._canvas, share = FigureCanvasAgg(figure), height / (height + _LEGEND_INCHES)
         self._axes = axes = figure.add_axes(
-            (0.5 - width / _INCHES / 2, 1 - share, width / _INCHES, share)
+            (0.5 - width / _MAP_INCHES / 2, 1 - share, width / _MAP_INCHES, share)
         )
         draw_map(axes, scene)
         axes.set(xticks=[], yticks=[], xlabel="", ylabel="")
@@ -72,9 +80,11 @@ class _Stage:
                 (PATH, INK),
             )
         )
-        (self._trail,) = axes.plot([], [], color=PATH, lw=1.4, animated=True)
+        (self._path_so_far,) = axes.plot([], [], color=PATH, lw=1.4, animated=True)
         (self._returns,) = axes.plot([], [], "s", color=BAD, ms=1.3, mew=0, aa=False, animated=True)
-        self._star = axes.plot(*film.goal[:2], "*", ms=13, color=INK, mew=0) if film.goal else []
+        self._goal_marker = (
+            axes.plot(*film.goal[:2], "*", ms=13, color=INK, mew=0) if film.goal else []
+        )
         scanned = any(frame.free for frame in film.frames)
         keys = (
             ("robot", PATH, True),
@@ -102,10 +112,16 @@ class _Stage:
         self._segment.set_verts([_pairs(frame.segment)] if len(frame.segment) else [])
         self._walkers.set_verts(list(map(_pairs, discs)))
         self._body.set_verts([footprint_at(robot, tuple(poses[frame.step].tolist()))])
-        self._trail.set_data(*poses[: frame.step + 1, :2].T)
+        self._path_so_far.set_data(*poses[: frame.step + 1, :2].T)
         self._returns.set_data(frame.returns.real, frame.returns.imag)
         self._canvas.restore_region(self._backdrop)  # type: ignore[no-untyped-call]
-        artists: list[Artist] = [self._free, *self._star, self._trail, self._segment, self._walkers]
+        artists: list[Artist] = [
+            self._free,
+            *self._goal_marker,
+            self._path_so_far,
+            self._segment,
+            self._walkers,
+        ]
         for artist in (*artists, self._returns, self._body):
             self._axes.draw_artist(artist)
         pixels = np.asarray(self._canvas.buffer_rgba())  # type: ignore[no-untyped-call]

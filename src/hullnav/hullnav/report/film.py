@@ -24,11 +24,17 @@ from hullnav.safety.laser.bins import BIN, BINS
 from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import SURE
 from hullnav.safety.plans.lane_plan import outline_of
-from hullnav.sim.errand import Outcome
+from hullnav.sim.scenario import Outcome
 
 MOST_FRAMES = 800
-_MOST_DOTS, _DOT_SPACING = 300, 0.04
-_MOST_CORNERS, _OUTLINE_ERROR = 300, 0.02
+_MOST_DOTS = 300
+"""Laser returns that one frame shows."""
+_DOT_SPACING = 0.04
+"""Metres between them, at the least."""
+_MOST_CORNERS = 300
+"""Corners in the outline of one scan's free floor."""
+_OUTLINE_ERROR = 0.02
+"""Metres by which that outline is simplified, unless it has too many corners even then."""
 _MOST_LASERS = 4
 _ROUND_THE_PATH = 3.0
 
@@ -84,13 +90,13 @@ class Film:
     poses: Array
     twists: Array
     readings: Array
-    hindrances: dict[str, int]
+    limit_counts: dict[str, int]
     frames: list[Frame]
 
     @property
     def clutter(self) -> list[Obstacle]:
         """What truly stood there all the time, and was on no map."""
-        pieces = self.outcome.errand.scene.clutter if self.outcome else ()
+        pieces = self.outcome.scenario.scene.clutter if self.outcome else ()
         return [each for each in pieces if isinstance(each, Obstacle)]
 
     def scene(self) -> Scene:
@@ -107,11 +113,11 @@ def film_of(record: Record, outcome: Outcome | None = None) -> Film:
     """Replay a record. With an outcome, all that the robot saw is placed by its true pose."""
     replay, world, goal = Replay(record), None, None
     core, stride = replay.core, 1
-    seen = Observed(0.0, (0.0, 0.0, 0.0), 0.0, (0.0, 0.0, 0.0), 0.0)
+    observed = Observed(0.0, (0.0, 0.0, 0.0), 0.0, (0.0, 0.0, 0.0), 0.0)
     rows: list[tuple[float, ...]] = []
     frames: list[Frame] = []
-    hindrances: dict[str, int] = {}
-    placed = seen.frame
+    limit_counts: dict[str, int] = {}
+    map_from_odom = observed.frame
     truth = None if outcome is None else outcome.trip.truth.copy()
     if truth is not None:
         truth[:, 3] = np.unwrap(truth[:, 3])
@@ -121,27 +127,48 @@ def film_of(record: Record, outcome: Outcome | None = None) -> Film:
         elif isinstance(event, Task):
             goal = event.goal or goal
         elif isinstance(event, Observed):
-            seen = event
+            observed = event
         elif isinstance(event, Commanded):
-            placed = seen.frame if truth is None else _true_frame(truth, seen)
+            map_from_odom = observed.frame if truth is None else _true_frame(truth, observed)
             if len(rows) % stride == 0:
-                frames.append(_frame(len(rows), core, placed, outcome))
+                frames.append(_frame(len(rows), core, map_from_odom, outcome))
             if len(frames) >= MOST_FRAMES:
                 frames, stride = frames[::2], 2 * stride
-            hindrances[event.hindrance] = hindrances.get(event.hindrance, 0) + 1
+            limit_counts[event.hindrance] = limit_counts.get(event.hindrance, 0) + 1
             now = core.snapshot()
-            checks = (now.level, *now.reading[2:4], *now.reading[:2])
-            rows.append((replay.elapsed, *compose(placed, seen.pose), *event.twist, *checks))
+            reading = now.reading
+            checks = (
+                now.level,
+                reading.offset,
+                reading.offset_bound,
+                reading.residual,
+                reading.residual_bound,
+            )
+            rows.append(
+                (replay.elapsed, *compose(map_from_odom, observed.pose), *event.twist, *checks)
+            )
     if frames[-1].step < len(rows) - 1:
-        frames.append(_frame(len(rows) - 1, core, placed, outcome))
-    table, world = np.array(rows), outcome.errand.world if outcome else world
-    steps = (table[:, 0], table[:, 1:4], table[:, 4:6], table[:, 6:])
+        frames.append(_frame(len(rows) - 1, core, map_from_odom, outcome))
+    table, world = np.array(rows), outcome.scenario.world if outcome else world
     findings, fault = replay.findings, replay.fault
     try:
         findings = replace(findings, remarks=cross_check(record))
     except VerificationError as error:
         fault = fault or str(error)
-    return Film(record, findings, fault, outcome, world, goal, *steps, hindrances, frames)
+    return Film(
+        record=record,
+        findings=findings,
+        fault=fault,
+        outcome=outcome,
+        world=world,
+        goal=goal,
+        times=table[:, 0],
+        poses=table[:, 1:4],
+        twists=table[:, 4:6],
+        readings=table[:, 6:],
+        limit_counts=limit_counts,
+        frames=frames,
+    )
 
 
 def thinned(points: Points, spacing: float, most: int) -> Points:
@@ -150,34 +177,42 @@ def thinned(points: Points, spacing: float, most: int) -> Points:
     return points[:: max(math.ceil(len(points) / most), 1)]
 
 
-def _true_frame(truth: Array, seen: Observed) -> Pose:
-    x, y, yaw = (float(np.interp(seen.stamp, truth[:, 0], column)) for column in truth[:, 1:].T)
-    return compose((x, y, yaw), inverse(seen.pose))
+def _true_frame(truth: Array, observed: Observed) -> Pose:
+    x, y, yaw = (float(np.interp(observed.stamp, truth[:, 0], column)) for column in truth[:, 1:].T)
+    return compose((x, y, yaw), inverse(observed.pose))
 
 
-def _frame(step: int, core: FilterCore, placed: Pose, outcome: Outcome | None) -> Frame:
-    nothing, views = np.empty(0, complex), core.free_space.newest
+def _frame(step: int, core: FilterCore, map_from_odom: Pose, outcome: Outcome | None) -> Frame:
+    nothing, polygons = np.empty(0, complex), core.free_space.newest
     segment, direction = nothing, 1
     if trajectory := core.motion.trajectory:
         funnel, sweep, count = trajectory[:3]
         segment = outline_of(sweep, range(count)) @ np.array([1, 1j])
         direction = funnel.path.segments[0].direction
     returns, movers = (
-        carry(placed, thinned(np.concatenate([nothing, *parts]), _DOT_SPACING, _MOST_DOTS))
+        carry(map_from_odom, thinned(np.concatenate([nothing, *parts]), _DOT_SPACING, _MOST_DOTS))
         for parts in (
-            [x.hits for x in views],
+            [x.hits for x in polygons],
             [x.detector.movers for x in core.free_space.lasers.values()],
         )
     )
-    free = [carry(placed, _star(view)) for view in views[:_MOST_LASERS]]
+    free = [carry(map_from_odom, _free_outline(polygon)) for polygon in polygons[:_MOST_LASERS]]
     walkers = outcome.trip.walkers[step][:, :3] if outcome else np.empty((0, 3))
     return Frame(
-        step, free, returns, movers, carry(placed, segment), KIND_OF_DIRECTION[direction], walkers
+        step,
+        free,
+        returns,
+        movers,
+        carry(map_from_odom, segment),
+        KIND_OF_DIRECTION[direction],
+        walkers,
     )
 
 
-def _star(view: VisibilityPolygon) -> Points:
-    rim = view.origin + view.depths[SURE] * np.exp(1j * (view.yaw + BIN * (np.arange(BINS) + 0.5)))
+def _free_outline(polygon: VisibilityPolygon) -> Points:
+    rim = polygon.origin + polygon.depths[SURE] * np.exp(
+        1j * (polygon.yaw + BIN * (np.arange(BINS) + 0.5))
+    )
     line, error = shapely.linestrings(rim.real, rim.imag), _OUTLINE_ERROR
     while len((line := line.simplify(error, preserve_topology=False)).coords) > _MOST_CORNERS:
         error *= 2

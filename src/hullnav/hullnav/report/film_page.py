@@ -17,7 +17,7 @@ from hullnav.report.page import LANE_NOTE, ON_TRUTH, write_page
 from hullnav.report.tables import model_figures, record_figures
 from hullnav.report.wording import LABELS, counted, ending_words
 from hullnav.sim.contact import CLEARANCE_CAP
-from hullnav.sim.errand import Outcome
+from hullnav.sim.scenario import Outcome
 from hullnav.sim.verdict import count_limit_violations
 
 _ON_RECORD = (

@@ -12,7 +12,10 @@ from hullnav.report.markup import tag
 from hullnav.report.scene import outline_of
 from hullnav.report.wording import KIND_OF_DIRECTION
 
-_MOST_PATH_POINTS, _MOST_SEEN = 4000, 20_000
+_MOST_PATH_POINTS = 4000
+"""Points in the line of the driven path."""
+_MOST_SEEN = 20_000
+"""Returns in the background that stands in for a missing map."""
 _SEEN_SPACING = 0.05
 
 
@@ -20,27 +23,27 @@ def film_svg(film: Film) -> Element:
     """Return the map, the path, and every frame's scan, free floor, leg and people."""
     canvas = Canvas(film.scene(), film.record.model.robot)
 
-    def steps(points: Points) -> list[str]:
+    def relative_moves(points: Points) -> list[str]:
         """Return whole centimetres to the first point, and from each to the next: few digits."""
         places = np.rint(100 * canvas.place(np.column_stack([points.real, points.imag])))
         return [f"{x:.0f},{y:.0f}" for x, y in np.diff(places, axis=0, prepend=0).tolist()]
 
     def area(outline: Points) -> str:
-        return f"M0,0m{' '.join(steps(outline))}z" if len(outline) else ""
+        return f"M0,0m{' '.join(relative_moves(outline))}z" if len(outline) else ""
 
     def dots(points: Points) -> str:
-        return "".join(f"m{step}h0" for step in steps(points))
+        return "".join(f"m{step}h0" for step in relative_moves(points))
 
     def discs(frame: Frame) -> str:
         return "".join(
-            f"M{steps(np.array([complex(x - radius, y)]))[0]}"
+            f"M{relative_moves(np.array([complex(x - radius, y)]))[0]}"
             + "a{0},{0} 0 0 0 {1},0a{0},{0} 0 0 0 -{1},0".format(r := round(100 * radius), 2 * r)
             for x, y, radius in frame.walkers.tolist()
         )
 
-    def layer(look: str, draw: Callable[[Frame], str]) -> Element:
+    def layer(css_class: str, draw: Callable[[Frame], str]) -> Element:
         drawn = [draw(frame) for frame in film.frames]
-        return tag("path", d=drawn[-1], class_=look, data_frames="|".join(drawn))
+        return tag("path", d=drawn[-1], class_=css_class, data_frames="|".join(drawn))
 
     def segment(kind: str) -> Element:
         return layer(f"leg {kind}", lambda frame: area(frame.segment) if frame.kind == kind else "")

@@ -23,7 +23,7 @@ from hullnav.safety.plans.plan import Plan
 
 _MARKS = {True: ("✓", "passed"), False: ("✗", "failed"), None: ("?", "unknown")}
 ON_TRUTH = "Judged on ground truth: the true poses that the simulator recorded."
-_ON_WORD = (
+_ON_TRACKERS_WORD = (
     "This rests on the tracker's word. The run has no ground truth, so a wrong pose estimate or a "
     "contact would not show."
 )
@@ -72,7 +72,7 @@ def write_report(
     }
     words = {
         "title": sources.get("Run", "a run"),
-        "basis": _ON_WORD if run.truth is None else ON_TRUTH,
+        "basis": _ON_TRACKERS_WORD if run.truth is None else ON_TRUTH,
         "checker": "tracker",
         "note": LANE_NOTE if is_lanes else _CELL_NOTE,
         "subject": "Plan",
@@ -100,7 +100,7 @@ def write_page(
         tag("p", words["basis"], id="basis"),
         tag("ul", [_check_item(check) for check in checks]),
     ]
-    keys = [tag("li", label, class_=look) for look, label in legend.items()]
+    keys = [tag("li", label, class_=css_class) for css_class, label in legend.items()]
     content = Template(page).substitute(
         {name: html.escape(text, quote=False) for name, text in words.items()}
         | {name: html_of(*elements) for name, elements in parts.items()},

@@ -71,9 +71,11 @@ def draw_trip(path_png: str | Path, plan: Plan, true_path: Array | None = None) 
 
 def _places_of_interest(plan: Plan, side: float) -> dict[str, Array]:
     """Return the centres of close-ups of this size, by their titles."""
-    rooms = [plan.world.clearance(x, y, side) for x, y in plan.route.tolist()]
+    clearances = [plan.world.clearance(x, y, side) for x, y in plan.route.tolist()]
     tightest = (
-        {"Nearest an obstacle": plan.route[np.argmin(rooms)]} if min(rooms) < side / 2 else {}
+        {"Nearest an obstacle": plan.route[np.argmin(clearances)]}
+        if min(clearances) < side / 2
+        else {}
     )
     return {"At the goal": np.array(plan.goal[:2]), **tightest, "At the start": plan.route[0]}
 

@@ -18,8 +18,10 @@ _NARROWEST = 0.6
 """The least ratio of a view's short side to its long one."""
 _MAX_TILES = 900
 _AREA_RIM = 0.015
-_CLOSE_UP, _TOO_WIDE = 20, 100
-"""Sides of a view, in reaches of the robot."""
+_CLOSE_UP = 20
+"""The side of a close-up, in reaches of the robot."""
+_TOO_WIDE = 100
+"""The side of a view, in reaches, above which a close-up is needed."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,10 @@ from hullnav.safety.plans.lane_plan import LanePlan
 from hullnav.safety.plans.plan import Plan
 
 _LONGEST_STEP = 60.0
-_ROUNDING = (0.01, 1e-3)
-"""Metres by which a spreadsheet may have rounded the route's length, and a bound."""
+_LENGTH_ROUNDING = 0.01
+"""Metres by which a spreadsheet may have rounded the route's length."""
+_BOUND_ROUNDING = 1e-3
+"""Metres by which it may have rounded a bound on the offset."""
 
 _WIDER_START = 2.0
 """A tracker that starts off the plan proves its bounds anew; they stay within this factor."""
@@ -97,7 +99,7 @@ def _has_outlines(plan: Plan) -> bool:
 def _mismatch(plan: Plan, run: RunRecord, measured: Array) -> str | None:
     """A run names no plan, but it repeats the route's length, the bounds and the cells' places."""
     cells, remaining, bounds = run.numbers("cell", "distance_remaining", "offset_bound").T
-    if not abs(remaining[0] - plan.length) <= _ROUNDING[0]:
+    if not abs(remaining[0] - plan.length) <= _LENGTH_ROUNDING:
         return f"its route is {remaining[0]:.2f} m long, and the plan's {plan.length:.2f} m"
     part = "leg" if isinstance(plan, LanePlan) else "cell"
     if cells.max() >= len(plan.cells):
@@ -133,10 +135,10 @@ def _are_its_bounds(plan: Plan, bounds: Array) -> bool:
     """Tell whether a tracker of this plan could have recorded these bounds on the offset."""
     if not isinstance(plan, LanePlan):
         known = np.array([gear.offset_bound for gear in plan.model.gears])
-        return bool((np.abs(bounds[:, None] - known).min(axis=1) <= _ROUNDING[1]).all())
+        return bool((np.abs(bounds[:, None] - known).min(axis=1) <= _BOUND_ROUNDING).all())
     funnel = plan.funnel()
     known = funnel.offsets * (1.0, 1.0, plan.model.robot.reach())
     least, most = known.min() / _WIDER_START, known.max() * _WIDER_START
-    within = (bounds >= least - _ROUNDING[1]) & (bounds <= most + _ROUNDING[1])
+    within = (bounds >= least - _BOUND_ROUNDING) & (bounds <= most + _BOUND_ROUNDING)
     # Until it sets off, a tracker gives the bound across the first station.
-    return bool(abs(bounds[0] - known[0, 1]) <= _ROUNDING[1] and within.all())
+    return bool(abs(bounds[0] - known[0, 1]) <= _BOUND_ROUNDING and within.all())

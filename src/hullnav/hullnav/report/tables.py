@@ -19,7 +19,7 @@ from hullnav.safety.plans.plan import Plan
 _EXAMPLE_SPEED = 0.3
 """m/s, as in the model's summary."""
 
-_HINDRANCES = {
+_LIMIT_WORDS = {
     "obstacle": "an obstacle",
     "unseen_floor": "unseen floor",
     "too_near": "something too near to measure",
@@ -51,8 +51,8 @@ def record_figures(film: Film, sources: Mapping[str, str]) -> list[Element]:
     found = film.findings
     limits = [
         f"{words} at {film.hindrances[name]}"
-        for name, words in _HINDRANCES.items()
-        if name in film.hindrances
+        for name, words in _LIMIT_WORDS.items()
+        if name in film.limit_counts
     ]
     facts = {
         "Goal": _pose(film.goal) if film.goal else "none",
@@ -106,7 +106,9 @@ def _pose(pose: Sequence[float]) -> str:
 
 
 def _envelope(envelope: Envelope) -> Element:
-    ways = {"forwards": envelope} | ({"in reverse": envelope.reverse} if envelope.reverse else {})
+    directions = {"forwards": envelope} | (
+        {"in reverse": envelope.reverse} if envelope.reverse else {}
+    )
     limits = {
         "Speed [m/s]": "speed",
         "Speeding up [m/s²]": "acceleration",
@@ -117,9 +119,10 @@ def _envelope(envelope: Envelope) -> Element:
         "Sideways [m/s²]": "lateral",
     } | ({} if envelope.spins else {"Steering rate [1/(m s)]": "steering_rate"})
     rows = {
-        name: [f"{getattr(way, key):.2f}" for way in ways.values()] for name, key in limits.items()
+        name: [f"{getattr(way, key):.2f}" for each in directions.values()]
+        for name, key in limits.items()
     }
-    return _table({"Envelope": list(ways)} | rows)
+    return _table({"Envelope": list(directions)} | rows)
 
 
 def _lane_bounds(lanes: LaneBounds, spins: bool) -> list[Element]:

@@ -11,7 +11,10 @@ from hullnav.sim.body import Block, Body, Casters, Motor, Steering, Tyre, Wheels
 _GRAVITY = 9.81
 _DENSITY = 70.0  # kg per m² of the footprint's bounding box; a ROSbot has 60 and a Jackal 78
 _LEAST_SIZE = 0.15  # m; smaller wheels would sink into their own tyres
-_SERVO_BANDWIDTH, _INTEGRAL_RATE = 50.0, 15.0  # 1/s
+_SERVO_BANDWIDTH = 50.0
+"""The bandwidth of a wheel's speed servo, 1/s."""
+_INTEGRAL_RATE = 15.0
+"""The ratio of its integral gain to its proportional gain, 1/s."""
 _STEERING_RATE = 3.0  # rad/s
 _LOCK_RESERVE = 1.05  # tyres slip, so the lock must ask for a tighter turn than is promised
 _TYRE = Tyre(time_constant=0.025, damping_ratio=0.65, impedance=0.02, grip=80.0, hardness=100.0)

@@ -12,7 +12,7 @@ from hullnav.sim.checks import require, require_whole
 from hullnav.sim.walkers import random_place
 
 _BOX_SIDES = 0.25, 0.6  # m
-_CHAIR_SIDE, _LEG = 0.45, 0.05  # m
+_CHAIR_SIDE, _CHAIR_LEG = 0.45, 0.05  # m
 _PLACES_TRIED = 2000
 
 
@@ -23,9 +23,9 @@ def box(x: float, y: float, length: float, width: float, yaw: float = 0.0) -> Ob
 
 def chair(x: float, y: float, yaw: float = 0.0) -> tuple[Obstacle, ...]:
     """Return four round legs, 5 cm thick, in the corners of a 0.45 m square with this centre."""
-    half = (_CHAIR_SIDE - _LEG) / 2
+    half = (_CHAIR_SIDE - _CHAIR_LEG) / 2
     corners = Box(x, y, yaw, half, half).corners()
-    return tuple(Obstacle(corner[None], _LEG / 2, "chair leg") for corner in corners)
+    return tuple(Obstacle(corner[None], _CHAIR_LEG / 2, "chair leg") for corner in corners)
 
 
 def scatter(
@@ -70,11 +70,11 @@ def scatter(
         for _ in range(_PLACES_TRIED):
             x, y = random_place(region or world.area, random).tolist()
             sides = random.uniform(*_BOX_SIDES, 2).tolist() if number < boxes else [_CHAIR_SIDE] * 2
-            room = Box(x, y, random.uniform(0, math.pi), sides[0] / 2, sides[1] / 2)
+            bounds = Box(x, y, random.uniform(0, math.pi), sides[0] / 2, sides[1] / 2)
             if (
-                (room.signed_distance(clear_x, clear_y) >= distance).all()
-                and world.box_clearance(room, wall_gap) >= wall_gap
-                and placed.box_clearance(room, gap) >= gap
+                (bounds.signed_distance(clear_x, clear_y) >= distance).all()
+                and world.box_clearance(bounds, wall_gap) >= wall_gap
+                and placed.box_clearance(bounds, gap) >= gap
             ):
                 break
         else:
@@ -83,7 +83,7 @@ def scatter(
                 f"chairs, {gap:g} m apart and {wall_gap:g} m from walls; ask for fewer, or "
                 "smaller gaps"
             )
-        whole = box(x, y, sides[0], sides[1], room.yaw)
+        whole = box(x, y, sides[0], sides[1], bounds.yaw)
         placed = Map((*placed.obstacles, whole), None, placed.area)
-        pieces += [whole] if number < boxes else chair(x, y, room.yaw)
+        pieces += [whole] if number < boxes else chair(x, y, bounds.yaw)
     return tuple(pieces)

@@ -110,19 +110,22 @@ def guide(
 
     issued = np.array(commands)
     stopped = (np.arange(len(issued)) == len(issued) - 1) & (command.status == "stopped")
+    moving_steps = np.flatnonzero(issued[:, 1:].any(axis=1))
     return GuidedTrip(
-        np.array(truth),
-        tuple(simulator.walker_places(row[0]) for row in truth),
-        issued,
-        np.array(cpu_seconds),
-        command,
-        count_limit_violations(simulator.robot, issued[:, 0], issued[:, 1:], stopped),
-        int((np.diff(np.flatnonzero(issued[:, 1:].any(axis=1))) > 1).sum()),
-        simulator.contact,
-        simulator.first_contact,
-        simulator.min_clearance,
-        simulator.touched_while_moving,
-        simulator.touched_at_rest,
+        truth=np.array(truth),
+        walkers=tuple(simulator.walker_places(row[0]) for row in truth),
+        commands=issued,
+        cpu_seconds=np.array(cpu_seconds),
+        ending=command,
+        limit_violations=count_limit_violations(
+            simulator.robot, issued[:, 0], issued[:, 1:], stopped
+        ),
+        halts=int((np.diff(moving_steps) > 1).sum()),
+        contact=simulator.contact,
+        first_contact=simulator.first_contact,
+        min_clearance=simulator.min_clearance,
+        touched_while_moving=simulator.touched_while_moving,
+        touched_at_rest=simulator.touched_at_rest,
     )
 
 

@@ -7,14 +7,14 @@ import numpy as np
 from hullnav.model.maps.box import Box
 from hullnav.model.maps.map import Map, Obstacle
 from hullnav.sim.clutter import box, chair
-from hullnav.sim.errand import Errand
 from hullnav.sim.laser import Laser
 from hullnav.sim.localization import Drift, Localizer
+from hullnav.sim.scenario import Scenario
 from hullnav.sim.scene import Scene
 from hullnav.sim.walkers import RandomWalkers, Track
 
 _START, _GOAL = (1.0, 1.0, 0.0), (13.9, 8.2)
-_THICK = 0.12
+_WALL_THICKNESS = 0.12
 
 _WALLS = (
     # The outside
@@ -80,12 +80,16 @@ _WALKS = (
 _WALKING_TIME = 700.0
 
 
-def office_errand() -> Errand:
+def office_scenario() -> Scenario:
     """Return the trip from the workroom to the meeting room, among furniture and four people."""
     walls = [
         Obstacle(
             Box(
-                (x + u) / 2, (y + v) / 2, 0.0, (u - x + _THICK) / 2, (v - y + _THICK) / 2
+                (x + u) / 2,
+                (y + v) / 2,
+                0.0,
+                (u - x + _WALL_THICKNESS) / 2,
+                (v - y + _WALL_THICKNESS) / 2,
             ).corners(),
             name="wall",
         )
@@ -100,8 +104,14 @@ def office_errand() -> Errand:
         *(_to_and_fro(*walk) for walk in _WALKS),
         RandomWalkers(1, 1.2, region=Box(12.5, 3.0, 0.0, 2.3, 2.4)),
     )
-    scene = Scene((Laser(),), clutter, (), walkers, Drift(0.01, 0.01, 0.005), Localizer(0.02, 0.01))
-    return Errand(Map.from_obstacles(walls, Box(7.5, 4.5, 0.0, 7.6, 4.6)), scene, _START, _GOAL)
+    scene = Scene(
+        lasers=(Laser(),),
+        clutter=clutter,
+        walkers=walkers,
+        drift=Drift(distance=0.01, turning=0.01, veer=0.005),
+        localizer=Localizer(jump=0.02, yaw_jump=0.01),
+    )
+    return Scenario(Map.from_obstacles(walls, Box(7.5, 4.5, 0.0, 7.6, 4.6)), scene, _START, _GOAL)
 
 
 def _to_and_fro(speed: float, places: list[tuple[float, float]]) -> Track:

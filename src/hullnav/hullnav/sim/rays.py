@@ -23,7 +23,7 @@ _FIRST_BATCH = 500  # shapes; each later batch is four times as large
 _BINS = 2048  # of direction
 _OVERLAP = 1e-9  # of a segment's half length, so that no ray slips through a joint
 
-_Numbers = NDArray[np.intp]
+_Indices = NDArray[np.intp]
 
 
 class _Batch(NamedTuple):
@@ -123,18 +123,18 @@ class RayCaster:
         return self._tiles[tile]
 
 
-def _bin(angles: Array) -> _Numbers:
+def _bin(angles: Array) -> _Indices:
     """Number directions from −2π up."""
     return ((angles + math.tau) * (_BINS / math.tau)).astype(np.intp)
 
 
-def _counted(counts: _Numbers) -> tuple[_Numbers, _Numbers]:
+def _expand_counts(counts: _Indices) -> tuple[_Indices, _Indices]:
     """Return each i, `counts[i]` times over, and beside it 0 to `counts[i]` − 1."""
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
 
 
-def _pairs(offsets: Points, radii: Array, bins: _Numbers) -> tuple[_Numbers, _Numbers]:
+def _pairs(offsets: Points, radii: Array, bins: _Indices) -> tuple[_Indices, _Indices]:
     """Pair circles with the rays, given by their rising bins, that point near enough at them."""
     sines = radii / np.maximum(np.abs(offsets), 1e-12)
     spans = np.where(sines < 1, np.arcsin(np.minimum(sines, 1.0)) + 1e-9, math.pi)
@@ -142,7 +142,7 @@ def _pairs(offsets: Points, radii: Array, bins: _Numbers) -> tuple[_Numbers, _Nu
     before = np.zeros(3 * _BINS + 1, np.intp)
     np.cumsum(np.tile(np.bincount(bins, minlength=_BINS), 3), out=before[1:])
     first = before[_bin(bearings - spans)]
-    circles, steps = _counted(before[_bin(bearings + spans) + 1] - first)
+    circles, steps = _expand_counts(before[_bin(bearings + spans) + 1] - first)
     return circles, (first[circles] + steps) % len(bins)
 
 
@@ -174,14 +174,14 @@ def _pixel_sides(grid: Grid, centre: complex, radius: float) -> Points:
 
 def _pieces(sides: Points, centre: complex, radius: float) -> tuple[Points, Points]:
     """Return the middles and halves of short pieces of the sides, near a place."""
-    starts, ways = sides[0], sides[1] - sides[0]
-    lengths = np.abs(ways)
-    units = ways / np.maximum(lengths, 1e-300)
+    starts, vectors = sides[0], sides[1] - sides[0]
+    lengths = np.abs(vectors)
+    units = vectors / np.maximum(lengths, 1e-300)
     local = (centre - starts) * units.conj()
     first, last = np.maximum(local.real - radius, 0), np.minimum(local.real + radius, lengths)
     near = (np.abs(local.imag) <= radius) & (first < last)
     counts = np.where(near, np.ceil((last - first) / _PIECE), 0).astype(np.intp)
-    side, number = _counted(counts)
+    side, number = _expand_counts(counts)
     length = (last - first)[side] / counts[side]
     middles = starts[side] + units[side] * (first[side] + (number + 0.5) * length)
     return middles, units[side] * length / 2

@@ -24,7 +24,7 @@ from hullnav.sim.touches import AT_REST, Touch, TouchJudge
 
 _FRICTION_RANGE = 0.001, 2.0
 _ROUNDING = 1e-4  # ticks; sums of durations land a hair to either side of a tick
-_WALKERS, _LASERS, _LOCALIZER = 1, 2, 3  # Each has its own random stream.
+_WALKER_STREAM, _LASER_STREAM, _LOCALIZER_STREAM = 1, 2, 3  # Each has its own random stream.
 _EMPTY = Scene()
 
 
@@ -110,25 +110,28 @@ class Simulator:
         self._controller = BaseController(body)
         self._time = 0.0
         self._ticks = 0
-        self._in_transit: deque[tuple[int, float, float]] = deque()
+        self._delayed_commands: deque[tuple[int, float, float]] = deque()
         pose = self._chassis.pose
         self._pose = pose
         # Recent odometry, before noise.
-        self._readings = deque(
+        self._odometry = deque(
             [pose if scene.drift is None or scene.drift.start is None else scene.drift.start],
             maxlen=1 + int(settings.odometry_jitter / TICK + _ROUNDING),
         )
         self._corrections = 0
         self._surroundings = Surroundings(
-            world, scene, robot.footprint, pose, (settings.seed, _WALKERS)
+            world, scene, robot.footprint, pose, (settings.seed, _WALKER_STREAM)
         )
         # True t, x, y and yaw at the ticks that scans yet to be cast may need.
-        self._trail = [(0.0, *pose)]
+        self._true_history = [(0.0, *pose)]
         self._touch_judge = TouchJudge(self._surroundings.walkers, robot.footprint)
-        self._touch_judge.follow(np.array([(-TICK, *pose), *self._trail]))
+        self._touch_judge.follow(np.array([(-TICK, *pose), *self._true_history]))
         self._scanners = [
             Scanner(
-                laser, (settings.seed, _LASERS, number), self._poses_at, self._surroundings.cast
+                laser,
+                (settings.seed, _LASER_STREAM, number),
+                self._poses_at,
+                self._surroundings.cast,
             )
             for number, laser in enumerate(scene.lasers)
         ]
@@ -190,7 +193,7 @@ class Simulator:
         now = self._ticks * TICK
         scans = [scan for each in self._scanners for scan in each.delivered(now, newest_only)]
         needed = min((each.next_start for each in self._scanners), default=now)
-        del self._trail[: min(self._row(needed), len(self._trail) - 1)]
+        del self._true_history[: min(self._history_index(needed), len(self._true_history) - 1)]
         return sorted(scans, key=lambda scan: scan.t)
 
     def correction(self) -> Pose | None:
@@ -202,15 +205,15 @@ class Simulator:
         if due == self._corrections:
             return None
         self._corrections = due
-        seed = self.settings.seed, _LOCALIZER, due
-        return localizer.correction(self._pose, self._readings[-1], seed)
+        seed = self.settings.seed, _LOCALIZER_STREAM, due
+        return localizer.correction(self._pose, self._odometry[-1], seed)
 
     def measure(self) -> Measurement:
         """Return the latest odometry. Stamps never go back, and one stamp has one pose."""
         if self._ticks > self._measured_at_tick:
             self._measured_at_tick = self._ticks
             dropped = self._random.random() < self.settings.odometry_dropout
-            sample = self._sample(int(self._random.integers(len(self._readings))))
+            sample = self._sample(int(self._random.integers(len(self._odometry))))
             if not dropped and sample.stamp > self._measurement.stamp:
                 self._measurement = sample
         return self._measurement
@@ -222,15 +225,15 @@ class Simulator:
         if not 0 <= duration < math.inf:
             raise InputError(f"the duration must be finite and not negative, not {duration}")
         due = math.ceil((self._time + self.settings.latency) / TICK - _ROUNDING)
-        self._in_transit.append((due, v, omega))
+        self._delayed_commands.append((due, v, omega))
         self._time += duration
         ticks = math.floor(self._time / TICK + _ROUNDING) - self._ticks
         for _ in range(ticks):
             self._tick()
         if ticks and self._surroundings.walkers:
-            self._touch_judge.follow(np.array(self._trail[-1 - ticks :]))
+            self._touch_judge.follow(np.array(self._true_history[-1 - ticks :]))
         if not self._scanners:
-            del self._trail[:-1]
+            del self._true_history[:-1]
 
     def set_friction(self, mu: float) -> None:
         """Change the floor from now on; ice is about 0.05."""
@@ -250,29 +253,31 @@ class Simulator:
         self._chassis.add_velocity(vx, vy, yaw_rate)
 
     def _tick(self) -> None:
-        while self._in_transit and self._in_transit[0][0] <= self._ticks:
-            self._controller.command(*self._in_transit.popleft()[1:])
+        while self._delayed_commands and self._delayed_commands[0][0] <= self._ticks:
+            self._controller.command(*self._delayed_commands.popleft()[1:])
         self._chassis.tick(*self._controller.tick())
         self._ticks += 1
         pose, drift = self._chassis.pose, self.scene.drift
-        self._readings.append(
-            pose if drift is None else drift.advanced(self._readings[-1], self._pose, pose)
+        self._odometry.append(
+            pose if drift is None else drift.advanced(self._odometry[-1], self._pose, pose)
         )
         self._pose = pose
-        self._trail.append((self._ticks * TICK, *pose))
+        self._true_history.append((self._ticks * TICK, *pose))
         self._surroundings.move_to(self._ticks * TICK, pose)
 
-    def _row(self, time: float) -> int:
+    def _history_index(self, time: float) -> int:
         """Return the trail's last row that is not after `time`, were the trail endless."""
-        return max(math.floor((time - self._trail[0][0]) / TICK), 0)
+        return max(math.floor((time - self._true_history[0][0]) / TICK), 0)
 
     def _poses_at(self, times: Array) -> tuple[Points, Array]:
-        t, x, y, yaw = np.array(self._trail[self._row(times[0]) : self._row(times[-1]) + 2]).T
+        t, x, y, yaw = np.array(
+            self._true_history[self._history_index(times[0]) : self._history_index(times[-1]) + 2]
+        ).T
         yaw = yaw[0] + np.append(0.0, np.cumsum(wrap_angle(np.diff(yaw))))
         return np.interp(times, t, x + 1j * y), np.interp(times, t, yaw)
 
     def _sample(self, ticks_ago: int) -> Measurement:
-        x, y, yaw = self._readings[-1 - ticks_ago]
+        x, y, yaw = self._odometry[-1 - ticks_ago]
         dx, dy, turn = self._random.normal(0.0, self.settings.pose_noise, 3).tolist()
         stamp = min(round((self._ticks - ticks_ago) * TICK, 8), self.time)
         return Measurement(stamp, x + dx, y + dy, wrap_angle(yaw + turn))

@@ -34,24 +34,31 @@ class Surroundings:
         self._footprint = footprint
         self._endless = Box(start[0], start[1], 0.0, _ENDLESS, _ENDLESS)
         floor = world or Map((), None, self._endless)
-        seen = (*floor.obstacles, *(each for each in scene.clutter if isinstance(each, Obstacle)))
+        visible = (
+            *floor.obstacles,
+            *(each for each in scene.clutter if isinstance(each, Obstacle)),
+        )
         self._temporary = [each for each in scene.clutter if isinstance(each, Temporary)]
-        solid = Map((*seen, *scene.glass), floor.grid, floor.area)
-        self._lasting = (
+        solid = Map((*visible, *scene.glass), floor.grid, floor.area)
+        self._static_judge = (
             FootprintJudge(solid, footprint, 0.0, start) if world or solid.obstacles else None
         )
-        self._passing: dict[int, FootprintJudge] = {}
+        self._temporary_judges: dict[int, FootprintJudge] = {}
         self.move_to(0.0, start)
 
-        ever = (*solid.obstacles, *(each.obstacle for each in self._temporary))
+        all_obstacles = (*solid.obstacles, *(each.obstacle for each in self._temporary))
         region = world.area if world else Box(start[0], start[1], 0.0, _OPEN_FLOOR, _OPEN_FLOOR)
         self.walkers = gather(
-            scene.walkers, Map(ever, floor.grid, floor.area), region, complex(*start[:2]), seed
+            scene.walkers,
+            Map(all_obstacles, floor.grid, floor.area),
+            region,
+            complex(*start[:2]),
+            seed,
         )
         if scene.lasers:
             reach = max(laser.range_max for laser in scene.lasers)
-            self._caster = RayCaster(seen, floor.grid, world.area if world else None, reach)
-            self._passing_casters = [
+            self._caster = RayCaster(visible, floor.grid, world.area if world else None, reach)
+            self._temporary_casters = [
                 RayCaster([each.obstacle], None, None, reach) for each in self._temporary
             ]
 
@@ -69,25 +76,29 @@ class Surroundings:
 
     @property
     def _judges(self) -> list[FootprintJudge]:
-        return [each for each in (self._lasting, *self._passing.values()) if each is not None]
+        return [
+            each
+            for each in (self._static_judge, *self._temporary_judges.values())
+            if each is not None
+        ]
 
     def move_to(self, time: float, pose: Pose) -> None:
         """Judge the robot's motion up to this pose."""
-        if self._lasting is not None:
-            self._lasting.move_to(time, pose)
+        if self._static_judge is not None:
+            self._static_judge.move_to(time, pose)
         for number, each in enumerate(self._temporary):
             if not each.begins <= time <= each.ends:
                 continue
-            if number in self._passing:
-                self._passing[number].move_to(time, pose)
+            if number in self._temporary_judges:
+                self._temporary_judges[number].move_to(time, pose)
             else:
                 alone = Map((each.obstacle,), None, self._endless)
-                self._passing[number] = FootprintJudge(alone, self._footprint, time, pose)
+                self._temporary_judges[number] = FootprintJudge(alone, self._footprint, time, pose)
 
     def cast(self, times: Array, origins: Points, directions: Points) -> Array:
         """Return the true ranges of rays, each at its own time; the times rise."""
         ranges = self._caster.cast(origins, directions)
-        for each, caster in zip(self._temporary, self._passing_casters, strict=True):
+        for each, caster in zip(self._temporary, self._temporary_casters, strict=True):
             if (there := (each.begins <= times) & (times <= each.ends)).any():
                 found = caster.cast(origins[there], directions[there])
                 ranges[there] = np.minimum(ranges[there], found)

@@ -126,8 +126,8 @@ def collect(
     if ending.status != "arrived":
         raise NotCertifiableError(f"The excitation stopped ({ending.reason}): {ending.detail}.")
     issued = np.array(commands)
-    measured = np.array(list(poses)), np.array(list(poses.values()))
-    return Log.from_streams(*measured, issued[:, 0], issued[:, 1:], source="simulator")
+    pose_times, measured = np.array(list(poses)), np.array(list(poses.values()))
+    return Log.from_streams(pose_times, measured, issued[:, 0], issued[:, 1:], source="simulator")
 
 
 def simulate(

@@ -68,7 +68,7 @@ def judge(plan: Plan, run: RunRecord, truth: Array) -> Verdict:
         rows = cells == number
         poses = (int(number), x[rows], y[rows], yaw[rows])
         outside[rows] = (
-            _outside_leg(plan, *poses)
+            _outside_segment(plan, *poses)
             if isinstance(plan, LanePlan)
             else _outside_cell(plan, *poses)
         )
@@ -82,8 +82,8 @@ def judge(plan: Plan, run: RunRecord, truth: Array) -> Verdict:
         count_limit_violations(plan.model.robot, steps, commands, stopped),
         math.dist(truth[-1, 1:3], plan.goal[:2]),
         abs(wrap_angle(float(truth[-1, 3]) - plan.goal[2])) if len(plan.goal) == 3 else 0.0,
-        float(steps[-1] - steps[0]),
-        float(np.hypot(*np.diff(moving[:, 1:3], axis=0).T).sum()),
+        duration=float(steps[-1] - steps[0]),
+        distance=float(np.hypot(*np.diff(moving[:, 1:3], axis=0).T).sum()),
     )
 
 
@@ -114,7 +114,7 @@ def _outside_cell(plan: Plan, number: int, x: Array, y: Array, yaw: Array) -> Ma
     return np.asarray(distances > plan.model.offset_margin(cell.gear))
 
 
-def _outside_leg(plan: LanePlan, number: int, x: Array, y: Array, yaw: Array) -> Mask:
+def _outside_segment(plan: LanePlan, number: int, x: Array, y: Array, yaw: Array) -> Mask:
     """Tell where no one station, of a leg or the two beside it, holds the whole footprint."""
     beside, sweep = plan.cells[max(number - 1, 0) : number + 2], plan.cells[number].sweep
     stations = np.arange(beside[0].stations.start, beside[-1].stations.stop)

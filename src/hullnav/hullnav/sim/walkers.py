@@ -18,9 +18,9 @@ from hullnav.model.maps.map import Map
 from hullnav.sim.checks import require, require_whole
 
 _RADII = 0.2, 0.25
-_LEGS = 0.5, 6.0  # m
+_STRETCH_LENGTHS = 0.5, 6.0  # m
 _START_GAP = 2.0  # m from the robot's origin to a walker's edge
-_PLACES_TRIED, _LEGS_TRIED = 5000, 30
+_PLACES_TRIED, _STRETCHES_TRIED = 5000, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ class Walker:
         return np.asarray(np.interp(times, self._times, self._places, math.nan, math.nan))
 
 
-class _Wanderer(Walker):
+class _RandomWalker(Walker):
     """Someone whose track is made up as it is needed."""
 
     def __init__(
@@ -128,14 +128,14 @@ class _Wanderer(Walker):
 
     def places(self, times: Array) -> Points:
         while self._times[-1] <= times[-1]:
-            duration, place = self._next_leg(complex(self._places[-1]))
+            duration, place = self._next_stretch(complex(self._places[-1]))
             self._times = np.append(self._times, self._times[-1] + duration)
             self._places = np.append(self._places, place)
         return super().places(times)
 
-    def _next_leg(self, here: complex) -> tuple[float, complex]:
-        for _ in range(_LEGS_TRIED):
-            length = self._random.uniform(*_LEGS)
+    def _next_stretch(self, here: complex) -> tuple[float, complex]:
+        for _ in range(_STRETCHES_TRIED):
+            length = self._random.uniform(*_STRETCH_LENGTHS)
             there = here + cmath.rect(length, self._random.uniform(0, math.tau))
             inside = self._region.depth_of(Box(there.real, there.imag, 0, 0, 0)) >= 0
             if inside and self._is_free(here, there):
@@ -144,9 +144,9 @@ class _Wanderer(Walker):
 
     def _is_free(self, here: complex, there: complex) -> bool:
         middle, (length, yaw) = (here + there) / 2, cmath.polar(there - here)
-        room = self.radius + self._kind.berth
-        way = Box(middle.real, middle.imag, yaw, length / 2, 0.0)
-        return self._world.box_clearance(way, room) >= room
+        clearance = self.radius + self._kind.berth
+        path = Box(middle.real, middle.imag, yaw, length / 2, 0.0)
+        return self._world.box_clearance(path, clearance) >= clearance
 
 
 def random_place(region: Box, random: np.random.Generator) -> Array:
@@ -170,6 +170,6 @@ def gather(
         else:
             for number in range(len(walkers), len(walkers) + kind.count):
                 walkers.append(
-                    _Wanderer(kind, world, kind.region or region, robot, [*seed, number])
+                    _RandomWalker(kind, world, kind.region or region, robot, [*seed, number])
                 )
     return walkers

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from hullnav.io.records.reader import Record
 
-_OF_THE_ROBOT = ("localization_error", "heading_error")
+_ROBOT_FIELDS = ("localization_error", "heading_error")
 
 _LOOSER_IF_HIGHER = {
     "thinnest": "m",
@@ -48,9 +48,9 @@ class Assumed(NamedTuple):
     def describe(self) -> str:
         """Return the value with its unit, and a mark if it is looser than the default."""
         mark = f" (LOOSER than the default, {self._words(self.default)})" if self.looser else ""
-        return self._words(self.value) + mark
+        return self._with_unit(self.value) + mark
 
-    def _words(self, value: Any) -> str:
+    def _with_unit(self, value: Any) -> str:
         if isinstance(value, float):
             unit = (_LOOSER_IF_HIGHER | _LOOSER_IF_LOWER).get(self.name, "")
             return f"{value:g} {unit}".rstrip()
@@ -62,5 +62,5 @@ def assumptions_of(record: Record) -> list[Assumed]:
     robot = record.model.robot
     stated: list[tuple[object, Field[Any]]]
     stated = [(record.assumed, field) for field in fields(record.assumed)]
-    stated += [(robot, field) for field in fields(robot) if field.name in _OF_THE_ROBOT]
+    stated += [(robot, field) for field in fields(robot) if field.name in _ROBOT_FIELDS]
     return [Assumed(x.name, getattr(owner, x.name), x.default) for owner, x in stated]

@@ -35,7 +35,7 @@ KIND, VERSION = "record", 2
 Fields = dict[str, Any]
 
 
-_NAMES: dict[type, str] = {
+_EVENT_NAMES: dict[type, str] = {
     MapsChanged: "maps",
     Scan: "scan",
     Task: "task",
@@ -57,7 +57,7 @@ class Codec:
         self, model: Model, gain_schedule: Sequence[GainEntry], assumed: Assumptions
     ) -> None:
         self.model, self.gain_schedule, self.assumed = model, list(gain_schedule), assumed
-        self._worlds: tuple[Map, ...] = ()
+        self._maps_in_force: tuple[Map, ...] = ()
 
     def header(self) -> Fields:
         """Return the fields of the first line."""
@@ -81,14 +81,14 @@ class Codec:
 
     def encode(self, event: Event) -> Fields:
         """Return plain data that holds every bit of an event. No limit is written as None."""
-        fields: Fields = {"event": _NAMES[type(event)], **event._asdict()}
+        fields: Fields = {"event": _EVENT_NAMES[type(event)], **event._asdict()}
         if isinstance(event, MapsChanged):
-            before, self._worlds = self._worlds, event.worlds
+            before, self._maps_in_force = self._maps_in_force, event.worlds
             fields["worlds"] = [
                 before.index(each) if each in before else each.to_dict() for each in event.worlds
             ]
         elif isinstance(event, Scan):
-            fields["width"], fields["ranges"] = _pack(event.ranges)
+            fields["width"], fields["ranges"] = _pack_ranges(event.ranges)
         elif isinstance(event, Commanded) and event.taken:
             segment = self._encode_motion(event.taken.segment)
             fields["taken"] = segment | {"state": event.taken.state, "spare": event.taken.spare}
@@ -99,38 +99,38 @@ class Codec:
         """Return the event that `encode` was given."""
         match fields["event"]:
             case "maps":
-                self._worlds = tuple(map(self._world, fields["worlds"]))
-                return MapsChanged(self._worlds)
+                self._maps_in_force = tuple(map(self._decode_map, fields["worlds"]))
+                return MapsChanged(self._maps_in_force)
             case "scan":
-                return _scan(fields)
+                return _decode_scan(fields)
             case "task":
-                return _task(fields)
+                return _decode_task(fields)
             case "pose":
                 t, stamp, error = (number_field(fields[k], k) for k in ("t", "stamp", "error"))
                 if error < 0:
                     raise InputError(f"error must be 0 or more, not {error}")
-                pose, frame = _row(fields, "pose", 3), _row(fields, "frame", 3)
-                match = None if fields.get("match") is None else _row(fields, "match", 3)
+                pose, frame = _tuple_field(fields, "pose", 3), _tuple_field(fields, "frame", 3)
+                match = None if fields.get("match") is None else _tuple_field(fields, "match", 3)
                 return Observed(t, pose, stamp, frame, error, match)
             case "command":
-                twist, wanted = _row(fields, "twist", 2), _limit(fields, "wanted")
-                taken = None if fields["taken"] is None else self._candidate(fields["taken"])
+                twist, wanted = _tuple_field(fields, "twist", 2), _limit_field(fields, "wanted")
+                taken = None if fields["taken"] is None else self._decode_candidate(fields["taken"])
                 cause = str(fields["hindrance"])
                 return Commanded(twist, wanted, taken, _CAUSES_OF_VERSION_1.get(cause, cause))
             case "abort":
                 return Aborted(str(fields["reason"]), str(fields["detail"]))
             case "ending":
-                return _ending(fields)
+                return _decode_ending(fields)
             case "reset":
                 return Reset()
             case "close":
                 return Closed()
         raise InputError(f"there is no event {reprlib.repr(fields['event'])}")
 
-    def _world(self, stored: Any) -> Map:
+    def _decode_map(self, stored: Any) -> Map:
         if isinstance(stored, dict):
             return Map.from_dict(stored)
-        return self._worlds[index_field(stored, len(self._worlds), "map")]
+        return self._maps_in_force[index_field(stored, len(self._maps_in_force), "map")]
 
     def _encode_motion(self, segment: Segment | Arc) -> Fields:
         if isinstance(segment, Arc):
@@ -141,26 +141,26 @@ class Codec:
         if "arc" not in fields:
             return decode_segment(fields, self.gain_schedule)
         travel, tolerance = (number_field(fields[key], key) for key in ("travel", "tolerance"))
-        return Arc(_row(fields, "arc", 2), travel, self.model.axle, tolerance)
+        return Arc(_tuple_field(fields, "arc", 2), travel, self.model.axle, tolerance)
 
-    def _candidate(self, fields: Fields) -> Candidate:
-        spare = _row(fields, "spare", 2) if "spare" in fields else (0.0, 0.0)
-        return Candidate(self._decode_motion(fields), _row(fields, "state", 3), spare)
+    def _decode_candidate(self, fields: Fields) -> Candidate:
+        spare = _tuple_field(fields, "spare", 2) if "spare" in fields else (0.0, 0.0)
+        return Candidate(self._decode_motion(fields), _tuple_field(fields, "state", 3), spare)
 
 
 def _is_unlimited(value: object) -> bool:
     return isinstance(value, float | np.floating) and value == math.inf
 
 
-def _limit(fields: Fields, key: str) -> float:
+def _limit_field(fields: Fields, key: str) -> float:
     return math.inf if fields[key] is None else number_field(fields[key], key)
 
 
-def _row(fields: Fields, key: str, size: int) -> Any:
+def _tuple_field(fields: Fields, key: str, size: int) -> Any:
     return tuple(array_field(fields[key], (size,), key).tolist())
 
 
-def _pack(ranges: Array) -> tuple[int, str]:
+def _pack_ranges(ranges: Array) -> tuple[int, str]:
     """Return the bytes in each float, and all first bytes, then all second: like bytes deflate."""
     with np.errstate(over="ignore"):
         short = ranges.astype("<f4")
@@ -169,28 +169,32 @@ def _pack(ranges: Array) -> tuple[int, str]:
     return exact.itemsize, base64.b64encode(planes.tobytes()).decode()
 
 
-def _scan(fields: Fields) -> Scan:
+def _decode_scan(fields: Fields) -> Scan:
     if (width := fields["width"]) not in (4, 8):
         raise InputError(f"width must be 4 or 8, not {reprlib.repr(width)}")
     planes = np.frombuffer(base64.b64decode(fields["ranges"], validate=True), np.uint8)
     ranges = np.frombuffer(planes.reshape(width, -1).T.tobytes(), f"<f{width}").astype(float)
     keys = ("t", "angle_min", "angle_increment", "range_min", "sweep_time")
     t, first, increment, least, sweep_time = (number_field(fields[key], key) for key in keys)
-    most, mount, laser = _limit(fields, "range_max"), _row(fields, "mount", 3), str(fields["laser"])
+    most, mount, laser = (
+        _limit_field(fields, "range_max"),
+        _tuple_field(fields, "mount", 3),
+        str(fields["laser"]),
+    )
     scan = Scan(t, ranges, first, increment, least, most, mount, sweep_time, laser)
     scan.check()
     return scan
 
 
-def _task(fields: Fields) -> Task:
+def _decode_task(fields: Fields) -> Task:
     goal = None if fields["goal"] is None else as_goal(fields["goal"])
     via = tuple((x, y) for x, y in array_field(fields["via"], (None, 2), "via").tolist())
     keys = ("position_tolerance", "heading_tolerance", "max_speed", "turn", "straight")
-    return Task(goal, via, *(_limit(fields, key) for key in keys))
+    return Task(goal, via, *(_limit_field(fields, key) for key in keys))
 
 
-def _ending(fields: Fields) -> Ending:
+def _decode_ending(fields: Fields) -> Ending:
     if (status := fields["status"]) not in ("arrived", "stopped"):
         raise InputError(f"status must be arrived or stopped, not {reprlib.repr(status)}")
-    where = None if fields["where"] is None else _row(fields, "where", 2)
+    where = None if fields["where"] is None else _tuple_field(fields, "where", 2)
     return Ending(status, str(fields["reason"]), str(fields["detail"]), where)

@@ -113,8 +113,14 @@ class Replay:
     @property
     def findings(self) -> Findings:
         """So far."""
-        counts = (self._commands, self._segments, self._scans)
-        return Findings(self.elapsed, *counts, tuple(self._endings), self._is_whole)
+        return Findings(
+            duration=self.elapsed,
+            commands=self._commands,
+            legs=self._segments,
+            scans=self._scans,
+            endings=tuple(self._endings),
+            whole=self._is_whole,
+        )
 
     def run(self) -> Iterator[Event]:
         """Yield each event once the filter has taken it in. It goes on after a fault."""
@@ -153,25 +159,27 @@ class Replay:
             if is_moving:
                 cause = ": ".join(filter(None, event))
                 self._fail(f"the command was cut to zero, outside the certificate ({cause})")
-            self.core.abort(*event)
+            self.core.abort(event.reason, event.detail)
         elif isinstance(event, Ending):
             self._endings.append(event)
             if is_moving:
                 self._fail("the task ended, which cuts the command to zero, while the robot moved")
 
     def _observe(self, event: Observed) -> None:
-        passed, self.time = event.t - self.time, event.t
-        self.elapsed += passed if 0 < passed < math.inf else 0.0
+        interval, self.time = event.t - self.time, event.t
+        self.elapsed += interval if 0 < interval < math.inf else 0.0
         unanswered, self._awaits_command = self._awaits_command, True
         is_reset, self._is_reset = self._is_reset, False
         if unanswered:
             raise VerificationError("the step before has no command")
         place = MapPose(event.frame, event.error, event.match)
-        is_due = (passed > 0 or is_reset) and self.core.observe(*event[:3], place)
+        is_due = (interval > 0 or is_reset) and self.core.observe(
+            event.t, event.pose, event.stamp, place
+        )
         if (alarm := self.core.snapshot().alarm) and alarm.voids:
             raise VerificationError(f"{alarm.detail} ({alarm.reason})")
         if not is_due:
-            raise VerificationError(f"{passed:.3f} s passed between steps, not {PERIOD} s")
+            raise VerificationError(f"{interval:.3f} s passed between steps, not {PERIOD} s")
 
     def _command(self, event: Commanded) -> None:
         has_pose, self._awaits_command = self._awaits_command, False
@@ -190,10 +198,10 @@ class Replay:
             self._fail(f"the {kind} that was taken is not proved: {cause or 'it is malformed'}")
         elif math.dist(now.twist, event.twist) > _ROUNDING:
             self._fail(
-                f"the command {_words(event.twist)} is not the certified one, {_words(now.twist)}"
+                f"the command {_format_twist(event.twist)} is not the certified one, {_format_twist(now.twist)}"
                 + (f"; further along the lane, {cause}" if cause else "")
             )
 
 
-def _words(twist: Twist) -> str:
+def _format_twist(twist: Twist) -> str:
     return "({:.6f} m/s, {:.6f} rad/s)".format(*twist)

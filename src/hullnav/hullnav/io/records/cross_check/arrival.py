@@ -19,8 +19,8 @@ class TaskCheck:
     """
 
     def __init__(self, task: Mapping[str, Any], is_moving: bool) -> None:
-        self._task, self._has_stood = task, not is_moving
-        self._set_off: Step | None = None
+        self._task, self._has_been_at_rest = task, not is_moving
+        self._start_step: Step | None = None
         self._via = as_points(task["via"])
         self.via_misses = np.full(len(self._via), math.inf)
 
@@ -28,9 +28,9 @@ class TaskCheck:
         """Take a step, and whether its command moves the robot."""
         now = history.steps[-1]
         # A turn or a straight begins from rest, after any earlier motion has been braked.
-        if is_moving and self._has_stood and self._set_off is None:
-            self._set_off = now
-        self._has_stood |= not is_moving
+        if is_moving and self._has_been_at_rest and self._start_step is None:
+            self._start_step = now
+        self._has_been_at_rest |= not is_moving
         place = to_parent(history.frames[-1][0], as_points([(now.x, now.y)]))
         self.via_misses = np.minimum(self.via_misses, np.abs(self._via - place))
 
@@ -69,7 +69,7 @@ class TaskCheck:
 
     def _miss_of_motion(self, now: Step) -> tuple[float, float]:
         """These are measured by odometry. In a turn, the body's origin may swing about the axle."""
-        start = self._set_off or now
+        start = self._start_step or now
         turn = abs(now.yaw - start.yaw - self._task["turn"])
         if not self._task["straight"]:
             return 0.0, turn

@@ -18,16 +18,22 @@ from hullnav.model.maps.map import Map
 
 _MOST_WAITING_SCANS = 256
 
-_LONGEST_GAP, _CARRIED = 1.0, 0.1
-"""Seconds between steps, and metres that a robot at rest moves in one, that break the odometry."""
+_LONGEST_GAP = 1.0
+"""Seconds between steps beyond which the odometry no longer places earlier returns."""
+_CARRIED_DISTANCE = 0.1
+"""Metres moved in one step, with no command, that show that the robot was moved by hand."""
 
 _VIA_MISSED = 1.0
 """Metres. Via points have no tolerance, so passing one further off is remarked on, not refused."""
 
-_MATCH_ERROR, _MATCH_SHIFT, _MATCH_TURN = 0.02, 0.75, 0.3
-"""The least error of a scan match (m), and the most that one moves the robot (m and rad)."""
+_MATCH_ERROR = 0.02
+"""The least position error that a scan match may claim, m."""
+_MATCH_SHIFT = 0.75
+"""The most that a scan match may move the robot's position, m."""
+_MATCH_TURN = 0.3
+"""The most that a scan match may turn the robot's heading, rad."""
 
-_NEEDING_A_LASER = ("obstacle", "unseen_floor", "too_near", "people", "sight")
+_LASER_CAUSES = ("obstacle", "unseen_floor", "too_near", "people", "sight")
 """Causes of a limit that only a scan can give. The last is from version 1 of records."""
 
 Event = Mapping[str, Any]
@@ -74,7 +80,7 @@ class _CrossCheck:
         latency = self._record.model.latency
         self._history, self._map_check = History(latency), MapCheck(self._robot.footprint, latency)
         self._lasers: dict[str, LaserCheck] = {}
-        self._waiting: deque[Event] = deque(maxlen=_MOST_WAITING_SCANS)
+        self._waiting_scans: deque[Event] = deque(maxlen=_MOST_WAITING_SCANS)
         self._pose: Event = {}
         self._commands_motion = False
 
@@ -87,7 +93,7 @@ class _CrossCheck:
                 ]
             case "scan":
                 self._has_scans = True
-                self._waiting.append(event)
+                self._waiting_scans.append(event)
             case "task":
                 self._task = TaskCheck(event, self._commands_motion)
             case "pose":
@@ -125,7 +131,7 @@ class _CrossCheck:
         history.add_pose(stamp, event["pose"], frames)
         moving = history.is_moving(stamp)
         if before:
-            carried = not moving and math.dist(before["pose"], event["pose"]) > _CARRIED
+            carried = not moving and math.dist(before["pose"], event["pose"]) > _CARRIED_DISTANCE
             if carried or self.time - before["t"] > _LONGEST_GAP:
                 for laser in self._lasers.values():
                     laser.forget()
@@ -147,10 +153,10 @@ class _CrossCheck:
 
     def _check_scans(self, stamp: float) -> None:
         """Check the scans that the poses have caught up with. Those from before any are dropped."""
-        for _ in range(len(self._waiting)):
-            scan = self._waiting.popleft()
+        for _ in range(len(self._waiting_scans)):
+            scan = self._waiting_scans.popleft()
             if scan["t"] + scan["sweep_time"] > stamp:
-                self._waiting.append(scan)
+                self._waiting_scans.append(scan)
             elif scan["t"] >= self._history.steps[0].stamp:
                 if (name := scan["laser"]) not in self._lasers:
                     self._lasers[name] = LaserCheck(self._record, self._history, self._pose_noise)
@@ -158,7 +164,7 @@ class _CrossCheck:
                 self._has_returns |= self._lasers[name].has_returns
 
     def _take_command(self, event: Event) -> None:
-        if event["hindrance"] in _NEEDING_A_LASER and not self._has_scans:
+        if event["hindrance"] in _LASER_CAUSES and not self._has_scans:
             raise VerificationError("a laser limited the command, but its scans are missing")
         self._commands_motion = any(event["twist"])
         self._has_moved |= self._commands_motion

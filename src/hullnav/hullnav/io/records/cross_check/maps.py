@@ -70,7 +70,7 @@ def _overlaps_grid(grid: Grid, footprint: Points, outline: Points) -> bool:
     return bool(grid.blocked[rows, columns].any() or (depths_in(footprint, centres) > 0).any())
 
 
-class _Taken(NamedTuple):
+class _Commitment(NamedTuple):
     """When a lane or spin was taken, and the maps and the odometry frame's poses in them then."""
 
     t: float
@@ -84,11 +84,11 @@ class MapCheck:
     def __init__(self, footprint: Sequence[Sequence[float]], latency: float) -> None:
         self._footprint, self._memory = as_points(footprint), latency + _POSE_AGE
         self._outline = along_outline(self._footprint, _SPACING)
-        self._taken: deque[_Taken] = deque()
+        self._commitments: deque[_Commitment] = deque()
 
     def take(self, t: float, maps: Sequence[Blocked], frames: Sequence[Sequence[float]]) -> None:
         """Note what a new lane or spin was to keep clear of."""
-        self._taken.append(_Taken(t, maps, frames))
+        self._commitments.append(_Commitment(t, maps, frames))
 
     def check_pose(self, t: float, pose: Sequence[float]) -> bool:
         """Check an odometry pose, and tell whether it is clear only by a scan match.
@@ -96,19 +96,19 @@ class MapCheck:
         Raises:
             VerificationError: It is blocked for every lane or spin that it may be on.
         """
-        while len(self._taken) > 1 and self._taken[1].t < t - self._memory:
-            self._taken.popleft()
+        while len(self._commitments) > 1 and self._commitments[1].t < t - self._memory:
+            self._commitments.popleft()
         in_odometry = [to_parent(pose, points) for points in (self._footprint, self._outline)]
 
         def is_clear(maps: Sequence[Blocked], frame: Sequence[float]) -> bool:
             footprint, outline = (to_parent(frame, points) for points in in_odometry)
             return not any(each.overlaps(footprint, outline) for each in maps)
 
-        if not self._taken or any(is_clear(x.maps, x.frames[0]) for x in self._taken):
+        if not self._commitments or any(is_clear(x.maps, x.frames[0]) for x in self._commitments):
             return False
-        if any(is_clear(x.maps, match) for x in self._taken for match in x.frames[1:]):
+        if any(is_clear(x.maps, match) for x in self._commitments for match in x.frames[1:]):
             return True
-        place = to_parent(self._taken[-1].frames[0], in_odometry[0]).mean()
+        place = to_parent(self._commitments[-1].frames[0], in_odometry[0]).mean()
         raise VerificationError(
             f"the footprint, at ({place.real:.2f}, {place.imag:.2f}), is on what the map blocks"
         )

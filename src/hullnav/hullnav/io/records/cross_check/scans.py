@@ -20,23 +20,31 @@ from hullnav.io.records.cross_check.geometry import as_points, depths_in, to_chi
 from hullnav.io.records.cross_check.history import History
 from hullnav.io.records.reader import Record
 
-_LEAST_BEAMS, _LEAST_WIDTH = 3, 0.01
-"""Adjacent returns, and metres across them, that are a thing rather than noise or a speck."""
+_LEAST_BEAMS = 3
+"""Adjacent returns that are needed to count as an obstacle, not as noise."""
+_LEAST_WIDTH = 0.01
+"""Metres that those returns must span."""
 
 _OWN_WITHIN = 0.02
 """Metres round the footprint or the mask in which a return at rest may be the robot itself."""
 
-_OWN_NOISE, _OWN_FLICKER = 0.15, 3
-"""Metres and degrees by which the returns of one of the robot's own parts may scatter."""
+_OWN_NOISE = 0.15
+"""Metres by which the returns from one of the robot's own parts may scatter."""
+_OWN_FLICKER = 3
+"""Degrees by which they may scatter."""
 
 _SCANS_AT_REST = 20
 """How many scans before setting off show the robot's own parts."""
 
-_STANDING, _FORGOTTEN = 1.0, 5.0
-"""Seconds for which a thing must be seen in one cell, and after which it may have gone unseen."""
+_STANDING_SECONDS = 1.0
+"""Seconds for which returns must come from one cell to count as a standing obstacle."""
+_FORGET_AFTER_SECONDS = 5.0
+"""Seconds without a return after which that obstacle may have left unseen."""
 
-_CELL, _REMEMBERED_WITHIN = 0.05, 3.0
-"""Metres: the side of a cell, and how far beyond the robot's reach returns are remembered."""
+_CELL = 0.05
+"""The side of the square cells in which returns are remembered, m."""
+_REMEMBERED_WITHIN = 3.0
+"""Metres beyond the robot's reach within which returns are remembered."""
 
 _RETURN = np.dtype([("place", complex), ("first", float), ("last", float)])
 """A cell's newest return in the odometry's frame, and the times of its first and its newest."""
@@ -88,10 +96,12 @@ class LaserCheck:
 
         measured = ~np.isnan(ranges) & (ranges != 0)
         inside = (depths > 0) & ~own
-        thing = _widest_run(inside[measured], (ranges * abs(scan["angle_increment"]))[measured])
-        was_inside, self._was_inside = self._was_inside, moving and bool(len(thing))
+        inside_run = _widest_run(
+            inside[measured], (ranges * abs(scan["angle_increment"]))[measured]
+        )
+        was_inside, self._was_inside = self._was_inside, moving and bool(len(inside_run))
         if was_inside and self._was_inside:
-            deepest = np.flatnonzero(measured)[thing][depths[measured][thing].argmax()]
+            deepest = np.flatnonzero(measured)[inside_run][depths[measured][inside_run].argmax()]
             raise VerificationError(
                 f"while the robot moves, the laser {scan['laser']!r} shows something "
                 f"{_where(depths[deepest], points[deepest])}. If that is a part of the robot, "
@@ -106,12 +116,12 @@ class LaserCheck:
         """Raise `VerificationError` if the newest pose covers a thing that was seen to stand."""
         now = self._history.steps[-1]
         kept = self._remembered = self._remembered[
-            self._remembered["last"] > now.stamp - _FORGOTTEN
+            self._remembered["last"] > now.stamp - _FORGET_AFTER_SECONDS
         ]
-        things = kept[kept["last"] - kept["first"] >= _STANDING]
-        if not (len(things) and self._history.is_moving(now.stamp)):
+        standing = kept[kept["last"] - kept["first"] >= _STANDING_SECONDS]
+        if not (len(standing) and self._history.is_moving(now.stamp)):
             return
-        points = to_child((now.x, now.y, now.yaw), things["place"])
+        points = to_child((now.x, now.y, now.yaw), standing["place"])
         depths = depths_in(self._footprint, points)
         # Drift and range_error need no allowance: a certified trip keeps that much further away.
         if depths.max() > self._noise:

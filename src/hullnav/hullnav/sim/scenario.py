@@ -23,7 +23,7 @@ _JUMPS_ALLOWED = 3
 
 
 @dataclass(frozen=True)
-class Errand:
+class Scenario:
     """Where a robot is to go, and through what.
 
     Attributes:
@@ -43,9 +43,9 @@ class Errand:
 
 @dataclass(frozen=True)
 class Outcome:
-    """An errand, and what really happened."""
+    """A scenario, and what really happened."""
 
-    errand: Errand
+    scenario: Scenario
     trip: GuidedTrip
 
     @property
@@ -57,15 +57,15 @@ class Outcome:
     @property
     def miss(self) -> tuple[float, float]:
         """Metres and radians from the goal at which the robot came to rest."""
-        (_, x, y, yaw), goal = self.trip.truth[-1].tolist(), self.errand.goal
+        (_, x, y, yaw), goal = self.trip.truth[-1].tolist(), self.scenario.goal
         turn = abs(wrap_angle(yaw - goal[2])) if len(goal) == 3 else 0.0
         return math.dist((x, y), goal[:2]), turn
 
     @property
     def at_goal(self) -> bool:
         """Whether it arrived, as nearly as it could know. Drift alone leaves no way to know."""
-        localizer, arrived = self.errand.scene.localizer, self.trip.ending.status == "arrived"
-        if localizer is None and self.errand.scene.drift:
+        localizer, arrived = self.scenario.scene.localizer, self.trip.ending.status == "arrived"
+        if localizer is None and self.scenario.scene.drift:
             return arrived
         jumps = (localizer.jump, localizer.yaw_jump) if localizer else (0.0, 0.0)
         limits = zip(self.miss, (GOAL_TOLERANCE, HEADING_TOLERANCE), jumps, strict=True)
@@ -90,9 +90,9 @@ class Outcome:
         return found
 
 
-def run_errand(
+def run_scenario(
     model: Model,
-    errand: Errand,
+    scenario: Scenario,
     settings: SimulatorSettings,
     *,
     assumptions: Assumptions | None = None,
@@ -100,18 +100,18 @@ def run_errand(
     on_step: Callable[[Simulator, Command], None] | None = None,
     time_limit: float = 600.0,
 ) -> Outcome:
-    """Drive the model's robot on an errand. The keywords are those of `Navigator` and `guide`.
+    """Drive the model's robot on a scenario. The keywords are those of `Navigator` and `guide`.
 
     Raises:
         InputError: The robot touches something where it starts.
     """
-    simulator = Simulator(errand.world, errand.start, settings, model.robot, errand.scene)
+    simulator = Simulator(scenario.world, scenario.start, settings, model.robot, scenario.scene)
     if simulator.contact:
-        x, y, _ = errand.start
+        x, y, _ = scenario.start
         raise InputError(
             f"at the start ({x:g}, {y:g}) the robot touches an obstacle, or is outside"
         )
-    world = errand.world if errand.mapped else None
+    world = scenario.world if scenario.mapped else None
     with closing(Navigator(model, world, assumptions=assumptions, record=record)) as navigator:
-        navigator.go_to(errand.goal)
-        return Outcome(errand, guide(navigator, simulator, on_step, time_limit))
+        navigator.go_to(scenario.goal)
+        return Outcome(scenario, guide(navigator, simulator, on_step, time_limit))
