@@ -80,7 +80,7 @@ def test_a_long_record_is_thinned_and_text_stays_text(trip, tmp_path, monkeypatc
     write_film_report(tmp_path / "r.html", shown, {"Record": HOSTILE})
     page = Page(tmp_path / "r.html")
     assert page.text.count(HOSTILE) == 2 and "img" not in dict(page.tags)
-    for look in ("free", "return", "mover", "leg forwards"):
+    for look in ("free", "return", "mover", "segment forwards"):
         assert page.of_class(look)[0]["data-frames"].count("|") == len(steps) - 1
     assert {len(each["data-values"].split()) for each in page.of_class("chart")} == {len(steps)}
 

@@ -1,1 +1,1 @@
-"""The `hullnav` command."""
+"""The `hullnav` command. `main` runs the `run` function of the module that a command names."""

@@ -20,8 +20,9 @@ SIMULATOR_OPTIONS = {
 }
 
 _FULL_TURN = 6.3
-"""Radians, as people round them."""
+"""A full turn in radians, as people round it. A larger yaw is probably in degrees."""
 _ABSURD_YAW = 1e9
+"""A yaw from this size on is no angle in either unit, and gets no hint about degrees."""
 
 
 class Parser(argparse.ArgumentParser):

@@ -1,4 +1,4 @@
-"""`hullnav collect`."""
+"""`hullnav collect`: drives the simulated robot through test motions, and saves the log."""
 
 from argparse import Namespace
 

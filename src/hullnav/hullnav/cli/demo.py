@@ -1,4 +1,4 @@
-"""`hullnav demo`."""
+"""`hullnav demo`: collects a log, learns a model and drives, all in the built-in simulator."""
 
 import os
 from argparse import Namespace
@@ -35,7 +35,7 @@ _OFFICE_FILES = _LEARNING_FILES | {
 
 
 def run(arguments: Namespace, console: Console) -> Result:
-    """Do the whole job in one of two places, and leave every file of it."""
+    """Run the demo in the paper's world or in the office, and keep the files of every stage."""
     names, job = (_OFFICE_FILES, _office) if arguments.place == "office" else (_PAPER_FILES, _paper)
     files = {what: os.path.join(arguments.out, name) for what, name in names.items()}
     check_outputs(files.values())

@@ -1,4 +1,4 @@
-"""`hullnav learn`."""
+"""`hullnav learn`: learns a robot's model and its error bounds from logs."""
 
 import os
 from argparse import Namespace
@@ -55,7 +55,7 @@ def run(arguments: Namespace, console: Console) -> Result:
     try:
         evidence = study(logs, robot)
     except NotCertifiableError:
-        # With no model to carry them, what reading left out would go unsaid.
+        # A model would carry these notes on the logs. There is none, so they are printed.
         for log in logs:
             for note in log.notes:
                 console.warn(f"{log.source}: {note}")
@@ -106,7 +106,7 @@ def _read_logs(arguments: Namespace, console: Console) -> "list[hullnav.Log]":
         raise InputError(f"give --commands once for each log: {len(paths)}, not {len(commands)}")
     if len(columns) != len(arguments.column):
         raise InputError("--column names one role twice")
-    # The copy of a log would put the fitted samples among the held-out ones.
+    # A log given twice would put fitted samples among those held out to test the bounds.
     real = {Path(os.path.realpath(named_log(path))) for path in paths}
     if len(real) != len(paths):
         raise InputError("one log is given twice")

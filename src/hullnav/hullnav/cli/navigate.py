@@ -1,4 +1,4 @@
-"""`hullnav navigate`."""
+"""`hullnav navigate`: drives a `Navigator` to a goal in the built-in simulator."""
 
 import math
 import os
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from hullnav.sim.simulator import Simulator
 
 _YAW_PER_METRE = 0.5
-"""Radians of veer and of a localiser's error, for each metre of the others."""
+"""Radians of heading error that `--drift` and `--jumps` add for each metre of position error."""
 
 
 def run(arguments: Namespace, console: Console) -> Result:
@@ -52,7 +52,7 @@ def navigate(
     assumed: "hullnav.Assumptions | None" = None,
     time_limit: float = 600.0,
 ) -> Result:
-    """Run a scenario, and write the "record", "report" and "animation" that are among the files."""
+    """Run a scenario, and write whichever of "record", "report" and "animation" `files` names."""
     from hullnav.sim.scenario import run_scenario
 
     def show(simulator: "Simulator", _: "hullnav.Command") -> None:
@@ -80,7 +80,7 @@ def navigate(
 
 
 def _draw(record: Record, outcome: "Outcome", files: dict[str, str]) -> list[str]:
-    """Return the fault that the replay found, if any."""
+    """Replay the record, write its report or animation, and return any fault that was found."""
     from hullnav.report.animation import draw_animation
     from hullnav.report.film import film_of
     from hullnav.report.film_page import write_film_report

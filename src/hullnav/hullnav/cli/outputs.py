@@ -1,4 +1,4 @@
-"""Refusing, before any long work, outputs that cannot or must not be written."""
+"""Refuses an output that cannot or must not be written, before a command starts its work."""
 
 import os
 from collections.abc import Iterable

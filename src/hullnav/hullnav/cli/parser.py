@@ -40,7 +40,7 @@ def build_parser() -> Parser:
         ("plan", "plan a certified trip on a map", _plan),
         ("verify", "check a plan's proof, or a trip's record, without a solver", _verify),
         ("simulate", "drive a plan in the built-in simulator", _simulate),
-        ("navigate", "find the way by laser in the built-in simulator", _navigate),
+        ("navigate", "drive to a goal by laser in the built-in simulator", _navigate),
         ("report", "make one HTML page of a plan and its run, or of a record", _report),
         ("reproduce", "compare the paper's three planners", _reproduce),
     ):
@@ -133,7 +133,7 @@ def _add_ends(parser: Parser) -> None:
         nargs="+",
         action=GoalAction,
         metavar="X Y [YAW]",
-        help="likewise; without YAW, any heading will do",
+        help="as for --start; without YAW, any heading will do",
     )
 
 
@@ -154,7 +154,7 @@ def _plan(parser: Parser) -> None:
 
 
 def _verify(parser: Parser) -> None:
-    parser.add_argument("plan", type=name, metavar="FILE", help="a plan, or a navigator's record")
+    parser.add_argument("plan", type=name, metavar="FILE", help="a plan, or a record")
     parser.add_argument("--map", type=name, help="check against this map, not the file's own")
 
 
@@ -196,7 +196,7 @@ def _navigate(parser: Parser) -> None:
 
 
 def _report(parser: Parser) -> None:
-    parser.add_argument("plan", type=name, metavar="FILE", help="a plan, or a navigator's record")
+    parser.add_argument("plan", type=name, metavar="FILE", help="a plan, or a record")
     words = "for a plan: from simulate or gain_tracker"
     parser.add_argument("run", nargs="?", type=name, metavar="RUN.csv", help=words)
     _add_out(parser, "REPORT.html")

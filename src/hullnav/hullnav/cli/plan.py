@@ -1,4 +1,4 @@
-"""`hullnav plan`."""
+"""`hullnav plan`: plans a certified trip on a map, and saves the plan."""
 
 from argparse import Namespace
 from collections.abc import Callable
@@ -49,7 +49,7 @@ def run(arguments: Namespace, console: Console) -> Result:
 def planning_progress(
     console: Console, model: "hullnav.Model", method: str = "guided"
 ) -> Callable[[int], None]:
-    """Return what shows a planner's count, which is of cells only where it lays cells."""
+    """Return a callback that shows the planner's progress on the console."""
     if method == "guided" and model.lanes:
         return lambda count: console.status(f"Planning lanes: {count}")
     return lambda count: console.status(f"Planning: {counted(count, 'cell')}")

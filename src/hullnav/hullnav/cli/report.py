@@ -1,4 +1,4 @@
-"""`hullnav report`."""
+"""`hullnav report`: writes one HTML page of a plan and its run, or of a record."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -18,7 +18,7 @@ _TRUTH = "ground truth"
 
 
 def run(arguments: Namespace, console: Console) -> Result:
-    """Write the page of a run. That the run failed is the page's news, not this command's error."""
+    """Write the page. A failed run is shown on the page, and is not an error of this command."""
     check_outputs([arguments.out], [arguments.model, arguments.plan, arguments.run])
     write = _of_record if is_record(arguments.plan) else _of_plan
     checks, basis = write(arguments, console)
@@ -40,6 +40,7 @@ def run(arguments: Namespace, console: Console) -> Result:
 
 
 def _of_plan(arguments: Namespace, console: Console) -> tuple[list["Check"], str]:
+    """Write a plan's page; return its checks, and words for what they rest on."""
     plan = hullnav.load_plan(arguments.plan)
     if arguments.run is None:
         raise InputError(f"a plan's report needs its run too: give RUN.csv after {arguments.plan}")
@@ -54,6 +55,7 @@ def _of_plan(arguments: Namespace, console: Console) -> tuple[list["Check"], str
 
 
 def _of_record(arguments: Namespace, console: Console) -> tuple[list["Check"], str]:
+    """Write a record's page; return its checks, and words for what they rest on."""
     record = Record(arguments.plan)
     if arguments.run is not None:
         raise InputError(f"{arguments.plan} is a record, which needs no run; drop {arguments.run}")
@@ -72,5 +74,5 @@ def _check_model(arguments: Namespace, model: "hullnav.Model", done: str) -> Non
 
 
 def _names(**sources: str | None) -> dict[str, str]:
-    """A page gets passed on, so it names files without their folders."""
+    """Return the files' names without their folders, since a page gets passed on to others."""
     return {what: Path(path).name for what, path in sources.items() if path is not None}

@@ -1,4 +1,4 @@
-"""`hullnav reproduce`."""
+"""`hullnav reproduce`: repeats the paper's comparison of its three planners."""
 
 import os
 from argparse import Namespace

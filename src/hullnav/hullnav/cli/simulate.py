@@ -1,4 +1,4 @@
-"""`hullnav simulate`."""
+"""`hullnav simulate`: drives a plan in the built-in simulator, and judges it on ground truth."""
 
 import math
 from argparse import Namespace

@@ -1,4 +1,4 @@
-"""`hullnav verify`."""
+"""`hullnav verify`: checks a plan's proof, or a record of a drive, without a solver."""
 
 from argparse import Namespace
 
@@ -48,7 +48,8 @@ def _verify_record(path: str, map_path: str | None, console: Console) -> Result:
         f"{path} verifies{f' on {map_path}' if map_path else ''}: each of its {found.commands} "
         f"commands in {found.duration:.1f} s is certified, by {found.legs} lanes and spins and "
         f"{found.scans} scans.",
-        "A second check, apart from the guard, finds no fault in the scans, maps and goals.",
+        "A second check, apart from the safety filter, finds no fault in the scans, maps and "
+        "goals.",
         *(f"Trip {n}: {ending_words(each)}." for n, each in enumerate(found.endings, start=1)),
     ]
     if not found.whole:

@@ -1,4 +1,7 @@
-"""The record of a drive: what the tracker saw, believed and commanded at each step."""
+"""A run: what `Tracker` measured, estimated and commanded at each step of driving a plan.
+
+It is stored as CSV, whose columns docs/cli.md lists. `hullnav report` draws it.
+"""
 
 import csv
 import io

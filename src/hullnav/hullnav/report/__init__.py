@@ -1,1 +1,1 @@
-"""Pictures and pages of models, plans and runs."""
+"""Pictures and HTML pages of models, plans, runs and records."""

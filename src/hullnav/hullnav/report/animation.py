@@ -1,4 +1,4 @@
-"""A record as an animated GIF, at four times its speed."""
+"""Draws a replayed record as an animated GIF, for `hullnav navigate` and the office demo."""
 
 import io
 from pathlib import Path
@@ -32,6 +32,7 @@ _MAP_INCHES = 7.6
 _LEGEND_INCHES = 0.3
 _DPI = 100
 _COLOURS = 48
+"""The size of the GIF's palette."""
 _CIRCLE = np.exp(2j * np.pi * np.arange(24) / 24)
 
 
@@ -56,7 +57,7 @@ def draw_animation(path: str | Path, film: Film) -> None:
 
 
 class _Renderer:
-    """Draws what stands still once, and what moves over it."""
+    """Draws the map once, and then each frame's moving parts over a copy of it."""
 
     def __init__(self, film: Film) -> None:
         self._film, scene = film, film.scene()
@@ -88,7 +89,7 @@ class _Renderer:
         scanned = any(frame.free for frame in film.frames)
         keys = (
             ("robot", PATH, True),
-            ("certified lane", SET, True),
+            ("certified motion", SET, True),
             ("seen free", FREE, scanned),
             ("scan", BAD, scanned),
             ("on no map", CLUTTER, film.clutter),

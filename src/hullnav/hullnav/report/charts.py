@@ -1,4 +1,9 @@
-"""The page's plots over time, as SVG that stretches to any width."""
+"""The report's plots over time, as SVG that stretches to any width.
+
+- The *set margin* is 1 − level, and is at least 0 while the estimate is in its certified set.
+- The *offset* is the measured pose's distance from that estimate.
+- The *residual* is how fast the estimate is corrected towards the measurements.
+"""
 
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -16,14 +21,22 @@ _LARGEST = 1e6
 
 
 class Timeline(NamedTuple):
-    """The (n,) times of the steps, and those of the steps that the player stops at."""
+    """The time axis that all plots share.
+
+    Attributes:
+        times: (n,) seconds from the first step.
+        shown: The indices of the steps that the page's player can show.
+    """
 
     times: Array
     shown: list[int]
 
 
 def bound_charts(timeline: Timeline, readings: Array) -> list[Element]:
-    """Return the set margin, the offset and the residual, from (n, 5) of them and their bounds."""
+    """Return the plots of the set margin, the offset and the residual.
+
+    The (n, 5) `readings` are the level, the offset and its bound, and the residual and its bound.
+    """
     level, offset, offset_bound, residual, residual_bound = readings.T
     return [
         _chart("Set margin", "", timeline, 1 - level, [np.zeros(len(level))]),
@@ -89,7 +102,7 @@ def _ticks(low: float, high: float, count: int) -> list[float]:
 
 
 def _trace(xs: Array, ys: Array) -> str:
-    """Return path data that keeps the extremes of each column, so that no spike is lost."""
+    """Return SVG path data with the extremes of each pixel column, so that no spike is lost."""
     xs, ys = xs[np.isfinite(ys)], ys[np.isfinite(ys)]
     if not len(xs):
         return ""

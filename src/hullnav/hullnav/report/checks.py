@@ -1,4 +1,7 @@
-"""The verdict on a recorded run: on its true poses if it has them, else on the tracker's word."""
+"""The verdict at the top of a plan's report: a list of checks on the run that drove it.
+
+A simulator's run has true poses, and is judged on them. Any other rests on the tracker's word.
+"""
 
 from typing import NamedTuple
 
@@ -23,14 +26,19 @@ class Check(NamedTuple):
 
 
 class Proof(NamedTuple):
-    """Why a plan does not verify, if it does not, and the seconds within which it must arrive."""
+    """The result of verifying a plan.
+
+    Attributes:
+        fault: Why the plan does not verify, or None if it does.
+        arrival: The seconds within which the robot is proved to arrive, or None.
+    """
 
     fault: str | None
     arrival: float | None
 
 
 def proof_of(plan: Plan) -> Proof:
-    """Verify a plan."""
+    """Verify a plan, and return a failure instead of raising it."""
     try:
         return Proof(None, verify(plan))
     except VerificationError as error:

@@ -1,4 +1,9 @@
-"""A record as a bounded number of frames in the map's frame: what the guard saw and claimed."""
+"""Replays a record into a *film*: the data that the HTML report and the GIF animation draw.
+
+A film has the pose and command of every step, and a bounded number of *frames*. Each frame shows
+what the safety filter had seen, and the trajectory that it had committed to. All is in the map's
+frame, and points are x + iy in metres.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -36,19 +41,21 @@ _MOST_CORNERS = 300
 _OUTLINE_ERROR = 0.02
 """Metres by which that outline is simplified, unless it has too many corners even then."""
 _MOST_LASERS = 4
+"""Lasers whose free floor is drawn."""
 _ROUND_THE_PATH = 3.0
+"""Metres of floor to put round the path when there is no map."""
 
 
 class Frame(NamedTuple):
-    """One moment. Places are x + iy.
+    """One moment of the replay.
 
     Attributes:
-        step: Its row in the film's steps.
+        step: Its row in the film's `times`, `poses`, `twists` and `readings`.
         free: For each laser, the outline of the floor that its newest scan shows free.
-        returns: Of those scans, thinned.
-        movers: The returns that the guard takes for people.
+        returns: The returns of those scans, thinned.
+        movers: The returns that the safety filter takes for people.
         segment: The outline of the floor that the robot may cover until it has stopped.
-        kind: Of that leg.
+        kind: Whether that motion is forwards, in reverse or a turn on the spot.
         walkers: (k, 3) true x, y and radius, from a simulator.
     """
 
@@ -66,17 +73,18 @@ class Film:
     """A replayed record.
 
     Attributes:
-        record: Its model and assumptions.
-        findings: What it shows.
-        fault: Why it does not verify, or nothing.
-        outcome: The truth, from a simulator.
-        world: The true one, or else the last map of the record, if any.
-        goal: The last one.
-        times: (n,) of each step, from the first.
-        poses: (n, 3) true, or else by odometry and the localiser.
+        record: The record itself, for its model and assumptions.
+        findings: The replay's counts, endings and remarks.
+        fault: Why the record does not verify; empty if it does.
+        outcome: The ground truth, if the drive was simulated.
+        world: The true map, or else the last map of the record, if any.
+        goal: The last goal, if there was one.
+        times: (n,) seconds from the first step.
+        poses: (n, 3) true poses, or else those by odometry and the localiser.
         twists: (n, 2) the commands.
-        readings: (n, 5) the level, the offset and its bound, and the residual and its bound.
-        hindrances: How many steps each thing limited a leg at.
+        readings: (n, 5) the level (at most 1 inside the certified set), the offset from the
+            certified path and its bound, and the residual drift and its bound.
+        limit_counts: For each limiting cause, the number of steps at which it limited the command.
         frames: Evenly spaced, and the last step.
     """
 
@@ -100,7 +108,7 @@ class Film:
         return [each for each in pieces if isinstance(each, Obstacle)]
 
     def scene(self) -> Scene:
-        """Frame the path and the goal."""
+        """Return the part of the map to draw, which holds the path and the goal."""
         points = np.vstack([self.poses[:, :2], *([self.goal[:2]] if self.goal else [])])
         low, high = points.min(axis=0) - _ROUND_THE_PATH, points.max(axis=0) + _ROUND_THE_PATH
         x, y = ((low + high) / 2).tolist()
@@ -133,6 +141,7 @@ def film_of(record: Record, outcome: Outcome | None = None) -> Film:
             if len(rows) % stride == 0:
                 frames.append(_frame(len(rows), core, map_from_odom, outcome))
             if len(frames) >= MOST_FRAMES:
+                # The record's length is not known beforehand, so the frames are thinned as it goes.
                 frames, stride = frames[::2], 2 * stride
             limit_counts[event.hindrance] = limit_counts.get(event.hindrance, 0) + 1
             now = core.snapshot()
@@ -178,11 +187,16 @@ def thinned(points: Points, spacing: float, most: int) -> Points:
 
 
 def _true_frame(truth: Array, observed: Observed) -> Pose:
+    """Return the map → odom transform that puts a measured pose on the true one.
+
+    `truth` has rows of t, x, y and unwrapped yaw.
+    """
     x, y, yaw = (float(np.interp(observed.stamp, truth[:, 0], column)) for column in truth[:, 1:].T)
     return compose((x, y, yaw), inverse(observed.pose))
 
 
 def _frame(step: int, core: FilterCore, map_from_odom: Pose, outcome: Outcome | None) -> Frame:
+    """Return the safety filter's present state as a frame."""
     nothing, polygons = np.empty(0, complex), core.free_space.newest
     segment, direction = nothing, 1
     if trajectory := core.motion.trajectory:
@@ -210,6 +224,7 @@ def _frame(step: int, core: FilterCore, map_from_odom: Pose, outcome: Outcome | 
 
 
 def _free_outline(polygon: VisibilityPolygon) -> Points:
+    """Return the simplified outline of the floor that a scan shows free, in the odom frame."""
     rim = polygon.origin + polygon.depths[SURE] * np.exp(
         1j * (polygon.yaw + BIN * (np.arange(BINS) + 0.5))
     )

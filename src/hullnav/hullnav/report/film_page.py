@@ -1,4 +1,8 @@
-"""A navigator's record as one HTML page that replays it."""
+"""The HTML page that replays a record, with its verdict, for `hullnav report`.
+
+A *film* is the replayed record. If it has an `outcome`, the drive was simulated, and contact is
+judged on ground truth.
+"""
 
 import math
 from collections.abc import Mapping
@@ -42,7 +46,7 @@ def write_film_report(path: str | Path, film: Film, sources: Mapping[str, str]) 
     words = {
         "title": sources.get("Record", "a trip"),
         "basis": ON_TRUTH if film.outcome else _ON_RECORD,
-        "checker": "guard",
+        "checker": "safety filter",
         "note": LANE_NOTE,
         "subject": "Record",
     }
@@ -102,6 +106,7 @@ def _on_truth(outcome: Outcome) -> list[Check]:
 
 
 def _legend(film: Film) -> dict[str, str]:
+    """Return the label for each CSS class that the map uses."""
     frames, kinds = film.frames, {frame.kind for frame in film.frames if len(frame.segment)}
     scanned = any(frame.free for frame in frames)
     entries = (

@@ -1,4 +1,8 @@
-"""The map of a record's page, with layers that the script redraws at each frame."""
+"""The SVG map on a record's page, with layers that `page.js` redraws at each frame.
+
+A moving layer is one <path>, whose `data-frames` holds its path data for every frame, joined by
+`|`. Those are in whole centimetres, to keep the page small.
+"""
 
 from collections.abc import Callable
 from xml.etree.ElementTree import Element
@@ -17,10 +21,11 @@ _MOST_PATH_POINTS = 4000
 _MOST_SEEN = 20_000
 """Returns in the background that stands in for a missing map."""
 _SEEN_SPACING = 0.05
+"""Metres between those returns, at the least."""
 
 
 def film_svg(film: Film) -> Element:
-    """Return the map, the path, and every frame's scan, free floor, leg and people."""
+    """Return the map, the path, and each frame's scan, free floor, trajectory and people."""
     canvas = Canvas(film.scene(), film.record.model.robot)
 
     def relative_moves(points: Points) -> list[str]:
@@ -46,7 +51,9 @@ def film_svg(film: Film) -> Element:
         return tag("path", d=drawn[-1], class_=css_class, data_frames="|".join(drawn))
 
     def segment(kind: str) -> Element:
-        return layer(f"leg {kind}", lambda frame: area(frame.segment) if frame.kind == kind else "")
+        return layer(
+            f"segment {kind}", lambda frame: area(frame.segment) if frame.kind == kind else ""
+        )
 
     moving = [
         layer("free", lambda frame: "".join(map(area, frame.free))),
@@ -65,7 +72,7 @@ def film_svg(film: Film) -> Element:
         *(canvas.shape("polygon", outline_of(each), "clutter") for each in film.clutter),
         tag("g", moving, transform="scale(0.01)"),
         canvas.shape("polyline", path, "path"),
-        tag("polyline", class_="trail"),
+        tag("polyline", class_="driven"),
         *canvas.end(tuple(film.poses[0].tolist()), "start"),
         *(canvas.end(film.goal, "goal") if film.goal else []),
     ]

@@ -1,4 +1,9 @@
-"""A picture of what a model was learnt from."""
+"""The plot that `hullnav learn` draws: a log's samples against the bounds learnt from them.
+
+Its panels show commanded against measured motion; the *offsets* (the measured pose's distance from
+the certified estimate) when driving lanes; and the same for each *gear*, which is a steering point
+that the paper's cells use. *Held-out* samples were kept from the fit, to test it.
+"""
 
 from pathlib import Path
 

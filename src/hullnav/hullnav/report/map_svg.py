@@ -1,4 +1,4 @@
-"""The page's map. Its coordinates are metres right of and below the view's top left corner."""
+"""The SVG map on a report's page. Its coordinates are metres right of and below the top left."""
 
 import base64
 import io
@@ -20,10 +20,11 @@ from hullnav.report.style import BLOCKED
 from hullnav.safety.plans.plan import Plan
 
 _HEADING = np.array([[0, 0.3], [4, 0.3], [4, 1], [6, 0], [4, -1], [4, -0.3], [0, -0.3]])
+"""The outline of the arrow that shows a heading, in hundredths of the view."""
 
 
 def map_svg(plan: Plan, steps: Steps) -> Element:
-    """Return the map with sets or legs, nodes and path, and the poses that the script animates."""
+    """Return a plan's map: its certified regions, route and driven path, and a moving robot."""
     scene = scene_of(plan, steps.poses[:, :2])
     canvas, driven = Canvas(scene, plan.model.robot), np.isfinite(steps.poses[:, 0])
     sets = zip(scene.sets, scene.kinds, strict=True)
@@ -31,7 +32,7 @@ def map_svg(plan: Plan, steps: Steps) -> Element:
         *(canvas.shape("polygon", outline, f"set {kind}") for outline, kind in sets),
         canvas.shape("polyline", plan.route, "route"),
         canvas.shape("polyline", steps.poses[driven, :2], "path"),
-        tag("polyline", class_="trail"),
+        tag("polyline", class_="driven"),
         *(canvas.dot(node, 0.5, "node") for node in plan.nodes),
         *canvas.end(plan.start, "start"),
         *canvas.end(plan.goal, "goal"),
@@ -40,7 +41,7 @@ def map_svg(plan: Plan, steps: Steps) -> Element:
 
 
 class Canvas:
-    """Makes the marks of one scene, from points in the map's frame."""
+    """Makes the SVG shapes of one scene from points in the map's frame. `kind` is a CSS class."""
 
     def __init__(self, scene: Scene, robot: Robot) -> None:
         self._scene, self._robot = scene, robot
@@ -71,7 +72,14 @@ class Canvas:
         return marks
 
     def svg(self, marks: list[Element], times: Array, poses: Array, cells: Array) -> Element:
-        """Return the map, these marks, and a robot that the script moves through (n, 3) poses."""
+        """Return the whole map, with these marks and a robot that `page.js` moves.
+
+        Args:
+            marks: Shapes to draw over the obstacles.
+            times: (n,) seconds from the first step.
+            poses: (n, 3) the robot's pose at each.
+            cells: (n,) the index of the certified region to highlight at each.
+        """
         scene, unit = self._scene, self._unit
         width, height = (scene.high - scene.low).tolist()
         layers = [self.shape("polygon", scene.floor, "floor")]

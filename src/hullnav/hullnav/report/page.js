@@ -50,7 +50,7 @@ function show(step) {
   if (points[step]) {
     robot.setAttribute("transform", `translate(${points[step]}) rotate(${turns[step]})`);
   }
-  map.querySelector(".trail").setAttribute("points", points.slice(0, step + 1).join(" "));
+  map.querySelector(".driven").setAttribute("points", points.slice(0, step + 1).join(" "));
   sets.forEach((set, number) => set.classList.toggle("current", number === cells[step]));
   for (const { path, frames } of layers) path.setAttribute("d", frames[step]);
   for (const { plot, reading, values } of charts) {

@@ -1,4 +1,9 @@
-"""A plan and its run as one HTML page that needs nothing else."""
+"""Fills the HTML template of a report, which needs no other file and no network.
+
+`write_report` makes the page of a plan and the run that drove it. A record's page shares
+`write_page`. A plan is made of *lanes* (paths that certified feedback tracks) and turns on the
+spot, or else of the paper's *cells* (boxes of free space, each with an invariant set).
+"""
 
 import base64
 import hashlib
@@ -89,7 +94,15 @@ def write_page(
     words: Mapping[str, str],
     parts: Mapping[str, list[Element]],
 ) -> None:
-    """Fill the page's template with a verdict, labels by their look, text and markup."""
+    """Fill the template, and write it atomically.
+
+    Args:
+        path: The HTML file.
+        checks: The lines of the verdict.
+        legend: The map's labels, by CSS class.
+        words: Text for the template's placeholders, which is escaped.
+        parts: Markup for its other placeholders.
+    """
     passed = all(check.passed is not False for check in checks)
     script, style, page = (
         files("hullnav.report").joinpath(f"page.{suffix}").read_text("utf-8")

@@ -1,4 +1,4 @@
-"""A picture of a plan, and of the path that was driven."""
+"""A static picture of a plan on its map, and of the path that was driven, for `--picture`."""
 
 import math
 from pathlib import Path
@@ -35,7 +35,7 @@ _LOOKS: dict[Kind, tuple[str, str]] = {
     "reverse": (REVERSE, "--"),
     "spin": (SPIN, ":"),
 }
-"""Edges differ too, for those who cannot tell the colours apart."""
+"""Each kind's colour and line style. The styles serve those who cannot tell the colours apart."""
 
 
 def draw_trip(path_png: str | Path, plan: Plan, true_path: Array | None = None) -> None:

@@ -1,4 +1,4 @@
-"""The paper's comparison of its three planners, on its world."""
+"""Repeats the paper's comparison of its three sampling planners, for `hullnav reproduce`."""
 
 from collections.abc import Callable
 from pathlib import Path

@@ -1,4 +1,8 @@
-"""The part of a map that a trip needs, as shapes that a picture or a page can draw."""
+"""The part of a map that a trip needs, as shapes that a picture or a page can draw.
+
+A *view* is the rectangle of the map that is shown. The robot's *reach* is the distance from its
+origin to the farthest point of its footprint.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -17,7 +21,9 @@ from hullnav.safety.plans.plan import Plan
 _NARROWEST = 0.6
 """The least ratio of a view's short side to its long one."""
 _MAX_TILES = 900
+"""The most pixels along a view's longer side. A finer grid is coarsened."""
 _AREA_RIM = 0.015
+"""The share of a view that may lie beyond the map's area, so that the edge shows."""
 _CLOSE_UP = 20
 """The side of a close-up, in reaches of the robot."""
 _TOO_WIDE = 100
@@ -34,9 +40,10 @@ class Scene:
         floor: (4, 2) corners of the map's area; all outside it is blocked.
         obstacles: (k, 2) outlines of those in view.
         grid: The pixels in view, coarsened so that no blocked pixel is lost.
-        sets: (k, 2) outlines of the cells' sets, or of the floor that each leg may cover.
-        kinds: What each of those is.
-        close_up: The side of a view that shows lanes, if they are too thin to see in this one.
+        sets: (k, 2) outlines of the plan's certified regions: each cell's invariant set, or the
+            floor that each segment may cover.
+        kinds: Whether each of those is a cell, a lane forwards or in reverse, or a spin.
+        close_up: The side of a close-up, if the robot is too small to see in this view.
     """
 
     low: Array
@@ -50,7 +57,7 @@ class Scene:
 
 
 def scene_of(plan: Plan, path: Array | None = None) -> Scene:
-    """Frame a plan and an (n, 2) path, whose rows need not be finite."""
+    """Return a scene that holds a plan and an (n, 2) path, whose rows need not be finite."""
     sets = [cell.outline() for cell in plan.cells]
     points = np.vstack([*sets, plan.route, *([] if path is None else [path])])
     scene = scene_around(plan.world, points, plan.model.robot.reach())
@@ -59,7 +66,7 @@ def scene_of(plan: Plan, path: Array | None = None) -> Scene:
 
 
 def scene_around(world: Map, points: Array, size: float) -> Scene:
-    """Frame (n, 2) points, with no sets, for a robot of this reach."""
+    """Return a scene, without sets, that holds (n, 2) points. `size` is the robot's reach."""
     floor = world.area.corners()
     # A wild pose would shrink the map to a dot, so the view follows a path only so far.
     points = points[(np.abs(points - world.area.centre) < np.ptp(floor, axis=0).max()).all(axis=1)]
@@ -69,7 +76,7 @@ def scene_around(world: Map, points: Array, size: float) -> Scene:
 
 
 def close_up_of(plan: Plan, scene: Scene, centre: Array, side: float) -> Scene:
-    """Frame a square of a scene, with the map at the detail that this allows."""
+    """Return a square part of a scene, with the map at the detail that this allows."""
     near = _framed(plan.world, centre - side / 2, centre + side / 2, None)
     return replace(near, sets=scene.sets, kinds=scene.kinds)
 
@@ -94,6 +101,7 @@ def footprint_at(robot: Robot, pose: Pose) -> Array:
 
 
 def _view(points: Array, world: Map) -> tuple[Array, Array]:
+    """Return the lower left and upper right corners of a padded view of the points."""
     low, high = points.min(axis=0), points.max(axis=0)
     longest = float((high - low).max())
     half = np.maximum((high - low) / 2, _NARROWEST * longest / 2) + max(1.0, 0.15 * longest)
@@ -120,6 +128,7 @@ def outline_of(obstacle: Obstacle) -> Array:
 
 
 def _crop(grid: Grid, view: Box) -> Grid | None:
+    """Return the coarsened part of a grid that is in view, or None if there is none."""
     x, y, yaw = grid.origin
     pixels = (view.corners() - (x, y)) @ rotation(yaw) / grid.resolution
     size = grid.blocked.shape[::-1]

@@ -1,4 +1,9 @@
-"""A run as arrays that can be drawn, once it is known to belong to its plan."""
+"""Checks that a run (the tracker's CSV) belongs to a plan, and gives it as arrays to draw.
+
+A plan's `cells` are its parts: the paper's cells, or else segments, each a *lane* (a path that
+feedback tracks) or a *spin* (a turn on the spot). A *station* is one short piece of a segment. The
+*offset* is the measured pose's distance from the certified estimate.
+"""
 
 from dataclasses import dataclass
 
@@ -16,6 +21,7 @@ from hullnav.safety.plans.lane_plan import LanePlan
 from hullnav.safety.plans.plan import Plan
 
 _LONGEST_STEP = 60.0
+"""Seconds between rows beyond which the clock is taken to be broken."""
 _LENGTH_ROUNDING = 0.01
 """Metres by which a spreadsheet may have rounded the route's length."""
 _BOUND_ROUNDING = 1e-3
@@ -30,6 +36,7 @@ _FOREIGN_MODES: dict[Kind, set[str]] = {
     "reverse": {"hull", "sprint", "spin"},
     "spin": {"hull", "sprint", "lane"},
 }
+"""The tracker's modes that cannot occur in each kind of part."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,18 +97,21 @@ def _sane(rows: Array) -> Mask:
 
 def _has_outlines(plan: Plan) -> bool:
     if isinstance(plan, LanePlan):
-        # A leg's outline is a union, which cannot be taken of polygons that are not finite.
+        # A segment's outline is a union, which cannot be taken of polygons that are not finite.
         corners = (cell.sweep.polygons(np.array(cell.stations)) for cell in plan.cells)
         return all(_sane(each.real).all() and _sane(each.imag).all() for each in corners)
     return all(_sane(cell.outline()).all() for cell in plan.cells)
 
 
 def _mismatch(plan: Plan, run: RunRecord, measured: Array) -> str | None:
-    """A run names no plan, but it repeats the route's length, the bounds and the cells' places."""
+    """Return why the run cannot be of this plan, or None.
+
+    A run names no plan, but it repeats the route's length, the bounds and the cells' places.
+    """
     cells, remaining, bounds = run.numbers("cell", "distance_remaining", "offset_bound").T
     if not abs(remaining[0] - plan.length) <= _LENGTH_ROUNDING:
         return f"its route is {remaining[0]:.2f} m long, and the plan's {plan.length:.2f} m"
-    part = "leg" if isinstance(plan, LanePlan) else "cell"
+    part = "segment" if isinstance(plan, LanePlan) else "cell"
     if cells.max() >= len(plan.cells):
         return f"it reaches {part} {cells.max():.0f}, and the plan's last is {len(plan.cells) - 1}"
     if not _are_its_bounds(plan, bounds):
@@ -120,7 +130,7 @@ def _mismatch(plan: Plan, run: RunRecord, measured: Array) -> str | None:
         cell = plan.cells[number]
         points = shapely.points(measured[tracking & (cells == number), :2])
         distance = shapely.distance(shapely.Polygon(cell.outline()), points).max()
-        # A leg's outline is round the whole robot, and a cell's round its steering point.
+        # A segment's outline is round the whole robot, and a cell's round its steering point.
         beyond = (
             plan.model.robot.reach()
             if isinstance(plan, LanePlan)

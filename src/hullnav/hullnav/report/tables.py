@@ -1,4 +1,9 @@
-"""The page's figures of a model and a plan."""
+"""The tables on a report's page: the figures of a model, and of a plan or a record.
+
+The *envelope* is the commands that the log shows the base to obey. *Lanes* are paths that certified
+feedback tracks, and *spins* are turns on the spot. A *gear* is a steering point that the paper's
+cells use.
+"""
 
 from collections.abc import Mapping, Sequence
 from xml.etree.ElementTree import Element
@@ -17,7 +22,7 @@ from hullnav.safety.plans.lane_plan import LanePlan
 from hullnav.safety.plans.plan import Plan
 
 _EXAMPLE_SPEED = 0.3
-"""m/s, as in the model's summary."""
+"""The speed at which bounds are quoted, m/s, as in the model's summary."""
 
 _LIMIT_WORDS = {
     "obstacle": "an obstacle",
@@ -30,7 +35,7 @@ _LIMIT_WORDS = {
 
 
 def plan_figures(plan: Plan, proof: Proof, sources: Mapping[str, str]) -> list[Element]:
-    """Return the request, what is proved of it, and each leg's bounds."""
+    """Return the request, what is proved of it, and each segment's bounds."""
     facts = {
         "Frame": plan.frame,
         "Start": _pose(plan.start),
@@ -50,7 +55,7 @@ def record_figures(film: Film, sources: Mapping[str, str]) -> list[Element]:
     """Return what a record holds, what held the robot back, and what was assumed."""
     found = film.findings
     limits = [
-        f"{words} at {film.hindrances[name]}"
+        f"{words} at {film.limit_counts[name]}"
         for name, words in _LIMIT_WORDS.items()
         if name in film.limit_counts
     ]
@@ -119,7 +124,7 @@ def _envelope(envelope: Envelope) -> Element:
         "Sideways [m/s²]": "lateral",
     } | ({} if envelope.spins else {"Steering rate [1/(m s)]": "steering_rate"})
     rows = {
-        name: [f"{getattr(way, key):.2f}" for each in directions.values()]
+        name: [f"{getattr(each, key):.2f}" for each in directions.values()]
         for name, key in limits.items()
     }
     return _table({"Envelope": list(directions)} | rows)
@@ -156,7 +161,7 @@ def _gears(model: Model) -> Element:
 
 def _segments(plan: LanePlan) -> list[Element]:
     funnel = plan.funnel()
-    rows = {"Leg": ["extent", "top speed", "tube [m]", "offset [m]"]}
+    rows = {"Segment": ["extent", "top speed", "tube [m]", "offset [m]"]}
     for number, (cell, kind) in enumerate(zip(plan.cells, kinds_of(plan), strict=True)):
         stations = np.array(cell.stations)
         speed, yaw_rate = funnel.speeds[stations].max(axis=0)
@@ -169,6 +174,6 @@ def _segments(plan: LanePlan) -> list[Element]:
         rows[f"{number} {kind}"] = [*motion, f"{tube:.3f}", f"{offset:.3f}"]
     note = (
         "The tube is how far the estimate may be to the side of the route, and the offset how far "
-        "the robot may be to the side of the estimate. Each is the largest in its leg."
+        "the robot may be to the side of the estimate. Each is the largest in its segment."
     )
     return [tag("div", [_table(rows)], class_="long"), tag("p", note, class_="note")]

@@ -1,4 +1,8 @@
-"""What a plan is made of and what it proves, in the words that commands and pages share."""
+"""What a plan is made of and what it proves, in the words that commands and pages share.
+
+A plan is a chain of segments, each a *lane* (a path that certified feedback tracks) or a *spin* (a
+turn on the spot). Or it is a chain of the paper's *cells*: boxes, each with an invariant set.
+"""
 
 import math
 from typing import Literal
@@ -19,7 +23,7 @@ KIND_OF_DIRECTION: dict[int, Kind] = {1: "forwards", -1: "reverse", 0: "spin"}
 
 
 def kinds_of(plan: Plan) -> list[Kind]:
-    """Return what each of a plan's cells, or legs, is."""
+    """Return the kind of each of a plan's cells or segments."""
     if isinstance(plan, LanePlan):
         return [KIND_OF_DIRECTION[segment.direction] for segment in plan.legs]
     return ["cell"] * len(plan.cells)

@@ -1,4 +1,4 @@
-"""The figures of a simulated body.
+"""The dimensions, masses, tyres and motors of a simulated robot, as plain data.
 
 Lengths are in metres, in the body's frame: x forward and y left of the point whose pose is
 measured, and z up from the height of the axles.
@@ -22,9 +22,9 @@ class Wheels(NamedTuple):
     """What all of a body's wheels share.
 
     Attributes:
-        radius: m.
-        track: m from a left wheel to a right one.
-        mass: kg each.
+        radius: The wheel's radius, m.
+        track: The distance from a left wheel to a right one, m.
+        mass: Each wheel's mass, kg.
         inertia: kg·m² about a diameter, and about the axle.
     """
 
@@ -41,9 +41,10 @@ class Tyre(NamedTuple):
     at which it does is proportional to (1 - impedance) / (impedance · grip · friction).
 
     Attributes:
-        time_constant: s. The sag grows as the square of its product with the damping ratio.
-        damping_ratio: Of the bounce, as MuJoCo counts it.
-        impedance: From 0 to 1.
+        time_constant: Of the contact's spring, in seconds. The sag grows as the square of its
+            product with the damping ratio.
+        damping_ratio: How strongly the bounce is damped, as MuJoCo counts it.
+        impedance: The contact's `solimp`, from 0 to 1.
         grip: The rate at which slip is taken up while friction allows, 1/s. In a bend, a rolling
             tyre drifts at the lateral acceleration over this.
         hardness: How much stiffer friction is than the sag: `impratio`. If it is too hard, the
@@ -61,11 +62,11 @@ class Motor(NamedTuple):
     """A driven wheel's motor and its proportional-integral speed servo, seen from the wheel.
 
     Attributes:
-        inertia: Of rotor and gears, kg·m².
-        max_torque: N·m.
-        max_speed: rad/s.
-        speed_gain: N·m per rad/s.
-        integral_gain: N·m per rad.
+        inertia: The inertia of rotor and gears, kg·m².
+        max_torque: The torque limit, N·m.
+        max_speed: The speed limit, rad/s.
+        speed_gain: The servo's proportional gain, N·m per rad/s.
+        integral_gain: Its integral gain, N·m per rad.
     """
 
     inertia: float
@@ -79,9 +80,9 @@ class Casters(NamedTuple):
     """Two swivelling wheels, and a ball that touches the floor only if the body tips off them.
 
     Attributes:
-        x: Of the swivels' axes.
-        trail: From a swivel's axis back to its wheel's.
-        ball_x: Of the ball, on the other side of the driven axle.
+        x: The x of the swivels' axes.
+        trail: The distance from a swivel's axis back to its wheel's axle.
+        ball_x: The x of the ball, which is on the other side of the driven axle.
     """
 
     x: float
@@ -93,9 +94,9 @@ class Steering(NamedTuple):
     """Two steered front wheels. Angles are those of one wheel midway between them.
 
     Attributes:
-        wheelbase: From the driven axle forward to theirs.
+        wheelbase: The distance from the driven axle forward to the steered one.
         lock: The greatest angle, rad.
-        max_rate: rad/s.
+        max_rate: How fast the angle can change, rad/s.
     """
 
     wheelbase: float
@@ -113,7 +114,7 @@ class Body:
         load: The greatest payload, where it is carried.
         wheels: Their size and mass.
         tyre: How they meet the floor.
-        motor: Of each driven wheel.
+        motor: The motor of each driven wheel.
         driven_axles: The x of each pair of driven wheels.
         separation: The track that the base controller assumes. A skid-steer's is wider than the
             real one, to make up for skidding.

@@ -70,6 +70,7 @@ def body_of(robot: Robot) -> Body:
 
 
 def _mechanics(robot: Robot) -> tuple[object, ...]:
+    """Return the figures of a robot that decide how its body is built."""
     speeds = robot.max_speed, robot.max_yaw_rate
     accelerations = robot.max_acceleration, robot.max_yaw_acceleration
     return set(robot.footprint), speeds, accelerations, robot.min_turning_radius

@@ -16,9 +16,10 @@ TICK = 0.01
 """Seconds between updates of the wheel servos, as in the ROSbot's firmware."""
 
 LENGTH, WIDTH = 0.200, 0.235
-"""The ROSbot's, in metres."""
+"""The size of the ROSbot's footprint, m."""
 
 _SUBSTEPS = 2
+"""MuJoCo's steps in one tick."""
 
 
 class Chassis:
@@ -29,7 +30,7 @@ class Chassis:
         friction: Coulomb coefficient between tyres and floor.
         payload: Kilograms on the deck, high up and a little behind and left of the centre.
         wheel_mismatch: Left wheel radius minus right, as a fraction of the nominal radius.
-        body: Its figures.
+        body: Its dimensions, masses, tyres and motors.
     """
 
     def __init__(
@@ -51,6 +52,7 @@ class Chassis:
         self._strengths = [1.0] * 2 * self._axles
         self._target_angles = [0.0] * 2 * self._axles
         self.set_friction(friction)
+        # Let the body settle onto its tyres before it is put at the start.
         for _ in range(50):
             self.tick(0.0, 0.0)
         self._place(start)
@@ -92,7 +94,7 @@ class Chassis:
 
         Args:
             left: The speed of the left driven wheels, rad/s.
-            right: That of the right ones.
+            right: The speed of the right driven wheels, rad/s.
             *steering: The angles of a car's left and right front wheels, rad.
         """
         _, max_torque, max_speed, speed_gain, integral_gain = self._motor

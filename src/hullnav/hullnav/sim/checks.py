@@ -1,4 +1,4 @@
-"""Checks on what the simulator is asked to be."""
+"""Range checks on the simulator's settings, which raise `InputError` with the setting's name."""
 
 import math
 from collections.abc import Sequence

@@ -43,14 +43,15 @@ def scatter(
     """Return boxes, with sides of 0.25 to 0.6 m, and chairs' legs, at random on free floor.
 
     Args:
-        world: The floor.
-        boxes: How many.
-        chairs: How many.
+        world: The map whose free floor they stand on.
+        boxes: The number of boxes.
+        chairs: The number of chairs.
         seed: Chooses places and sizes.
         away_from: Places (x, y, ...), such as a start and a goal.
         distance: Metres kept clear round those.
         gap: The least distance between two pieces, m.
-        wall_gap: That from what the map blocks. None is `gap`, so that no door is shut.
+        wall_gap: The least distance from what the map blocks, m. None is `gap`, so that no door is
+            shut.
         region: Where their centres lie. None is the map's area.
 
     Raises:

@@ -96,6 +96,7 @@ class FootprintJudge:
         self._time, self._pose = time, pose
 
     def _note(self, time: float, pose: Pose, clearance: float) -> None:
+        """Record a measured clearance, and how far the footprint may move before the next one."""
         if clearance <= 0:
             self.first_contact = (time, pose[0], pose[1])
         self.min_clearance = max(min(self.min_clearance, clearance), 0.0)

@@ -1,4 +1,4 @@
-"""The base controllers, which turn a commanded twist into targets for the servos."""
+"""The simulated base's own controller, which turns a commanded twist into servo targets."""
 
 import math
 

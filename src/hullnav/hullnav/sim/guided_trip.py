@@ -1,4 +1,7 @@
-"""Hosting a pilot that sees and is localised, on the built-in simulator."""
+"""Runs a driver that uses scans and a localiser, such as `Navigator`, in the simulator.
+
+`guide` is the loop, and `GuidedTrip` is what truly happened. Poses are in the map's frame.
+"""
 
 import time
 from collections.abc import Callable
@@ -39,21 +42,21 @@ class Pilot(Driver, Protocol):
 
 @dataclass(frozen=True, eq=False)
 class GuidedTrip:
-    """What really happened. The last five of a simulator's judgements count from its time zero.
+    """What truly happened on a trip. Contacts and touches count from the simulator's time zero.
 
     Attributes:
         truth: (n, 4) true t, x, y and yaw at each step, and on until the robot is at rest.
         walkers: For each of those rows, (k, 4) x, y, radius and number of everyone there.
         commands: (m, 3) t, v and omega at each step.
-        cpu_seconds: (m,) what the pilot's calls of each step took.
+        cpu_seconds: (m,) the processor time that the pilot took in each step.
         ending: The last command. Its status is "driving" if `on_step` ended the trip.
         limit_violations: Commands beyond the robot's limits, but for the zero of a fault stop.
         halts: How often the command fell to zero, and later rose again.
         contact: Whether the footprint touched anything but a walker.
         first_contact: Time and position (t, x, y) of the first such touch.
         min_clearance: The footprint's least distance from those things, up to 0.5 m.
-        touched_while_moving: When touches of walkers began while the robot moved.
-        touched_at_rest: When the others began.
+        touched_while_moving: The times at which the robot began to touch a walker while it moved.
+        touched_at_rest: The times at which a walker began to touch the robot at rest.
     """
 
     truth: Array
@@ -130,6 +133,7 @@ def guide(
 
 
 def _step(pilot: Pilot, simulator: Simulator, newest_only: bool) -> tuple[Command, float]:
+    """Give the pilot its sensors' data; return its command and the processor seconds it took."""
     correction, scans = simulator.correction(), simulator.scans(newest_only)
     stamp, x, y, yaw = simulator.measure()
     began = time.process_time()

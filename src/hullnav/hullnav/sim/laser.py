@@ -1,4 +1,4 @@
-"""A planar laser scanner, with the faults of real ones."""
+"""A simulated planar laser scanner, with the faults of real ones. Points are x + iy, in metres."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,19 +12,20 @@ from hullnav.safety.laser.scan import Scan
 from hullnav.sim.checks import require, require_pose, require_whole
 
 _NO_RETURNS = ("inf", "max", "zero")
-_ROUNDING = 1e-6  # s
+_ROUNDING = 1e-6
+"""Seconds by which rounding may make a scan that is due seem early."""
 
 
 @dataclass(frozen=True)
 class Laser:
-    """What a laser is like. A reading below `range_min` is −inf.
+    """The specification of a simulated laser. A reading below `range_min` is −inf.
 
     Attributes:
-        beams: In one scan.
+        beams: The number of beams in one scan.
         field_of_view: Radians from the first beam to the last, centred on the laser's x axis. In
             a full turn the last beam is one step short of the first.
-        range_min: Metres.
-        range_max: Metres.
+        range_min: The shortest distance that it measures, m.
+        range_max: The longest distance that it measures, m.
         rate: Scans a second. The first begins at time zero.
         noise: Standard deviation of a range, m. Errors are cut off at three times this.
         mount: The laser's pose in the body's frame.
@@ -81,7 +82,7 @@ class Scanner:
     """Runs one laser. A scan is cast only when asked for, and is the same whenever that is.
 
     Args:
-        laser: What it is like.
+        laser: Its specification.
         seed: Seeds noise and dropout.
         poses_at: Gives the body's true places and yaws at some times.
         cast: Gives the true ranges of rays, from their times, origins and directions.

@@ -1,4 +1,4 @@
-"""Odometry that drifts, and a localiser that corrects it imperfectly."""
+"""Simulated odometry that drifts, and a simulated localiser that corrects it imperfectly."""
 
 import cmath
 import math
@@ -48,7 +48,7 @@ class Localizer:
 
     Attributes:
         jump: Standard deviation, m, of the error on x and on y, drawn afresh at each correction.
-        yaw_jump: Likewise in radians.
+        yaw_jump: Standard deviation of the error in heading, rad.
         rate: Corrections a second. The first is at time zero.
         large_share: The share of errors that are three times as large.
         bias: A steady error in x, y and yaw, along the map's axes.

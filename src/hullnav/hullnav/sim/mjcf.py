@@ -15,7 +15,7 @@ _BALL_GAP = 0.005  # m; more than loaded tyres sag
 
 
 def describe(body: Body, payload: float, wheel_mismatch: float, timestep: float) -> str:
-    """Return the model.
+    """Return the MJCF text of a body with this payload (kg), mismatch of wheels and time step (s).
 
     Joints and actuators begin with the driven wheels, left side first. Those of the steering
     follow, left and right.

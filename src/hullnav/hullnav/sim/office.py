@@ -1,4 +1,4 @@
-"""The second demo's building: an office of 15 m by 9 m, whose map shows only its walls."""
+"""The scenario of `hullnav demo office`: 15 m by 9 m of rooms, whose map shows only the walls."""
 
 import math
 
@@ -36,7 +36,7 @@ _WALLS = (
     (4.2, 5.6, 4.2, 9),
     (8.8, 5.6, 8.8, 9),
 )
-"""x and y of one end, and of the other."""
+"""Each wall's x and y at one end, and at the other, m."""
 
 _FURNITURE = (
     (1.0, 3.3, 1.6, 0.7),
@@ -68,6 +68,7 @@ _CHAIRS = (
     (12.8, 6.2, 0.5),
     (10.85, 7.3, 0.3),
 )
+"""Each chair's x, y and yaw."""
 _PLANTS = ((9.5, 0.5), (14.4, 5.0), (0.5, 4.7), (9.3, 8.5))
 
 _WALKS = (
@@ -75,9 +76,10 @@ _WALKS = (
     (1.1, [(2.6, 7.2), (3.05, 6.4), (3.05, 5.0), (1.3, 4.5)]),
     (1.0, [(10.3, 1.3), (10.4, 3.6), (13.4, 4.6)]),
 )
-"""A speed, and places that someone walks through and back again."""
+"""Each walker's speed in m/s, and the places that they walk through and back again."""
 
 _WALKING_TIME = 700.0
+"""Seconds for which they keep walking: longer than the demo's time limit."""
 
 
 def office_scenario() -> Scenario:

@@ -2,6 +2,10 @@
 
 Places and directions are complex numbers, x + iy. Each ray has its own origin, because a laser
 moves while it sweeps.
+
+For speed, the floor is cut into square *tiles*. The shapes that can be seen from a tile are
+gathered once, as discs and short segments, and sorted into *batches* by distance. Rays are sorted
+into *bins* by direction, so that each shape is tested only against the rays that point near it.
 """
 
 import cmath
@@ -18,16 +22,26 @@ from hullnav.model.maps.map import Grid, Obstacle
 
 _TILE = 2.0  # m; side of the squares whose surroundings are gathered once
 _TILES_KEPT = 16
+"""Tiles whose batches stay cached."""
 _PIECE = 0.5  # m; segments are cut this short, so that the circles round them are tight
 _FIRST_BATCH = 500  # shapes; each later batch is four times as large
-_BINS = 2048  # of direction
-_OVERLAP = 1e-9  # of a segment's half length, so that no ray slips through a joint
+_BINS = 2048
+"""Bins of direction in a full turn."""
+_OVERLAP = 1e-9
+"""The share by which segments are lengthened, so that no ray slips through a joint."""
 
 _Indices = NDArray[np.intp]
 
 
 class _Batch(NamedTuple):
-    """Discs, or else the segments `centres` ± `halves`; none within `nearest` of their tile."""
+    """Shapes at similar distances from one tile: either all discs or all segments.
+
+    Attributes:
+        centres: The centre of each shape.
+        radii: The radius of each disc, or of the circle round each segment.
+        halves: For segments, the vector from the centre to one end. None for discs.
+        nearest: The least distance from the tile's centre to any of those circles, m.
+    """
 
     centres: Points
     radii: Array
@@ -45,6 +59,7 @@ def disc_ranges(offsets: Points, directions: Points, radii: Array | float) -> Ar
 
 
 def _segment_ranges(offsets: Points, directions: Points, halves: Points) -> Array:
+    """Return how far rays go to segments whose centres are at `offsets`; inf if they miss."""
     back = directions.conj()
     middle, half = offsets * back, halves * back
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -124,7 +139,7 @@ class RayCaster:
 
 
 def _bin(angles: Array) -> _Indices:
-    """Number directions from −2π up."""
+    """Return the bin of each direction, counting from −2π, so that no index is negative."""
     return ((angles + math.tau) * (_BINS / math.tau)).astype(np.intp)
 
 
@@ -135,7 +150,7 @@ def _expand_counts(counts: _Indices) -> tuple[_Indices, _Indices]:
 
 
 def _pairs(offsets: Points, radii: Array, bins: _Indices) -> tuple[_Indices, _Indices]:
-    """Pair circles with the rays, given by their rising bins, that point near enough at them."""
+    """Return the indices of circles, and of rays that may hit them. `bins` is sorted by ray."""
     sines = radii / np.maximum(np.abs(offsets), 1e-12)
     spans = np.where(sines < 1, np.arcsin(np.minimum(sines, 1.0)) + 1e-9, math.pi)
     bearings = np.angle(offsets)

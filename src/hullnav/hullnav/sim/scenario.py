@@ -1,4 +1,7 @@
-"""One trip of a navigator on the built-in simulator, and its verdict on ground truth."""
+"""Runs one trip of a `Navigator` in the built-in simulator, and judges it on ground truth.
+
+`hullnav navigate` and `hullnav demo office` use this.
+"""
 
 import math
 from collections.abc import Callable
@@ -29,8 +32,8 @@ class Scenario:
     Attributes:
         world: The building.
         scene: What else is there, and what the robot senses.
-        start: Its true pose.
-        goal: In the world's frame.
+        start: The robot's true pose at the start.
+        goal: The goal, in the map's frame.
         mapped: Whether the navigator is given `world`.
     """
 
@@ -43,7 +46,7 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A scenario, and what really happened."""
+    """A scenario, and what truly happened in it."""
 
     scenario: Scenario
     trip: GuidedTrip
@@ -63,7 +66,10 @@ class Outcome:
 
     @property
     def at_goal(self) -> bool:
-        """Whether it arrived, as nearly as it could know. Drift alone leaves no way to know."""
+        """Whether the robot arrived, within the tolerance plus its localiser's error.
+
+        A robot that drifts and has no localiser cannot know where it is, so its word is taken.
+        """
         localizer, arrived = self.scenario.scene.localizer, self.trip.ending.status == "arrived"
         if localizer is None and self.scenario.scene.drift:
             return arrived
@@ -100,7 +106,7 @@ def run_scenario(
     on_step: Callable[[Simulator, Command], None] | None = None,
     time_limit: float = 600.0,
 ) -> Outcome:
-    """Drive the model's robot on a scenario. The keywords are those of `Navigator` and `guide`.
+    """Drive the model's robot through a scenario. Keywords are as for `Navigator` and `guide`.
 
     Raises:
         InputError: The robot touches something where it starts.

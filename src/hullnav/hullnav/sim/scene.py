@@ -29,13 +29,13 @@ class Temporary:
 
 @dataclass(frozen=True)
 class Scene:
-    """All of it is optional, and is seeded by the simulator's settings.
+    """Sensors, unmapped obstacles and people. All are optional, and share the simulator's seed.
 
     Attributes:
-        lasers: With different names.
+        lasers: The robot's lasers, which need different names.
         clutter: Obstacles that are on no map. Lasers see them, and contact is judged on them.
         glass: Obstacles that contact is judged on, but that lasers see through.
-        walkers: Groups of random ones, and tracks.
+        walkers: People who walk at random or along given tracks.
         drift: With it, the simulator measures poses in an odometry frame.
         localizer: With it, the simulator gives corrections from that frame to the map's.
     """

@@ -24,7 +24,8 @@ from hullnav.sim.touches import AT_REST, Touch, TouchJudge
 
 _FRICTION_RANGE = 0.001, 2.0
 _ROUNDING = 1e-4  # ticks; sums of durations land a hair to either side of a tick
-_WALKER_STREAM, _LASER_STREAM, _LOCALIZER_STREAM = 1, 2, 3  # Each has its own random stream.
+_WALKER_STREAM, _LASER_STREAM, _LOCALIZER_STREAM = 1, 2, 3
+"""These are added to the seed's sequence, so that each part has random numbers of its own."""
 _EMPTY = Scene()
 
 
@@ -110,6 +111,7 @@ class Simulator:
         self._controller = BaseController(body)
         self._time = 0.0
         self._ticks = 0
+        # Each is the tick at which it reaches the base controller, v and omega.
         self._delayed_commands: deque[tuple[int, float, float]] = deque()
         pose = self._chassis.pose
         self._pose = pose
@@ -266,10 +268,11 @@ class Simulator:
         self._surroundings.move_to(self._ticks * TICK, pose)
 
     def _history_index(self, time: float) -> int:
-        """Return the trail's last row that is not after `time`, were the trail endless."""
+        """Return the index of the last tick at or before `time`. It may be past the list's end."""
         return max(math.floor((time - self._true_history[0][0]) / TICK), 0)
 
     def _poses_at(self, times: Array) -> tuple[Points, Array]:
+        """Return the true positions (x + iy) and yaws at rising times, interpolated over ticks."""
         t, x, y, yaw = np.array(
             self._true_history[self._history_index(times[0]) : self._history_index(times[-1]) + 2]
         ).T
@@ -277,6 +280,7 @@ class Simulator:
         return np.interp(times, t, x + 1j * y), np.interp(times, t, yaw)
 
     def _sample(self, ticks_ago: int) -> Measurement:
+        """Return the odometry of some ticks ago, with fresh noise."""
         x, y, yaw = self._odometry[-1 - ticks_ago]
         dx, dy, turn = self._random.normal(0.0, self.settings.pose_noise, 3).tolist()
         stamp = min(round((self._ticks - ticks_ago) * TICK, 8), self.time)

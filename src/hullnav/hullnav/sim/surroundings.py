@@ -12,8 +12,10 @@ from hullnav.sim.rays import RayCaster, disc_ranges
 from hullnav.sim.scene import Scene, Temporary
 from hullnav.sim.walkers import gather
 
-_ENDLESS = 1e6  # m from the start to the edge of a floor that has no map
-_OPEN_FLOOR = 6.0  # m from the start within which walkers stay there
+_ENDLESS = 1e6
+"""Metres from the start to the edge of the floor, when there is no map."""
+_OPEN_FLOOR = 6.0
+"""Metres from the start within which random walkers stay, when there is no map."""
 
 
 class Surroundings:

@@ -18,7 +18,7 @@ class Touch(NamedTuple):
 
     Attributes:
         t: The first tick at which the walker's disc met the footprint.
-        walker: Their number.
+        walker: The walker's index.
         speed: The robot's true speed then, at its fastest corner, m/s.
         present_for: Seconds since the walker appeared. A recorded one may appear on the robot.
     """

@@ -1,4 +1,7 @@
-"""Hosting the two drivers on the built-in simulator."""
+"""Runs drivers that need only odometry in the simulator: `hullnav.collect` and `simulate`.
+
+`collect` drives the test motions that a model is learnt from, and `simulate` drives a plan.
+"""
 
 import math
 from collections.abc import Callable
@@ -23,6 +26,7 @@ from hullnav.tracker import Tracker
 __all__ = ["Trip", "collect", "drive", "judge", "simulate"]
 
 _LEAST_COASTING_STEPS, _MOST_COASTING_STEPS = 20, 300
+"""The fewest and the most periods for which the robot is left to come to rest after a trip."""
 
 
 @dataclass(frozen=True, eq=False)

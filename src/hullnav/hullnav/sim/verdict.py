@@ -1,4 +1,9 @@
-"""Judging a drive on ground truth. Of the tracker it takes only the commands and cell numbers."""
+"""Judges the drive of a plan on ground truth. Of the run it trusts only commands and indices.
+
+A plan's `cells` are the paper's cells, each with an invariant set for a *steering point* ahead of
+the axle. In a plan of lanes they are path segments, whose short pieces (*stations*) each have a
+polygon of floor that the footprint is proved to stay in.
+"""
 
 import contextlib
 import math
@@ -30,7 +35,7 @@ class Verdict:
         limit_violations: Commands beyond the robot's speed or acceleration limits. The zero of a
             fault stop is exempt: the base then brakes as hard as it can.
         goal_error: The true centre's final distance from the goal, m.
-        heading_error: Likewise in rad; 0 if the goal has no heading.
+        heading_error: The final heading's difference from the goal's, rad; 0 if the goal has none.
         duration: Seconds from the first step to the last.
         distance: The length of the true path, m.
     """
@@ -77,18 +82,23 @@ def judge(plan: Plan, run: RunRecord, truth: Array) -> Verdict:
     stopped = np.array(run.words("status")) == "stopped"
     moving = truth[truth[:, 0] >= times[0]]
     return Verdict(
-        int(outside.sum()),
-        float(times[outside][0] + plan.model.latency) if outside.any() else None,
-        count_limit_violations(plan.model.robot, steps, commands, stopped),
-        math.dist(truth[-1, 1:3], plan.goal[:2]),
-        abs(wrap_angle(float(truth[-1, 3]) - plan.goal[2])) if len(plan.goal) == 3 else 0.0,
+        set_exits=int(outside.sum()),
+        first_exit=float(times[outside][0] + plan.model.latency) if outside.any() else None,
+        limit_violations=count_limit_violations(plan.model.robot, steps, commands, stopped),
+        goal_error=math.dist(truth[-1, 1:3], plan.goal[:2]),
+        heading_error=abs(wrap_angle(float(truth[-1, 3]) - plan.goal[2]))
+        if len(plan.goal) == 3
+        else 0.0,
         duration=float(steps[-1] - steps[0]),
         distance=float(np.hypot(*np.diff(moving[:, 1:3], axis=0).T).sum()),
     )
 
 
 def count_limit_violations(robot: Robot, times: Array, commands: Array, stopped: Mask) -> int:
-    """Count the (n, 2) commands that are too fast, and those too sudden but for fault stops."""
+    """Count the (n, 2) commands beyond the robot's limits on speed or on acceleration.
+
+    Rows that are marked `stopped` are the zero of a fault stop, and may brake at any rate.
+    """
     changes = np.abs(np.diff(commands, axis=0))
     allowed = np.outer(np.diff(times), (robot.max_acceleration, robot.max_yaw_acceleration))
     too_fast = (np.abs(commands) > (robot.max_speed, robot.max_yaw_rate)).any(axis=1)
@@ -107,6 +117,7 @@ def _as_started(plan: LanePlan, pose: Pose) -> LanePlan:
 
 
 def _outside_cell(plan: Plan, number: int, x: Array, y: Array, yaw: Array) -> Mask:
+    """Tell at which poses the steering point is beyond its margin round a cell's set."""
     cell = plan.cells[number]
     d = cell.gear.distance
     points = shapely.points(x + d * np.cos(yaw), y + d * np.sin(yaw))
@@ -115,7 +126,7 @@ def _outside_cell(plan: Plan, number: int, x: Array, y: Array, yaw: Array) -> Ma
 
 
 def _outside_segment(plan: LanePlan, number: int, x: Array, y: Array, yaw: Array) -> Mask:
-    """Tell where no one station, of a leg or the two beside it, holds the whole footprint."""
+    """Tell at which poses no station of a segment, or of its neighbours, holds the footprint."""
     beside, sweep = plan.cells[max(number - 1, 0) : number + 2], plan.cells[number].sweep
     stations = np.arange(beside[0].stations.start, beside[-1].stations.stop)
     supports, footprint = sweep.supports(stations), np.array(plan.model.robot.footprint) @ (1, 1j)

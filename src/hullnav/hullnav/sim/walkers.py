@@ -18,9 +18,12 @@ from hullnav.model.maps.map import Map
 from hullnav.sim.checks import require, require_whole
 
 _RADII = 0.2, 0.25
-_STRETCH_LENGTHS = 0.5, 6.0  # m
+"""The least and the greatest radius of a random walker, m."""
+_STRETCH_LENGTHS = 0.5, 6.0
+"""The shortest and the longest straight stretch of a random walk, m."""
 _START_GAP = 2.0  # m from the robot's origin to a walker's edge
 _PLACES_TRIED, _STRETCHES_TRIED = 5000, 30
+"""Random draws for a walker's start, and for each stretch, before giving up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ class Track:
 
     Attributes:
         samples: (n, 3) rising t, and x and y in the map. The walker goes straight between them.
-        radius: Metres.
+        radius: The radius of the walker's disc, m.
     """
 
     samples: Array
@@ -49,7 +52,7 @@ class RandomWalkers:
 
     Attributes:
         count: How many. Each has a radius of 0.2 to 0.25 m, and starts 2 m or more from the robot.
-        speed: m/s. Each leg is walked at half of this to all of it.
+        speed: The top speed, m/s. Each stretch is walked at half of this to all of it.
         berth: Metres that a walker's edge keeps from walls, clutter and glass.
         region: Where their centres stay. None is the map's area; without a map, a 12 m square.
     """
@@ -92,7 +95,7 @@ class Walker:
     """Someone who follows a track.
 
     Attributes:
-        radius: Metres.
+        radius: The radius of their disc, m.
         begins: When they appear.
         ends: When they vanish.
     """
@@ -134,6 +137,7 @@ class _RandomWalker(Walker):
         return super().places(times)
 
     def _next_stretch(self, here: complex) -> tuple[float, complex]:
+        """Return the duration and end of a free straight stretch, or else wait here for 1 s."""
         for _ in range(_STRETCHES_TRIED):
             length = self._random.uniform(*_STRETCH_LENGTHS)
             there = here + cmath.rect(length, self._random.uniform(0, math.tau))
@@ -161,7 +165,15 @@ def gather(
     robot: complex,
     seed: Sequence[int],
 ) -> list[Walker]:
-    """Return everyone, in the order given; `region` serves those who name none."""
+    """Return all of a scene's walkers, in the order given.
+
+    Args:
+        kinds: The scripted tracks and the groups of random walkers.
+        world: What random walkers keep clear of.
+        region: Where a group stays if it names no region of its own.
+        robot: The robot's start, x + iy, which they begin away from.
+        seed: Seeds the random walks.
+    """
     walkers: list[Walker] = []
     for kind in kinds:
         if isinstance(kind, Track):

@@ -1,1 +1,5 @@
-"""A navigator's record: all that its guard was told, so that a trip can be checked afterwards."""
+"""Records: all that the safety filter was told and commanded, to check a drive afterwards.
+
+`Navigator(record=...)` and `SafetyFilter(record=...)` write them, and `hullnav verify` and `hullnav
+report` read them. docs/records.md gives the format.
+"""

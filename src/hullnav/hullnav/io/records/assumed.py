@@ -1,4 +1,9 @@
-"""The assumptions that a record's verdict rests on, beside their defaults."""
+"""The assumptions that a record's verdict rests on, beside their defaults.
+
+`hullnav verify` and the report list them, because a record that assumes that people stand still,
+for example, can verify and yet prove little. A value is *looser* than its default if it lets the
+robot do more.
+"""
 
 from dataclasses import Field, fields
 from typing import Any, NamedTuple
@@ -6,6 +11,7 @@ from typing import Any, NamedTuple
 from hullnav.io.records.reader import Record
 
 _ROBOT_FIELDS = ("localization_error", "heading_error")
+"""Assumptions that are fields of `Robot`, not of `Assumptions`."""
 
 _LOOSER_IF_HIGHER = {
     "thinnest": "m",
@@ -26,7 +32,7 @@ _LOOSER_IF_LOWER = {
     "localization_error": "m",
     "heading_error": "rad",
 }
-"""Names, with their units. Any other counts as looser whenever it is not at its default."""
+"""Both tables give each name's unit. A name in neither is looser unless it has its default."""
 
 
 class Assumed(NamedTuple):

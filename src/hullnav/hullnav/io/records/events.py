@@ -1,4 +1,12 @@
-"""What a record holds, in the order in which it happened, and each event as plain data."""
+"""Converts the safety filter's events to the JSON fields of a record, and back.
+
+docs/records.md lists the fields. Three stored keys need a word:
+
+- "tiers" is the gain schedule: the certified feedback gains, which lanes name by index.
+- "hindrance" is the cause of whatever limited a command.
+- "taken" is the candidate that the filter accepted in a step: a *lane* (a path that feedback
+  tracks), a *spin* (a turn on the spot) or an *arc* (one held twist, scaled to a stop).
+"""
 
 import base64
 import math
@@ -48,6 +56,7 @@ _EVENT_NAMES: dict[type, str] = {
 }
 
 _CAUSES_OF_VERSION_1 = {"sight": "unseen_floor", "proof": "dynamics", "stale": "stale_scan"}
+"""Today's names for the limiting causes that version 1 of the format stored."""
 
 
 class Codec:
@@ -80,9 +89,10 @@ class Codec:
         return cls(model, gain_schedule, Assumptions(**fields["assumptions"]))
 
     def encode(self, event: Event) -> Fields:
-        """Return plain data that holds every bit of an event. No limit is written as None."""
+        """Return an event as plain data, to the last bit. An infinite limit is written as None."""
         fields: Fields = {"event": _EVENT_NAMES[type(event)], **event._asdict()}
         if isinstance(event, MapsChanged):
+            # Maps are large, so one that stays in force is stored as its index in the last list.
             before, self._maps_in_force = self._maps_in_force, event.worlds
             fields["worlds"] = [
                 before.index(each) if each in before else each.to_dict() for each in event.worlds
@@ -153,6 +163,7 @@ def _is_unlimited(value: object) -> bool:
 
 
 def _limit_field(fields: Fields, key: str) -> float:
+    """Return a stored limit, in which None stands for infinity."""
     return math.inf if fields[key] is None else number_field(fields[key], key)
 
 
@@ -161,7 +172,10 @@ def _tuple_field(fields: Fields, key: str, size: int) -> Any:
 
 
 def _pack_ranges(ranges: Array) -> tuple[int, str]:
-    """Return the bytes in each float, and all first bytes, then all second: like bytes deflate."""
+    """Return the bytes per float, and the ranges in base 64, without loss.
+
+    All first bytes come first, then all second bytes and so on, because that compresses better.
+    """
     with np.errstate(over="ignore"):
         short = ranges.astype("<f4")
     exact = short if np.array_equal(short, ranges, equal_nan=True) else ranges.astype("<f8")

@@ -66,7 +66,11 @@ def _size_without_final_zeros(stream: BinaryIO) -> int:
 
 
 def _unpack(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """A whole gzip file ends in zeros too, but zlib tests the checksum before it needs those."""
+    """Yield the decompressed contents of a gzip file, which may be cut off.
+
+    A whole gzip file ends in zeros too, which have been stripped. That does no harm, because zlib
+    tests the checksum before it needs them.
+    """
     inflater = zlib.decompressobj(16 + zlib.MAX_WBITS)
     for chunk in chunks:
         while chunk:
@@ -78,7 +82,7 @@ def _unpack(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _decode(chunks: Iterator[bytes]) -> Iterator[str]:
-    """The decoder is never told of the end, so a character that is cut in two is dropped."""
+    """Yield the chunks as text with Unix line ends. A last character that is cut is dropped."""
     first = next(chunks, b"")
     wide = first.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     characters = codecs.getincrementaldecoder("utf-16" if wide else "utf-8-sig")()

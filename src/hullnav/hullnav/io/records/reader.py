@@ -1,4 +1,4 @@
-"""Reading a record event by event, packed or unpacked, whole or cut off."""
+"""Reads a record of the safety filter event by event, gzipped or not, whole or cut off."""
 
 import json
 import os
@@ -35,10 +35,10 @@ class Record:
     """A record's file, of which only a line at a time is in memory. Nothing is verified here.
 
     Attributes:
-        model: Of the robot.
-        assumed: What was stated of its laser, its odometry and people.
-        gain_schedule: The gains that its lanes name.
-        release: Of the hullnav that wrote it; None before 0.3.0.
+        model: The robot's learnt model.
+        assumed: What the user stated of the lasers, the odometry and people.
+        gain_schedule: The certified feedback gains, which the recorded lanes name by index.
+        release: The release of hullnav that wrote the record; None before 0.3.0.
 
     Raises:
         InputError: The file is missing or no record, or, once that line is read, is damaged.
@@ -60,7 +60,7 @@ class Record:
         self.release: str | None = self._header.get("release")
 
     def events(self) -> Iterator[Event]:
-        """Yield them in order. A last line that was cut off is passed over."""
+        """Yield the events in order. A last line that was cut off is skipped."""
         codec = Codec(self.model, self.gain_schedule, self.assumed)
         for source, fields in self.stored_events():
             with fields_of(source):
@@ -68,7 +68,7 @@ class Record:
             yield event
 
     def stored_events(self) -> Iterator[tuple[str, Fields]]:
-        """Yield the same as plain, unchecked data, each after its file and line for messages."""
+        """Yield each event's file and line, for messages, and its unchecked JSON fields."""
         lines = self._lines()
         next(lines, None)
         for number, line in lines:

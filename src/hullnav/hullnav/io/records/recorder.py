@@ -1,4 +1,4 @@
-"""Writing a record as the robot drives, on a thread, so that no disk can delay a command."""
+"""Writes the safety filter's events to a record, on a thread, so that no disk delays a command."""
 
 import gzip
 import json
@@ -20,9 +20,10 @@ from hullnav.safety.events import Closed, Event
 from hullnav.safety.lanes.lane import GainEntry
 
 _MOST_WAITING = 2000
-"""Events: about a minute's, with one laser at 10 Hz."""
+"""Events that may wait for the disk: about a minute's, with one laser at 10 Hz."""
 
 _CLOSING_SECONDS = 10.0
+"""The longest wait for the writing thread, when the record is opened or closed."""
 
 
 class Recorder:
@@ -31,9 +32,9 @@ class Recorder:
     Args:
         path: The file. One that is there already is kept under a numbered name beside it.
             With None, nothing is recorded.
-        model: What the guard is made with.
-        gain_schedule: All that it may be offered.
-        assumed: What the guard is made with.
+        model: The safety filter's model of the robot.
+        gain_schedule: All the feedback gains that a recorded lane may use.
+        assumed: The safety filter's assumptions.
 
     Raises:
         InputError: The file cannot be opened.
@@ -62,6 +63,8 @@ class Recorder:
 
 
 class _Writer:
+    """The writing thread and its queue. None in the queue means that an event was lost."""
+
     def __init__(self, path: str | Path, codec: Codec) -> None:
         check_writable(path)
         try:
@@ -111,6 +114,7 @@ class _Writer:
             self._begun.set()
 
     def _next(self, packed: gzip.GzipFile) -> Event | None:
+        """Wait for the next event. Flush first when idle, so that a crash loses little."""
         if self._waiting.empty():
             packed.flush()
         return self._waiting.get()

@@ -2,6 +2,10 @@
 
 It is asked for the speed that was commanded, not the one that was wanted. Any speed may be asked
 for, so that is as sound, and a filter that would have allowed more gives the same command.
+
+A *candidate* is a motion that a controller proposed to the filter: a *lane* (a path that certified
+feedback tracks), a *spin* (a turn on the spot) or an *arc* (one held twist, scaled to a stop). The
+record holds each candidate that was accepted, and the fresh filter must accept it too.
 """
 
 import math
@@ -34,10 +38,11 @@ class Findings:
 
     Attributes:
         duration: Seconds from its first step to its last.
-        commands: How many there are.
-        legs: How many lanes and spins were taken.
-        scans: How many the guard was given.
-        endings: Of each task that ended: status, reason, detail, and the place to blame.
+        commands: The number of commands.
+        legs: The number of candidates that were accepted: lanes, spins and arcs.
+        scans: The number of scans that the safety filter was given.
+        endings: How each task ended: status, reason, detail, and the place to blame. A
+            `SafetyFilter`'s record has no tasks.
         whole: Whether it was closed. If not, nothing is known of what came after.
         remarks: What else a reader should know, such as that it holds no scan.
     """
@@ -52,12 +57,12 @@ class Findings:
 
 
 def verify_record(path: str | Path, world: Map | None = None) -> Findings:
-    """Check that every command in a navigator's record is certified, from the record alone.
+    """Check that every command in a record is certified, from the record alone.
 
-    Then check, apart from the guard, its poses against its scans, maps and goals.
+    Then check its poses against its scans, maps and goals, without the safety filter's code.
 
     Args:
-        path: From `Navigator(..., record=path)`.
+        path: From `Navigator(..., record=path)` or `SafetyFilter(..., record=path)`.
         world: Check clearance on this map instead of those that the record holds.
 
     Raises:
@@ -73,7 +78,7 @@ def verify_record(path: str | Path, world: Map | None = None) -> Findings:
 
 
 class _RecordedController:
-    """Proposes what the robot's filter took, at the speed that it commanded."""
+    """Proposes the candidate that the robot's filter accepted, at the speed that it commanded."""
 
     def __init__(self, event: Commanded) -> None:
         self._event = event
@@ -91,8 +96,8 @@ class Replay:
 
     Attributes:
         core: The filter, as it is after the event that `run` last gave.
-        fault: The first thing that did not hold, with its time, or nothing.
-        time: That of the latest step.
+        fault: The first thing that did not hold, with its time; empty if all has held.
+        time: The time of the latest step, s.
         elapsed: Seconds from the first step to that one, across any resets of the clock.
     """
 
@@ -112,7 +117,7 @@ class Replay:
 
     @property
     def findings(self) -> Findings:
-        """So far."""
+        """What the record has shown so far."""
         return Findings(
             duration=self.elapsed,
             commands=self._commands,
@@ -198,7 +203,8 @@ class Replay:
             self._fail(f"the {kind} that was taken is not proved: {cause or 'it is malformed'}")
         elif math.dist(now.twist, event.twist) > _ROUNDING:
             self._fail(
-                f"the command {_format_twist(event.twist)} is not the certified one, {_format_twist(now.twist)}"
+                f"the command {_format_twist(event.twist)} is not the certified one, "
+                + _format_twist(now.twist)
                 + (f"; further along the lane, {cause}" if cause else "")
             )
 

@@ -1,4 +1,8 @@
-"""Whether a robot that says "arrived" has done its task."""
+"""The cross-check of a record's arrivals: has a robot that says "arrived" done its task?
+
+A goal is judged in the map's frame, by the localiser. A turn on the spot or a straight drive is
+judged by odometry. Points are x + iy, in metres.
+"""
 
 import math
 from collections.abc import Mapping
@@ -25,7 +29,7 @@ class TaskCheck:
         self.via_misses = np.full(len(self._via), math.inf)
 
     def follow(self, history: History, is_moving: bool) -> None:
-        """Take a step, and whether its command moves the robot."""
+        """Take note of the newest step. `is_moving` says whether its command is non-zero."""
         now = history.steps[-1]
         # A turn or a straight begins from rest, after any earlier motion has been braked.
         if is_moving and self._has_been_at_rest and self._start_step is None:
@@ -53,7 +57,10 @@ class TaskCheck:
                 )
 
     def _miss_of_goal(self, history: History) -> tuple[float, float]:
-        """A localiser jumps, so the robot may be anywhere between its recent corrections."""
+        """Return the metres and radians by which the goal is missed, at the least.
+
+        A localiser jumps, so the robot may be anywhere between its recent corrections.
+        """
         now, goal = history.steps[-1], self._task["goal"]
         frames = np.array([frame for frames in history.frames for frame in frames])
         places = as_points(frames[:, :2]) + complex(now.x, now.y) * np.exp(1j * frames[:, 2])
@@ -68,7 +75,10 @@ class TaskCheck:
         return distance, abs(float(np.clip(0.0, turns.min(), turns.max())))
 
     def _miss_of_motion(self, now: Step) -> tuple[float, float]:
-        """These are measured by odometry. In a turn, the body's origin may swing about the axle."""
+        """Return the metres by which a straight drive is missed, and the radians for a turn.
+
+        A turn's distance is not judged, since the body's origin may swing about the axle.
+        """
         start = self._start_step or now
         turn = abs(now.yaw - start.yaw - self._task["turn"])
         if not self._task["straight"]:

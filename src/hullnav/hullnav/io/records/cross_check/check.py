@@ -1,4 +1,9 @@
-"""Takes a record's events, as they are stored, to the checks of scans, maps and arrival."""
+"""Runs the cross-check, which tests a record's poses without the safety filter's code.
+
+Each stored event is passed to the checks of scans, maps and arrival. A step is a "pose" event and
+the "command" after it. A *frame* is the map → odom transform (x, y, yaw): a pose event has the
+localiser's, and may have a second one from matching scans to the map.
+"""
 
 import math
 from collections import deque
@@ -17,6 +22,7 @@ from hullnav.io.records.reader import Record
 from hullnav.model.maps.map import Map
 
 _MOST_WAITING_SCANS = 256
+"""Scans that may wait for the odometry to catch up with them. Older ones are dropped."""
 
 _LONGEST_GAP = 1.0
 """Seconds between steps beyond which the odometry no longer places earlier returns."""
@@ -62,10 +68,18 @@ def cross_check(record: Record, world: Map | None = None) -> tuple[str, ...]:
 
 
 class _CrossCheck:
+    """The state of the cross-check while it reads one record.
+
+    Attributes:
+        time: The time of the latest step, s; NaN before the first.
+        began: The time of the first step, s.
+    """
+
     def __init__(self, record: Record, world: Map | None) -> None:
         self._record, self._robot, self._other_world = record, record.model.robot, world
         assert record.model.lanes is not None
         along, across, self._heading_noise = record.model.lanes.offset[:, 0].tolist()
+        # The offset bounds at rest are the noise of a measured pose.
         self._pose_noise = math.hypot(along, across)
         self._maps = [] if world is None else [Blocked(world)]
         self._task: TaskCheck | None = None
@@ -76,7 +90,7 @@ class _CrossCheck:
         self._begin_afresh()
 
     def _begin_afresh(self) -> None:
-        """Drop all that is ordered in time."""
+        """Forget past poses, scans and commands: at the start, after an abort or a clock reset."""
         latency = self._record.model.latency
         self._history, self._map_check = History(latency), MapCheck(self._robot.footprint, latency)
         self._lasers: dict[str, LaserCheck] = {}
@@ -85,6 +99,7 @@ class _CrossCheck:
         self._commands_motion = False
 
     def take(self, event: Event) -> None:
+        """Check the next stored event, and raise `VerificationError` if it disproves safety."""
         match event["event"]:
             case "maps" if self._other_world is None:
                 self._maps = [
@@ -108,6 +123,7 @@ class _CrossCheck:
                 self._begin_afresh()
 
     def remarks(self) -> tuple[str, ...]:
+        """Return sentences on what is suspicious in the record, but disproves nothing."""
         lacks = []
         if self._has_moved and not self._has_scans:
             lacks.append("It holds no scan, so it shows nothing of people or of unmapped things.")
@@ -142,6 +158,7 @@ class _CrossCheck:
             self._steps_by_match += 1
 
     def _check_stated_error(self, error: float) -> None:
+        """Refuse a pose that claims to be placed on the map better than the robot's file allows."""
         least = self._robot.localization_error
         if self._record.assumed.match_scans and "match" not in self._pose:
             least = min(least, _MATCH_ERROR)
@@ -152,7 +169,7 @@ class _CrossCheck:
             )
 
     def _check_scans(self, stamp: float) -> None:
-        """Check the scans that the poses have caught up with. Those from before any are dropped."""
+        """Check the scans that the odometry has caught up with. Drop those that precede it."""
         for _ in range(len(self._waiting_scans)):
             scan = self._waiting_scans.popleft()
             if scan["t"] + scan["sweep_time"] > stamp:
@@ -164,6 +181,7 @@ class _CrossCheck:
                 self._has_returns |= self._lasers[name].has_returns
 
     def _take_command(self, event: Event) -> None:
+        # "hindrance" is the stored key for the cause of whatever limited the command.
         if event["hindrance"] in _LASER_CAUSES and not self._has_scans:
             raise VerificationError("a laser limited the command, but its scans are missing")
         self._commands_motion = any(event["twist"])
@@ -190,6 +208,9 @@ class _CrossCheck:
         ]
 
     def _frame_may_be_a_match(self) -> bool:
-        """Release 0.2.0 stored a match in place of the localiser's frame, which the goal is in."""
+        """Tell whether the stored frame may be a scan match's, not the localiser's.
+
+        Release 0.2.0 stored a match in place of the localiser's frame, which the goal is in.
+        """
         matching = self._record.assumed.match_scans and self._has_scans and bool(self._maps)
         return matching and "match" not in self._pose and self._pose["error"] >= _MATCH_ERROR

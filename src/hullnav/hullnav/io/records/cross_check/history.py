@@ -1,4 +1,4 @@
-"""The last few seconds of a record's odometry and commands."""
+"""The last few seconds of a record's odometry and commands, which the cross-checks share."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -18,9 +18,9 @@ class Step(NamedTuple):
 
     Attributes:
         stamp: When the pose was measured, s.
-        x: Of the body in the odometry's frame, m.
-        y: Likewise.
-        yaw: Likewise, rad. It is not wrapped, so it counts whole turns.
+        x: The body's x in the odometry's frame, m.
+        y: Its y, m.
+        yaw: Its heading, rad. This is not wrapped, so it counts whole turns.
     """
 
     stamp: float
@@ -33,9 +33,9 @@ class History:
     """Recent steps, newest last.
 
     Attributes:
-        steps: The odometry.
-        frames: At each of them, the odometry frame's pose in the map: by the localiser, and then
-            by a scan match if there is one.
+        steps: The odometry at each step.
+        frames: For each step, the map → odom transform (x, y, yaw) from the localiser, followed by
+            that from a scan match if there is one.
     """
 
     def __init__(self, latency: float) -> None:
@@ -45,7 +45,7 @@ class History:
         self.frames: deque[list[Sequence[float]]] = deque(maxlen=_STEPS_KEPT)
 
     def add_pose(self, stamp: float, pose: Sequence[float], frames: list[Sequence[float]]) -> None:
-        """Begin a step."""
+        """Begin a step with its odometry and its map → odom transforms."""
         x, y, yaw = pose
         last = self.steps[-1] if self.steps else Step(stamp, x, y, yaw)
         yaw = last.yaw + float(wrapped(yaw - last.yaw))
@@ -53,7 +53,7 @@ class History:
         self.frames.append(frames)
 
     def add_command(self, t: float, twist: Sequence[float]) -> None:
-        """End a step."""
+        """End a step with the twist that was commanded at time `t`."""
         self._commands.append((t, any(twist)))
 
     def is_moving(self, t: float) -> bool:

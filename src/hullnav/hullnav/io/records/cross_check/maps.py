@@ -1,7 +1,8 @@
-"""The footprint of a moving robot against what the maps block.
+"""The cross-check of a record's poses against what its maps block.
 
 A new map or a localiser's jump may put an obstacle where the robot can no longer avoid it. So a
-pose is judged by the maps and the localiser's frame as they were when its lane or spin was taken.
+pose is judged by the maps and the map → odom transform (the *frame*) as they were when the safety
+filter committed to the trajectory that the robot is on. Points are x + iy, in metres.
 """
 
 from collections import deque
@@ -26,7 +27,7 @@ _SPACING = 0.005
 """Metres between the points that stand for the footprint's outline."""
 
 _POSE_AGE = 0.5
-"""Seconds, besides the latency, for which a measured pose may still lie on an earlier lane."""
+"""Seconds, besides the latency, for which a measured pose may lie on an earlier trajectory."""
 
 
 class Blocked:
@@ -39,7 +40,12 @@ class Blocked:
         self._radii = np.array([np.abs(x - x.mean()).max() + radius for x, radius in self._shapes])
 
     def overlaps(self, footprint: Points, outline: Points) -> bool:
-        """Tell whether a polygon in the map, given with points along its outline, is on any."""
+        """Tell whether the footprint touches anything that is blocked.
+
+        Args:
+            footprint: Its corners, in the map's frame.
+            outline: Closely spaced points along its edges, in the same frame.
+        """
         area, grid = self._world.area, self._world.grid
         in_area = to_child((area.x, area.y, area.yaw), outline)
         if abs(in_area.real).max() > area.half_length or abs(in_area.imag).max() > area.half_width:
@@ -59,7 +65,7 @@ class Blocked:
 
 
 def _overlaps_grid(grid: Grid, footprint: Points, outline: Points) -> bool:
-    """The outline is beyond the grid or in a blocked pixel, or such a pixel is within it."""
+    """Tell whether the footprint leaves the grid, crosses a blocked pixel or surrounds one."""
     footprint, outline = (to_child(grid.origin, x) / grid.resolution for x in (footprint, outline))
     rows, columns = np.floor(outline.imag).astype(int), np.floor(outline.real).astype(int)
     bottom, top, left, right = rows.min(), rows.max(), columns.min(), columns.max()
@@ -71,7 +77,7 @@ def _overlaps_grid(grid: Grid, footprint: Points, outline: Points) -> bool:
 
 
 class _Commitment(NamedTuple):
-    """When a lane or spin was taken, and the maps and the odometry frame's poses in them then."""
+    """When a trajectory was committed to, with the maps and map → odom transforms of that time."""
 
     t: float
     maps: Sequence[Blocked]
@@ -79,7 +85,7 @@ class _Commitment(NamedTuple):
 
 
 class MapCheck:
-    """Tell it of each lane or spin that is taken, and then of the poses."""
+    """Checks poses against the maps. Call `take` at each new trajectory, and then `check_pose`."""
 
     def __init__(self, footprint: Sequence[Sequence[float]], latency: float) -> None:
         self._footprint, self._memory = as_points(footprint), latency + _POSE_AGE
@@ -87,14 +93,14 @@ class MapCheck:
         self._commitments: deque[_Commitment] = deque()
 
     def take(self, t: float, maps: Sequence[Blocked], frames: Sequence[Sequence[float]]) -> None:
-        """Note what a new lane or spin was to keep clear of."""
+        """Note the maps and map → odom transforms that a new trajectory was checked with."""
         self._commitments.append(_Commitment(t, maps, frames))
 
     def check_pose(self, t: float, pose: Sequence[float]) -> bool:
         """Check an odometry pose, and tell whether it is clear only by a scan match.
 
         Raises:
-            VerificationError: It is blocked for every lane or spin that it may be on.
+            VerificationError: The pose is blocked for every trajectory that it may be on.
         """
         while len(self._commitments) > 1 and self._commitments[1].t < t - self._memory:
             self._commitments.popleft()

@@ -1,8 +1,12 @@
-"""The footprint of a moving robot against one laser's returns.
+"""The cross-check of a record's poses against one laser's returns.
 
 There are two ways to fail. A scan may show something inside the footprint. Or the footprint may
 come to cover something that stood still in earlier scans, and that is now too near to measure or
 in a blind sector. Nothing counts against a robot at rest, since people may walk into it.
+
+Returns from the robot's *own* parts are exempt: those well inside its `laser_mask`, and those on
+bearings where something touched it at rest. Points are x + iy, in metres. A point's *depth* in a
+polygon is its distance from the outline, positive inside.
 """
 
 import base64
@@ -57,7 +61,7 @@ def ranges_of(scan: Mapping[str, Any]) -> Array:
 
 
 class LaserCheck:
-    """Give it one laser's scans in order, each once the history has poses for its time.
+    """Checks one laser's scans. Give them in order, each once the history covers its time.
 
     Attributes:
         has_returns: Whether any beam so far has met anything.
@@ -135,13 +139,16 @@ class LaserCheck:
         self._remembered = self._remembered[:0]
 
     def _learn_own_parts(self, degrees: NDArray[np.intp]) -> None:
-        """What touches a robot at rest cannot be told from a part of it, such as a new load."""
+        """Note the bearings, in whole degrees, at which something touches the robot at rest.
+
+        That cannot be told from a part of the robot, such as a new load.
+        """
         own = np.zeros(360, bool)
         own[(degrees[:, None] + np.arange(-_OWN_FLICKER, _OWN_FLICKER + 1)) % 360] = True
         self._own_degrees.append(own)
 
     def _forget_what_has_gone(self, scan: Mapping[str, Any], ranges: Array) -> None:
-        """A remembered return has gone if the beam at its bearing now passes beyond it."""
+        """Drop each remembered return that the beam at its bearing now passes beyond."""
         pose = self._history.at(scan["t"] + scan["sweep_time"] / 2).tolist()
         in_body = to_child(pose, self._remembered["place"])
         seen, increment = to_child(scan["mount"], in_body), scan["angle_increment"]
@@ -166,7 +173,7 @@ class LaserCheck:
 
 
 def _widest_run(marked: Mask, widths: Array) -> NDArray[np.intp]:
-    """Return the indices of the widest run of marked beams that is a thing, or none."""
+    """Return the indices of the widest run of marked beams, if it is too large to be noise."""
     beams = np.flatnonzero(marked)
     runs = np.split(beams, np.flatnonzero(np.diff(beams) > 1) + 1)
     runs = [run for run in runs if len(run) >= _LEAST_BEAMS and widths[run].sum() >= _LEAST_WIDTH]
