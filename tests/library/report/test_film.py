@@ -13,7 +13,9 @@ from hullnav.report.film_page import check_film, write_film_report
 from hullnav.report.scene import footprint_at
 from hullnav.sim.office import office_scenario
 from hullnav.sim.scenario import Outcome, Scenario, run_scenario
+from hullnav.sim.simulator import Simulator
 from hullnav.sim.walkers import Track
+from tests.library import trip_files
 from tests.library.report.test_report import HOSTILE, Page
 from tests.short_trip import GOAL, SCENE, START
 from tests.unicycle import two_rooms
@@ -92,6 +94,32 @@ def test_a_record_that_does_not_verify_is_shown_to_its_end(trip, tmp_path):
     write_film_report(tmp_path / "r.html", shown, {})
     assert "is not the certified one" in Page(tmp_path / "r.html").text
     assert not verdict(shown)["Record"] and len(shown.times) == len(trip[1].trip.commands)
+
+
+def test_a_safety_filters_record_verifies_and_is_shown(rosbot_model, tmp_path, capfd):
+    path, out = tmp_path / "record", tmp_path / "r.html"
+    safety = hullnav.SafetyFilter(rosbot_model, record=path)
+    simulator = Simulator(two_rooms(), START, scene=SCENE)
+    for v, omega in [(0.3, 0.1)] * 12 + [(0.0, 1.0)] * 12 + [(-0.2, 0.0)] * 12:
+        for scan in simulator.scans():
+            safety.see(**scan._asdict())
+        stamp, *pose = simulator.measure()
+        command = safety.step(simulator.time, *pose, v, omega, stamp)
+        simulator.advance(command.v, command.omega, safety.period)
+    safety.close()
+
+    verified = trip_files.ask(capfd, "verify", path, "--json").json
+    assert verified["ok"] and verified["whole"] and verified["endings"] == []
+    assert verified["commands"] == 36 and verified["legs"] > 20
+    assert "lane" not in trip_files.ask(capfd, "verify", path).out
+
+    reported = trip_files.ask(capfd, "report", path, "--out", out, "--json").json
+    checks = {each["name"]: each["passed"] for each in reported["checks"]}
+    assert checks == {"Record": True, "Contact": None, "People": None, "Limits": True}
+    page = Page(out)
+    for kind in ("forwards", "spin", "reverse"):
+        assert page.of_class(f"segment {kind}")[0]["data-frames"].strip("|")
+    assert not page.of_class("goal")
 
 
 def test_the_offices_people_walk_through_no_wall_or_furniture():

@@ -46,7 +46,7 @@ def _verify_record(path: str, map_path: str | None, console: Console) -> Result:
     found = hullnav.verify_record(path, world)
     lines = [
         f"{path} verifies{f' on {map_path}' if map_path else ''}: each of its {found.commands} "
-        f"commands in {found.duration:.1f} s is certified, by {found.legs} lanes and spins and "
+        f"commands in {found.duration:.1f} s is certified, by {found.legs} trajectories and "
         f"{found.scans} scans.",
         "A second check, apart from the safety filter, finds no fault in the scans, maps and "
         "goals.",

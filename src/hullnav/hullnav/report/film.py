@@ -79,6 +79,7 @@ class Film:
         outcome: The ground truth, if the drive was simulated.
         world: The true map, or else the last map of the record, if any.
         goal: The last goal, if there was one.
+        has_task: Whether any task was set. A `SafetyFilter` on its own has none.
         times: (n,) seconds from the first step.
         poses: (n, 3) true poses, or else those by odometry and the localiser.
         twists: (n, 2) the commands.
@@ -94,6 +95,7 @@ class Film:
     outcome: Outcome | None
     world: Map | None
     goal: Goal | None
+    has_task: bool
     times: Array
     poses: Array
     twists: Array
@@ -119,7 +121,7 @@ class Film:
 
 def film_of(record: Record, outcome: Outcome | None = None) -> Film:
     """Replay a record. With an outcome, all that the robot saw is placed by its true pose."""
-    replay, world, goal = Replay(record), None, None
+    replay, world, goal, has_task = Replay(record), None, None, False
     core, stride = replay.core, 1
     observed = Observed(0.0, (0.0, 0.0, 0.0), 0.0, (0.0, 0.0, 0.0), 0.0)
     rows: list[tuple[float, ...]] = []
@@ -133,7 +135,7 @@ def film_of(record: Record, outcome: Outcome | None = None) -> Film:
         if isinstance(event, MapsChanged):
             world = event.worlds[0] if event.worlds else None
         elif isinstance(event, Task):
-            goal = event.goal or goal
+            goal, has_task = event.goal or goal, True
         elif isinstance(event, Observed):
             observed = event
         elif isinstance(event, Commanded):
@@ -171,6 +173,7 @@ def film_of(record: Record, outcome: Outcome | None = None) -> Film:
         outcome=outcome,
         world=world,
         goal=goal,
+        has_task=has_task,
         times=table[:, 0],
         poses=table[:, 1:4],
         twists=table[:, 4:6],

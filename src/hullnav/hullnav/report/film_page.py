@@ -19,7 +19,7 @@ from hullnav.report.film import Film
 from hullnav.report.film_svg import film_svg
 from hullnav.report.page import LANE_NOTE, ON_TRUTH, write_page
 from hullnav.report.tables import model_figures, record_figures
-from hullnav.report.wording import LABELS, counted, ending_words
+from hullnav.report.wording import Kind, counted, ending_words
 from hullnav.sim.contact import CLEARANCE_CAP
 from hullnav.sim.scenario import Outcome
 from hullnav.sim.verdict import count_limit_violations
@@ -27,6 +27,20 @@ from hullnav.sim.verdict import count_limit_violations
 _ON_RECORD = (
     "This rests on the record. It has no ground truth, so a wrong pose, a wrong scan or a contact "
     "would not show."
+)
+
+
+_MOTION_LABELS: dict[Kind, str] = {
+    "forwards": "certified forwards",
+    "reverse": "certified in reverse",
+    "spin": "certified on the spot",
+}
+"""Names for the floor that the committed trajectory may cover, be it a lane, a spin or an arc."""
+
+
+_ESTIMATE_NOTE = (
+    " An arc begins at the estimate, so the margin stays at 1 while each step takes a new arc. "
+    "The certified floor on the map runs one latency ahead of the robot."
 )
 
 
@@ -44,10 +58,10 @@ def write_film_report(path: str | Path, film: Film, sources: Mapping[str, str]) 
         "facts": record_figures(film, sources),
     }
     words = {
-        "title": sources.get("Record", "a trip"),
+        "title": sources.get("Record", "a drive"),
         "basis": ON_TRUTH if film.outcome else _ON_RECORD,
         "checker": "safety filter",
-        "note": LANE_NOTE,
+        "note": LANE_NOTE + _ESTIMATE_NOTE,
         "subject": "Record",
     }
     write_page(path, checks, _legend(film), words, parts)
@@ -55,7 +69,7 @@ def write_film_report(path: str | Path, film: Film, sources: Mapping[str, str]) 
 
 
 def check_film(film: Film) -> list[Check]:
-    """Check the record, the ending, contact, people and the limits."""
+    """Check the record, the ending if there was a task, contact, people and the limits."""
     found, outcome = film.findings, film.outcome
     cut = "" if found.whole else ", up to where it is cut off"
     proof = film.fault or f"verifies: all {found.commands} commands are certified{cut}"
@@ -67,7 +81,7 @@ def check_film(film: Film) -> list[Check]:
         robot, exempt = film.record.model.robot, np.zeros(len(film.times), bool)
         violations = count_limit_violations(robot, film.times, film.twists, exempt)
         unknown = (Check(x, None, "unknown without ground truth") for x in ("Contact", "People"))
-        judged = [_last_ending(found.endings), *unknown]
+        judged = [_last_ending(found.endings), *unknown] if film.has_task else list(unknown)
     limits = f"broken at {counted(violations, 'step')}" if violations else "kept"
     return [
         Check("Record", not film.fault, proof),
@@ -117,7 +131,7 @@ def _legend(film: Film) -> dict[str, str]:
         ("return", "scan", scanned),
         ("mover", "seen to move", scanned),
         ("walker", "people", any(len(frame.walkers) for frame in frames)),
-        *((f"area {kind}", label, kind in kinds) for kind, label in LABELS.items()),
+        *((f"area {kind}", label, kind in kinds) for kind, label in _MOTION_LABELS.items()),
         ("path", "true path" if film.outcome else "measured path", True),
         ("start", "start", True),
         ("goal", "goal", film.goal),

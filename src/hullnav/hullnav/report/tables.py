@@ -17,7 +17,7 @@ from hullnav.model.model import Model
 from hullnav.report.checks import Proof
 from hullnav.report.film import Film
 from hullnav.report.markup import tag
-from hullnav.report.wording import arrival_words, kinds_of, parts_of
+from hullnav.report.wording import arrival_words, counted, kinds_of, parts_of
 from hullnav.safety.plans.lane_plan import LanePlan
 from hullnav.safety.plans.plan import Plan
 
@@ -31,6 +31,7 @@ _LIMIT_WORDS = {
     "map": "the map",
     "people": "people",
     "dynamics": "the robot's dynamics",
+    "stale_scan": "a lack of scans",
 }
 
 
@@ -55,15 +56,15 @@ def record_figures(film: Film, sources: Mapping[str, str]) -> list[Element]:
     """Return what a record holds, what held the robot back, and what was assumed."""
     found = film.findings
     limits = [
-        f"{words} at {film.limit_counts[name]}"
+        f"{words} at {counted(film.limit_counts[name], 'step')}"
         for name, words in _LIMIT_WORDS.items()
         if name in film.limit_counts
     ]
     facts = {
         "Goal": _pose(film.goal) if film.goal else "none",
-        "Holds": f"{found.duration:.1f} s, {found.scans} scans, {found.legs} lanes and spins",
+        "Holds": f"{found.duration:.1f} s, {found.scans} scans, {found.legs} trajectories",
         "Shown": f"{len(film.frames)} of {found.commands} steps",
-        "Limited by": f"{', '.join(limits)} steps" if limits else "nothing",
+        "Limited by": ", ".join(limits) or "nothing",
     }
     if found.remarks:
         facts["Remarks"] = " ".join(found.remarks)

@@ -1,4 +1,4 @@
-"""The second opinion refuses what a faulty guard lets through, and passes honest trips."""
+"""The second opinion refuses what a faulty filter lets through, and passes honest trips."""
 
 import base64
 import gzip
@@ -83,7 +83,7 @@ def scans_on_the_move(lines):
     ],
     ids=["seen", "too near to measure", "mapped"],
 )
-def test_a_post_that_is_hit_as_the_guards_polygons_are_too_small(
+def test_a_post_that_is_hit_as_the_filters_polygons_are_too_small(
     rosbot_model, tmp_path, monkeypatch, laser, mapped, cause
 ):
     corners = np.array(rosbot_model.robot.footprint)

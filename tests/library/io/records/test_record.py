@@ -161,7 +161,7 @@ def test_an_abort_on_the_move_fails(lines, check):
         check([*lines[: lines.index(fastest(lines)) + 1], abort])
 
 
-def test_rounding_and_a_guard_that_allows_more_change_nothing(lines, check):
+def test_rounding_and_a_filter_that_allows_more_change_nothing(lines, check):
     random = np.random.default_rng(0)
     for line in of_kind(lines, "pose"):
         line["pose"] = (line["pose"] + 1e-12 * random.standard_normal(3)).tolist()
