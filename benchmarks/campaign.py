@@ -17,8 +17,10 @@ from benchmarks.trips import Trip, available, named_map, random_trips
 _MAPS = ("rooms", "nav2_depot", "willow_office", "nav2_warehouse", "mit_stata_basement")
 _ALL, _OURS = "all", "hullnav"
 _TRIPS = 25
-_PEERS_BODY, _PEER_TRIPS = "rosbot2r", 1
-"""The peers plan for a disc that turns on the spot. They make this many of its trips a map."""
+_PEERS_BODY = "rosbot2r"
+"""The robot that the peers drive. They plan for a disc that turns on the spot."""
+_PEER_TRIPS = 1
+"""How many of each such robot's trips on each map the peers repeat."""
 
 Results = dict[str, list[Outcome]]
 
@@ -59,13 +61,15 @@ def _robot_trips(job: tuple[int, Member, dict[str, list[Trip]]]) -> Results:
     for name, on_map in trips.items():
         planner = None if model is None else hullnav.Planner(model, named_map(name))
         for index, trip in enumerate(on_map):
-            today = member.on_trip(len(results[_ALL]))
-            outcome = travel(planner, *trip, today) if planner else Outcome(False, note=refusal)
+            trip_settings = member.on_trip(len(results[_ALL]))
+            outcome = (
+                travel(planner, *trip, trip_settings) if planner else Outcome(False, note=refusal)
+            )
             note = f"{member}, trip {index} on `{name}`: {outcome.note}"
             results[_ALL].append(replace(outcome, note=note))
             if member.body == _PEERS_BODY and index < _PEER_TRIPS:
                 results[_OURS].append(outcome)
-                for peer, theirs in travel_as_peers(name, trip, today, seed).items():
+                for peer, theirs in travel_as_peers(name, trip, trip_settings, seed).items():
                     results[peer].append(theirs)
     return dict(results)
 

@@ -12,7 +12,10 @@ from hullnav.sim.raster import rasterize
 _CELL = 0.05
 _COARSE = 2  # cells along a side of the route's grid
 _STEPS = [(row, column) for row in (-1, 0, 1) for column in (-1, 0, 1) if row or column]
-_LETHAL, _INFLATION = 200.0, 0.4  # cost of a metre through a wall; m that it is shunned beyond
+_LETHAL = 200.0
+"""The extra cost of a metre through a wall."""
+_INFLATION = 0.4
+"""Metres from the robot's edge within which an obstacle raises the cost."""
 
 
 class Costmap:
@@ -58,24 +61,24 @@ class Costmap:
         """Return the wall or return that is nearest to each place."""
         return self._nearest[self._cells(places)]
 
-    def route_to(self, goal: complex, radius: float, shyness: float) -> None:
+    def route_to(self, goal: complex, radius: float, proximity_cost: float) -> None:
         """Find every place's cheapest way for a disc. Beside a thing, a metre costs 1 + shyness."""
         nodes, graph = self._nodes.ravel(), self._graph.copy()
         room = np.abs(self.nearest(nodes) - nodes) - radius
-        price = 1 + shyness * np.clip(1 - room / _INFLATION, 0, 1) ** 2
+        price = 1 + proximity_cost * np.clip(1 - room / _INFLATION, 0, 1) ** 2
         # The best line through a gap may lie a cell to the side of the nodes.
         price += _LETHAL * np.clip(-room / (2 * _CELL), 0, 1) ** 2
         graph.data *= price[graph.indices]
         end = int(np.abs(nodes - goal).argmin())
-        _, self._onward = dijkstra(graph, indices=end, return_predecessors=True)
-        self._onward[end] = end
+        _, self._next_node = dijkstra(graph, indices=end, return_predecessors=True)
+        self._next_node[end] = end
 
     def route_from(self, place: complex, length: float) -> Points:
         """Return about `length` metres of the last route found, in steps of 10 to 14 cm."""
         nodes = self._nodes.ravel()
         chain = [int(np.abs(nodes - place).argmin())]
-        while len(chain) * _CELL * _COARSE < length and self._onward[chain[-1]] != chain[-1]:
-            chain.append(self._onward[chain[-1]])
+        while len(chain) * _CELL * _COARSE < length and self._next_node[chain[-1]] != chain[-1]:
+            chain.append(self._next_node[chain[-1]])
         return nodes[chain]
 
     def _cells(self, places: Points) -> Array:

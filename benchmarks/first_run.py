@@ -121,7 +121,7 @@ def _run(job: Job) -> FirstRun:
     # It is the middle of the body that people put in the middle of a room.
     ahead = float(np.mean(robot.footprint, axis=0)[0])
     start = x - ahead * math.cos(yaw), y - ahead * math.sin(yaw), yaw
-    scene = Scene(drift=Drift(0.02, 0.02, 0.01, (0.0, 0.0, 0.0)))
+    scene = Scene(drift=Drift(distance=0.02, turning=0.02, veer=0.01, start=(0.0, 0.0, 0.0)))
     scene = replace(scene, lasers=(laser,)) if laser else replace(scene, localizer=Localizer(0.01))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", hullnav.HullnavWarning)

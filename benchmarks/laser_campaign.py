@@ -20,10 +20,16 @@ from hullnav.sim.localization import Drift, Localizer
 from hullnav.sim.scene import Scene
 from hullnav.sim.walkers import RandomWalkers
 
-_HALF, _SHORTEST_TRIP = 4.0, 3.5
+_HALF = 4.0
+"""Half the side of the room, m."""
+_SHORTEST_TRIP = 3.5
+"""The least distance from start to goal, m."""
 _MOST_DRIFT = np.array([0.02, 0.03, 0.015])
 _NOISE_SHARE = 0.3
-_LAPS, _LAP = 10, 15.0
+_LAPS = 10
+"""How many times as long the long aisle is."""
+_LAP = 15.0
+"""The length of the short aisle, m."""
 
 
 def lasers_for(robot: hullnav.Robot, kind: int) -> tuple[Laser, ...]:

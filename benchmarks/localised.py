@@ -24,7 +24,10 @@ from hullnav.sim.simulator import Simulator
 _MOTION_NOISES = {"A perfect localiser": None, "AMCL, alphas 0.02": 0.02, "AMCL, alphas 0.2": 0.2}
 _SENSES = Scene((Laser(),), drift=Drift(0.02, 0.02, 0.01, (0.0, 0.0, 0.0)))
 _FIRST_GUESS = (0.1, 0.1, 0.05)  # standard deviations of x, y and yaw
-_PARTICLES, _BEAMS = (500, 2000), 60
+_PARTICLES = (500, 2000)
+"""AMCL's least and greatest number of particles."""
+_BEAMS = 60
+"""The beams of each scan that it uses."""
 _UPDATE_AFTER = (0.25, 0.2)  # m or rad
 
 

@@ -100,9 +100,9 @@ def _runs(job: tuple[int, int, str, list[Trip]]) -> list[_Run]:
             continue  # The campaign counts refusals.
         for mishap in _MISHAPS:
             when = round(2 + random.uniform(0.1, 0.9) * plan.length / 0.85, 1)
-            today = replace(robot, seed=int(random.integers(1 << 30)))
+            trip_settings = replace(robot, seed=int(random.integers(1 << 30)))
             side = int(random.choice([-1, 1]))
-            if run := _run(plan, today, mishap, when, side, f"Robot {number}, `{name}`"):
+            if run := _run(plan, trip_settings, mishap, when, side, f"Robot {number}, `{name}`"):
                 runs.append(run)
     return runs
 

@@ -118,16 +118,16 @@ def go(outing: Outing, pilot: Pilot | None = None, *, certified: bool = True) ->
         report_contact(f"{outing.name}: {'; '.join(notes)}")
     notes += ["broke a limit"] * bool(trip.limit_violations)
     return Result(
-        outing.name,
-        arrived,
-        trip.contact,
-        len(trip.touched_while_moving),
-        trip.halts,
-        float(trip.commands[-1, 0] - trip.truth[moved.argmax(), 0]),
-        trip.min_clearance,
-        bool(trip.limit_violations),
-        trip.cpu_seconds,
-        "; ".join(notes),
+        name=outing.name,
+        arrived=arrived,
+        contact=trip.contact,
+        walkers_hit=len(trip.touched_while_moving),
+        halts=trip.halts,
+        seconds=float(trip.commands[-1, 0] - trip.truth[moved.argmax(), 0]),
+        clearance=trip.min_clearance,
+        broke_limit=bool(trip.limit_violations),
+        cpu_seconds=trip.cpu_seconds,
+        note="; ".join(notes),
     )
 
 

@@ -22,7 +22,7 @@ PLANNERS = {"RRTConnect": geometric.RRTConnect, "BIT*": geometric.BITstar}
 MARGINS = (0.05, 0.15, 0.3)
 
 _OPTIMISING_SECONDS = 0.25
-_PATIENCE = 5.0
+_PLANNING_TIMEOUT = 5.0
 _CHECK_EVERY = 0.04
 
 
@@ -63,8 +63,8 @@ def plan_path(
     setup.setPlanner(PLANNERS[planner](information))
 
     began = time.process_time()
-    while not setup.haveExactSolutionPath() and time.process_time() - began < _PATIENCE:
-        setup.solve(_OPTIMISING_SECONDS if planner == "BIT*" else _PATIENCE)
+    while not setup.haveExactSolutionPath() and time.process_time() - began < _PLANNING_TIMEOUT:
+        setup.solve(_OPTIMISING_SECONDS if planner == "BIT*" else _PLANNING_TIMEOUT)
     if not setup.haveExactSolutionPath():
         return None, time.process_time() - began
     setup.simplifySolution()

@@ -17,7 +17,7 @@ _YAW_ACCELERATION = 0.9 * ROSBOT2R.max_yaw_acceleration
 _SPACING = 0.05
 _SPIN_ABOVE = 0.785
 _GAIN = 1.5
-_THERE = (0.04, 0.035)
+_GOAL_TOLERANCES = (0.04, 0.035)
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class PurePursuit:
         self._points = resample(path, _SPACING).tolist()
         self._goal, self._tuning = goal, tuning
         self._deadline = 30 + 4 * len(self._points) * _SPACING / _SPEED
-        self._index, self._placed, self._still = 0, False, 0
+        self._index, self._at_position, self._steps_at_rest = 0, False, 0
         self._v = self._omega = 0.0
 
     def step(
@@ -50,18 +50,20 @@ class PurePursuit:
         """Return the command for time `t`."""
         if t > self._deadline:
             return Command(0.0, 0.0, "stopped", "timeout")
-        self._placed = self._placed or math.dist((x, y), self._goal[:2]) < _THERE[0]
-        if self._placed:
+        self._at_position = (
+            self._at_position or math.dist((x, y), self._goal[:2]) < _GOAL_TOLERANCES[0]
+        )
+        if self._at_position:
             error = wrap_angle(self._goal[2] - yaw)
-            v, omega = 0.0, _GAIN * error if abs(error) > _THERE[1] else 0.0
+            v, omega = 0.0, _GAIN * error if abs(error) > _GOAL_TOLERANCES[1] else 0.0
         else:
             v, omega = self._pursue(x, y, yaw)
         self._v = approach(self._v, v, _ACCELERATION)
         self._omega = approach(
             self._omega, min(max(omega, -_YAW_RATE), _YAW_RATE), _YAW_ACCELERATION
         )
-        self._still = self._still + 1 if self._v == self._omega == 0 else 0
-        return Command(self._v, self._omega, "arrived" if self._still > 4 else "driving")
+        self._steps_at_rest = self._steps_at_rest + 1 if self._v == self._omega == 0 else 0
+        return Command(self._v, self._omega, "arrived" if self._steps_at_rest > 4 else "driving")
 
     def _pursue(self, x: float, y: float, yaw: float) -> tuple[float, float]:
         points, last = self._points, len(self._points) - 1

@@ -29,7 +29,12 @@ BODIES = ("rosbot2r", "jackal")
 _DRIFT = Drift(0.01, 0.01, 0.005, (0.0, 0.0, 0.0))
 _SENSES = Scene((Laser(),), drift=_DRIFT, localizer=Localizer())
 _PEDESTRIANS = DATA / "people" / "zara01.csv"
-_BIAS, _REMAP_EVERY, _NEW_GOAL_AFTER = 0.35, 2.0, 2.0
+_BIAS = 0.35
+"""Metres by which the steadily wrong localiser is off."""
+_REMAP_EVERY = 2.0
+"""Seconds between the new maps of `_shifting_map`."""
+_NEW_GOAL_AFTER = 2.0
+"""Seconds after which `_new_goal` changes the goal."""
 _BARN_LASER = Laser(field_of_view=1.5 * math.pi, range_min=0.1, range_max=30.0, mount=(0.12, 0, 0))
 
 
@@ -59,11 +64,11 @@ def _across_a_hall(body: str, number: int, seed: int, scene: Scene) -> Outing:
     return replace(outing, world=hall, mapped=hall, start=(-4, first, yaw), goal=(4, last, other))
 
 
-def _jumps_unseen(body: str, number: int, seed: int) -> Outing:
+def _jumps_without_laser(body: str, number: int, seed: int) -> Outing:
     return in_rooms(body, number, seed, Scene(drift=_DRIFT, localizer=Localizer(0.02, 0.01)))
 
 
-def _jumps_seen(body: str, number: int, seed: int) -> Outing:
+def _jumps_with_laser(body: str, number: int, seed: int) -> Outing:
     localizer = Localizer(0.03, 0.015, large_share=0.1)
     return in_rooms(body, number, seed, replace(_SENSES, localizer=localizer))
 
@@ -104,11 +109,11 @@ def _shifting_map(body: str, number: int, seed: int) -> Outing:
             navigator.set_map(drawn())
 
     # The start and the goal need no turn on the spot, so that any halt is the map's doing.
-    steady = _facing_its_way(outing)
+    steady = _facing_its_path(outing)
     return replace(steady, mapped=drawn(), event=remap)
 
 
-def _facing_its_way(outing: Outing) -> Outing:
+def _facing_its_path(outing: Outing) -> Outing:
     planner, goal = hullnav.Planner(outing.model, outing.world), outing.goal[:2]
     route = planner.plan(outing.start, goal).route
     x, y = route[np.argmax(np.hypot(*(route - route[0]).T) > 1.5)] - route[0]
@@ -150,13 +155,20 @@ def _new_goal(body: str, number: int, seed: int) -> Outing:
             navigator.go_to(goal)
 
     outing, hall = in_rooms(body, number, seed, _SENSES), room(6.0)
-    ends = {"start": (-1.5, 0.0, 0.0), "goal": (5.0, 0.0), "last_goal": goal}
-    return replace(outing, world=hall, mapped=hall, event=redirect, **ends)  # type: ignore[arg-type]
+    return replace(
+        outing,
+        world=hall,
+        mapped=hall,
+        event=redirect,
+        start=(-1.5, 0.0, 0.0),
+        goal=(5.0, 0.0),
+        last_goal=goal,
+    )
 
 
 SURPRISES: dict[str, Callable[[str, int, int], Outing]] = {
-    "Localiser jumps by 2 cm; no laser": _jumps_unseen,
-    "Jumps by 3 cm, a tenth by 9 cm": _jumps_seen,
+    "Localiser jumps by 2 cm; no laser": _jumps_without_laser,
+    "Jumps by 3 cm, a tenth by 9 cm": _jumps_with_laser,
     "0.35 m wrong; a door of 0.7 m; `match_scans`": _steadily_wrong,
     "A new map every 2 s, shifted by part of a cell": _shifting_map,
     "12 boxes and 10 chairs on no map": cluttered,
@@ -204,8 +216,17 @@ def barn_outing(number: int) -> Outing:
     def finish(_: hullnav.Navigator, simulator: Simulator) -> bool:
         return math.dist(simulator.true_pose[:2], BARN_GOAL) < 1
 
-    parts = (default_model("jackal"), world, None, Scene((_BARN_LASER,)), BARN_START, BARN_GOAL)
-    return Outing(f"world {number}", *parts, event=finish, time_limit=100.0)
+    return Outing(
+        name=f"world {number}",
+        model=default_model("jackal"),
+        world=world,
+        mapped=None,
+        scene=Scene((_BARN_LASER,)),
+        start=BARN_START,
+        goal=BARN_GOAL,
+        event=finish,
+        time_limit=100.0,
+    )
 
 
 def barn_score(result: Result, length: float) -> float:

@@ -32,7 +32,10 @@ BUILDINGS = (
 BARN_START, BARN_GOAL = (-2.25, 3.0, 1.57), (-2.25, 13.0)
 
 _LEAST_PASSAGE = 1.0
-_PASSAGE_SPARE, _END_SPARE = 0.3, 0.25
+_PASSAGE_SPARE = 0.3
+"""Metres that a passage has beyond the body's diagonal."""
+_END_SPARE = 0.25
+"""Metres of clearance at a trip's ends, beyond the body's reach."""
 
 Trip = tuple[Pose, Pose]
 

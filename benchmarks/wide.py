@@ -10,9 +10,14 @@ from benchmarks.runner import Settings, in_parallel, peak_megabytes, table
 from benchmarks.scenes import block, room
 from hullnav.model.maps.map import Grid
 
-_SIDE, _PIXEL = 1000.0, 0.1
-_PITCH, _SHED = 50.0, 20.0
-"""Metres: square sheds stand in rows, all over the site."""
+_SIDE = 1000.0
+"""The side of the site, m."""
+_PIXEL = 0.1
+"""The resolution of its grid, m."""
+_PITCH = 50.0
+"""Metres between the centres of the square sheds, which stand in rows all over the site."""
+_SHED = 20.0
+"""The side of a shed, m."""
 
 _TRIPS = {
     "4 m": ((-2.0, 0.0, 0.0), (2.0, 0.0, 0.0)),

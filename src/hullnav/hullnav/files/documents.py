@@ -22,7 +22,7 @@ MAX_YAML_VALUES = 50_000
 MAX_DOCUMENT_BYTES = 256_000_000
 
 _DECIMAL = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
-_TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def read_yaml(path: str | Path, what: str) -> dict[str, Any]:
@@ -103,7 +103,7 @@ def _plain_scalar(text: str) -> Any:
     word = text.lower().replace("−", "-").replace(".nan", "nan").replace(".inf", "inf")
     if _DECIMAL.fullmatch(word):
         return int(word) if word.lstrip("+-").isdigit() and len(word) < 20 else float(word)
-    return None if word in ("", "~", "null") else _TRUTHS.get(word, text)
+    return None if word in ("", "~", "null") else _BOOLEANS.get(word, text)
 
 
 def dump_document(kind: str, version: int, body: dict[str, Any], release: str | None = None) -> str:

@@ -201,7 +201,7 @@ def parse_table(text: str, source: str) -> Table:
     plain = (index for index, line in enumerate(lines) if not _COMMENT.match(line))
     head = {index: lines[index] for index in itertools.islice(plain, _HEAD_LINES)}
     samples = [line[:100_000] for line in list(head.values())[-20:]]
-    delimiter = max(_DELIMITERS, key=lambda each: _fit(samples, each))
+    delimiter = max(_DELIMITERS, key=lambda each: _delimiter_score(samples, each))
     rows: dict[int, list[str]] = {}
     for start, line in head.items():
         rows[start] = _cells(line[:_LONGEST_LINE], delimiter)
@@ -281,7 +281,7 @@ def _count_numbers(cells: list[str]) -> int:
     return sum(map(is_number, cells))
 
 
-def _fit(lines: list[str], delimiter: str) -> tuple[int, int]:
+def _delimiter_score(lines: list[str], delimiter: str) -> tuple[int, int]:
     """Score a delimiter by the rows of numbers that it yields, then by how little else."""
     rows = [_cells(line, delimiter) for line in lines]
     counts = [_count_numbers(cells) for cells in rows]

@@ -8,7 +8,7 @@ from pathlib import Path
 from hullnav.errors import HullnavWarning, InputError
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -60,7 +60,7 @@ def _read_bytes(path: str | Path, source: str, limit: int) -> bytes:
 def _decode(data: bytes, source: str) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError(f"{source} is a workbook or an archive; save or unpack it as plain text")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     encoding = encoding or _unmarked_utf16(data[:400])
     try:
         text = data.decode(encoding or "utf-8")

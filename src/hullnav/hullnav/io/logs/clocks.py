@@ -77,7 +77,7 @@ def _conversion(poses: Timing, clock: Timing | None) -> tuple[Callable[[Array], 
         return lambda times: times, 1.0, ""
     if clock is not None and clock.is_stamped():
         ticks = np.isfinite(clock.stamps)
-        convert, speed = _through(clock.received[ticks], clock.stamps[ticks])
+        convert, speed = _interpolation(clock.received[ticks], clock.stamps[ticks])
         if np.median(np.abs(convert(received) - stamps)) <= _USUAL_DELAY * max(speed, 1.0):
             return convert, speed, "the commands were put on simulated time by way of /clock"
     if steady:
@@ -85,7 +85,7 @@ def _conversion(poses: Timing, clock: Timing | None) -> tuple[Callable[[Array], 
         side = "behind" if offset > 0 else "ahead of"
         note = f"the poses' clock is {abs(offset):.2f} s {side} the recorder's"
         return lambda times: times - offset, 1.0, f"{note}; the commands were shifted to match"
-    speed = _through(received, stamps)[1]
+    speed = _interpolation(received, stamps)[1]
     periods = (received - received[0]) * max(speed, 1.0) // _KNOT_SPACING
     order = np.lexsort((speed * received - stamps, periods))
     quickest = order[np.unique(periods[order], return_index=True)[1]]
@@ -93,10 +93,10 @@ def _conversion(poses: Timing, clock: Timing | None) -> tuple[Callable[[Array], 
         f"the poses' clock wanders against the recorder's, at {speed:.2f} times its rate; the "
         "commands were timed by the poses received around them"
     )
-    return _through(received[quickest], stamps[quickest])[0], speed, note
+    return _interpolation(received[quickest], stamps[quickest])[0], speed, note
 
 
-def _through(received: Array, stamps: Array) -> tuple[Callable[[Array], Array], float]:
+def _interpolation(received: Array, stamps: Array) -> tuple[Callable[[Array], Array], float]:
     """Return the line through these pairs, continued at its mean slope, and that slope."""
     order = np.argsort(received, kind="stable")
     received, stamps = received[order], stamps[order]

@@ -54,7 +54,7 @@ _PATTERNS = {
     },
 }
 _PARTS = ("position_", "orientation_", "angular_")
-_UNSAID = 2
+_AMBIGUOUS_RANK = 2
 """The rank of the first pattern of a command that does not say that it is one."""
 _ODOMETRY_FIELD = re.compile(r"child_frame_id|(twist_)?covariance_?\d*")
 _MEASURED = re.compile(
@@ -103,9 +103,9 @@ def find_columns(
     ]
     if guessed:
         notes.append(f"read {', '.join(guessed)}")
-    if doubtful := [columns[role] for role in COMMAND if search.may_be_measured(role, columns)]:
+    if ambiguous := [columns[role] for role in COMMAND if search.may_be_measured(role, columns)]:
         notes.append(
-            f"took {' and '.join(repr(table.headings[column]) for column in doubtful)} for what "
+            f"took {' and '.join(repr(table.headings[column]) for column in ambiguous)} for what "
             "was commanded; if that is measured velocity, the model will be wrong"
         )
     return columns
@@ -139,9 +139,8 @@ class _Search:
             ]
             for role, patterns in _PATTERNS.items()
         }
-        gain_schedule = self._candidates.values()
         self._empty = table.empty(
-            index for each in gain_schedule for gain_entry in each for index in gain_entry
+            index for ranks in self._candidates.values() for ranked in ranks for index in ranked
         )
         self._topics: dict[str, str] = {}
         self._has_poses = any(self._candidates["x"])
@@ -180,16 +179,13 @@ class _Search:
             return False
         if role in self._named:
             return bool(_MEASURED.search(self._table.names[columns[role]]))
-        return self._has_poses and columns[role] in self._candidates[role][_UNSAID]
+        return self._has_poses and columns[role] in self._candidates[role][_AMBIGUOUS_RANK]
 
     def explain(self, missing: list[str]) -> str:
         """Say why columns that a user might expect to serve were passed over."""
         table = self._table
         candidates = {
-            index
-            for role in missing
-            for gain_entry in self._candidates[role]
-            for index in gain_entry
+            index for role in missing for ranked in self._candidates[role] for index in ranked
         }
         if empty := [repr(table.headings[index]) for index in sorted(candidates & self._empty)]:
             return f"there are no values in {', '.join(empty[:6])}; "
@@ -204,10 +200,8 @@ class _Search:
 
     def _recognised(self, role: str, topic: str) -> int | None:
         table = self._table
-        for rank, gain_entry in enumerate(self._candidates[role]):
-            matches = [
-                i for i in gain_entry if i not in self._empty and _is_in(table.names[i], topic)
-            ]
+        for rank, ranked in enumerate(self._candidates[role]):
+            matches = [i for i in ranked if i not in self._empty and _is_in(table.names[i], topic)]
             if role in COMMAND:
                 matches = [index for index in matches if self._may_be_command(role, rank, index)]
             # PlotJuggler may give an angle in both units.
@@ -223,12 +217,12 @@ class _Search:
     def _may_be_command(self, role: str, rank: int, column: int) -> bool:
         if _MEASURED.search(self._table.names[column]):
             return False
-        if rank < _UNSAID:
+        if rank < _AMBIGUOUS_RANK:
             return True
         # Beside a column that says it is the command, even an empty one, others are measurements.
-        if any(self._candidates[role][:_UNSAID]):
+        if any(self._candidates[role][:_AMBIGUOUS_RANK]):
             return False
-        return not self._is_odometry and (rank == _UNSAID or not self._has_poses)
+        return not self._is_odometry and (rank == _AMBIGUOUS_RANK or not self._has_poses)
 
 
 def _is_in(name: str, topic: str) -> bool:

@@ -12,7 +12,7 @@ from hullnav.files.table import Table, is_number
 
 GET_TIMES = "record a bag, or add --include-message-info to `ros2 topic echo --csv`"
 
-_CHATTER = re.compile(
+_TOOL_MESSAGES = re.compile(
     r"^(WARNING: (topic \[|no messages received).*|Is /clock being published\?"
     r"|A message was lost!!!|\s?total count( change)?:.*|\^C)$",
     re.MULTILINE,
@@ -33,7 +33,7 @@ def without_chatter(text: str, notes: list[str]) -> str:
     if lost := text.count("A message was lost!!!"):
         notes.append(f"ros2 topic echo reported lost messages {lost} time(s)")
     spoke = lost or "WARNING: " in text or "^C" in text
-    return _CHATTER.sub("", text) if spoke else text
+    return _TOOL_MESSAGES.sub("", text) if spoke else text
 
 
 def with_field_names(table: Table, notes: list[str]) -> Table:

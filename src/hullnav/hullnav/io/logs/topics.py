@@ -10,7 +10,7 @@ from hullnav.io.logs.names import Names
 from hullnav.io.robots.frames import is_called
 from hullnav.model.log import MAX_SAMPLES
 
-_CHAIN = ("cmd_vel", "cmd_vel_smoothed", "cmd_vel_nav", "cmd_vel_teleop")
+_NAV2_COMMAND_TOPICS = ("cmd_vel", "cmd_vel_smoothed", "cmd_vel_nav", "cmd_vel_teleop")
 """Nav2's commands, from the base backwards."""
 
 _OCCASIONAL = ("amcl_pose", "goal_pose", "goal_update", "initialpose")
@@ -25,41 +25,43 @@ def pose_topic(
 ) -> tuple[str, bool]:
     """Return the topic of the poses, and whether it holds transforms."""
     counts = _counts(files)
-    trees = {topic for topic in _of(counts, (TRANSFORMS,)) if not topic.endswith("_static")}
+    trees = {
+        topic for topic in _topics_of_type(counts, (TRANSFORMS,)) if not topic.endswith("_static")
+    }
     in_frames = given.odom_frame or given.base_frame
     kinds = (TRANSFORMS,) if in_frames else (*ODOMETRY, *POSES, TRANSFORMS)
     if given.odom_topic:
-        found = _named(_of(counts, kinds), given.odom_topic)
+        found = _named(_topics_of_type(counts, kinds), given.odom_topic)
     elif in_frames:
         found = trees
     else:
-        estimates = _of(counts, POSES, _LEAST_POSES)
+        estimates = _topics_of_type(counts, POSES, _LEAST_POSES)
         steady = {topic for topic, kind in counts if not _is_occasional(topic, kind)}
-        found = _of(counts, ODOMETRY) or estimates & steady or trees or estimates
+        found = _topics_of_type(counts, ODOMETRY) or estimates & steady or trees or estimates
         found = _preferred(found, usual.odom_topic)
     topic = _only(path, counts, found, "pose", kinds, given.odom_topic)
-    return topic, topic in _of(counts, (TRANSFORMS,))
+    return topic, topic in _topics_of_type(counts, (TRANSFORMS,))
 
 
 def command_topic(path: Path, files: Sequence[Contents], given: Names, usual: Names) -> str:
     """Return the topic of the commands: of Nav2's several, the one nearest the base."""
     counts = _counts(files)
-    found = _of(counts, COMMANDS)
+    found = _topics_of_type(counts, COMMANDS)
     if given.cmd_topic:
         found = _named(found, given.cmd_topic)
     else:
         namespaces = {topic.strip("/").rpartition("/")[0] for topic in found}
         stages = {topic.rpartition("/")[2]: topic for topic in found}
         # A topic of another name may lie between Nav2 and the base, as a multiplexer's does.
-        if len(namespaces) == 1 and stages.keys() <= set(_CHAIN):
-            found = {stages[min(stages, key=_CHAIN.index)]}
+        if len(namespaces) == 1 and stages.keys() <= set(_NAV2_COMMAND_TOPICS):
+            found = {stages[min(stages, key=_NAV2_COMMAND_TOPICS.index)]}
         found = _preferred(found, usual.cmd_topic)
     return _only(path, counts, found, "command", COMMANDS, given.cmd_topic)
 
 
 def is_upstream(topic: str) -> bool:
     """Tell whether Nav2 usually changes a topic's commands before the base has them."""
-    return topic.rpartition("/")[2] in _CHAIN[1:]
+    return topic.rpartition("/")[2] in _NAV2_COMMAND_TOPICS[1:]
 
 
 def _is_occasional(topic: str, kind: str) -> bool:
@@ -76,7 +78,7 @@ def _counts(files: Sequence[Contents]) -> _Counts:
     return counts
 
 
-def _of(counts: _Counts, kinds: tuple[str, ...], least: int = 1) -> set[str]:
+def _topics_of_type(counts: _Counts, kinds: tuple[str, ...], least: int = 1) -> set[str]:
     return {topic for (topic, kind), count in counts.items() if kind in kinds and count >= least}
 
 

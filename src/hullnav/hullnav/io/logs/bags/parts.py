@@ -40,21 +40,21 @@ def find_parts(path: Path, notes: list[str]) -> Parts:
         return Parts([[path]], [])
     found = _files_by_part(path)
     listed, count = _read_metadata(path / "metadata.yaml")
-    recordings = {_place(name)[0] for name in found.keys() & listed or found}
-    names = sorted((name for name in found if _place(name)[0] in recordings), key=_place)
-    is_one = len(recordings) == 1 and len(set(map(_place, names))) == len(names)
+    recordings = {_split_name(name)[0] for name in found.keys() & listed or found}
+    names = sorted((name for name in found if _split_name(name)[0] in recordings), key=_split_name)
+    is_one = len(recordings) == 1 and len(set(map(_split_name, names))) == len(names)
     if not is_one and not found.keys() & listed:
         inside = ", ".join(sorted(each.name for each in path.iterdir())[:10]) or "nothing"
         raise InputError(f"it is a folder, but not one bag; it holds {inside}")
     if others := sorted(found.keys() - set(names)):
-        notes.append(f"left out {_some(others)}, which metadata.yaml does not list")
+        notes.append(f"left out {_short_list(others)}, which metadata.yaml does not list")
     if not listed and not any(".bag" in each.name.lower() for each in found[names[0]]):
         has = "no usable" if (path / "metadata.yaml").exists() else "no"
         notes.append(f"the bag has {has} metadata.yaml, so its files were read directly")
     # If none of the listed files is here, they were renamed or the metadata is another bag's.
     missing = [name for name in listed if name not in found] if found.keys() & listed else []
     if not missing and not set(names) <= set(listed):
-        numbers = [_place(name)[1] for name in names]
+        numbers = [_split_name(name)[1] for name in names]
         missing = [
             f"the part(s) between {before} and {after}"
             for before, after, low, high in zip(
@@ -63,20 +63,22 @@ def find_parts(path: Path, notes: list[str]) -> Parts:
             if low >= 0 and high > low + 1
         ]
     if missing:
-        notes.append(f"the bag lacks {_some(missing)}")
+        notes.append(f"the bag lacks {_short_list(missing)}")
     return Parts([found[name] for name in names], missing, count)
 
 
 def _note_other_parts(path: Path, notes: list[str]) -> None:
     name = _part_name(path.name)
-    if name is None or _place(name)[1] < 0:
+    if name is None or _split_name(name)[1] < 0:
         return
     with contextlib.suppress(OSError):
-        parts = [each for each in _files_by_part(path.parent) if _place(each)[1] >= 0]
-        others = [each for each in parts if each != name and _place(each)[0] == _place(name)[0]]
+        parts = [each for each in _files_by_part(path.parent) if _split_name(each)[1] >= 0]
+        others = [
+            each for each in parts if each != name and _split_name(each)[0] == _split_name(name)[0]
+        ]
         if others:
             notes.append(
-                f"only this file was read, not {_some(sorted(others, key=_place))} beside it; if "
+                f"only this file was read, not {_short_list(sorted(others, key=_split_name))} beside it; if "
                 "they are parts of one bag, give its folder"
             )
 
@@ -94,7 +96,7 @@ def _part_name(file_name: str) -> str | None:
     return match[1] if match else None
 
 
-def _place(name: str) -> tuple[str, int]:
+def _split_name(name: str) -> tuple[str, int]:
     """Return the name of a part's recording and its number in it, or -1."""
     match = _NUMBERED.fullmatch(name)
     return (match[1], int(match[2])) if match else (name, -1)
@@ -116,5 +118,5 @@ def _read_metadata(path: Path) -> tuple[list[str], int | None]:
     return [name for name in names if name], count if isinstance(count, int) else None
 
 
-def _some(names: list[str]) -> str:
+def _short_list(names: list[str]) -> str:
     return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

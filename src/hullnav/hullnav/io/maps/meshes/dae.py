@@ -21,7 +21,7 @@ _MAX_NODES = 100_000
 _SINGLE_PRECISION_REACH = 4000.0
 """Metres within which pycollada's 32-bit numbers are good to a quarter of a millimetre."""
 _LIBRARIES = ("library_geometries", "library_nodes", "library_visual_scenes", "scene")
-_LOOKS = ("asset", "extra", "bind_material", "instance_light", "instance_camera", "lines")
+_VISUAL_TAGS = ("asset", "extra", "bind_material", "instance_light", "instance_camera", "lines")
 
 
 def read_collada(path: Path, remark: Callable[[str], None]) -> Array:
@@ -72,7 +72,7 @@ def _keep_geometry(root: Element) -> None:
         parent[:] = [
             each
             for each in parent
-            if each.tag not in (*_LOOKS, "linestrips") and not _is_empty_primitive(each)
+            if each.tag not in (*_VISUAL_TAGS, "linestrips") and not _is_empty_primitive(each)
         ]
     if root.find(".//instance_controller") is not None:
         raise InputError("it is skinned or morphed; export it as a static mesh")

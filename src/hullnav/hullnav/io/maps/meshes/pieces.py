@@ -48,12 +48,14 @@ def _cut_at_notch(part: Region, hull: Region) -> tuple[Array, Array] | None:
         leaving = np.exp(1j * np.angle(np.roll(corners, -1) - corners))
         arriving = np.roll(leaving, 1)
         found.append(np.array([corners, arriving - leaving])[:, (leaving / arriving).imag < -1e-3])
-    corners, ways = np.hstack(found)
+    corners, bisectors = np.hstack(found)
     if not len(corners):
         return None
     depths = shapely.distance(hull.exterior, shapely.points(corners.real, corners.imag))
-    corner, way = corners[depths.argmax()], ways[depths.argmax()]
-    return np.array([corner.real, corner.imag]), np.array([way.real, way.imag]) / abs(way)
+    corner, bisector = corners[depths.argmax()], bisectors[depths.argmax()]
+    return np.array([corner.real, corner.imag]), np.array([bisector.real, bisector.imag]) / abs(
+        bisector
+    )
 
 
 def _cut_in_half(part: Region) -> tuple[Array, Array]:

@@ -112,10 +112,10 @@ def _listed_in(*variables: str) -> list[Path]:
 def _model_file(folder: Path) -> Path:
     """Return the file of the newest SDF version that a model's folder offers."""
     config = folder / "model.config"
-    offers = read_xml(config).findall("sdf") if os.path.isfile(config) else []
-    if not offers:
+    listed_files = read_xml(config).findall("sdf") if os.path.isfile(config) else []
+    if not listed_files:
         return folder / "model.sdf"
     newest = max(
-        offers, key=lambda sdf: [*map(int, re.findall(r"\d{1,9}", sdf.get("version", "")))]
+        listed_files, key=lambda sdf: [*map(int, re.findall(r"\d{1,9}", sdf.get("version", "")))]
     )
     return folder / (newest.text or "").strip()

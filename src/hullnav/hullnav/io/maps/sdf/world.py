@@ -39,7 +39,7 @@ class _Part:
     loose_model: Model | None
 
 
-class _Survey:
+class _Findings:
     """What a walk through the world found."""
 
     def __init__(self, world: Path) -> None:
@@ -62,43 +62,45 @@ def load_sdf(path: str | Path, height: float = DEFAULT_HEIGHT) -> Map:
         InputError: The file is malformed, an include or a mesh is missing, or some geometry,
             such as a heightmap, cannot be read.
     """
-    survey = _Survey(Path(path).resolve())
+    findings = _Findings(Path(path).resolve())
     with fields_of(str(path)):
         try:
-            _survey_world(read_world(Path(path)), survey)
+            _collect_world(read_world(Path(path)), findings)
         except RecursionError:
             raise InputError("its frames refer to each other too deeply") from None
-        if survey.unreadable:
-            faults = [f"{_few(names)} ({why})" for why, names in survey.unreadable.items()]
+        if findings.unreadable:
+            faults = [
+                f"{_first_and_count(names)} ({why})" for why, names in findings.unreadable.items()
+            ]
             raise InputError(
-                f"cannot read {_some(faults)}. Mend that, or give a Nav2 map of this world"
+                f"cannot read {_short_list(faults)}. Mend that, or give a Nav2 map of this world"
             )
-        world = _flatten(survey, height)
-    for what, names in survey.remarks.items():
-        warnings.warn(f"map {path}: {what}: {_some(names)}", HullnavWarning, stacklevel=3)
+        world = _flatten(findings, height)
+    for what, names in findings.remarks.items():
+        warnings.warn(f"map {path}: {what}: {_short_list(names)}", HullnavWarning, stacklevel=3)
     return world
 
 
-def _some(names: Sequence[str]) -> str:
+def _short_list(names: Sequence[str]) -> str:
     names = list(dict.fromkeys(names))
     return "; ".join(names[:5]) + (f"; and {len(names) - 5} more" if len(names) > 5 else "")
 
 
-def _few(names: Sequence[str]) -> str:
+def _first_and_count(names: Sequence[str]) -> str:
     first, *others = dict.fromkeys(names)
     return f"{first} and {len(others)} like it" if others else first
 
 
-def _survey_world(world: Model, survey: _Survey) -> None:
+def _collect_world(world: Model, findings: _Findings) -> None:
     for tag in ("population", "link", "collision"):
         for each in world.element.findall(tag):
-            survey.refuse(each.get("name", tag), f"a {tag} directly in the world")
+            findings.refuse(each.get("name", tag), f"a {tag} directly in the world")
     for actor in world.element.findall("actor"):
-        survey.remark("actors move, and are left out", actor.get("name", "actor"))
+        findings.remark("actors move, and are left out", actor.get("name", "actor"))
     states = _states(only(world.element, "state"), "model")
     for model in world.models:
         place = world.locate_model(model)
-        _survey_model(model, model.name, place, states.get(model.name), None, model, survey)
+        _collect_model(model, model.name, place, states.get(model.name), None, model, findings)
 
 
 def _states(parent: Element | None, kind: str) -> dict[str, Element]:
@@ -106,27 +108,27 @@ def _states(parent: Element | None, kind: str) -> dict[str, Element]:
     return {each.get("name", ""): each for each in children if each.tag in (kind, f"{kind}_state")}
 
 
-def _survey_model(
+def _collect_model(
     model: Model,
     name: str,
     place: Array,
     state: Element | None,
     saved_place: Array | None,
     outermost: Model,
-    survey: _Survey,
+    findings: _Findings,
 ) -> None:
     """Add a model's solids, at `place` and also where a saved <state> puts them.
 
     Gazebo Classic obeys the state and Gazebo Harmonic does not, so both places are blocked.
     """
     if model.vehicle:
-        survey.remark("vehicles with a drive plugin are not obstacles", name)
+        findings.remark("vehicles with a drive plugin are not obstacles", name)
         return
     if model.element.tag == "actor":
-        survey.remark("actors move, and are left out", name)
+        findings.remark("actors move, and are left out", name)
         return
     if model.element.find("collision") is not None:
-        survey.refuse(name, "a collision outside any link")
+        findings.refuse(name, "a collision outside any link")
     saved_place = _saved_pose(state, saved_place)
     scale = None if state is None else only(state, "scale")
     factors = _UNSCALED if scale is None else np.abs(numbers(scale, 3))
@@ -143,20 +145,20 @@ def _survey_model(
                 np.allclose(saved, placings[0][0], 0, 1e-4) and (factors == 1).all()
             ):
                 placings.append((saved, factors))
-                survey.remark("moved by the saved <state>, so blocked in both places", name)
-            for part, solid in _solids(model, link, in_model, placings, f"{name}::", survey):
-                survey.parts.append(_Part(part, solid, loose))
+                findings.remark("moved by the saved <state>, so blocked in both places", name)
+            for part, solid in _solids(model, link, in_model, placings, f"{name}::", findings):
+                findings.parts.append(_Part(part, solid, loose))
     model_states = _states(state, "model")
     for child in model.models:
         in_model = model.locate_model(child)
-        _survey_model(
+        _collect_model(
             child,
             f"{name}::{child.name}",
             place @ in_model,
             model_states.get(child.name),
             None if saved_place is None else saved_place @ in_model,
             outermost,
-            survey,
+            findings,
         )
 
 
@@ -172,7 +174,7 @@ def _solids(
     in_model: Array,
     placings: list[tuple[Array, Array]],
     prefix: str,
-    survey: _Survey,
+    findings: _Findings,
 ) -> Iterator[tuple[str, Solid]]:
     """Yield a link's solids for each of its poses in the world, with the scale there."""
     for collision in link.findall("collision"):
@@ -183,12 +185,12 @@ def _solids(
             in_link = np.linalg.inv(in_model) @ model.locate(pose)
         shapes = collision.findall("geometry/*")
         if not shapes:
-            survey.refuse(name, "no geometry")
+            findings.refuse(name, "no geometry")
         for shape in shapes:
             if shape.tag == "empty":
                 continue
             if shape.tag == "polyline":
-                survey.remark("polylines are blocked as their convex hulls", name)
+                findings.remark("polylines are blocked as their convex hulls", name)
             for link_pose, scale in placings:
                 offset = in_link.copy()
                 offset[:3, 3] *= scale
@@ -196,23 +198,23 @@ def _solids(
                     if shape.tag == "mesh":
                         yield (
                             name,
-                            survey.meshes.solid(shape, link_pose @ offset, scale, model.file),
+                            findings.meshes.solid(shape, link_pose @ offset, scale, model.file),
                         )
                     else:
                         yield name, read_solid(shape, link_pose @ offset, scale)
                 except InputError as error:
-                    survey.refuse(name, str(error))
+                    findings.refuse(name, str(error))
 
 
-def _flatten(survey: _Survey, height: float) -> Map:
+def _flatten(findings: _Findings, height: float) -> Map:
     """Keep what reaches into the band between the floor and the top of the robot."""
-    floor = find_floor([(part.name, part.solid) for part in survey.parts])
+    floor = find_floor([(part.name, part.solid) for part in findings.parts])
     if floor.raised_slab:
-        survey.remark(
+        findings.remark(
             "taken for the floor, with everything beyond its edge blocked", floor.raised_slab
         )
     low, ceiling = floor.height + STEP_HEIGHT, max(floor.height, 0.0) + height
-    parts = [part for part in survey.parts if part.solid.top > low]
+    parts = [part for part in findings.parts if part.solid.top > low]
     lowest: dict[Model | None, float] = {}
     for part in parts:
         lowest[part.loose_model] = min(part.solid.bottom, lowest.get(part.loose_model, math.inf))
@@ -234,7 +236,7 @@ def _flatten(survey: _Survey, height: float) -> Map:
             # A robot that states its height needs no warning.
             door = floor.height + _DOOR_HEIGHT
             if height == DEFAULT_HEIGHT and high < door and part.solid.overhangs(low, high, door):
-                survey.remark(
+                findings.remark(
                     f"a robot under {height:g} m tall is assumed to pass below", part.name
                 )
     area = Map.from_obstacles(obstacles).area

@@ -71,7 +71,7 @@ class Parameters:
         self.ignored = [f"what {repeat} repeats, as Nav2 does" for repeat in repeats]
         if self.namespace and not namespace:
             self.assumed.append(f"the namespace /{self.namespace} (the only robot in the file)")
-        self.overrides = self._of("hullnav", by_name=True)
+        self.overrides = self._node_parameters("hullnav", by_name=True)
         try:
             check_keys(self.overrides, (), (*ROBOT_KEYS, *SETUP_KEYS))
         except InputError as error:
@@ -89,11 +89,11 @@ class Parameters:
 
     def has(self, node: str) -> bool:
         """Tell whether a node has a section under its own name."""
-        return bool(self._of(node, by_name=True))
+        return bool(self._node_parameters(node, by_name=True))
 
     def written(self, node: str, key: str, default: Any = None) -> Value:
         """Return a value as it stands, with any placeholders that nothing fills."""
-        value = (self.overrides if node == "hullnav" else self._of(node)).get(key)
+        value = (self.overrides if node == "hullnav" else self._node_parameters(node)).get(key)
         name = f"{node.rpartition('/')[2]}.{key}"
         return Value(default, name, False) if value is None else Value(value, name)
 
@@ -160,7 +160,7 @@ class Parameters:
             self.assumed.append(f"{said} (the default of {found.key})")
         return found.value
 
-    def _of(self, node: str, by_name: bool = False) -> dict[str, Any]:
+    def _node_parameters(self, node: str, by_name: bool = False) -> dict[str, Any]:
         """Merge the sections that match a node; later ones win, as in ROS."""
         # Nav2's launch files put the whole file under the namespace.
         full_names = (f"/{node}", f"/{self.namespace}/{node}")

@@ -47,9 +47,9 @@ def read_urdf(path: Path, base_frame: str | None = None) -> dict[str, Any]:
             raise InputError("no link has a <collision>; give a robot file with a footprint")
         footprint = checked_polygon(outline_of(points), "its footprint")
         resting = tuple(map(tuple, outline_of(at_rest)))
-    doubts = []
+    cautions = []
     if not near_polygon(np.array(footprint), resting, _NOTABLE_SWEEP).all():
-        doubts.append(
+        cautions.append(
             "the footprint holds all that the joints can reach; if an arm stays folded, give a "
             "robot file with a footprint"
         )
@@ -58,9 +58,9 @@ def read_urdf(path: Path, base_frame: str | None = None) -> dict[str, Any]:
         for name, link in tree.links.items()
         if link.find("visual") is not None and link.find("collision") is None
     ]:
-        doubts.append(f"the footprint leaves out what has no <collision>: {', '.join(unseen)}")
-    for doubt in doubts:
-        warnings.warn(f"{source}: {doubt}", HullnavWarning, stacklevel=2)
+        cautions.append(f"the footprint leaves out what has no <collision>: {', '.join(unseen)}")
+    for caution in cautions:
+        warnings.warn(f"{source}: {caution}", HullnavWarning, stacklevel=2)
     height = np.ceil(np.round(100 * np.ptp(np.append(points[:, 2], 0.0)), 6)) / 100
     return {
         "name": robot.get("name", "").strip() or path.stem,

@@ -40,7 +40,7 @@ class Tree:
                 raise InputError(f"the link {child!r} is the child of two joints")
             self._parents[child] = self._end(joint, "parent")
         roots = [name for name in self.links if name not in self._parents]
-        if len(roots) != 1 or len(self._from(roots[0])) != len(self.links):
+        if len(roots) != 1 or len(self._branch(roots[0])) != len(self.links):
             tops = ", ".join(roots) or "none"
             raise InputError(f"its joints do not join the links in one tree; the roots are {tops}")
         self.root = roots[0]
@@ -61,7 +61,7 @@ class Tree:
             top: A link. No shape may lie outside its branch.
             swept: Whether joints take every position that they can, or stay at zero.
         """
-        branch = self._from(top)
+        branch = self._branch(top)
         for name in sorted(self.links.keys() - set(branch)):
             if self.links[name].find("collision") is not None:
                 raise InputError(f"the base moves against the link {name!r}; name another base")
@@ -79,7 +79,7 @@ class Tree:
                 found[self._parents[name]].append(placed)
         return points
 
-    def _from(self, top: str) -> list[str]:
+    def _branch(self, top: str) -> list[str]:
         """Return a link and all below it, parents first."""
         names = [top]
         for name in names:
