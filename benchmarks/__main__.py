@@ -40,6 +40,7 @@ _MODULES = {
     "tuning": "tuning",
     "mppi_tuning": "local_planners",
 }
+"""The module of each benchmark, which has a function of the benchmark's name."""
 _PAGE = ROOT / "docs" / "benchmarks.md"
 
 
@@ -79,6 +80,7 @@ def main() -> None:
 
 
 def _publish(name: str, text: str) -> None:
+    """Replace a benchmark's table in the docs, between its HTML comments."""
     place = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
     page = _PAGE.read_text(encoding="utf-8")
     write_atomically(_PAGE, place.sub(lambda found: f"{found[1]}{text}\n{found[2]}", page))

@@ -1,4 +1,8 @@
-"""What each body can do in tight places, with the simulator's default imperfections."""
+"""What each body can do in tight places, with the simulator's default imperfections.
+
+A *body* is one of the simulator's preset robots. A *set exit* is a step at which the true footprint
+was outside the floor that its plan certified.
+"""
 
 import math
 
@@ -12,12 +16,15 @@ from benchmarks.scenes import door_scene, least_accepted
 from benchmarks.scenes import manoeuvres as manoeuvre_scenes
 
 _ODD_ANGLE = 0.5
+"""Radians by which a scene is turned, so that its walls follow no axis."""
 _DOORS = {
     "Square": (0.0, False),
     "Turned": (_ODD_ANGLE, False),
     "Turned, on a grid": (_ODD_ANGLE, True),
 }
+"""Each kind of door's angle, and whether its map is an occupancy grid."""
 _MOST_SPARE = 0.64
+"""The widest door that is tried, in metres beyond the robot's width."""
 _SAFETY = ("arrived", "contact", "left_set")
 
 

@@ -1,4 +1,7 @@
-"""Many robots on many trips, each learnt from its own log with the same settings; and the peers."""
+"""Planned trips by many imperfect robots, each learnt from its own log with the same settings.
+
+Some of the trips are repeated by the *peers*, OMPL's planners with pure pursuit, for comparison.
+"""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -17,6 +20,7 @@ from benchmarks.trips import Trip, available, named_map, random_trips
 _MAPS = ("rooms", "nav2_depot", "willow_office", "nav2_warehouse", "mit_stata_basement")
 _ALL, _OURS = "all", "hullnav"
 _TRIPS = 25
+"""Trips for each robot, shared among the maps."""
 _PEERS_BODY = "rosbot2r"
 """The robot that the peers drive. They plan for a disc that turns on the spot."""
 _PEER_TRIPS = 1

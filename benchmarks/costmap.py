@@ -1,4 +1,8 @@
-"""What the uncertified peer knows: walls, remembered returns, and the cost of the way to a goal."""
+"""The costmap of the MPPI controller that hullnav is compared with.
+
+It holds walls and remembered laser returns, and finds the cheapest route to a goal. Points are x +
+iy in the map's frame, in metres.
+"""
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -10,6 +14,7 @@ from hullnav.frames import carry, inverse
 from hullnav.sim.raster import rasterize
 
 _CELL = 0.05
+"""The side of a cell, m."""
 _COARSE = 2  # cells along a side of the route's grid
 _STEPS = [(row, column) for row in (-1, 0, 1) for column in (-1, 0, 1) if row or column]
 _LETHAL = 200.0
@@ -24,7 +29,7 @@ class Costmap:
     Args:
         world: The walls, if they are known.
         low: The grid's corner of least x and y.
-        high: The opposite one.
+        high: The corner of greatest x and y.
     """
 
     def __init__(self, world: hullnav.Map | None, low: complex, high: complex) -> None:
@@ -62,7 +67,10 @@ class Costmap:
         return self._nearest[self._cells(places)]
 
     def route_to(self, goal: complex, radius: float, proximity_cost: float) -> None:
-        """Find every place's cheapest way for a disc. Beside a thing, a metre costs 1 + shyness."""
+        """Find the cheapest path to the goal from every place, for a disc of this radius.
+
+        Right beside an obstacle, a metre costs 1 + `proximity_cost`.
+        """
         nodes, graph = self._nodes.ravel(), self._graph.copy()
         room = np.abs(self.nearest(nodes) - nodes) - radius
         price = 1 + proximity_cost * np.clip(1 - room / _INFLATION, 0, 1) ** 2

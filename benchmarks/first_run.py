@@ -1,4 +1,7 @@
-"""The first run in a small furnished room: collect by laser or by map, learn, and drive a trip."""
+"""A new user's first run: collect a log in a small furnished room, learn, and drive a trip.
+
+While it collects, the robot keeps clear of the furniture by a laser or by the room's map.
+"""
 
 import math
 import warnings
@@ -101,7 +104,7 @@ def first_run(settings: Settings) -> str:
 
 
 def collect(excitation: hullnav.Excitation, simulator: Simulator) -> tuple[GuidedTrip, hullnav.Log]:
-    """Host an excitation in a scene, and return what happened and its log."""
+    """Drive the test motions of an `Excitation`, and return what truly happened and the log."""
     poses = {}
 
     def record(simulator: Simulator, _: hullnav.Command) -> None:
@@ -118,7 +121,7 @@ def _run(job: Job) -> FirstRun:
     robot, seed = hullnav.load_robot(member.body), member.settings.seed
     random = np.random.default_rng([seed, list(SENSES).index(job.senses)])
     x, y, yaw = random.uniform((-0.3, 0.15, -math.pi), (0.3, 0.45, math.pi)).tolist()
-    # It is the middle of the body that people put in the middle of a room.
+    # People put the body's middle, not its origin, in the middle of a room.
     ahead = float(np.mean(robot.footprint, axis=0)[0])
     start = x - ahead * math.cos(yaw), y - ahead * math.sin(yaw), yaw
     scene = Scene(drift=Drift(distance=0.02, turning=0.02, veer=0.01, start=(0.0, 0.0, 0.0)))

@@ -1,4 +1,7 @@
-"""Trips by laser over bodies, floors, lasers, clutter and walkers; and what a step costs."""
+"""Random trips of `Navigator` over bodies, floors, lasers, clutter and walkers; and its cost.
+
+An `Outing` is one scenario, and `go` drives it in the simulator.
+"""
 
 import gc
 import math
@@ -25,7 +28,9 @@ _HALF = 4.0
 _SHORTEST_TRIP = 3.5
 """The least distance from start to goal, m."""
 _MOST_DRIFT = np.array([0.02, 0.03, 0.015])
+"""The largest odometry errors: shares of distance and of turning, and radians a metre."""
 _NOISE_SHARE = 0.3
+"""The pose noise of odometry, as a share of that which the planned trips' robots have."""
 _LAPS = 10
 """How many times as long the long aisle is."""
 _LAP = 15.0
@@ -33,7 +38,7 @@ _LAP = 15.0
 
 
 def lasers_for(robot: hullnav.Robot, kind: int) -> tuple[Laser, ...]:
-    """Return one of five ways to see; the last has a blind sector."""
+    """Return one of five setups of lasers, by its index. The last has a blind sector."""
     xs, ys = zip(*robot.footprint, strict=True)
     front, back, side, wide = 0.9 * max(xs), 0.9 * min(xs), 0.9 * max(ys), 1.5 * math.pi
     middle = (front + back) / 2

@@ -14,6 +14,7 @@ from benchmarks.trips import Trip
 from hullnav.arrays import Pose
 
 _ROBOTS = 2
+"""Robots of each body: the nominal one and the worst."""
 _LEAST_HALF_ROOM = 2.0
 _ROOMY = 0.64
 """Metres to spare at whatever is not being narrowed yet."""
@@ -74,7 +75,11 @@ def _trips(job: tuple[Member, int]) -> list[Outcome]:
 def _tightest(
     model: hullnav.Model, *places: float
 ) -> tuple[hullnav.Planner, Trip, dict[str, float]]:
-    """Narrow a door, then the start's gap, and then the goal's."""
+    """Narrow a door, then the start's gap to a wall, then the goal's, while a plan is found.
+
+    `places` are the y of the door, the start and the goal. Return the planner for the narrowest
+    door, the trip, and the three sizes in metres.
+    """
     door_y, start_y, goal_y = places
     nose, side = np.max(model.robot.footprint, axis=0).tolist()
     half = max(_LEAST_HALF_ROOM, 4 * model.robot.reach(), 5 * model.robot.min_turning_radius)

@@ -1,4 +1,4 @@
-"""Our navigator and an uncertified local planner, on the same trips with the same senses."""
+"""Compares `Navigator` with MPPI, an uncertified local planner, on the same trips and sensors."""
 
 import itertools
 from collections.abc import Sequence
@@ -22,7 +22,9 @@ _BARN = "BARN, no map"
 _HALLS = {"Clutter": cluttered, "Six walkers": among_walkers}
 _PILOTS = {"hullnav": None, "MPPI, 3 cm": Tuning(), "MPPI, 10 cm": Tuning(margin=0.1)}
 _GRID = [Tuning(0.03, *each) for each in itertools.product((0.6, 1.0), (0.3, 1.5), (0.5, 1.5))]
+"""MPPI's settings that `mppi_tuning` tries."""
 _OTHER_SEED = 777
+"""Keeps the trips that MPPI is tuned on apart from those that it is measured on."""
 
 _Trip = tuple[str, str, int, int]
 """The kind, the body, the trip's or world's number, and the seed."""

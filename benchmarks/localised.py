@@ -1,4 +1,4 @@
-"""Our navigator, placed on its map by a localiser that we did not write: a port of Nav2's AMCL."""
+"""Trips of `Navigator` that are localised by a third party's port of Nav2's AMCL."""
 
 import ctypes
 import math
@@ -22,13 +22,15 @@ from hullnav.sim.scene import Scene
 from hullnav.sim.simulator import Simulator
 
 _MOTION_NOISES = {"A perfect localiser": None, "AMCL, alphas 0.02": 0.02, "AMCL, alphas 0.2": 0.2}
+"""Each row's title, and the value of AMCL's five alphas; None uses the simulator's localiser."""
 _SENSES = Scene((Laser(),), drift=Drift(0.02, 0.02, 0.01, (0.0, 0.0, 0.0)))
 _FIRST_GUESS = (0.1, 0.1, 0.05)  # standard deviations of x, y and yaw
 _PARTICLES = (500, 2000)
 """AMCL's least and greatest number of particles."""
 _BEAMS = 60
 """The beams of each scan that it uses."""
-_UPDATE_AFTER = (0.25, 0.2)  # m or rad
+_UPDATE_AFTER = (0.25, 0.2)
+"""The metres, or the radians, of motion after which AMCL updates."""
 
 
 class _Localised:

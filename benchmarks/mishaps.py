@@ -1,4 +1,4 @@
-"""The robot changes after learning. No proof covers this: how soon is it noticed?"""
+"""How soon the tracker notices ice, a weak motor or a shove, which no proof covers."""
 
 import math
 from dataclasses import dataclass, replace
@@ -21,7 +21,17 @@ _MISHAPS = {
 
 @dataclass(frozen=True)
 class _Run:
-    """Times are seconds after the mishap; NaN if the thing never happened."""
+    """One trip with a mishap. Times are seconds after it, or NaN for what never happened.
+
+    Attributes:
+        mishap: Its name.
+        place: The robot and the map, for the table.
+        speed: The true speed when it struck, m/s.
+        room: The distance from the robot's centre to the nearest obstacle then, m.
+        noticed: When the tracker stopped.
+        left_set: When the true footprint left the certified floor.
+        contact: When the footprint touched something.
+    """
 
     mishap: str
     place: str

@@ -1,4 +1,9 @@
-"""An uncertified peer: model predictive path integral control (MPPI) along a costmap's route."""
+"""Model predictive path integral control (MPPI), the uncertified planner to compare with.
+
+Each step samples sequences of twists round the last plan, rolls them out as a unicycle, and takes
+their mean, weighted by cost. The cost follows a costmap's route and shuns obstacles. Points are x +
+iy in the map's frame, in metres.
+"""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +26,9 @@ _STEPS = 20
 _KNOTS = 5
 """Points in time at which noise is drawn, and between which it is interpolated."""
 _TEMPERATURE = 0.05
+"""The extra cost that lowers a sample's weight by a factor of e."""
 _REVERSE_SHARE = 0.35
+"""The top speed in reverse, as a share of that forwards."""
 _REPLAN_EVERY = 0.5
 """Seconds between searches for the route."""
 _PROGRESS_TIMEOUT = 30.0
@@ -40,9 +47,11 @@ _HEADING_WEIGHT = 0.3
 _TURN_GAIN = 2.5
 """The yaw rate for each radian of error in the final turn, 1/s."""
 _PROBES = ((1, 1), (1, -1), (-1, 1), (-1, -1), (0, 1), (0, -1), (1, 0), (-1, 0))
+"""The footprint's corners and the middles of its sides, in half lengths and half widths."""
 _BETWEEN_KNOTS = np.maximum(
     1 - np.abs(np.linspace(0, _KNOTS - 1, _STEPS)[:, None] - np.arange(_KNOTS)), 0
 )
+"""(steps, knots) weights that interpolate the noise linearly."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +59,8 @@ class Tuning:
     """The defaults are the best of `python -m benchmarks mppi_tuning`.
 
     Attributes:
-        margin: m round the footprint, which it enters only at a high cost.
-        speed_share: Of the robot's top speed.
+        margin: Metres round the footprint, which obstacles enter only at a high cost.
+        speed_share: The share of the robot's top speed that is used.
         repulsion: The weight of being near things.
         alignment: The weight of being off the route.
     """
@@ -109,7 +118,7 @@ class Mppi:
         if t - self._routed_at > _REPLAN_EVERY - PERIOD / 2:
             self._routed_at = t
             self._costmap.route_to(goal, self._half.imag + self._tuning.margin, _PROXIMITY_COST)
-        # The commands on their way move it before the next can.
+        # Commands that were already sent will move the robot before the next one acts.
         travel, turn = (self._latency * self._twist).tolist()
         x, y, yaw = compose(pose, (travel, travel * turn / 2, turn))
         place = complex(x, y)
@@ -176,7 +185,7 @@ class Mppi:
         return each.mean(axis=1) + _TOUCH_COST * (clearance < 0).any(axis=1)
 
     def _route_costs(self, place: complex, places: Points, headings: Points) -> Array:
-        """Return each sample's mean of the way left, its distance from it, and its turn off it."""
+        """Return each sample's mean cost for the route left, and for being off it or askew."""
         goal = complex(*self._goal[:2])
         route = self._costmap.route_from(place, self._max_twist[0] * _STEPS * PERIOD + 0.5)
         route = gaussian_filter1d(route, 1.5, mode="nearest")

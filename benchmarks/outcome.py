@@ -1,4 +1,4 @@
-"""One trip by hullnav, reduced to the figures that the tables need."""
+"""Plans and drives one trip with `Planner` and `Tracker`, and reduces it to a table's figures."""
 
 import math
 import time
@@ -21,7 +21,24 @@ from hullnav.sim.verdict import judge
 
 @dataclass(frozen=True)
 class Outcome:
-    """Contact, exits and arrival are from ground truth. Times of computing are CPU seconds."""
+    """One planned trip. Contact, exits and arrival are judged on ground truth.
+
+    Attributes:
+        planned: Whether a plan was found.
+        arrived: Whether the driver said so, and the robot was within the goal's tolerance.
+        contact: Whether the footprint touched anything.
+        left_set: Whether the robot left the floor, or the set, that its plan certified.
+        broke_limit: Whether a command was beyond the robot's limits.
+        steps: The number of control steps.
+        steps_beyond_bound: Those at which the estimate's correction was clipped to its bound.
+        clearance: The footprint's least distance from anything, m.
+        duration: Simulated seconds.
+        distance: Metres that were truly driven.
+        planning_time: Processor seconds to plan.
+        step_time: Mean processor seconds for a step.
+        note: How the trip ended, for the list of failures.
+        extra: Further figures, by name, which only some tables use.
+    """
 
     planned: bool
     arrived: bool = False
@@ -77,6 +94,7 @@ def travel(
         "residual", "residual_bound", "offset", "offset_bound"
     ).T
     speeds = np.hypot(*np.diff(truth[:, 1:3], axis=0).T) / tracker.period
+    # Every third step is sampled, leaving out the first 2 s and the last 5 s.
     narrow = [plan.world.clearance(x, y, 1.0) <= 0.5 for x, y in truth[20:-50:3, 1:3]]
     return Outcome(
         planned=True,

@@ -1,4 +1,7 @@
-"""One trip by laser, judged on the simulator's ground truth."""
+"""Drives one scenario (an `Outing`) with sensors, and judges it on the simulator's ground truth.
+
+A *pilot* is whatever drives: hullnav's `Navigator`, or a controller that it is compared with.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -26,20 +29,20 @@ Event = Callable[[hullnav.Navigator, Simulator], bool | None]
 
 @dataclass(frozen=True)
 class Outing:
-    """A robot, its surroundings and its errand.
+    """A scenario: a robot, its surroundings and its goal.
 
     Attributes:
         name: For the list of failures.
-        model: Of the robot.
+        model: The robot's learnt model.
         world: The true walls.
-        mapped: What the robot is told of them.
+        mapped: The map that the robot is given, if any.
         scene: The rest of the truth, and the robot's senses.
-        start: In the map.
-        goal: Likewise.
+        start: The true pose at the start, in the map's frame.
+        goal: The goal, in the same frame.
         settings: The robot's imperfections.
         last_goal: Where it should truly end, if not at `goal`.
-        event: What else happens.
-        time_limit: s.
+        event: Called at each step, to change the goal or the map, or to end the trip.
+        time_limit: Simulated seconds after which the trip fails.
         assumptions: What the navigator is told of its senses.
     """
 
@@ -61,15 +64,15 @@ class Result(NamedTuple):
     """What really happened.
 
     Attributes:
-        name: The outing's.
-        arrived: Whether it said so and was right.
-        contact: With anything still.
+        name: The scenario's name.
+        arrived: Whether the pilot said so and was right, or the scenario's event ended the trip.
+        contact: Whether the footprint touched anything but a walker.
         walkers_hit: Touches that began while the robot moved.
-        halts: Stops on the way.
+        halts: How often the robot stopped and drove on.
         seconds: From the first 0.1 m of motion to the end.
-        clearance: The least from anything still, m.
+        clearance: The footprint's least distance from anything but a walker, m.
         broke_limit: Whether a command passed the robot's limits.
-        cpu_seconds: (n,) of each step.
+        cpu_seconds: (n,) the processor time of each step.
         note: What went wrong.
     """
 
@@ -93,7 +96,7 @@ def navigator_for(outing: Outing) -> hullnav.Navigator:
 
 
 def go(outing: Outing, pilot: Pilot | None = None, *, certified: bool = True) -> Result:
-    """Drive an outing, with our navigator unless another pilot is given.
+    """Drive a scenario, with our navigator unless another pilot is given.
 
     A contact, or a walker who is hit, makes the benchmarks fail if the pilot is `certified`.
     """

@@ -20,10 +20,14 @@ from hullnav.sim.trip import drive
 
 PLANNERS = {"RRTConnect": geometric.RRTConnect, "BIT*": geometric.BITstar}
 MARGINS = (0.05, 0.15, 0.3)
+"""Metres by which the robot's disc is grown for planning."""
 
 _OPTIMISING_SECONDS = 0.25
+"""The time that BIT* is given in each round, to improve its path."""
 _PLANNING_TIMEOUT = 5.0
+"""Processor seconds after which a planner has failed."""
 _CHECK_EVERY = 0.04
+"""Metres between the collision checks along a motion."""
 
 
 @cache

@@ -1,4 +1,4 @@
-"""The default simulated robot in the paper's world, in buildings and in BARN."""
+"""Planned trips in the paper's world, in real buildings' maps and in the BARN obstacle fields."""
 
 import math
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The peers' controller: pure pursuit that slows for bends and turns on the spot."""
+"""Pure pursuit that slows for bends and turns on the spot, to follow OMPL's paths."""
 
 import math
 from dataclasses import dataclass
@@ -10,14 +10,18 @@ from hullnav.driver import PERIOD, Command, approach
 from hullnav.model.presets import ROSBOT2R
 from hullnav.safety.plans.polyline import resample
 
-# The envelope that hullnav's excitation gives its own tracker.
+# The same limits as hullnav learns for its own tracker, in m/s, rad/s, m/s² and rad/s².
 _SPEED, _YAW_RATE, _LATERAL = 0.95 * ROSBOT2R.max_speed, 2.0, 0.7
 _ACCELERATION = 0.9 * ROSBOT2R.max_acceleration
 _YAW_ACCELERATION = 0.9 * ROSBOT2R.max_yaw_acceleration
 _SPACING = 0.05
+"""Metres between the points of the resampled path."""
 _SPIN_ABOVE = 0.785
+"""The bearing of the look-ahead point, rad, above which the robot turns on the spot."""
 _GAIN = 1.5
+"""The yaw rate for each radian of error in such a turn, 1/s."""
 _GOAL_TOLERANCES = (0.04, 0.035)
+"""Metres and radians from the goal at which it stops."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The simulated robots of the campaigns."""
+"""The simulated robots of the benchmarks: preset bodies with random imperfections."""
 
 from dataclasses import dataclass, replace
 from functools import cache

@@ -12,7 +12,7 @@ from typing import TypeVar
 _Job, _Result = TypeVar("_Job"), TypeVar("_Result")
 
 _contacts: list[str] = []
-"""Those that were reported in this process, or in the jobs that it has waited for."""
+"""The contacts that were reported in this process, or in the jobs that it has waited for."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Settings:
     images: Path
 
     def count(self, full: int, quick: int) -> int:
-        """Choose between two sizes."""
+        """Return `quick` in a quick run, and otherwise `full`."""
         return quick if self.quick else full
 
 

@@ -12,8 +12,11 @@ from hullnav.model.maps.box import Box
 from hullnav.model.maps.map import Grid, Obstacle
 
 PIXEL = 0.05
+"""The resolution of the occupancy grids, m."""
 _WALL = 0.1
+"""The thickness of a wall, m."""
 _STEP = 0.01
+"""Metres to which `least_accepted` bisects."""
 
 
 class Scene(NamedTuple):

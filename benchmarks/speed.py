@@ -17,6 +17,7 @@ from hullnav.sim.trip import drive
 _MAPS = ("nav2_warehouse", "willow_office", "rooms")
 _LARGE = "nav2_benchmark_negate"
 _RIM = 10
+"""Pixels of the large map's border that are cleared, so that its copies join."""
 
 
 def planning(settings: Settings) -> str:

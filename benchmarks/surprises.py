@@ -1,4 +1,8 @@
-"""Buildings that differ from their maps, localisers that err, people, and BARN with no map."""
+"""Buildings that differ from their maps, localisers that err, people, and BARN with no map.
+
+Each kind of surprise is a function from a body, a trip's number and a seed to a scenario (an
+`Outing`), which `Navigator` then drives. BARN is a public set of dense obstacle fields.
+"""
 
 import csv
 import math
@@ -74,7 +78,7 @@ def _jumps_with_laser(body: str, number: int, seed: int) -> Outing:
 
 
 def _steadily_wrong(body: str, number: int, seed: int) -> Outing:
-    """The robot should end where its localiser has the goal."""
+    """Return a trip through a door with a biased localiser, which also shifts where it ends."""
     east, north = _BIAS * math.sin(1.1 * number), _BIAS * math.cos(1.1 * number)
     world, start, goal = door_scene(0.7, 0.3 * (number // 2), on_grid=bool(number % 2))
     outing = in_rooms(
@@ -93,6 +97,7 @@ def _steadily_wrong(body: str, number: int, seed: int) -> Outing:
 
 
 def _shifting_map(body: str, number: int, seed: int) -> Outing:
+    """Return a trip whose map is redrawn every 2 s on a shifted grid, as SLAM does."""
     outing, random = in_rooms(body, number, seed, _SENSES), np.random.default_rng([seed, number])
     field, corners = ClearanceField(outing.world, 0.5), outing.world.area.corners()
 
@@ -114,6 +119,7 @@ def _shifting_map(body: str, number: int, seed: int) -> Outing:
 
 
 def _facing_its_path(outing: Outing) -> Outing:
+    """Return the scenario with a start that faces along the path, and no heading at the goal."""
     planner, goal = hullnav.Planner(outing.model, outing.world), outing.goal[:2]
     route = planner.plan(outing.start, goal).route
     x, y = route[np.argmax(np.hypot(*(route - route[0]).T) > 1.5)] - route[0]
@@ -146,6 +152,7 @@ def _pedestrians(body: str, number: int, seed: int) -> Outing:
 
 
 def _new_goal(body: str, number: int, seed: int) -> Outing:
+    """Return a trip whose goal is replaced while the robot moves."""
     bearing, given = math.tau * number / 10, []
     goal = (4.5 * math.cos(bearing), 4.5 * math.sin(bearing))
 

@@ -1,4 +1,4 @@
-"""Whether synthesis slows down with the log's length."""
+"""Whether solving for a certified set (synthesis) slows down with the length of the log."""
 
 import statistics
 import time

@@ -32,6 +32,7 @@ BUILDINGS = (
 BARN_START, BARN_GOAL = (-2.25, 3.0, 1.57), (-2.25, 13.0)
 
 _LEAST_PASSAGE = 1.0
+"""The narrowest passage that any random trip needs, m."""
 _PASSAGE_SPARE = 0.3
 """Metres that a passage has beyond the body's diagonal."""
 _END_SPARE = 0.25

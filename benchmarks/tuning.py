@@ -13,6 +13,7 @@ from benchmarks.trips import available, named_map, random_trips
 
 _GRID = [Tuning(*each) for each in itertools.product((0.15, 0.3, 0.5), (0.3, 0.6, 1.0), (0.9, 2.0))]
 _OTHER_SEED = 777
+"""Keeps these robots and trips apart from those that the settings are measured on."""
 
 
 def tuning(settings: Settings) -> str:

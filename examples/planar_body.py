@@ -24,9 +24,10 @@ from hullnav.plants import (
 
 PERIOD = 0.2
 GUST = 0.004
-"""m/s², on each axis."""
+"""The largest random acceleration on each axis, m/s²."""
 NAMES = ("x", "y", "vx", "vy", "ux", "uy")
 LIMITS = np.array([5.0, 5.0, 1.0, 1.0, 3.0, 3.0])
+"""The largest magnitude of each of `NAMES`."""
 RATE_LIMITS = (8.0, 8.0)
 DICTIONARY = (
     Term("|v| vx", lambda vx, vy: np.hypot(vx, vy) * vx, [2, 3], lipschitz=2.9, curvature=2.0),
@@ -34,6 +35,7 @@ DICTIONARY = (
     Term("sin(x/2)", lambda x: np.sin(x / 2), [0], lipschitz=0.5, curvature=0.25),
     Term("sin(y/2)", lambda y: np.sin(y / 2), [1], lipschitz=0.5, curvature=0.25),
 )
+"""The nonlinear terms that the dynamics may hold, each with its arguments and derivative bounds."""
 WORLD = Map.from_obstacles([Obstacle(Box(0, 0, 0, 0.7, 0.7).corners())], Box(0, 0, 0, 3.5, 3.5))
 START, GOAL, RADIUS = (-2.0, -2.0), (2.0, 2.0), 0.15
 
@@ -60,7 +62,7 @@ def record(steps=2000, seed=0):
 
 
 def learn(run):
-    """Return the plant in the paper's increment form."""
+    """Return the learnt plant in the paper's increment form, which limits the inputs' rates."""
     admissible = Polyhedron.box(-LIMITS, LIMITS)
     return learn_plant([run], PERIOD, DICTIONARY, admissible, rate_limits=RATE_LIMITS, names=NAMES)
 

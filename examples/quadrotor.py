@@ -4,6 +4,9 @@ The state is position, velocity and pitch. The inputs are thrust per unit mass, 
 pitch rate. Each term mixes radians with m/s², so it gives its bounds for each argument.
 
 Run `python examples/quadrotor.py [PICTURE.png]`.
+
+The set's *shadow* is its projection onto x and z. The *gauge* of a state is the factor by which the
+set must be scaled to hold it, so at most 1 is inside.
 """
 
 import sys
@@ -16,9 +19,10 @@ from hullnav.plants import Polyhedron, Term, certify, learn_plant
 PERIOD = 0.05
 GRAVITY = 9.81
 GUST = 0.01
-"""m/s², on each axis."""
+"""The largest random acceleration on each axis, m/s²."""
 NAMES = ("x", "z", "vx", "vz", "pitch", "thrust", "pitch rate")
 LIMITS = np.array([2.0, 2.0, 2.0, 2.0, 0.5, 5.0, 3.0])
+"""The largest magnitude of each of `NAMES`."""
 RATE_LIMITS = np.array([50.0, 30.0])
 HOVER = (0.0, 0.0)
 

@@ -19,6 +19,7 @@ from hullnav.files.text import read_text
 
 MAX_YAML_BYTES = 250_000
 MAX_YAML_VALUES = 50_000
+"""Values in one YAML file once its aliases are expanded."""
 MAX_DOCUMENT_BYTES = 256_000_000
 
 _DECIMAL = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
@@ -100,6 +101,7 @@ def unquoted(value: Any) -> Any:
 
 
 def _plain_scalar(text: str) -> Any:
+    """Return an unquoted YAML scalar as a number, a boolean, None or else its text."""
     word = text.lower().replace("−", "-").replace(".nan", "nan").replace(".inf", "inf")
     if _DECIMAL.fullmatch(word):
         return int(word) if word.lstrip("+-").isdigit() and len(word) < 20 else float(word)

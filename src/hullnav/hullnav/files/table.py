@@ -22,10 +22,13 @@ MAX_TABLE_BYTES = 256_000_000
 MAX_ROWS = 2_000_000
 
 _HEAD_LINES = 200
+"""Lines, apart from comments, in which the header and the first row of numbers are sought."""
 _LONGEST_LINE = 1_000_000
+"""Characters of each such line that are looked at."""
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _NUMBER = re.compile(r"[-+−]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)", re.I)
 _CUT_NUMBER = re.compile(r"-|-?[\d.]+[eE][-+]?")
+"""Matches the start of a number whose writer was stopped, such as `-` or `1.5e`."""
 # A spreadsheet's #N/A, #REF! or ##### is a broken value, not a comment.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])")
 _NOT_AVAILABLE = {"na", "n/a", "#n/a", "null", "none"}
@@ -52,7 +55,7 @@ class Table:
     """A text file of rows, whose cells are converted only when they are asked for.
 
     Attributes:
-        source: What and where it is, for messages.
+        source: What the file holds and its path, for messages.
         headings: The header's cells as written; empty if there is no header.
         names: The headings in lower case without their units, with `_` between words.
         units: The unit given for each column, or "".
@@ -165,6 +168,7 @@ class Table:
             raise InputError(f"{self.source}, after line {line}: bad quoting ({error})") from None
 
     def _number(self, cell: str, line: int, column: int, marks: dict[str, str]) -> float:
+        """Return a cell's value. `marks` gains the first example of a comma or a point."""
         mark = "," if "," in cell else "." if "." in cell else ""
         if mark and mark not in marks:
             marks[mark] = f"{cell} on line {line}"

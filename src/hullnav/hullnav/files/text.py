@@ -18,6 +18,8 @@ _BYTE_ORDER_MARKS = (
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
+"""Maps each byte that is not UTF-8, as "surrogateescape" keeps it, to its Windows-1252
+character."""
 
 
 def read_text(path: str | Path, what: str, limit_bytes: int) -> str:

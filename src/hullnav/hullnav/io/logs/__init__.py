@@ -1,1 +1,1 @@
-"""Readers and writers of logs."""
+"""Readers and writers of logs: the poses and commands that a model is learnt from."""

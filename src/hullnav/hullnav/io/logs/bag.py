@@ -1,4 +1,8 @@
-"""Logs from rosbag2 (sqlite3, MCAP) and ROS 1 bags."""
+"""Logs from rosbag2 (sqlite3, MCAP) and ROS 1 bags.
+
+A bag may be split into several files, its *parts*. Throughout, `notes` collects sentences for the
+user on what was chosen or left out.
+"""
 
 import dataclasses
 from collections.abc import Sequence
@@ -27,8 +31,8 @@ def load_bag(path: Path, given: Names, usual: Names) -> Log:
 
     Args:
         path: The bag.
-        given: What must be read.
-        usual: What to prefer where that leaves a choice.
+        given: The topics and frames that the user named, which must be read.
+        usual: Those that the robot's file suggests, to prefer where that leaves a choice.
     """
     notes: list[str] = []
     files, lossy = _read_files(path, given, None, notes)
@@ -94,12 +98,14 @@ def _log_of(
         except InputError as error:
             raise InputError(f"log {path}: {error}") from None
     else:
+        # Every row begins with a receive time and a stamp. A pose goes on with x, y, its
+        # quaternion, v and omega, and a command with v, omega and the sideways speed.
         poses, where = _rows(files, odom, ODOMETRY + POSES, notes), odom
     notes.insert(0, f"read poses from {where} and commands from {cmd}")
     if is_upstream(cmd):
         notes.append(
             f"Nav2 usually changes {cmd} before the base has it, and the model would take that "
-            "for the base's own way; record the topic that the base reads"
+            "for the base's own response; record the topic that the base reads"
         )
     commands = _rows(files, cmd, COMMANDS, notes)
     ticks = _rows(files, "/clock", (CLOCK,), notes)

@@ -15,8 +15,11 @@ from hullnav.arrays import Array
 _USUAL_DELAY = 0.1
 """Seconds from stamp to receipt that transport alone can explain."""
 _TOLERANCE = 0.05
+"""Seconds by which two clocks may differ and still count as the same."""
 _STRETCHES = 6
+"""Pieces of the log in which the clocks' offset is measured, to see whether it is steady."""
 _KNOT_SPACING = 0.5
+"""Seconds between the poses that tie a wandering clock to the recorder's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,7 @@ def on_one_clock(
     Args:
         poses: The odometry's timing.
         commands: The commands' timing.
-        clock: That of /clock, if it was recorded.
+        clock: The timing of /clock, if it was recorded.
         notes: Gains a line for each choice that the user should know of.
     """
     if not poses.is_stamped():

@@ -1,4 +1,8 @@
-"""Finding which column of a table holds what."""
+"""Finds which column of a log's table holds each *role*: t, x, y, yaw, v_cmd or omega_cmd.
+
+A column is the one that the user names, or else is recognised by its heading. The danger is to take
+a measured velocity for a command, so such columns are passed over or remarked on.
+"""
 
 import re
 from collections.abc import Mapping
@@ -55,7 +59,7 @@ _PATTERNS = {
 }
 _PARTS = ("position_", "orientation_", "angular_")
 _AMBIGUOUS_RANK = 2
-"""The rank of the first pattern of a command that does not say that it is one."""
+"""The index of a command's first pattern, such as `v`, that may also name a measurement."""
 _ODOMETRY_FIELD = re.compile(r"child_frame_id|(twist_)?covariance_?\d*")
 _MEASURED = re.compile(
     r"(^|_)(twist_twist|measured|meas|actual|feedback|estimated)(_|$)|odom(etry)?_(?!.*(cmd|command))"
@@ -132,6 +136,7 @@ class _Search:
 
     def __init__(self, table: Table, named: Mapping[str, str]) -> None:
         self._table, self._named = table, named
+        # For each role and each of its patterns, the columns whose names match.
         self._candidates = {
             role: [
                 [index for index, name in enumerate(table.names) if re.fullmatch(pattern, name)]
@@ -199,6 +204,7 @@ class _Search:
         return "" if role == "t" else self._topics.get("v_cmd" if role in COMMAND else "x", "")
 
     def _recognised(self, role: str, topic: str) -> int | None:
+        """Return the column that matches a role's surest pattern, within a topic if one is given."""
         table = self._table
         for rank, ranked in enumerate(self._candidates[role]):
             matches = [i for i in ranked if i not in self._empty and _is_in(table.names[i], topic)]

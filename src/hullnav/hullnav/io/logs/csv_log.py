@@ -21,6 +21,7 @@ from hullnav.model.log import Log
 HEADER = "t,x,y,yaw,v_cmd,omega_cmd"
 
 _LONGEST_PERIOD = 4.0
+"""Seconds between poses above which the times cannot be in seconds."""
 
 
 def save_log(log: Log, path: str | Path) -> None:
@@ -83,9 +84,13 @@ class _Samples:
 
 @dataclasses.dataclass(frozen=True)
 class _Values:
-    """Columns by role, in SI units, and where their cells were filled.
+    """A table's columns, by role, in SI units.
 
-    `stamps` holds those of the messages that x and v_cmd belong to.
+    Attributes:
+        values: The numbers in each role's column.
+        filled: Whether each of those cells held anything.
+        stamps: Under "x" and "v_cmd", the stamps of the pose and command messages, if given.
+        received: Whether the column for t may hold receive times, rather than stamps.
     """
 
     values: dict[str, Array]
@@ -118,7 +123,7 @@ def _read(
     time = columns.pop("t")
     stamps = {role: stamp_column(table, columns[role]) for role in {"x", "v_cmd"} & set(roles)}
     received = time not in stamps.values()
-    # Whoever names the time means that one.
+    # If the user names the time's column, the messages' own stamps are not used.
     own = {role: at for role, at in stamps.items() if at not in (None, time) and "t" not in named}
     clocks = [time, *(at for at in own.values() if at is not None)]
     wanted = [*columns.values(), *(each for at in clocks for each in time_columns(table, at))]
@@ -163,7 +168,7 @@ def _timing(samples: _Samples) -> Timing:
 
 
 def _check_units(log: Log) -> None:
-    """Refuse the two slips of unit that no robot's motion could explain."""
+    """Refuse times that cannot be in seconds, and yaws that cannot be in radians."""
     period = np.median(np.diff(log.pose_times))
     if period > _LONGEST_PERIOD:
         raise InputError(

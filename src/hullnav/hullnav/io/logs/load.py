@@ -30,7 +30,7 @@ def load_log(
     Args:
         path: The log.
         odom_topic: In a bag, the topic of the poses, if there is more than one candidate.
-        cmd_topic: In a bag, the topic of the commands, likewise.
+        cmd_topic: In a bag, the topic of the commands, if there is more than one candidate.
         odom_frame: Take the poses from /tf, in this frame; by default odom.
         base_frame: Take the poses of this frame from /tf; by default base_link.
         columns: In a table, the heading (or position, from 1) of any of t, x, y, yaw, v_cmd,

@@ -21,7 +21,9 @@ _HEADER = ["header.stamp.sec", "header.stamp.nanosec", "header.frame_id"]
 _TWIST = [f"{part}.{axis}" for part in ("linear", "angular") for axis in "xyz"]
 _POSE = [*(f"position.{axis}" for axis in "xyz"), *(f"orientation.{axis}" for axis in "xyzw")]
 _COVARIANCE = 36
+"""The entries of a message's 6×6 covariance."""
 _TRIED_ROWS = 5
+"""Rows that are tried, from the first, to recognise the type of message."""
 _EPOCH_NANOSECOND_DIGITS = 18
 _WHOLE_NUMBER = re.compile(r"\d+([.,]0*)?")
 # --include-message-info puts two times, and since Iron two sequence numbers, before the message.
@@ -29,7 +31,7 @@ _INFO = ["source_timestamp", "received_timestamp", "publication_number", "recept
 
 
 def without_chatter(text: str, notes: list[str]) -> str:
-    """Blank the lines in which the tools speak to the user, among their rows."""
+    """Blank the warnings that the echo tools print among their rows, and note lost messages."""
     if lost := text.count("A message was lost!!!"):
         notes.append(f"ros2 topic echo reported lost messages {lost} time(s)")
     spoke = lost or "WARNING: " in text or "^C" in text

@@ -14,6 +14,8 @@ _EPOCH_UNITS = (
     (1e14, 1e6, "microseconds"),
     (1e11, 1e3, "milliseconds"),
 )
+"""The size above which a time since 1970 must be in a unit, that unit's ticks a second, its
+name."""
 _SECONDS = re.compile(r"(.*?)_?(secs?|seconds|s)")
 _NANOSECONDS = re.compile(r"(.*?)_?(nanosecs?|nanoseconds|nsecs?|nanos|ns)")
 _FIELD = re.compile(r"(.*?)((pose_)*position_x|twist_linear_x)")

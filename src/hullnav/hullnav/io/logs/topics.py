@@ -11,7 +11,7 @@ from hullnav.io.robots.frames import is_called
 from hullnav.model.log import MAX_SAMPLES
 
 _NAV2_COMMAND_TOPICS = ("cmd_vel", "cmd_vel_smoothed", "cmd_vel_nav", "cmd_vel_teleop")
-"""Nav2's commands, from the base backwards."""
+"""Nav2's command topics, starting with the one nearest the base."""
 
 _OCCASIONAL = ("amcl_pose", "goal_pose", "goal_update", "initialpose")
 _LEAST_POSES = 20
@@ -101,6 +101,7 @@ def _only(
     kinds: tuple[str, ...],
     wanted: str | None,
 ) -> str:
+    """Return the one topic that was found, or raise an `InputError` that lists the choices."""
     if len(found) > 1:
         raise InputError(
             f"log {path} has several {noun} topics; name one of {', '.join(sorted(found))}"

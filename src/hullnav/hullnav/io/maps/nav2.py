@@ -33,12 +33,21 @@ _OPTIONAL = ("mode", "max_occupancy")
 _MODES = ("trinary", "scale", "raw")
 _FORMATS = ("PNG", "PPM", "BMP", "JPEG", "TIFF", "GIF")
 _UNKNOWN_GREY = 205
+"""The shade that map savers write for unknown space."""
 _STRIP_PIXELS = 1_000_000
 
 
 @dataclass(frozen=True)
 class _Reading:
-    """How shades become occupancy."""
+    """The keys of the YAML file that say how a pixel's shade becomes an occupancy.
+
+    Attributes:
+        mode: "trinary", "scale" or "raw".
+        negate: Whether black is free, and white occupied.
+        free: The file's `free_thresh`.
+        occupied: The file's `occupied_thresh`.
+        max_occupancy: The highest percentage that counts as free, in the scale and raw modes.
+    """
 
     mode: str
     negate: bool
@@ -219,7 +228,8 @@ def _classify(
 ) -> tuple[Mask, Mask, NDArray[Any]]:
     """Return which pixels are free, which are the savers' grey, and their shades for messages.
 
-    A shade is rounded towards occupied. A blocked pixel's is a free one only if alpha blocks it.
+    Shades are rounded towards occupied. A blocked pixel has a free shade only if it is blocked for
+    its transparency.
     """
     dark_is_free = reading.freest == 0
     if strip.mode == "F":

@@ -28,9 +28,13 @@ _WIDTHS = {
     **dict.fromkeys(COMMANDS, 5),
     CLOCK: 2,
 }
+"""The numbers that are kept of one message of each type."""
 _TICK_SPACING = 0.005
+"""The least time between the /clock messages that are kept, s."""
 _MAX_FRAMES = 10
+"""Frame names that are kept for one topic. Two are enough to refuse it."""
 _MAX_LINKS = 2000
+"""Pairs of parent and child frames that are told apart on one tf topic."""
 
 
 @dataclass(eq=False)
@@ -70,6 +74,10 @@ class Track:
 
 class Contents:
     """Collects the messages that a file's reader finds.
+
+    A pose or command topic that is not named (None) stands for every topic of a fitting type.
+    Transforms are decoded only on `tf_topic` and its static twin. `room` is the most numbers that
+    may be kept.
 
     Attributes:
         tracks: By topic, type and encoding.

@@ -68,6 +68,7 @@ def find_parts(path: Path, notes: list[str]) -> Parts:
 
 
 def _note_other_parts(path: Path, notes: list[str]) -> None:
+    """Tell the user if one numbered file was given, and others of its bag lie beside it."""
     name = _part_name(path.name)
     if name is None or _split_name(name)[1] < 0:
         return

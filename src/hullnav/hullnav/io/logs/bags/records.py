@@ -1,4 +1,7 @@
-"""What MCAP files and ROS 1 bags share: records, some in chunks, and an index at the end."""
+"""The part of reading that MCAP files and ROS 1 bags share.
+
+Both are a sequence of records, some of them packed into chunks, with an index at the end.
+"""
 
 import contextlib
 import os

@@ -67,6 +67,7 @@ def read_packed_sqlite(head: bytes, rest: Stream, contents: Contents) -> None:
 
 
 def _companion(path: Path, ending: str) -> Path | None:
+    """Return the non-empty file, such as a write-ahead log, that SQLite keeps beside a database."""
     companion = path.with_name(path.name + ending)
     return companion if os.path.isfile(companion) and companion.stat().st_size else None
 

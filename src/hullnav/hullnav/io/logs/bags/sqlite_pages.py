@@ -18,6 +18,7 @@ _FILE_HEADER = 100
 _LOG_HEADER, _FRAME_HEADER = 32, 24
 _LOG_BYTE_ORDERS = {b"\x37\x7f\x06\x82": "<", b"\x37\x7f\x06\x83": ">"}
 _FIXED_SIZES = (0, 1, 2, 3, 4, 6, 8, 8, 0, 0, 0, 0)
+"""The bytes that a value takes, for each of SQLite's serial types below 12."""
 
 Row = tuple[int, list[Any]]
 """A row's number, and its values as far as they could be read."""
@@ -113,6 +114,7 @@ class Pages:
     def _payload(self, page: bytes, offset: int, size: int) -> bytes:
         """Return a row's bytes, or of a very long one those that lie in its leaf."""
         local = size
+        # These are the file format's rules for how much of a long row stays in its leaf.
         if size > self._usable - 35:
             least = (self._usable - 12) * 32 // 255 - 23
             local = least + (size - least) % (self._usable - 4)

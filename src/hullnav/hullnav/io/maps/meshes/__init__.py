@@ -1,1 +1,1 @@
-"""Triangle meshes: reading them, and their shadows as convex obstacles."""
+"""Reads triangle meshes, and covers their outlines from above with convex obstacles."""

@@ -1,4 +1,8 @@
-"""A mesh that has been scaled, tilted and raised, but not yet turned or moved over the floor."""
+"""A mesh that has been scaled, tilted and raised, but not yet turned or moved over the floor.
+
+Its *shadow* is the floor that its part between two heights covers, seen from above. Lengths are in
+metres.
+"""
 
 import math
 from functools import cached_property

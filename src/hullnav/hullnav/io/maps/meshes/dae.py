@@ -65,7 +65,7 @@ def _unit(root: Element) -> float:
 
 
 def _keep_geometry(root: Element) -> None:
-    """Remove the looks, where most files' faults are, and refuse what pycollada would drop."""
+    """Remove all but geometry, as most faults lie elsewhere; refuse what pycollada would drop."""
     root[:] = [each for each in root if each.tag in _LIBRARIES]
     root.attrib = {"xmlns": "http://www.collada.org/2005/11/COLLADASchema"}
     for parent in list(root.iter()):

@@ -1,6 +1,9 @@
 """Covering any region with few convex obstacles, of few vertices each.
 
 Every step only grows what it is given, so the choice of cuts affects tightness and nothing else.
+
+The region is cut at its concave corners until each part's convex hull stays inside a *fence*: the
+region's outline, moved out by a little slack and drawn across narrow gaps.
 """
 
 import numpy as np
@@ -16,7 +19,9 @@ _SLACK = 0.01
 _NARROW_GAP = 0.05
 """Metres. No robot passes through a gap this narrow, so a piece may span it."""
 _SMOOTHING = 0.003
+"""Metres by which an outline is simplified, so that noise does not count as a corner."""
 _DEEPEST_CHOSEN_CUT = 40
+"""Cuts after which a part is simply halved, so that the search always ends."""
 
 
 def convex_cover(region: Region) -> list[Obstacle]:

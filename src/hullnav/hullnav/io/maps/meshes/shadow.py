@@ -22,6 +22,7 @@ _SQUARE = SKIN * np.array([[1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0], [1.0, -1.0]])
 _OFF_CENTRE = SKIN / 10 * np.array([1 / math.pi, 1 / math.e])
 """Keeps a ray from a face's centre off the diagonal between its triangles."""
 _FIRST_BATCH, _LARGEST_BATCH = 64, 4096
+"""Triangles that are added to the union at once: at first, and at the most."""
 
 
 def shadow(triangles: Array, low: float, high: float) -> Region:
@@ -93,7 +94,7 @@ def encloses(triangles: Array, points: Array, height: float) -> Mask:
 
 
 def _ray_starts_inside(triangles: Array) -> bool:
-    """For the ray up the z axis from the origin."""
+    """Tell whether the origin is inside the solid, by the faces that the z axis crosses above it."""
     one, other = np.roll(triangles, -1, axis=1), np.roll(triangles, -2, axis=1)
     weights = one[..., 0] * other[..., 1] - one[..., 1] * other[..., 0]
     met = (weights > 0).all(axis=1) | (weights < 0).all(axis=1)

@@ -13,7 +13,8 @@ from hullnav.errors import InputError
 from hullnav.io.maps.meshes.limits import check_triangle_count
 
 _MOST_CORNERS_TO_CLIP = 1000
-# Points, lines, names and looks, none of which a robot can hit.
+"""A concave face with more corners is fanned out instead, which is quicker and covers more."""
+# Points, lines, names and materials, none of which a robot can hit.
 _IGNORED = {"vt", "vn", "vp", "vc", "p", "l", "o", "g", "s", "mg", "mtllib", "usemtl", "usemap"}
 
 

@@ -1,4 +1,8 @@
-"""Which surface of a world the robot drives on."""
+"""Which surface of a world the robot drives on.
+
+That is the ground plane, unless everything stands on a *slab*: a wide, low box or mesh surface. A
+slab must not be taken for an obstacle, and there is no floor beyond its edge.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -19,8 +23,11 @@ STEP_HEIGHT = 0.005
 """Metres above the floor that a wheel rolls over."""
 
 _HIGHEST_SLAB = 0.101
+"""Metres above the ground up to which a slab may be the floor."""
 _LEAST_SLAB_SIDE = 4.0
+"""The least length and width of such a slab, m."""
 _LEAST_TILE_AREA = 0.05
+"""The least area of a mesh's face that extends that floor, m²."""
 _SEAM = 0.005
 """Half the width, in metres, of a gap between slabs that a wheel rolls over."""
 _OVERHANG = 0.5
@@ -46,6 +53,8 @@ class Floor:
 
 @dataclass(frozen=True)
 class _Slab:
+    """A level surface that may be floor: its height `top`, its `shape`, and the `edge` round it."""
+
     name: str
     solid: Solid
     top: float

@@ -1,4 +1,7 @@
-"""SDF's <mesh>: finding its file, and placing it in the world."""
+"""SDF's <mesh>: finding its file, and placing it in the world.
+
+A solid's *shadow* is the floor that it covers, seen from above, between two heights.
+"""
 
 import math
 from collections.abc import Callable

@@ -42,7 +42,7 @@ def find_resource(uri: str, holder: Path, world: Path) -> Path | None:
 
 
 def how_to_get(uri: str) -> str:
-    """Return a predicate that says that a resource is missing, and what to do about it."""
+    """Return the rest of a sentence that says that a resource is missing, and what to do."""
     if fuel := _FUEL_URL.fullmatch(uri):
         return (
             "is not in Gazebo's Fuel cache, and nothing is downloaded; open the world in Gazebo "

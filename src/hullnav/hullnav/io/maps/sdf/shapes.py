@@ -1,4 +1,7 @@
-"""SDF's solids as seen from above. An outline always contains the true shape."""
+"""SDF's solids as seen from above. An outline always contains the true shape.
+
+A solid's *shadow* is the floor that it covers, seen from above. Lengths are in metres.
+"""
 
 import math
 from dataclasses import dataclass
@@ -20,6 +23,7 @@ _RING = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]) / math.cos(math.pi /
 """A polygon around the unit circle, at most 0.5% wider."""
 _CUBE = np.array(list(product((-0.5, 0.5), repeat=3)))
 _LEVEL = 1e-6
+"""The tilt, in radians, below which a face counts as level."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,7 @@ from hullnav.model.maps.map import (
 )
 
 _DOOR_HEIGHT = 2.0
+"""Metres up to which an overhang gets a warning, if the robot's height is only the default."""
 _UNSCALED = np.ones(3)
 
 
@@ -40,7 +41,14 @@ class _Part:
 
 
 class _Findings:
-    """What a walk through the world found."""
+    """What a walk through the world found.
+
+    Attributes:
+        parts: Every collision shape, placed in the world.
+        unreadable: For each reason for an error, the names of the shapes that it applies to.
+        remarks: For each warning, the names that it applies to.
+        meshes: The mesh files that have been read.
+    """
 
     def __init__(self, world: Path) -> None:
         self.parts: list[_Part] = []
@@ -120,6 +128,9 @@ def _collect_model(
     """Add a model's solids, at `place` and also where a saved <state> puts them.
 
     Gazebo Classic obeys the state and Gazebo Harmonic does not, so both places are blocked.
+
+    `place` is the 4×4 transform from the model to the world, and `saved_place` is the same as the
+    saved state of its parent implies. `outermost` is the top-level model that holds this one.
     """
     if model.vehicle:
         findings.remark("vehicles with a drive plugin are not obstacles", name)

@@ -52,6 +52,7 @@ _SMOOTHED = {
     "max_acceleration": (("max_accel", "max_decel"), 0),
     "max_yaw_acceleration": (("max_accel", "max_decel"), -1),
 }
+"""For each limit, the velocity smoother's keys that bound it, and the index in [x, y, yaw]."""
 
 
 class Limits:

@@ -26,7 +26,9 @@ from hullnav.model.robot import Robot
 
 _NAVIGATOR, _FOLLOWER = "bt_navigator", "waypoint_follower"
 _UNSTAMPED = ("", "foxy", "galactic", "humble", "iron", "jazzy")
+"""The ROS distributions in which Nav2 sends Twist, not TwistStamped, by default."""
 _READ = (CONTROLLER, SMOOTHER, MONITOR, _NAVIGATOR, _FOLLOWER, "local_costmap", "global_costmap")
+"""The nodes whose sections are read. The user is told that any others are ignored."""
 
 
 @dataclass(frozen=True)
@@ -40,17 +42,18 @@ class Nav2Setup:
     Attributes:
         robot: The padded footprint and the most restrictive limits, named "nav2". It equals
             `load_robot(path)` unless a namespace or substitutions are needed to read it.
-        max_reverse_speed: m/s, at least 0, along a path. 0: the controller drives forwards only.
-        max_backup_speed: m/s, at least 0, for BackUp, which only the velocity smoother limits.
-        xy_goal_tolerance: m.
-        yaw_goal_tolerance: rad. π if the goal checker heeds the position alone.
-        global_frame: That of the map and of goals.
+        max_reverse_speed: The top speed backwards along a path, m/s. At 0 the controller drives
+            forwards only.
+        max_backup_speed: The top speed for BackUp, m/s, which only the velocity smoother limits.
+        xy_goal_tolerance: How near the goal's position counts as arrived, m.
+        yaw_goal_tolerance: The same for its heading, rad; π if the goal checker ignores that.
+        global_frame: The frame of the map and of goals.
         odom_frame: The continuous frame.
         base_frame: The frame of the footprint.
-        odom_topic: Of type Odometry.
+        odom_topic: The topic of the Odometry.
         scan_topics: Every LaserScan that marks obstacles, the local costmap's first. Empty only if
             the `hullnav` section says so.
-        map_topic: Of type OccupancyGrid.
+        map_topic: The topic of the map's OccupancyGrid.
         cmd_vel_topic: The last of the chain, after the smoother and the collision monitor.
         enable_stamped_cmd_vel: Whether that topic is of type TwistStamped, and not Twist.
         stop_on_failure: Whether a missed waypoint ends FollowWaypoints.

@@ -70,6 +70,7 @@ def read_urdf(path: Path, base_frame: str | None = None) -> dict[str, Any]:
 
 
 def _base(tree: Tree, named: str | None) -> str:
+    """Return the link whose pose is measured, or raise `InputError` if that is unclear."""
     wanted = (named,) if named else BASE_FRAMES
     found = [link for frame in wanted for link in tree.links if is_called(link, frame)]
     exact = [link for link in found if link in wanted]

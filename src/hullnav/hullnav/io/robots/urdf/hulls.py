@@ -11,9 +11,12 @@ from hullnav.arrays import Array
 from hullnav.model.footprint import convex_hull
 
 _STEP = math.tau / 32
+"""The largest angle between the samples of a turn, rad."""
 _MAX_POINTS = 20_000
+"""Points above which a set is replaced by its bounding box before it is turned."""
 _MAX_CORNERS = 32
 _CELLS_PER_METRE = 10_000
+"""A footprint's corners are rounded outwards to this grid."""
 
 
 def moved(points: Array, transform: Array) -> Array:
