@@ -37,6 +37,6 @@ def drive(model, record, kind=OnRos, scene=SCENE, **limits):
 
 
 if __name__ == "__main__":
-    # Slowly, so that a guard that becomes tighter still certifies it.
+    # Slowly, so that a filter that becomes tighter still certifies it.
     print(drive(hullnav.learn(hullnav.collect()), sys.argv[1], max_speed=0.3).ending)
     print(hullnav.verify_record(sys.argv[1]))

@@ -210,7 +210,7 @@ def test_one_spike_in_a_long_run_is_drawn(report):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"cell": 99}, "reaches (cell|leg) 99"),
+        ({"cell": 99}, "reaches (cell|segment) 99"),
         ({"offset_bound": 0}, "another model"),
         ({"t": ""}, "line 32: the time is missing"),
         ({"t": "nan", "status": "stopped"}, "line 32: the time is missing"),

@@ -204,7 +204,7 @@ class _Search:
         return "" if role == "t" else self._topics.get("v_cmd" if role in COMMAND else "x", "")
 
     def _recognised(self, role: str, topic: str) -> int | None:
-        """Return the column that matches a role's surest pattern, within a topic if one is given."""
+        """Return the column that matches a role's surest pattern, within any given topic."""
         table = self._table
         for rank, ranked in enumerate(self._candidates[role]):
             matches = [i for i in ranked if i not in self._empty and _is_in(table.names[i], topic)]

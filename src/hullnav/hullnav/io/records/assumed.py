@@ -53,7 +53,7 @@ class Assumed(NamedTuple):
 
     def describe(self) -> str:
         """Return the value with its unit, and a mark if it is looser than the default."""
-        mark = f" (LOOSER than the default, {self._words(self.default)})" if self.looser else ""
+        mark = f" (LOOSER than the default, {self._with_unit(self.default)})" if self.looser else ""
         return self._with_unit(self.value) + mark
 
     def _with_unit(self, value: Any) -> str:

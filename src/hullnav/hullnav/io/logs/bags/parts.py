@@ -78,9 +78,10 @@ def _note_other_parts(path: Path, notes: list[str]) -> None:
             each for each in parts if each != name and _split_name(each)[0] == _split_name(name)[0]
         ]
         if others:
+            listed = _short_list(sorted(others, key=_split_name))
             notes.append(
-                f"only this file was read, not {_short_list(sorted(others, key=_split_name))} beside it; if "
-                "they are parts of one bag, give its folder"
+                f"only this file was read, not {listed} beside it; if they are parts of one bag, "
+                "give its folder"
             )
 
 

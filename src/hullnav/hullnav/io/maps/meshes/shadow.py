@@ -94,7 +94,7 @@ def encloses(triangles: Array, points: Array, height: float) -> Mask:
 
 
 def _ray_starts_inside(triangles: Array) -> bool:
-    """Tell whether the origin is inside the solid, by the faces that the z axis crosses above it."""
+    """Tell whether the origin is inside the solid, by the faces that lie above it."""
     one, other = np.roll(triangles, -1, axis=1), np.roll(triangles, -2, axis=1)
     weights = one[..., 0] * other[..., 1] - one[..., 1] * other[..., 0]
     met = (weights > 0).all(axis=1) | (weights < 0).all(axis=1)
