@@ -68,11 +68,13 @@ def _across_a_hall(body: str, number: int, seed: int, scene: Scene) -> Outing:
     return replace(outing, world=hall, mapped=hall, start=(-4, first, yaw), goal=(4, last, other))
 
 
-def _jumps_without_laser(body: str, number: int, seed: int) -> Outing:
+def _jumps_unseen(body: str, number: int, seed: int) -> Outing:
+    """Return a trip by the map alone, with no laser, and a localiser that jumps."""
     return in_rooms(body, number, seed, Scene(drift=_DRIFT, localizer=Localizer(0.02, 0.01)))
 
 
-def _jumps_with_laser(body: str, number: int, seed: int) -> Outing:
+def _jumps_seen(body: str, number: int, seed: int) -> Outing:
+    """Return a trip with a laser, and a localiser that jumps further."""
     localizer = Localizer(0.03, 0.015, large_share=0.1)
     return in_rooms(body, number, seed, replace(_SENSES, localizer=localizer))
 
@@ -174,8 +176,8 @@ def _new_goal(body: str, number: int, seed: int) -> Outing:
 
 
 SURPRISES: dict[str, Callable[[str, int, int], Outing]] = {
-    "Localiser jumps by 2 cm; no laser": _jumps_without_laser,
-    "Jumps by 3 cm, a tenth by 9 cm": _jumps_with_laser,
+    "Localiser jumps by 2 cm; no laser": _jumps_unseen,
+    "Jumps by 3 cm, a tenth by 9 cm": _jumps_seen,
     "0.35 m wrong; a door of 0.7 m; `match_scans`": _steadily_wrong,
     "A new map every 2 s, shifted by part of a cell": _shifting_map,
     "12 boxes and 10 chairs on no map": cluttered,
