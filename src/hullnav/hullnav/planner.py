@@ -37,17 +37,17 @@ class Planner:
         world.check_height(model.robot.height)
         self.model, self.world, self._cache_folder = model, world, cache_folder
         self._catalogue = Catalogue(model, cache_folder)
-        self._lanes = Windows(world, lambda part: LaneSearch(self._needs, world, part))
+        self._lanes = Windows(world, lambda part: LaneSearch(self._margins, world, part))
         self._cells = Windows(world, lambda part: CellSearch(self._catalogue, part))
 
     @cached_property
-    def _needs(self) -> MarginEstimates:
+    def _margins(self) -> MarginEstimates:
         return MarginEstimates(self.model, solve_gain_schedule(self.model, self._cache_folder))
 
     def prepare(self) -> None:
         """Do now the work that the first guided plan would otherwise do."""
         if self.model.lanes:
-            _ = self._needs
+            _ = self._margins
         (self._lanes if self.model.lanes else self._cells).prepare()
 
     def plan(
@@ -106,9 +106,16 @@ class Planner:
             else:
                 from hullnav.paper.sampling import sample_chain
 
-                settings = (method, seed, goal_bias, max_iterations)
                 chain = sample_chain(
-                    self._catalogue, self.world, origin, target, *settings, on_cell
+                    self._catalogue,
+                    self.world,
+                    origin,
+                    target,
+                    method,
+                    seed,
+                    goal_bias,
+                    max_iterations,
+                    on_cell,
                 )
                 plan = self._plan_of(chain, frame, origin, target, method)
         except NoPlanError as error:

@@ -19,18 +19,16 @@ def sent(value):
     return from_text(to_text(value), type(value))
 
 
-def test_a_task_and_a_situation_keep_every_bit():
+def test_a_task_and_a_robot_state_keep_every_bit():
     task = Task((0.1 + 0.2, 2.0), ((1.0, 1 / 3),))
     assert sent(task) == task
     hits = np.random.default_rng(0).normal(size=5) * (1 + 2j)
     scan_summary = ScanSummary(
         np.complex128(1j), np.array([[1, math.inf]], "f4"), hits, hits.real > 0, hits[:0]
     )
-    situation = RobotState(
-        1.0, (0, 1, 2), (0, 0), np.True_, (0, 0, 0), (scan_summary,), -1, 0, 0.0, ""
-    )
-    restored = sent(situation)
-    assert restored._replace(scan_summaries=()) == situation._replace(scan_summaries=())
+    state = RobotState(1.0, (0, 1, 2), (0, 0), np.True_, (0, 0, 0), (scan_summary,), -1, 0, 0.0, "")
+    restored = sent(state)
+    assert restored._replace(scan_summaries=()) == state._replace(scan_summaries=())
     for ours, theirs in zip(scan_summary, restored.scan_summaries[0], strict=True):
         np.testing.assert_array_equal(ours, theirs, strict=True)
 
@@ -57,6 +55,6 @@ def test_a_controller_drives_on_what_was_sent(unicycle_model):
     "text",
     ["", "[]", '{"Shell": {}}', '{"Way": {"colour": 1}}', '{"ndarray": ["<f8", [1], "AAAA"]}'],
 )
-def test_what_is_no_way_is_refused(text):
+def test_text_that_is_no_path_is_refused(text):
     with pytest.raises(InputError, match="the LocalPath that was sent"):
         from_text(text, LocalPath)

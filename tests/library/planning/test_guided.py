@@ -1,4 +1,4 @@
-"""What both guided planners do alike, and the one of cells."""
+"""The "guided" method: what it does alike with lanes and with cells, and with cells alone."""
 
 import math
 

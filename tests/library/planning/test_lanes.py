@@ -1,4 +1,4 @@
-"""The guided planner of lanes. Each plan is verified, and driven on a kinematic base."""
+"""Planning with lanes. Each plan is verified, and driven on a kinematic base."""
 
 import math
 import tracemalloc
@@ -158,7 +158,7 @@ def test_a_short_trip_on_a_wide_map_takes_little_memory():
     hullnav.verify(plan)
 
 
-def test_the_way_may_lie_outside_the_first_window():
+def test_the_route_may_lie_outside_the_first_window():
     world = room(block(0, 0, 0.1, 17), half=500.0)
     assert driven("rosbot2r", world, (-2.0, 0.0, 0.0), (2.0, 0.0)).length > 34
 
@@ -184,8 +184,8 @@ def test_a_base_that_steers_slowly_gets_bends_that_it_can_follow():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_path_that_cannot_be_eased_does_not_grow_without_end(seed):
-    needs = hullnav.Planner(model_of("car"), room())._needs
-    band = ElasticBand(needs, field.ClearanceField(room(), 2.0))
+    margins = hullnav.Planner(model_of("car"), room())._margins
+    band = ElasticBand(margins, field.ClearanceField(room(), 2.0))
     first, last = np.random.default_rng(seed).uniform(-3, 3, 2)
     curve = band.shape(np.linspace(0, 1j, 11), 1, (End(0j, first), End(1j, last)), 0.8)
     assert curve.lengths.sum() < 6

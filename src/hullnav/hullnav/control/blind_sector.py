@@ -17,15 +17,20 @@ from hullnav.safety.laser.polygon import rest_errors
 from hullnav.safety.laser.queries import LaserQueries
 from hullnav.safety.people.motion import near_any
 
-_TO_SET_OFF = 0.05
+_SET_OFF_MARGIN = 0.05
 """Metres round the footprint that the shortest lane needs, besides the offsets."""
 
-_SPACING, _NORMALS, _RINGS = 0.04, 24, (0.35, 0.7, 1.0)
-_SHADOW, _TAIL_CLEAR = 0.1, 2.0
-_LOOKS, _LEAST_LOOK = 8, (0.03, 0.08)
+_SPACING = 0.04
+_NORMALS = 24
+_RINGS = (0.35, 0.7, 1.0)
+_SHADOW = 0.1
+_TAIL_CLEAR = 2.0
+_POSES_CHECKED = 8
+_MIN_LOOK_AHEAD = (0.03, 0.08)
 """Poses at which the floor of a move is tried, over at least so many metres or radians."""
 
-_GENTLY, _REACTION = 0.4, 0.25
+_BRAKING_SHARE = 0.4
+_REACTION_TIME = 0.25
 """The share of its braking, and the seconds, with which a robot nears the edge of what it knows."""
 
 
@@ -34,44 +39,51 @@ class BlindSectorLimiter:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        shift, swing = rest_errors(model)
-        margin = _TO_SET_OFF + shift + swing * model.robot.reach() / 2
+        position_error, heading_error = rest_errors(model)
+        margin = _SET_OFF_MARGIN + position_error + heading_error * model.robot.reach() / 2
         corners = np.array(model.robot.footprint) @ (1, 1j)
         corners = carry(model.axle.to_body((0.0, 0.0, 0.0)), corners)
         self._rings = np.concatenate([_ring(corners, share * margin) for share in _RINGS])
 
-    def speed(self, now: Snapshot, move: PathSegment, position: float) -> float:
+    def speed(self, snapshot: Snapshot, segment: PathSegment, position: float) -> float:
         """Return the |v| or |ω| at which to go on with a move; 0 if it should not go on at all.
 
         A spin or a bend that could not be finished is not begun: the robot would be left askew.
         """
-        model, pose, (v, omega) = self._model, now.pose, now.twist
-        if pose is None or (envelope := model.envelope.towards(move.direction or 1)) is None:
+        model, pose, (v, omega) = self._model, snapshot.pose, snapshot.twist
+        if pose is None or (envelope := model.envelope.towards(segment.direction or 1)) is None:
             return math.inf
-        here = move.pose_at(position) if move.direction else pose
-        if not len(rings := self._rings[now.lasers.are_blind(carry(here, self._rings))]):
+        here = segment.pose_at(position) if segment.direction else pose
+        if not len(rings := self._rings[snapshot.lasers.are_blind(carry(here, self._rings))]):
             return math.inf
-        if move.direction:
-            speed, fall, left = abs(v), envelope.braking, float(move.along[-1]) - position
-            whole = _TAIL_CLEAR * model.robot.reach() * (move.direction > 0)
+        if segment.direction:
+            speed, braking, left = abs(v), envelope.braking, float(segment.along[-1]) - position
+            full_look_ahead = _TAIL_CLEAR * model.robot.reach() * (segment.direction > 0)
         else:
-            speed, fall, left = abs(omega), envelope.yaw_braking, float(move.turns[0]) - position
-            whole = math.pi
-        fall, least = _GENTLY * fall, _LEAST_LOOK[not move.direction]
-        farthest = speed**2 / (2 * fall) + speed * _REACTION + least
-        whole *= not (v or omega)
-        steps = np.linspace(0.0, min(max(farthest, whole), abs(left)), _LOOKS).tolist()
-        if move.direction:
-            poses = [move.pose_at(position + each) for each in steps]
+            speed = abs(omega)
+            braking = envelope.yaw_braking
+            left = float(segment.turns[0]) - position
+            full_look_ahead = math.pi
+        braking, least = _BRAKING_SHARE * braking, _MIN_LOOK_AHEAD[not segment.direction]
+        farthest = speed**2 / (2 * braking) + speed * _REACTION_TIME + least
+        full_look_ahead *= not (v or omega)
+        steps = np.linspace(
+            0.0, min(max(farthest, full_look_ahead), abs(left)), _POSES_CHECKED
+        ).tolist()
+        if segment.direction:
+            poses = [segment.pose_at(position + each) for each in steps]
         else:
             poses = [(*pose[:2], pose[2] + math.copysign(each, left)) for each in steps]
-        if (count := self._count_roomy(now.lasers, poses, rings)) == len(poses):
+        if (count := self._count_clear_poses(snapshot.lasers, poses, rings)) == len(poses):
             return math.inf
-        if whole or (room := steps[count - 1]) < least / 2:
+        if full_look_ahead or (room := steps[count - 1]) < least / 2:
             return 0.0
-        return math.sqrt((fall * _REACTION) ** 2 + 2 * fall * room) - fall * _REACTION
+        return (
+            math.sqrt((braking * _REACTION_TIME) ** 2 + 2 * braking * room)
+            - braking * _REACTION_TIME
+        )
 
-    def _count_roomy(self, lasers: LaserQueries, poses: list[Pose], rings: Points) -> int:
+    def _count_clear_poses(self, lasers: LaserQueries, poses: list[Pose], rings: Points) -> int:
         """Return how many poses, from the present one on, leave no less room than that does."""
         points = np.array([carry(each, rings) for each in poses])
         unknown = np.ones(points.shape, dtype=bool)
@@ -82,9 +94,9 @@ class BlindSectorLimiter:
         unknown[unknown] = ~lasers.are_free(points[unknown])
         if unknown.any():
             # Things that it knows of are the planner's to keep off.
-            hits, doubtful = lasers.returns(), points[unknown]
-            hits = hits[np.abs(hits - doubtful[0]) < np.abs(doubtful - doubtful[0]).max() + _SHADOW]
-            unknown[unknown] = ~near_any(doubtful, hits, _SHADOW)
+            hits, unseen = lasers.returns(), points[unknown]
+            hits = hits[np.abs(hits - unseen[0]) < np.abs(unseen - unseen[0]).max() + _SHADOW]
+            unknown[unknown] = ~near_any(unseen, hits, _SHADOW)
         counts = unknown.sum(axis=1)
         return int(np.append(counts > counts[0], True).argmax())
 

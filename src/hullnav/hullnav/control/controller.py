@@ -12,10 +12,11 @@ from hullnav.safety.candidate import in_odometry
 from hullnav.safety.interface import Check, Choice, Snapshot
 from hullnav.safety.lanes.lane import GainEntry
 
-_START_TIMEOUT, _LASER_TIMEOUT = 10.0, 3.0
+_START_TIMEOUT = 10.0
+_LASER_TIMEOUT = 3.0
 """Seconds to wait for a robot to come to rest, and for a silent laser while it stands."""
 
-_CRUISE = 0.7
+_MEAN_SPEED_SHARE = 0.7
 """The share of its top speed that a robot is expected to average."""
 
 
@@ -62,7 +63,7 @@ class Controller:
     def propose(self, snapshot: Snapshot, check: Check) -> Choice:
         """Return the next stretch of the path that the filter accepts, or else a stop."""
         self._take_alarm(snapshot)
-        self._check_senses(snapshot)
+        self._check_sensors(snapshot)
         if snapshot.has_restarted and self._is_busy and self._has_stepped:
             self.stop(Ending("stopped", "clock", f"the time went back, to {snapshot.t:.3f} s"))
         self._has_stepped = True
@@ -86,20 +87,20 @@ class Controller:
 
     def robot_state(self) -> RobotState | None:
         """Return what the planner needs, if there is a task and the robot's senses are ready."""
-        now, follower = self._snapshot, self._follower
-        if not (self._is_busy and now and now.pose) or self.ending or self._unready_for:
+        snapshot, follower = self._snapshot, self._follower
+        if not (self._is_busy and snapshot and snapshot.pose) or self.ending or self._unready_for:
             return None
         return RobotState(
-            t=now.t,
-            pose=now.pose,
-            twist=now.twist,
-            at_rest=now.at_rest,
-            frame=now.map_frame,
-            scan_summaries=now.lasers.summaries(),
+            t=snapshot.t,
+            pose=snapshot.pose,
+            twist=snapshot.twist,
+            at_rest=snapshot.at_rest,
+            frame=snapshot.map_frame,
+            scan_summaries=snapshot.lasers.summaries(),
             path_number=self._path.number,
-            segment_index=follower.number,
+            segment_index=follower.segment_index,
             position=follower.position,
-            limiting_cause="blind" if follower.is_at_blind_edge else now.limit.cause,
+            limiting_cause="blind" if follower.is_at_blind_edge else snapshot.limit.cause,
         )
 
     def _take_alarm(self, snapshot: Snapshot) -> None:
@@ -108,7 +109,7 @@ class Controller:
             ending = Ending("stopped", alarm.reason, alarm.detail)
             self.ending = ending if alarm.voids else self.ending or ending
 
-    def _check_senses(self, snapshot: Snapshot) -> None:
+    def _check_sensors(self, snapshot: Snapshot) -> None:
         lasers, silent = snapshot.lasers, snapshot.lasers.silent
         is_blind = silent is not None or not (snapshot.has_map or lasers.count)
         is_waiting = snapshot.pose is None or not lasers.are_ready
@@ -127,9 +128,9 @@ class Controller:
     def _telemetry(self, snapshot: Snapshot) -> Telemetry:
         reading = snapshot.reading
         metres = self._follower.metres_left + self._path.beyond if self._is_busy else 0.0
-        speed = _CRUISE * min(self._model.envelope.speed, max(self.speed_limit, 0.01))
+        speed = _MEAN_SPEED_SHARE * min(self._model.envelope.speed, max(self.speed_limit, 0.01))
         return Telemetry(
-            cell=self._follower.number,
+            cell=self._follower.segment_index,
             level=min(snapshot.level, 1.0),
             residual=reading.residual,
             residual_bound=reading.residual_bound,

@@ -14,21 +14,26 @@ from hullnav.safety.interface import OBSTRUCTIONS, Check, Snapshot, Verdict
 from hullnav.safety.lanes.lane import GainEntry, Lane, Spin
 from hullnav.safety.lanes.speed_profile import STOP_WITHIN
 
-_DONE, _TURNED = 1.5 * STOP_WITHIN, 0.015
-_BRISK = 0.8
+_SEGMENT_DONE = 1.5 * STOP_WITHIN
+_SPIN_DONE = 0.015
+_SPIN_BRAKING_SHARE = 0.8
 """The share of its braking with which a spin ends."""
 
-_DEEP = 0.9
+_MAX_GAUGE = 0.9
 """The gauge up to which a tier is worth offering."""
 
-_ROOMY, _TIGHT = 1.0, 0.4
+_FULL_TOLERANCE = 1.0
+_TIGHT_TOLERANCE = 0.4
 """Shares of the pose tolerance."""
 
-_STRAINED, _STRAINED_SPIN = 0.5, 0.8
+_STRAINED = 0.5
+_STRAINED_SPIN = 0.8
 """Shares of the offset's bound from which all tolerance is kept, and a spin pauses."""
 
-_WARY_STEPS, _HEADROOM = 6, 1.4
-_GENTLE_STEPS, _GENTLY = 3, 0.4
+_MEMORY_STEPS = 6
+_HEADROOM = 1.4
+_GENTLE_STEPS = 3
+_GENTLE_SHARE = 0.4
 """For so many steps after the guard has braked, the robot speeds up at this share of its best."""
 
 
@@ -44,85 +49,105 @@ class PathFollower:
     def __init__(self, model: Model, gain_schedule: list[GainEntry]) -> None:
         self._model, self._blind_sector = model, BlindSectorLimiter(model)
         self._gain_schedule = sorted(gain_schedule, key=lambda gain_entry: gain_entry.step)
-        self._now: Snapshot
-        self._moves: tuple[PathSegment, ...] = ()
-        self._errors, self._speed, self._wary, self._braked = (0.0, 0.0), 0.0, 0, 0
-        self._strained, self._least = 0, least_tolerance(model)
-        self.number, self.position, self.is_at_blind_edge = 0, 0.0, False
+        self._snapshot: Snapshot
+        self._segments: tuple[PathSegment, ...] = ()
+        self._errors = (0.0, 0.0)
+        self._speed = 0.0
+        self._obstructed_steps = 0
+        self._gentle_steps = 0
+        self._strained_steps, self._least_tolerance = 0, least_tolerance(model)
+        self.segment_index, self.position, self.is_at_blind_edge = 0, 0.0, False
 
     @property
-    def move(self) -> PathSegment | None:
+    def segment(self) -> PathSegment | None:
         """The present one."""
-        return self._moves[self.number] if self.number < len(self._moves) else None
+        return (
+            self._segments[self.segment_index] if self.segment_index < len(self._segments) else None
+        )
 
     @property
     def metres_left(self) -> float:
         """Along all the moves."""
-        driven = self.position if self.move and self.move.direction else 0.0
-        return max(sum(float(move.along[-1]) for move in self._moves[self.number :]) - driven, 0.0)
+        driven = self.position if self.segment and self.segment.direction else 0.0
+        ahead = self._segments[self.segment_index :]
+        return max(sum(float(segment.along[-1]) for segment in ahead) - driven, 0.0)
 
-    def follow(self, moves: tuple[PathSegment, ...]) -> None:
+    def follow(self, segments: tuple[PathSegment, ...]) -> None:
         """Begin on other moves."""
-        self._moves, self.number, self.position, self.is_at_blind_edge = moves, 0, 0.0, False
+        self._segments = segments
+        self.segment_index = 0
+        self.position = 0.0
+        self.is_at_blind_edge = False
 
     def advance(self, snapshot: Snapshot) -> None:
         """Find the estimate on the present move, and go on to the next at the end of one."""
-        self._now, pose = snapshot, snapshot.pose
-        while pose and (move := self.move):
-            if move.direction:
-                self.position, across, heading = move.project(pose, self.position)
-                self._errors, left = (across, heading), move.along[-1] - self.position
+        self._snapshot, pose = snapshot, snapshot.pose
+        while pose and (segment := self.segment):
+            if segment.direction:
+                self.position, across, heading = segment.project(pose, self.position)
+                self._errors, left = (across, heading), segment.along[-1] - self.position
             else:
-                self.position += wrap_angle(pose[2] - move.start[2] - self.position)
-                left = abs(move.turns[0] - self.position)
-            if left > (_DONE if move.direction else _TURNED) or any(self._now.twist):
+                self.position += wrap_angle(pose[2] - segment.start[2] - self.position)
+                left = abs(segment.turns[0] - self.position)
+            done_within = _SEGMENT_DONE if segment.direction else _SPIN_DONE
+            if left > done_within or any(snapshot.twist):
                 break
-            self.number, self.position = self.number + 1, 0.0
-        speed, hindrance = abs(self._now.twist[0]), self._now.limit.cause
-        held_back = hindrance and speed < self._speed
-        self._speed, self._braked = speed, _GENTLE_STEPS if held_back else self._braked - 1
-        self._strained = _WARY_STEPS if self._now.strain > _STRAINED else self._strained - 1
-        self._wary = _WARY_STEPS if hindrance in OBSTRUCTIONS else self._wary - 1
+            self.segment_index, self.position = self.segment_index + 1, 0.0
+        speed, limiting_cause = abs(self._snapshot.twist[0]), self._snapshot.limit.cause
+        held_back = limiting_cause and speed < self._speed
+        self._speed = speed
+        self._gentle_steps = _GENTLE_STEPS if held_back else self._gentle_steps - 1
+        self._strained_steps = (
+            _MEMORY_STEPS if self._snapshot.strain > _STRAINED else self._strained_steps - 1
+        )
+        self._obstructed_steps = (
+            _MEMORY_STEPS if limiting_cause in OBSTRUCTIONS else self._obstructed_steps - 1
+        )
 
     def wanted(self, speed: float) -> float:
         """Return the |v| or |ω| to ask for, given the most |v|."""
-        (v, omega), move = self._now.twist, self.move
-        if move is None or not speed:
+        (v, omega), segment = self._snapshot.twist, self.segment
+        if segment is None or not speed:
             return 0.0
-        if self._now.mode and not v and self._now.strain > (_STRAINED_SPIN if omega else _STRAINED):
+        max_strain = _STRAINED_SPIN if omega else _STRAINED
+        if self._snapshot.mode and not v and self._snapshot.strain > max_strain:
             # A spin cannot pull out what a lane left. At rest the estimate starts afresh.
             return 0.0
-        known = (
+        blind_limit = (
             0.0
             if self.is_at_blind_edge
-            else self._blind_sector.speed(self._now, move, self.position)
+            else self._blind_sector.speed(self._snapshot, segment, self.position)
         )
-        self.is_at_blind_edge = not known
+        self.is_at_blind_edge = not blind_limit
         if self.is_at_blind_edge:
             return 0.0
-        if move.direction and v and not self._now.took_candidate:
+        if segment.direction and v and not self._snapshot.took_candidate:
             # The last claim may lead away from this way, so little of it should be driven.
             speed = min(speed, max(abs(v) - self._model.envelope.braking * PERIOD, 0.0))
-        if move.direction:
-            return 0.0 if (v or omega) and v * move.direction <= 0 else min(speed, known)
-        wrong = v or omega * (move.turns[0] - self.position) < 0
-        return 0.0 if wrong else min(speed / self._model.robot.reach(), self._landing(move), known)
+        if segment.direction:
+            return 0.0 if (v or omega) and v * segment.direction <= 0 else min(speed, blind_limit)
+        if v or omega * (segment.turns[0] - self.position) < 0:
+            return 0.0
+        return min(speed / self._model.robot.reach(), self._final_yaw_rate(segment), blind_limit)
 
-    def _landing(self, move: PathSegment) -> float:
+    def _final_yaw_rate(self, segment: PathSegment) -> float:
         """Return the yaw rate from which even braking ends a spin on its heading.
 
         The guard's own stop trails off, and at low rates wheels stick more than a log shows.
         """
-        left, fall = abs(move.turns[0] - self.position), _BRISK * self._model.envelope.yaw_braking
-        steps = left / (self._model.axle.turn_gain * fall * PERIOD**2)
+        left = abs(segment.turns[0] - self.position)
+        braking = _SPIN_BRAKING_SHARE * self._model.envelope.yaw_braking
+        steps = left / (self._model.axle.turn_gain * braking * PERIOD**2)
         whole = math.floor((math.sqrt(1 + 8 * steps) - 1) / 2)
-        return float(fall * PERIOD * (steps / (whole + 1) + whole / 2) * (left > _TURNED))
+        return float(braking * PERIOD * (steps / (whole + 1) + whole / 2) * (left > _SPIN_DONE))
 
     def best_candidate(self, check: Check, wanted: float) -> Verdict | None:
         """Return the verdict on the first candidate that is accepted. Later ones need less room."""
-        if not (wanted and (move := self.move)):
+        if not (wanted and (segment := self.segment)):
             return None
-        for candidate in self._lanes(move, wanted) if move.direction else self._spins(move, wanted):
+        for candidate in (
+            self._lanes(segment, wanted) if segment.direction else self._spins(segment, wanted)
+        ):
             verdict = check(candidate, wanted)
             if verdict.twist:
                 return verdict
@@ -132,38 +157,51 @@ class PathFollower:
 
     def _tolerances(self) -> list[float]:
         """A robot that cannot set off gives up its tolerance, to get clear."""
-        if self._strained > 0:
-            return [_ROOMY]
-        usual = max(_TIGHT if self._wary > 0 else _ROOMY, self._least)
-        return [usual] if any(self._now.twist) else sorted({usual, self._least}, reverse=True)
+        if self._strained_steps > 0:
+            return [_FULL_TOLERANCE]
+        usual = max(
+            _TIGHT_TOLERANCE if self._obstructed_steps > 0 else _FULL_TOLERANCE,
+            self._least_tolerance,
+        )
+        return (
+            [usual]
+            if any(self._snapshot.twist)
+            else sorted({usual, self._least_tolerance}, reverse=True)
+        )
 
-    def _spins(self, move: PathSegment, wanted: float) -> Iterator[Candidate]:
-        envelope, rate = self._model.envelope, abs(self._now.twist[1])
-        left, rise = float(move.turns[0]) - self.position, envelope.yaw_acceleration * PERIOD
+    def _spins(self, segment: PathSegment, wanted: float) -> Iterator[Candidate]:
+        envelope, rate = self._model.envelope, abs(self._snapshot.twist[1])
+        left = float(segment.turns[0]) - self.position
+        speed_step = envelope.yaw_acceleration * PERIOD
         for tolerance, steps in zip(self._tolerances(), (1.2, 0.4), strict=False):
-            top = max(min(rate + steps * rise, wanted), rate, 0.01)
+            top = max(min(rate + steps * speed_step, wanted), rate, 0.01)
             angle = spin_angle(top, envelope.yaw_braking)
             yield Candidate(Spin(math.copysign(angle, left), top, tolerance))
 
-    def _lanes(self, move: PathSegment, wanted: float) -> Iterator[Candidate]:
-        envelope, speed = self._model.envelope.towards(move.direction), abs(self._now.twist[0])
-        left = float(move.along[-1]) - self.position
+    def _lanes(self, segment: PathSegment, wanted: float) -> Iterator[Candidate]:
+        envelope = self._model.envelope.towards(segment.direction)
+        speed = abs(self._snapshot.twist[0])
+        left = float(segment.along[-1]) - self.position
         if envelope is None or left <= STOP_WITHIN:
             return
-        rise = envelope.acceleration * PERIOD * (_GENTLY if self._braked > 0 and speed else 1)
+        speed_step = (
+            envelope.acceleration
+            * PERIOD
+            * (_GENTLE_SHARE if self._gentle_steps > 0 and speed else 1)
+        )
         tried: list[tuple[float, float, GainEntry]] = []
         choices = [(each, 1.0) for each in self._tolerances()]
         for tolerance, steps in (*choices, (choices[-1][0], 0.25)):
-            top = max(min(speed + steps * rise, wanted), speed, 0.01)
-            gain_entry = self._gain_entry(top, roomy=self._wary <= 0 and not tried)
+            top = max(min(speed + steps * speed_step, wanted), speed, 0.01)
+            gain_entry = self._gain_entry(top, roomy=self._obstructed_steps <= 0 and not tried)
             if gain_entry is None or (top, tolerance, gain_entry) in tried:
                 continue
             tried.append((top, tolerance, gain_entry))
             top = min(top, gain_entry.top_speed(self._model))
             length = min(lane_length(top, envelope.braking), left)
-            shape = arcs(length, lambda positions: move.bends_at(self.position + positions))
-            lane = Lane(move.direction, *shape, top, gain_entry, tolerance)
-            yield Candidate(lane, self._state(gain_entry))
+            shape = arcs(length, lambda positions: segment.curvatures_at(self.position + positions))
+            lane = Lane(segment.direction, *shape, top, gain_entry, tolerance)
+            yield Candidate(lane, self._error_state(gain_entry))
 
     def _gain_entry(self, top: float, roomy: bool) -> GainEntry | None:
         """Return the narrowest tier that is fast enough and holds the state."""
@@ -178,12 +216,12 @@ class PathFollower:
             (
                 gain_entry
                 for gain_entry in fast
-                if gain_entry.law(self._state(gain_entry))[0] < _DEEP
+                if gain_entry.law(self._error_state(gain_entry))[0] < _MAX_GAUGE
             ),
             None,
         )
 
-    def _state(self, gain_entry: GainEntry) -> tuple[float, float, float]:
-        if self._now.twist[0]:
-            return *self._errors, self._now.steering
+    def _error_state(self, gain_entry: GainEntry) -> tuple[float, float, float]:
+        if self._snapshot.twist[0]:
+            return *self._errors, self._snapshot.steering
         return *self._errors, gain_entry.curvature_at_rest(*self._errors)

@@ -51,7 +51,7 @@ class PathSegment:
         edge = (place.real, place.imag, float(self.poses[1][row]))
         return along_arc(edge, self.direction * past, past * self.turns[row] / self.lengths[row])
 
-    def bends_at(self, positions: Array) -> Array:
+    def curvatures_at(self, positions: Array) -> Array:
         """Return the curvature at positions, with the steps from arc to arc made into ramps."""
         middles = self.along[1:] - self.lengths / 2
         return np.asarray(np.interp(positions, middles, self.turns / self.lengths))
@@ -60,11 +60,13 @@ class PathSegment:
         """Return the position, e and θ of a pose that is near a position."""
         for _ in range(5):
             x, y, heading = self.pose_at(position)
-            way = complex(pose[0] - x, pose[1] - y) * complex(math.cos(heading), -math.sin(heading))
-            position += self.direction * way.real
-            if abs(way.real) < 1e-4:
+            offset = complex(pose[0] - x, pose[1] - y) * complex(
+                math.cos(heading), -math.sin(heading)
+            )
+            position += self.direction * offset.real
+            if abs(offset.real) < 1e-4:
                 break
-        return position, self.direction * way.imag, wrap_angle(pose[2] - heading)
+        return position, self.direction * offset.imag, wrap_angle(pose[2] - heading)
 
     def between(self, first: float, last: float) -> "PathSegment":
         """Return the part between two positions."""

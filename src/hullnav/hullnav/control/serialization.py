@@ -40,14 +40,14 @@ _RECORDS: dict[str, Any] = {
 
 def to_text(value: ControllerConfig | Task | RobotState | LocalPath | tuple[Map, ...]) -> str:
     """Return text from which `from_text` restores every bit."""
-    return json.dumps(_plain(value))
+    return json.dumps(_encode(value))
 
 
 def from_text(text: str, kind: type[_Value]) -> _Value:
     """Return a value of that kind, or raise `InputError`."""
     with fields_of(f"the {kind.__name__} that was sent"):
         try:
-            value = _restored(json.loads(text))
+            value = _decode(json.loads(text))
         except (zlib.error, RecursionError) as error:
             raise InputError(f"it is damaged ({error})") from error
         if not isinstance(value, kind):
@@ -55,28 +55,28 @@ def from_text(text: str, kind: type[_Value]) -> _Value:
         return value
 
 
-def _plain(value: Any) -> Any:
+def _encode(value: Any) -> Any:
     name = type(value).__name__
     if isinstance(value, ControllerConfig):
         return {name: [value.model.to_dict(), list(map(encode_gain_entry, value.gain_schedule))]}
     if isinstance(value, Map):
-        return {name: [value.to_dict(), _plain(value.legend)]}
+        return {name: [value.to_dict(), _encode(value.legend)]}
     if name in _RECORDS:
         keys = getattr(value, "_fields", None) or [x.name for x in dataclasses.fields(value)]
-        return {name: {key: _plain(getattr(value, key)) for key in keys}}
+        return {name: {key: _encode(getattr(value, key)) for key in keys}}
     if isinstance(value, np.ndarray):
         packed = base64.b64encode(zlib.compress(value.tobytes(), 1)).decode()
         return {name: [value.dtype.str, value.shape, packed]}
     if isinstance(value, complex):
         return {"complex": [value.real, value.imag]}
     if isinstance(value, tuple | list):
-        return list(map(_plain, value))
+        return list(map(_encode, value))
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _restored(data: Any) -> Any:
+def _decode(data: Any) -> Any:
     if isinstance(data, list):
-        return tuple(map(_restored, data))
+        return tuple(map(_decode, data))
     if not isinstance(data, dict):
         return data
     ((name, parts),) = data.items()
@@ -86,10 +86,10 @@ def _restored(data: Any) -> Any:
             raise InputError("it has no lanes")
         return ControllerConfig(model, [decode_gain_entry(each, model) for each in parts[1]])
     if name == "Map":
-        return dataclasses.replace(Map.from_dict(parts[0]), legend=_restored(parts[1]))
+        return dataclasses.replace(Map.from_dict(parts[0]), legend=_decode(parts[1]))
     if name == "ndarray":
         raw = bytearray(zlib.decompress(base64.b64decode(parts[2])))
         return np.frombuffer(raw, parts[0]).reshape(parts[1])
     if name == "complex":
         return complex(*parts)
-    return _RECORDS[name](**{key: _restored(part) for key, part in parts.items()})
+    return _RECORDS[name](**{key: _decode(part) for key, part in parts.items()})

@@ -19,16 +19,21 @@ from hullnav.safety.lanes.lane import Segment
 from hullnav.safety.lanes.nominal_path import NominalPath
 from hullnav.safety.plans.lane_verification import NOMINAL_MISS
 
-_SHAPES_A_ROUTE = 9
-_SEARCHES_A_ROUTE, _SEARCHES_A_PLAN = 4, 9
+_SHAPES_PER_ROUTE = 9
+_SEARCHES_PER_ROUTE = 4
+_SEARCHES_PER_PLAN = 9
 """Over heading. They take most of a refusal's time."""
 
-_THERE, _CAR_THERE = 0.025, 0.95 * NOMINAL_MISS
+_AT_GOAL = 0.025
+_CAR_AT_GOAL = 0.95 * NOMINAL_MISS
 """A robot this near its goal does not drive. A car would need a whole manoeuvre to get nearer."""
 
-_DRIVEN_MISS, _STANDING_MISS = 0.5 * NOMINAL_MISS, 0.99 * NOMINAL_MISS
+_DRIVEN_MISS = 0.5 * NOMINAL_MISS
+_STANDING_MISS = 0.99 * NOMINAL_MISS
 _GENTLER = 0.85
-_BRISK_SHARE, _WIDEST_END_ARC, _END_ARC_SPARE = 0.55, 0.8, 1.25
+_BRISK_SHARE = 0.55
+_WIDEST_END_ARC = 0.8
+_END_ARC_SPARE = 1.25
 _STANDSTILL = Curve(1, 0.0, np.array([0.001]), np.zeros(1))
 """A plan needs a leg, even if the robot is at its goal."""
 
@@ -45,7 +50,7 @@ class Effort:
     report: Callable[[int], None]
     shapes: int = 0
     searches: int = 0
-    most_searches: int = _SEARCHES_A_PLAN
+    most_searches: int = _SEARCHES_PER_PLAN
 
 
 class RouteAttempts:
@@ -57,14 +62,21 @@ class RouteAttempts:
     """
 
     def __init__(
-        self, site: Environment, start: Pose, lead: list[Segment], goal: Goal, effort: Effort
+        self,
+        environment: Environment,
+        start: Pose,
+        lead_in: list[Segment],
+        goal: Goal,
+        effort: Effort,
     ) -> None:
-        self._site, self._needs, self._shaper = site, site.needs, Shaper(site.needs, site.field)
-        self._start, self._lead, self._goal, self._effort = start, lead, goal, effort
-        self._axle = axle = site.needs.model.axle
-        self._spins = site.needs.model.envelope.spins
+        self._environment = environment
+        self._margins = environment.margins
+        self._shaper = Shaper(environment.margins, environment.field)
+        self._start, self._lead_in, self._goal, self._effort = start, lead_in, goal, effort
+        self._axle = axle = environment.margins.model.axle
+        self._spins = environment.margins.model.envelope.spins
         self.origin = (
-            NominalPath.of(axle.from_body(start), lead).end if lead else axle.from_body(start)
+            NominalPath.of(axle.from_body(start), lead_in).end if lead_in else axle.from_body(start)
         )
         self.target = End(complex(*goal[:2]), None, axle.body_origin)
         if len(goal) == 3:
@@ -74,83 +86,85 @@ class RouteAttempts:
     def along(self, route: Points) -> Funnel | Infeasibility:
         """Return a funnel near a route, or the place that defeats it."""
         if self._is_there():
-            return self._certified([], self._needs.sharpest)
-        quick = self._by_arcs(route) if self._spins else self._by_usual_turns(route)
-        return quick if isinstance(quick, Funnel) else self._mended(route)
+            return self._certified([], self._margins.max_curvature)
+        quick = self._by_arcs(route) if self._spins else self._by_standard_manoeuvres(route)
+        return quick if isinstance(quick, Funnel) else self._by_lattice_search(route)
 
     def _by_arcs(self, route: Points) -> Funnel | Infeasibility | None:
         """Try to bend onto a route and off it, rather than stop for a spin."""
-        envelope, sharpest = self._needs.model.envelope, self._needs.sharpest
-        brisk = min(_BRISK_SHARE * envelope.speed**2 / envelope.lateral, _WIDEST_END_ARC)
-        eased, awkward = self._plain(route, max(brisk, _END_ARC_SPARE / sharpest))
-        if awkward or len(eased.line) == len(route):
+        envelope, max_curvature = self._margins.model.envelope, self._margins.max_curvature
+        radius = min(_BRISK_SHARE * envelope.speed**2 / envelope.lateral, _WIDEST_END_ARC)
+        eased, awkward_ends = self._plain(route, max(radius, _END_ARC_SPARE / max_curvature))
+        if awkward_ends or len(eased.line) == len(route):
             return None
-        return self._certified([eased], sharpest)
+        return self._certified([eased], max_curvature)
 
-    def _by_usual_turns(self, route: Points) -> Funnel | Infeasibility | None:
+    def _by_standard_manoeuvres(self, route: Points) -> Funnel | Infeasibility | None:
         """Try a car with wide turns: near its lock it has no steering to spare, and must crawl."""
-        zones, plain = self._zones(route, self._needs.brisk)
-        while zone := zones.unsearched():
-            zones.try_usual_turn(zone)
-            if zone.route_segments is None:
+        sections, plain = self._initial_sections(route, self._margins.brisk_curvature)
+        while section := sections.unsearched():
+            sections.try_standard_manoeuvre(section)
+            if section.route_segments is None:
                 return None
-        return self._certified(zones.route_segments(plain), zones.sharpest)
+        return self._certified(sections.route_segments(plain), sections.max_curvature)
 
-    def _zones(self, route: Points, sharpest: float) -> tuple[TightSections, RouteSegment]:
+    def _initial_sections(
+        self, route: Points, max_curvature: float
+    ) -> tuple[TightSections, RouteSegment]:
         """Return zones at the ends where a route will not do, and the route as one stroke."""
         origin = End(complex(*self.origin[:2]), self.origin[2])
-        zones = TightSections(self._site, route, (origin, self.target), sharpest)
-        plain, awkward = self._plain(route, 0.0)
-        for place in awkward:
-            zones.mark(place)
-        return zones, plain
+        sections = TightSections(self._environment, route, (origin, self.target), max_curvature)
+        plain, awkward_ends = self._plain(route, 0.0)
+        for place in awkward_ends:
+            sections.mark(place)
+        return sections, plain
 
-    def _mended(self, route: Points) -> Funnel | Infeasibility:
+    def _by_lattice_search(self, route: Points) -> Funnel | Infeasibility:
         """Try a route, and search it again round each place where it fails."""
-        zones, plain = self._zones(route, self._needs.sharpest)
+        sections, plain = self._initial_sections(route, self._margins.max_curvature)
         most_searches = min(
-            self._effort.searches + _SEARCHES_A_ROUTE + len(zones), self._effort.most_searches
+            self._effort.searches + _SEARCHES_PER_ROUTE + len(sections), self._effort.most_searches
         )
-        misfits: list[Infeasibility] = []
-        for _ in range(_SHAPES_A_ROUTE):
-            if blocked := self._fill(zones, most_searches):
-                return min(misfits, key=Infeasibility.severity, default=blocked)
-            found = self._certified(zones.route_segments(plain), zones.sharpest)
+        failures: list[Infeasibility] = []
+        for _ in range(_SHAPES_PER_ROUTE):
+            if blocked := self._fill(sections, most_searches):
+                return min(failures, key=Infeasibility.severity, default=blocked)
+            found = self._certified(sections.route_segments(plain), sections.max_curvature)
             if isinstance(found, Funnel):
                 return found
-            misfits.append(found)
-            if found.steering and zones:
-                zones.sharpest *= _GENTLER
-            if zones.mark(found.place, shun=self._spins or not found.steering).hopeless:
+            failures.append(found)
+            if found.steering and sections:
+                sections.max_curvature *= _GENTLER
+            if sections.mark(found.place, penalise=self._spins or not found.steering).hopeless:
                 break
-        return min(misfits, key=Infeasibility.severity)
+        return min(failures, key=Infeasibility.severity)
 
-    def _fill(self, zones: TightSections, most_searches: int) -> Infeasibility | None:
+    def _fill(self, sections: TightSections, most_searches: int) -> Infeasibility | None:
         """Find strokes for each zone; return the tightest place of one that has none."""
-        while zone := zones.unsearched():
-            zones.try_usual_turn(zone)
-            while zone.route_segments is None:
-                if zone.hopeless or self._effort.searches >= most_searches:
-                    return Infeasibility(zones.tightest(zone), 0.0, False)
+        while section := sections.unsearched():
+            sections.try_standard_manoeuvre(section)
+            while section.route_segments is None:
+                if section.hopeless or self._effort.searches >= most_searches:
+                    return Infeasibility(sections.tightest(section), 0.0, False)
                 self._effort.report(self._effort.shapes)
                 self._effort.searches += 1
-                zones.search(zone)
+                sections.search(section)
         return None
 
     def _plain(self, route: Points, radius: float) -> tuple[RouteSegment, list[complex]]:
         headings = (self.origin[2], self.target.heading)
-        return plain_route_segment(self._site, self._shaper, route, headings, radius)
+        return plain_route_segment(self._environment, self._shaper, route, headings, radius)
 
     def _certified(
-        self, route_segments: list[RouteSegment], sharpest: float
+        self, route_segments: list[RouteSegment], max_curvature: float
     ) -> Funnel | Infeasibility:
         self._effort.shapes += 1
         self._effort.report(self._effort.shapes)
         shape = self._shaper.segments(
-            self._lead, self.origin, route_segments, self.target, sharpest
+            self._lead_in, self.origin, route_segments, self.target, max_curvature
         )
         shape = shape or [self._shaper.lane(_STANDSTILL)]
-        found = self._site.fit(self._start, shape, len(self._lead))
+        found = self._environment.fit(self._start, shape, len(self._lead_in))
         allowed = _DRIVEN_MISS if route_segments else _STANDING_MISS
         if isinstance(found, Funnel) and self._miss(found.path.end) > allowed:
             return Infeasibility(self.target.place, 0.0, True)
@@ -158,9 +172,9 @@ class RouteAttempts:
 
     def _is_there(self) -> bool:
         if not self._spins:
-            return self._miss(self.origin) < _CAR_THERE
+            return self._miss(self.origin) < _CAR_AT_GOAL
         place = complex(*self.origin[:2]) + self.target.lever * cmath.rect(1, self.origin[2])
-        return abs(place - self.target.place) < _THERE
+        return abs(place - self.target.place) < _AT_GOAL
 
     def _miss(self, pose: Pose) -> float:
         return max(miss(self._goal, self._axle.to_body(pose)))

@@ -11,17 +11,20 @@ import numpy as np
 
 from hullnav.arrays import Array, Points
 from hullnav.planning.lanes.margins import MarginEstimates
-from hullnav.planning.lanes.route_segments import STEP, Passage, RouteSegment, evenly, length_of
+from hullnav.planning.lanes.route_segments import STEP, Passage, RouteSegment, length_of, resampled
+from hullnav.planning.lanes.speed_levels import NARROWEST
 from hullnav.planning.routes.field import Field
 
-_BACKINGS = (0.4, 0.8, 1.2, 1.6, 2.1)
+_REVERSE_LENGTHS = (0.4, 0.8, 1.2, 1.6, 2.1)
 """How far to reverse, in turning radii."""
 
-_REVERSE_TOLL, _STOP_METRES = 1.3, 2.5
+_REVERSE_COST = 1.3
+_STOP_METRES = 2.5
 _LONGEST_DETOUR = 10.0
 """Turning radii beyond the guide's length."""
 
-_PROBES, _MOST_CHECKED = 9, 40
+_PROBES = 9
+_MOST_CHECKED = 40
 _SPARE = 0.04
 _FORWARD = slice(1, 4)
 
@@ -33,50 +36,64 @@ class _Options(NamedTuple):
     turns: Array
 
 
-def usual_turn(needs: MarginEstimates, field: Field, passage: Passage) -> list[RouteSegment] | None:
+def standard_manoeuvre(
+    margins: MarginEstimates, field: Field, passage: Passage
+) -> list[RouteSegment] | None:
     """Return the shortest such manoeuvre that leaves the footprint room, or None."""
     first, last = passage.ends
     if first.heading is None or last.heading is None:
         return None
-    options = _options(passage, first.heading, last.heading, bool(needs.model.envelope.reverse))
+    options = _options(passage, first.heading, last.heading, bool(margins.model.envelope.reverse))
     backed = -options.distances.clip(max=0)
     costs = options.distances.clip(0).sum(axis=1)
-    costs += (_REVERSE_TOLL * backed + _STOP_METRES * (backed > 0)).sum(axis=1)
-    short = costs < length_of(passage.guide) + _LONGEST_DETOUR / passage.sharpest
+    costs += (_REVERSE_COST * backed + _STOP_METRES * (backed > 0)).sum(axis=1)
+    short = costs < length_of(passage.reference_line) + _LONGEST_DETOUR / passage.max_curvature
     places, _ = _poses(first.place, first.heading, options, _PROBES)
-    likely = np.flatnonzero(short & (field.under(places).min(axis=(1, 2)) > needs.half_width))
-    needed = needs.margins(-1, passage.sharpest) + _SPARE
+    likely = np.flatnonzero(short & (field.under(places).min(axis=(1, 2)) > margins.half_width))
+    needed = margins.disc_margins(NARROWEST, passage.max_curvature) + _SPARE
     for row in likely[np.argsort(costs[likely], kind="stable")][:_MOST_CHECKED]:
         chosen = _Options(options.distances[row], options.turns[row])
         count = math.ceil(np.abs(chosen.distances).max() / STEP) + 2
         places, headings = _poses(first.place, first.heading, chosen, count)
-        if (needs.clearances(field, places.ravel(), np.exp(1j * headings.ravel())) > needed).all():
+        if (
+            margins.clearances(field, places.ravel(), np.exp(1j * headings.ravel())) > needed
+        ).all():
             return _route_segments(chosen.distances, places, headings) or None
     return None
 
 
 def _options(passage: Passage, first: float, last: float, reverses: bool) -> _Options:
     """Return every manoeuvre from a passage's first end to its last, which have these headings."""
-    radius = 1 / passage.sharpest
-    backings = [(-radius * angle, side * angle) for angle in _BACKINGS for side in (1, 0, -1)]
-    before, after = ([(0.0, 0.0), *backings * (reverses and each)] for each in passage.resting)
+    radius = 1 / passage.max_curvature
+    reverses_tried = [
+        (-radius * angle, side * angle) for angle in _REVERSE_LENGTHS for side in (1, 0, -1)
+    ]
+    before, after = (
+        [(0.0, 0.0), *reverses_tried * (reverses and each)] for each in passage.resting
+    )
     rows = [(*a, *b, *sides) for a in before for b in after for sides in product((1, -1), repeat=2)]
-    lead, lead_turn, tail, tail_turn, first_side, last_side = np.array(rows).T
+    head, head_turn, tail, tail_turn, first_side, last_side = np.array(rows).T
 
-    leaving, arriving = first + lead_turn, last - tail_turn
-    source = passage.ends[0].place + _chords(lead, lead_turn, first)
+    leaving, arriving = first + head_turn, last - tail_turn
+    source = passage.ends[0].place + _chords(head, head_turn, first)
     sink = passage.ends[1].place - _chords(tail, tail_turn, arriving)
     first_centre = source + 1j * first_side * radius * np.exp(1j * leaving)
     last_centre = sink + 1j * last_side * radius * np.exp(1j * arriving)
     apart, crossing = last_centre - first_centre, (first_side - last_side) * radius
     squares = np.abs(apart) ** 2 - crossing**2
     straight = np.sqrt(squares.clip(0))
-    way = np.angle(apart) + np.arctan2(crossing, straight)
-    first_arc = (first_side * (way - leaving)) % math.tau
-    last_arc = (last_side * (arriving - way)) % math.tau
+    straight_heading = np.angle(apart) + np.arctan2(crossing, straight)
+    first_arc = (first_side * (straight_heading - leaving)) % math.tau
+    last_arc = (last_side * (arriving - straight_heading)) % math.tau
 
-    distances = [lead, radius * first_arc, straight, radius * last_arc, tail]
-    turns = [lead_turn, first_side * first_arc, 0 * way, last_side * last_arc, tail_turn]
+    distances = [head, radius * first_arc, straight, radius * last_arc, tail]
+    turns = [
+        head_turn,
+        first_side * first_arc,
+        0 * straight_heading,
+        last_side * last_arc,
+        tail_turn,
+    ]
     return _Options(np.column_stack(distances)[squares >= 0], np.column_stack(turns)[squares >= 0])
 
 
@@ -92,8 +109,8 @@ def _poses(place: complex, heading: float, options: _Options, count: int) -> tup
     starts = place + np.cumsum(chords, axis=-1) - chords
     shares = np.linspace(0, 1, count)
     turned, headings = turns[..., None] * shares, headings[..., None]
-    ways = _chords(distances[..., None] * shares, turned, headings)
-    return starts[..., None] + ways, headings + turned
+    offsets = _chords(distances[..., None] * shares, turned, headings)
+    return starts[..., None] + offsets, headings + turned
 
 
 def _route_segments(distances: Array, places: Points, headings: Array) -> list[RouteSegment]:
@@ -102,6 +119,6 @@ def _route_segments(distances: Array, places: Points, headings: Array) -> list[R
         if np.abs(distances[arcs]).sum() > 0:
             ends = headings[arcs].ravel()[[0, -1]].tolist()
             route_segments.append(
-                RouteSegment(direction, evenly(places[arcs].ravel()), (ends[0], ends[1]))
+                RouteSegment(direction, resampled(places[arcs].ravel()), (ends[0], ends[1]))
             )
     return route_segments

@@ -14,34 +14,53 @@ from hullnav.planning.lanes.knots import Knots
 from hullnav.planning.lanes.least_squares import BandedLeastSquares
 from hullnav.planning.lanes.margins import MOST_COMFORT, MarginEstimates
 from hullnav.planning.lanes.route_segments import End, length_of
+from hullnav.planning.lanes.speed_levels import FASTEST, NARROWEST
 from hullnav.planning.routes.field import Field
 from hullnav.planning.routes.roadmap import Indices
 
-_FINE_SPACING, _SPACING = 0.05, 0.1
-_SHORT, _SHORT_IF_CRAMPED = 4.0, 20.0
+_FINE_SPACING = 0.05
+_SPACING = 0.1
+_SHORT = 4.0
+_SHORT_IF_CRAMPED = 20.0
 """Metres up to which a line gets the fine spacing."""
 
-_CRAMPED_ROOM, _CRAMPED_SHARE = 0.15, 0.3
-_ROUGH_ROUNDS, _LEAST_ROUNDS, _MOST_ROUNDS = 3, 8, 30
-_UNEVEN, _SETTLED = 0.15, 0.004
-_BENDING_SHARE, _BENDING_LENGTHS = 0.8, (0.5, 1.6)
+_CRAMPED_ROOM = 0.15
+_CRAMPED_SHARE = 0.3
+_ROUGH_ROUNDS = 3
+_LEAST_ROUNDS = 8
+_MOST_ROUNDS = 30
+_UNEVEN = 0.15
+_SETTLED = 0.004
+_BENDING_SHARE = 0.8
+_BENDING_LENGTHS = (0.5, 1.6)
 """A bend spreads over this share of the radius of a turn at top speed, within these metres."""
 
-_PINNED, _FIRM, _TOO_SHARP, _SOFT = 1e7, 3e4, 3e3, 500.0
+_END_WEIGHT = 1e7
+_CLEARANCE_WEIGHT = 3e4
+_CURVATURE_LIMIT_WEIGHT = 3e3
+_COMFORT_WEIGHT = 500.0
 """Weights, for each metre of path: on the ends, needed room, excess curvature, and comfort."""
 
-_TWIST = 0.06
-_EASING_IN, _EASED_OVER = 8.0, 0.4
+_CURVATURE_RATE_WEIGHT = 0.06
+_EASING_IN = 8.0
+_EASED_OVER = 0.4
 """A path that goes on from a lane twists so much less at first, fading over so many metres."""
 
-_DAMPING, _DAMPING_A_ROUND, _REDAMPINGS = 0.02, 0.01, 3
-_LONGEST_MOVE, _MOST_GROWTH = 0.5, 2.0
-_SPARE, _COMFORT = 0.012, 0.05
-_LINGERING = 0.6
+_DAMPING = 0.02
+_DAMPING_PER_ROUND = 0.01
+_REDAMPINGS = 3
+_MAX_SHIFT = 0.5
+_MOST_GROWTH = 2.0
+_SPARE = 0.012
+_COMFORT = 0.05
+_FADE_LENGTH = 0.6
 """Metres over which a bend's wider tube fades."""
 
-_BLUR, _PROBE, _BEND_PROBE = 0.003, 0.015, 0.05
-_SECOND, _THIRD = np.array([1.0, -2.0, 1.0]), np.array([-1.0, 3.0, -3.0, 1.0])
+_BLUR = 0.003
+_PROBE = 0.015
+_CURVATURE_PROBE = 0.05
+_SECOND_DIFFERENCE = np.array([1.0, -2.0, 1.0])
+_THIRD_DIFFERENCE = np.array([-1.0, 3.0, -3.0, 1.0])
 """Finite differences."""
 
 _COMPASS = np.array([1, 1j, -1, -1j])
@@ -57,28 +76,30 @@ class Curve(NamedTuple):
     turns: Array
 
 
-def lingering(bends: Array, along: Array) -> tuple[Array, Indices]:
+def effective_curvatures(curvatures: Array, along: Array) -> tuple[Array, Indices]:
     """Return the curvature whose tube each station still has, and the station that it is from."""
-    scores = np.log(np.abs(bends) + 1e-3) + along / _LINGERING
+    scores = np.log(np.abs(curvatures) + 1e-3) + along / _FADE_LENGTH
     best = np.maximum.accumulate(scores)
-    sources = np.maximum.accumulate(np.where(scores >= best, np.arange(len(bends)), 0))
-    return np.exp(best - along / _LINGERING), sources
+    sources = np.maximum.accumulate(np.where(scores >= best, np.arange(len(curvatures)), 0))
+    return np.exp(best - along / _FADE_LENGTH), sources
 
 
 class ElasticBand:
     """Shapes paths for one robot on one field."""
 
-    def __init__(self, needs: MarginEstimates, field: Field) -> None:
-        self._needs, self._field = needs, field
-        envelope = needs.model.envelope
+    def __init__(self, margins: MarginEstimates, field: Field) -> None:
+        self._margins, self._field = margins, field
+        envelope = margins.model.envelope
         length = _BENDING_SHARE * envelope.speed**2 / envelope.lateral
         self._stiffness = float(np.clip(length, *_BENDING_LENGTHS)) ** 2
-        middle = (needs.centres.real.max() + needs.centres.real.min()) / 2
-        signs = np.sign([needs.centres.real - middle, needs.centres.imag]) + 0.5
+        middle = (margins.centres.real.max() + margins.centres.real.min()) / 2
+        signs = np.sign([margins.centres.real - middle, margins.centres.imag]) + 0.5
         quadrants = (np.flatnonzero((signs.T * each > 0).all(axis=1)) for each in _QUADRANTS)
         self._quadrants = [discs for discs in quadrants if len(discs)]
 
-    def shape(self, line: Points, direction: int, ends: tuple[End, End], sharpest: float) -> Curve:
+    def shape(
+        self, line: Points, direction: int, ends: tuple[End, End], max_curvature: float
+    ) -> Curve:
         """Return arcs between two ends, near a line.
 
         Args:
@@ -89,74 +110,88 @@ class ElasticBand:
         """
         spacing, longest = self._spacing(line), 2 * length_of(line) + _MOST_GROWTH
         knots = Knots(line, direction, ends).respaced(spacing, rough=True)
-        for number in range(_MOST_ROUNDS):
-            following, moved = self._round(knots, sharpest, number)
+        for iteration in range(_MOST_ROUNDS):
+            following, moved = self._iterate(knots, max_curvature, iteration)
             # A bend that cannot be eased may curl up, and grow with every round.
             if following.chords.sum() > longest:
                 break
             knots = following
-            if number < _ROUGH_ROUNDS or np.ptp(knots.chords) > _UNEVEN * knots.step:
+            if iteration < _ROUGH_ROUNDS or np.ptp(knots.chords) > _UNEVEN * knots.step:
                 knots = knots.respaced(spacing)
-            elif number >= _LEAST_ROUNDS and moved < _SETTLED:
+            elif iteration >= _LEAST_ROUNDS and moved < _SETTLED:
                 break
         # A last, well damped round puts the ends back exactly.
-        knots, _ = self._round(knots.respaced(spacing), sharpest, 3 * _MOST_ROUNDS)
+        knots, _ = self._iterate(knots.respaced(spacing), max_curvature, 3 * _MOST_ROUNDS)
         return Curve(direction, cmath.phase(direction * knots.units[0]), *knots.arcs())
 
     def _spacing(self, line: Points) -> float:
-        cramped = np.mean(self._field.under(line) < self._needs.reach + _CRAMPED_ROOM)
+        cramped = np.mean(self._field.under(line) < self._margins.reach + _CRAMPED_ROOM)
         longest = _SHORT_IF_CRAMPED if cramped > _CRAMPED_SHARE else _SHORT
         return _FINE_SPACING if length_of(line) < longest else _SPACING
 
-    def _round(self, knots: Knots, sharpest: float, number: int) -> tuple[Knots, float]:
+    def _iterate(self, knots: Knots, max_curvature: float, iteration: int) -> tuple[Knots, float]:
         """Return the knots after one step, and the farthest that one near an obstacle moved."""
         system = BandedLeastSquares(len(knots.places))
         straightening, room = self._add_clearance(system, knots)
-        self._add_bending(system, knots, straightening, sharpest)
+        self._add_bending(system, knots, straightening, max_curvature)
         _add_length(system, knots)
         _add_ends(system, knots)
-        moves = _damped_moves(system, np.concatenate([room[:1], room, room[-1:]]), number)
-        mattering = np.abs(moves[1:-1]) * _COMFORT / room.clip(_COMFORT)
-        return knots.moved(moves), float(mattering.max())
+        shifts = _damped_shifts(system, np.concatenate([room[:1], room, room[-1:]]), iteration)
+        weighted_shifts = np.abs(shifts[1:-1]) * _COMFORT / room.clip(_COMFORT)
+        return knots.moved(shifts), float(weighted_shifts.max())
 
     def _add_bending(
-        self, system: BandedLeastSquares, knots: Knots, extra: Array, sharpest: float
+        self, system: BandedLeastSquares, knots: Knots, extra: Array, max_curvature: float
     ) -> None:
-        bends, step = knots.bends, knots.step
-        system.add(_SECOND / step**2, bends, self._stiffness + extra)
-        twist = np.full(len(bends) - 1, _TWIST * self._stiffness)
-        if knots.ends[0].bend is not None:
-            twist *= 1 + _EASING_IN * np.exp(-step * np.arange(len(twist)) / _EASED_OVER)
-        system.add(_THIRD / step**3, np.diff(bends) / step, twist)
-        excess = np.abs(bends) - sharpest
+        curvatures, step = knots.curvatures, knots.step
+        system.add(_SECOND_DIFFERENCE / step**2, curvatures, self._stiffness + extra)
+        rate_weights = np.full(len(curvatures) - 1, _CURVATURE_RATE_WEIGHT * self._stiffness)
+        if knots.ends[0].curvature is not None:
+            rate_weights *= 1 + _EASING_IN * np.exp(
+                -step * np.arange(len(rate_weights)) / _EASED_OVER
+            )
+        system.add(_THIRD_DIFFERENCE / step**3, np.diff(curvatures) / step, rate_weights)
+        excess = np.abs(curvatures) - max_curvature
         if (binding := excess > -0.01).any():
-            system.add(_SECOND / step**2, np.sign(bends) * excess.clip(0), _TOO_SHARP * binding)
+            system.add(
+                _SECOND_DIFFERENCE / step**2,
+                np.sign(curvatures) * excess.clip(0),
+                _CURVATURE_LIMIT_WEIGHT * binding,
+            )
 
     def _add_clearance(self, system: BandedLeastSquares, knots: Knots) -> tuple[Array, Array]:
         """Push each quarter of the body from what is near; return weights on κ², and the room."""
-        needs, places = self._needs, knots.places[1:-1]
-        felt, sources = lingering(knots.bends, knots.step * np.arange(len(places)))
-        comfort = np.minimum(needs.corner_margin(0, felt), MOST_COMFORT) + _COMFORT
-        room = self._field.under(places) - needs.reach - needs.corner_margin(-1, felt)
+        margins, places = self._margins, knots.places[1:-1]
+        effective_curvature, sources = effective_curvatures(
+            knots.curvatures, knots.step * np.arange(len(places))
+        )
+        comfort = (
+            np.minimum(margins.corner_margin(FASTEST, effective_curvature), MOST_COMFORT) + _COMFORT
+        )
+        room = (
+            self._field.under(places)
+            - margins.reach
+            - margins.corner_margin(NARROWEST, effective_curvature)
+        )
         near = np.flatnonzero(room < comfort)
         if not len(near):
             return np.zeros(len(places)), room
         facing = knots.direction * knots.tangents[near]
-        clearances = needs.clearances(self._field, places[near], facing)
-        lacks = needs.margins(-1, felt[near]) + _SPARE - clearances
+        clearances = margins.clearances(self._field, places[near], facing)
+        lacks = margins.disc_margins(NARROWEST, effective_curvature[near]) + _SPARE - clearances
         room[near] = -lacks.max(axis=1)
         discs = np.column_stack([each[lacks[:, each].argmax(axis=1)] for each in self._quadrants])
         worst = np.arange(len(near))[:, None], discs
 
         push, firm = _hinge(lacks[worst])
-        wish = comfort[near, None] - clearances[worst]
-        soft = _SOFT * (wish > 0) * (0.1 / comfort[near, None].clip(0.1)) ** 2
-        misses = -(push + soft * wish) / np.maximum(firm + soft, 1e-9)
-        stencils = self._stencils(knots, near, facing[:, None] * needs.centres[discs])
-        system.add_at(near, stencils, misses, firm + soft)
+        comfort_lack = comfort[near, None] - clearances[worst]
+        soft = _COMFORT_WEIGHT * (comfort_lack > 0) * (0.1 / comfort[near, None].clip(0.1)) ** 2
+        residuals = -(push + soft * comfort_lack) / np.maximum(firm + soft, 1e-9)
+        stencils = self._stencils(knots, near, facing[:, None] * margins.centres[discs])
+        system.add_at(near, stencils, residuals, firm + soft)
 
-        forces = (0.3 * push.clip(max=0.02 * _FIRM) + soft * wish).sum(axis=1)
-        return self._straightening(knots, sources[near], felt[near], forces), room
+        forces = (0.3 * push.clip(max=0.02 * _CLEARANCE_WEIGHT) + soft * comfort_lack).sum(axis=1)
+        return self._straightening(knots, sources[near], effective_curvature[near], forces), room
 
     def _stencils(self, knots: Knots, near: Indices, arms: Points) -> Array:
         """Return how clearance at arms from some knots grows as they and their neighbours move."""
@@ -166,23 +201,32 @@ class ElasticBand:
         turning = (slopes.conj() * 1j * arms).real / (2 * knots.step)
         return np.stack([-turning, sideways, turning], axis=-1)
 
-    def _straightening(self, knots: Knots, sources: Indices, felt: Array, forces: Array) -> Array:
+    def _straightening(
+        self, knots: Knots, sources: Indices, effective_curvature: Array, forces: Array
+    ) -> Array:
         """Where room is short, it pays to straighten the bend that widened the tube."""
-        margins = self._needs.corner_margin(-1, np.array([felt, felt + _BEND_PROBE]))
-        gains = forces * felt * (margins[1] - margins[0]) / _BEND_PROBE
-        weights = np.bincount(sources, gains, len(knots.bends)) / (knots.bends**2 + 0.05)
+        corner_margins = self._margins.corner_margin(
+            NARROWEST, np.array([effective_curvature, effective_curvature + _CURVATURE_PROBE])
+        )
+        gains = (
+            forces
+            * effective_curvature
+            * (corner_margins[1] - corner_margins[0])
+            / _CURVATURE_PROBE
+        )
+        weights = np.bincount(sources, gains, len(knots.curvatures)) / (knots.curvatures**2 + 0.05)
         return np.convolve(weights, np.full(5, 0.2), "full")[2:-2]
 
 
 def _hinge(lack: Array) -> tuple[Array, Array]:
     """Return the push against a lack, and its slope. A sharp hinge would hold where it lets go."""
-    push = _FIRM * _BLUR * np.logaddexp(0, lack.clip(max=0.04) / _BLUR)
-    return push, _FIRM * expit(lack / _BLUR)
+    push = _CLEARANCE_WEIGHT * _BLUR * np.logaddexp(0, lack.clip(max=0.04) / _BLUR)
+    return push, _CLEARANCE_WEIGHT * expit(lack / _BLUR)
 
 
 def _add_length(system: BandedLeastSquares, knots: Knots) -> None:
     system.add(np.array([-1.0, 1.0]) / knots.step, np.zeros(len(knots.chords)), 0.5)
-    system.slopes[1:-1] -= knots.bends / 2
+    system.slopes[1:-1] -= knots.curvatures / 2
 
 
 def _add_ends(system: BandedLeastSquares, knots: Knots) -> None:
@@ -191,23 +235,27 @@ def _add_ends(system: BandedLeastSquares, knots: Knots) -> None:
         facing, middle = knots.direction * unit, knots.places[first] + unit * chord / 2
         miss = (middle + facing * end.lever - end.place) / unit
         lever = (knots.direction * end.lever).real / chord
-        system.add(np.array([0.5 - lever, 0.5 + lever]), np.array([miss.imag]), _PINNED, first)
+        system.add(np.array([0.5 - lever, 0.5 + lever]), np.array([miss.imag]), _END_WEIGHT, first)
         if end.heading is not None:
             turn = np.array([cmath.phase(facing / cmath.rect(1, end.heading))])
-            system.add(np.array([-1.0, 1.0]) / chord, turn, _PINNED, first)
-    if (bend := knots.ends[0].bend) is not None:
-        system.add(_SECOND / knots.step**2, knots.bends[:1] - bend, _TOO_SHARP)
+            system.add(np.array([-1.0, 1.0]) / chord, turn, _END_WEIGHT, first)
+    if (curvature := knots.ends[0].curvature) is not None:
+        system.add(
+            _SECOND_DIFFERENCE / knots.step**2,
+            knots.curvatures[:1] - curvature,
+            _CURVATURE_LIMIT_WEIGHT,
+        )
 
 
-def _damped_moves(system: BandedLeastSquares, room: Array, number: int) -> Array:
+def _damped_shifts(system: BandedLeastSquares, room: Array, iteration: int) -> Array:
     """Solve a round. Short steps near obstacles keep the linearisation true."""
-    damping = (_DAMPING + _DAMPING_A_ROUND * number) / room.clip(0.02, 0.8) ** 2
+    damping = (_DAMPING + _DAMPING_PER_ROUND * iteration) / room.clip(0.02, 0.8) ** 2
     allowed = 0.04 + 0.7 * room.clip(0.0, 0.7)
     for _ in range(1 + _REDAMPINGS):
         system.damp(damping)
-        moves = system.solve()
-        excess = np.abs(moves) / allowed
-        if not number or excess.max() < 1.3:
+        shifts = system.solve()
+        excess = np.abs(shifts) / allowed
+        if not iteration or excess.max() < 1.3:
             break
         damping = damping * (1 + 12 * (excess > 0.8))
-    return moves * (_LONGEST_MOVE / max(float(np.abs(moves).max()), _LONGEST_MOVE))
+    return shifts * (_MAX_SHIFT / max(float(np.abs(shifts).max()), _MAX_SHIFT))

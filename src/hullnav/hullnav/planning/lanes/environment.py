@@ -31,12 +31,12 @@ class Environment(Protocol):
     """A robot among obstacles, and the judge of the shapes that are tried there."""
 
     @property
-    def needs(self) -> MarginEstimates:
+    def margins(self) -> MarginEstimates:
         """Of the robot."""
 
     @property
     def field(self) -> Field:
         """For guessing."""
 
-    def fit(self, start: Pose, shape: list[Segment], leads: int) -> Funnel | Infeasibility:
+    def fit(self, start: Pose, shape: list[Segment], lead_in_count: int) -> Funnel | Infeasibility:
         """Judge legs from a pose of the body. The first `leads` take the robot off a wall."""

@@ -11,7 +11,8 @@ import numpy as np
 from hullnav.arrays import Array, Points
 from hullnav.planning.lanes.route_segments import End
 
-_LEAST_ARCS, _SHORTEST = 3, 0.005
+_LEAST_ARCS = 3
+_SHORTEST = 0.005
 
 
 class Knots:
@@ -32,23 +33,23 @@ class Knots:
         if len(self.places) < 2:
             self.places = places[0] + np.array([0j, _SHORTEST])
         self.direction, self.ends = direction, ends
-        ways = np.diff(self.places)
-        self.chords = np.abs(ways)
-        self.step, self.units = float(self.chords.mean()), ways / self.chords
+        offsets = np.diff(self.places)
+        self.chords = np.abs(offsets)
+        self.step, self.units = float(self.chords.mean()), offsets / self.chords
         sums = self.units[1:] + self.units[:-1] + 1e-12
         self.tangents = sums / np.abs(sums)
         self.turns = np.angle(self.units[1:] / self.units[:-1])
         self._spans = (self.chords[1:] + self.chords[:-1]) / 2
-        self.bends = self.turns / self._spans
+        self.curvatures = self.turns / self._spans
 
     def arcs(self) -> tuple[Array, Array]:
         """Return the path's lengths and turns."""
         return self._spans * np.cos(self.turns / 2) / np.sinc(self.turns / math.tau), self.turns
 
-    def moved(self, moves: Array) -> "Knots":
+    def moved(self, shifts: Array) -> "Knots":
         """Return the knots moved to the left by so many metres."""
         normals = 1j * np.concatenate([self.units[:1], self.tangents, self.units[-1:]])
-        return Knots(self.places + moves * normals, self.direction, self.ends)
+        return Knots(self.places + shifts * normals, self.direction, self.ends)
 
     def respaced(self, spacing: float, rough: bool = False) -> "Knots":
         """Return even knots whose first and last chords have their middles level with the ends."""
@@ -62,8 +63,8 @@ class Knots:
         bulge = np.zeros_like(past)
         if not rough and len(self.chords) >= _LEAST_ARCS:
             # Points on the chords would lie inside the curve by turns: noise in the curvature.
-            bends = np.interp(wanted, along[1:-1], self.bends)
-            bulge = bends * past * (past - self.chords[rows]) / 2
+            curvatures = np.interp(wanted, along[1:-1], self.curvatures)
+            bulge = curvatures * past * (past - self.chords[rows]) / 2
         places = self.places[rows] + (past + 1j * bulge) * self.units[rows]
         return Knots(places, self.direction, self.ends)
 

@@ -17,39 +17,47 @@ from hullnav.arrays import Array, wrap_angle
 from hullnav.planning.lanes.lattice_states import HEADINGS, STEPS, Cells, Extent, LatticeStates
 from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.lanes.route_segments import Passage, RouteSegment
+from hullnav.planning.lanes.speed_levels import FASTEST, NARROWEST
 from hullnav.planning.routes.field import Field
 
 _FORWARD, _REVERSE, _STANDING = _LAYERS = range(3)
-_STOP_SECONDS, _CAR_STOP_SECONDS = 1.2, 4.0
+_STOP_SECONDS = 1.2
+_CAR_STOP_SECONDS = 4.0
 """Each change of direction widens a car's tube, so it should make few."""
 
 _MISS_SECONDS = 3.0
 """For each cell by which the goal is missed."""
 
-_SPIN_STEP, _SPIN_SPARE, _SPIN_COMFORT = 0.25, 0.005, 0.025
-_TURN_TOLL, _REVERSE_TOLL = 1.15, 1.2
+_SPIN_STEP = 0.25
+_SPIN_SPARE = 0.005
+_SPIN_COMFORT = 0.025
+_TURN_COST = 1.15
+_REVERSE_COST = 1.2
 _TOP_SPEED = 1.0
 """m/s. No manoeuvre is long enough to reach more."""
 
-_BENDS, _GENTLER = (1.6, 0.5), 2.5
+_CURVATURES = (1.6, 0.5)
+_GENTLER = 2.5
 _TUBE_GROWN = 0.8
 """The share of a steady bend's wider tube that a short one reaches."""
 
-_PROBE_EVERY, _ASIDE = 0.8, 0.6
+_PROBE_EVERY = 0.8
+_ASIDE = 0.6
 """Half widths between the probes of a step, and cells by which one may lie beside it."""
 
-_COMFORT, _LEAST_SLACK = 0.12, 0.005
+_COMFORT = 0.12
+_LEAST_SLACK = 0.005
 
 _Edges = tuple[Cells, Cells, Array]
 """Tails, heads and seconds."""
 
 
 def search_lattice(
-    needs: MarginEstimates,
+    margins: MarginEstimates,
     field: Field,
     passage: Passage,
     extent: Extent,
-    shunned: Sequence[complex],
+    failed_places: Sequence[complex],
 ) -> list[RouteSegment] | None:
     """Return the quickest strokes through a passage, with spins implied between them, or None.
 
@@ -60,12 +68,14 @@ def search_lattice(
         extent: Of the search.
         shunned: Places where an earlier answer could not be certified.
     """
-    states = LatticeStates(needs, field, passage, extent)
-    states.shun(shunned)
+    states = LatticeStates(margins, field, passage, extent)
+    states.penalise(failed_places)
     for end, at_rest in zip(passage.ends, passage.resting, strict=True):
         if at_rest:
-            states.excuse(end)
-    nodes = _quickest(states, _Moves(needs, states, passage.sharpest).graph(), passage)
+            states.relax_near(end)
+    nodes = _quickest(
+        states, _MotionPrimitives(margins, states, passage.max_curvature).graph(), passage
+    )
     return None if nodes is None else _route_segments(states, nodes)
 
 
@@ -99,14 +109,18 @@ def _route_segments(states: LatticeStates, nodes: list[int]) -> list[RouteSegmen
     return route_segments
 
 
-class _Moves:
+class _MotionPrimitives:
     """The edges between states. A node is (layer × 32 + heading) × cells + cell."""
 
-    def __init__(self, needs: MarginEstimates, states: LatticeStates, sharpest: float) -> None:
-        self._needs, self._states, self._envelope = needs, states, needs.model.envelope
+    def __init__(
+        self, margins: MarginEstimates, states: LatticeStates, max_curvature: float
+    ) -> None:
+        self._margins, self._states, self._envelope = margins, states, margins.model.envelope
         self._free = states.slack + states.allowance >= 0
-        spinning = (min(sharpest, _BENDS[0]), _BENDS[1])
-        self._bends = spinning if self._envelope.spins else (sharpest, sharpest / _GENTLER)
+        spinning = (min(max_curvature, _CURVATURES[0]), _CURVATURES[1])
+        self._curvatures = (
+            spinning if self._envelope.spins else (max_curvature, max_curvature / _GENTLER)
+        )
 
     def graph(self) -> csr_matrix:
         """Return the seconds that each move takes."""
@@ -118,8 +132,8 @@ class _Moves:
         yield from self._stops()
         for heading, free in enumerate(self._free):
             here = np.flatnonzero(free).astype(np.int32)
-            for side, bend in ((0, 0.0), *product((1, -1), self._bends)):
-                yield from self._drives(here, heading, (heading + side) % len(HEADINGS), bend)
+            for side, curvature in ((0, 0.0), *product((1, -1), self._curvatures)):
+                yield from self._drives(here, heading, (heading + side) % len(HEADINGS), curvature)
             if self._envelope.spins:
                 yield from self._spins(here, heading, (heading + 1) % len(HEADINGS))
 
@@ -134,30 +148,35 @@ class _Moves:
             yield self._nodes(layer, 0, free), standing, seconds / 2
             yield standing, self._nodes(layer, 0, free), seconds / 2
 
-    def _drives(self, here: Cells, heading: int, after: int, bend: float) -> Iterator[_Edges]:
-        needs, states = self._needs, self._states
-        step = _step(heading, after, 1 / (bend * states.cell) if bend else 0.0)
+    def _drives(self, here: Cells, heading: int, after: int, curvature: float) -> Iterator[_Edges]:
+        margins, states = self._margins, self._states
+        step = _step(heading, after, 1 / (curvature * states.cell) if curvature else 0.0)
         length, there = abs(step) * states.cell, states.moved(here, step)
-        felt = abs(wrap_angle(float(HEADINGS[after] - HEADINGS[heading]))) / length
+        effective_curvature = abs(wrap_angle(float(HEADINGS[after] - HEADINGS[heading]))) / length
         slack = np.minimum(
             self._slack_along(here, heading, after, step), states.slack[after, there]
         )
-        slack -= _TUBE_GROWN * float(needs.corner_margin(-1, felt) - needs.corner_margin(-1, 0.0))
+        slack -= _TUBE_GROWN * float(
+            margins.corner_margin(NARROWEST, effective_curvature)
+            - margins.corner_margin(NARROWEST, 0.0)
+        )
         kept = (there >= 0) & (slack + states.allowance[here] >= 0)
         here, there = here[kept], there[kept]
-        metres = _slowness(slack[kept]) * states.tolls[here] * length
-        speed = min(needs.speed(0, felt), _TOP_SPEED) / (1.0 if heading == after else _TURN_TOLL)
+        metres = _slowness(slack[kept]) * states.cost_factors[here] * length
+        speed = min(margins.speed(FASTEST, effective_curvature), _TOP_SPEED) / (
+            1.0 if heading == after else _TURN_COST
+        )
         seconds = metres / speed
         yield self._nodes(_FORWARD, heading, here), self._nodes(_FORWARD, after, there), seconds
         if self._envelope.reverse:
-            seconds = _REVERSE_TOLL * metres / min(speed, self._envelope.reverse.speed)
+            seconds = _REVERSE_COST * metres / min(speed, self._envelope.reverse.speed)
             yield self._nodes(_REVERSE, after, there), self._nodes(_REVERSE, heading, here), seconds
 
     def _slack_along(self, here: Cells, heading: int, after: int, step: complex) -> Array:
         """Return the least slack at the start of a step and on the way."""
         states = self._states
         slack = states.slack[heading, here]
-        parts = math.ceil(abs(step) * states.cell / (_PROBE_EVERY * self._needs.half_width))
+        parts = math.ceil(abs(step) * states.cell / (_PROBE_EVERY * self._margins.half_width))
         for part in range(1, parts):
             midway = states.moved(here, step * part / parts)
             passing = states.slack[after if 2 * part > parts else heading, midway]
@@ -165,10 +184,11 @@ class _Moves:
         return np.asarray(slack)
 
     def _spins(self, here: Cells, heading: int, after: int) -> Iterator[_Edges]:
-        states, margin = self._states, self._needs.spin_margin + self._needs.wander + _SPIN_SPARE
-        slack = np.minimum(states.bare[heading, here], states.bare[after, here]) - margin
+        states = self._states
+        margin = self._margins.spin_margin + self._margins.wander + _SPIN_SPARE
+        slack = np.minimum(states.clearance[heading, here], states.clearance[after, here]) - margin
         here, slack = here[slack >= 0], slack[slack >= 0]
-        seconds = _slowness(slack - _SPIN_COMFORT) * states.tolls[here]
+        seconds = _slowness(slack - _SPIN_COMFORT) * states.cost_factors[here]
         seconds *= _SPIN_STEP / self._envelope.yaw_rate
         first, second = (self._nodes(_STANDING, each, here) for each in (heading, after))
         yield first, second, seconds

@@ -16,6 +16,7 @@ from scipy.ndimage import distance_transform_edt
 from hullnav.arrays import Mask, Points, wrap_angle
 from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.lanes.route_segments import End, Passage, length_of
+from hullnav.planning.lanes.speed_levels import NARROWEST
 from hullnav.planning.routes.field import Field, Lattice
 
 _QUARTER = (1, 5 + 1j, 5 + 2j, 3 + 2j, 1 + 1j, 2 + 3j, 2 + 5j, 1 + 5j)
@@ -25,13 +26,17 @@ HEADINGS = np.angle(STEPS)
 _FINE = 3
 """The field is sampled this much more finely than the grid."""
 
-_LEAST_CELL, _CELLS_A_HALF_WIDTH, _CELLS_A_RADIUS = 0.035, 4.5, 12
+_LEAST_CELL = 0.035
+_CELLS_PER_HALF_WIDTH = 4.5
+_CELLS_PER_RADIUS = 12
 _FREE_SHARE = 0.7
 _GRID_MISS = 0.45
 """Cells by which the grid may miss the best place."""
 
-_NEAR_END, _END_SPARE = 1.2, 0.015
-_SHUNNED_SPARE, _SHUNNED_TOLL = 0.015, 2.0
+_NEAR_END = 1.2
+_END_SPARE = 0.015
+_FAILURE_SPARE = 0.015
+_FAILURE_COST = 2.0
 
 Cells = NDArray[np.int32]
 
@@ -58,21 +63,23 @@ class LatticeStates:
     """
 
     def __init__(
-        self, needs: MarginEstimates, field: Field, passage: Passage, extent: Extent
+        self, margins: MarginEstimates, field: Field, passage: Passage, extent: Extent
     ) -> None:
         start = passage.ends[0]
-        self._needs, self._origin = needs, start.place
+        self._margins, self._origin = margins, start.place
         self.axis = cmath.rect(1, start.heading or 0.0)
-        self.cell = _cell_size(needs, passage.guide, extent)
-        guide = (passage.guide - self._origin) / (self.axis * self.cell)
+        self.cell = _cell_size(margins, passage.reference_line, extent)
+        reference_line = (passage.reference_line - self._origin) / (self.axis * self.cell)
         rim = math.ceil(extent.width / self.cell)
-        self._corner = complex(guide.real.min() // 1 - rim, guide.imag.min() // 1 - rim)
-        usable = _near(guide - self._corner, rim)
+        self._corner = complex(
+            reference_line.real.min() // 1 - rim, reference_line.imag.min() // 1 - rim
+        )
+        usable = _near(reference_line - self._corner, rim)
 
-        pad = math.ceil(needs.reach / self.cell * _FINE) + 1
+        pad = math.ceil(margins.reach / self.cell * _FINE) + 1
         rows, columns = (np.arange(-pad, _FINE * side + pad) / _FINE for side in usable.shape)
         fine = field.under(self._place(columns + 1j * rows[:, None])).astype(np.float32)
-        usable &= fine[pad:-pad:_FINE, pad:-pad:_FINE] >= 0.9 * _least_clearance(needs)
+        usable &= fine[pad:-pad:_FINE, pad:-pad:_FINE] >= 0.9 * _least_clearance(margins)
         origin = round(-self._corner.imag), round(-self._corner.real)
         usable[origin] = True
 
@@ -81,24 +88,24 @@ class LatticeStates:
         self._numbers[usable] = np.arange(len(self._rows))
         self.first = int(self._numbers[origin])
         self.places = self._place(self._columns + 1j * self._rows)
-        self.bare, self.slack = self._room(fine, pad)
+        self.clearance, self.slack = self._room(fine, pad)
         self.allowance = np.full(len(self.places), _GRID_MISS * self.cell, dtype=np.float32)
-        self.tolls = np.ones(len(self.places), dtype=np.float32)
+        self.cost_factors = np.ones(len(self.places), dtype=np.float32)
 
-    def excuse(self, end: End) -> None:
+    def relax_near(self, end: End) -> None:
         """Let states near an end of the trip be as tight as that end is."""
         if len(states := self.at(end)):
             lack = _END_SPARE - float(self.slack.ravel()[states].max())
-            near = np.abs(self.places - end.place) < _NEAR_END + self._needs.reach
+            near = np.abs(self.places - end.place) < _NEAR_END + self._margins.reach
             self.allowance[near] = np.maximum(self.allowance[near], lack)
 
-    def shun(self, places: Sequence[complex]) -> None:
+    def penalise(self, places: Sequence[complex]) -> None:
         """Ask for more room round some places."""
         for place in places:
-            near = np.abs(self.places - place) < 0.5 * self._needs.reach + 0.15
-            self.slack[:, near] -= _SHUNNED_SPARE
-            self.bare[:, near] -= _SHUNNED_SPARE
-            self.tolls[near] *= _SHUNNED_TOLL
+            near = np.abs(self.places - place) < 0.5 * self._margins.reach + 0.15
+            self.slack[:, near] -= _FAILURE_SPARE
+            self.clearance[:, near] -= _FAILURE_SPARE
+            self.cost_factors[near] *= _FAILURE_COST
 
     def at(self, end: End) -> NDArray[np.intp]:
         """Return the states that are about at an end, each as heading × n + cell."""
@@ -124,40 +131,45 @@ class LatticeStates:
 
     def _room(self, fine: Lattice, pad: int) -> tuple[Lattice, Lattice]:
         """Return `bare` and `slack`, from clearances that reach `pad` samples beyond the grid."""
-        needs, stride = self._needs, fine.shape[1]
+        margins, stride = self._margins, fine.shape[1]
         spots = (pad + _FINE * self._rows) * stride + pad + _FINE * self._columns
-        arms = (np.exp(1j * HEADINGS)[:, None] * needs.centres / self.cell * _FINE).round()
-        margins = needs.margins(-1, 0.0).astype(np.float32)[:, None]
-        radii = needs.radii.astype(np.float32)[:, None]
-        bare, slack = np.empty((2, len(HEADINGS), len(spots)), dtype=np.float32)
+        arms = (np.exp(1j * HEADINGS)[:, None] * margins.centres / self.cell * _FINE).round()
+        needed = margins.disc_margins(NARROWEST, 0.0).astype(np.float32)[:, None]
+        radii = margins.radii.astype(np.float32)[:, None]
+        clearance, slack = np.empty((2, len(HEADINGS), len(spots)), dtype=np.float32)
         for heading, shifts in enumerate((arms.imag * stride + arms.real).astype(int)):
             clearances = fine.take(spots + shifts[:, None]) - radii
-            bare[heading], slack[heading] = (
-                clearances.min(axis=0),
-                (clearances - margins).min(axis=0),
-            )
-        return bare, slack
+            clearance[heading] = clearances.min(axis=0)
+            slack[heading] = (clearances - needed).min(axis=0)
+        return clearance, slack
 
 
-def _cell_size(needs: MarginEstimates, guide: Points, extent: Extent) -> float:
-    area = _FREE_SHARE * (2 * extent.width * length_of(guide) + math.pi * extent.width**2)
+def _cell_size(margins: MarginEstimates, reference_line: Points, extent: Extent) -> float:
+    area = _FREE_SHARE * (2 * extent.width * length_of(reference_line) + math.pi * extent.width**2)
     return max(
         _LEAST_CELL,
-        needs.half_width / _CELLS_A_HALF_WIDTH,
-        needs.model.envelope.turning_radius / _CELLS_A_RADIUS,
+        margins.half_width / _CELLS_PER_HALF_WIDTH,
+        margins.model.envelope.turning_radius / _CELLS_PER_RADIUS,
         math.sqrt(area / extent.cells),
     )
 
 
-def _near(guide: Points, rim: int) -> Mask:
+def _near(reference_line: Points, rim: int) -> Mask:
     """Return [row, column] whether a cell is within `rim` of a line that is given in cells."""
-    shape = math.ceil(guide.imag.max()) + rim + 1, math.ceil(guide.real.max()) + rim + 1
+    shape = (
+        math.ceil(reference_line.imag.max()) + rim + 1,
+        math.ceil(reference_line.real.max()) + rim + 1,
+    )
     off_guide = np.ones(shape, dtype=bool)
-    off_guide[np.rint(guide.imag).astype(int), np.rint(guide.real).astype(int)] = False
+    off_guide[
+        np.rint(reference_line.imag).astype(int), np.rint(reference_line.real).astype(int)
+    ] = False
     return np.asarray(distance_transform_edt(off_guide) <= rim)
 
 
-def _least_clearance(needs: MarginEstimates) -> float:
+def _least_clearance(margins: MarginEstimates) -> float:
     """Return the distance from the axle to the nearest side of the footprint."""
-    sides = np.roll(needs.outline, -1) - needs.outline
-    return min(float(np.abs((needs.outline / sides).imag * np.abs(sides)).min()), needs.half_width)
+    sides = np.roll(margins.outline, -1) - margins.outline
+    return min(
+        float(np.abs((margins.outline / sides).imag * np.abs(sides)).min()), margins.half_width
+    )

@@ -19,23 +19,24 @@ class BandedLeastSquares:
     def __init__(self, count: int) -> None:
         self._bands, self.slopes = np.zeros((_LONGEST_STENCIL, count)), np.zeros(count)
 
-    def add(self, stencil: Array, misses: Array, weights: Array | float, first: int = 0) -> None:
+    def add(self, stencil: Array, residuals: Array, weights: Array | float, first: int = 0) -> None:
         """Add Σ_i weights_i (misses_i + Σ_a stencil_a d_{first + i + a})²."""
-        entries, pulls = stencil.tolist(), weights * misses
+        entries, weighted_residuals = stencil.tolist(), weights * residuals
         for a, entry in enumerate(entries):
-            rows = slice(first + a, first + a + len(misses))
-            self.slopes[rows] += entry * pulls
+            rows = slice(first + a, first + a + len(residuals))
+            self.slopes[rows] += entry * weighted_residuals
             for b in range(a, len(entries)):
                 self._bands[b - a, rows] += entry * entries[b] * weights
 
     def add_at(
-        self, firsts: NDArray[np.intp], stencils: Array, misses: Array, weights: Array
+        self, firsts: NDArray[np.intp], stencils: Array, residuals: Array, weights: Array
     ) -> None:
         """Add terms with (n, k, 3) stencils of their own, k at each of n distinct knots."""
         weighted = stencils * weights[..., None]
-        products, pulls = weighted.swapaxes(1, 2) @ stencils, (weighted * misses[..., None]).sum(1)
+        products = weighted.swapaxes(1, 2) @ stencils
+        weighted_residuals = (weighted * residuals[..., None]).sum(1)
         for a in range(3):
-            self.slopes[firsts + a] += pulls[:, a]
+            self.slopes[firsts + a] += weighted_residuals[:, a]
             for b in range(a, 3):
                 self._bands[b - a, firsts + a] += products[:, a, b]
 

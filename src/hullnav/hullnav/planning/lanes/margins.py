@@ -7,25 +7,34 @@ import numpy as np
 from hullnav.arrays import Array, Mask, Points
 from hullnav.errors import NotCertifiableError
 from hullnav.model.model import Model
-from hullnav.planning.lanes.speed_levels import SpeedLevel, SpeedLevels
+from hullnav.planning.lanes.speed_levels import FASTEST, NARROWEST, SpeedLevel, SpeedLevels
 from hullnav.planning.routes.field import Field
 from hullnav.safety.lanes.funnel import Funnel, PoseBound
 from hullnav.safety.lanes.lane import GainEntry, Lane, Spin
 from hullnav.safety.lanes.sweep import Sweep, convex_outline
 
-_BENDS = np.array([0, 0.15, 0.3, 0.45, 0.6, 0.67, 0.75, 0.82, 0.9, 1, 1.1, 1.4, 1.8, 2.3, 3, 4])
-_ARC, _LEAST_ARCS, _SETTLINGS = 0.05, 20, 3
+_CURVATURES = np.array(
+    [0, 0.15, 0.3, 0.45, 0.6, 0.67, 0.75, 0.82, 0.9, 1, 1.1, 1.4, 1.8, 2.3, 3, 4]
+)
+_ARC_LENGTH = 0.05
+_LEAST_ARCS = 20
+_SETTLINGS = 3
 """A steady bend is laid in such arcs, until its tube has settled."""
 
-_BRISK_SPEED, _BRISK_SHARE = 0.4, 0.9
-_QUIET, _NOISE_SPARE = 0.006, 0.7
+_BRISK_SPEED = 0.4
+_BRISK_SHARE = 0.9
+_QUIET = 0.006
+_NOISE_SPARE = 0.7
 """Metres of offset at rest that are no noise; a trip needs this share of the rest on top."""
 
-_USUAL_BEND, _OPEN_SPARE = 0.3, 0.1
+_USUAL_CURVATURE = 0.3
+_OPEN_SPARE = 0.1
 MOST_COMFORT = 0.35
 """Metres. A robot slows down rather than keep farther off than this."""
 
-_DISC_SHARE, _LARGEST_DISC, _SMALLEST_SHARE = 0.55, 0.12, 0.15
+_DISC_SHARE = 0.55
+_LARGEST_DISC = 0.12
+_SMALLEST_SHARE = 0.15
 _CORNER = 0.5
 """rad. A blunter corner is left to the discs."""
 
@@ -71,61 +80,65 @@ class MarginEstimates:
         )
         self._middle, self._corner, self._speeds, faults = tables.swapaxes(0, 1)
         certified = (np.cumsum(faults, axis=1) == 0).sum(axis=1)
-        self._most_bends = _BENDS[(certified - 1).clip(0)]
-        self.sharpest = float(max(self._most_bends[-1], _BENDS[1]))
+        self._max_curvatures = _CURVATURES[(certified - 1).clip(0)]
+        self.max_curvature = float(max(self._max_curvatures[-1], _CURVATURES[1]))
         speeds = np.array([speed_level.speed for speed_level in self.speed_levels.all])
-        brisk = self._most_bends[speeds >= _BRISK_SPEED * speeds[0]].max()
-        self.brisk = float(np.clip(_BRISK_SHARE * brisk, self.sharpest / 2, self.sharpest))
-        usual = min(float(self.corner_margin(0, _USUAL_BEND)), MOST_COMFORT)
-        self.open = self.reach + usual + _OPEN_SPARE
-        self.tight = self.half_width + float(self.margins(-1, 0.0).min())
+        brisk = self._max_curvatures[speeds >= _BRISK_SPEED * speeds[0]].max()
+        self.brisk_curvature = float(
+            np.clip(_BRISK_SHARE * brisk, self.max_curvature / 2, self.max_curvature)
+        )
+        usual = min(float(self.corner_margin(FASTEST, _USUAL_CURVATURE)), MOST_COMFORT)
+        self.open_clearance = self.reach + usual + _OPEN_SPARE
+        self.tight_clearance = self.half_width + float(self.disc_margins(NARROWEST, 0.0).min())
         self.spin_margin = self._spin_margin() if model.envelope.spins else math.inf
         self.wander = math.hypot(*bounds.spin[:2])
 
-    def margins(self, speed_level: int, bends: Array | float) -> Array:
+    def disc_margins(self, speed_level: int, curvatures: Array | float) -> Array:
         """Return (..., discs) metres of clearance that each disc needs."""
-        middle = np.expand_dims(np.interp(bends, _BENDS, self._middle[speed_level]), -1)
-        corner = np.expand_dims(self.corner_margin(speed_level, bends), -1)
+        middle = np.expand_dims(np.interp(curvatures, _CURVATURES, self._middle[speed_level]), -1)
+        corner = np.expand_dims(self.corner_margin(speed_level, curvatures), -1)
         return np.asarray(middle + (corner - middle) * self._levers)
 
-    def corner_margin(self, speed_level: int, bends: Array | float) -> Array:
+    def corner_margin(self, speed_level: int, curvatures: Array | float) -> Array:
         """Return the most that any disc needs."""
-        return np.asarray(np.interp(bends, _BENDS, self._corner[speed_level]))
+        return np.asarray(np.interp(curvatures, _CURVATURES, self._corner[speed_level]))
 
-    def speed(self, speed_level: int, bend: float) -> float:
+    def speed(self, speed_level: int, curvature: float) -> float:
         """Return the certified speed in a steady bend."""
-        return float(np.interp(bend, _BENDS, self._speeds[speed_level]))
+        return float(np.interp(curvature, _CURVATURES, self._speeds[speed_level]))
 
     def slowness(self, clearance: Array) -> Array:
         """Return a metre's cost: robots slow where they cannot turn, and crawl in a squeeze."""
-        share = ((self.open - clearance) / (self.open - self.tight)).clip(0, 1.2)
+        share = (
+            (self.open_clearance - clearance) / (self.open_clearance - self.tight_clearance)
+        ).clip(0, 1.2)
         return np.asarray(1 + 0.4 * share + 3 * share**4)
 
-    def steers(self, speed_level: int, bends: Array) -> Mask:
+    def steers(self, speed_level: int, curvatures: Array) -> Mask:
         """Tell which steady bends a gait certifies at all."""
-        return np.asarray(bends <= self._most_bends[speed_level])
+        return np.asarray(curvatures <= self._max_curvatures[speed_level])
 
-    def clearances(self, field: Field, places: Points, turns: Points) -> Array:
+    def clearances(self, field: Field, places: Points, facings: Points) -> Array:
         """Return (n, discs) clearances at poses whose headings are unit numbers."""
-        return field.under(places[:, None] + turns[:, None] * self.centres) - self.radii
+        return field.under(places[:, None] + facings[:, None] * self.centres) - self.radii
 
     def _spin_margin(self) -> float:
         robot = self.model.robot
         funnel = Funnel(self.model, (0.0, 0.0, 0.0), PoseBound(0.0, 0.0), [Spin(0.5, 0.5)])
-        swing = funnel.offsets[-1, 2] + robot.heading_error
-        rim = max(funnel.offsets[-1, :2]) + robot.localization_error
-        return float(rim + 0.7 * swing * self.reach)
+        heading_error = funnel.offsets[-1, 2] + robot.heading_error
+        position_error = max(funnel.offsets[-1, :2]) + robot.localization_error
+        return float(position_error + 0.7 * heading_error * self.reach)
 
     def _steady_margins(self, speed_level: SpeedLevel) -> Array:
         """Return, for each bend, the margin beside the axle and at the corners, speed and fault."""
         settling = speed_level.gain_entry.step / (
             1 - speed_level.gain_entry.certificate.contraction
         )
-        count = max(int(_SETTLINGS * settling / _ARC), _LEAST_ARCS)
-        lengths = np.full(count, _ARC)
+        count = max(int(_SETTLINGS * settling / _ARC_LENGTH), _LEAST_ARCS)
+        lengths = np.full(count, _ARC_LENGTH)
         segments = [
-            Lane(1, lengths, bend * lengths, speed_level.speed, speed_level.gain_entry)
-            for bend in _BENDS.tolist()
+            Lane(1, lengths, curvature * lengths, speed_level.speed, speed_level.gain_entry)
+            for curvature in _CURVATURES.tolist()
         ]
         funnel = Funnel(
             self.model, (0.0, 0.0, 0.0), PoseBound(0.0, 0.0), [*segments, *segments[-1:] * 3]

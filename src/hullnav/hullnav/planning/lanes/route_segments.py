@@ -29,7 +29,7 @@ class End(NamedTuple):
     place: complex
     heading: float | None = None
     lever: complex = 0j
-    bend: float | None = None
+    curvature: float | None = None
 
 
 class RouteSegment(NamedTuple):
@@ -56,10 +56,10 @@ class Passage(NamedTuple):
         sharpest: The most curvature.
     """
 
-    guide: Points
+    reference_line: Points
     ends: tuple[End, End]
     resting: tuple[bool, bool]
-    sharpest: float
+    max_curvature: float
 
 
 def length_of(line: Points) -> float:
@@ -87,7 +87,7 @@ def merged(parts: list[RouteSegment]) -> list[RouteSegment]:
     return route_segments
 
 
-def evenly(line: Points) -> Points:
+def resampled(line: Points) -> Points:
     """Return points about `STEP` apart along a line."""
     along = np.append(0.0, np.cumsum(np.abs(np.diff(line))))
     wanted = np.linspace(0, along[-1], int(along[-1] / STEP) + 2)

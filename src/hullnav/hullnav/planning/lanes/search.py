@@ -19,15 +19,16 @@ from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.lanes.refusals import Refusals
 from hullnav.planning.lanes.route_segments import STEP
 from hullnav.planning.lanes.speed_assignment import MapEnvironment
-from hullnav.planning.lanes.wall_exits import leads_off_a_wall
+from hullnav.planning.lanes.wall_exits import wall_exits
 from hullnav.planning.routes.field import ClearanceField
 from hullnav.planning.routes.roadmap import Roadmap
 from hullnav.planning.routes.smoothing import straighten
 from hullnav.safety.lanes.funnel import Funnel
 from hullnav.safety.lanes.lane import Segment
 
-_ROUTES = 4
-_SHORT_TRIP, _NEAR_START = 1.0, 2.5
+_MAX_ROUTES = 4
+_SHORT_TRIP = 1.0
+_NEAR_START = 2.5
 _SHORTEST_DETOUR = 15
 """Points of a route. A shorter one has no other way round."""
 
@@ -50,62 +51,68 @@ class LaneSearch:
         window: The part of it to search.
     """
 
-    def __init__(self, needs: MarginEstimates, world: Map, window: Map) -> None:
-        self._field = ClearanceField(window, needs.reach + _FIELD_RANGE)
-        self._site = MapEnvironment(needs, self._field, world, Outline(world))
-        self._open = needs.open
-        self._least = needs.tight - min(0.6 * self._field.spacing, _MOST_LATTICE_MISS)
-        block = min(max(0.55 * self._least, _BLOCK), 1.5 * self._least)
-        self._roadmap = Roadmap(self._field, self._least, needs.slowness, block)
-        self._refusals = Refusals(needs, self._field, self._roadmap)
+    def __init__(self, margins: MarginEstimates, world: Map, window: Map) -> None:
+        self._field = ClearanceField(window, margins.reach + _FIELD_RANGE)
+        self._environment = MapEnvironment(margins, self._field, world, Outline(world))
+        self._open_clearance = margins.open_clearance
+        self._least_clearance = margins.tight_clearance - min(
+            0.6 * self._field.spacing, _MOST_LATTICE_MISS
+        )
+        block = min(max(0.55 * self._least_clearance, _BLOCK), 1.5 * self._least_clearance)
+        self._roadmap = Roadmap(self._field, self._least_clearance, margins.slowness, block)
+        self._refusals = Refusals(margins, self._field, self._roadmap)
 
     def funnel(self, start: Pose, goal: Goal, on_try: Callable[[int], None]) -> tuple[Funnel, int]:
         """Return a funnel that is clear of the map and the shapes tried, or raise `NoPlanError`."""
         self._refusals.require_room(start, goal)
         effort = Effort(on_try)
-        misfits: list[Infeasibility] = []
-        for lead in self._leads(start, goal):
+        failures: list[Infeasibility] = []
+        for lead_in in self._lead_ins(start, goal):
             found = self._by_any_route(
-                RouteAttempts(self._site, start, lead, goal, effort), start, goal
+                RouteAttempts(self._environment, start, lead_in, goal, effort), start, goal
             )
             if isinstance(found, Funnel):
                 return found, effort.shapes
-            misfits = found
-            if not misfits or abs(misfits[0].place - complex(*start[:2])) > _NEAR_START:
+            failures = found
+            if not failures or abs(failures[0].place - complex(*start[:2])) > _NEAR_START:
                 break
-        raise self._refusals.explain(start, goal, misfits)
+        raise self._refusals.explain(start, goal, failures)
 
-    def _leads(self, start: Pose, goal: Goal) -> list[list[Segment]]:
+    def _lead_ins(self, start: Pose, goal: Goal) -> list[list[Segment]]:
         """Return the ways to begin. Close to its goal, a robot may do better to stay by a wall."""
-        leads = leads_off_a_wall(self._site, start, goal)
-        return [[], *leads] if math.dist(start[:2], goal[:2]) < _SHORT_TRIP or not leads else leads
+        lead_ins = wall_exits(self._environment, start, goal)
+        return (
+            [[], *lead_ins]
+            if math.dist(start[:2], goal[:2]) < _SHORT_TRIP or not lead_ins
+            else lead_ins
+        )
 
     def _by_any_route(
-        self, trip: RouteAttempts, start: Pose, goal: Goal
+        self, attempts: RouteAttempts, start: Pose, goal: Goal
     ) -> Funnel | list[Infeasibility]:
         """Try routes that keep off the places where earlier ones failed."""
-        source, sink = np.array(trip.origin[:2]), _pair(trip.target.place)
-        misfits: list[Infeasibility] = []
+        source, sink = np.array(attempts.origin[:2]), _pair(attempts.target.place)
+        failures: list[Infeasibility] = []
         route = self._route(source, sink, [])
-        for _ in range(_ROUTES):
+        for _ in range(_MAX_ROUTES):
             if route is None:
                 break
-            if isinstance(found := trip.along(route), Funnel):
+            if isinstance(found := attempts.along(route), Funnel):
                 return found
-            misfits.append(found)
+            failures.append(found)
             if self._refusals.end_at_fault(found, start, goal) or len(route) < _SHORTEST_DETOUR:
                 break
-            avoided = [_pair(each.place) for each in misfits]
-            route = self._roomier(route, found, avoided)
-        return misfits
+            avoided = [_pair(each.place) for each in failures]
+            route = self._wider_route(route, found, avoided)
+        return failures
 
-    def _roomier(
-        self, failed: Points, misfit: Infeasibility, avoided: list[Array]
+    def _wider_route(
+        self, failed: Points, failure: Infeasibility, avoided: list[Array]
     ) -> Points | None:
         """Return another route; if there is one, with no place as tight as that which failed."""
         source, sink = _pair(failed[0]), _pair(failed[-1])
-        distances = np.abs(failed - misfit.place)
-        nearby = failed[distances < distances.min() + self._open]
+        distances = np.abs(failed - failure.place)
+        nearby = failed[distances < distances.min() + self._open_clearance]
         clearance = float(self._field.under(nearby).min()) + _ROOMIER
         route = self._route(source, sink, avoided, clearance)
         return self._route(source, sink, avoided) if route is None else route
@@ -115,10 +122,12 @@ class LaneSearch:
     ) -> Points | None:
         line = np.linspace(source, sink, int(math.dist(source, sink) / STEP) + 3)
         clearances = self._field.at(line)
-        if avoided or clearances.min() < min(self._open, *clearances[[0, -1]]) - 1e-3:
+        if avoided or clearances.min() < min(self._open_clearance, *clearances[[0, -1]]) - 1e-3:
             if (rough := self._roadmap.route(source, sink, avoided, clearance)) is None:
                 return None
-            line = straighten(rough, self._field, self._least, self._site.needs.slowness)
+            line = straighten(
+                rough, self._field, self._least_clearance, self._environment.margins.slowness
+            )
         return np.asarray(line @ (1, 1j))
 
 

@@ -17,35 +17,40 @@ _NO_TURN = 0.02
 _SPIN_PROBE = 0.1
 """rad between the headings at which a spin's room is looked up."""
 
-_HARSH_JUMP, _EASY_JUMP, _MOST_PARTS = 0.8, 0.4, 12
+_HARSH_JUMP = 0.8
+_EASY_JUMP = 0.4
+_MOST_PARTS = 12
 """Shares of the steering that one period allows."""
 
-_ROOMY, _WORTH_THE_LONG_WAY = 0.01, 0.005
+_ROOMY = 0.01
+_WORTH_THE_LONG_WAY = 0.005
 
 
 class Shaper:
     """Makes shapes: legs whose gaits are yet to be chosen."""
 
-    def __init__(self, needs: MarginEstimates, field: Field) -> None:
-        self._needs, self._field, self._band = needs, field, ElasticBand(needs, field)
-        self._spins = needs.model.envelope.spins
+    def __init__(self, margins: MarginEstimates, field: Field) -> None:
+        self._margins, self._field, self._elastic_band = margins, field, ElasticBand(margins, field)
+        self._spins = margins.model.envelope.spins
 
     def segments(
         self,
-        lead: list[Segment],
+        lead_in: list[Segment],
         start: Pose,
         route_segments: list[RouteSegment],
         goal: End,
-        sharpest: float,
+        max_curvature: float,
     ) -> list[Segment]:
         """Return a lead, and legs from the axle's pose at its end to a goal."""
-        segments = list(lead)
+        segments = list(lead_in)
         pose = start
         for number, route_segment in enumerate(route_segments, start=1):
             begin = self._beginning(route_segment, pose, segments[-1] if segments else None)
             end = self._ending(route_segment, goal if number == len(route_segments) else None)
             line = _stretched(route_segment.line, begin, end)
-            curve = self._band.shape(line, route_segment.direction, (begin, end), sharpest)
+            curve = self._elastic_band.shape(
+                line, route_segment.direction, (begin, end), max_curvature
+            )
             if begin.heading != pose[2]:
                 pose = self._add_spin(segments, pose, curve.heading)
             segments.append(lane := self.lane(curve))
@@ -61,7 +66,7 @@ class Shaper:
         if self._bends_to(heading, pose[2]):
             # With no stop between them, the steering must not jump from one lane to the next.
             if before is not None and before.direction == route_segment.direction:
-                return End(place, pose[2], bend=float(before.turns[-1] / before.lengths[-1]))
+                return End(place, pose[2], curvature=float(before.turns[-1] / before.lengths[-1]))
             return End(place, pose[2])
         return End(place, None if math.isnan(heading) else heading)
 
@@ -79,27 +84,27 @@ class Shaper:
 
     def spin(self, place: complex, first: float, last: float) -> tuple[float, float]:
         """Return the angle from one heading to another, and the room that turning it leaves."""
-        needs, short = self._needs, wrap_angle(last - first)
+        margins, short = self._margins, wrap_angle(last - first)
         if not self._spins:
             return short, -math.inf
 
         def room(angle: float) -> float:
             turns = np.linspace(0, angle, int(abs(angle) / _SPIN_PROBE) + 2)
             places = np.full(len(turns), place)
-            clearances = needs.clearances(self._field, places, np.exp(1j * (first + turns)))
-            left = clearances.min(axis=1) - needs.wander * abs(turns)
-            return float(left.min()) - needs.spin_margin
+            clearances = margins.clearances(self._field, places, np.exp(1j * (first + turns)))
+            left = clearances.min(axis=1) - margins.wander * abs(turns)
+            return float(left.min()) - margins.spin_margin
 
-        if (near := room(short)) > _ROOMY:
-            return short, near
+        if (short_room := room(short)) > _ROOMY:
+            return short, short_room
         long = short - math.copysign(math.tau, short)
-        if (far := room(long)) > max(near + _WORTH_THE_LONG_WAY, 0.0):
-            return long, far
-        return short, near
+        if (long_room := room(long)) > max(short_room + _WORTH_THE_LONG_WAY, 0.0):
+            return long, long_room
+        return short, short_room
 
     def _add_spin(self, segments: list[Segment], pose: Pose, heading: float) -> Pose:
         angle = self.spin(complex(*pose[:2]), pose[2], heading)[0]
-        segments.append(Spin(angle, self._needs.model.envelope.yaw_rate))
+        segments.append(Spin(angle, self._margins.model.envelope.yaw_rate))
         return pose[0], pose[1], pose[2] + angle
 
     def lane(self, curve: Curve) -> Lane:
@@ -107,24 +112,29 @@ class Shaper:
         shares: Array = np.maximum(curve.lengths / LONGEST_ARC, np.abs(curve.turns) / SHARPEST_ARC)
         parts = np.ceil(shares * 1.001).astype(int).clip(1)
         lengths, turns = (np.repeat(each / parts, parts) for each in (curve.lengths, curve.turns))
-        lengths, turns = _eased(lengths, turns, self._needs.model.envelope.steering_rate * PERIOD)
-        gain_entry, speed = self._needs.speed_levels.all[0]
+        lengths, turns = _soften_curvature_jumps(
+            lengths, turns, self._margins.model.envelope.steering_rate * PERIOD
+        )
+        gain_entry, speed = self._margins.speed_levels.all[0]
         return Lane(curve.direction, lengths.clip(2e-4), turns, speed, gain_entry)
 
 
-def _eased(lengths: Array, turns: Array, most: float) -> tuple[Array, Array]:
+def _soften_curvature_jumps(
+    lengths: Array, turns: Array, steering_per_period: float
+) -> tuple[Array, Array]:
     """Cut arcs finer where the curvature jumps by about `most`: no speed is slow enough for it."""
-    bends = turns / lengths.clip(1e-9)
-    jumps = np.abs(np.diff(bends, prepend=bends[0], append=bends[-1])) / most
+    curvatures = turns / lengths.clip(1e-9)
+    jumps = (
+        np.abs(np.diff(curvatures, prepend=curvatures[0], append=curvatures[-1]))
+        / steering_per_period
+    )
     if jumps.max() < _HARSH_JUMP:
         return lengths, turns
     parts = np.ceil(np.maximum(jumps[:-1], jumps[1:]) / _EASY_JUMP).astype(int).clip(1, _MOST_PARTS)
     pieces = np.repeat(lengths / parts, parts)
     middles, old_middles = (np.cumsum(each) - each / 2 for each in (pieces, lengths))
-    eased, cut = (
-        pieces * np.interp(middles, old_middles, bends),
-        pieces * np.repeat(parts > 1, parts),
-    )
+    eased = pieces * np.interp(middles, old_middles, curvatures)
+    cut = pieces * np.repeat(parts > 1, parts)
     return pieces, eased + (turns.sum() - eased.sum()) * cut / cut.sum()
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hullnav.arrays import Points
-from hullnav.planning.lanes.car_manoeuvres import usual_turn
+from hullnav.planning.lanes.car_manoeuvres import standard_manoeuvre
 from hullnav.planning.lanes.environment import Environment
 from hullnav.planning.lanes.lattice import search_lattice
 from hullnav.planning.lanes.lattice_states import Extent
@@ -20,13 +20,14 @@ from hullnav.planning.lanes.route_segments import (
 )
 
 _MOST_SETBACKS = 5
-_NO_WAY_SETBACKS = 3
+_NO_PATH_SETBACKS = 3
 """A search that finds nothing is worse news than strokes that fail their check."""
 
 _SEARCHED_SHARE = 0.85
 """Of the most curvature; smoothing needs the rest."""
 
-_WIDTH, _SPAN = (0.5, 1.5, 1.3), (1.0, 1.5, 2.0)
+_WIDTH = (0.5, 1.5, 1.3)
+_SPAN = (1.0, 1.5, 2.0)
 """To each side of a route, and each way along it: metres, reaches and turning radii, summed."""
 
 _WIDENING = 0.3
@@ -50,7 +51,7 @@ class TightSection:
 
     first: int
     last: int
-    shunned: list[complex] = field(default_factory=list)
+    failed_places: list[complex] = field(default_factory=list)
     setbacks: int = 0
     route_segments: list[RouteSegment] | None = None
 
@@ -68,98 +69,110 @@ class TightSections:
     """
 
     def __init__(
-        self, site: Environment, route: Points, ends: tuple[End, End], sharpest: float
+        self, environment: Environment, route: Points, ends: tuple[End, End], max_curvature: float
     ) -> None:
-        self._needs, self._field, self._route, self._ends = site.needs, site.field, route, ends
-        self._zones: list[TightSection] = []
-        self.sharpest = sharpest
+        self._margins = environment.margins
+        self._field = environment.field
+        self._route = route
+        self._ends = ends
+        self._sections: list[TightSection] = []
+        self.max_curvature = max_curvature
 
     def __len__(self) -> int:
-        return len(self._zones)
+        return len(self._sections)
 
     def unsearched(self) -> TightSection | None:
         """Return the first zone that has no strokes."""
-        return next((zone for zone in self._zones if zone.route_segments is None), None)
+        return next((section for section in self._sections if section.route_segments is None), None)
 
-    def tightest(self, zone: TightSection) -> complex:
+    def tightest(self, section: TightSection) -> complex:
         """Return the place in a zone where the route has the least room."""
-        part = self._route[zone.first : zone.last + 1]
+        part = self._route[section.first : section.last + 1]
         return complex(part[self._field.under(part).argmin()])
 
-    def mark(self, place: complex, shun: bool = True) -> TightSection:
+    def mark(self, place: complex, penalise: bool = True) -> TightSection:
         """Have the route searched round a place; more widely, if it has been before."""
         middle = int(np.abs(self._route - place).argmin())
-        known = next((zone for zone in self._zones if zone.first <= middle <= zone.last), None)
-        zone = self._around(middle, 1 if known is None else 2)
-        self._absorb_neighbours(zone)
+        known = next(
+            (section for section in self._sections if section.first <= middle <= section.last), None
+        )
+        section = self._around(middle, 1 if known is None else 2)
+        self._absorb_neighbours(section)
         if known is not None and known.route_segments is not None:
-            zone.shunned += [place] * shun
-            zone.setbacks += 1
-        self._zones = sorted([*self._zones, zone], key=lambda each: each.first)
-        return zone
+            section.failed_places += [place] * penalise
+            section.setbacks += 1
+        self._sections = sorted([*self._sections, section], key=lambda each: each.first)
+        return section
 
-    def try_usual_turn(self, zone: TightSection) -> None:
+    def try_standard_manoeuvre(self, section: TightSection) -> None:
         """Give a car's new zone strokes, if a usual manoeuvre fits."""
-        if not self._needs.model.envelope.spins and zone.setbacks <= 1 and not zone.shunned:
-            zone.route_segments = usual_turn(self._needs, self._field, self._passage(zone))
+        if (
+            not self._margins.model.envelope.spins
+            and section.setbacks <= 1
+            and not section.failed_places
+        ):
+            section.route_segments = standard_manoeuvre(
+                self._margins, self._field, self._passage(section)
+            )
 
-    def search(self, zone: TightSection) -> None:
+    def search(self, section: TightSection) -> None:
         """Give a zone strokes by a search over heading, or else a setback."""
         width = self._metres(_WIDTH)
-        extent = Extent(width * (1 + _WIDENING * zone.setbacks), _CELLS[zone.setbacks > 0])
-        passage = self._passage(zone)
-        zone.route_segments = search_lattice(
-            self._needs, self._field, passage, extent, zone.shunned
+        extent = Extent(width * (1 + _WIDENING * section.setbacks), _CELLS[section.setbacks > 0])
+        passage = self._passage(section)
+        section.route_segments = search_lattice(
+            self._margins, self._field, passage, extent, section.failed_places
         )
-        if zone.route_segments is None:
-            zone.setbacks += _NO_WAY_SETBACKS
+        if section.route_segments is None:
+            section.setbacks += _NO_PATH_SETBACKS
 
     def route_segments(self, plain: RouteSegment) -> list[RouteSegment]:
         """Return the zones' strokes and the route between them, given the route as one stroke."""
-        if not self._zones:
+        if not self._sections:
             return [plain]
         route, parts, done = self._route, [], 0
         first, last = plain.headings if plain.direction > 0 else (math.nan, math.nan)
-        for zone in self._zones:
-            if zone.first > done:
+        for section in self._sections:
+            if section.first > done:
                 leaving = heading_at(route, done) if done else first
-                headings = (leaving, heading_at(route, zone.first))
-                parts.append(RouteSegment(1, route[done : zone.first + 1], headings))
-            parts += zone.route_segments or []
-            done = zone.last
+                headings = (leaving, heading_at(route, section.first))
+                parts.append(RouteSegment(1, route[done : section.first + 1], headings))
+            parts += section.route_segments or []
+            done = section.last
         if done < len(route) - 1:
             parts.append(RouteSegment(1, route[done:], (heading_at(route, done), last)))
         return merged(parts)
 
     def _metres(self, size: tuple[float, float, float]) -> float:
-        radius = 0.0 if self._needs.model.envelope.spins else 1 / self.sharpest
-        return size[0] + size[1] * self._needs.reach + size[2] * radius
+        radius = 0.0 if self._margins.model.envelope.spins else 1 / self.max_curvature
+        return size[0] + size[1] * self._margins.reach + size[2] * radius
 
     def _around(self, middle: int, scale: int) -> TightSection:
         """Return a zone that is long enough to manoeuvre in, and ends where there is room."""
         span = scale * int(self._metres(_SPAN) / STEP)
         end = len(self._route) - 1
-        roomy = np.flatnonzero(self._field.under(self._route) >= self._needs.open)
+        roomy = np.flatnonzero(self._field.under(self._route) >= self._margins.open_clearance)
         first = max(int(roomy[roomy <= middle - span].max(initial=0)), middle - _MOST_SPANS * span)
         last = min(int(roomy[roomy >= middle + span].min(initial=end)), middle + _MOST_SPANS * span)
         return TightSection(first if first > span else 0, last if last < end - span else end)
 
-    def _absorb_neighbours(self, zone: TightSection) -> None:
-        low, high = zone.first - _JOIN_WITHIN, zone.last + _JOIN_WITHIN
-        for other in [each for each in self._zones if each.first <= high and each.last >= low]:
-            self._zones.remove(other)
-            zone.first, zone.last = min(zone.first, other.first), max(zone.last, other.last)
-            zone.shunned += other.shunned
-            zone.setbacks = max(zone.setbacks, other.setbacks)
+    def _absorb_neighbours(self, section: TightSection) -> None:
+        low, high = section.first - _JOIN_WITHIN, section.last + _JOIN_WITHIN
+        for other in [each for each in self._sections if each.first <= high and each.last >= low]:
+            self._sections.remove(other)
+            section.first = min(section.first, other.first)
+            section.last = max(section.last, other.last)
+            section.failed_places += other.failed_places
+            section.setbacks = max(section.setbacks, other.setbacks)
 
-    def _passage(self, zone: TightSection) -> Passage:
+    def _passage(self, section: TightSection) -> Passage:
         route = self._route
-        resting = (zone.first == 0, zone.last == len(route) - 1)
+        resting = (section.first == 0, section.last == len(route) - 1)
         first, last = (
             end if at_rest else End(complex(route[index]), heading_at(route, index))
             for end, at_rest, index in zip(
-                self._ends, resting, (zone.first, zone.last), strict=True
+                self._ends, resting, (section.first, section.last), strict=True
             )
         )
-        guide = route[zone.first : zone.last + 1]
-        return Passage(guide, (first, last), resting, _SEARCHED_SHARE * self.sharpest)
+        reference_line = route[section.first : section.last + 1]
+        return Passage(reference_line, (first, last), resting, _SEARCHED_SHARE * self.max_curvature)

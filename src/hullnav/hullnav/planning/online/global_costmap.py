@@ -11,23 +11,31 @@ import numpy as np
 from hullnav.arrays import Array, Points
 from hullnav.errors import NoPlanError
 from hullnav.planning.lanes.margins import MarginEstimates
-from hullnav.planning.online.obstacle_layer import FINE
+from hullnav.planning.online.obstacle_layer import FINE_SPACING
 from hullnav.planning.online.static_layer import StaticLayer
 from hullnav.planning.online.wavefront import Cells, Wavefront
 
-CELL = 2 * FINE
-BLOCKED, WALLED = 1e4, 1e7
+CELL = 2 * FINE_SPACING
+BLOCKED_BY_LASER = 1e4
+BLOCKED_BY_MAP = 1e7
 """The cost of a metre that is too narrow by the laser, and by the maps."""
 
-BY_THE_ENDS, CRAMPED = 0.3, 8.0
+END_RADIUS = 0.3
+END_COST = 8.0
 """Within so many metres of where it starts and ends, a metre costs the robot no more than this."""
 
 Window = tuple[slice, slice]
 
-_QUARTERS = FINE * np.array([-0.5 - 0.5j, 0.5 - 0.5j, -0.5 + 0.5j, 0.5 + 0.5j])
-_LATTICE_MISS, _SOLID_SHARE, _SHUN_RADIUS = 0.02, 0.7, 0.25
-_ROUND_THE_ROBOT, _TOWARDS_THE_GOAL, _MOST_REMEMBERED, _ROUND_THE_TRIP = 3.0, 12.0, 30.0, 40.0
-_MOST_CELLS, _FAR = 8e6, 1e3
+_QUARTERS = FINE_SPACING * np.array([-0.5 - 0.5j, 0.5 - 0.5j, -0.5 + 0.5j, 0.5 + 0.5j])
+_SAMPLING_ERROR = 0.02
+_SOLID_SHARE = 0.7
+_PENALTY_RADIUS = 0.25
+_ROUND_THE_ROBOT = 3.0
+_TOWARDS_THE_GOAL = 12.0
+_MOST_REMEMBERED = 30.0
+_ROUND_THE_TRIP = 40.0
+_MOST_CELLS = 8e6
+_FAR = 1e3
 
 
 class GlobalCostmap:
@@ -38,8 +46,8 @@ class GlobalCostmap:
         version: It changes when the cells, or the maps, do.
     """
 
-    def __init__(self, needs: MarginEstimates) -> None:
-        self._needs, self._low = needs, 0j
+    def __init__(self, margins: MarginEstimates) -> None:
+        self._margins, self._origin = margins, 0j
         self._source: tuple[StaticLayer, float] | None = None
         self._mapped: Array = np.empty((0, 0))
         self.seen: Array = np.empty((0, 0))
@@ -47,7 +55,7 @@ class GlobalCostmap:
 
     def cell(self, place: complex) -> tuple[int, int]:
         """Return the row and column of a place."""
-        local = (place - self._low) / CELL
+        local = (place - self._origin) / CELL
         return math.floor(local.imag), math.floor(local.real)
 
     def around(self, place: complex, cells: int) -> Window:
@@ -61,23 +69,23 @@ class GlobalCostmap:
     def places(self, window: Window) -> Points:
         """Return the middles of some cells."""
         rows, columns = np.ogrid[window]
-        return np.asarray(self._low + CELL * (columns + 0.5 + 1j * (rows + 0.5)))
+        return np.asarray(self._origin + CELL * (columns + 0.5 + 1j * (rows + 0.5)))
 
-    def costs(self, window: Window, ends: tuple[complex, complex], shunned: Points) -> Array:
+    def costs(self, window: Window, ends: tuple[complex, complex], failed_places: Points) -> Array:
         """Return what a metre costs in some cells, on a trip between two ends."""
-        costs = self._priced(self._mapped[window], self.seen[window])
-        for place in shunned.tolist():
-            disc = self._disc(place, self._needs.half_width + _SHUN_RADIUS, window)
-            costs[disc] *= np.where(costs[disc] < BLOCKED / 10, 2, 1)
+        costs = self._costs_of(self._mapped[window], self.seen[window])
+        for place in failed_places.tolist():
+            disc = self._disc(place, self._margins.half_width + _PENALTY_RADIUS, window)
+            costs[disc] *= np.where(costs[disc] < BLOCKED_BY_LASER / 10, 2, 1)
         for end in ends:
-            disc = self._disc(end, BY_THE_ENDS, window)
-            costs[disc] = np.where(costs[disc] < np.inf, costs[disc].clip(max=CRAMPED), np.inf)
+            disc = self._disc(end, END_RADIUS, window)
+            costs[disc] = np.where(costs[disc] < np.inf, costs[disc].clip(max=END_COST), np.inf)
         return costs
 
-    def spread(self, ends: tuple[complex, complex], shunned: Points) -> Wavefront:
+    def search_from_goal(self, ends: tuple[complex, complex], failed_places: Points) -> Wavefront:
         """Search from the second end, or if that is outside, from the edge as the crow flies."""
         (height, width), (row, column) = self.seen.shape, self.cell(ends[1])
-        costs = self.costs((slice(0, height), slice(0, width)), ends, shunned) * CELL
+        costs = self.costs((slice(0, height), slice(0, width)), ends, failed_places) * CELL
         if self._holds(ends[1], 0):
             return Wavefront(costs, np.array([row * width + column]), np.zeros(1))
         edge = np.ones((height, width), bool)
@@ -85,11 +93,11 @@ class GlobalCostmap:
         sources = np.flatnonzero(edge)
         return Wavefront(costs, sources, np.abs(self._middles(sources) - ends[1]))
 
-    def onward(self, far: Wavefront, place: complex) -> tuple[Points, Array]:
+    def onward(self, global_search: Wavefront, place: complex) -> tuple[Points, Array]:
         """Return the way from a place to a search's source, and what each of its metres costs."""
         row, column = self.cell(place)
-        cells = far.back_from(row * self.seen.shape[1] + column)
-        return self._middles(cells), self._priced(
+        cells = global_search.back_from(row * self.seen.shape[1] + column)
+        return self._middles(cells), self._costs_of(
             self._mapped.ravel()[cells], self.seen.ravel()[cells]
         )
 
@@ -97,7 +105,7 @@ class GlobalCostmap:
         self, start: complex, goal: complex, cells: int, static_layer: StaticLayer | None
     ) -> None:
         """Hold so many cells round the start and, with a map, the goal and the ways to it."""
-        source = (static_layer, round(static_layer.doubt, 2)) if static_layer else None
+        source = (static_layer, round(static_layer.extra_margin, 2)) if static_layer else None
         held = self._holds(start, cells) and (not static_layer or self._holds(goal, 0))
         if held and source == self._source:
             return
@@ -113,7 +121,7 @@ class GlobalCostmap:
             )
             wanted = [ahead - spare / 2, ahead + spare / 2]
             if self.seen.size:
-                old = self._low + np.array([0, CELL * complex(*self.seen.shape[::-1])])
+                old = self._origin + np.array([0, CELL * complex(*self.seen.shape[::-1])])
                 most = _MOST_REMEMBERED * (1 + 1j)
                 wanted += [*_clipped(old, start - most, start + most)]
         low, high = _bounds(np.array([*wanted, start - spare, start + spare]))
@@ -126,11 +134,13 @@ class GlobalCostmap:
                 "goal",
                 (goal.real, goal.imag),
             )
-        self._move(complex(low), (int(size.imag), int(size.real)), static_layer)
+        self._reallocate(complex(low), (int(size.imag), int(size.real)), static_layer)
 
-    def _move(self, low: complex, shape: tuple[int, int], static_layer: StaticLayer | None) -> None:
+    def _reallocate(
+        self, low: complex, shape: tuple[int, int], static_layer: StaticLayer | None
+    ) -> None:
         old, (row, column) = self.seen, self.cell(low + CELL * (0.5 + 0.5j))
-        self._low, self.version = low, self.version + 1
+        self._origin, self.version = low, self.version + 1
         self._mapped, self.seen = np.full((2, *shape), _FAR, np.float32)
         if static_layer:
             middles = self.places((slice(0, shape[0]), slice(0, shape[1])))
@@ -141,11 +151,11 @@ class GlobalCostmap:
         if kept.size:
             self.seen[max(-row, 0) :, max(-column, 0) :][: len(kept), : kept.shape[1]] = kept
 
-    def _priced(self, mapped: Array, seen: Array) -> Array:
-        needs, least = self._needs, self._needs.tight - _LATTICE_MISS
-        costs = np.where(seen < least, BLOCKED, needs.slowness(np.minimum(mapped, seen)))
-        costs = np.where(mapped < least, WALLED, costs).astype(float)
-        return np.where(mapped < _SOLID_SHARE * needs.half_width, np.inf, costs)
+    def _costs_of(self, mapped: Array, seen: Array) -> Array:
+        margins, least = self._margins, self._margins.tight_clearance - _SAMPLING_ERROR
+        costs = np.where(seen < least, BLOCKED_BY_LASER, margins.slowness(np.minimum(mapped, seen)))
+        costs = np.where(mapped < least, BLOCKED_BY_MAP, costs).astype(float)
+        return np.where(mapped < _SOLID_SHARE * margins.half_width, np.inf, costs)
 
     def _disc(self, place: complex, radius: float, window: Window) -> tuple[Cells, Cells]:
         """Return the rows and columns, within a window, of the cells near a place."""
@@ -155,7 +165,7 @@ class GlobalCostmap:
 
     def _middles(self, cells: Cells) -> Points:
         rows, columns = np.divmod(cells, self.seen.shape[1])
-        return np.asarray(self._low + CELL * (columns + 0.5 + 1j * (rows + 0.5)))
+        return np.asarray(self._origin + CELL * (columns + 0.5 + 1j * (rows + 0.5)))
 
     def _holds(self, place: complex, spare: int) -> bool:
         (row, column), (height, width) = self.cell(place), self.seen.shape

@@ -10,18 +10,23 @@ from hullnav.control.messages import PathSegment, RobotState
 from hullnav.frames import compose, inverse
 from hullnav.model.task import Goal, Task, miss
 from hullnav.planning.lanes.margins import MarginEstimates
+from hullnav.planning.lanes.speed_levels import NARROWEST
 from hullnav.planning.online.static_layer import StaticLayer
 from hullnav.planning.routes.field import Field
 
-_RELOCATED, _GAIN = 0.15, 0.3
-_NUDGE, _WORTH_A_NUDGE, _NUDGE_PER_METRE = 0.008, 0.01, 0.05
+_JUMP = 0.15
+_SMOOTHING_GAIN = 0.3
+_NUDGE = 0.008
+_WORTH_A_NUDGE = 0.01
+_NUDGE_PER_METRE = 0.05
 """Metres: the most that a short way is moved at once, the least, and the most for each metre."""
 
 _FAR_OFF = 1.5
-_GOOD, _APPROACHES = 0.75, 3
+_GOOD_SHARE = 0.75
+_MAX_APPROACHES = 3
 """The share of the tolerances that needs no further approach, and how many there may be."""
 
-_EASINGS = np.append(0, np.outer([0.35, 0.7], np.exp(1j * np.arange(12) * math.tau / 12)))
+_GOAL_SHIFTS = np.append(0, np.outer([0.35, 0.7], np.exp(1j * np.arange(12) * math.tau / 12)))
 """Shares of the tolerance by which a goal may be moved, to leave the robot room."""
 
 
@@ -32,40 +37,46 @@ class GoalTracker:
         goal: In the odometry's frame, evened out.
     """
 
-    def __init__(self, needs: MarginEstimates, task: Task, asked: Goal) -> None:
-        self._needs, self._task, self._asked = needs, task, asked
+    def __init__(self, margins: MarginEstimates, task: Task, map_goal: Goal) -> None:
+        self._margins, self._task, self._map_goal = margins, task, map_goal
         self._aimed_at: Goal | None = None
         self._approaches = 0
         self.goal: Goal = (math.inf, math.inf)
 
-    def update(self, now: RobotState, frame: Pose, static_layer: StaticLayer | None) -> None:
+    def update(self, state: RobotState, frame: Pose, static_layer: StaticLayer | None) -> None:
         """Take the localiser's newest word, and the frame in which the scans fit the map."""
-        goal, before = carried(inverse(now.frame), self._asked), self.goal
-        if static_layer and frame != now.frame:
+        goal, before = transform_goal(inverse(state.frame), self._map_goal), self.goal
+        if static_layer and frame != state.frame:
             room = static_layer.under(
-                np.array([complex(*x[:2]) for x in (carried(frame, goal), self._asked)])
+                np.array([complex(*x[:2]) for x in (transform_goal(frame, goal), self._map_goal)])
             )
-            if room[0] < min(self._needs.open, room[1]):
-                goal = carried(inverse(frame), self._asked)
-        if math.dist(goal[:2], before[:2]) < _RELOCATED:
-            x, y = (before[part] + _GAIN * (goal[part] - before[part]) for part in (0, 1))
-            yaw = before[-1] + _GAIN * wrap_angle(goal[-1] - before[-1])
+            if room[0] < min(self._margins.open_clearance, room[1]):
+                goal = transform_goal(inverse(frame), self._map_goal)
+        if math.dist(goal[:2], before[:2]) < _JUMP:
+            x, y = (before[part] + _SMOOTHING_GAIN * (goal[part] - before[part]) for part in (0, 1))
+            yaw = before[-1] + _SMOOTHING_GAIN * wrap_angle(goal[-1] - before[-1])
             goal = (x, y, yaw) if len(goal) == 3 else (x, y)
         self.goal = goal
 
-    def eased(self, frame: Pose, field: Field) -> Goal:
+    def with_clearance(self, frame: Pose, field: Field) -> Goal:
         """Return the goal in the map, moved within its tolerance if the robot lacks room there."""
-        goal, needs = carried(frame, self.goal), self._needs
-        shifts = _EASINGS * self._task.position_tolerance
+        goal, margins = transform_goal(frame, self.goal), self._margins
+        shifts = _GOAL_SHIFTS * self._task.position_tolerance
         if len(goal) == 3:
-            x, y, heading = needs.model.axle.from_body(goal)
+            x, y, heading = margins.model.axle.from_body(goal)
             turns = np.full(len(shifts), np.exp(1j * heading))
-            rooms = needs.clearances(field, complex(x, y) + shifts, turns) - needs.margins(-1, 0.3)
+            rooms = margins.clearances(field, complex(x, y) + shifts, turns) - margins.disc_margins(
+                NARROWEST, 0.3
+            )
             room = rooms.min(axis=1)
         else:
-            room = field.under(complex(*goal) + shifts) - needs.reach - needs.margins(-1, 0.3).max()
+            room = (
+                field.under(complex(*goal) + shifts)
+                - margins.reach
+                - margins.disc_margins(NARROWEST, 0.3).max()
+            )
         shift = complex(shifts[room.clip(max=0.0).argmax()])
-        return carried((shift.real, shift.imag, 0.0), goal)
+        return transform_goal((shift.real, shift.imag, 0.0), goal)
 
     def commit(self, from_close_by: bool) -> None:
         """Note that a way now leads to the goal as it is."""
@@ -74,23 +85,23 @@ class GoalTracker:
 
     def is_reached(self, pose: Pose, stalled: bool) -> bool:
         """Tell whether a robot that stands at a pose of its axle should call that arriving."""
-        distance, turn = miss(self.goal, self._needs.model.axle.to_body(pose))
+        distance, turn = miss(self.goal, self._margins.model.axle.to_body(pose))
         share = max(distance / self._task.position_tolerance, turn / self._task.heading_tolerance)
         # Each further approach costs a car a whole manoeuvre.
-        enough = self._approaches >= (_APPROACHES if self._needs.model.envelope.spins else 1)
-        return share <= (1.0 if enough or stalled else _GOOD)
+        enough = self._approaches >= (_MAX_APPROACHES if self._margins.model.envelope.spins else 1)
+        return share <= (1.0 if enough or stalled else _GOOD_SHARE)
 
-    def has_left(self, pose: Pose) -> bool:
+    def has_moved_away(self, pose: Pose) -> bool:
         """Tell whether the goal has moved too far for nudges to bring the way along."""
-        allowed = max(_RELOCATED, _NUDGE_PER_METRE * math.dist(self.goal[:2], pose[:2]))
+        allowed = max(_JUMP, _NUDGE_PER_METRE * math.dist(self.goal[:2], pose[:2]))
         return self._aimed_at is not None and math.dist(self.goal[:2], self._aimed_at[:2]) > allowed
 
-    def nudged(self, moves: tuple[PathSegment, ...]) -> tuple[PathSegment, ...] | None:
+    def nudged(self, segments: tuple[PathSegment, ...]) -> tuple[PathSegment, ...] | None:
         """Return a way moved a little after the goal, which the lane's gain then follows."""
         if (aimed := self._aimed_at) is None:
             return None
         shift = complex(*self.goal[:2]) - complex(*aimed[:2])
-        here = complex(*moves[0].start[:2])
+        here = complex(*segments[0].start[:2])
         lever = max(abs(complex(*aimed[:2]) - here), 1.0)
         turn = wrap_angle(self.goal[-1] - aimed[-1]) * (len(aimed) == 3)
         if max(abs(shift), abs(turn)) < _WORTH_A_NUDGE:
@@ -103,16 +114,16 @@ class GoalTracker:
         else:
             turn = float(np.clip(turn * lever, -_NUDGE, _NUDGE)) / lever
         change = compose((place.real, place.imag, turn), (-aimed[0], -aimed[1], 0.0))
-        self._aimed_at = carried(change, aimed)
-        return moved(change, moves)
+        self._aimed_at = transform_goal(change, aimed)
+        return transform_segments(change, segments)
 
 
-def carried(frame: Pose, goal: Goal) -> Goal:
+def transform_goal(frame: Pose, goal: Goal) -> Goal:
     """Return a goal of a frame in its parent."""
     pose = compose(frame, (goal[0], goal[1], goal[-1]))
     return pose if len(goal) == 3 else pose[:2]
 
 
-def moved(frame: Pose, moves: tuple[PathSegment, ...]) -> tuple[PathSegment, ...]:
+def transform_segments(frame: Pose, segments: tuple[PathSegment, ...]) -> tuple[PathSegment, ...]:
     """Return moves of a frame in its parent."""
-    return tuple(replace(move, start=compose(frame, move.start)) for move in moves)
+    return tuple(replace(segment, start=compose(frame, segment.start)) for segment in segments)

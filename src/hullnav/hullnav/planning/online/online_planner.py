@@ -33,15 +33,17 @@ PATIENCE = 45.0
 PLANNING_PERIOD = 0.3
 """Seconds between situations that the guide is built for."""
 
-_GRAIN, _TOLERANCE = 0.018, 0.006
+_DISCRETISATION_MARGIN = 0.018
+_TIGHT_POSE_TOLERANCE = 0.006
 """Metres that the guard loses to its wedges and squares, and the pose tolerance in tight places."""
 
-_MAP_SPARE, _FIELD_RANGE = 0.015, 1.0
-_BY_MEMORY = (0.04, 0.08)
+_MAP_SPARE = 0.015
+_FIELD_RANGE = 1.0
+_BLIND_SIDE_MARGIN = (0.04, 0.08)
 """Metres more for blind flanks, and for each metre of the robot's reach."""
 
-_RELOCATED = 0.12
-_MOTION_PATIENCE = 3.0
+_RELOCALISATION_JUMP = 0.12
+_SIMPLE_MOTION_TIMEOUT = 3.0
 
 
 class OnlinePlanner:
@@ -60,16 +62,16 @@ class OnlinePlanner:
         patience: float = PATIENCE,
     ) -> None:
         self._robot, self._patience = model.robot, patience
-        self._model, self._gain_schedule, self._is_new = in_odometry(model), gain_schedule, False
-        self._least_margin = assumed.range_error + rest_errors(model)[0] + _GRAIN
-        self._keep_off(self._least_margin)
+        self._model = in_odometry(model)
+        self._gain_schedule = gain_schedule
+        self._is_new_task = False
+        self._least_margin = assumed.range_error + rest_errors(model)[0] + _DISCRETISATION_MARGIN
+        self._set_laser_margin(self._least_margin)
         self._worlds: tuple[Map, ...] = ()
         self._static_layer: StaticLayer | None = None
-        self._matcher, self.obstacle_layer = (
-            ScanMatcher() if assumed.match_scans else None,
-            ObstacleLayer(),
-        )
-        self._task, self._way, self._frame = Task(), LocalPath(), (0.0, 0.0, 0.0)
+        self._matcher = ScanMatcher() if assumed.match_scans else None
+        self.obstacle_layer = ObstacleLayer()
+        self._task, self._path, self._frame = Task(), LocalPath(), (0.0, 0.0, 0.0)
         self._held_since: float | None = None
         self._time = -np.inf
         self.state_machine: NavigationStateMachine | None = None
@@ -77,123 +79,127 @@ class OnlinePlanner:
     def set_maps(self, worlds: Sequence[Map]) -> None:
         """Replace the map, which comes first, and any keep-out zones."""
         self._worlds = tuple(worlds)
-        self._prepare(self._way.explores)
+        self._update_static_layer(self._path.explores)
 
     def forget(self) -> None:
         """Drop all that the lasers have shown."""
         self.obstacle_layer = ObstacleLayer()
         if self.state_machine:
-            self.state_machine.think_again(forgetting=True)
+            self.state_machine.force_replan(forgetting=True)
 
     def begin(self, task: Task) -> None:
         """Take on a task in place of the last."""
-        explored, self._way = self._way.explores, self._way._replace(ending=None, explores=False)
-        self._task, self._held_since, self.state_machine, self._is_new = task, None, None, True
+        explored, self._path = self._path.explores, self._path._replace(ending=None, explores=False)
+        self._task, self._held_since, self.state_machine, self._is_new_task = task, None, None, True
         if task.goal is not None:
-            self.state_machine = NavigationStateMachine(self._needs, task, self._patience)
+            self.state_machine = NavigationStateMachine(self._margins, task, self._patience)
         if explored:
-            self._prepare(explores=False)
+            self._update_static_layer(explores=False)
 
-    def plan(self, situation: RobotState) -> LocalPath:
+    def plan(self, state: RobotState) -> LocalPath:
         """Return the way to follow from now on."""
-        if situation.t < self._time:
+        if state.t < self._time:
             # A simulator that starts again may have another world.
             self.forget()
-        self._time = situation.t
-        if self._is_new:
-            self._suit_margin(situation)
-        way, matched = self._way, None
-        if situation.path_number < 0:
-            way = way._replace(segments=())
+        self._time = state.t
+        if self._is_new_task:
+            self._fit_margin_to_lasers(state)
+        path, matched = self._path, None
+        if state.path_number < 0:
+            path = path._replace(segments=())
         if self._static_layer:
-            scans = situation.t, situation.scan_summaries, situation.frame
+            walls = self._static_layer.walls
             matched = (
-                self._matcher.match(*scans, self._static_layer.walls) if self._matcher else None
+                self._matcher.match(state.t, state.scan_summaries, state.frame, walls)
+                if self._matcher
+                else None
             )
             error = self._robot.localization_error * (not matched)
-            swing = self._robot.heading_error * self._needs.reach
-            self._static_layer.doubt = max(error, _MAP_SPARE) + swing + _MAP_SPARE - self._margin
-        frame, here = matched or situation.frame, complex(*situation.pose[:2])
-        if abs(carry(frame, here) - carry(self._frame, here)) > _RELOCATED:
+            heading_error_at_reach = self._robot.heading_error * self._margins.reach
+            self._static_layer.extra_margin = (
+                max(error, _MAP_SPARE) + heading_error_at_reach + _MAP_SPARE - self._laser_margin
+            )
+        frame, here = matched or state.frame, complex(*state.pose[:2])
+        if abs(carry(frame, here) - carry(self._frame, here)) > _RELOCALISATION_JUMP:
             self.forget()
         self._frame = frame
-        self.obstacle_layer.update(situation.scan_summaries, frame)
-        way = (
-            self._travel(situation, way, frame)
+        self.obstacle_layer.update(state.scan_summaries, frame)
+        path = (
+            self._plan_to_goal(state, path, frame)
             if self.state_machine
-            else self._move(situation, way)
+            else self._plan_simple_motion(state, path)
         )
-        speed = min(way.speed, self._task.max_speed)
-        self._way = way._replace(matched=matched)
-        return self._way._replace(speed=speed)
+        speed = min(path.speed, self._task.max_speed)
+        self._path = path._replace(matched=matched)
+        return self._path._replace(speed=speed)
 
-    def _suit_margin(self, situation: RobotState) -> None:
+    def _fit_margin_to_lasers(self, state: RobotState) -> None:
         """A robot with blind flanks passes things by what it saw earlier, less the drift since."""
         margin = self._least_margin
-        if not sees_flanks(situation, self._needs.half_width):
-            margin += _BY_MEMORY[0] + _BY_MEMORY[1] * self._needs.reach
-        if margin != self._margin:
-            self._keep_off(margin)
+        if not sees_flanks(state, self._margins.half_width):
+            margin += _BLIND_SIDE_MARGIN[0] + _BLIND_SIDE_MARGIN[1] * self._margins.reach
+        if margin != self._laser_margin:
+            self._set_laser_margin(margin)
             self.begin(self._task)
-        self._is_new = False
+        self._is_new_task = False
 
-    def _keep_off(self, margin: float) -> None:
-        robot, self._margin = self._model.robot, margin
-        tolerance = min(robot.pose_tolerance, _TOLERANCE)
+    def _set_laser_margin(self, margin: float) -> None:
+        robot, self._laser_margin = self._model.robot, margin
+        tolerance = min(robot.pose_tolerance, _TIGHT_POSE_TOLERANCE)
         robot = replace(robot, localization_error=margin, pose_tolerance=tolerance)
-        self._needs = MarginEstimates(replace(self._model, robot=robot), self._gain_schedule)
+        self._margins = MarginEstimates(replace(self._model, robot=robot), self._gain_schedule)
 
-    def _travel(self, situation: RobotState, way: LocalPath, frame: Pose) -> LocalPath:
+    def _plan_to_goal(self, state: RobotState, path: LocalPath, frame: Pose) -> LocalPath:
         assert self.state_machine is not None
-        if self.state_machine.wants_to_forget():
+        if self.state_machine.should_clear_obstacles():
             self.forget()
         try:
             return self.state_machine.plan(
-                situation, way, WorldModel(frame, self.obstacle_layer, self._static_layer)
+                state, path, WorldModel(frame, self.obstacle_layer, self._static_layer)
             )
         except NoPlanError as error:
             if (
-                situation.scan_summaries
+                state.scan_summaries
                 and self._worlds
-                and not way.explores
-                and self._prepare(True)
+                and not path.explores
+                and self._update_static_layer(explores=True)
             ):
-                return self._travel(situation, way._replace(explores=True), frame)
+                return self._plan_to_goal(state, path._replace(explores=True), frame)
             reason = "no_route" if error.kind == "no_route" else f"bad_{error.kind}"
-            return way._replace(ending=Ending("stopped", reason, str(error), error.where))
+            return path._replace(ending=Ending("stopped", reason, str(error), error.where))
 
-    def _prepare(self, explores: bool) -> bool:
+    def _update_static_layer(self, explores: bool) -> bool:
         """Survey the maps; tell whether that has opened unknown space."""
         worlds = self._worlds
         if explores and worlds and self._task.places:
             worlds = opened(worlds[0], self._task.places), *worlds[1:]
         if not self._static_layer or self._static_layer.worlds != worlds:
             self._static_layer = (
-                StaticLayer(worlds, self._needs.reach + _FIELD_RANGE) if worlds else None
+                StaticLayer(worlds, self._margins.reach + _FIELD_RANGE) if worlds else None
             )
         if self.state_machine:
-            self.state_machine.think_again(forgetting=False)
+            self.state_machine.force_replan(forgetting=False)
         return worlds != self._worlds
 
-    def _move(self, situation: RobotState, way: LocalPath) -> LocalPath:
+    def _plan_simple_motion(self, state: RobotState, path: LocalPath) -> LocalPath:
         """Turn on the spot or drive straight, from rest."""
-        task, t, envelope = self._task, situation.t, self._needs.model.envelope
+        task, t, envelope = self._task, state.t, self._margins.model.envelope
         if self._held_since is None:
-            if not situation.at_rest:
-                return way._replace(speed=0.0)
+            if not state.at_rest:
+                return path._replace(speed=0.0)
             if (task.turn and not envelope.spins) or (task.straight < 0 and not envelope.reverse):
                 motion = "turning on the spot" if task.turn else "reversing"
                 detail = f"the model's log does not show {motion}"
-                return way._replace(ending=Ending("stopped", "not_certifiable", detail))
+                return path._replace(ending=Ending("stopped", "not_certifiable", detail))
             self._held_since, direction = t, int(np.sign(task.straight))
-            sizes = np.array([abs(task.straight)]), np.array([task.turn])
-            return LocalPath(way.number + 1, (PathSegment(situation.pose, direction, *sizes),))
-        if any(situation.twist) or situation.path_number != way.number:
+            lengths, turns = np.array([abs(task.straight)]), np.array([task.turn])
+            return LocalPath(path.number + 1, (PathSegment(state.pose, direction, lengths, turns),))
+        if any(state.twist) or state.path_number != path.number:
             self._held_since = t
-        elif situation.segment_index:
-            return way._replace(ending=Ending("arrived"))
-        elif t - self._held_since > _MOTION_PATIENCE:
-            x, y, _ = compose(self._frame, situation.pose)
-            detail = f"at ({x:.2f}, {y:.2f}) {LIMIT_DESCRIPTIONS[situation.limiting_cause]}"
-            return way._replace(ending=Ending("stopped", "blocked", detail, (x, y)))
-        return way
+        elif state.segment_index:
+            return path._replace(ending=Ending("arrived"))
+        elif t - self._held_since > _SIMPLE_MOTION_TIMEOUT:
+            x, y, _ = compose(self._frame, state.pose)
+            detail = f"at ({x:.2f}, {y:.2f}) {LIMIT_DESCRIPTIONS[state.limiting_cause]}"
+            return path._replace(ending=Ending("stopped", "blocked", detail, (x, y)))
+        return path

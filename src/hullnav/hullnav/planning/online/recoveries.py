@@ -11,81 +11,96 @@ from hullnav.control.messages import PathSegment
 from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.routes.field import Field
 
-_LENGTHS, _BENDS, _TURNS = (0.12, 0.3), (0.0, 0.6, -0.6), (0.3, -0.3, 0.8, -0.8)
+_ARC_LENGTHS = (0.12, 0.3)
+_CURVATURE_SHARES = (0.0, 0.6, -0.6)
+_SPIN_ANGLES = (0.3, -0.3, 0.8, -0.8)
 _PARTS = np.full(6, 1 / 6)
-_LEAST_BACKING, _MOST_BACKING, _SPIN_SPARE = 0.16, 1.0, 0.012
-_WORTH_A_SHUNT, _LEAST_SHUNT, _SHUNT_SPARE, _OFF_THE_LOCK = 0.7, 0.25, 0.1, 1.15
-_DRAWN, _LEAST_DRAWN, _NOSE_SPARE = 0.25, 0.06, 0.3
+_MIN_REVERSE = 0.16
+_MAX_REVERSE = 1.0
+_SPIN_SPARE = 0.012
+_MIN_FULL_LOCK_TURN = 0.7
+_MIN_FULL_LOCK_LENGTH = 0.25
+_FULL_LOCK_SPARE = 0.1
+_STEERING_RESERVE = 1.15
+_FORWARD_LENGTH = 0.25
+_MIN_FORWARD_LENGTH = 0.06
+_NOSE_SPARE = 0.3
 
 
-def wriggles(needs: MarginEstimates, field: Field, start: Pose) -> list[PathSegment]:
+def small_motions(margins: MarginEstimates, field: Field, start: Pose) -> list[PathSegment]:
     """Return small arcs and spins, those first that end with the most room."""
-    envelope, sharpest = needs.model.envelope, min(needs.sharpest, 2.0)
-    shapes = product((1, -1) if envelope.reverse else (1,), _LENGTHS, _BENDS)
-    moves = [
-        PathSegment(start, d, h * _PARTS, h * share * sharpest * _PARTS) for d, h, share in shapes
+    envelope, max_curvature = margins.model.envelope, min(margins.max_curvature, 2.0)
+    shapes = product((1, -1) if envelope.reverse else (1,), _ARC_LENGTHS, _CURVATURE_SHARES)
+    segments = [
+        PathSegment(start, d, h * _PARTS, h * share * max_curvature * _PARTS)
+        for d, h, share in shapes
     ]
     if envelope.spins:
-        moves += [PathSegment(start, 0, np.zeros(1), np.array([turn])) for turn in _TURNS]
+        segments += [PathSegment(start, 0, np.zeros(1), np.array([turn])) for turn in _SPIN_ANGLES]
 
-    def worth(move: PathSegment) -> float:
-        places, headings = move.poses
-        if not move.direction:
+    def score(segment: PathSegment) -> float:
+        places, headings = segment.poses
+        if not segment.direction:
             headings = np.linspace(headings[0], headings[-1], len(_PARTS) + 1)
             places = np.full(len(headings), places[0])
-        room = needs.clearances(field, places, np.exp(1j * headings))
-        room = room.min(axis=1).clip(max=needs.open - needs.reach)
-        return float(room[-1] + 3 * (room.min() - room[0]) + 0.02 * bool(move.direction))
+        room = margins.clearances(field, places, np.exp(1j * headings))
+        room = room.min(axis=1).clip(max=margins.open_clearance - margins.reach)
+        return float(room[-1] + 3 * (room.min() - room[0]) + 0.02 * bool(segment.direction))
 
-    return sorted(moves, key=worth, reverse=True)
+    return sorted(segments, key=score, reverse=True)
 
 
-def backing(needs: MarginEstimates, field: Field, start: Pose) -> PathSegment | None:
+def back_up_to_spin(margins: MarginEstimates, field: Field, start: Pose) -> PathSegment | None:
     """Return the shortest straight reverse that gives room to spin, if that is lacking."""
-    backs = np.arange(0.0, _MOST_BACKING, 0.04)
-    room = field.under(complex(*start[:2]) - backs * np.exp(1j * start[2])) - needs.reach
-    enough = room > needs.spin_margin + _SPIN_SPARE
-    if enough[0] or not (enough.any() and needs.model.envelope.reverse):
+    backs = np.arange(0.0, _MAX_REVERSE, 0.04)
+    room = field.under(complex(*start[:2]) - backs * np.exp(1j * start[2])) - margins.reach
+    enough = room > margins.spin_margin + _SPIN_SPARE
+    if enough[0] or not (enough.any() and margins.model.envelope.reverse):
         return None
     return PathSegment(
-        start, -1, np.array([max(backs[enough.argmax()], _LEAST_BACKING)]), np.zeros(1)
+        start, -1, np.array([max(backs[enough.argmax()], _MIN_REVERSE)]), np.zeros(1)
     )
 
 
-def shunt(
-    needs: MarginEstimates,
+def full_lock_arc(
+    margins: MarginEstimates,
     start: Pose,
     turn: float,
     room_along: Callable[[tuple[PathSegment, ...]], float],
 ) -> PathSegment | None:
     """Return an arc at full lock that makes some of a car's turn, forwards if there is room."""
-    if needs.model.envelope.spins or abs(turn) < _WORTH_A_SHUNT:
+    if margins.model.envelope.spins or abs(turn) < _MIN_FULL_LOCK_TURN:
         return None
-    bend = math.copysign(needs.sharpest / _OFF_THE_LOCK, turn)
-    for direction, length in ((1, abs(turn / bend)), (-1, _MOST_BACKING)):
-        arc = PathSegment(start, direction, np.array([length]), np.array([length * bend]))
-        room = min(room_along((arc,)) / (1 + abs(bend) / 3) - _SHUNT_SPARE, length)
-        if room > _LEAST_SHUNT and needs.model.envelope.towards(direction):
+    curvature = math.copysign(margins.max_curvature / _STEERING_RESERVE, turn)
+    for direction, length in ((1, abs(turn / curvature)), (-1, _MAX_REVERSE)):
+        arc = PathSegment(start, direction, np.array([length]), np.array([length * curvature]))
+        room = min(room_along((arc,)) / (1 + abs(curvature) / 3) - _FULL_LOCK_SPARE, length)
+        if room > _MIN_FULL_LOCK_LENGTH and margins.model.envelope.towards(direction):
             return arc.between(0.0, room)
     return None
 
 
-def draw_ahead(
-    needs: MarginEstimates,
+def drive_forward(
+    margins: MarginEstimates,
     start: Pose,
     turn: float,
     reaches: int,
     room_along: Callable[[tuple[PathSegment, ...]], float],
 ) -> PathSegment | None:
     """Return a straight, longer by so many reaches; or for a car an arc with room."""
-    bend = math.copysign(needs.sharpest / _OFF_THE_LOCK, turn)
-    shapes = [(max(abs(turn / bend), _DRAWN), bend), (math.pi / abs(bend), -bend)]
+    curvature = math.copysign(margins.max_curvature / _STEERING_RESERVE, turn)
+    shapes = [
+        (max(abs(turn / curvature), _FORWARD_LENGTH), curvature),
+        (math.pi / abs(curvature), -curvature),
+    ]
     arcs, rooms = [], []
     for length, each in (
-        [(_DRAWN + needs.reach * reaches, 0.0)] if needs.model.envelope.spins else shapes
+        [(_FORWARD_LENGTH + margins.reach * reaches, 0.0)]
+        if margins.model.envelope.spins
+        else shapes
     ):
         arcs.append(PathSegment(start, 1, np.array([length]), np.array([length * each])))
         rooms.append(room_along((arcs[-1],)) / (1 + abs(each) / 3))
     arc, room = arcs[int(np.argmax(rooms))], max(rooms)
     length = min(max(room - _NOSE_SPARE, room / 2), float(arc.lengths[0]))
-    return arc.between(0.0, length) if length > _LEAST_DRAWN else None
+    return arc.between(0.0, length) if length > _MIN_FORWARD_LENGTH else None

@@ -9,22 +9,25 @@ from hullnav.arrays import Array, Points
 from hullnav.errors import NoPlanError
 from hullnav.planning.lanes.margins import MarginEstimates
 from hullnav.planning.online.global_costmap import (
-    BLOCKED,
-    BY_THE_ENDS,
+    BLOCKED_BY_LASER,
+    BLOCKED_BY_MAP,
     CELL,
-    CRAMPED,
-    WALLED,
+    END_COST,
+    END_RADIUS,
     GlobalCostmap,
 )
-from hullnav.planning.online.obstacle_layer import FINE, LocalDistanceField
+from hullnav.planning.online.obstacle_layer import FINE_SPACING, LocalDistanceField
 from hullnav.planning.online.static_layer import StaticLayer
 from hullnav.planning.online.wavefront import Wavefront
 
-_RIM, _STAND_OFF, _WINDING = 0.8, 0.5, 1.3
+_RIM = 0.8
+_STAND_OFF = 0.5
+_WINDING = 1.3
 _STALE_BY = 2.0
 """Metres by which the nearby way may differ from the atlas, before that is searched anew."""
 
-_KEEPING_ON, _STRAIGHTNESS = 0.85, 0.05
+_CURRENT_PATH_DISCOUNT = 0.85
+_STRAIGHTNESS = 0.05
 
 
 class Route(NamedTuple):
@@ -42,7 +45,7 @@ class Route(NamedTuple):
     """
 
     line: Points
-    whole: bool
+    reaches_goal: bool
     cost: float
     expected: float
     beyond: float
@@ -50,31 +53,33 @@ class Route(NamedTuple):
     field: LocalDistanceField
     longest: float
 
-    def drivable(self, roomy: float) -> tuple[Points, bool]:
+    def drivable(self, enough_clearance: float) -> tuple[Points, bool]:
         """Return as much of the line as is to be shaped now, and whether that ends at the goal."""
         line, along = self.line, np.append(0.0, np.cumsum(np.abs(np.diff(self.line))))
         end = min(float(along[-1]), self.longest)
         if self.blocked is not None and (apart := np.abs(line - self.blocked)).min() < 1.5 * CELL:
             return line[: max(int((along < along[apart.argmin()] - _STAND_OFF).sum()), 1)], False
-        if self.whole and end == along[-1]:
+        if self.reaches_goal and end == along[-1]:
             return line, True
         # A way that ends in a tight place would fail there for want of what comes after.
         last = np.flatnonzero((along <= end) & (along >= end - _STAND_OFF))
-        room = self.field.under(line[last]).clip(max=roomy) + 0.01 * along[last]
+        room = self.field.under(line[last]).clip(max=enough_clearance) + 0.01 * along[last]
         return line[: last[room.argmax()] + 1], False
 
 
 class Router:
     """Routes in the map's frame, searching `horizon` metres round the robot each time."""
 
-    def __init__(self, needs: MarginEstimates, horizon: float) -> None:
-        self._needs, self._horizon, self._global_costmap = needs, horizon, GlobalCostmap(needs)
+    def __init__(self, margins: MarginEstimates, horizon: float) -> None:
+        self._margins = margins
+        self._horizon = horizon
+        self._global_costmap = GlobalCostmap(margins)
         self._radius = math.ceil((horizon + _RIM) / CELL)
         offsets = np.arange(-self._radius, self._radius + 1) * CELL
         distances = np.hypot(offsets, offsets[:, None])
         self._outside = distances > horizon
         self._exits = np.flatnonzero(~self._outside & (distances > horizon - 1.5 * CELL))
-        self._far: tuple[Wavefront, int, complex] | None = None
+        self._global_search: tuple[Wavefront, int, complex] | None = None
         """The search of the atlas, that one's version, and the goal."""
 
     def route(
@@ -83,8 +88,8 @@ class Router:
         goal: complex,
         static_layer: StaticLayer | None,
         points: Points,
-        shunned: Points,
-        before: Points,
+        failed_places: Points,
+        current_path: Points,
     ) -> Route:
         """Return the cheapest route, or raise `NoPlanError` if the maps leave none.
 
@@ -98,56 +103,75 @@ class Router:
         """
         global_costmap, ends = self._global_costmap, (start, goal)
         global_costmap.cover(start, goal, self._radius, static_layer)
-        far, version, aimed = self._far or (None, -1, goal)
-        if far is None or version != global_costmap.version or abs(goal - aimed) > BY_THE_ENDS:
-            self._far = (far := global_costmap.spread(ends, shunned)), global_costmap.version, goal
-        places = global_costmap.places(window := global_costmap.around(start, self._radius))
+        global_search, version, searched_goal = self._global_search or (None, -1, goal)
+        if (
+            global_search is None
+            or version != global_costmap.version
+            or abs(goal - searched_goal) > END_RADIUS
+        ):
+            global_search = global_costmap.search_from_goal(ends, failed_places)
+            self._global_search = global_search, global_costmap.version, goal
+        window = global_costmap.around(start, self._radius)
+        places = global_costmap.places(window)
         field = LocalDistanceField(
-            points, complex(places[0, 0]) - FINE * (1 + 1j), 2 * len(places), static_layer
+            points, complex(places[0, 0]) - FINE_SPACING * (1 + 1j), 2 * len(places), static_layer
         )
         values = np.maximum(field.values[::2], field.values[1::2])
         seen = np.maximum(values[:, ::2], values[:, 1::2])
         global_costmap.seen[window][~self._outside] = seen[~self._outside]
 
-        costs, middle = global_costmap.costs(window, ends, shunned), places.size // 2
-        costs[self._outside], costs.flat[middle] = np.inf, min(costs.flat[middle], CRAMPED)
-        kept = ((before[np.abs(before - start) < self._horizon] - places[0, 0]) / CELL).round()
-        costs[kept.imag.astype(int), kept.real.astype(int)] *= _KEEPING_ON
-        near = Wavefront(costs * CELL, np.array([middle]), np.zeros(1))
+        costs, middle = global_costmap.costs(window, ends, failed_places), places.size // 2
+        costs[self._outside], costs.flat[middle] = np.inf, min(costs.flat[middle], END_COST)
+        kept = (
+            (current_path[np.abs(current_path - start) < self._horizon] - places[0, 0]) / CELL
+        ).round()
+        costs[kept.imag.astype(int), kept.real.astype(int)] *= _CURRENT_PATH_DISCOUNT
+        local_search = Wavefront(costs * CELL, np.array([middle]), np.zeros(1))
 
-        cell, cost, whole = self._best_exit(near, far.totals[window], places, goal)
-        expected = float(far.totals[global_costmap.cell(start)])
+        cell, cost, reaches_goal = self._best_exit(
+            local_search, global_search.totals[window], places, goal
+        )
+        expected = float(global_search.totals[global_costmap.cell(start)])
         if not abs(cost - expected) < _STALE_BY:
-            self._far = (far := global_costmap.spread(ends, shunned)), global_costmap.version, goal
-            cell, cost, whole = self._best_exit(near, far.totals[window], places, goal)
-        width = f"{2 * self._needs.tight:.2f} m wide"
+            global_search = global_costmap.search_from_goal(ends, failed_places)
+            self._global_search = global_search, global_costmap.version, goal
+            cell, cost, reaches_goal = self._best_exit(
+                local_search, global_search.totals[window], places, goal
+            )
+        width = f"{2 * self._margins.tight_clearance:.2f} m wide"
         if cost == math.inf:
             trip = " to ".join(f"({end.real:.2f}, {end.imag:.2f})" for end in ends)
             raise NoPlanError(
                 f"The map has no way {width} from {trip}.", where=(goal.real, goal.imag)
             )
 
-        cells = near.back_from(cell)[::-1]
-        line, prices = places.ravel()[cells], costs.ravel()[cells] / _KEEPING_ON
-        onward, dearness = (
-            (line[:0], prices[:0]) if whole else global_costmap.onward(far, complex(line[-1]))
+        cells = local_search.back_from(cell)[::-1]
+        line, prices = places.ravel()[cells], costs.ravel()[cells] / _CURRENT_PATH_DISCOUNT
+        onward, onward_prices = (
+            (line[:0], prices[:0])
+            if reaches_goal
+            else global_costmap.onward(global_search, complex(line[-1]))
         )
-        prices = np.append(prices, dearness * (np.abs(onward - goal) > BY_THE_ENDS))
-        blocked, walled = (np.append(line, onward)[prices >= each] for each in (BLOCKED, WALLED))
+        prices = np.append(prices, onward_prices * (np.abs(onward - goal) > END_RADIUS))
+        blocked, walled = (
+            np.append(line, onward)[prices >= each] for each in (BLOCKED_BY_LASER, BLOCKED_BY_MAP)
+        )
         if len(walled):
             x, y = float(walled[0].real), float(walled[0].imag)
             raise NoPlanError(f"The map's way is not {width} at ({x:.2f}, {y:.2f}).", where=(x, y))
-        beyond = float(np.abs(np.diff([line[-1], *onward, goal])).sum()) * (not whole)
-        line = np.concatenate([[start], line[1:-1], [goal if whole else line[-1]]])
+        beyond = float(np.abs(np.diff([line[-1], *onward, goal])).sum()) * (not reaches_goal)
+        line = np.concatenate([[start], line[1:-1], [goal if reaches_goal else line[-1]]])
         first = complex(blocked[0]) if len(blocked) else None
-        return Route(line, whole, cost, expected, beyond, first, field, _WINDING * self._horizon)
+        return Route(
+            line, reaches_goal, cost, expected, beyond, first, field, _WINDING * self._horizon
+        )
 
     def _best_exit(
-        self, near: Wavefront, far: Array, places: Points, goal: complex
+        self, local_search: Wavefront, global_search: Array, places: Points, goal: complex
     ) -> tuple[int, float, bool]:
         """Return the cell at which the nearby search is left, the cost, and if it is the goal."""
-        totals, flat = near.totals.ravel(), places.ravel()
-        costs = totals[self._exits] + far.ravel()[self._exits]
+        totals, flat = local_search.totals.ravel(), places.ravel()
+        costs = totals[self._exits] + global_search.ravel()[self._exits]
         best = int((costs + _STRAIGHTNESS * np.abs(flat[self._exits] - goal)).argmin())
         at_goal = int(np.abs(flat - goal).argmin())
         if totals[at_goal] < math.inf and totals[at_goal] <= costs[best] + _STALE_BY:

@@ -10,19 +10,32 @@ from hullnav.frames import carry, compose, inverse
 from hullnav.planning.routes.field import Field
 from hullnav.safety.laser.queries import ScanSummary
 
-_POINTS, _LEAST_POINTS, _RANGE = 120, 20, 8.0
-_BACK, _PROBE = 0.15, 0.02
+_MAX_RETURNS = 120
+_MIN_RETURNS = 20
+_RANGE = 8.0
+_LOOK_BACK = 0.15
+_PROBE = 0.02
 """Metres before a return at which the map is looked up, since it is flat inside a wall."""
 
-_SPREAD, _ROUGH_SPREAD = 0.04, 0.09
-_BETTER, _STILL_BETTER, _GOOD, _SURE = 0.15, 0.05, 0.45, 0.75
+_SPREAD = 0.04
+_ROUGH_SPREAD = 0.09
+_GAIN_TO_ADOPT = 0.15
+_GAIN_TO_KEEP = 0.05
+_GOOD_SCORE = 0.45
+_SURE_SCORE = 0.75
 """Shares of the returns that fit."""
 
-_FARTHEST, _MOST_TURN = 0.75, 0.25
-_SHIFTS, _TURNS = np.arange(-6, 7) * 0.1, np.arange(-3, 4) * 0.05
-_CHECK_EVERY, _SEARCH_EVERY = 0.8, 2.0
-_THROUGH, _STRIDE = 0.04, 0.05
-_PARALLEL, _EACH_SIDE, _NO_WORSE = 0.7, 0.03, 0.005
+_MAX_SHIFT = 0.75
+_MAX_TURN = 0.25
+_SHIFTS = np.arange(-6, 7) * 0.1
+_TURNS = np.arange(-3, 4) * 0.05
+_CHECK_EVERY = 0.8
+_SEARCH_EVERY = 2.0
+_THROUGH = 0.04
+_STRIDE = 0.05
+_PARALLEL = 0.7
+_EACH_SIDE = 0.03
+_NO_WORSE = 0.005
 _PRIOR = np.array([3.0, 3.0, 10.0])
 """As so many returns: it holds the pose where they say nothing, as along a corridor."""
 
@@ -37,7 +50,7 @@ class ScanMatcher:
         self._checked = self._searched = -math.inf
 
     def match(
-        self, t: float, scan_summaries: Sequence[ScanSummary], told: Pose, field: Field
+        self, t: float, scan_summaries: Sequence[ScanSummary], reported: Pose, field: Field
     ) -> Pose | None:
         """Return the odometry frame's pose in the map, or None if `told` will do."""
         if not scan_summaries or (self._frame is None and 0 <= t - self._checked < _CHECK_EVERY):
@@ -47,34 +60,38 @@ class ScanMatcher:
         rays = np.concatenate(
             [scan_summary.hits - scan_summary.origin for scan_summary in scan_summaries]
         )
-        usable = np.flatnonzero((np.abs(rays) < _RANGE) & (np.abs(rays) > _BACK))
-        if len(usable) < _LEAST_POINTS:
-            return self._frame if self._frame and self._is_near(self._frame, told, 0j) else None
-        usable = usable[:: math.ceil(len(usable) / _POINTS)]
+        usable = np.flatnonzero((np.abs(rays) < _RANGE) & (np.abs(rays) > _LOOK_BACK))
+        if len(usable) < _MIN_RETURNS:
+            return self._frame if self._frame and self._is_near(self._frame, reported, 0j) else None
+        usable = usable[:: math.ceil(len(usable) / _MAX_RETURNS)]
         here = scan_summaries[0].origin
         returns = _Returns(field, hits[usable], rays[usable], here)
 
-        held, own = self._frame, returns.score(told)
-        if held is None and own > 1 - _BETTER:
+        held, reported_score = self._frame, returns.score(reported)
+        if held is None and reported_score > 1 - _GAIN_TO_ADOPT:
             return None
-        frame = returns.refined(held if held and self._is_near(held, told, here) else told)
+        frame = returns.refined(held if held and self._is_near(held, reported, here) else reported)
         score = returns.score(frame)
-        if score < _SURE and abs(t - self._searched) > _SEARCH_EVERY:
-            self._searched, other = t, returns.refined(returns.searched(told))
-            if (better := returns.score(other)) > score + _BETTER:
+        if score < _SURE_SCORE and abs(t - self._searched) > _SEARCH_EVERY:
+            self._searched, other = t, returns.refined(returns.searched(reported))
+            if (better := returns.score(other)) > score + _GAIN_TO_ADOPT:
                 frame, score = other, better
         # People and furniture may hide the walls for a while, which refutes nothing.
-        refuted = score > own + _STILL_BETTER if held else score > max(own + _BETTER, _GOOD)
-        frame = returns.least_moved(frame, told) if refuted else frame
-        refuted = refuted and bool(held or returns.refute(told, frame))
-        refuted = refuted or (held is not None and own < _GOOD)
-        self._frame = frame if refuted and self._is_near(frame, told, here) else None
+        refuted = (
+            score > reported_score + _GAIN_TO_KEEP
+            if held
+            else score > max(reported_score + _GAIN_TO_ADOPT, _GOOD_SCORE)
+        )
+        frame = returns.least_moved(frame, reported) if refuted else frame
+        refuted = refuted and bool(held or returns.refute(reported, frame))
+        refuted = refuted or (held is not None and reported_score < _GOOD_SCORE)
+        self._frame = frame if refuted and self._is_near(frame, reported, here) else None
         return self._frame
 
     @staticmethod
-    def _is_near(frame: Pose, told: Pose, here: complex) -> bool:
-        apart = abs(carry(frame, here) - carry(told, here))
-        return apart < _FARTHEST and abs(wrap_angle(frame[2] - told[2])) < _MOST_TURN
+    def _is_near(frame: Pose, reported: Pose, here: complex) -> bool:
+        apart = abs(carry(frame, here) - carry(reported, here))
+        return apart < _MAX_SHIFT and abs(wrap_angle(frame[2] - reported[2])) < _MAX_TURN
 
 
 class _Returns:
@@ -84,47 +101,50 @@ class _Returns:
         self._field, self._hits, self._here = field, hits, here
         self._rays, self._ranges = rays / np.abs(rays), np.abs(rays)
 
-    def refute(self, told: Pose, frame: Pose) -> bool:
+    def refute(self, reported: Pose, frame: Pose) -> bool:
         """Tell whether a better fit cannot be put down to furniture, or to a wall behind glass.
 
         Furniture only shortens beams, so some must pass through walls. Glass lets them, but a
         wrong pose moves all walls at once: those that face each other too.
         """
-        (before, _), (after, normals) = self._misses(told), self._misses(frame)
+        (before, _), (after, normals) = self._residuals(reported), self._residuals(frame)
         gained = (np.abs(after) < _SPREAD) & (np.abs(before) > 1.5 * _SPREAD)
         cosines = (normals[gained, None].conj() * normals[gained]).real
         sides = np.minimum((cosines > _PARALLEL).sum(axis=1), (cosines < -_PARALLEL).sum(axis=1))
         both_sides = sides.max(initial=0) >= _EACH_SIDE * len(after)
-        return bool(both_sides and self._through(told) > self._through(frame) + _THROUGH)
+        return bool(
+            both_sides
+            and self._share_through_walls(reported) > self._share_through_walls(frame) + _THROUGH
+        )
 
-    def least_moved(self, frame: Pose, told: Pose) -> Pose:
+    def least_moved(self, frame: Pose, reported: Pose) -> Pose:
         """Return a frame with the localiser's place in a direction that they do not fix."""
-        misses, normals = self._misses(frame)
-        loose = 1j * np.exp(0.5j * np.angle((normals[np.abs(misses) < _SPREAD] ** 2).sum()))
+        residuals, normals = self._residuals(frame)
+        loose = 1j * np.exp(0.5j * np.angle((normals[np.abs(residuals) < _SPREAD] ** 2).sum()))
         pivot = carry(frame, self._here)
-        shift = complex(loose * ((carry(told, self._here) - pivot) / loose).real)
+        shift = complex(loose * ((carry(reported, self._here) - pivot) / loose).real)
         back = _moved(frame, pivot, shift, 0.0)
         return back if self.score(back) > self.score(frame) - _NO_WORSE else frame
 
-    def _through(self, frame: Pose) -> float:
+    def _share_through_walls(self, frame: Pose) -> float:
         """Return the share whose beams have passed into something on the map."""
-        back = np.minimum(np.arange(_BACK / 2, _RANGE, _STRIDE), self._ranges[:, None])
+        back = np.minimum(np.arange(_LOOK_BACK / 2, _RANGE, _STRIDE), self._ranges[:, None])
         places = carry(frame, self._hits[:, None] - back * self._rays[:, None])
         return float((self._field.under(places) < _STRIDE / 4).any(axis=1).mean())
 
     def score(self, frame: Pose) -> float:
         """Return about the share that lie on a face of the map."""
-        return float(np.exp(-0.5 * (self._misses(frame)[0] / _SPREAD) ** 2).mean())
+        return float(np.exp(-0.5 * (self._residuals(frame)[0] / _SPREAD) ** 2).mean())
 
     def refined(self, frame: Pose) -> Pose:
         """Return the nearest frame in which they fit, by robust Gauss–Newton."""
         for spread in (_ROUGH_SPREAD, _SPREAD, _SPREAD):
-            (misses, normals), pivot = self._misses(frame), carry(frame, self._here)
+            (residuals, normals), pivot = self._residuals(frame), carry(frame, self._here)
             levers = (normals.conj() * 1j * (carry(frame, self._hits) - pivot)).real
             rows = np.array([normals.real, normals.imag, levers])
-            weighted = rows / (1 + (misses / spread) ** 2) ** 2
+            weighted = rows / (1 + (residuals / spread) ** 2) ** 2
             east, north, turn = np.linalg.solve(
-                weighted @ rows.T + np.diag(_PRIOR), -weighted @ misses
+                weighted @ rows.T + np.diag(_PRIOR), -weighted @ residuals
             )
             frame = _moved(frame, pivot, complex(east, north), float(turn))
         return frame
@@ -132,21 +152,21 @@ class _Returns:
     def searched(self, frame: Pose) -> Pose:
         """Return the best of a lattice of frames round one."""
         pivot, shifts = carry(frame, self._here), (_SHIFTS + 1j * _SHIFTS[:, None]).ravel()
-        before = carry(frame, (self._hits - _BACK * self._rays)[::3]) - pivot
+        before = carry(frame, (self._hits - _LOOK_BACK * self._rays)[::3]) - pivot
         places = pivot + shifts[:, None, None] + np.exp(1j * _TURNS)[:, None] * before
-        misses = (self._field.under(places) - 0.8 * _BACK) / (0.6 * _ROUGH_SPREAD)
-        scores = np.exp(-0.5 * misses**2).mean(axis=2) - 0.05 * np.abs(shifts)[:, None]
+        residuals = (self._field.under(places) - 0.8 * _LOOK_BACK) / (0.6 * _ROUGH_SPREAD)
+        scores = np.exp(-0.5 * residuals**2).mean(axis=2) - 0.05 * np.abs(shifts)[:, None]
         shift, turn = np.unravel_index(scores.argmax(), scores.shape)
         return _moved(frame, pivot, complex(shifts[shift]), float(_TURNS[turn]))
 
-    def _misses(self, frame: Pose) -> tuple[Array, Points]:
+    def _residuals(self, frame: Pose) -> tuple[Array, Points]:
         """Return each return's signed distance from the face before it, and that face's normal."""
-        back = _BACK * self._rays * np.exp(1j * frame[2])
+        back = _LOOK_BACK * self._rays * np.exp(1j * frame[2])
         values = self._field.under((carry(frame, self._hits) - back)[:, None] + _PROBE * _COMPASS)
         slopes = values @ _COMPASS
         normals = slopes / np.maximum(np.abs(slopes), 1e-9)
-        misses = values[:, 0] + (normals.conj() * back).real
-        return np.where(values[:, 0] > 0, misses, 1.0), normals
+        residuals = values[:, 0] + (normals.conj() * back).real
+        return np.where(values[:, 0] > 0, residuals, 1.0), normals
 
 
 def _moved(frame: Pose, pivot: complex, shift: complex, turn: float) -> Pose:

@@ -27,8 +27,10 @@ class StaticLayer:
         self._fields = [ClearanceField(world, cap) for world in worlds]
         self.walls = self._fields[0]
         self.corners: Points = worlds[0].area.corners() @ np.array([1, 1j])
-        self.doubt = 0.0
+        self.extra_margin = 0.0
 
     def under(self, places: Points) -> Array:
         """Return the clearance at places x + iy."""
-        return np.asarray(np.min([field.under(places) for field in self._fields], 0) - self.doubt)
+        return np.asarray(
+            np.min([field.under(places) for field in self._fields], 0) - self.extra_margin
+        )

@@ -30,7 +30,7 @@ class Wavefront:
         totals: [row, column]
     """
 
-    def __init__(self, costs: Array, sources: Cells, tolls: Array) -> None:
+    def __init__(self, costs: Array, sources: Cells, source_costs: Array) -> None:
         padded = np.pad(costs, _RIM, constant_values=np.inf)
         width, flat = padded.shape[1], padded.ravel()
         free = np.flatnonzero(flat < np.inf)
@@ -52,9 +52,11 @@ class Wavefront:
         begins = np.searchsorted(self._cells, sources[allowed]).astype(np.int32)
         # One more node leads to all the sources. An edge of no cost would count as none.
         rows = np.append(np.arange(count + 1) * len(steps), weights.size + len(begins))
-        edges = np.append(weights, tolls[allowed] + 1e-9), np.append(ends, begins)
+        edges = np.append(weights, source_costs[allowed] + 1e-9), np.append(ends, begins)
         graph = csr_array((*edges, rows.astype(np.int32)), shape=(count + 1, count + 1))
-        totals, self._before = dijkstra(graph, False, count, return_predecessors=True)
+        totals, self._predecessors = dijkstra(
+            graph, directed=False, indices=count, return_predecessors=True
+        )
         self.totals = np.full(costs.shape, np.inf)
         self.totals.ravel()[self._cells] = totals[:-1]
 
@@ -63,5 +65,5 @@ class Wavefront:
         nodes, node = [], int(np.searchsorted(self._cells, cell))
         while 0 <= node < len(self._cells):
             nodes.append(node)
-            node = self._before[node]
+            node = self._predecessors[node]
         return self._cells[nodes]

@@ -62,7 +62,7 @@ class ClearanceField:
             self._add_area(world.area)
         for obstacle in world.obstacles:
             self._add_obstacle(obstacle)
-        self._corner, self._unturn = complex(x, y), np.exp(-1j * extent.yaw) / self.spacing
+        self._corner, self._to_lattice = complex(x, y), np.exp(-1j * extent.yaw) / self.spacing
         self._outline = np.vstack(outlines)
         self._tree = cKDTree(self._outline, balanced_tree=False)
 
@@ -74,7 +74,7 @@ class ClearanceField:
 
     def under(self, places: Points) -> Array:
         """Return the clearance at places x + iy."""
-        local = ((places - self._corner) * self._unturn).ravel()
+        local = ((places - self._corner) * self._to_lattice).ravel()
         values = map_coordinates(self.values, [local.imag, local.real], order=1, output=float)
         return np.asarray(values.reshape(places.shape))
 
@@ -85,11 +85,11 @@ class ClearanceField:
 
     def width_at(self, point: Array) -> float:
         """Return the distance to the nearest outline plus that to the nearest one opposite."""
-        ways = self.outline_near(point, self.cap) - point
-        distances = np.hypot(*ways.T)
-        if not len(ways):
+        offsets = self.outline_near(point, self.cap) - point
+        distances = np.hypot(*offsets.T)
+        if not len(offsets):
             return 2 * self.cap
-        opposite = ways @ ways[distances.argmin()] < -0.5 * distances * distances.min()
+        opposite = offsets @ offsets[distances.argmin()] < -0.5 * distances * distances.min()
         return float(distances.min() + distances.min(where=opposite, initial=self.cap))
 
     def _add_grid(self, grid: Grid) -> Array:
@@ -121,9 +121,9 @@ class ClearanceField:
         centre = self.frame.to_local(area.centre)
         local = replace(area, x=centre[0], y=centre[1], yaw=area.yaw - self.frame.yaw)
         for row in range(0, len(self.values), _TILE // 8):
-            band = self.values[row : row + _TILE // 8]
-            y = (row + np.arange(len(band)))[:, None] * self.spacing
-            band[:] = np.clip(-local.signed_distance(x, y), 0.0, band)
+            strip = self.values[row : row + _TILE // 8]
+            y = (row + np.arange(len(strip)))[:, None] * self.spacing
+            strip[:] = np.clip(-local.signed_distance(x, y), 0.0, strip)
 
     def _add_obstacle(self, obstacle: Obstacle) -> None:
         vertices, reach = self.frame.to_local(obstacle.vertices), obstacle.radius + self.cap
@@ -146,8 +146,10 @@ def _coarser(grid: Grid, merged: int) -> Grid:
     """Return a grid whose pixels are `merged` wide, and blocked if any of their parts is."""
     blocked = grid.blocked
     for _ in range(2):
-        whole = len(blocked) // merged * merged
-        blocked = np.asarray(blocked[:whole].reshape(-1, merged, blocked.shape[1]).any(axis=1)).T
+        reaches_goal = len(blocked) // merged * merged
+        blocked = np.asarray(
+            blocked[:reaches_goal].reshape(-1, merged, blocked.shape[1]).any(axis=1)
+        ).T
     return Grid(blocked, merged * grid.resolution, grid.origin)
 
 

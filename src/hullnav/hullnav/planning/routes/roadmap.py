@@ -103,7 +103,7 @@ class Roadmap:
         sources, targets = self._entries(start, self._gap), self._entries(goal, self._gap)
         if not len(sources) or not len(targets):
             return None
-        parents = breadth_first_order(self._widest_ways, sources[0], directed=False)[1]
+        parents = breadth_first_order(self._widest_paths, sources[0], directed=False)[1]
         if parents[targets[0]] < 0 and sources[0] != targets[0]:
             return None
         nodes = np.vstack([start, self._points(_trace(parents, targets[0])), goal])
@@ -118,7 +118,7 @@ class Roadmap:
         return (1.44 * self._block * self._probes[0] + 0.75) * self._field.spacing
 
     @cached_property
-    def _widest_ways(self) -> csr_matrix:
+    def _widest_paths(self) -> csr_matrix:
         tightness = self._edges(0, self._shape[0], self._gap, lambda _, tightest: 1 / tightest)
         return minimum_spanning_tree(tightness, overwrite=True)
 
@@ -152,7 +152,9 @@ class Roadmap:
         starts = np.zeros(height * width + 1, np.int32)
         for top, bottom in self._bands():
             low, high = max(top - 1, 0), min(bottom + 1, height)
-            one_way = self._edges(low, high, self._least, lambda far, room: far * slowness(room))
+            one_way = self._edges(
+                low, high, self._least, lambda length, room: length * slowness(room)
+            )
             band = (one_way + one_way.T)[(top - low) * width : (bottom - low) * width]
             filled = starts[top * width]
             starts[top * width : bottom * width + 1] = filled + band.indptr

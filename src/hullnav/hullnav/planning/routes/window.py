@@ -41,14 +41,14 @@ class Windows(Generic[_Search]):
 
     def search(self, start: Pose, goal: Goal, attempt: Callable[[_Search], _Found]) -> _Found:
         """Make an attempt in ever larger windows, since the way may lie outside a small one."""
-        *smaller, whole = _windows(self._world, np.array([start[:2], goal[:2]]))
+        *smaller, reaches_goal = _windows(self._world, np.array([start[:2], goal[:2]]))
         for window in smaller:
             try:
                 return attempt(self._within(window))
             except NoPlanError as error:
                 if error.kind not in ("no_route", "too_narrow"):
                     raise
-        return attempt(self._within(whole))
+        return attempt(self._within(reaches_goal))
 
     def _within(self, window: Box) -> _Search:
         if self._kept is None or self._kept[0] != window:
