@@ -1,4 +1,16 @@
-"""Planning for a wheeled base, by any method."""
+"""`Planner`, which plans a whole verified path for a wheeled base on a known map.
+
+The default method, "guided", shapes lanes and spins along a route, and falls back on cells. The
+paper's three methods sample cells. Poses are (x, y, yaw) of the robot's centre in the map frame, in
+metres and radians.
+
+Terms:
+    lane: a path of short arcs that certified feedback tracks.
+    spin: a turn on the spot.
+    funnel: the certified error bounds along lanes and spins.
+    cell: the paper's box of free space, with its invariant set.
+    gear: the point ahead of or behind the axle that a cell steers.
+"""
 
 import time
 from collections.abc import Callable, Sequence
@@ -74,11 +86,11 @@ class Planner:
             frame: The name of the map's frame, stored for the tracker's host to check.
             goal_bias: The share of samples drawn at the goal.
             max_iterations: The most samples to draw.
-            progress: Told the number of cells so far; for lanes, of shapes tried and then of legs.
+            progress: Told the number of cells so far; for lanes, shapes tried, then segments.
             cancelled: Asked often; planning ends when it returns true.
 
         Raises:
-            NoPlanError: Its `kind` says whether the start, the goal or the way is at fault.
+            NoPlanError: Its `kind` says whether the start, the goal or the route is at fault.
             SolverError: No plan was found, and the solver broke down on the way.
         """
         began = time.perf_counter()
@@ -127,6 +139,7 @@ class Planner:
     def _guided_plan(
         self, start: Pose, goal: Goal, frame: str, on_cell: Callable[[int], None]
     ) -> Plan:
+        """Plan with lanes if the model has them, and with cells if that fails."""
         if not self.model.lanes:
             return self._cell_plan(start, goal, frame, on_cell)
         try:
@@ -139,7 +152,7 @@ class Planner:
         try:
             return self._cell_plan(start, goal, frame, on_cell)
         except NoPlanError as error:
-            # Lanes need the less room, so their refusal says what is really lacking.
+            # Lanes need less room than cells, so their refusal says what is really lacking.
             if error.kind == "cancelled" or not isinstance(refusal, NoPlanError):
                 raise
         raise refusal
@@ -150,7 +163,7 @@ class Planner:
         funnel, samples = self._lanes.search(
             start, goal, lambda search: search.funnel(start, goal, on_cell)
         )
-        # The search has checked this funnel on the whole map, and its tiers were checked.
+        # The search has checked this funnel on the whole map, and its gains were checked.
         check_segments(self.model, funnel.runs[0].entry, funnel.path.lanes_and_spins)
         on_cell(len(funnel.path.segments))
         return LanePlan.of(funnel, self.world, frame, start, goal, samples)

@@ -1,7 +1,16 @@
-"""Keeping known floor in hand where the lasers are blind.
+"""Slows and stops the robot before it reaches unseen floor in its lasers' blind sectors.
 
-The guard lets a robot move up to the very edge of the floor that it knows. From there no lane could
-begin, not even forwards, and standing still shows it nothing new.
+The safety filter lets a robot move up to the very edge of the floor that it has seen free. From
+there no certified motion could begin, not even forwards, and standing still shows it nothing new.
+So the path follower keeps a margin from that edge. This prevents deadlock; safety does not depend
+on it.
+
+Poses are those of the axle frame, in the odometry frame. Points are complex, x + iy, in metres.
+
+Terms:
+    axle frame: the frame at the point that the base turns about, with x forwards.
+    spin: a turn on the spot.
+    reach: the distance from the base's centre of rotation to the footprint's farthest point.
 """
 
 import math
@@ -18,24 +27,38 @@ from hullnav.safety.laser.queries import LaserQueries
 from hullnav.safety.people.motion import near_any
 
 _SET_OFF_MARGIN = 0.05
-"""Metres round the footprint that the shortest lane needs, besides the offsets."""
+"""Metres round the footprint that the shortest motion needs, besides the pose's error bounds."""
 
 _SPACING = 0.04
+"""Metres between the points of a ring."""
+
 _NORMALS = 24
+"""The number of directions from which a ring's outline is made."""
+
 _RINGS = (0.35, 0.7, 1.0)
+"""The distance of each ring from the footprint, as a share of the margin."""
+
 _SHADOW = 0.1
+"""Unseen points within this many metres of a laser return belong to a known obstacle."""
+
 _TAIL_CLEAR = 2.0
+"""How far ahead a forward segment is checked before setting off, in reaches."""
+
 _POSES_CHECKED = 8
+"""The number of poses that are checked along a segment."""
+
 _MIN_LOOK_AHEAD = (0.03, 0.08)
-"""Poses at which the floor of a move is tried, over at least so many metres or radians."""
+"""The least that they span: metres when driving, and radians in a spin."""
 
 _BRAKING_SHARE = 0.4
+"""The share of its braking with which the robot nears unseen floor."""
+
 _REACTION_TIME = 0.25
-"""The share of its braking, and the seconds, with which a robot nears the edge of what it knows."""
+"""Seconds that are allowed for before that braking begins."""
 
 
 class BlindSectorLimiter:
-    """Judges poses of the axle by rings of points round the footprint."""
+    """Limits the speed, by checking rings of points round the footprint at the poses ahead."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -46,9 +69,10 @@ class BlindSectorLimiter:
         self._rings = np.concatenate([_ring(corners, share * margin) for share in _RINGS])
 
     def speed(self, snapshot: Snapshot, segment: PathSegment, position: float) -> float:
-        """Return the |v| or |ω| at which to go on with a move; 0 if it should not go on at all.
+        """Return the limit on |v|, or on |ω| in a spin: infinite if none, and 0 to stop.
 
-        A spin or a bend that could not be finished is not begun: the robot would be left askew.
+        `position` is the metres or radians of the segment that are done. A spin or a bend that
+        could not be finished is not begun, because the robot would be left askew.
         """
         model, pose, (v, omega) = self._model, snapshot.pose, snapshot.twist
         if pose is None or (envelope := model.envelope.towards(segment.direction or 1)) is None:
@@ -66,6 +90,7 @@ class BlindSectorLimiter:
             full_look_ahead = math.pi
         braking, least = _BRAKING_SHARE * braking, _MIN_LOOK_AHEAD[not segment.direction]
         farthest = speed**2 / (2 * braking) + speed * _REACTION_TIME + least
+        # Only a robot at rest looks that far ahead.
         full_look_ahead *= not (v or omega)
         steps = np.linspace(
             0.0, min(max(farthest, full_look_ahead), abs(left)), _POSES_CHECKED
@@ -84,16 +109,16 @@ class BlindSectorLimiter:
         )
 
     def _count_clear_poses(self, lasers: LaserQueries, poses: list[Pose], rings: Points) -> int:
-        """Return how many poses, from the present one on, leave no less room than that does."""
+        """Count the leading poses that have no more unseen ring points than the first has."""
         points = np.array([carry(each, rings) for each in poses])
         unknown = np.ones(points.shape, dtype=bool)
         for number, each in enumerate(poses):
-            # What the lasers will face on the way is the guard's to judge then.
+            # Ignore points that come into view on the way: the safety filter judges them then.
             back = compose(poses[0], inverse(each))
             unknown[number:] &= lasers.are_blind(carry(back, points[number:]))
         unknown[unknown] = ~lasers.are_free(points[unknown])
         if unknown.any():
-            # Things that it knows of are the planner's to keep off.
+            # Ignore points beside known obstacles: the planner keeps clear of those.
             hits, unseen = lasers.returns(), points[unknown]
             hits = hits[np.abs(hits - unseen[0]) < np.abs(unseen - unseen[0]).max() + _SHADOW]
             unknown[unknown] = ~near_any(unseen, hits, _SHADOW)

@@ -1,4 +1,10 @@
-"""The part of a navigator that follows paths. It needs numpy alone, and never plans."""
+"""The controller: the part of a navigator that follows paths. It needs numpy alone.
+
+It never plans. Its host, `Navigator` or the ROS tracker node, sends `robot_state` to the online
+planner and gives the answer to `follow`. At each control step the safety filter calls `propose`,
+and then `conclude`, with a `Snapshot` of what the filter knows. The filter alone decides on the
+command.
+"""
 
 import math
 
@@ -13,18 +19,20 @@ from hullnav.safety.interface import Check, Choice, Snapshot
 from hullnav.safety.lanes.lane import GainEntry
 
 _START_TIMEOUT = 10.0
+"""Seconds to wait for the robot to come to rest at the start."""
+
 _LASER_TIMEOUT = 3.0
-"""Seconds to wait for a robot to come to rest, and for a silent laser while it stands."""
+"""Seconds to wait for a silent laser while the robot stands."""
 
 _MEAN_SPEED_SHARE = 0.7
-"""The share of its top speed that a robot is expected to average."""
+"""The share of its top speed that a robot is expected to average, for the time remaining."""
 
 
 class Controller:
     """Proposes the newest path to the safety filter, and says when a task is over.
 
     Attributes:
-        speed_limit: m/s.
+        speed_limit: The user's limit on |v|, m/s.
         ending: How the task ended, or will once the robot is at rest.
         telemetry: How the last step went.
     """
@@ -86,7 +94,7 @@ class Controller:
         return self._outcome
 
     def robot_state(self) -> RobotState | None:
-        """Return what the planner needs, if there is a task and the robot's senses are ready."""
+        """Return what the planner needs, if there is a task and the robot's sensors are ready."""
         snapshot, follower = self._snapshot, self._follower
         if not (self._is_busy and snapshot and snapshot.pose) or self.ending or self._unready_for:
             return None
@@ -110,6 +118,7 @@ class Controller:
             self.ending = ending if alarm.voids else self.ending or ending
 
     def _check_sensors(self, snapshot: Snapshot) -> None:
+        """Stop the task if a laser is silent, or the robot is not ready in time."""
         lasers, silent = snapshot.lasers, snapshot.lasers.silent
         is_blind = silent is not None or not (snapshot.has_map or lasers.count)
         is_waiting = snapshot.pose is None or not lasers.are_ready

@@ -1,6 +1,11 @@
-"""What the robot's helm and its guide tell each other. None of it is trusted.
+"""The messages between the controller and the online planner. Safety relies on none of them.
 
-Places are in the odometry's frame, and poses are of the axle's frame, unless it is said otherwise.
+The controller sends a `RobotState`, and the planner answers with a `LocalPath`. Poses are (x, y,
+yaw) of the axle frame, in the odometry frame, unless it is said otherwise. Points are complex, x +
+iy. Units are metres, radians and seconds.
+
+Terms:
+    axle frame: the frame at the point that the base turns about, with x forwards.
 """
 
 import math
@@ -25,8 +30,8 @@ class PathSegment:
     Attributes:
         start: Its first pose.
         direction: 1 forwards, −1 in reverse and 0 on the spot.
-        lengths: (n,) of its arcs, m.
-        turns: (n,) of its arcs, rad.
+        lengths: (n,) the length of each arc, m.
+        turns: (n,) the change of heading over each arc, rad.
     """
 
     start: Pose
@@ -36,16 +41,16 @@ class PathSegment:
 
     @cached_property
     def along(self) -> Array:
-        """(n + 1,) metres to each arc's edges."""
+        """(n + 1,) the distance from the start to each end of an arc, m."""
         return np.append(0.0, np.cumsum(self.lengths))
 
     @cached_property
     def poses(self) -> tuple[Points, Array]:
-        """(n + 1,) the places and headings there."""
+        """(n + 1,) the points and the headings at the ends of the arcs."""
         return follow_arcs(self.start, self.direction * self.lengths, self.turns)
 
     def pose_at(self, position: float) -> Pose:
-        """Return the pose so many metres along; the first and last arcs go on beyond the ends."""
+        """Return the pose `position` metres along. The end arcs continue beyond the segment."""
         row = min(max(int(np.searchsorted(self.along, position)) - 1, 0), len(self.turns) - 1)
         past, place = position - float(self.along[row]), complex(self.poses[0][row])
         edge = (place.real, place.imag, float(self.poses[1][row]))
@@ -57,7 +62,12 @@ class PathSegment:
         return np.asarray(np.interp(positions, middles, self.turns / self.lengths))
 
     def project(self, pose: Pose, position: float) -> tuple[float, float, float]:
-        """Return the position, e and θ of a pose that is near a position."""
+        """Project a pose onto the segment, searching from `position` metres along.
+
+        Returns:
+            The metres along, the error to the left of the direction of travel, and the heading
+            error.
+        """
         for _ in range(5):
             x, y, heading = self.pose_at(position)
             offset = complex(pose[0] - x, pose[1] - y) * complex(
@@ -77,19 +87,20 @@ class PathSegment:
 
 
 class RobotState(NamedTuple):
-    """How the robot is getting on.
+    """What the online planner needs to know of the robot.
 
     Attributes:
-        t: Seconds.
-        pose: Its estimate.
-        twist: Its last command.
-        at_rest: Whether it has been seen to stand.
-        frame: The odometry frame's pose in the map, by the localiser with its jumps evened out.
+        t: The time, s.
+        pose: The safety filter's estimate of the pose.
+        twist: The last command, (v, ω).
+        at_rest: Whether the robot has been seen to stand.
+        frame: The odometry frame's pose in the map, by the localiser with its jumps smoothed.
         scan_summaries: One for each laser.
-        path_number: The number of the way that it follows.
-        segment_index: The segment that it is in; past the last when all are done.
-        position: Metres along that.
-        limiting_cause: What limits it, or "blind" at the edge of the known floor.
+        path_number: The `number` of the path that is being followed; −1 if it was dropped.
+        segment_index: The segment that the robot is in; past the last when all are done.
+        position: Metres along that segment, or radians turned if it is a turn on the spot.
+        limiting_cause: What the safety filter says limits the robot, or "blind" if the controller
+            has stopped at the edge of the floor that the lasers have seen.
     """
 
     t: float
@@ -105,16 +116,16 @@ class RobotState(NamedTuple):
 
 
 class LocalPath(NamedTuple):
-    """The guide's advice.
+    """The online planner's answer: the path to follow from now on.
 
     Attributes:
-        number: It changes when the moves do.
+        number: Identifies the path. It changes whenever the segments do.
         segments: In driving order.
-        speed: The most |v| to ask for.
-        beyond: Metres that are left after the last move.
+        speed: The greatest |v| to ask for, m/s.
+        beyond: Metres that are left to the goal after the last segment.
         matched: The odometry frame's pose in the map, if the scans refute the localiser's.
-        explores: Whether the map's unknown space is left to the laser.
-        ending: Set once the task is over.
+        explores: Whether the map's unknown space counts as free, and is left to the laser.
+        ending: How the task ended, once it is over.
     """
 
     number: int = 0

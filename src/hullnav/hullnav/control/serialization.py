@@ -1,6 +1,7 @@
-"""What a helm and its guide tell each other, as text, for when they are in two processes.
+"""JSON for the messages between the controller and the online planner.
 
-The text is never stored, so it has no version. Reading it needs numpy alone.
+The ROS nodes use it, because they run the two in separate processes. Each object is written as
+{type name: contents}. The text is never stored, so it has no version. Reading it needs numpy alone.
 """
 
 import base64
@@ -26,7 +27,7 @@ _Value = TypeVar("_Value")
 
 
 class ControllerConfig(NamedTuple):
-    """What a helm is made of. Its guard checks both."""
+    """The model and gains that a controller is built from. The safety filter checks both."""
 
     model: Model
     gain_schedule: list[GainEntry]
@@ -56,6 +57,7 @@ def from_text(text: str, kind: type[_Value]) -> _Value:
 
 
 def _encode(value: Any) -> Any:
+    """Return a value as lists, dictionaries and scalars that JSON can hold."""
     name = type(value).__name__
     if isinstance(value, ControllerConfig):
         return {name: [value.model.to_dict(), list(map(encode_gain_entry, value.gain_schedule))]}
@@ -75,6 +77,7 @@ def _encode(value: Any) -> Any:
 
 
 def _decode(data: Any) -> Any:
+    """Undo `_encode`. Every sequence comes back as a tuple."""
     if isinstance(data, list):
         return tuple(map(_decode, data))
     if not isinstance(data, dict):

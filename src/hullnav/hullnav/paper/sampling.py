@@ -65,7 +65,7 @@ def sample_chain(
         catalogue: The base's certificates.
         world: The map.
         start: Pose of the robot's centre.
-        goal: Likewise, with or without a heading.
+        goal: Where the robot's centre should end, with or without a heading.
         method: "containment", "overlap" or "hull".
         seed: Fixes the samples and their regions, which are the same for every method.
         goal_bias: The probability that a sample is the goal.

@@ -1,4 +1,21 @@
-"""The attempts to certify one route: as it is, and then searched over heading where it fails."""
+"""The attempts to turn one route into a certified path, from the cheapest to the dearest.
+
+First the route is smoothed as it is, with arcs or a car's standard manoeuvres at its ends. If that
+fails, a tight section is marked round each failure, and searched on a state lattice. `LaneSearch`
+and the online `LocalPlanner` both use this. Points are complex, x + iy, in the map frame, in
+metres.
+
+Terms:
+    route: a polyline for a disc of the robot's width. It ignores heading.
+    route segment: a rough polyline that is driven in one direction.
+    tight section: a part of a route that has to be planned again, taking heading into account.
+    shape: lanes and spins whose geometry is fixed, but whose speeds are not yet chosen.
+    lane: a path of short arcs that certified feedback tracks.
+    spin: a turn on the spot.
+    funnel: the certified error bounds along lanes and spins.
+    lead-in: a fixed first part of a path, such as an arc away from a wall.
+    axle frame: the frame at the point that the base turns about, with x forwards.
+"""
 
 import cmath
 from collections.abc import Callable
@@ -20,31 +37,51 @@ from hullnav.safety.lanes.nominal_path import NominalPath
 from hullnav.safety.plans.lane_verification import NOMINAL_MISS
 
 _SHAPES_PER_ROUTE = 9
+"""The most shapes that are tried along one route."""
+
 _SEARCHES_PER_ROUTE = 4
+"""The most lattice searches along one route, beyond one for each initial tight section."""
+
 _SEARCHES_PER_PLAN = 9
-"""Over heading. They take most of a refusal's time."""
+"""The most lattice searches for one plan. They take most of a refusal's time."""
 
 _AT_GOAL = 0.025
+"""A robot within this many metres of its goal does not drive."""
+
 _CAR_AT_GOAL = 0.95 * NOMINAL_MISS
-"""A robot this near its goal does not drive. A car would need a whole manoeuvre to get nearer."""
+"""The same for a car, in m or rad. It would need a whole manoeuvre to get nearer."""
 
 _DRIVEN_MISS = 0.5 * NOMINAL_MISS
+"""How far a path may end from the goal, in m or rad."""
+
 _STANDING_MISS = 0.99 * NOMINAL_MISS
+"""The same, if the robot was at its goal already."""
+
 _GENTLER = 0.85
+"""The factor on the curvature limit after a shape has failed for its steering."""
+
 _BRISK_SHARE = 0.55
+"""The radius of an arc at an end of the route, as a share of the radius at top speed."""
+
 _WIDEST_END_ARC = 0.8
+"""The cap on that radius, m."""
+
 _END_ARC_SPARE = 1.25
+"""The radius is at least this many times the robot's smallest."""
+
 _STANDSTILL = Curve(1, 0.0, np.array([0.001]), np.zeros(1))
-"""A plan needs a leg, even if the robot is at its goal."""
+"""A lane of 1 mm. A plan needs a segment, even if the robot is at its goal."""
 
 
 @dataclass
 class Effort:
-    """What one plan has taken so far. It is counted, not timed, so that plans repeat.
+    """The work that one plan has taken so far. It is counted, not timed, so that plans repeat.
 
     Attributes:
         report: Is told `shapes` before each long step, and may raise to cancel.
-        most_searches: Over heading, in all.
+        shapes: The number of shapes tried.
+        searches: The number of lattice searches made.
+        most_searches: The limit on `searches`.
     """
 
     report: Callable[[int], None]
@@ -54,11 +91,11 @@ class Effort:
 
 
 class RouteAttempts:
-    """One start, the legs that lead away from it, and one goal.
+    """Tries routes between one start, with its lead-in, and one goal. Both are body poses.
 
     Attributes:
-        origin: The axle's pose after those legs.
-        target: The goal, for the axle.
+        origin: The axle's pose after the lead-in.
+        target: The goal, expressed for the axle.
     """
 
     def __init__(
@@ -111,7 +148,7 @@ class RouteAttempts:
     def _initial_sections(
         self, route: Points, max_curvature: float
     ) -> tuple[TightSections, RouteSegment]:
-        """Return zones at the ends where a route will not do, and the route as one stroke."""
+        """Return tight sections at the ends that need a manoeuvre, and the route as one segment."""
         origin = End(complex(*self.origin[:2]), self.origin[2])
         sections = TightSections(self._environment, route, (origin, self.target), max_curvature)
         plain, awkward_ends = self._plain(route, 0.0)
@@ -140,7 +177,7 @@ class RouteAttempts:
         return min(failures, key=Infeasibility.severity)
 
     def _fill(self, sections: TightSections, most_searches: int) -> Infeasibility | None:
-        """Find strokes for each zone; return the tightest place of one that has none."""
+        """Plan every tight section. If one cannot be planned, return its tightest place."""
         while section := sections.unsearched():
             sections.try_standard_manoeuvre(section)
             while section.route_segments is None:
@@ -152,12 +189,14 @@ class RouteAttempts:
         return None
 
     def _plain(self, route: Points, radius: float) -> tuple[RouteSegment, list[complex]]:
+        """Return the route as one segment with end arcs of `radius`, and the ends that fail."""
         headings = (self.origin[2], self.target.heading)
         return plain_route_segment(self._environment, self._shaper, route, headings, radius)
 
     def _certified(
         self, route_segments: list[RouteSegment], max_curvature: float
     ) -> Funnel | Infeasibility:
+        """Smooth route segments into a shape and judge it. Missing the goal is a failure."""
         self._effort.shapes += 1
         self._effort.report(self._effort.shapes)
         shape = self._shaper.segments(
@@ -177,4 +216,5 @@ class RouteAttempts:
         return abs(place - self.target.place) < _AT_GOAL
 
     def _miss(self, pose: Pose) -> float:
+        """Return the larger of the errors in position (m) and heading (rad) at the goal."""
         return max(miss(self._goal, self._axle.to_body(pose)))

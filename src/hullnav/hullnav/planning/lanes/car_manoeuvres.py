@@ -1,6 +1,8 @@
-"""A car's usual manoeuvres, which are far quicker to try than a search over heading.
+"""A car's standard manoeuvres, which are far quicker to try than a lattice search.
 
-Each is an arc, a straight and an arc, forwards (Dubins), and may reverse before and after them.
+Each is a Dubins path (an arc, a straight and an arc, forwards), with an optional reverse before and
+after it. They are tried where a route is too tight to follow as it is. Points are complex, x + iy,
+in the map frame. Units are metres and radians.
 """
 
 import math
@@ -19,14 +21,25 @@ _REVERSE_LENGTHS = (0.4, 0.8, 1.2, 1.6, 2.1)
 """How far to reverse, in turning radii."""
 
 _REVERSE_COST = 1.3
+"""The cost of a metre in reverse, in metres forwards."""
+
 _STOP_METRES = 2.5
+"""The cost of a change of direction, in metres forwards."""
+
 _LONGEST_DETOUR = 10.0
-"""Turning radii beyond the guide's length."""
+"""The most that a manoeuvre may cost beyond the route's length, in turning radii."""
 
 _PROBES = 9
+"""Points on each arc for the first, rough check of clearance."""
+
 _MOST_CHECKED = 40
+"""How many manoeuvres are then checked with the whole footprint."""
+
 _SPARE = 0.04
+"""Metres of clearance wanted beyond the estimated margin."""
+
 _FORWARD = slice(1, 4)
+"""Which of a manoeuvre's five arcs are driven forwards."""
 
 
 class _Options(NamedTuple):
@@ -39,7 +52,7 @@ class _Options(NamedTuple):
 def standard_manoeuvre(
     margins: MarginEstimates, field: Field, passage: Passage
 ) -> list[RouteSegment] | None:
-    """Return the shortest such manoeuvre that leaves the footprint room, or None."""
+    """Return the cheapest standard manoeuvre that leaves the footprint room, or None."""
     first, last = passage.ends
     if first.heading is None or last.heading is None:
         return None
@@ -77,6 +90,7 @@ def _options(passage: Passage, first: float, last: float, reverses: bool) -> _Op
     leaving, arriving = first + head_turn, last - tail_turn
     source = passage.ends[0].place + _chords(head, head_turn, first)
     sink = passage.ends[1].place - _chords(tail, tail_turn, arriving)
+    # The straight is the common tangent of the two turning circles.
     first_centre = source + 1j * first_side * radius * np.exp(1j * leaving)
     last_centre = sink + 1j * last_side * radius * np.exp(1j * arriving)
     apart, crossing = last_centre - first_centre, (first_side - last_side) * radius
@@ -98,6 +112,7 @@ def _options(passage: Passage, first: float, last: float, reverses: bool) -> _Op
 
 
 def _chords(distances: Array, turns: Array, headings: Array | float) -> Points:
+    """Return the displacement over arcs that begin at these headings."""
     return np.asarray(distances * np.sinc(turns / math.tau) * np.exp(1j * (headings + turns / 2)))
 
 
@@ -114,6 +129,7 @@ def _poses(place: complex, heading: float, options: _Options, count: int) -> tup
 
 
 def _route_segments(distances: Array, places: Points, headings: Array) -> list[RouteSegment]:
+    """Return a manoeuvre as up to three polylines: reverse, forwards and reverse."""
     route_segments = []
     for direction, arcs in ((-1, slice(1)), (1, _FORWARD), (-1, slice(_FORWARD.stop, None))):
         if np.abs(distances[arcs]).sum() > 0:

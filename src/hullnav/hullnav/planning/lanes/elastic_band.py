@@ -1,6 +1,17 @@
-"""Bends a line into a path that is short, smooth, and leaves the whole footprint room.
+"""The elastic band: bends a line into a short, smooth path that leaves the footprint room.
 
-The line is a row of evenly spaced knots, and each round of Gauss–Newton moves them sideways.
+`Shaper` uses it to make each lane. The line is a row of evenly spaced knots, and each round of
+Gauss–Newton moves them sideways. The cost sums length, curvature, its rate of change, missing
+clearance, and errors at the ends. Clearance is wanted at two levels: firmly, what the slowest
+driving needs, and softly, the "comfort" that top speed needs. The footprint is approximated by
+discs.
+
+Points are complex, x + iy, in the map frame. Lengths are in metres and curvatures κ in 1/m.
+
+Terms:
+    lane: a path of short arcs that certified feedback tracks.
+    tube: the certified bound on the tracking error. It widens with speed and curvature.
+    station: one short piece of a lane or spin.
 """
 
 import cmath
@@ -19,56 +30,115 @@ from hullnav.planning.routes.field import Field
 from hullnav.planning.routes.roadmap import Indices
 
 _FINE_SPACING = 0.05
+"""Metres between the knots of a short line."""
+
 _SPACING = 0.1
+"""Metres between the knots of a long line."""
+
 _SHORT = 4.0
+"""Metres up to which a line is short."""
+
 _SHORT_IF_CRAMPED = 20.0
-"""Metres up to which a line gets the fine spacing."""
+"""The same, for a cramped line."""
 
 _CRAMPED_ROOM = 0.15
+"""A point is cramped if turning there would leave fewer metres than this."""
+
 _CRAMPED_SHARE = 0.3
+"""A line is cramped if more than this share of its points are."""
+
 _ROUGH_ROUNDS = 3
+"""The number of first rounds after which the knots are always respaced."""
+
 _LEAST_ROUNDS = 8
+"""The least number of rounds before the path may count as settled."""
+
 _MOST_ROUNDS = 30
+"""The limit on the number of rounds."""
+
 _UNEVEN = 0.15
+"""Knots are respaced when their gaps differ by this share of the mean."""
+
 _SETTLED = 0.004
+"""The path has settled when no knot near an obstacle moves by this many metres."""
+
 _BENDING_SHARE = 0.8
+"""A bend spreads over this share of the radius of a turn at top speed."""
+
 _BENDING_LENGTHS = (0.5, 1.6)
-"""A bend spreads over this share of the radius of a turn at top speed, within these metres."""
+"""The least and greatest length over which it spreads, m."""
 
 _END_WEIGHT = 1e7
+"""The weight on errors at the ends. Like those below, it is for each metre of path."""
+
 _CLEARANCE_WEIGHT = 3e4
+"""The weight on missing the clearance that is needed."""
+
 _CURVATURE_LIMIT_WEIGHT = 3e3
+"""The weight on curvature beyond the limit."""
+
 _COMFORT_WEIGHT = 500.0
-"""Weights, for each metre of path: on the ends, needed room, excess curvature, and comfort."""
+"""The weight on missing the comfortable clearance."""
 
 _CURVATURE_RATE_WEIGHT = 0.06
+"""The weight on dκ/ds, relative to that on κ, m²."""
+
 _EASING_IN = 8.0
+"""A path that continues a lane adds this many times that weight at its start."""
+
 _EASED_OVER = 0.4
-"""A path that goes on from a lane twists so much less at first, fading over so many metres."""
+"""Metres over which that addition fades."""
 
 _DAMPING = 0.02
+"""The damping of the first round."""
+
 _DAMPING_PER_ROUND = 0.01
+"""The damping that each later round adds."""
+
 _REDAMPINGS = 3
+"""How often a round is solved again with more damping, if knots move too far."""
+
 _MAX_SHIFT = 0.5
+"""The most that a knot moves in one round, m."""
+
 _MOST_GROWTH = 2.0
+"""Iteration ends if the path grows this many metres beyond twice the line's length."""
+
 _SPARE = 0.012
+"""Metres that are added to the needed clearance."""
+
 _COMFORT = 0.05
+"""Metres that are added to the comfortable clearance."""
+
 _FADE_LENGTH = 0.6
 """Metres over which a bend's wider tube fades."""
 
 _BLUR = 0.003
+"""Metres over which the clearance penalty sets in."""
+
 _PROBE = 0.015
+"""The step of the finite differences of clearance, m."""
+
 _CURVATURE_PROBE = 0.05
+"""The step of the finite differences by curvature, 1/m."""
+
 _SECOND_DIFFERENCE = np.array([1.0, -2.0, 1.0])
 _THIRD_DIFFERENCE = np.array([-1.0, 3.0, -3.0, 1.0])
-"""Finite differences."""
 
 _COMPASS = np.array([1, 1j, -1, -1j])
 _QUADRANTS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
+"""The signs of x and y in each quarter of the footprint."""
 
 
 class Curve(NamedTuple):
-    """Arcs in one direction, from a place and a heading of the body."""
+    """Arcs in one direction.
+
+    Attributes:
+        direction: 1 forwards, −1 in reverse.
+        heading: The robot's heading at the start, rad.
+        lengths: (n,) the length of each arc, m.
+        turns: (n,) the change of heading over each arc, rad.
+    """
 
     direction: int
     heading: float
@@ -77,7 +147,11 @@ class Curve(NamedTuple):
 
 
 def effective_curvatures(curvatures: Array, along: Array) -> tuple[Array, Indices]:
-    """Return the curvature whose tube each station still has, and the station that it is from."""
+    """Return the curvature that sets each station's tube, and the station that it is from.
+
+    A tube stays wide for a while after a bend. So this is the largest |κ| so far, faded
+    exponentially with the distance since. `along` is each station's distance along the path.
+    """
     scores = np.log(np.abs(curvatures) + 1e-3) + along / _FADE_LENGTH
     best = np.maximum.accumulate(scores)
     sources = np.maximum.accumulate(np.where(scores >= best, np.arange(len(curvatures)), 0))
@@ -104,9 +178,9 @@ class ElasticBand:
 
         Args:
             line: From about the first end to about the second.
-            direction: Of travel.
-            ends: What is fixed.
-            sharpest: The most curvature.
+            direction: 1 forwards, −1 in reverse.
+            ends: The positions, and perhaps headings, that the path must have at its ends.
+            max_curvature: The limit on curvature. It is a penalty, so it may be exceeded.
         """
         spacing, longest = self._spacing(line), 2 * length_of(line) + _MOST_GROWTH
         knots = Knots(line, direction, ends).respaced(spacing, rough=True)
@@ -143,6 +217,7 @@ class ElasticBand:
     def _add_bending(
         self, system: BandedLeastSquares, knots: Knots, extra: Array, max_curvature: float
     ) -> None:
+        """Penalise curvature (with `extra` weights), its rate, and any excess over the limit."""
         curvatures, step = knots.curvatures, knots.step
         system.add(_SECOND_DIFFERENCE / step**2, curvatures, self._stiffness + extra)
         rate_weights = np.full(len(curvatures) - 1, _CURVATURE_RATE_WEIGHT * self._stiffness)
@@ -160,7 +235,11 @@ class ElasticBand:
             )
 
     def _add_clearance(self, system: BandedLeastSquares, knots: Knots) -> tuple[Array, Array]:
-        """Push each quarter of the body from what is near; return weights on κ², and the room."""
+        """Push the worst disc in each quarter of the footprint away from obstacles.
+
+        Returns:
+            Extra weights on κ², and the clearance to spare, at each inner knot.
+        """
         margins, places = self._margins, knots.places[1:-1]
         effective_curvature, sources = effective_curvatures(
             knots.curvatures, knots.step * np.arange(len(places))
@@ -194,7 +273,10 @@ class ElasticBand:
         return self._straightening(knots, sources[near], effective_curvature[near], forces), room
 
     def _stencils(self, knots: Knots, near: Indices, arms: Points) -> Array:
-        """Return how clearance at arms from some knots grows as they and their neighbours move."""
+        """Return the derivatives of discs' clearances by the shifts of three neighbouring knots.
+
+        `arms` are the offsets from the knots `near` to the discs' centres.
+        """
         probes = (knots.places[1:-1][near, None] + arms)[..., None] + _PROBE * _COMPASS
         slopes = self._field.under(probes) @ _COMPASS / (2 * _PROBE)
         sideways = (slopes.conj() * 1j * knots.tangents[near, None]).real
@@ -204,7 +286,7 @@ class ElasticBand:
     def _straightening(
         self, knots: Knots, sources: Indices, effective_curvature: Array, forces: Array
     ) -> Array:
-        """Where room is short, it pays to straighten the bend that widened the tube."""
+        """Return weights on κ² that straighten the bends whose wide tube leaves too little room."""
         corner_margins = self._margins.corner_margin(
             NARROWEST, np.array([effective_curvature, effective_curvature + _CURVATURE_PROBE])
         )
@@ -219,17 +301,22 @@ class ElasticBand:
 
 
 def _hinge(lack: Array) -> tuple[Array, Array]:
-    """Return the push against a lack, and its slope. A sharp hinge would hold where it lets go."""
+    """Return the force against missing clearance, and its slope.
+
+    The hinge is smooth, because a sharp one would hold knots at the point where it lets go.
+    """
     push = _CLEARANCE_WEIGHT * _BLUR * np.logaddexp(0, lack.clip(max=0.04) / _BLUR)
     return push, _CLEARANCE_WEIGHT * expit(lack / _BLUR)
 
 
 def _add_length(system: BandedLeastSquares, knots: Knots) -> None:
+    """Penalise the path's length."""
     system.add(np.array([-1.0, 1.0]) / knots.step, np.zeros(len(knots.chords)), 0.5)
     system.slopes[1:-1] -= knots.curvatures / 2
 
 
 def _add_ends(system: BandedLeastSquares, knots: Knots) -> None:
+    """Pin each end's position and heading, and the first curvature if it is given."""
     for first, end in zip((0, len(knots.chords) - 1), knots.ends, strict=True):
         unit, chord = knots.units[first], knots.chords[first]
         facing, middle = knots.direction * unit, knots.places[first] + unit * chord / 2

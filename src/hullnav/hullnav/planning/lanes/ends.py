@@ -1,4 +1,14 @@
-"""Getting onto a route from the start's heading, and off it to the goal's, without a search."""
+"""Gets onto a route from the start's heading, and off it to the goal's, without a search.
+
+At each end the choices are to leave a slight turn to the smoother, to lay an arc, or to spin. An
+end where none works is reported, so that `RouteAttempts` can plan a manoeuvre there. Points are
+complex, x + iy, in the map frame. Units are metres and radians.
+
+Terms:
+    route: a polyline for a disc of the robot's width. It ignores heading.
+    route segment: a rough polyline that is driven in one direction.
+    spin: a turn on the spot.
+"""
 
 import cmath
 import math
@@ -15,7 +25,12 @@ from hullnav.planning.lanes.speed_levels import FASTEST
 
 
 class _Turns(NamedTuple):
-    """Radians below which a turn needs no arc laid out, and an arc at top speed beats a spin."""
+    """Thresholds on the angle between a heading and the route, rad.
+
+    Attributes:
+        slight: Below this, the smoother takes up the turn with no arc laid out.
+        worth_bending: Below this, an arc at top speed is quicker than a spin.
+    """
 
     slight: float
     worth_bending: float
@@ -24,20 +39,37 @@ class _Turns(NamedTuple):
 _AT_START = _Turns(0.5, 2.3)
 _AT_GOAL = _Turns(0.25, 1.8)
 _NEAR_BEARING = 0.6
-_FAR_BEARING = 1.5
 """Metres along a route at which its bearing is taken."""
 
+_FAR_BEARING = 1.5
+"""The same, for judging whether an end needs a manoeuvre."""
+
 _BEHIND = 2.4
+"""A route that leaves at more radians than this from the heading leads backwards."""
+
 _AWKWARD = 1.0
+"""Where neither arc nor spin fits, a turn of more radians than this needs a manoeuvre."""
+
 _LONGEST_ARC = 4.5
-"""rad."""
+"""The most that a joining arc may turn, rad."""
 
 _BACK_WITHIN = 0.5
+"""Metres, beyond the robot's size and turning circle, that it may reverse to a goal."""
+
 _JOIN_RADII = 3
+"""An arc's tangent joins the route this many radii along."""
+
 _JOIN_METRES = 0.3
+"""Metres that the join lies beyond those radii."""
+
 _JOIN_SHARE = 0.6
+"""The join must lie within this share of the route."""
+
 _ARC_POINTS = 24
+"""The number of points with which an arc is drawn."""
+
 _ARC_SPARE = 0.1
+"""Metres of clearance that an arc needs beyond the footprint's farthest point."""
 
 
 def plain_route_segment(
@@ -47,14 +79,14 @@ def plain_route_segment(
     headings: tuple[float, float | None],
     radius: float,
 ) -> tuple[RouteSegment, list[complex]]:
-    """Return a route as one stroke, and the ends at which it will not do.
+    """Return a whole route as one segment, and the ends that need a manoeuvre.
 
     Args:
-        site: The robot and the map.
+        environment: The robot and the map.
         shaper: Knows where there is room to spin.
         route: From the start to the goal.
-        headings: Of the body at the two; the second may be free.
-        radius: Of the arcs that may be laid at the ends; 0 for none.
+        headings: The robot's headings at the start and the goal; the second may be free.
+        radius: The radius of the arcs that may be laid at the ends; 0 for none.
     """
     margins = environment.margins
     direction, length = _direction(margins, route, headings[0]), length_of(route)
@@ -86,7 +118,7 @@ def plain_route_segment(
 
 
 def _direction(margins: MarginEstimates, route: Points, heading: float) -> int:
-    """Reverse only to a goal that is close behind."""
+    """Return 1 to drive forwards, or −1 to reverse to a goal that is close behind."""
     envelope = margins.model.envelope
     behind = abs(wrap_angle(bearing_of(route, _NEAR_BEARING) - heading)) > _BEHIND
     near = length_of(route) < _BACK_WITHIN + margins.reach + 2 * envelope.turning_radius
@@ -106,14 +138,14 @@ def bearing_of(line: Points, ahead: float) -> float:
 
 
 def _join_index(radius: float) -> int:
-    """Return the point of a line at which an arc onto it should join."""
+    """Return the index of the route's point at which an arc of this radius should join it."""
     return int((_JOIN_RADII * radius + _JOIN_METRES) / STEP)
 
 
 def join_by_arc(
     environment: Environment, line: Points, heading: float, radius: float
 ) -> Points | None:
-    """Return the line with its beginning replaced by an arc from `way` and a tangent, if free."""
+    """Replace a line's beginning by an arc from `heading` and its tangent; None if blocked."""
     join = min(_join_index(radius), len(line) - 1)
     before = float(environment.field.under(line[: join + 1]).min())
     least = max(

@@ -1,4 +1,14 @@
-"""What a trip needs to know of its surroundings."""
+"""The interface between the code that proposes shapes and the code that judges them.
+
+`MapEnvironment` judges exactly, on a map. `LocalPlanner` judges by estimates, while driving.
+
+Terms:
+    shape: lanes and spins whose geometry is fixed, but whose speeds are not yet chosen.
+    lane: a path of short arcs that certified feedback tracks.
+    spin: a turn on the spot.
+    funnel: the certified error bounds along lanes and spins.
+    lead-in: a fixed first part of a path, such as an arc away from a wall.
+"""
 
 from typing import NamedTuple, Protocol
 
@@ -10,12 +20,12 @@ from hullnav.safety.lanes.lane import Segment
 
 
 class Infeasibility(NamedTuple):
-    """Where no gait would do.
+    """Where and why a shape fails at every speed.
 
     Attributes:
-        place: x + iy.
-        lack: Metres of room; 0 if the fault is another.
-        steering: Whether the bend is at fault, not the room.
+        place: The axle's position there, as x + iy in the map frame.
+        lack: Metres of clearance that are missing; 0 if the cause is another.
+        steering: Whether the curvature is at fault, not the clearance.
     """
 
     place: complex
@@ -23,7 +33,7 @@ class Infeasibility(NamedTuple):
     steering: bool
 
     def severity(self) -> tuple[bool, float]:
-        """Return a key by which the nearest miss is least. It says best what is lacking."""
+        """Return a sort key that puts the nearest miss first, as it best shows what is lacking."""
         return self.steering, self.lack
 
 
@@ -32,11 +42,14 @@ class Environment(Protocol):
 
     @property
     def margins(self) -> MarginEstimates:
-        """Of the robot."""
+        """The estimates of the room that the robot needs."""
 
     @property
     def field(self) -> Field:
-        """For guessing."""
+        """The approximate distance to obstacles, for shaping paths."""
 
     def fit(self, start: Pose, shape: list[Segment], lead_in_count: int) -> Funnel | Infeasibility:
-        """Judge legs from a pose of the body. The first `leads` take the robot off a wall."""
+        """Return a shape's funnel from the body pose `start`, or where the shape fails.
+
+        The first `lead_in_count` parts of the shape are its lead-in.
+        """

@@ -1,7 +1,7 @@
-"""A path as a row of knots.
+"""A path as a row of knots, which the elastic band moves.
 
-It rounds each knot by an arc from the middle of one chord to the middle of the next, so the first
-and last knots lie half a chord beyond its ends.
+The path rounds each knot by an arc from the middle of one chord to the middle of the next, so the
+first and last knots lie half a chord beyond its ends. Points are complex, x + iy, in metres.
 """
 
 import math
@@ -12,20 +12,23 @@ from hullnav.arrays import Array, Points
 from hullnav.planning.lanes.route_segments import End
 
 _LEAST_ARCS = 3
+"""The least number of arcs in a path."""
+
 _SHORTEST = 0.005
+"""The least length of a path, m."""
 
 
 class Knots:
     """Knots, the direction in which they are driven, and the ends that they should join.
 
     Attributes:
-        places: (n,) of which no two neighbours coincide.
-        chords: (n − 1,) m.
-        step: Their mean.
-        units: (n − 1,) their directions.
+        places: (n,) the knots. No two neighbours coincide.
+        chords: (n − 1,) the distances between neighbours, m.
+        step: The mean of those distances.
+        units: (n − 1,) the chords' directions, as unit complex numbers.
         tangents: (n − 2,) the directions at the inner knots.
-        turns: (n − 2,) rad there.
-        bends: (n − 2,) the curvatures there.
+        turns: (n − 2,) the change of direction at the inner knots, rad.
+        curvatures: (n − 2,) the curvature at the inner knots, 1/m.
     """
 
     def __init__(self, places: Points, direction: int, ends: tuple[End, End]) -> None:
@@ -47,7 +50,7 @@ class Knots:
         return self._spans * np.cos(self.turns / 2) / np.sinc(self.turns / math.tau), self.turns
 
     def moved(self, shifts: Array) -> "Knots":
-        """Return the knots moved to the left by so many metres."""
+        """Return the knots, each moved to the left by its shift in metres."""
         normals = 1j * np.concatenate([self.units[:1], self.tangents, self.units[-1:]])
         return Knots(self.places + shifts * normals, self.direction, self.ends)
 
@@ -62,7 +65,7 @@ class Knots:
         past = wanted - along[rows]
         bulge = np.zeros_like(past)
         if not rough and len(self.chords) >= _LEAST_ARCS:
-            # Points on the chords would lie inside the curve by turns: noise in the curvature.
+            # Points on the chords would cut inside the curve unevenly, making the curvature noisy.
             curvatures = np.interp(wanted, along[1:-1], self.curvatures)
             bulge = curvatures * past * (past - self.chords[rows]) / 2
         places = self.places[rows] + (past + 1j * bulge) * self.units[rows]

@@ -1,6 +1,14 @@
-"""Searching over heading, where a route is too tight to be followed as it is.
+"""A state-lattice search over position and heading, where a route is too tight to follow.
 
-The graph has three layers of `LatticeStates`: the robot drives forwards, reverses or stands.
+`TightSections` calls it. The graph has three layers of the same poses, in which the robot drives
+forwards, reverses or stands. Edges are short drives, stops and spins, and cost seconds. Points are
+complex, x + iy, in the map frame, in metres. A "cell" here is a square of the search's grid.
+
+Terms:
+    route segment: a rough polyline that is driven in one direction.
+    spin: a turn on the spot.
+    tube: the certified bound on the tracking error. It widens with speed and curvature.
+    slack: the footprint's clearance beyond what the slowest straight driving needs.
 """
 
 import cmath
@@ -22,34 +30,55 @@ from hullnav.planning.routes.field import Field
 
 _FORWARD, _REVERSE, _STANDING = _LAYERS = range(3)
 _STOP_SECONDS = 1.2
+"""The cost of stopping and setting off again."""
+
 _CAR_STOP_SECONDS = 4.0
-"""Each change of direction widens a car's tube, so it should make few."""
+"""The same for a car. Each change of direction widens its tube, so it should make few."""
 
 _MISS_SECONDS = 3.0
-"""For each cell by which the goal is missed."""
+"""The cost of each cell by which the goal is missed."""
 
 _SPIN_STEP = 0.25
+"""The angle that a spin between neighbouring headings is charged for, rad."""
+
 _SPIN_SPARE = 0.005
+"""Metres of clearance that a spin needs beyond its estimated margin."""
+
 _SPIN_COMFORT = 0.025
+"""Metres that are taken off a spin's slack when its cost is worked out."""
+
 _TURN_COST = 1.15
+"""The factor on the time of a drive that turns."""
+
 _REVERSE_COST = 1.2
+"""The factor on the time of a drive in reverse."""
+
 _TOP_SPEED = 1.0
-"""m/s. No manoeuvre is long enough to reach more."""
+"""The cap on speed, m/s. No manoeuvre is long enough to reach more."""
 
 _CURVATURES = (1.6, 0.5)
+"""The sharp and the gentle curvature of a robot that can spin, 1/m."""
+
 _GENTLER = 2.5
+"""A car's gentle curvature is its sharpest divided by this."""
+
 _TUBE_GROWN = 0.8
 """The share of a steady bend's wider tube that a short one reaches."""
 
 _PROBE_EVERY = 0.8
+"""The distance between clearance checks along a drive, in half widths of the robot."""
+
 _ASIDE = 0.6
-"""Half widths between the probes of a step, and cells by which one may lie beside it."""
+"""Cells by which such a check may lie beside the drive, through rounding."""
 
 _COMFORT = 0.12
+"""Below this many metres of slack, driving costs more."""
+
 _LEAST_SLACK = 0.005
+"""Below this many metres of slack, the cost rises steeply."""
 
 _Edges = tuple[Cells, Cells, Array]
-"""Tails, heads and seconds."""
+"""The nodes that edges leave, the nodes that they enter, and their seconds."""
 
 
 def search_lattice(
@@ -59,14 +88,16 @@ def search_lattice(
     extent: Extent,
     failed_places: Sequence[complex],
 ) -> list[RouteSegment] | None:
-    """Return the quickest strokes through a passage, with spins implied between them, or None.
+    """Return the quickest route segments through a passage, or None.
+
+    Where one segment's last heading differs from the next one's first, a spin is implied.
 
     Args:
-        needs: Of the robot.
-        field: The map.
-        passage: What is wanted.
-        extent: Of the search.
-        shunned: Places where an earlier answer could not be certified.
+        margins: The estimates of the room that the robot needs.
+        field: The distance to obstacles.
+        passage: The part of the route to replace, and its ends.
+        extent: How widely and finely to search.
+        failed_places: Where an earlier answer could not be certified.
     """
     states = LatticeStates(margins, field, passage, extent)
     states.penalise(failed_places)
@@ -99,6 +130,7 @@ def _quickest(states: LatticeStates, graph: csr_matrix, passage: Passage) -> lis
 
 
 def _route_segments(states: LatticeStates, nodes: list[int]) -> list[RouteSegment]:
+    """Return a polyline for each run of nodes in which the robot drives."""
     route_segments, size = [], states.slack.size
     for layer, run in groupby(nodes, key=lambda node: node // size):
         headings, cells = np.divmod(np.array(list(run)) % size, len(states.places))
@@ -123,7 +155,7 @@ class _MotionPrimitives:
         )
 
     def graph(self) -> csr_matrix:
-        """Return the seconds that each move takes."""
+        """Return the seconds that each edge takes."""
         tails, heads, seconds = map(np.concatenate, zip(*self._edges(), strict=True))
         nodes = len(_LAYERS) * self._free.size
         return csr_matrix((seconds.astype(float), (tails, heads)), shape=(nodes, nodes))
@@ -141,6 +173,7 @@ class _MotionPrimitives:
         return cells + np.int32((layer * len(HEADINGS) + heading) * len(self._states.places))
 
     def _stops(self) -> Iterator[_Edges]:
+        """Yield the edges between driving and standing. Each costs half of a stop."""
         free = np.flatnonzero(self._free).astype(np.int32)
         seconds = np.full(len(free), _STOP_SECONDS if self._envelope.spins else _CAR_STOP_SECONDS)
         standing = self._nodes(_STANDING, 0, free)
@@ -149,6 +182,7 @@ class _MotionPrimitives:
             yield standing, self._nodes(layer, 0, free), seconds / 2
 
     def _drives(self, here: Cells, heading: int, after: int, curvature: float) -> Iterator[_Edges]:
+        """Yield the drives from cells `here` that change the heading's index to `after`."""
         margins, states = self._margins, self._states
         step = _step(heading, after, 1 / (curvature * states.cell) if curvature else 0.0)
         length, there = abs(step) * states.cell, states.moved(here, step)
@@ -184,6 +218,7 @@ class _MotionPrimitives:
         return np.asarray(slack)
 
     def _spins(self, here: Cells, heading: int, after: int) -> Iterator[_Edges]:
+        """Yield the spins between two neighbouring headings, in both directions."""
         states = self._states
         margin = self._margins.spin_margin + self._margins.wander + _SPIN_SPARE
         slack = np.minimum(states.clearance[heading, here], states.clearance[after, here]) - margin
@@ -203,7 +238,10 @@ def _slowness(slack: Array) -> Array:
 
 @lru_cache(maxsize=4096)
 def _step(heading: int, after: int, radius: float) -> complex:
-    """Return the shortest move that a straight and an arc of at least this many cells can make."""
+    """Return the shortest grid step that turns between two headings by a straight and an arc.
+
+    The step is x + iy in cells, and the arc's radius is at least `radius` cells.
+    """
     if heading == after:
         return complex(STEPS[heading])
     first, second = np.exp(1j * HEADINGS[[heading, after]])

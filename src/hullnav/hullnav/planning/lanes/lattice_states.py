@@ -1,7 +1,12 @@
-"""The poses that a search over heading may visit, and how much room each has.
+"""The poses that the state-lattice search may visit, and how much room each has.
 
-They are places on a grid, with 32 headings. Each heading is that of a whole number of cells, so
-that every move ends on a state.
+They are the cells of a square grid, each with 32 headings. Each heading points along a whole number
+of cells, so that every motion ends on a state. Points are complex, x + iy, in the map frame, in
+metres.
+
+Terms:
+    axle frame: the frame at the point that the base turns about, with x forwards.
+    reach: the distance from the base's centre of rotation to the footprint's farthest point.
 """
 
 import cmath
@@ -20,6 +25,8 @@ from hullnav.planning.lanes.speed_levels import NARROWEST
 from hullnav.planning.routes.field import Field, Lattice
 
 _QUARTER = (1, 5 + 1j, 5 + 2j, 3 + 2j, 1 + 1j, 2 + 3j, 2 + 5j, 1 + 5j)
+"""The grid step for each heading in the first quadrant, as x + iy in cells."""
+
 STEPS = np.array([step * 1j**quarter for quarter in range(4) for step in _QUARTER]).round()
 HEADINGS = np.angle(STEPS)
 
@@ -27,39 +34,54 @@ _FINE = 3
 """The field is sampled this much more finely than the grid."""
 
 _LEAST_CELL = 0.035
+"""The smallest cell, m."""
+
 _CELLS_PER_HALF_WIDTH = 4.5
+"""The most cells across half of the robot's width."""
+
 _CELLS_PER_RADIUS = 12
+"""The most cells along a car's turning radius."""
+
 _FREE_SHARE = 0.7
+"""The share of the searched area that is expected to be free, for sizing the cells."""
+
 _GRID_MISS = 0.45
 """Cells by which the grid may miss the best place."""
 
 _NEAR_END = 1.2
+"""Metres beyond the robot's reach within which states are near an end of the trip."""
+
 _END_SPARE = 0.015
+"""Metres by which those states may be tighter than the end itself."""
+
 _FAILURE_SPARE = 0.015
+"""Metres of extra clearance that are asked for near an earlier failure."""
+
 _FAILURE_COST = 2.0
+"""The factor on the cost there."""
 
 Cells = NDArray[np.int32]
 
 
 class Extent(NamedTuple):
-    """How far from a guide to search, m, and about how many cells that may take."""
+    """How many metres to each side of the route to search, and with about how many cells."""
 
     width: float
     cells: int
 
 
 class LatticeStates:
-    """A grid along a passage's guide. Its origin and x axis are the first end's.
+    """A grid round a part of a route. Its origin and x axis are those of the starting pose.
 
     Attributes:
-        cell: Its spacing, m.
-        axis: Its x axis, as a unit number.
-        places: (n,) of the cells that the axle may be in.
+        cell: The grid's spacing, m.
+        axis: Its x axis, as a unit complex number.
+        places: (n,) the positions of the cells that the axle may be in.
         first: The number of the origin's cell.
-        bare: (32, n) the footprint's clearance.
-        slack: (32, n) the same, less what the narrowest gait needs on a straight.
-        allowance: (n,) how far short of its needs a state may be.
-        tolls: (n,) factors on the time spent in each.
+        clearance: (32, n) the footprint's clearance, by heading and cell.
+        slack: (32, n) the same, less what the slowest straight driving needs.
+        allowance: (n,) how far below zero the slack may be.
+        cost_factors: (n,) factors on the time spent in each cell.
     """
 
     def __init__(
@@ -130,7 +152,7 @@ class LatticeStates:
         return self._origin + self.axis * self.cell * (self._corner + cells)
 
     def _room(self, fine: Lattice, pad: int) -> tuple[Lattice, Lattice]:
-        """Return `bare` and `slack`, from clearances that reach `pad` samples beyond the grid."""
+        """Return `clearance` and `slack`, from samples that reach `pad` beyond the grid."""
         margins, stride = self._margins, fine.shape[1]
         spots = (pad + _FINE * self._rows) * stride + pad + _FINE * self._columns
         arms = (np.exp(1j * HEADINGS)[:, None] * margins.centres / self.cell * _FINE).round()

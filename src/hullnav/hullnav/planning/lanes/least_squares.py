@@ -1,4 +1,4 @@
-"""Banded least squares, for moving a row of knots."""
+"""Banded least squares, which gives the elastic band the sideways shift d of each knot."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,10 +7,11 @@ from scipy.linalg import solveh_banded
 from hullnav.arrays import Array
 
 _LONGEST_STENCIL = 4
+"""The most neighbouring knots that one term may involve."""
 
 
 class BandedLeastSquares:
-    """Normal equations for a sum of weighted squares, each of a few neighbouring moves d.
+    """Normal equations for a sum of weighted squares, each of a few neighbouring shifts d.
 
     Attributes:
         slopes: Half the sum's gradient at d = 0.
@@ -20,7 +21,7 @@ class BandedLeastSquares:
         self._bands, self.slopes = np.zeros((_LONGEST_STENCIL, count)), np.zeros(count)
 
     def add(self, stencil: Array, residuals: Array, weights: Array | float, first: int = 0) -> None:
-        """Add Σ_i weights_i (misses_i + Σ_a stencil_a d_{first + i + a})²."""
+        """Add Σ_i weights_i (residuals_i + Σ_a stencil_a d_{first + i + a})²."""
         entries, weighted_residuals = stencil.tolist(), weights * residuals
         for a, entry in enumerate(entries):
             rows = slice(first + a, first + a + len(residuals))

@@ -1,4 +1,18 @@
-"""Estimates of the room that a robot needs, for shaping a path before it is certified."""
+"""Estimates of the room that a robot needs, for shaping a path before it is certified.
+
+Every step of lane planning uses them. The footprint is approximated by discs, and the margin that
+each disc needs is tabulated by speed level and curvature. Points are complex, x + iy. Lengths are
+in metres and curvatures in 1/m.
+
+Terms:
+    lane: a path of short arcs that certified feedback tracks.
+    spin: a turn on the spot.
+    tube: the certified bound on the tracking error. It widens with speed and curvature.
+    speed level: a feedback gain with a top speed. Level 0 is the fastest; the last needs the least
+        room.
+    station: one short piece of a lane or spin.
+    axle frame: the frame at the point that the base turns about, with x forwards.
+"""
 
 import math
 
@@ -16,48 +30,71 @@ from hullnav.safety.lanes.sweep import Sweep, convex_outline
 _CURVATURES = np.array(
     [0, 0.15, 0.3, 0.45, 0.6, 0.67, 0.75, 0.82, 0.9, 1, 1.1, 1.4, 1.8, 2.3, 3, 4]
 )
+"""The curvatures at which the margins are tabulated."""
+
 _ARC_LENGTH = 0.05
+"""The length of the arcs in which a steady bend is laid out for the table, m."""
+
 _LEAST_ARCS = 20
+"""The least number of those arcs."""
+
 _SETTLINGS = 3
-"""A steady bend is laid in such arcs, until its tube has settled."""
+"""The length of such a bend, in multiples of the distance over which its tube settles."""
 
 _BRISK_SPEED = 0.4
+"""Speed levels below this share of the top speed count as crawling."""
+
 _BRISK_SHARE = 0.9
+"""The share of the faster levels' greatest curvature that `brisk_curvature` uses."""
+
 _QUIET = 0.006
+"""Metres of pose error at rest that need no pose tolerance."""
+
 _NOISE_SPARE = 0.7
-"""Metres of offset at rest that are no noise; a trip needs this share of the rest on top."""
+"""The share of any further error that must be kept as tolerance."""
 
 _USUAL_CURVATURE = 0.3
+"""The curvature that `open_clearance` allows for."""
+
 _OPEN_SPARE = 0.1
+"""Metres that are added to `open_clearance`."""
+
 MOST_COMFORT = 0.35
-"""Metres. A robot slows down rather than keep farther off than this."""
+"""The largest margin that is sought for the sake of speed, m. Beyond it the robot slows down."""
 
 _DISC_SHARE = 0.55
+"""A disc's greatest radius, as a share of the half width."""
+
 _LARGEST_DISC = 0.12
+"""The cap on that radius, m."""
+
 _SMALLEST_SHARE = 0.15
+"""Discs below this share of that radius are dropped."""
+
 _CORNER = 0.5
-"""rad. A blunter corner is left to the discs."""
+"""A corner that turns the outline by more radians than this gets a disc of zero radius."""
 
 
 class MarginEstimates:
-    """A model's gaits, and what each adds to the footprint in a steady bend.
+    """A model's speed levels, and what each adds to the footprint in a steady bend.
 
     Attributes:
-        outline: The footprint's convex outline, in the axle's frame.
-        half_width: Half its width.
-        reach: Its farthest point from the axle.
-        centres: Of discs inside it that follow its outline.
-        radii: Of those discs.
+        model: The robot's learnt model.
+        outline: The footprint's convex outline, in the axle frame.
+        half_width: Half the outline's width.
+        reach: The distance from the axle to the outline's farthest point.
+        centres: The centres of discs that line the outline from within.
+        radii: The radii of those discs.
         speed_levels: Numbered from 0, the fastest, to −1, the narrowest.
         memory: Metres of travel for which speed and turns still widen the tube.
         least_tolerance: The share of the pose tolerance without which noise would stop the robot.
-        at_rest: The least clearance of a robot that stands.
-        sharpest: The most curvature that any gait certifies.
-        brisk: The same, for the gaits that do not crawl.
-        open: The clearance at which the robot may face any way, and drive at its fastest.
-        tight: The least at which it may drive at all.
-        spin_margin: What a spin adds all round, less its wander.
-        wander: What it adds for each radian.
+        at_rest: The least clearance round the footprint of a robot that stands.
+        max_curvature: The greatest curvature that any speed level certifies.
+        brisk_curvature: The greatest curvature that can be driven without crawling.
+        open_clearance: The axle's clearance at which the robot may face any way, at top speed.
+        tight_clearance: The axle's least clearance at which the robot may drive at all.
+        spin_margin: What a spin adds all round the footprint, apart from `wander`.
+        wander: How far the centre of a spin may drift for each radian.
     """
 
     def __init__(self, model: Model, gain_schedule: list[GainEntry]) -> None:
@@ -100,7 +137,7 @@ class MarginEstimates:
         return np.asarray(middle + (corner - middle) * self._levers)
 
     def corner_margin(self, speed_level: int, curvatures: Array | float) -> Array:
-        """Return the most that any disc needs."""
+        """Return the margin at the footprint's corners, which is the most that any disc needs."""
         return np.asarray(np.interp(curvatures, _CURVATURES, self._corner[speed_level]))
 
     def speed(self, speed_level: int, curvature: float) -> float:
@@ -115,11 +152,11 @@ class MarginEstimates:
         return np.asarray(1 + 0.4 * share + 3 * share**4)
 
     def steers(self, speed_level: int, curvatures: Array) -> Mask:
-        """Tell which steady bends a gait certifies at all."""
+        """Tell which steady curvatures a speed level certifies at all."""
         return np.asarray(curvatures <= self._max_curvatures[speed_level])
 
     def clearances(self, field: Field, places: Points, facings: Points) -> Array:
-        """Return (n, discs) clearances at poses whose headings are unit numbers."""
+        """Return the (n, discs) clearances at n poses, whose headings are given as exp(i yaw)."""
         return field.under(places[:, None] + facings[:, None] * self.centres) - self.radii
 
     def _spin_margin(self) -> float:
@@ -130,7 +167,7 @@ class MarginEstimates:
         return float(position_error + 0.7 * heading_error * self.reach)
 
     def _steady_margins(self, speed_level: SpeedLevel) -> Array:
-        """Return, for each bend, the margin beside the axle and at the corners, speed and fault."""
+        """Return four rows by curvature: margin at the axle, at the corners, speed, and fault."""
         settling = speed_level.gain_entry.step / (
             1 - speed_level.gain_entry.certificate.contraction
         )

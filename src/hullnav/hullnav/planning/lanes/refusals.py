@@ -1,4 +1,13 @@
-"""Saying why there is no chain of lanes, and how much room it would take."""
+"""Explains why no path could be certified, and how much more room it would take.
+
+`LaneSearch` raises the errors that are made here. Poses are those of the robot's body in the map
+frame, and lengths are in metres.
+
+Terms:
+    tube: the certified bound on the tracking error. It widens with speed and curvature.
+    lead-in: a fixed first part of a path, such as an arc away from a wall.
+    reach: the distance from the base's centre of rotation to the footprint's farthest point.
+"""
 
 import math
 from typing import Literal
@@ -15,14 +24,22 @@ from hullnav.planning.routes.field import ClearanceField
 from hullnav.planning.routes.roadmap import Roadmap
 
 _HEADINGS = np.linspace(0, math.tau, 64, endpoint=False)
+"""The headings that are tried for a goal that has none, rad."""
+
 _FIELD_ERROR = 0.012
+"""Metres by which the distance field may be wrong."""
+
 _SPARE = 0.015
+"""Metres that are added to the room that an error asks for."""
+
 _LEAST_LACK = 0.01
+"""The least shortfall that is reported, m."""
+
 _START_SHARE = 0.45
-"""Of a tube's width, what it grows to before a lead has taken the robot off a wall."""
+"""The share of its width that a tube reaches before a lead-in has left the wall."""
 
 _OFF_THE_MIDDLE = 0.15
-"""A point with this much less clearance than the axle is no longer on its way."""
+"""A point with this many metres less clearance than the axle is off the passage's middle."""
 
 Which = Literal["start", "goal"]
 
@@ -42,7 +59,7 @@ class Refusals:
             raise self._too_close("goal", goal, 0.0)
 
     def end_at_fault(self, failure: Infeasibility, start: Pose, goal: Goal) -> Which | None:
-        """Return the end that a misfit lies at. No other route would mend that."""
+        """Return the end of the trip that a failure lies at, if any. No other route avoids it."""
         ends: list[tuple[Which, Goal]] = [("start", start), ("goal", goal)]
         which, pose = min(ends, key=lambda end: abs(failure.place - complex(*end[1][:2])))
         near = abs(failure.place - complex(*pose[:2])) < self._margins.reach + 0.2
@@ -81,6 +98,7 @@ class Refusals:
         return points[int(np.argmin(widths))], min(widths)
 
     def _least_width(self) -> float:
+        """Return the width of the narrowest straight passage that the robot can drive."""
         return 2 * (self._margins.half_width + self._needed())
 
     def _abilities(self) -> str:
@@ -90,6 +108,7 @@ class Refusals:
         return turning + ("" if envelope.reverse else ", and its log shows no reversing")
 
     def _needed(self) -> float:
+        """Return the margin round the footprint that the slowest straight driving needs."""
         return float(self._margins.corner_margin(NARROWEST, 0.0)) + _SPARE / 2
 
     def _clearance(self, pose: Goal) -> float:

@@ -1,4 +1,14 @@
-"""Rough ways, before they are smoothed and certified."""
+"""Rough paths as polylines, before they are smoothed and certified.
+
+The steps of lane planning pass these types to each other. Points are complex, x + iy, in the map
+frame. Units are metres and radians.
+
+Terms:
+    route: a polyline for a disc of the robot's width. It ignores heading.
+    spin: a turn on the spot.
+    lane: a path of short arcs that certified feedback tracks.
+    axle frame: the frame at the point that the base turns about, with x forwards.
+"""
 
 import cmath
 from typing import NamedTuple
@@ -11,19 +21,22 @@ STEP = 0.1
 """Metres between a route's points."""
 
 NO_SPIN_WITHIN = 0.11
-"""rad: half the lattice's step. A stroke bends by this rather than stop for a spin."""
+"""A change of heading below this many radians is steered, with no stop for a spin. It is half the
+step between the headings of the lattice search.
+"""
 
 _CHORD_POINTS = 3
+"""A route's direction is taken over this many points to each side."""
 
 
 class End(NamedTuple):
     """Where a path begins or ends.
 
     Attributes:
-        place: Of the point at `lever`.
-        heading: Of the body, or None if any will do.
-        lever: A point in the axle's frame.
-        bend: The curvature that a path must begin with, if it goes on from a lane.
+        place: Where the robot's point `lever` must be.
+        heading: The robot's heading, or None if any will do.
+        lever: A point in the axle frame; by default the axle itself.
+        curvature: The curvature that a path must begin with, if it continues a lane, 1/m.
     """
 
     place: complex
@@ -33,12 +46,12 @@ class End(NamedTuple):
 
 
 class RouteSegment(NamedTuple):
-    """A way in one direction.
+    """A polyline that is driven in one direction.
 
     Attributes:
         direction: 1 forwards, −1 in reverse.
-        line: The places of the axle.
-        headings: Of the body at its two ends. NaN is free, or left to a spin.
+        line: The positions of the axle.
+        headings: The robot's headings at the two ends. NaN means free, or left to a spin.
     """
 
     direction: int
@@ -47,13 +60,13 @@ class RouteSegment(NamedTuple):
 
 
 class Passage(NamedTuple):
-    """A part of a trip for which strokes are wanted.
+    """A request for a manoeuvre through one part of a route.
 
     Attributes:
-        guide: A line between the ends.
-        ends: The first has a heading.
-        resting: Whether the robot is at rest at each, or drives forwards through it.
-        sharpest: The most curvature.
+        reference_line: That part of the route.
+        ends: Its start, which always has a heading, and its end.
+        resting: Whether the robot is at rest at each end; if not, it drives forwards through it.
+        max_curvature: The limit on curvature, 1/m.
     """
 
     reference_line: Points
@@ -74,7 +87,7 @@ def heading_at(route: Points, index: int) -> float:
 
 
 def merged(parts: list[RouteSegment]) -> list[RouteSegment]:
-    """Return strokes with each two joined that need no stop between them."""
+    """Join the neighbouring route segments that need no stop between them."""
     route_segments = parts[:1]
     for part in parts[1:]:
         direction, line, (begin, end) = route_segments[-1]

@@ -1,7 +1,17 @@
-"""The guided planner of lanes, for one model and one map.
+"""Plans certified lanes from a start to a goal, for one model and one map.
 
-A route for the robot's width is smoothed into one lane, with a spin at either end if that is
-quicker. Wherever that cannot be certified, the route is searched again over heading.
+This is `Planner`'s "guided" method. A route is smoothed into one lane, with a spin at either end if
+that is quicker. Wherever that cannot be certified, the route is searched again over position and
+heading, and then other routes are tried. All is in the map frame, in metres.
+
+Terms:
+    route: a polyline for a disc of the robot's width. It ignores heading.
+    lane: a path of short arcs that certified feedback tracks.
+    spin: a turn on the spot.
+    funnel: the certified error bounds along lanes and spins.
+    shape: lanes and spins whose geometry is fixed, but whose speeds are not yet chosen.
+    lead-in: a fixed first part of a path, such as an arc away from a wall.
+    reach: the distance from the base's centre of rotation to the footprint's farthest point.
 """
 
 import math
@@ -27,10 +37,16 @@ from hullnav.safety.lanes.funnel import Funnel
 from hullnav.safety.lanes.lane import Segment
 
 _MAX_ROUTES = 4
+"""How many routes are tried for each lead-in."""
+
 _SHORT_TRIP = 1.0
+"""On a trip of fewer metres than this, having no lead-in is tried first."""
+
 _NEAR_START = 2.5
+"""Another lead-in is tried only after a failure within this many metres of the start."""
+
 _SHORTEST_DETOUR = 15
-"""Points of a route. A shorter one has no other way round."""
+"""A route with fewer points than this has no alternative."""
 
 _FIELD_RANGE = 1.0
 """Metres beyond the robot's reach at which obstacles still matter."""
@@ -39,14 +55,17 @@ _MOST_LATTICE_MISS = 0.03
 """Metres by which the field's points may miss the middle of a passage."""
 
 _BLOCK = 0.18
+"""The side of a roadmap block that is preferred for small robots, m."""
+
 _ROOMIER = 0.06
+"""Metres of clearance that the next route should have beyond the one that failed."""
 
 
 class LaneSearch:
     """Prepares a map once, and then plans on it deterministically.
 
     Args:
-        needs: Of the robot.
+        margins: The estimates of the room that the robot needs.
         world: What plans are checked against.
         window: The part of it to search.
     """
@@ -63,7 +82,13 @@ class LaneSearch:
         self._refusals = Refusals(margins, self._field, self._roadmap)
 
     def funnel(self, start: Pose, goal: Goal, on_try: Callable[[int], None]) -> tuple[Funnel, int]:
-        """Return a funnel that is clear of the map and the shapes tried, or raise `NoPlanError`."""
+        """Return a funnel that is clear of the map, and the number of shapes tried.
+
+        `on_try` is told that number as it grows, and may raise to cancel.
+
+        Raises:
+            NoPlanError: No shape could be certified. The message says where and why.
+        """
         self._refusals.require_room(start, goal)
         effort = Effort(on_try)
         failures: list[Infeasibility] = []
@@ -79,7 +104,7 @@ class LaneSearch:
         raise self._refusals.explain(start, goal, failures)
 
     def _lead_ins(self, start: Pose, goal: Goal) -> list[list[Segment]]:
-        """Return the ways to begin. Close to its goal, a robot may do better to stay by a wall."""
+        """Return the lead-ins to try. Close to its goal, a robot may as well stay by a wall."""
         lead_ins = wall_exits(self._environment, start, goal)
         return (
             [[], *lead_ins]
@@ -120,6 +145,7 @@ class LaneSearch:
     def _route(
         self, source: Array, sink: Array, avoided: list[Array], clearance: float = 0.0
     ) -> Points | None:
+        """Return the straight line if it is open or no tighter than its ends; else search."""
         line = np.linspace(source, sink, int(math.dist(source, sink) / STEP) + 3)
         clearances = self._field.at(line)
         if avoided or clearances.min() < min(self._open_clearance, *clearances[[0, -1]]) - 1e-3:

@@ -1,4 +1,16 @@
-"""From strokes to legs: each stroke is smoothed, and spins join them."""
+"""Turns route segments into a shape: each is smoothed into a lane, and spins join the lanes.
+
+Poses are those of the axle frame, in the map frame. Points are complex, x + iy. Units are metres
+and radians.
+
+Terms:
+    route segment: a rough polyline that is driven in one direction.
+    shape: lanes and spins whose geometry is fixed, but whose speeds are not yet chosen.
+    lane: a path of short arcs that certified feedback tracks.
+    spin: a turn on the spot.
+    lead-in: a fixed first part of a path, such as an arc away from a wall.
+    axle frame: the frame at the point that the base turns about, with x forwards.
+"""
 
 import math
 
@@ -14,20 +26,29 @@ from hullnav.safety.lanes.lane import LONGEST_ARC, SHARPEST_ARC, Lane, Segment, 
 from hullnav.safety.lanes.nominal_path import follow_arcs
 
 _NO_TURN = 0.02
+"""A final heading error below this many radians gets no spin."""
+
 _SPIN_PROBE = 0.1
-"""rad between the headings at which a spin's room is looked up."""
+"""Radians between the headings at which a spin's clearance is looked up."""
 
 _HARSH_JUMP = 0.8
+"""A jump in curvature is softened above this share of what one control period can steer."""
+
 _EASY_JUMP = 0.4
+"""The share that it is softened to."""
+
 _MOST_PARTS = 12
-"""Shares of the steering that one period allows."""
+"""The most parts that an arc is cut into for that."""
 
 _ROOMY = 0.01
+"""With this many metres to spare, a spin goes the short way round."""
+
 _WORTH_THE_LONG_WAY = 0.005
+"""Otherwise it goes the long way round, if that gains this many metres."""
 
 
 class Shaper:
-    """Makes shapes: legs whose gaits are yet to be chosen."""
+    """Makes shapes for one robot on one distance field."""
 
     def __init__(self, margins: MarginEstimates, field: Field) -> None:
         self._margins, self._field, self._elastic_band = margins, field, ElasticBand(margins, field)
@@ -41,7 +62,7 @@ class Shaper:
         goal: End,
         max_curvature: float,
     ) -> list[Segment]:
-        """Return a lead, and legs from the axle's pose at its end to a goal."""
+        """Return the lead-in, followed by lanes and spins from `start`, its end, to the goal."""
         segments = list(lead_in)
         pose = start
         for number, route_segment in enumerate(route_segments, start=1):
@@ -62,6 +83,7 @@ class Shaper:
         return segments
 
     def _beginning(self, route_segment: RouteSegment, pose: Pose, before: Segment | None) -> End:
+        """Return the constraints on a lane's start, given the pose and the segment before it."""
         place, heading = complex(*pose[:2]), route_segment.headings[0]
         if self._bends_to(heading, pose[2]):
             # With no stop between them, the steering must not jump from one lane to the next.
@@ -71,7 +93,7 @@ class Shaper:
         return End(place, None if math.isnan(heading) else heading)
 
     def _ending(self, route_segment: RouteSegment, goal: End | None) -> End:
-        """Return where a stroke ends; `goal` is given for the last."""
+        """Return the constraints on a lane's end. `goal` is given only for the last lane."""
         heading = route_segment.headings[1]
         if goal is not None and (goal.heading is None or self._bends_to(heading, goal.heading)):
             return goal
@@ -79,11 +101,14 @@ class Shaper:
         return End(place, None if math.isnan(heading) else heading)
 
     def _bends_to(self, heading: float, wanted: float) -> bool:
-        """Tell whether a stroke takes on a heading itself, with no spin."""
+        """Tell whether a lane should steer to a wanted heading itself, with no spin."""
         return not self._spins or abs(wrap_angle(heading - wanted)) <= NO_SPIN_WITHIN
 
     def spin(self, place: complex, first: float, last: float) -> tuple[float, float]:
-        """Return the angle from one heading to another, and the room that turning it leaves."""
+        """Return the angle to spin between two headings, and the clearance to spare.
+
+        The clearance is negative if the spin does not fit, or the robot cannot spin.
+        """
         margins, short = self._margins, wrap_angle(last - first)
         if not self._spins:
             return short, -math.inf
@@ -103,12 +128,13 @@ class Shaper:
         return short, short_room
 
     def _add_spin(self, segments: list[Segment], pose: Pose, heading: float) -> Pose:
+        """Append a spin to `heading`, and return the pose after it."""
         angle = self.spin(complex(*pose[:2]), pose[2], heading)[0]
         segments.append(Spin(angle, self._margins.model.envelope.yaw_rate))
         return pose[0], pose[1], pose[2] + angle
 
     def lane(self, curve: Curve) -> Lane:
-        """Return a curve as a lane in the fastest gait, with no arc too long."""
+        """Return a curve as a lane at the fastest speed level, with no arc too long."""
         shares: Array = np.maximum(curve.lengths / LONGEST_ARC, np.abs(curve.turns) / SHARPEST_ARC)
         parts = np.ceil(shares * 1.001).astype(int).clip(1)
         lengths, turns = (np.repeat(each / parts, parts) for each in (curve.lengths, curve.turns))
@@ -122,7 +148,10 @@ class Shaper:
 def _soften_curvature_jumps(
     lengths: Array, turns: Array, steering_per_period: float
 ) -> tuple[Array, Array]:
-    """Cut arcs finer where the curvature jumps by about `most`: no speed is slow enough for it."""
+    """Cut arcs finer where the curvature jumps by about one period's steering, or more.
+
+    No speed is slow enough for such a jump. The total turn stays the same.
+    """
     curvatures = turns / lengths.clip(1e-9)
     jumps = (
         np.abs(np.diff(curvatures, prepend=curvatures[0], append=curvatures[-1]))
@@ -139,7 +168,7 @@ def _soften_curvature_jumps(
 
 
 def _stretched(line: Points, begin: End, end: End) -> Points:
-    """Return a line that follows its ends, which lie a little off the lattice."""
+    """Stretch a line to meet its ends, which may lie a little off the search's grid."""
     shares = np.linspace(0, 1, len(line))
     line = line + (begin.place - line[0]) * (1 - shares) ** 3
     return np.asarray(line if end.lever else line + (end.place - line[-1]) * shares**3)

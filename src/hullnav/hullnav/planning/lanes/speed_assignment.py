@@ -1,4 +1,24 @@
-"""From a shape to a certified funnel: as fast as each place allows."""
+"""Certifies a shape on a map, at the highest speed that each place allows.
+
+A speed level is guessed for each station from estimated margins. The funnel is then checked exactly
+against the map, and the robot is slowed wherever the check fails. `LaneSearch` judges its shapes in
+this way. Poses are in the map frame; lengths are in metres.
+
+Terms:
+    shape: lanes and spins whose geometry is fixed, but whose speeds are not yet chosen.
+    lane: a path of short arcs that certified feedback tracks.
+    spin: a turn on the spot.
+    station: one short piece of a lane or spin.
+    funnel: the certified error bounds along lanes and spins.
+    tube: the certified bound on the tracking error. It widens with speed and curvature.
+    speed level: a feedback gain with a top speed. Level 0 is the fastest; the last needs the least
+        room.
+    gain entry: one entry of the gain schedule, certified up to some speed. A faster entry has a
+        wider tube.
+    lead-in: a fixed first part of a path, such as an arc away from a wall.
+    rank: a gain entry's index, from 0 for the fastest and widest.
+    fault: a station whose steering cannot be certified, whatever the clearance.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -25,34 +45,57 @@ _START_OPTIONS = (
     (PoseBound(0.001, 0.001), 0.4),
     (PoseBound(0.001, 0.001), 0.0),
 )
-"""How far off the robot may start, and the share of its pose tolerance while it gets clear."""
+"""Allowances for the start, the most generous first: how far off its pose the robot may be, and the
+share of its pose tolerance while it gets clear.
+"""
 
 _GETTING_CLEAR = 1.5
+"""The first metres of a path, in which the robot is getting clear."""
+
 _PAST_LEAD_IN = 0.6
+"""It is also getting clear for this many metres after a lead-in."""
+
 _NARROWING_LENGTH = 1.2
-"""Metres that the tube takes to narrow after a change of tier."""
+"""Metres that the tube takes to narrow after a change of gain entry."""
 
 _SETTLING_LENGTH = 2.4
+"""Metres that the error left by a stop takes to settle."""
+
 _MOST_TRIES = 24
+"""The most exact checks of one assignment."""
+
 _PATIENT_TRIES = 7
+"""After this many checks, each one slows the robot by a further level."""
+
 _MOST_REPEATS = 5
+"""Give up when the same failure has come back this often."""
+
 _HOPELESS = 0.15
-"""Metres of room that no other choice of tiers will find."""
+"""A lack of clearance that no other choice of gain entries will make up, m."""
 
 _FAR_TOO_SMALL = -0.03
-"""A gap that one gait less will not close."""
+"""A gap below this many metres is not closed by slowing one level, so two are taken."""
 
 _BESIDE = 0.1
+"""Metres past a tight place for which the robot stays slow."""
+
 _WELL_BESIDE = 0.3
-"""Metres past a tight place at which the robot is still slow."""
+"""The same, once that has not been enough."""
 
 _LOOKS_BACK = (1.0, 2.5, 8.0)
+"""The further metres before a tight place over which slowing down is then tried, in turn."""
+
 _GUESS_SPARE = 0.004
+"""Metres of clearance that the first guess keeps beyond the estimated margin."""
+
 _SPIN_ARC = 0.1
 """Metres over which a spin's station counts as a bend."""
 
 _SLOWEST_SPIN = 0.2
+"""The least rate of a spin, as a share of the top yaw rate."""
+
 _MOST_OVERRUN = 0.45
+"""The most radians that a full-speed spin may overshoot, to allow for a late control step."""
 
 
 class MapEnvironment(NamedTuple):
@@ -64,16 +107,16 @@ class MapEnvironment(NamedTuple):
     outline: Outline
 
     def fit(self, start: Pose, shape: list[Segment], lead_in_count: int) -> Funnel | Infeasibility:
-        """Return a shape in the fastest gaits that are certified."""
+        """Return a funnel at the fastest speed levels that are certified, or where it fails."""
         return _fit_speed_levels(self, start, shape, lead_in_count)
 
 
 def _fit_speed_levels(
     environment: MapEnvironment, start: Pose, shape: list[Segment], lead_in_count: int
 ) -> Funnel | Infeasibility:
-    """Guess a gait for each station, then slow down wherever the exact check fails.
+    """Guess a speed level for each station, then slow down wherever the exact check fails.
 
-    The first `leads` legs of the shape take the robot off a wall.
+    The first `lead_in_count` parts of the shape take the robot away from a wall.
     """
     path = NominalPath.of(environment.margins.model.axle.from_body(start), shape)
     early_length = max(_GETTING_CLEAR, path.travel[path.firsts[lead_in_count]] + _PAST_LEAD_IN)
@@ -85,7 +128,7 @@ def _fit_speed_levels(
         _Assignment(environment.margins, path, levels, (0, last_rank), early_length),
     )
     if isinstance(found, Infeasibility) and last_rank and found.lack < _HOPELESS:
-        # Each change of tier widens the tube for a while, so one tier throughout may succeed.
+        # Each change of gain entry widens the tube for a while, so one throughout may succeed.
         for rank in (last_rank - 1, last_rank, *range(last_rank - 1)):
             steady = _slow_until_certified(
                 environment,
@@ -101,7 +144,7 @@ def _fit_speed_levels(
 def _slow_until_certified(
     environment: MapEnvironment, start: Pose, assignment: "_Assignment"
 ) -> Funnel | Infeasibility:
-    """Mend a choice until its funnel is certified, or its worst place no longer changes."""
+    """Adjust an assignment until its funnel is certified, or its worst place stays the same."""
     failures: list[Infeasibility] = []
     for attempt in range(_MOST_TRIES):
         funnel = assignment.funnel(start)
@@ -120,6 +163,7 @@ def _slow_until_certified(
 
 
 def _worst(funnel: Funnel, gaps: Array) -> Infeasibility:
+    """Return the first fault, or else the station with the least gap to an obstacle."""
     steering = bool(funnel.faults.any())
     station = int((funnel.faults > 0).argmax() if steering else gaps.argmin())
     lack = round(max(0.0, float(-gaps[station])), 4)
@@ -127,10 +171,10 @@ def _worst(funnel: Funnel, gaps: Array) -> Infeasibility:
 
 
 class _Assignment:
-    """A gait for each station of a track, in tiers from the first of `ranks` to the second.
+    """A speed level for each station of a path, with gain entries within a range of `ranks`.
 
-    Its first `clear` metres may do with less pose tolerance. Each way to mend it tells whether it
-    changed anything.
+    The first `early_length` metres may do with less pose tolerance. Each method that adjusts the
+    assignment returns whether it changed anything.
     """
 
     def __init__(
@@ -151,7 +195,7 @@ class _Assignment:
         self._look_backs, self._least_tolerance = iter(_LOOKS_BACK), margins.least_tolerance
 
     def funnel(self, start: Pose) -> Funnel:
-        """Return what is proved of the track in these gaits."""
+        """Return the path's funnel at these speed levels, from the body pose `start`."""
         entry, tolerance = _START_OPTIONS[self._start_option]
         levels, ranks = self._current(), self._ranks()
         tolerances = np.where(self._early, max(tolerance, self._least_tolerance), 1.0)
@@ -171,7 +215,7 @@ class _Assignment:
         return Funnel(self._model, start, entry, segments)
 
     def widen_after_stop(self, funnel: Funnel) -> bool:
-        """Set off in a wider tier, if the first fault is from the error that a stop leaves."""
+        """Set off in a wider gain entry, if the error left by a stop causes the first fault."""
         first, starts = int((funnel.faults > 0).argmax()), self._travel[:-1]
         rank = self._ranks()[first]
         if not rank or all(run.rows.start != first for run in funnel.runs[1:]):
@@ -181,7 +225,10 @@ class _Assignment:
         return True
 
     def reduce_start_allowance(self, failing: Mask) -> bool:
-        """Allow less for the start's error; beyond the first step, only if slowing has failed."""
+        """Take the next start option, if the path fails early.
+
+        After the first time, this is done only when the robot is already at its slowest there.
+        """
         early = self._current()[failing & self._early]
         if not len(early) or self._start_option == len(_START_OPTIONS) - 1:
             return False
@@ -191,14 +238,14 @@ class _Assignment:
         return True
 
     def slow_down(self, steps: Numbers, faulty: Mask) -> bool:
-        """Go down by so many gaits at each station, and in good time before it."""
+        """Go down by `steps` speed levels at each station, and in good time before it."""
         speed_levels, old, old_spins = self._speed_levels, self._levels, self._spin_levels
         wanted = np.minimum((steps > 0) * (self._current() + steps), speed_levels.slowest)
-        # A fault is little helped by speed alone.
+        # Less speed alone does little for a fault, so take the next gain entry there.
         wanted = np.maximum(wanted, speed_levels.next_gain_entry[old] * faulty)
         self._levels = speed_levels.settled(self._spread(old, wanted, _BESIDE, 0.0), self._travel)
         self._spin_levels = np.maximum(old_spins, wanted * self._spinning)
-        # What is left is the width that the tube brings along from further back.
+        # If nothing changed, the tube is still wide from further back, so slow down earlier.
         while np.array_equal(self._levels, old) and np.array_equal(self._spin_levels, old_spins):
             if (further := next(self._look_backs, None)) is None:
                 return False
@@ -207,18 +254,24 @@ class _Assignment:
         return True
 
     def _spread(self, levels: Numbers, wanted: Numbers, after: float, further: float) -> Numbers:
+        """Extend the wanted levels to `after` metres past each station, and well before it."""
         around = window_max(wanted, self._travel, after, self._slow_ahead + further)
         return np.asarray(np.maximum(levels, around), dtype=np.intp)
 
     def _current(self) -> Numbers:
+        """Return each station's speed level, whether it is in a lane or a spin."""
         return np.where(self._spinning, self._spin_levels, self._levels)
 
     def _ranks(self) -> Numbers:
-        """A narrower tier begins early, and needs no slower speed than its own while it settles."""
+        """Return the rank of each station's gain entry.
+
+        A narrower entry begins early, so that the tube has narrowed where that is needed. Until
+        then the robot may drive at that entry's top speed.
+        """
         ranks = window_max(
             self._speed_levels.ranks[self._current()], self._travel, 0.0, _NARROWING_LENGTH
         )
-        # Two tiers down at once would widen the tube twice over.
+        # Two ranks down at once would widen the tube twice over.
         ranks = np.maximum(ranks, window_max(ranks, self._travel, 0.0, _NARROWING_LENGTH) - 1)
         return np.asarray(ranks.clip(self._widest).clip(max=self._narrowest), dtype=np.intp)
 
@@ -232,7 +285,7 @@ class _Assignment:
 
 
 def _guess(margins: MarginEstimates, field: Field, path: NominalPath) -> Numbers:
-    """Return the fastest gait whose steady tube fits at each station."""
+    """Return the fastest speed level whose steady tube fits at each station."""
     travel, places = path.travel, path.places[1:]
     curvatures = np.abs(path.turns) / np.where(path.directions == 0, _SPIN_ARC, path.lengths)
     effective_curvature = window_max(

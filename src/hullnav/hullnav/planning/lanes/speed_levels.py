@@ -1,4 +1,17 @@
-"""A model's gaits, fastest first, and the choice of one for each station of a track."""
+"""A model's speed levels, fastest first, from which each station of a path gets one.
+
+Slower levels need less room. Arrays called `levels` hold one level's number for each station.
+
+Terms:
+    speed level: a feedback gain with a top speed. Level 0 is the fastest; the last needs the least
+        room.
+    gain entry: one entry of the gain schedule, certified up to some speed. A faster entry has a
+        wider tube.
+    tube: the certified bound on the tracking error. It widens with speed and curvature.
+    lane: a path of short arcs that certified feedback tracks.
+    station: one short piece of a lane or spin.
+    rank: a gain entry's index, from 0 for the fastest and widest.
+"""
 
 import math
 from dataclasses import replace
@@ -14,16 +27,31 @@ from hullnav.model.model import Model
 from hullnav.safety.lanes.lane import GainEntry, Lane
 
 _SPEED_RATIO = 1.55
+"""The ratio between the speeds of neighbouring levels of one gain entry."""
+
 _SLOWEST = 0.14
+"""No level is added below this speed, m/s."""
+
 _ENTRY_OVERLAP = 1.25
-"""A tier's gaits go down to this many times the next tier's top speed."""
+"""A gain entry's levels go down to this many times the next entry's top speed."""
 
 _WORTHWHILE_SHARE = 0.75
+"""A slower gain entry is used only if it narrows the tube to this share."""
+
 _WORTHWHILE_METRES = 0.008
+"""It must also narrow the tube by this many metres."""
+
 _USUAL_CURVATURE = 0.5
+"""The curvature at which those tubes are compared, 1/m."""
+
 _SHORTEST_SPURT = 0.8
+"""The shortest stretch for which it is worth speeding up, m."""
+
 _SHORTEST_ENTRY = 2.0
+"""The shortest stretch for which it is worth changing to a faster gain entry, m."""
+
 _LONGEST_LANE = 3.0
+"""Lanes are cut at about this length, m."""
 
 FASTEST, NARROWEST = 0, -1
 """The indices of the first speed level and the last."""
@@ -32,20 +60,22 @@ Numbers = NDArray[np.intp]
 
 
 class SpeedLevel(NamedTuple):
-    """A tier, and a top speed in it."""
+    """A gain entry, and a top speed in m/s at which to use it."""
 
     gain_entry: GainEntry
     speed: float
 
 
 class SpeedLevels:
-    """A ladder of gaits. Its tiers are ranked from 0, the fastest and widest.
+    """All the speed levels of one model.
 
     Attributes:
-        all: The last is the narrowest.
-        gain_schedule: By rank.
-        ranks: Of each gait's tier.
-        next_gain_entry: For each gait, the first in a narrower tier, or else the last.
+        all: The levels, from the fastest to the narrowest.
+        gain_schedule: The gain entries that are worth using, by rank.
+        ranks: The rank of each level's gain entry.
+        slowest: The number of the last level.
+        next_gain_entry: For each level, the first level of a narrower entry, or else the last
+            level.
     """
 
     def __init__(self, model: Model, bounds: LaneBounds, gain_schedule: list[GainEntry]) -> None:
@@ -66,7 +96,10 @@ class SpeedLevels:
         )
 
     def settled(self, levels: Numbers, travel: Array) -> Numbers:
-        """Return the stations' gaits without short spurts, or short spells in a wider tier."""
+        """Return the levels without brief spells at a higher speed or in a wider gain entry.
+
+        `travel` is the distance to each end of a station, m.
+        """
         reach = _SHORTEST_SPURT / 2
         closed = -window_max(-window_max(levels, travel, reach, reach), travel, reach, reach)
         levels = np.maximum(levels, closed).astype(np.intp)
@@ -77,7 +110,7 @@ class SpeedLevels:
         return levels
 
     def cut(self, lane: Lane, levels: Numbers, ranks: Numbers, tolerances: Array) -> list[Lane]:
-        """Cut a lane wherever its arcs' gait, tier or tolerance changes."""
+        """Cut a lane wherever its arcs' speed level, gain entry or pose tolerance changes."""
         pieces = np.cumsum(lane.lengths) // _LONGEST_LANE
         changes = np.diff([levels, ranks, tolerances, pieces]).any(axis=0)
         cuts = [0, *(np.flatnonzero(changes) + 1).tolist(), len(levels)]
@@ -97,12 +130,12 @@ class SpeedLevels:
 def _worthwhile(
     model: Model, bounds: LaneBounds, gain_schedule: list[GainEntry]
 ) -> list[GainEntry]:
-    """A change of tier widens the tube at first, so it must pay."""
+    """Return the gain entries worth changing to, given that a change first widens the tube."""
     kept = gain_schedule[:1]
     for gain_entry in gain_schedule[1:]:
         drift = bounds.drift_over(1.0, _USUAL_CURVATURE, gain_entry.top_speed(model))
         old, new = (_width(each, drift, model.robot.reach()) for each in (kept[-1], gain_entry))
-        # A car needs the slowest tier's quick settling between its changes of direction.
+        # A car needs the slowest entry's quick settling between its changes of direction.
         manoeuvres = gain_entry is gain_schedule[-1] and not model.envelope.spins
         if manoeuvres or new < min(_WORTHWHILE_SHARE * old, old - _WORTHWHILE_METRES):
             kept.append(gain_entry)

@@ -1,4 +1,14 @@
-"""The parts of a route that cannot be followed as they are, and the strokes that replace them."""
+"""Tight sections: the parts of a route that are planned again, taking heading into account.
+
+`RouteAttempts` marks a section round each place where a path fails. Each section is replaced by a
+car's standard manoeuvre, or by a state-lattice search, and the results are spliced into the route.
+Points are complex, x + iy, in the map frame, in metres.
+
+Terms:
+    route: a polyline for a disc of the robot's width. It ignores heading.
+    route segment: a rough polyline that is driven in one direction.
+    reach: the distance from the base's centre of rotation to the footprint's farthest point.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -20,33 +30,41 @@ from hullnav.planning.lanes.route_segments import (
 )
 
 _MOST_SETBACKS = 5
+"""A section is given up after this many setbacks. A failed check counts as one."""
+
 _NO_PATH_SETBACKS = 3
-"""A search that finds nothing is worse news than strokes that fail their check."""
+"""The setbacks that a search counts as if it finds nothing, which is worse news."""
 
 _SEARCHED_SHARE = 0.85
-"""Of the most curvature; smoothing needs the rest."""
+"""The share of the curvature limit that a search may use. Smoothing needs the rest."""
 
 _WIDTH = (0.5, 1.5, 1.3)
+"""How far to search to each side of the route: a sum of metres, reaches and turning radii."""
+
 _SPAN = (1.0, 1.5, 2.0)
-"""To each side of a route, and each way along it: metres, reaches and turning radii, summed."""
+"""How far a section extends each way along the route, in the same form."""
 
 _WIDENING = 0.3
+"""The share by which each setback widens the search."""
+
 _CELLS = (4000, 9000)
-"""Of the first search, and of those after a setback."""
+"""The number of grid cells in the first search, and in those after a setback."""
 
 _MOST_SPANS = 4
+"""The most spans by which a section extends each way, to end in the open."""
+
 _JOIN_WITHIN = 5
-"""Points of a route between two zones."""
+"""Sections that are within this many route points of each other are merged."""
 
 
 @dataclass(eq=False)
 class TightSection:
-    """Points `first` to `last` of a route.
+    """The points of a route from index `first` to index `last`.
 
     Attributes:
-        shunned: Where its strokes have failed.
-        setbacks: How badly it has gone so far.
-        route_segments: None until it has been searched.
+        failed_places: Where its earlier manoeuvres failed their check.
+        setbacks: A weighted count of its failures.
+        route_segments: The manoeuvre that replaces it; None until one is found.
     """
 
     first: int
@@ -62,10 +80,10 @@ class TightSection:
 
 
 class TightSections:
-    """The zones of one route, in order.
+    """The tight sections of one route, in order.
 
     Attributes:
-        sharpest: The most curvature of a stroke.
+        max_curvature: The limit on the curvature of a manoeuvre, 1/m.
     """
 
     def __init__(
@@ -82,11 +100,11 @@ class TightSections:
         return len(self._sections)
 
     def unsearched(self) -> TightSection | None:
-        """Return the first zone that has no strokes."""
+        """Return the first section that has no manoeuvre yet."""
         return next((section for section in self._sections if section.route_segments is None), None)
 
     def tightest(self, section: TightSection) -> complex:
-        """Return the place in a zone where the route has the least room."""
+        """Return the place in a section where the route has the least room."""
         part = self._route[section.first : section.last + 1]
         return complex(part[self._field.under(part).argmin()])
 
@@ -105,7 +123,7 @@ class TightSections:
         return section
 
     def try_standard_manoeuvre(self, section: TightSection) -> None:
-        """Give a car's new zone strokes, if a usual manoeuvre fits."""
+        """Give a car's new section a standard manoeuvre, if one fits."""
         if (
             not self._margins.model.envelope.spins
             and section.setbacks <= 1
@@ -116,7 +134,7 @@ class TightSections:
             )
 
     def search(self, section: TightSection) -> None:
-        """Give a zone strokes by a search over heading, or else a setback."""
+        """Find a section's manoeuvre by a lattice search, or else count setbacks."""
         width = self._metres(_WIDTH)
         extent = Extent(width * (1 + _WIDENING * section.setbacks), _CELLS[section.setbacks > 0])
         passage = self._passage(section)
@@ -127,7 +145,7 @@ class TightSections:
             section.setbacks += _NO_PATH_SETBACKS
 
     def route_segments(self, plain: RouteSegment) -> list[RouteSegment]:
-        """Return the zones' strokes and the route between them, given the route as one stroke."""
+        """Return the route with the manoeuvres spliced in. `plain` is the route as one segment."""
         if not self._sections:
             return [plain]
         route, parts, done = self._route, [], 0
@@ -144,11 +162,12 @@ class TightSections:
         return merged(parts)
 
     def _metres(self, size: tuple[float, float, float]) -> float:
+        """Return a size that is given as metres, reaches and turning radii, in metres."""
         radius = 0.0 if self._margins.model.envelope.spins else 1 / self.max_curvature
         return size[0] + size[1] * self._margins.reach + size[2] * radius
 
     def _around(self, middle: int, scale: int) -> TightSection:
-        """Return a zone that is long enough to manoeuvre in, and ends where there is room."""
+        """Return a section that is long enough to manoeuvre in, and ends where there is room."""
         span = scale * int(self._metres(_SPAN) / STEP)
         end = len(self._route) - 1
         roomy = np.flatnonzero(self._field.under(self._route) >= self._margins.open_clearance)
@@ -157,6 +176,7 @@ class TightSections:
         return TightSection(first if first > span else 0, last if last < end - span else end)
 
     def _absorb_neighbours(self, section: TightSection) -> None:
+        """Merge into a section those that overlap it, or nearly do."""
         low, high = section.first - _JOIN_WITHIN, section.last + _JOIN_WITHIN
         for other in [each for each in self._sections if each.first <= high and each.last >= low]:
             self._sections.remove(other)
@@ -166,6 +186,7 @@ class TightSections:
             section.setbacks = max(section.setbacks, other.setbacks)
 
     def _passage(self, section: TightSection) -> Passage:
+        """Return the request for a manoeuvre through a section."""
         route = self._route
         resting = (section.first == 0, section.last == len(route) - 1)
         first, last = (

@@ -1,6 +1,12 @@
-"""Ways off a wall, for a start that is closer to it than a lane may run.
+"""Lead-ins that take a robot away from a wall, if it starts closer than a lane may run.
 
-The tube starts from nothing and takes a while to grow, which a gentle arc can outrun.
+The tube starts from nothing and takes a while to grow, so a gentle arc can outrun it. `LaneSearch`
+plans the rest of the trip from the arc's end. Poses are in the map frame.
+
+Terms:
+    lane: a path of short arcs that certified feedback tracks.
+    tube: the certified bound on the tracking error. It widens with speed and curvature.
+    lead-in: a fixed first part of a path, such as an arc away from a wall.
 """
 
 from itertools import product
@@ -18,18 +24,26 @@ from hullnav.safety.lanes.lane import Segment
 from hullnav.safety.lanes.nominal_path import follow_arcs
 
 _CURVATURES = (0.0, 0.05, -0.05, 0.1, -0.1, 0.2, -0.2, 0.35, -0.35, 0.6, -0.6)
+"""The curvatures that are tried, 1/m."""
+
 _LENGTHS = np.full(50, 0.05)
+"""The steps in which an arc is extended until it is clear, m."""
+
 _NEEDS_NO_LEAD = 0.005
+"""A start with this many metres to spare needs no lead-in."""
+
 _CLEAR = 0.05
-"""Metres to spare, at the start and at a lead's end."""
+"""A lead-in ends once it has this many metres to spare."""
 
 _MOST_APPROACH = 0.02
+"""Metres by which the footprint may first swing nearer to the wall."""
+
 _COSTS = {1: 2.0, -1: 3.0}
-"""What a metre of a lead costs, in metres of the trip, by direction."""
+"""What a metre of lead-in costs, in metres of the trip, by direction."""
 
 
 def wall_exits(environment: Environment, start: Pose, goal: Goal) -> list[list[Segment]]:
-    """Return the best certified lead in each direction; none if the start has room."""
+    """Return the best certified lead-in in each direction; none if the start has room."""
     margins, origin = environment.margins, environment.margins.model.axle.from_body(start)
     here = margins.clearances(
         environment.field, np.array([complex(*origin[:2])]), np.exp([1j * origin[2]])

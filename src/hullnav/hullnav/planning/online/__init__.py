@@ -1,1 +1,1 @@
-"""Planning while driving, from the map and the lasers."""
+"""Planning while driving, from the map and the lasers. Start reading at `online_planner`."""

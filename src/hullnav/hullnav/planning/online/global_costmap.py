@@ -1,7 +1,8 @@
-"""What each cell of a wide area costs to cross, by the maps and by what the robot found there.
+"""The global costmap: the cost of crossing each cell, by the maps and by what the lasers saw.
 
-Unknown floor is free. What is too narrow is very dear, but not forbidden, so that with no open
-route there is still a place to wait at and to name.
+The online planner's `Router` searches it. Unknown floor is free. A gap that is too narrow costs
+very much but is not forbidden, so that with no open route there is still a place to wait at and to
+report. Points are complex, x + iy, in the map frame, in metres. A metre of open floor costs 1.
 """
 
 import math
@@ -16,26 +17,52 @@ from hullnav.planning.online.static_layer import StaticLayer
 from hullnav.planning.online.wavefront import Cells, Wavefront
 
 CELL = 2 * FINE_SPACING
+"""The side of a cell, m."""
+
 BLOCKED_BY_LASER = 1e4
+"""The cost of a metre that is too narrow by what the lasers saw."""
+
 BLOCKED_BY_MAP = 1e7
-"""The cost of a metre that is too narrow by the laser, and by the maps."""
+"""The cost of a metre that is too narrow by the maps."""
 
 END_RADIUS = 0.3
+"""Metres round the start and the goal in which costs are capped, as either may be by a wall."""
+
 END_COST = 8.0
-"""Within so many metres of where it starts and ends, a metre costs the robot no more than this."""
+"""The cap on the cost of a metre there."""
 
 Window = tuple[slice, slice]
+"""A rectangle of cells: its rows and its columns."""
 
 _QUARTERS = FINE_SPACING * np.array([-0.5 - 0.5j, 0.5 - 0.5j, -0.5 + 0.5j, 0.5 + 0.5j])
+"""The offsets from a cell's middle at which the maps' clearance is sampled, m."""
+
 _SAMPLING_ERROR = 0.02
+"""Metres by which the samples may miss the middle of a passage."""
+
 _SOLID_SHARE = 0.7
+"""A cell with less mapped clearance than this share of the half width is forbidden."""
+
 _PENALTY_RADIUS = 0.25
+"""Metres beyond the half width within which a failure doubles the cost."""
+
 _ROUND_THE_ROBOT = 3.0
+"""Metres that the grid covers beyond the local search's window."""
+
 _TOWARDS_THE_GOAL = 12.0
+"""Without a map, the metres that the grid extends towards the goal."""
+
 _MOST_REMEMBERED = 30.0
+"""Without a map, the metres from the robot within which old cells are kept."""
+
 _ROUND_THE_TRIP = 40.0
+"""With a map, the metres that the grid covers round the start and the goal."""
+
 _MOST_CELLS = 8e6
+"""The largest grid, which bounds the memory."""
+
 _FAR = 1e3
+"""The clearance of a cell in which nothing is known, m."""
 
 
 class GlobalCostmap:
@@ -72,7 +99,11 @@ class GlobalCostmap:
         return np.asarray(self._origin + CELL * (columns + 0.5 + 1j * (rows + 0.5)))
 
     def costs(self, window: Window, ends: tuple[complex, complex], failed_places: Points) -> Array:
-        """Return what a metre costs in some cells, on a trip between two ends."""
+        """Return what a metre costs in each cell of a window.
+
+        `ends` are the trip's start and goal. `failed_places` are where the robot did not get
+        through.
+        """
         costs = self._costs_of(self._mapped[window], self.seen[window])
         for place in failed_places.tolist():
             disc = self._disc(place, self._margins.half_width + _PENALTY_RADIUS, window)
@@ -83,7 +114,10 @@ class GlobalCostmap:
         return costs
 
     def search_from_goal(self, ends: tuple[complex, complex], failed_places: Points) -> Wavefront:
-        """Search from the second end, or if that is outside, from the edge as the crow flies."""
+        """Return the cost from every cell to the goal, which is the second of `ends`.
+
+        A goal outside the grid is taken to be reached in a straight line from the grid's edge.
+        """
         (height, width), (row, column) = self.seen.shape, self.cell(ends[1])
         costs = self.costs((slice(0, height), slice(0, width)), ends, failed_places) * CELL
         if self._holds(ends[1], 0):
@@ -94,7 +128,7 @@ class GlobalCostmap:
         return Wavefront(costs, sources, np.abs(self._middles(sources) - ends[1]))
 
     def onward(self, global_search: Wavefront, place: complex) -> tuple[Points, Array]:
-        """Return the way from a place to a search's source, and what each of its metres costs."""
+        """Return the route from a place to a search's source, and the cost per metre along it."""
         row, column = self.cell(place)
         cells = global_search.back_from(row * self.seen.shape[1] + column)
         return self._middles(cells), self._costs_of(
@@ -104,7 +138,7 @@ class GlobalCostmap:
     def cover(
         self, start: complex, goal: complex, cells: int, static_layer: StaticLayer | None
     ) -> None:
-        """Hold so many cells round the start and, with a map, the goal and the ways to it."""
+        """Grow the grid if needed: to `cells` round the start and, with a map, to the goal."""
         source = (static_layer, round(static_layer.extra_margin, 2)) if static_layer else None
         held = self._holds(start, cells) and (not static_layer or self._holds(goal, 0))
         if held and source == self._source:
@@ -139,6 +173,7 @@ class GlobalCostmap:
     def _reallocate(
         self, low: complex, shape: tuple[int, int], static_layer: StaticLayer | None
     ) -> None:
+        """Lay the grid anew with its lowest corner at `low`, keeping what the lasers showed."""
         old, (row, column) = self.seen, self.cell(low + CELL * (0.5 + 0.5j))
         self._origin, self.version = low, self.version + 1
         self._mapped, self.seen = np.full((2, *shape), _FAR, np.float32)
@@ -152,6 +187,7 @@ class GlobalCostmap:
             self.seen[max(-row, 0) :, max(-column, 0) :][: len(kept), : kept.shape[1]] = kept
 
     def _costs_of(self, mapped: Array, seen: Array) -> Array:
+        """Return the cost per metre, given the mapped and the seen clearance."""
         margins, least = self._margins, self._margins.tight_clearance - _SAMPLING_ERROR
         costs = np.where(seen < least, BLOCKED_BY_LASER, margins.slowness(np.minimum(mapped, seen)))
         costs = np.where(mapped < least, BLOCKED_BY_MAP, costs).astype(float)
@@ -168,6 +204,7 @@ class GlobalCostmap:
         return np.asarray(self._origin + CELL * (columns + 0.5 + 1j * (rows + 0.5)))
 
     def _holds(self, place: complex, spare: int) -> bool:
+        """Tell whether a place is at least `spare` cells inside the grid."""
         (row, column), (height, width) = self.cell(place), self.seen.shape
         return spare <= column < width - spare and spare <= row < height - spare
 
@@ -181,6 +218,7 @@ def _overlap(first: Window, second: Window) -> Window:
 
 
 def _bounds(places: Points) -> Points:
+    """Return the lowest and the highest corner of the points' bounding box."""
     return np.array([complex(pick(places.real), pick(places.imag)) for pick in (np.min, np.max)])
 
 

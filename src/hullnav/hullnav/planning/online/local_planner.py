@@ -1,4 +1,20 @@
-"""From a route to moves that begin as the robot is driving."""
+"""The local planner, which turns the near part of a route into segments to drive.
+
+The navigation state machine makes one for each replan. It tries the same shapes as the planner of
+whole paths, but judges them by estimated margins, which is quick. That is safe because the safety
+filter checks every command. All is in the map frame, and points are complex, x + iy, in metres.
+
+Terms:
+    route: a polyline for a disc of the robot's width. It ignores heading.
+    segment: the part of a path between two stops: arcs in one direction, or a turn on the spot.
+    lane: a path of short arcs that certified feedback tracks.
+    spin: a turn on the spot.
+    shape: lanes and spins whose geometry is fixed, but whose speeds are not yet chosen.
+    station: one short piece of a lane or spin.
+    tube: the certified bound on the tracking error. It widens with speed and curvature.
+    axle frame: the frame at the point that the base turns about, with x forwards.
+    lead-in: what a moving robot will drive before a new path can take effect.
+"""
 
 import copy
 import math
@@ -29,30 +45,47 @@ from hullnav.safety.lanes.lane import Segment, Spin
 from hullnav.safety.lanes.nominal_path import NominalPath
 
 _SLACK = 0.012
+"""Metres of clearance that a shape may lack, since a short lane's tube is narrower."""
+
 _CURVATURE_SLACK = 1.1
-"""By how much a shape may lack room or bend too sharply: a short stretch's tube is narrower."""
+"""The factor by which a shape may exceed the greatest curvature, for the same reason."""
 
 _GETTING_CLEAR = 0.4
+"""The first metres of a path, in which it need only not come nearer to an obstacle."""
+
 _MAX_TURN_MOVING = 1.3
+"""The largest angle between heading and route that one lane takes up while moving, rad."""
+
 _MAX_TURN_AT_REST = 0.45
+"""The same angle from rest, or at the goal, rad."""
+
 _NEEDS_AN_ARC = 0.7
-"""rad between the heading and the route."""
+"""Above this angle a moving robot joins the route by an explicit arc, rad."""
 
 _BEARING_DISTANCE = 0.7
+"""Metres along a route at which its bearing is taken."""
+
 _STAND_OFF = 0.25
+"""Metres by which a partial path ends before the place where it fails."""
+
 _REACTION_TIME = 0.15
-"""Seconds that pass before the robot brakes for a new way."""
+"""Seconds that pass before the robot brakes for a new path."""
 
 _JOIN_RADII = (1.2, 0.8, 0.5)
+"""The radii of the arcs that are tried for joining a route, m."""
+
 _ARC_SPARE = 1.15
+"""The factor by which such a radius exceeds the least, to leave steering for smoothing."""
+
 _SEARCHES_AT_REST = 2
+"""How many lattice searches a replan may make. A moving robot has time for none."""
 
 
 class LocalPlanner:
-    """A `Site` whose judgement is a quick guess, since the guard has the last word.
+    """Plans one local path. It is also the `Environment` that judges the shapes it tries.
 
     Attributes:
-        misfit: Where the shape that got farthest failed, unless one fitted.
+        failure: Where the shape that got farthest failed, or None if one fitted.
     """
 
     def __init__(self, margins: MarginEstimates, field: Field, sees_behind: bool) -> None:
@@ -66,13 +99,13 @@ class LocalPlanner:
     def plan(
         self, start: Pose, lead_in: PathSegment | None, line: Points, goal: Goal
     ) -> tuple[PathSegment, ...]:
-        """Return moves along a line; if none fit, the part that does of those that got farthest.
+        """Return segments along a line. If none fit, return the longest first part that does.
 
         Args:
-            start: The axle's pose.
-            lead: What a moving robot is bound to drive first, from there.
-            line: From the end of that.
-            goal: Of the body.
+            start: The axle frame's pose.
+            lead_in: What a moving robot is bound to drive first, from `start`.
+            line: The route, from the end of the lead-in.
+            goal: Where the robot's body frame should end, with or without a heading.
         """
         body = self.margins.model.axle.to_body(start)
         lead_in_shape = self._to_shape([lead_in] if lead_in else [])
@@ -83,7 +116,8 @@ class LocalPlanner:
         if not isinstance(found, Funnel) and not (lead_in and found):
             found = attempts.along(line)
         if not (isinstance(found, Funnel) or lead_in or self.margins is self._margins_with_reverse):
-            # It may yet reverse over floor that it saw on its way in: as little as will do.
+            # A robot that is blind behind may still reverse over floor that it saw on its way in.
+            # Prefer the shortest reverse that will do.
             self.margins = self._margins_with_reverse
             if back := back_up_to_spin(self.margins, self.field, start):
                 self.failure = self.failure or found
@@ -96,7 +130,11 @@ class LocalPlanner:
         return self._partial
 
     def fit(self, start: Pose, shape: list[Segment], lead_in_count: int) -> Funnel | Infeasibility:
-        """Judge legs from a pose of the body."""
+        """Judge a shape by estimated margins, and remember the best partial path.
+
+        `start` is the body frame's pose. The first `lead_in_count` parts are not judged. The funnel
+        that is returned has not been checked against obstacles exactly.
+        """
         path = NominalPath.of(self.margins.model.axle.from_body(start), shape)
         shortfalls, sharp = self._shortfalls(path)
         failing = sharp | (shortfalls > 0)
@@ -116,25 +154,25 @@ class LocalPlanner:
         return failure
 
     def room_along(self, segments: tuple[PathSegment, ...]) -> float:
-        """Return the metres of travel for which some moves still fit."""
+        """Return the metres of travel for which segments are free; infinity if all are."""
         path = NominalPath.of(segments[0].start, self._to_shape(segments))
         failing = self._shortfalls(path)[0] > _SLACK
         return float(path.travel[failing.argmax()]) if failing.any() else math.inf
 
     def recoveries(self, start: Pose, line: Points, may_use_full_lock: bool) -> list[PathSegment]:
-        """Return moves from rest that may lead to a way along a line, the likeliest first."""
+        """Return motions from rest that may open a path along a line, the likeliest first."""
         turn = wrap_angle(bearing_of(line, _BEARING_DISTANCE) - start[2])
         margins = self._margins_with_reverse
         arc = full_lock_arc(margins, start, turn, self.room_along) if may_use_full_lock else None
         return [arc] if arc else small_motions(margins, self.field, start)
 
     def forward_recovery(self, start: Pose, line: Points, reaches: int) -> PathSegment | None:
-        """Return a move forwards, which leaves known floor behind a robot that is blind there."""
+        """Return a forward motion that leaves seen floor behind a robot that is blind there."""
         turn = wrap_angle(bearing_of(line, _BEARING_DISTANCE) - start[2])
         return drive_forward(self._margins_with_reverse, start, turn, reaches, self.room_along)
 
     def entry_speed(self, segment: PathSegment, speed: float) -> float:
-        """Return about the most speed at a move's start, for a robot that now has `speed`."""
+        """Estimate the top speed at which a robot that now has `speed` may enter a segment."""
         model, gain_schedule = self.margins.model, self.margins.speed_levels.gain_schedule
         gain_entry = next(
             (t for t in gain_schedule[::-1] if t.top_speed(model) >= speed), gain_schedule[0]
@@ -153,7 +191,7 @@ class LocalPlanner:
     def _try_one_lane(
         self, attempts: RouteAttempts, start: Pose, lead_in: list[Segment], line: Points
     ) -> Funnel | Infeasibility | None:
-        """Try one stroke that takes on the present heading, if the route leads about that way."""
+        """Try one lane that starts at the present heading; None if the route turns too far."""
         margins, heading, wanted = self.margins, attempts.origin[2], attempts.target.heading
         turn = abs(wrap_angle(bearing_of(line, _BEARING_DISTANCE) - heading))
         if length_of(line) < 2 * _STAND_OFF and not (lead_in and turn < _MAX_TURN_AT_REST):
@@ -180,7 +218,7 @@ class LocalPlanner:
         return self.fit(start, shape, len(lead_in))
 
     def _radii(self) -> list[float]:
-        """Return those of the arcs that may turn the robot onto a route, the quickest first."""
+        """Return the radii of the arcs that may turn the robot onto a route, widest first."""
         least = _ARC_SPARE / self.margins.max_curvature
         return sorted({max(radius, least) for radius in _JOIN_RADII}, reverse=True)
 
@@ -199,6 +237,7 @@ class LocalPlanner:
         return shortfalls, curvatures > _CURVATURE_SLACK * margins.max_curvature
 
     def _to_shape(self, segments: list[PathSegment] | tuple[PathSegment, ...]) -> list[Segment]:
+        """Return path segments as lanes and spins."""
         rate = self.margins.model.envelope.yaw_rate
         return [
             self._shaper.lane(Curve(segment.direction, 0.0, segment.lengths, segment.turns))
@@ -209,13 +248,14 @@ class LocalPlanner:
 
 
 def _forwards_only(margins: MarginEstimates) -> MarginEstimates:
+    """Return the margins of the same robot, but forbidden to reverse."""
     forwards = copy.copy(margins)
     forwards.model = replace(margins.model, envelope=replace(margins.model.envelope, reverse=None))
     return forwards
 
 
 def _to_segments(path: NominalPath, count: int) -> tuple[PathSegment, ...]:
-    """Return the first `count` stations of a track, run by run."""
+    """Return the first `count` stations of a path, as one segment between each two stops."""
     segments = []
     for run in path.runs():
         if (rows := slice(run.start, min(run.stop, count))).start < count:

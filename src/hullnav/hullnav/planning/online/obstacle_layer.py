@@ -1,4 +1,9 @@
-"""The returns that are remembered, and the clearance near the robot."""
+"""The obstacle layer: remembered laser returns, and a distance field of them near the robot.
+
+The online planner routes round these. Points are complex, x + iy, in metres. A scan summary gives,
+for each bin of bearing, how far the floor is free: of every obstacle (row `SURE`), and of those as
+wide as a person's leg (row `OPEN`).
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,27 +20,42 @@ from hullnav.safety.laser.polygon_set import OPEN, SURE
 from hullnav.safety.laser.queries import ScanSummary
 
 FINE_SPACING = 0.05
-"""Metres between the points of the nearby lattice."""
+"""Metres between the grid points of a `LocalDistanceField`."""
 
 _THINNING = 0.03
+"""Returns near the robot are thinned to one in each square of this side, m."""
+
 _MOST_POINTS = 40_000
+"""The most returns that are remembered."""
+
 _RANGE = 7.0
+"""Metres from a laser within which returns are added and cleared."""
+
 _SURFACE = 0.08
 """Metres behind the free floor in which a new scan replaces what was known."""
 
 _SAME_PERSON = 0.45
+"""Metres from a moving return within which others are taken for the same person, and dropped."""
+
 _FAR = 1e3
+"""A distance that stands for "no obstacle", m."""
+
 _BESIDE = 0.3
+"""Metres beside the robot at which `sees_flanks` looks."""
+
 _AROUND = np.arange(-8, 9)
+"""The bins of bearing that it accepts round that direction."""
+
 _BEHIND = np.linspace(-0.6, 0.6, 25)
+"""The bearings that `sees_behind` checks, in radians from straight back."""
 
 
 class ObstacleLayer:
-    """Returns from things that stand still, in the map's frame, until they are seen through.
+    """Keeps returns from static obstacles, in the map frame, until a scan sees through them.
 
     Attributes:
-        points: All of them.
-        newest: Those of the last update.
+        points: All remembered returns, the newest first.
+        newest: The returns of the last update.
     """
 
     def __init__(self) -> None:
@@ -43,7 +63,7 @@ class ObstacleLayer:
         self._wide = np.empty(0, bool)
 
     def update(self, scan_summaries: Sequence[ScanSummary], frame: Pose) -> None:
-        """Take in views, given their frame's pose in the map."""
+        """Clear and mark from scans in the odometry frame, whose pose in the map is `frame`."""
         if not scan_summaries:
             return
         points, kept = carry(inverse(frame), self.points), np.ones(len(self.points), bool)
@@ -53,7 +73,8 @@ class ObstacleLayer:
             near = np.flatnonzero(np.abs(points - origin) < _RANGE)
             offsets = points[near] - origin
             bins = bins_at(np.angle(offsets))
-            # A far beam may miss a chair's leg; but among people, thin things are slivers of them.
+            # Distant beams may miss a chair's leg, so thin obstacles need the stricter depth to be
+            # cleared. But while people move, thin returns are probably parts of them.
             depth = depths[np.where(self._wide[near] | bool(len(movers)), OPEN, SURE), bins]
             kept[near[(np.abs(offsets) < depth + _SURFACE) & (depth > 0)]] = False
             still = np.abs(hits - origin) < _RANGE
@@ -71,16 +92,16 @@ class ObstacleLayer:
 
 
 class LocalDistanceField:
-    """A `Field` over a square, of points and of a map.
+    """The distance to the nearest return or mapped obstacle, over a square.
 
     Args:
-        points: Obstacles.
-        corner: The square's lowest.
-        count: Lattice points along its side. They lie half a step in from it.
-        mapped: The map's field, if any.
+        points: The returns, the newest first.
+        corner: The square's corner with the least x and y.
+        count: Grid points along its side. They lie half a step in from its edges.
+        mapped: The maps' distance field, if any.
 
     Attributes:
-        values: [row, column] the distance from each lattice point to the nearest of the points.
+        values: [row, column] the distance from each grid point to the nearest return.
     """
 
     def __init__(self, points: Points, corner: complex, count: int, mapped: Field | None) -> None:

@@ -1,4 +1,15 @@
-"""Advises the helm on one task at a time. It works in the map's frame."""
+"""The online planner, which keeps the controller supplied with a local path.
+
+`Navigator` and the ROS planner node give it a task, and then the robot's state a few times a
+second. It keeps the maps and the remembered obstacles, and leaves a trip to a goal to
+`NavigationStateMachine`. Its paths are only proposals: the safety filter checks every command.
+
+Planning is done in the map frame; states and paths are in the odometry frame. A `frame` is the
+odometry frame's pose in the map. Units are metres, radians and seconds.
+
+Terms:
+    reach: the distance from the base's centre of rotation to the footprint's farthest point.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -31,26 +42,41 @@ PATIENCE = 45.0
 """Seconds without progress after which a trip is given up, by default."""
 
 PLANNING_PERIOD = 0.3
-"""Seconds between situations that the guide is built for."""
+"""Seconds between the calls of `OnlinePlanner.plan` that its tuning assumes."""
 
 _DISCRETISATION_MARGIN = 0.018
+"""Metres of free space that the safety filter loses by discretising scans."""
+
 _TIGHT_POSE_TOLERANCE = 0.006
-"""Metres that the guard loses to its wedges and squares, and the pose tolerance in tight places."""
+"""The pose tolerance that is planned for in tight places, m."""
 
 _MAP_SPARE = 0.015
+"""Metres added to the margin from mapped obstacles; also the least localisation error assumed."""
+
 _FIELD_RANGE = 1.0
+"""Metres beyond the robot's reach at which obstacles still matter."""
+
 _BLIND_SIDE_MARGIN = (0.04, 0.08)
-"""Metres more for blind flanks, and for each metre of the robot's reach."""
+"""Extra margin if the lasers miss the robot's sides: metres, and metres per metre of reach."""
 
 _RELOCALISATION_JUMP = 0.12
+"""A localiser jump of more metres than this clears the remembered obstacles."""
+
 _SIMPLE_MOTION_TIMEOUT = 3.0
+"""Seconds for which a lone turn or straight drive may be held up before it is given up."""
 
 
 class OnlinePlanner:
-    """Give it a task, and then a situation about every `PLANNING_PERIOD`.
+    """Call `begin` with a task, and then `plan` about every `PLANNING_PERIOD`.
+
+    Args:
+        model: The robot's learnt model.
+        gain_schedule: Its certified feedback gains.
+        assumed: What the safety filter assumes, from which the margins follow.
+        patience: Seconds without progress after which a trip is given up.
 
     Attributes:
-        obstacle_layer: The things that it knows of.
+        obstacle_layer: The static obstacles that the lasers have shown.
         state_machine: The trip that is under way, if the task has a goal.
     """
 
@@ -97,7 +123,7 @@ class OnlinePlanner:
             self._update_static_layer(explores=False)
 
     def plan(self, state: RobotState) -> LocalPath:
-        """Return the way to follow from now on."""
+        """Return the path to follow from now on. Its `ending` is set once the task is over."""
         if state.t < self._time:
             # A simulator that starts again may have another world.
             self.forget()
@@ -105,6 +131,7 @@ class OnlinePlanner:
         if self._is_new_task:
             self._fit_margin_to_lasers(state)
         path, matched = self._path, None
+        # The controller has dropped its path, as it does when a task begins at rest.
         if state.path_number < 0:
             path = path._replace(segments=())
         if self._static_layer:
@@ -114,6 +141,7 @@ class OnlinePlanner:
                 if self._matcher
                 else None
             )
+            # Mapped obstacles need room for the localiser's error, in place of the laser's margin.
             error = self._robot.localization_error * (not matched)
             heading_error_at_reach = self._robot.heading_error * self._margins.reach
             self._static_layer.extra_margin = (
@@ -134,7 +162,10 @@ class OnlinePlanner:
         return self._path._replace(speed=speed)
 
     def _fit_margin_to_lasers(self, state: RobotState) -> None:
-        """A robot with blind flanks passes things by what it saw earlier, less the drift since."""
+        """Widen the margin for a robot whose lasers do not see its sides.
+
+        Such a robot passes obstacles by earlier scans, which odometry drift makes less certain.
+        """
         margin = self._least_margin
         if not sees_flanks(state, self._margins.half_width):
             margin += _BLIND_SIDE_MARGIN[0] + _BLIND_SIDE_MARGIN[1] * self._margins.reach
@@ -144,12 +175,14 @@ class OnlinePlanner:
         self._is_new_task = False
 
     def _set_laser_margin(self, margin: float) -> None:
+        """Plan to keep `margin` metres from laser returns, besides the tracking error."""
         robot, self._laser_margin = self._model.robot, margin
         tolerance = min(robot.pose_tolerance, _TIGHT_POSE_TOLERANCE)
         robot = replace(robot, localization_error=margin, pose_tolerance=tolerance)
         self._margins = MarginEstimates(replace(self._model, robot=robot), self._gain_schedule)
 
     def _plan_to_goal(self, state: RobotState, path: LocalPath, frame: Pose) -> LocalPath:
+        """Run the state machine. If the map has no route, try again through unknown space."""
         assert self.state_machine is not None
         if self.state_machine.should_clear_obstacles():
             self.forget()
@@ -169,7 +202,7 @@ class OnlinePlanner:
             return path._replace(ending=Ending("stopped", reason, str(error), error.where))
 
     def _update_static_layer(self, explores: bool) -> bool:
-        """Survey the maps; tell whether that has opened unknown space."""
+        """Rebuild the static layer if needed; tell whether unknown space is now treated as free."""
         worlds = self._worlds
         if explores and worlds and self._task.places:
             worlds = opened(worlds[0], self._task.places), *worlds[1:]
@@ -196,6 +229,7 @@ class OnlinePlanner:
             return LocalPath(path.number + 1, (PathSegment(state.pose, direction, lengths, turns),))
         if any(state.twist) or state.path_number != path.number:
             self._held_since = t
+        # The controller is past the path's only segment.
         elif state.segment_index:
             return path._replace(ending=Ending("arrived"))
         elif t - self._held_since > _SIMPLE_MOTION_TIMEOUT:

@@ -1,4 +1,13 @@
-"""Telling when to wait, when to try something else, and when to give up."""
+"""The timers that tell the navigation state machine when to wait, recover or give up.
+
+A trip times out if the robot does not move, or if it only drives over floor that it has already
+visited. Time spent waiting for people counts for less. Points are complex, x + iy. Units are metres
+and seconds.
+
+Terms:
+    stall: the robot stands for a while although it has a path to follow.
+    reach: the distance from the base's centre of rotation to the footprint's farthest point.
+"""
 
 import cmath
 import math
@@ -9,13 +18,25 @@ from hullnav.arrays import Points
 from hullnav.control.messages import RobotState
 
 _MIN_MOVEMENT = 0.4
+"""Metres that the robot's nose must move to count as progress. Turning therefore counts too."""
+
 _PATCH_SIZE = 1.0
+"""The side of the squares in which visited floor is recorded, m."""
+
 _STALL_TIME = 0.85
+"""Seconds of standing that make a stall."""
+
 _SAME_PLACE = 0.35
+"""Metres within which stalls count as repeats."""
+
 _PENALTY_TIME = 30.0
+"""Seconds for which routes avoid a place where the robot failed."""
+
 _PERSON_RANGE = 0.8
+"""Metres beyond the robot's reach within which a moving person may be why it stands."""
+
 _PERSON_MEMORY = 1.5
-"""Metres and seconds within which someone may be why the robot stands, so that it just waits."""
+"""Seconds for which that still holds after the person was last seen."""
 
 _FOR_PEOPLE = 3
 """A robot waits this many times as long for people who move."""
@@ -24,17 +45,19 @@ _RETRACING = 2.0
 """A robot may spend this many times as long on old ground as it took to explore it."""
 
 _DETOUR = 5.0
+"""Extra cost, in metres of open floor, that makes a route a detour."""
+
 _DETOUR_WAIT = 5.0
-"""Metres more that make a way another one, and seconds to wait before taking it."""
+"""Seconds to wait before taking a detour."""
 
 
 class ProgressChecker:
-    """The clocks of one trip. They start with the first situation.
+    """The timers of one trip. They start at the first call of `advance`.
 
     Attributes:
-        seconds: Without progress, after which the trip is over.
-        stalls: How often the guard has held the robot at about this place.
-        crowded: Whether it stands because of people.
+        timeout: Seconds without progress after which the trip is over.
+        stalls: How often the robot has stalled at about this place.
+        is_waiting_for_people: Whether the robot stands because of people.
     """
 
     def __init__(self, timeout: float, reach: float) -> None:
@@ -54,21 +77,26 @@ class ProgressChecker:
 
     @property
     def failed_places(self) -> Points:
-        """Where the robot lately failed to get through."""
+        """The places where the robot lately failed to get through, in the map frame."""
         self._failed_places = [
             each for each in self._failed_places if self._t - each[0] < _PENALTY_TIME
         ]
         return np.array([place for _, place in self._failed_places], dtype=complex)
 
     def reached_half_timeout(self) -> bool:
-        """Tell, once in a trip, that the robot has stood for half of its patience."""
+        """Tell, once in a trip, that the robot has stood for half of the timeout."""
         if self._half_over or not self._t - self._moved_at > self.timeout / 2:
             return False
         self._half_over = True
         return True
 
     def advance(self, state: RobotState, held: bool) -> bool:
-        """Take a situation, and whether the robot stands though it has a way; tell if it stalls."""
+        """Update the timers, and tell whether the robot has just stalled.
+
+        Args:
+            state: The robot's newest state.
+            held: Whether the robot stands although it has a path to follow.
+        """
         t, place = state.t, complex(*state.pose[:2])
         if math.isnan(self._t):
             self._t = self._began = self._held_since = t
@@ -101,11 +129,16 @@ class ProgressChecker:
         return True
 
     def penalise(self, place: complex) -> None:
-        """Make routes through a place dearer, for a while."""
+        """Make routes through a place in the map cost more, for a while."""
         self._failed_places.append((self._t, place))
 
     def should_wait_before_detour(self, cost: float, expected: float) -> bool:
-        """Take a route's cost. A blocked way may soon be open again, which beats a detour."""
+        """Tell whether to wait, since a blocked route may soon reopen, as a door does.
+
+        Args:
+            cost: The cost of the best route now.
+            expected: Its cost by earlier knowledge; the baseline if there is none yet.
+        """
         self._usual_cost = expected if self._usual_cost == math.inf else self._usual_cost
         if cost > self._usual_cost + _DETOUR:
             self._detour_since = min(self._detour_since, self._t)

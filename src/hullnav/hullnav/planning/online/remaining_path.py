@@ -1,4 +1,12 @@
-"""The part of a way that is still ahead, and whether it still serves."""
+"""The part of a path that is still ahead of the robot, and whether it is still usable.
+
+The navigation state machine uses this to decide when to replan. Paths and states are in the
+odometry frame. A `frame` is the odometry frame's pose in the map. Points are complex, x + iy, in
+metres.
+
+Terms:
+    segment: the part of a path between two stops: arcs in one direction, or a turn on the spot.
+"""
 
 from dataclasses import replace
 
@@ -11,16 +19,23 @@ from hullnav.model.model import Model
 from hullnav.planning.routes.field import Field
 
 _OFF_PATH = (0.05, 0.07)
-"""Metres and radians off its way at which a robot is given one from where it is."""
+"""The sideways error (m) and heading error (rad) at which the robot has left its path."""
 
 _LEAD_IN_TIME = 0.25
+"""Seconds of driving that are allowed for before a new path takes effect."""
+
 _MIN_LEAD_IN = 0.03
+"""The least distance that is allowed for, m."""
+
 _CLEARANCE_LOSS = 0.03
+"""Metres of lost clearance that call for a replan."""
+
 _MAP_SHIFT = 0.04
+"""Metres of localiser correction that call for a replan."""
 
 
 def remaining_segments(path: LocalPath, state: RobotState) -> tuple[PathSegment, ...]:
-    """Return the moves that are left, from where the robot is on them."""
+    """Return the segments that are left, with the first cut at the robot's position."""
     segments = path.segments[state.segment_index :]
     if not segments:
         return ()
@@ -33,17 +48,17 @@ def remaining_segments(path: LocalPath, state: RobotState) -> tuple[PathSegment,
 
 
 def total_length(segments: tuple[PathSegment, ...]) -> float:
-    """Return the length of moves."""
+    """Return the length of segments, m."""
     return sum(float(segment.along[-1]) for segment in segments)
 
 
 def is_one_forward_segment(segments: tuple[PathSegment, ...]) -> bool:
-    """Tell whether moves drive forwards, and at most turn on the spot at the end."""
+    """Tell whether a path is one forward segment, with at most turns on the spot after it."""
     return segments[0].direction > 0 and not any(segment.direction for segment in segments[1:])
 
 
 def is_off_path(state: RobotState, remaining: tuple[PathSegment, ...]) -> bool:
-    """Tell whether a robot that drives forwards has left its way."""
+    """Tell whether a robot that drives forwards has left its path."""
     if state.twist[0] <= 0 or not remaining or remaining[0].direction < 1:
         return False
     _, across, heading = remaining[0].project(state.pose, 0.0)
@@ -53,7 +68,11 @@ def is_off_path(state: RobotState, remaining: tuple[PathSegment, ...]) -> bool:
 def lead_in_of(
     state: RobotState, remaining: tuple[PathSegment, ...], model: Model, extra_length: float
 ) -> PathSegment | None:
-    """Return what a robot that drives forwards will have driven before a new way counts."""
+    """Return the lead-in: what the robot will drive before a new path takes effect.
+
+    It follows the old path, or the present twist if the robot has left that path, and is longer by
+    `extra_length` metres. Return None unless the robot drives forwards.
+    """
     if state.twist[0] <= 0 or not remaining or remaining[0].direction < 1:
         return None
     length = max(state.twist[0] * _LEAD_IN_TIME, _MIN_LEAD_IN) + extra_length
@@ -64,13 +83,13 @@ def lead_in_of(
 
 
 class PathMonitor:
-    """Watches for a way to become narrower than it was when it was made.
+    """Watches for a path to become narrower than it was when it was planned.
 
     Args:
-        places: Along it, in the map's frame.
-        field: Then.
-        most: The clearance beyond which none matters.
-        frame: The odometry frame's pose in the map then.
+        places: Points along the path, in the map frame.
+        field: The clearances with which it was planned.
+        max_clearance: Metres beyond which obstacles do not matter.
+        frame: The odometry frame's pose in the map when it was planned.
     """
 
     def __init__(self, places: Points, field: Field, max_clearance: float, frame: Pose) -> None:
@@ -78,11 +97,11 @@ class PathMonitor:
         self._clearances = field.under(places).clip(max=max_clearance)
 
     def has_shifted(self, here: complex, frame: Pose) -> bool:
-        """Tell whether the map has moved under the robot."""
+        """Tell whether the localiser has moved the map under the robot, which is at `here`."""
         return abs(carry(self._frame, here) - carry(frame, here)) > _MAP_SHIFT
 
     def is_narrowed(self, here: complex, frame: Pose, returns: Points) -> bool:
-        """Tell whether any of some returns, in the map's frame, is nearer than things were."""
+        """Tell whether laser returns, in the map frame, reduce the clearance ahead of `here`."""
         ahead = slice(int(np.abs(self._places - here).argmin()), None)
         apart = np.abs(carry(frame, self._places[ahead, None]) - returns)
         return bool(

@@ -1,4 +1,10 @@
-"""The route for the robot's width: searched afresh near the robot, and seldom beyond."""
+"""Finds the online planner's route: a polyline for a disc of the robot's width.
+
+Two grid searches are combined. The local one runs at every call, from the robot out to a horizon,
+with the newest laser returns. The global one gives the cost from each cell to the goal, and is
+repeated only when it is out of date. All is in the map frame. Points are complex, x + iy, in
+metres, and costs are in metres of open floor.
+"""
 
 import math
 from typing import NamedTuple
@@ -21,13 +27,22 @@ from hullnav.planning.online.static_layer import StaticLayer
 from hullnav.planning.online.wavefront import Wavefront
 
 _RIM = 0.8
+"""Metres by which the local distance field extends beyond the horizon."""
+
 _STAND_OFF = 0.5
+"""Metres by which a line ends before a blockage, or may be cut back to end in the open."""
+
 _WINDING = 1.3
+"""The most of a route that is turned into a path at once, in horizons."""
+
 _STALE_BY = 2.0
-"""Metres by which the nearby way may differ from the atlas, before that is searched anew."""
+"""The global search is repeated when the local search's cost differs by this much, m."""
 
 _CURRENT_PATH_DISCOUNT = 0.85
+"""The factor on the cost of cells on the current path, so that the route does not flip."""
+
 _STRAIGHTNESS = 0.05
+"""The weight of an exit's straight distance to the goal, which breaks ties."""
 
 
 class Route(NamedTuple):
@@ -35,13 +50,13 @@ class Route(NamedTuple):
 
     Attributes:
         line: Points about a cell apart.
-        whole: Whether it ends at the goal.
-        cost: Of all of it, in metres of open floor.
-        expected: What it would have cost by what was known before.
+        reaches_goal: Whether the line ends at the goal.
+        cost: The cost of the entire route.
+        expected: That cost by the last global search, before the newest returns.
         beyond: Metres from the line's end to the goal.
         blocked: The first place where the robot does not fit, if every route has one.
-        field: Over the line.
-        longest: Metres of the line that are worth shaping at once.
+        field: The distance field round the line.
+        longest: Metres of the line that are worth turning into a path at once.
     """
 
     line: Points
@@ -61,7 +76,7 @@ class Route(NamedTuple):
             return line[: max(int((along < along[apart.argmin()] - _STAND_OFF).sum()), 1)], False
         if self.reaches_goal and end == along[-1]:
             return line, True
-        # A way that ends in a tight place would fail there for want of what comes after.
+        # End in the open: a path that ends in a tight place would be shaped without what follows.
         last = np.flatnonzero((along <= end) & (along >= end - _STAND_OFF))
         room = self.field.under(line[last]).clip(max=enough_clearance) + 0.01 * along[last]
         return line[: last[room.argmax()] + 1], False
@@ -80,7 +95,7 @@ class Router:
         self._outside = distances > horizon
         self._exits = np.flatnonzero(~self._outside & (distances > horizon - 1.5 * CELL))
         self._global_search: tuple[Wavefront, int, complex] | None = None
-        """The search of the atlas, that one's version, and the goal."""
+        """The last global search, with the costmap version and the goal that it was made for."""
 
     def route(
         self,
@@ -94,12 +109,12 @@ class Router:
         """Return the cheapest route, or raise `NoPlanError` if the maps leave none.
 
         Args:
-            start: Of the axle.
-            goal: Likewise.
+            start: The axle's position.
+            goal: Where the axle should end.
             static_layer: The maps, if there are any.
-            points: The chart's.
-            shunned: Places where the robot failed to get through, once for each time.
-            before: The way that it is on, which is preferred.
+            points: The remembered laser returns.
+            failed_places: Where the robot failed to get through, once for each time.
+            current_path: Points of the path that the robot is on, which is preferred.
         """
         global_costmap, ends = self._global_costmap, (start, goal)
         global_costmap.cover(start, goal, self._radius, static_layer)
@@ -116,10 +131,12 @@ class Router:
         field = LocalDistanceField(
             points, complex(places[0, 0]) - FINE_SPACING * (1 + 1j), 2 * len(places), static_layer
         )
+        # Write what the lasers show into the costmap: each cell takes the best of its 2 × 2 points.
         values = np.maximum(field.values[::2], field.values[1::2])
         seen = np.maximum(values[:, ::2], values[:, 1::2])
         global_costmap.seen[window][~self._outside] = seen[~self._outside]
 
+        # Search outwards from the robot, which is in the middle of the window.
         costs, middle = global_costmap.costs(window, ends, failed_places), places.size // 2
         costs[self._outside], costs.flat[middle] = np.inf, min(costs.flat[middle], END_COST)
         kept = (
@@ -145,6 +162,7 @@ class Router:
                 f"The map has no way {width} from {trip}.", where=(goal.real, goal.imag)
             )
 
+        # Trace the route, and find where it is too narrow, before and beyond the horizon.
         cells = local_search.back_from(cell)[::-1]
         line, prices = places.ravel()[cells], costs.ravel()[cells] / _CURRENT_PATH_DISCOUNT
         onward, onward_prices = (
@@ -169,7 +187,7 @@ class Router:
     def _best_exit(
         self, local_search: Wavefront, global_search: Array, places: Points, goal: complex
     ) -> tuple[int, float, bool]:
-        """Return the cell at which the nearby search is left, the cost, and if it is the goal."""
+        """Return the local route's last cell, the total cost, and whether that is the goal."""
         totals, flat = local_search.totals.ravel(), places.ravel()
         costs = totals[self._exits] + global_search.ravel()[self._exits]
         best = int((costs + _STRAIGHTNESS * np.abs(flat[self._exits] - goal)).argmin())

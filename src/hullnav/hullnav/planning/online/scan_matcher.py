@@ -1,4 +1,9 @@
-"""Finding where the scans fit the map, for when they refute the localiser."""
+"""Matches laser scans to the map, to detect and correct a localiser that is clearly wrong.
+
+The online planner uses it if `match_scans` is on. A `frame` is the odometry frame's pose in the
+map, and `reported` is the localiser's. A frame's score is about the share of returns that it puts
+on a mapped surface. Points are complex, x + iy, in metres.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,35 +16,78 @@ from hullnav.planning.routes.field import Field
 from hullnav.safety.laser.queries import ScanSummary
 
 _MAX_RETURNS = 120
+"""The most returns that are matched."""
+
 _MIN_RETURNS = 20
+"""With fewer returns than this, no match is tried."""
+
 _RANGE = 8.0
+"""Metres beyond which returns are ignored."""
+
 _LOOK_BACK = 0.15
+"""Metres before a return at which the distance field is read, since it is flat inside a wall."""
+
 _PROBE = 0.02
-"""Metres before a return at which the map is looked up, since it is flat inside a wall."""
+"""The step of the finite differences that give a surface's normal, m."""
 
 _SPREAD = 0.04
+"""The standard deviation of a return's distance from its surface, m."""
+
 _ROUGH_SPREAD = 0.09
+"""The wider one with which a match begins, m."""
+
 _GAIN_TO_ADOPT = 0.15
+"""The score that a match must gain to replace the localiser's frame, or another match."""
+
 _GAIN_TO_KEEP = 0.05
+"""The gain in score with which an adopted match is kept."""
+
 _GOOD_SCORE = 0.45
+"""The least score of a credible frame."""
+
 _SURE_SCORE = 0.75
-"""Shares of the returns that fit."""
+"""The score above which no wider search is made."""
 
 _MAX_SHIFT = 0.75
+"""The most that a match may move the robot from the localiser's position, m."""
+
 _MAX_TURN = 0.25
+"""The most that it may turn the robot, rad."""
+
 _SHIFTS = np.arange(-6, 7) * 0.1
+"""The shifts of the coarse search along each axis, m."""
+
 _TURNS = np.arange(-3, 4) * 0.05
+"""The rotations of the coarse search, rad."""
+
 _CHECK_EVERY = 0.8
+"""Seconds between checks while the localiser is believed."""
+
 _SEARCH_EVERY = 2.0
+"""The least time between coarse searches, s."""
+
 _THROUGH = 0.04
+"""A match must cut the share of beams that pass through walls by this much."""
+
 _STRIDE = 0.05
+"""Metres between the samples along a beam."""
+
 _PARALLEL = 0.7
+"""The cosine above which two surfaces face the same way."""
+
 _EACH_SIDE = 0.03
+"""The share of the returns that must newly fit on each of two facing surfaces."""
+
 _NO_WORSE = 0.005
+"""A loss of score that counts as none."""
+
 _PRIOR = np.array([3.0, 3.0, 10.0])
-"""As so many returns: it holds the pose where they say nothing, as along a corridor."""
+"""Damping of x, y and yaw, weighted as so many returns. It holds the pose in directions that the
+returns do not constrain, as along a corridor.
+"""
 
 _COMPASS = np.array([0, 1, 1j, -1, -1j])
+"""A point and its four neighbours, for finite differences."""
 
 
 class ScanMatcher:
@@ -52,7 +100,7 @@ class ScanMatcher:
     def match(
         self, t: float, scan_summaries: Sequence[ScanSummary], reported: Pose, field: Field
     ) -> Pose | None:
-        """Return the odometry frame's pose in the map, or None if `told` will do."""
+        """Return the matched frame, or None if the localiser's `reported` frame will do."""
         if not scan_summaries or (self._frame is None and 0 <= t - self._checked < _CHECK_EVERY):
             return None
         self._checked = t
@@ -118,7 +166,10 @@ class _Returns:
         )
 
     def least_moved(self, frame: Pose, reported: Pose) -> Pose:
-        """Return a frame with the localiser's place in a direction that they do not fix."""
+        """Move a frame back to the localiser's along the least constrained direction.
+
+        The frame is left as it is if that would lower its score.
+        """
         residuals, normals = self._residuals(frame)
         loose = 1j * np.exp(0.5j * np.angle((normals[np.abs(residuals) < _SPREAD] ** 2).sum()))
         pivot = carry(frame, self._here)
@@ -127,17 +178,17 @@ class _Returns:
         return back if self.score(back) > self.score(frame) - _NO_WORSE else frame
 
     def _share_through_walls(self, frame: Pose) -> float:
-        """Return the share whose beams have passed into something on the map."""
+        """Return the share of the beams that pass into a mapped obstacle."""
         back = np.minimum(np.arange(_LOOK_BACK / 2, _RANGE, _STRIDE), self._ranges[:, None])
         places = carry(frame, self._hits[:, None] - back * self._rays[:, None])
         return float((self._field.under(places) < _STRIDE / 4).any(axis=1).mean())
 
     def score(self, frame: Pose) -> float:
-        """Return about the share that lie on a face of the map."""
+        """Return about the share of the returns that lie on a mapped surface."""
         return float(np.exp(-0.5 * (self._residuals(frame)[0] / _SPREAD) ** 2).mean())
 
     def refined(self, frame: Pose) -> Pose:
-        """Return the nearest frame in which they fit, by robust Gauss–Newton."""
+        """Return the nearest frame in which the returns fit, by robust Gauss–Newton."""
         for spread in (_ROUGH_SPREAD, _SPREAD, _SPREAD):
             (residuals, normals), pivot = self._residuals(frame), carry(frame, self._here)
             levers = (normals.conj() * 1j * (carry(frame, self._hits) - pivot)).real
@@ -150,7 +201,7 @@ class _Returns:
         return frame
 
     def searched(self, frame: Pose) -> Pose:
-        """Return the best of a lattice of frames round one."""
+        """Return the best frame of a coarse grid of shifts and rotations round `frame`."""
         pivot, shifts = carry(frame, self._here), (_SHIFTS + 1j * _SHIFTS[:, None]).ravel()
         before = carry(frame, (self._hits - _LOOK_BACK * self._rays)[::3]) - pivot
         places = pivot + shifts[:, None, None] + np.exp(1j * _TURNS)[:, None] * before
@@ -170,5 +221,6 @@ class _Returns:
 
 
 def _moved(frame: Pose, pivot: complex, shift: complex, turn: float) -> Pose:
+    """Return a frame rotated by `turn` about a point of the map, and then shifted."""
     about, moved = (pivot.real, pivot.imag, 0.0), pivot + shift
     return compose((moved.real, moved.imag, turn), compose(inverse(about), frame))

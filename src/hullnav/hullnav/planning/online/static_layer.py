@@ -1,4 +1,4 @@
-"""The maps, prepared for the guide."""
+"""The static layer: the online planner's distance field of the map and any keep-out zones."""
 
 from collections.abc import Sequence
 
@@ -10,16 +10,17 @@ from hullnav.planning.routes.field import ClearanceField
 
 
 class StaticLayer:
-    """A `Field` of a map and any keep-out zones.
+    """Gives the clearance from mapped obstacles, in the map frame.
 
     Args:
-        worlds: The map comes first.
+        worlds: The map, followed by any keep-out zones.
         cap: Metres beyond which obstacles do not matter.
 
     Attributes:
-        walls: The map's own field.
-        corners: Of its area.
-        doubt: Metres to keep further off the maps than off what a laser shows.
+        walls: The distance field of the map alone, for scan matching.
+        corners: The corners of the map's area, as x + iy.
+        extra_margin: Metres to keep further from mapped obstacles than from seen ones, because of
+            the localiser's error. It is subtracted from every clearance.
     """
 
     def __init__(self, worlds: Sequence[Map], cap: float) -> None:

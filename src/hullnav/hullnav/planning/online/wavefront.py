@@ -1,4 +1,4 @@
-"""Cheapest ways over a grid of costs."""
+"""Dijkstra's algorithm on a grid of costs, for the online planner's routes."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,23 +11,30 @@ Cells = NDArray[np.intp]
 """Indices into a flattened grid."""
 
 _KING = [(0, 1), (1, 1), (1, 0), (1, -1)]
+"""The steps to a cell's 8 neighbours, as (rows, columns). Edges are undirected, so 4 suffice."""
+
 _KNIGHT = [(1, 2), (2, 1), (2, -1), (1, -2)]
+"""The knight's moves, which make the grid 16-connected."""
+
 _MOST_FOR_KNIGHTS = 100_000
-"""Cells. Knight's moves halve the error in direction, and double the work."""
+"""The most cells for which knight's moves are used. They halve the error in direction, and double
+the work.
+"""
 
 _RIM = 2
+"""Cells of padding, so that no step leaves the array."""
 
 
 class Wavefront:
     """The least cost from any source to each cell.
 
     Args:
-        costs: [row, column] of crossing a cell; infinite where that is forbidden.
-        sources: Where the ways begin.
-        tolls: What it costs to begin at each.
+        costs: [row, column] the cost of crossing a cell; infinite where that is forbidden.
+        sources: The cells where paths begin.
+        source_costs: What it costs to begin at each source.
 
     Attributes:
-        totals: [row, column]
+        totals: [row, column] the least cost; infinite where no path arrives.
     """
 
     def __init__(self, costs: Array, sources: Cells, source_costs: Array) -> None:
@@ -43,6 +50,7 @@ class Wavefront:
             there = free + up * width + right
             mean = (own + flat[there]) / 2
             if (up, right) in _KNIGHT:
+                # A knight's move also crosses the two cells between its ends.
                 beside = up // 2 * width + int(right / 2)
                 mean = (2 * mean + flat[free + beside] + flat[there - beside]) / 4
             weights[:, index], ends[:, index] = mean * np.hypot(up, right), numbers[there]
@@ -61,7 +69,7 @@ class Wavefront:
         self.totals.ravel()[self._cells] = totals[:-1]
 
     def back_from(self, cell: int) -> Cells:
-        """Return the cells from one that is reached to its source."""
+        """Return the cells of the cheapest path, from a cell that is reached back to its source."""
         nodes, node = [], int(np.searchsorted(self._cells, cell))
         while 0 <= node < len(self._cells):
             nodes.append(node)

@@ -1,1 +1,1 @@
-"""Which way to go, for both guided planners: the map prepared, searched and smoothed."""
+"""Routes for a disc-shaped robot: distance fields, graph search and smoothing."""

@@ -1,4 +1,9 @@
-"""A map prepared for quick, approximate questions. Whatever is built on them is verified after."""
+"""Distance fields: a map prepared for quick, approximate queries of clearance.
+
+Every planner searches on these, and what it finds is verified afterwards on the exact map.
+Clearance is the distance to the nearest obstacle. Coordinates are in the map frame, in metres:
+"points" are (..., 2) arrays, and "places" are complex, x + iy.
+"""
 
 import math
 from dataclasses import replace
@@ -18,10 +23,16 @@ OUTLINE_ERROR = 0.004
 """Metres by which the distance to the nearest outline point may exceed that to the outline."""
 
 _OUTLINE_SPACING = 0.03
-# (lattice spacing in metres, most points for which it is afforded)
+"""Metres between the points that are sampled along an obstacle's outline."""
+
 _SPACINGS = ((0.026, 2e6), (0.051, 2.5e7))
+"""The lattice spacings to choose from, m, each with the most points that it may take."""
+
 _MOST_PIXELS = 4.5e7
+"""A larger occupancy grid is coarsened first, to bound the memory."""
+
 _TILE = 1024
+"""The side of the tiles in which the distance transform is computed, in lattice points."""
 
 Lattice = NDArray[np.float32]
 
@@ -93,7 +104,11 @@ class ClearanceField:
         return float(distances.min() + distances.min(where=opposite, initial=self.cap))
 
     def _add_grid(self, grid: Grid) -> Array:
-        """Fill the lattice with pixel corners, whose nearest blocked point is a corner too."""
+        """Fill the lattice from an occupancy grid, and return points on its obstacles' outlines.
+
+        Lattice points lie on pixel corners. The blocked point nearest to a corner is a corner too,
+        so the distances are exact.
+        """
         if grid.blocked.size > _MOST_PIXELS:
             grid = _coarser(grid, math.ceil(math.sqrt(grid.blocked.size / _MOST_PIXELS)))
             self.spacing = max(self.spacing, grid.resolution)
@@ -117,6 +132,7 @@ class ClearanceField:
         return self.frame.to_world(np.argwhere(edge)[:, ::-1] * self.spacing)
 
     def _add_area(self, area: Box) -> None:
+        """Lower the clearances so that all outside the map's area is blocked."""
         x = np.arange(self.values.shape[1]) * self.spacing
         centre = self.frame.to_local(area.centre)
         local = replace(area, x=centre[0], y=centre[1], yaw=area.yaw - self.frame.yaw)
@@ -126,6 +142,7 @@ class ClearanceField:
             strip[:] = np.clip(-local.signed_distance(x, y), 0.0, strip)
 
     def _add_obstacle(self, obstacle: Obstacle) -> None:
+        """Lower the clearances near a convex obstacle."""
         vertices, reach = self.frame.to_local(obstacle.vertices), obstacle.radius + self.cap
         low = np.maximum((vertices.min(axis=0) - reach) // self.spacing, 0).astype(int)
         high = np.maximum((vertices.max(axis=0) + reach) // self.spacing + 2, 0).astype(int)
@@ -154,6 +171,7 @@ def _coarser(grid: Grid, merged: int) -> Grid:
 
 
 def _outline(obstacle: Obstacle) -> Array:
+    """Return (n, 2) points along an obstacle's outline."""
     shape = shapely.multipoints(obstacle.vertices).convex_hull
     if obstacle.radius > 0:
         segments = math.ceil(math.pi / 2 * obstacle.radius / _OUTLINE_SPACING)

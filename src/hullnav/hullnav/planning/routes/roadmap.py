@@ -1,4 +1,8 @@
-"""A coarse graph of the free space, for finding which way to go."""
+"""A coarse graph of a map's free space, searched for a route for a disc-shaped robot.
+
+The planners of lanes and of cells both begin with such a route. Points are (x, y) arrays in the map
+frame, and clearance is the distance to the nearest obstacle, both in metres.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -19,10 +23,20 @@ from hullnav.arrays import Array
 from hullnav.planning.routes.field import ClearanceField
 
 _NEIGHBOURS = ((0, 1), (1, 0), (1, 1), (1, -1))
+"""The (row, column) steps to half of a block's 8 neighbours; symmetry gives the rest."""
+
 _LEAST_PROBES = 3
+"""The least number of points along an edge at which the clearance is checked."""
+
 _MOST_NODES = 2.5e6
+"""Blocks are enlarged to keep the graph under this size."""
+
 _ENTRY_BLOCKS = 4
+"""How many blocks from a point its nearby nodes are looked for."""
+
 _DETOUR_RADIUS = 0.3
+"""Metres round a point to avoid within which nodes are closed."""
+
 _BAND_NODES = 30_000
 """Nodes handled at once: on a large map, whole-map temporaries cost more than the arithmetic."""
 
@@ -31,7 +45,7 @@ Indices = NDArray[np.intp]
 
 @dataclass(frozen=True)
 class Bottleneck:
-    """The tightest place on the roomiest way: where it is, and its clearance in metres."""
+    """The tightest place on the widest route: where it is, and its clearance in metres."""
 
     where: tuple[float, float]
     clearance: float
@@ -72,9 +86,9 @@ class Roadmap:
     def route(
         self, start: Array, goal: Array, avoid: Sequence[Array] = (), clearance: float = 0.0
     ) -> Array | None:
-        """Return (n, 2) points of the cheapest way, or None.
+        """Return (n, 2) points of the cheapest route, or None.
 
-        It keeps off the `avoid` points, and but for its ends has at least this `clearance`.
+        The route keeps off the `avoid` points, and has at least `clearance` except near its ends.
         """
         targets = self._entries(goal, self._least)
         pairs = (
@@ -114,11 +128,12 @@ class Roadmap:
 
     @property
     def _gap(self) -> float:
-        """Below this clearance an edge could cross a thin wall between two of its probes."""
+        """The clearance below which an edge could cross a thin wall between two of its probes."""
         return (1.44 * self._block * self._probes[0] + 0.75) * self._field.spacing
 
     @cached_property
     def _widest_paths(self) -> csr_matrix:
+        """A spanning tree, in which the path between two nodes has the widest bottleneck."""
         tightness = self._edges(0, self._shape[0], self._gap, lambda _, tightest: 1 / tightest)
         return minimum_spanning_tree(tightness, overwrite=True)
 
@@ -166,10 +181,10 @@ class Roadmap:
     def _edges(
         self, top: int, bottom: int, least: float, cost: Callable[[Array, Array], Array]
     ) -> csr_matrix:
-        """Return, one way, the edges that keep `least` among the nodes of rows [top, bottom).
+        """Return the edges with `least` clearance among the nodes of rows [top, bottom).
 
-        The nodes are numbered from the first of these, and an entry is `cost` of the edge's length
-        and least clearance.
+        Each edge appears in one direction only. Nodes are numbered from the first of these rows,
+        and an entry is `cost` of the edge's length and least clearance.
         """
         height, width = bottom - top, self._shape[1]
         nodes = slice(top * width, bottom * width)
@@ -199,6 +214,7 @@ class Roadmap:
         return self._field.frame.to_world(local)
 
     def _around(self, point: Array) -> Indices:
+        """Return the nodes of the blocks near a point."""
         column, row = self._field.frame.to_local(point) // (self._block * self._field.spacing)
         steps = np.arange(-_ENTRY_BLOCKS, _ENTRY_BLOCKS + 1)
         rows = np.clip(int(row) + steps, 0, self._shape[0] - 1)
@@ -215,6 +231,7 @@ class Roadmap:
         return np.asarray(nodes[seen][np.argsort(np.hypot(*(ends[seen] - point).T), kind="stable")])
 
     def _without(self, places: Sequence[Array]) -> csr_matrix:
+        """Return a copy of the graph in which no edge leaves the nodes near some points."""
         graph = self._graph.copy()
         for place in places:
             nodes = self._around(place)
@@ -224,6 +241,7 @@ class Roadmap:
 
 
 def _trace(parents: Indices, node: int) -> Indices:
+    """Return the nodes from a search's source to `node`."""
     nodes = [node]
     while parents[nodes[-1]] >= 0:
         nodes.append(parents[nodes[-1]])

@@ -1,4 +1,8 @@
-"""From a roadmap's staircase to a line that is quick to drive."""
+"""Smooths a roadmap's jagged route into a line that is quick to drive.
+
+Lines are (n, 2) points in the map frame, in metres. `slowness` gives the cost of a metre at each
+clearance, and `least` is the clearance that must be kept.
+"""
 
 from collections.abc import Callable
 
@@ -9,10 +13,17 @@ from hullnav.planning.routes.field import ClearanceField
 from hullnav.safety.plans.polyline import resample
 
 _SPACING = 0.1
+"""Metres between the points of a line."""
+
 _RELAXATIONS = 40
+"""The number of smoothing steps."""
+
 _PROBE = 0.04
+"""The step of the finite differences of the cost, m."""
+
 _STENCIL = _PROBE * np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])
 _LONGEST_PUSH = 0.015
+"""The most that obstacles move a point in one step, m."""
 
 
 def smooth(

@@ -1,4 +1,7 @@
-"""The part of a wide map that a trip is searched in. Preparing a map costs by the square metre."""
+"""Crops a very large map to a window round the trip, since preparing a map costs by its area.
+
+`Planner` searches in a small window first, and in larger ones if that has no route.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -13,10 +16,13 @@ from hullnav.model.maps.map import Grid, Map
 from hullnav.model.task import Goal
 
 _WHOLE_UP_TO = 25_000.0
-"""m². A map up to this size is prepared whole, once."""
+"""A map of up to this many square metres is prepared whole, once."""
 
 _FIRST_MARGIN = 15.0
+"""Metres by which the first window extends beyond the start and the goal."""
+
 _GROWTH = 4.0
+"""The factor by which that margin grows from one window to the next."""
 
 _Search = TypeVar("_Search")
 _Found = TypeVar("_Found")
@@ -40,7 +46,7 @@ class Windows(Generic[_Search]):
             self._within(self._world.area)
 
     def search(self, start: Pose, goal: Goal, attempt: Callable[[_Search], _Found]) -> _Found:
-        """Make an attempt in ever larger windows, since the way may lie outside a small one."""
+        """Make an attempt in ever larger windows, as the route may lie outside a small one."""
         *smaller, reaches_goal = _windows(self._world, np.array([start[:2], goal[:2]]))
         for window in smaller:
             try:
