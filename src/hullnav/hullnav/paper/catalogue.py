@@ -1,4 +1,8 @@
-"""A base's certificates by shape, so that most goals need no solver."""
+"""A base's certificates by shape, so that most goals need no solver.
+
+A cell is a box of free space with an invariant set. Its certificate depends only on its half-sizes
+and its gear: the choice of the point, ahead of or behind the axle, that it steers.
+"""
 
 import math
 from dataclasses import replace

@@ -1,1 +1,1 @@
-"""The guided planner of cells, for a model or a trip that has no lanes."""
+"""Lays cells along a route: the "guided" method, for a model or a trip that has no lanes."""

@@ -1,4 +1,8 @@
-"""The first or last cell of a trip that starts or ends close to something."""
+"""The first or last cell of a trip that starts or ends close to an obstacle.
+
+A cell is a box of free space with an invariant set. A gear is the choice of the point, ahead of or
+behind the axle, that a cell steers.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Boxes that carry a route onward from a point, grown, turned and re-centred to fit."""
+"""Boxes that carry a route onward from a point, grown, turned and re-centred to fit.
+
+Each is a possible region for the next cell: a box of free space with an invariant set. A gear is
+the choice of the point, ahead of or behind the axle, that a cell steers.
+"""
 
 import math
 from collections.abc import Iterator, Sequence

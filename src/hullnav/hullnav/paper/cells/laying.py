@@ -1,4 +1,8 @@
-"""Laying cells along a route, each as quick to cross as it can be."""
+"""Laying cells along a route, each as quick to cross as it can be.
+
+A cell is a box of free space with an invariant set. A gear is the choice of the point p, ahead of
+or behind the axle, that a cell steers. One cell hands over to the next at a node inside both.
+"""
 
 from collections.abc import Callable
 

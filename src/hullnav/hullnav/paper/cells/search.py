@@ -1,4 +1,8 @@
-"""The guided planner of cells, for one model and one map."""
+"""Plans a chain of cells along a route, for one model and one map.
+
+`Planner` falls back on this where it has no lanes. A cell is a box of free space with an invariant
+set. A gear is the choice of the point, ahead of or behind the axle, that a cell steers.
+"""
 
 import math
 from collections.abc import Callable
@@ -32,7 +36,7 @@ _OPEN_SLACK = 0.25
 
 _START_DEPTH = 0.05
 _GOAL_SPARE = 0.025
-"""So that the next trip can start where this one ends, give or take the stopping error."""
+"""Metres spared at the goal, so that the next trip can start there despite the stopping error."""
 
 _DIRECT_SLACK = 0.04
 _DETOURS = 4
@@ -122,7 +126,7 @@ class CellSearch:
         raise self._diagnosis(source, sink, dead_ends)
 
     def _slowness(self, clearance: Array) -> Array:
-        """Speed goes as the root of the room to brake in."""
+        """Return the cost of a metre. Speed grows as the square root of the room to brake in."""
         slack = np.clip(clearance - self._clearance, 0.01, _FULL_SPEED_SLACK)
         return np.asarray(np.sqrt(_FULL_SPEED_SLACK / slack))
 

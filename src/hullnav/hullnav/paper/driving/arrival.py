@@ -1,4 +1,4 @@
-"""The last decimetres: onto the goal, round to its heading, and a look at where that left us."""
+"""The end of a trip through cells: drive onto the goal, turn to its heading, and check both."""
 
 import math
 
@@ -8,7 +8,7 @@ from hullnav.model.task import GOAL_TOLERANCE, HEADING_TOLERANCE, Goal, miss
 
 _EXACT = 0.012
 _NEAR = 0.035
-"""Metres: not worth turning round for."""
+"""A goal within this many metres is not worth turning round for."""
 
 _REVERSE_WITHIN = 0.15
 _SPIN_ABOVE = 0.9

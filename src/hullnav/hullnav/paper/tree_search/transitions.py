@@ -31,7 +31,7 @@ class Berth:
     speed.
 
     Attributes:
-        region: The cell's; its centre and axes are the frame of the rest.
+        region: The cell's box. Its centre and axes are the frame of the other attributes.
         shapes: P_j, (J, n, n), in coordinates where rest means that all but the first two are 0.
         resting_set: The polygon inscribed in their slice.
         room: 1 − α, the factor by which the slice shrinks to leave room for settling.

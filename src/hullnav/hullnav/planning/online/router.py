@@ -159,7 +159,7 @@ class Router:
         if cost == math.inf:
             trip = " to ".join(f"({end.real:.2f}, {end.imag:.2f})" for end in ends)
             raise NoPlanError(
-                f"The map has no way {width} from {trip}.", where=(goal.real, goal.imag)
+                f"The map has no route {width} from {trip}.", where=(goal.real, goal.imag)
             )
 
         # Trace the route, and find where it is too narrow, before and beyond the horizon.
@@ -176,7 +176,9 @@ class Router:
         )
         if len(walled):
             x, y = float(walled[0].real), float(walled[0].imag)
-            raise NoPlanError(f"The map's way is not {width} at ({x:.2f}, {y:.2f}).", where=(x, y))
+            raise NoPlanError(
+                f"The map's route is not {width} at ({x:.2f}, {y:.2f}).", where=(x, y)
+            )
         beyond = float(np.abs(np.diff([line[-1], *onward, goal])).sum()) * (not reaches_goal)
         line = np.concatenate([[start], line[1:-1], [goal if reaches_goal else line[-1]]])
         first = complex(blocked[0]) if len(blocked) else None
