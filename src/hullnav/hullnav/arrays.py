@@ -40,10 +40,10 @@ def window_max(
     """Return, for each of n intervals, the largest of the (n, ...) values within reach of it.
 
     Args:
-        values: One for each interval.
-        edges: (n + 1,) of the intervals, rising.
+        values: One value for each interval.
+        edges: (n + 1,) the intervals' ends, rising.
         back: How far before an interval's start to look.
-        ahead: How far past its end.
+        ahead: How far past an interval's end to look.
     """
     first = np.searchsorted(edges[1:], edges[:-1] - back)
     stop = np.searchsorted(edges[:-1], edges[1:] + ahead, side="right")

@@ -1,4 +1,7 @@
-"""What all that drives a robot has in common: poses in, and commands and telemetry out."""
+"""What all that drives a robot has in common: poses in, and commands and telemetry out.
+
+A simulator or a ROS node calls a `Driver` once in each control period, and sends on its `Command`.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
@@ -7,7 +10,7 @@ PERIOD = 0.1
 """Seconds between commands."""
 
 Twist = tuple[float, float]
-"""v in m/s and ω in rad/s."""
+"""A forward speed v in m/s, and a yaw rate ω in rad/s."""
 
 Status = Literal["driving", "arrived", "stopped"]
 
@@ -22,7 +25,7 @@ class Command:
         status: While it is not "driving", the twist is zero.
         reason: Why it stopped, as a stable name such as "pose_jump". From a `SafetyFilter`, also
             why the twist is not the wanted one. Otherwise empty.
-        detail: The same for people, with the figures.
+        detail: The reason as a sentence for people, with the figures.
     """
 
     v: float
@@ -46,16 +49,20 @@ class Driver(Protocol):
 class Telemetry(NamedTuple):
     """How a step went.
 
+    The robot follows a chain of certified sets: *lanes* (paths of short arcs), *spins* (turns on
+    the spot) or the paper's *cells*. The certified state is an *estimate*, which each step corrects
+    towards the measured pose.
+
     Attributes:
         cell: The index of the current cell, lane or spin.
         level: At most 1 inside the certified set; the set margin is 1 − level.
         residual: How fast the estimate was pulled towards the measurement, before clipping, m/s.
-        residual_bound: Its bound, m/s.
-        offset: The measured robot's distance from its certified path, m. On a lane, the part
-            that is nearest to its bound: along, across, or the heading's at the robot's reach.
-        offset_bound: Its bound, m.
-        distance_remaining: Along the route, m.
-        time_remaining: An estimate, s.
+        residual_bound: The bound on `residual`, m/s.
+        offset: The measured robot's distance from its certified path, m. On a lane, the part that
+            is nearest to its bound: along, across, or the heading's at the robot's reach.
+        offset_bound: The bound on `offset`, m.
+        distance_remaining: The distance left along the route, m.
+        time_remaining: An estimate of the time left, s.
         mode: "lane" or "hull" if the command is the interpolated gain's; otherwise "spin",
             "sprint", "brake" or "wait".
     """

@@ -26,7 +26,7 @@ class VerificationError(HullnavError):
 
 
 class NoPlanError(HullnavError):
-    """No chain of cells joins the start to the goal.
+    """No certified path from the start to the goal was found.
 
     Attributes:
         kind: What is at fault.

@@ -1,4 +1,8 @@
-"""Poses as changes of frame."""
+"""Planar rigid transforms.
+
+A frame is given by its pose (x, y, yaw) in its parent frame, in metres and radians. Points are
+complex numbers x + iy.
+"""
 
 import cmath
 from typing import TypeVar
@@ -9,17 +13,17 @@ _Places = TypeVar("_Places", complex, Points)
 
 
 def carry(frame: Pose, places: _Places) -> _Places:
-    """Return places of a frame in its parent."""
+    """Transform points from a frame into its parent."""
     return places * cmath.rect(1, frame[2]) + complex(frame[0], frame[1])
 
 
 def compose(frame: Pose, pose: Pose) -> Pose:
-    """Return a pose of a frame in its parent."""
+    """Transform a pose from a frame into its parent."""
     place = carry(frame, complex(pose[0], pose[1]))
     return place.real, place.imag, frame[2] + pose[2]
 
 
 def inverse(frame: Pose) -> Pose:
-    """Return the parent's pose in a frame."""
+    """Return the inverse transform: the parent's pose in the frame."""
     place = -complex(frame[0], frame[1]) * cmath.rect(1, -frame[2])
     return place.real, place.imag, -frame[2]

@@ -1,4 +1,8 @@
-"""Certificates kept on disk. The disk is not trusted: each is checked again when it is read."""
+"""A disk cache of certificates, for the gain schedule and for the paper's cells.
+
+A certificate is an invariant set with its feedback gains and their proof, and is slow to solve. The
+disk is not trusted: each certificate is checked again when it is read.
+"""
 
 import contextlib
 import hashlib
@@ -24,7 +28,7 @@ def default_cache_folder() -> Path:
 
 
 class DiskCache:
-    """One file a certificate, in a folder named after the model's contents."""
+    """Keeps one file for each certificate, in a folder named by a hash of the model."""
 
     def __init__(self, model: Model, folder: Path) -> None:
         contents = json.dumps(model.to_dict() | {"findings": None}, sort_keys=True)

@@ -1,4 +1,13 @@
-"""Solving a base's lane certificates: a few, each the narrowest tube for its speed."""
+"""Solves the feedback gains with which a base tracks lanes, for a few speeds.
+
+The planners and the safety filter use the result. A *lane* is a path of short arcs that certified
+feedback tracks. The tracking error is (e, θ, k): the distance beside the path (m), the heading
+error (rad), and the curvature that feedback adds (1/m). The input is dk/ds.
+
+Each `GainEntry` holds gains and a certificate: a convex hull of two ellipsoids that the error
+cannot leave, for control steps up to a length H. The hull is made as narrow as possible, given the
+*slip* (sideways, m/m) and the *drift* (in heading, rad/m) that the model allows.
+"""
 
 import contextlib
 import math
@@ -34,10 +43,10 @@ _ENTRY_SHARE = 0.6
 
 
 def solve_gain_schedule(model: Model, cache_folder: str | Path | None = None) -> list[GainEntry]:
-    """Return checked tiers, fastest first, from the cache where it has them.
+    """Return the checked gain-schedule entries, fastest first, from the cache if it has them.
 
     Raises:
-        NotCertifiableError: There is none.
+        NotCertifiableError: No speed has a certificate.
     """
     disk = DiskCache(model, Path(cache_folder or default_cache_folder()))
     gain_schedule: list[GainEntry] = []
@@ -57,6 +66,7 @@ def solve_gain_schedule(model: Model, cache_folder: str | Path | None = None) ->
 
 
 def _speeds(top: float) -> list[float]:
+    """Return the entries' speeds, m/s, falling from the top speed."""
     speeds = [top, max(top / _SPEED_RATIO, _SLOWEST)] if top > 1.5 * _SLOWEST else [top]
     while speeds[-1] / _SPEED_RATIO >= _SLOWEST:
         speeds.append(speeds[-1] / _SPEED_RATIO)
@@ -64,6 +74,7 @@ def _speeds(top: float) -> list[float]:
 
 
 def _gain_entry(model: Model, speed: float, disk: DiskCache, name: str) -> GainEntry:
+    """Return the entry for one speed, solving it only if the cache lacks it."""
     step, slip, drift = _design(model, speed)
     problem = lane_problem(model, step, slip, drift)
     if (certificate := disk.read(name, problem)) is None:
@@ -73,7 +84,7 @@ def _gain_entry(model: Model, speed: float, disk: DiskCache, name: str) -> GainE
 
 
 def _design(model: Model, speed: float) -> tuple[float, float, float]:
-    """Return H, and the slip and drift in a bend that is gentle at this speed."""
+    """Return the step length H, and the slip and drift in a bend that is gentle at this speed."""
     assert model.lanes is not None
     bend = min(0.25 * model.envelope.lateral / speed**2, 0.4)
     _, slip, drift = model.lanes.drift_over(1.0, bend, speed).tolist()
@@ -81,17 +92,21 @@ def _design(model: Model, speed: float) -> tuple[float, float, float]:
 
 
 def _solve(model: Model, speed: float, problem: Problem) -> Certificate:
+    """Return the narrowest certificate for `problem`, or raise `NotCertifiableError`."""
     # cvxpy takes a second to import, which a warm cache never needs.
     from hullnav.proof.synthesis import synthesise
 
     axle, envelope = model.axle, model.envelope
     step = float(problem.system.input_matrix[2, 0])
     slip, drift = (channel.floor for channel in problem.system.channels[:2])
+    # The limit on dk/ds, 1/m², follows from ω̇ = v² dk/ds.
     effort = _YAW_SHARE * envelope.yaw_rate_change * axle.turn_gain / (axle.speed_gain * speed) ** 2
     lever = max(abs(x - axle.origin.real) for x, _ in model.robot.footprint)
     weight = max(_CURVATURE_WEIGHT, _CAR_CURVATURE_WEIGHT * envelope.turning_radius)
     reach = max(0.3, 3 * step)
+    # This is about the error (e, θ, k) that slip and drift build up over that distance.
     entry = np.array([reach * (slip + reach * drift), slip + reach * drift, drift + slip / reach])
+    # The rows give the sideways error at the footprint's two ends, and the cost of steering.
     widths = np.array([[1.0, lever, 0.0], [1.0, -lever, 0.0], [0.0, 0.0, weight]])
     lengths = [length for length in _SETTLING_LENGTHS if length > 4 * step] or [5 * step]
     # Each change of direction widens the tube, and a short manoeuvre must undo that.
@@ -109,13 +124,14 @@ def _solve(model: Model, speed: float, problem: Problem) -> Certificate:
             widths=widths / (2 * np.abs(widths) @ entry).max(),
         )
 
-    # A base that turns sluggishly keeps its speed by settling over a longer way.
+    # A base that turns sluggishly keeps its speed by settling over a longer distance.
     for settlings in (quick, *([length] for length in lazy)):
         with contextlib.suppress(NotCertifiableError):
             found = narrowest(effort, settlings)
             break
     else:
-        # The lanes' speeds follow from whatever steering the tier needs.
+        # All but lift the limit on steering. The lanes' speeds then follow from whatever steering
+        # the entry needs.
         found = narrowest(100 * effort, quick)
     # The LMI is homogeneous, so the hull can grow until it meets the limit on the heading error.
     growth = (0.999 * MAX_HEADING_ERROR) ** 2 / found.shapes[:, 1, 1].max()

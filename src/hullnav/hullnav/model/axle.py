@@ -1,4 +1,9 @@
-"""The frame in which a learnt base moves exactly as a unicycle."""
+"""The axle frame, in which a learnt base moves exactly as a unicycle.
+
+Poses are measured in the body's frame, which may be off the point that the base turns about, or
+askew to the direction that it drives. The planners and the safety filter steer the axle frame
+instead, and convert with `Axle`. Poses are x, y (m) and yaw (rad).
+"""
 
 import cmath
 import math
@@ -9,17 +14,17 @@ from hullnav.arrays import Array, Pose
 
 @dataclass(frozen=True)
 class Axle:
-    """Its origin is the point that the base spins about, and its x axis the way that it drives.
+    """A frame whose origin the base turns about, and along whose x axis it drives.
 
     Under the command (v, ω) it moves along that axis at `speed_gain` v, and turns at
     `turn_gain` ω + `veer` v.
 
     Attributes:
-        origin: x + iy in the body's frame, m.
-        skew: From the body's x axis to its own, rad.
-        speed_gain: g_v.
-        turn_gain: g_ω.
-        veer: rad/m, as from unequal wheels.
+        origin: The frame's origin, as x + iy in the body's frame, m.
+        skew: The angle from the body's x axis to this frame's, rad.
+        speed_gain: The true speed divided by the commanded one.
+        turn_gain: The true yaw rate divided by the commanded one.
+        veer: How much the base turns when told to drive straight, as with unequal wheels, rad/m.
     """
 
     origin: complex
@@ -43,13 +48,13 @@ class Axle:
         return pose[0] + shift.real, pose[1] + shift.imag, pose[2] + self.skew
 
     def to_body(self, pose: Pose) -> Pose:
-        """Invert `from_body`."""
+        """Return the body's pose, given this frame's."""
         shift = self.origin * cmath.rect(1, pose[2] - self.skew)
         return pose[0] - shift.real, pose[1] - shift.imag, pose[2] - self.skew
 
     @property
     def body_origin(self) -> complex:
-        """The point whose pose is measured, in this frame."""
+        """The position of the body's origin, whose pose is measured, in this frame."""
         return -self.origin * cmath.rect(1, -self.skew)
 
     def motion(self, v: float, omega: float) -> tuple[float, float]:

@@ -1,4 +1,8 @@
-"""The commands that a log shows the base to obey."""
+"""The envelope: the commands that a log shows the base to obey.
+
+Learning finds it and stores it in the `Model`. The planners and the safety filter keep every
+command (v, ω) inside it, because the model's error bounds hold only there.
+"""
 
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
@@ -8,14 +12,17 @@ from hullnav.files.documents import number_field
 from hullnav.model.robot import Robot
 
 _SYMMETRIC_FIELDS = ("speed", "yaw_rate", "lateral", "acceleration", "yaw_acceleration")
+"""The only limits that format 1 stored. It took each to hold in every direction."""
+
 _CRAWL = 0.01
+"""A limit on reversing of this speed or less, m/s, means no reversing at all."""
 
 
 @dataclass(frozen=True)
 class Envelope:
     """Limits on commands in one direction of travel. No bound holds outside them.
 
-    Each holds to the left and to the right, and within the robot's own limits.
+    Each limit holds both to the left and to the right, and lies within the robot's own limits.
 
     Attributes:
         speed: |v|, m/s.
@@ -26,8 +33,8 @@ class Envelope:
         braking: How fast |v| may fall, m/s².
         yaw_braking: How fast |ω| may fall, rad/s².
         turning_radius: The least |v / ω|, m; 0 if the base turns on the spot.
-        steering_rate: How fast ω / v may change, 1/(m s). It binds only a base that does not.
-        reverse: The same for driving backwards, if the log shows that.
+        steering_rate: How fast ω / v may change, 1/(m s), if the base cannot turn on the spot.
+        reverse: The limits for driving backwards, or None if the log does not show that.
     """
 
     speed: float
@@ -54,15 +61,15 @@ class Envelope:
 
     @property
     def yaw_rate_change(self) -> float:
-        """The same for |ω̇|."""
+        """The |ω̇| that is allowed whether the yaw rate rises or falls."""
         return min(self.yaw_acceleration, self.yaw_braking)
 
     def towards(self, direction: float) -> "Envelope | None":
-        """Return the limits for speeds of this sign."""
+        """Return the limits for speeds of this sign, or None if the base may not drive that way."""
         return self if direction >= 0 else self.reverse
 
     def reversing_at_most(self, speed: float) -> "Envelope":
-        """Return the part that keeps to a speed in reverse; at a crawl or less, to none."""
+        """Return these limits with reversing capped at `speed`, or forbidden if that is tiny."""
         if self.reverse is None or speed >= self.reverse.speed:
             return self
         return replace(self, reverse=replace(self.reverse, speed=speed) if speed > _CRAWL else None)
@@ -104,6 +111,7 @@ class Envelope:
         """Read what `to_dict` wrote. Format 1 took every limit to hold in every direction."""
         if version == 1:
             numbers = [number_field(data[key], key) for key in _SYMMETRIC_FIELDS]
+            # Format 1 has no braking rates, so the two accelerations stand in for them.
             mirror = [*numbers, *numbers[-2:]]
             return cls(*mirror, reverse=cls(*mirror))  # type: ignore[misc, arg-type]
         values = {

@@ -1,4 +1,7 @@
-"""The polygons that outline a robot, in metres."""
+"""Checks and geometry for the polygons that outline a robot.
+
+`Robot` and the readers of robot files use these. Corners are (x, y) in metres, in the body's frame.
+"""
 
 import math
 
@@ -10,7 +13,10 @@ from hullnav.files.documents import array_field
 
 MAX_FOOTPRINT_POINTS = 1000
 MAX_FOOTPRINT_REACH = 10.0
+"""Metres from the origin, along either axis, beyond which a corner is taken for a wrong unit."""
+
 _DISC_SIDES = 32
+"""The number of sides of the polygon that stands in for a round footprint."""
 
 Polygon = tuple[tuple[float, float], ...]
 
@@ -39,7 +45,7 @@ def near_polygon(points: Array, polygon: Polygon, within: float) -> Mask:
 
 
 def covers(polygon: Polygon, corners: Array) -> bool:
-    """Tell whether a polygon holds four points of each side of another's (n, 2) corners."""
+    """Tell whether a polygon covers another, tested at four points on each side of the other."""
     outline = np.linspace(corners, np.roll(corners, -1, axis=0), 4, endpoint=False)
     return bool(near_polygon(outline, polygon, 0.0).all())
 
@@ -54,18 +60,22 @@ def around_disc(radius: float) -> Array:
 
 
 def padded(footprint: object, padding: float) -> Array:
-    """Move each corner away from both axes, as Nav2 does."""
+    """Return a footprint padded as Nav2 does it, by moving each corner away from both axes."""
     corners = np.array(checked_polygon(footprint, "footprint"))
     moved: Array = corners + np.sign(corners) * padding
     if covers(checked_polygon(moved, "the padded footprint"), corners):
         return moved
-    # That rule cuts into a body with a notch, or one that lies to one side of an axis.
+    # That rule cuts into a body with a notch, or one that lies to one side of an axis. Such a body
+    # gets its padded convex hull instead.
     square = padding * np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
     return convex_hull((corners[:, None] + square).reshape(-1, 2))
 
 
 def convex_hull(points: Array) -> Array:
-    """Andrew's monotone chain, since the tracker's machine need not have a geometry library."""
+    """Return the corners of the convex hull of (n, 2) points, anticlockwise.
+
+    This is Andrew's monotone chain, since the robot's computer need not have a geometry library.
+    """
     ordered = [complex(x, y) for x, y in np.unique(points, axis=0)]
     hull: list[complex] = []
     for sweep in (ordered, ordered[::-1]):

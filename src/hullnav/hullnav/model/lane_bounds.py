@@ -1,4 +1,15 @@
-"""What a log shows of a base for each metre and each radian that it travels."""
+"""The error bounds of a base on lanes and spins, for each metre and radian that it travels.
+
+Learning fits these and stores them in the `Model`. The safety filter builds its margins from them.
+
+- A *lane* is a path of short arcs that certified feedback tracks. A *spin* is a turn on the spot.
+- The *estimate* is the certified state. It follows the commands, one latency ahead of the robot.
+- The *pull* corrects the estimate towards the measured pose, and is clipped to the drift bounds.
+- The *offset* is the measured pose's distance from the estimate of one latency ago.
+
+Errors are in the axle frame, in which the base moves as a unicycle. In the formulas, ∘ multiplies
+entry by entry and |·| is the Euclidean norm.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,27 +28,30 @@ LOOK_AHEAD = 0.05
 """Metres of travel ahead that count towards an offset bound."""
 
 MOST_SLIDE = 0.35
-"""The most by which a step may be lengthened or shortened, as a share; likewise a spin's."""
+"""The largest share by which the pull may lengthen or shorten a step, or a spin's angle."""
 
 SHARPEST_SLIDE = 5.0
-"""1/m. A pull along the way follows a gentler bend than this, and is straight in a sharper one."""
+"""A curvature, 1/m. The pull along the path follows a gentler bend, and is straight otherwise."""
 
 _LINGERING_BEND = 1.0
+"""The largest curvature, 1/m, whose pull is kept up after a turn has ended."""
+
 _SPIN_RADIUS = 0.04
+"""A step with a turning radius below this, m, counts as a spin."""
 
 
 @dataclass(frozen=True, eq=False)
 class LaneBounds:
-    """Rows are along the way (m), across it (m) and in heading (rad).
+    """Tables whose rows are along the path (m), across it (m) and in heading (rad).
 
     Attributes:
         drift: (3, 4). Over a step of length h, turn ψ and speed v, the estimate is pulled towards
             the measurements by at most |drift ∘ (h, ψ, v ψ, v² ψ)|.
-        spin: (3,). The same for each radian of a turn on the spot.
+        spin: (3,). The largest pull for each radian of a spin.
         offset: (3, 5). The robot is within |offset ∘ (1, V, Ω, Θ, V Ω)| of the estimate of one
             latency ago, where V and Ω are the highest |v| and |ω| commanded over the last `memory`
             of travel, and Θ is the angle turned in it.
-        memory: Metres of travel.
+        memory: The metres of travel over which past motion counts towards the offset.
         coverage: The least share, over all these bounds, of held-out motion that they covered.
     """
 
@@ -48,11 +62,14 @@ class LaneBounds:
     coverage: float
 
     def drift_over(self, length: Any, turn: Any, speed: Any) -> Array:
-        """Return (..., 3) bounds on the pull over steps."""
+        """Return (..., 3) bounds on the pull over steps of these lengths, turns and speeds."""
         return _norms(self.drift, length, turn, speed * turn, speed**2 * turn)
 
     def bend_after(self, turned: Array) -> Array:
-        """Return the curvature whose pull is kept up after Θ, to make good what a turn has left."""
+        """Return the curvature, 1/m, whose pull is still allowed after recently turning by Θ.
+
+        The extra pull corrects the error that the turn has left behind.
+        """
         return np.asarray(np.minimum(turned / self.memory, _LINGERING_BEND))
 
     def offset_after(self, speed: Any, yaw_rate: Any, turned: Any) -> Array:
@@ -103,4 +120,5 @@ def is_spin(lengths: Array, turns: Array) -> Mask:
 
 
 def _norms(table: Array, *features: Any) -> Array:
+    """Return |row ∘ features| for each row of the table, broadcast over the features."""
     return np.asarray(np.sqrt(np.stack(np.broadcast_arrays(*features), -1) ** 2 @ table.T**2))

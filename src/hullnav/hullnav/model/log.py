@@ -1,4 +1,7 @@
-"""A recording of a wheeled base."""
+"""`Log`: a wheeled base's recorded poses and commands, checked and put in order.
+
+The readers of bags and tables build it, and `learn` fits a model to it.
+"""
 
 from dataclasses import dataclass
 
@@ -14,7 +17,7 @@ MAX_SAMPLES = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """Poses and commands, each on its own clock ticks, in SI units.
+    """Poses and commands in SI units. They share a clock, but each has its own stamps.
 
     Attributes:
         pose_times: (n,) seconds, strictly increasing; may be uneven and have gaps.
@@ -22,7 +25,7 @@ class Log:
         command_times: (m,) seconds on the same clock, strictly increasing.
         commands: (m, 2) v and omega, each held until the next.
         source: Where it came from, for messages.
-        notes: What reading had to mend or leave out, counted, for the user to see.
+        notes: Sentences for the user on what had to be mended or left out in reading.
     """
 
     pose_times: Array
@@ -106,6 +109,7 @@ def _check_twists(
 
 
 def _columns(values: ArrayLike, width: int, name: str) -> Array:
+    """Return the values as an (n, `width`) array, or raise an `InputError` that names them."""
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
@@ -120,6 +124,7 @@ def _columns(values: ArrayLike, width: int, name: str) -> Array:
 
 
 def _stamped(times: ArrayLike, values: ArrayLike, width: int, name: str) -> Array:
+    """Return rows that hold a time and then its `width` values."""
     stamps, rows = _columns(times, 1, f"{name}' times"), _columns(values, width, name)
     if len(stamps) != len(rows):
         raise InputError(f"{name} number {len(rows)}, but have {len(stamps)} times")
@@ -127,7 +132,7 @@ def _stamped(times: ArrayLike, values: ArrayLike, width: int, name: str) -> Arra
 
 
 def _mend(rows: Array, noun: str, source: str, notes: list[str]) -> NDArray[np.intp]:
-    """Return the indices of the rows to keep, in order of time, and note what that took."""
+    """Return the indices of the rows to keep, in order of time. Add what was mended to `notes`."""
     finite = np.flatnonzero(np.isfinite(rows).all(axis=1))
     if len(finite) < (2 if noun == "pose" else 1):
         raise InputError(f"{source} has too few usable {noun}s: {len(finite)} of {len(rows)}")
@@ -148,6 +153,7 @@ def _check_one_run(rows: Array, kept: NDArray[np.intp], source: str) -> None:
     rows = rows[np.isfinite(rows).all(axis=1)]
     ordered = rows[np.argsort(rows[:, 0], kind="stable")]
     steps = np.diff(rows[:, 0])
+    # Sorting two joined runs interleaves them, which makes the path far longer.
     if steps.min() < -1 and _travel(ordered).sum() > 3 * _travel(rows).sum():
         before, after = rows[steps.argmin() :, 0][:2]
         raise InputError(
@@ -163,6 +169,7 @@ def _check_one_run(rows: Array, kept: NDArray[np.intp], source: str) -> None:
 
 
 def _travel(rows: Array) -> Array:
+    """Return how far apart successive poses are, as metres plus radians."""
     steps = np.diff(rows[:, 1:], axis=0)
     travel: Array = np.hypot(steps[:, 0], steps[:, 1]) + np.abs(wrap_angle(steps[:, 2]))
     return travel

@@ -1,4 +1,6 @@
-"""Checking an odometry's pose against the velocity that it reports beside it.
+"""Checks an odometry's pose against the velocity that it reports beside it.
+
+`Log` does this when it is built, so that nothing is learnt from a broken odometry.
 
 A filter fed by a frozen IMU keeps its heading while its yaw rate says that it turns. Over windows
 of two seconds, the pose's change is compared with the integral of the twist. Only a gross and
@@ -18,16 +20,24 @@ import numpy as np
 from hullnav.arrays import Array, wrap_angle
 
 _WINDOW = 2.0
+"""The length of the windows over which poses and twists are compared, s."""
+
 _LONGEST_STEP = 0.5
+"""A step between two poses that takes longer than this, s, is a gap and is left out."""
+
 _LEAST_RATE = 0.03
-"""m/s or rad/s, below which noise could explain the motion."""
+"""The speed (m/s) or yaw rate (rad/s) below which noise could explain the motion."""
 _LASTING_WINDOWS = 3
+"""How many windows must disagree for a difference to count as lasting."""
 
 _MOST_GAIN = 3.0
 """No base moves this many times as fast as its fastest command."""
 
 _LEAST_TOP_COMMAND = 1.0
-"""m/s or rad/s. A log of slow commands does not make an ordinary twist impossible."""
+"""The fastest command is taken to be at least this, m/s or rad/s.
+
+Otherwise a log of slow commands would make an ordinary twist seem impossible.
+"""
 
 
 class Disagreement(NamedTuple):

@@ -1,4 +1,14 @@
-"""The learnt model of a wheeled base."""
+"""`Model`: what is learnt about a wheeled base, and its file format.
+
+`learn` makes it, and every planner and controller works from it. Units are SI, and the body's frame
+has x forward and y left.
+
+- The *envelope* is the commands that the log shows the base to obey.
+- The *estimate* is the certified state. It follows the commands, one latency ahead of the robot.
+  The *offset* is the measured pose's distance from the estimate of one latency ago.
+- A *lane* is a path of short arcs that certified feedback tracks. A *spin* is a turn on the spot.
+- A *cell* is the paper's box with an invariant set in it. A *gear* is the point that it steers.
+"""
 
 import math
 import warnings
@@ -29,16 +39,19 @@ from hullnav.version import RELEASE
 _FORMAT_VERSION = 2
 _ROBOT_FIELDS_OF_FORMAT_2 = ("heading_error", "min_turning_radius", "laser_mask", "height")
 MAX_LATENCY = 1.0
+"""The longest delay from a command to its effect that a model may have, s."""
 
 HEADING_AUTHORITY = (0.3, 0.35, 0.02)
 """(c_v, c_ω, c_0): the estimator corrects its heading by at most c_v|v| + c_ω|ω| + c_0 rad/s."""
 
-# Of the acceleration that the base allows, this share pays for turning; the rest is the input's.
 _TURNING_SHARE = 0.65
+"""The share of a cell's acceleration limit that is kept for turning. The input gets the rest."""
+
 _SWING_SHARE = 0.35
-"""Of the pose tolerance, what a step in heading may move the farthest corner by."""
+"""The share of the pose tolerance by which a step in heading may move the farthest corner."""
 
 _ROUNDING = 0.999
+"""The factor that keeps a cell's limits strictly inside the envelope, despite rounding."""
 
 
 @dataclass(frozen=True)
@@ -49,12 +62,12 @@ class Gear:
     |r|² ≤ ρ²|w|² + δ².
 
     Attributes:
-        name: For people.
+        name: What messages call it.
         distance: d, metres ahead of the centre; negative behind.
         top_speed: The largest |v| for which these bounds hold, m/s.
         memory: Metres of travel over which the estimator forgets a position error.
-        growth: ρ.
-        floor: δ, m/s.
+        growth: ρ, by which the residual r may grow with the speed.
+        floor: δ, the bound on the residual at rest, m/s.
         offset_bound: How far the measured point may be from the estimate of one latency ago, m.
         coverage: The share of held-out samples within the residual bound.
     """
@@ -86,7 +99,7 @@ class Model:
         findings: What the user should know about the log, as sentences.
         version: The format that it was learnt in, and is saved in.
         lanes: The bounds for lanes and spins, if the log supports them.
-        release: Of the hullnav that made it; None if its file is from before 0.3.0.
+        release: The hullnav release that made it; None if its file is from before 0.3.0.
     """
 
     robot: Robot
@@ -101,12 +114,15 @@ class Model:
 
     @cached_property
     def axle(self) -> Axle:
-        """The frame that lanes steer."""
+        """The frame in which the base moves as a unicycle, which is the one that lanes steer."""
         return Axle.of(self.gain)
 
     @property
     def lane_tolerance(self) -> Array:
-        """(3,) what a lane adds to its offset bounds, to ride out the localiser's steps."""
+        """What a lane adds to its offset bounds, to ride out the localiser's steps.
+
+        The three entries are along the path (m), across it (m) and in heading (rad).
+        """
         robot = self.robot
         heading = max(robot.heading_error, _SWING_SHARE * robot.pose_tolerance / robot.reach())
         return np.array([robot.pose_tolerance, robot.pose_tolerance, heading])

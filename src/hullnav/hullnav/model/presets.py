@@ -1,9 +1,12 @@
-"""The robots that have a name."""
+"""The built-in robots, which `load_robot` and `--robot` accept by name."""
 
 from hullnav.model.robot import Robot
 
 GRID_LOCALIZATION = {"pose_tolerance": 0.05, "localization_error": 0.05, "heading_error": 0.03}
-"""One pixel of a usual map, for AMCL or slam_toolbox: a starting point, not a measurement."""
+"""Pose errors for AMCL or slam_toolbox, of about one pixel of a usual map.
+
+They are a starting point, not a measurement.
+"""
 
 ROSBOT2R = Robot(
     name="rosbot2r",

@@ -1,4 +1,4 @@
-"""What hullnav must be told about a robot; the rest is learned."""
+"""`Robot`: what hullnav must be told about a robot. The rest is learnt from a log."""
 
 import dataclasses
 import math
@@ -11,7 +11,8 @@ from hullnav.files.documents import check_keys, number_field
 from hullnav.model.footprint import checked_polygon, near_polygon
 from hullnav.model.maps.map import DEFAULT_HEIGHT, MAX_HEIGHT
 
-# Each is far above any wheeled base, and catches millimetres or degrees given by mistake.
+# The highest value and the unit of each limit. Each is far above any wheeled base's, and catches
+# millimetres or degrees given by mistake.
 LIMITS = {
     "max_speed": (30.0, "m/s"),
     "max_yaw_rate": (30.0, "rad/s"),
@@ -24,6 +25,8 @@ _ALLOWANCES = {
     "heading_error": (0.3, "rad"),
     "min_turning_radius": (30.0, "m"),
 }
+"""The highest value and the unit of each field that may also be zero."""
+
 POLYGONS = ("footprint", "laser_mask")
 REQUIRED = ("name", "footprint", *LIMITS)
 OPTIONAL = (*_ALLOWANCES, "laser_mask", "height")
@@ -39,20 +42,21 @@ class Robot:
         name: What reports call it.
         footprint: Its outline, convex or not, in metres: x forward and y left of the point whose
             pose is measured.
-        max_speed: m/s.
-        max_yaw_rate: rad/s.
-        max_acceleration: m/s², speeding up or braking.
-        max_yaw_acceleration: rad/s².
-        pose_tolerance: m. Steps of the pose estimate up to this, such as a localiser's
-            corrections, are ridden out.
-        localization_error: m. The assumed bound on the pose estimate's steady error, which is
-            added to every margin.
-        heading_error: rad. The same for its heading.
-        min_turning_radius: m. Above 0 the base is car-like, and never turns on the spot.
+        max_speed: The highest speed, m/s.
+        max_yaw_rate: The highest yaw rate, rad/s.
+        max_acceleration: The highest rate of speeding up or braking, m/s².
+        max_yaw_acceleration: The highest rate of change of the yaw rate, rad/s².
+        pose_tolerance: The largest step of the pose estimate, such as a localiser's correction,
+            that is ridden out, m.
+        localization_error: The assumed bound on the pose estimate's steady error, m. It is added to
+            every margin.
+        heading_error: The assumed bound on the steady error of its heading, rad.
+        min_turning_radius: The tightest turn, m. Above 0 the base is car-like, and never turns on
+            the spot.
         laser_mask: A polygon, in the footprint's frame, in which a laser sees parts of the robot
             that the footprint leaves out, such as an antenna.
-        height: m, from the floor to its highest point, load included. It passes under what is
-            higher in a Gazebo world.
+        height: Metres from the floor to the robot's highest point, load included. It passes under
+            whatever is higher in a Gazebo world.
     """
 
     name: str
@@ -87,7 +91,7 @@ class Robot:
             object.__setattr__(self, key, value)
 
     def reach(self, x: float = 0.0) -> float:
-        """Return the distance in metres from the body point (x, 0) to the farthest of the robot."""
+        """Return the distance, m, from the body point (x, 0) to the footprint's farthest corner."""
         return max(math.hypot(forward - x, left) for forward, left in self.footprint)
 
     def is_own(self, points: Array) -> Mask:
@@ -98,7 +102,8 @@ class Robot:
     def differences(self, other: "Robot") -> list[str]:
         """Return the fields for which what was certified for this robot does not serve another.
 
-        The mask is in no proof. A model of format 1 states no heading error, and is warned about.
+        The laser mask is left out, because no proof uses it. So is a heading error of zero: a model
+        of format 1 states none, and is warned about when it loads.
         """
         spared = {"laser_mask"} | ({"heading_error"} if self.heading_error == 0 else set())
         names = (field.name for field in dataclasses.fields(self) if field.name not in spared)

@@ -1,4 +1,7 @@
-"""What a robot is asked to do, and how that ends."""
+"""What a robot is asked to do, and how that ends.
+
+The navigator and the nodes pass these records around. Goals are in the map's frame, in m and rad.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -14,20 +17,20 @@ GOAL_TOLERANCE = 0.10
 """Metres from its goal within which a robot has arrived, by default."""
 
 HEADING_TOLERANCE = 0.1
-"""The same in radians."""
+"""Radians from its goal's heading within which a robot has arrived, by default."""
 
 
 class Task(NamedTuple):
     """Go to a goal, or else turn on the spot, or else drive straight.
 
     Attributes:
-        goal: Of the robot's centre, in the map's frame.
+        goal: Where the robot's centre is to go, in the map's frame.
         via: Places (x, y) to pass first, in the same frame.
-        position_tolerance: m.
-        heading_tolerance: rad.
-        max_speed: m/s.
-        turn: rad to turn on the spot, anticlockwise.
-        straight: m to drive, negative in reverse.
+        position_tolerance: How near to the goal counts as arrival, m.
+        heading_tolerance: How near to the goal's heading counts as arrival, rad.
+        max_speed: The speed limit for this task, m/s.
+        turn: Radians to turn on the spot, anticlockwise.
+        straight: Metres to drive straight, negative in reverse.
     """
 
     goal: Goal | None = None
@@ -40,7 +43,7 @@ class Task(NamedTuple):
 
     @property
     def places(self) -> list[tuple[float, float]]:
-        """All that the robot must reach: none for a turn or a straight."""
+        """The goal's position and then the via points. A turn or a straight has none."""
         return [] if self.goal is None else [(self.goal[0], self.goal[1]), *self.via]
 
 
@@ -50,7 +53,7 @@ class Ending(NamedTuple):
     Attributes:
         status: "arrived" or "stopped".
         reason: Why it stopped, as a stable name such as "blocked".
-        detail: The same for people.
+        detail: The reason as a sentence for people.
         where: The place that is to blame, in the map's frame, if there is one.
     """
 

@@ -1,4 +1,13 @@
-"""Certified sets and gains for any plant: the paper's Theorems 2 and 3."""
+"""Certified sets and gains for any plant: the paper's Theorems 2 and 3.
+
+Users call `certify` directly, and `plan_plant` calls it for each sample. A *cell* is an invariant
+set about a steady state, with the control law that keeps the plant in it. The set is one ellipsoid,
+or a *hull*: the convex hull of several.
+
+The plant has n states x and m inputs u, and ξ = [x; u]. A star marks the steady state, η is an
+optional integral of the position error, and Ts is the period. The squared size of the error
+contracts by λ in each step, until the error settles within α times the set.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -22,10 +31,17 @@ from hullnav.proof.partition import Partition, partition
 from hullnav.proof.synthesis import synthesise
 
 SEARCHED_CONTRACTIONS = (0.6, 0.84, 0.93, 0.97, 0.99, 0.997, 0.999)
+"""The values of λ that are tried by default, fastest first."""
+
 _MAX_ELLIPSOIDS = 16
 _EXTENT_ROUNDS = 4
+"""The most solves to spend on narrowing the extent, for each λ."""
+
 _WELL_USED = 0.7
+"""A bound is narrowed if the set uses less than this share of it."""
+
 _WORTH_SLOWING = 1.05
+"""The factor by which a slower λ must enlarge the set, to be preferred."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +90,7 @@ class PlantCell:
         return replace(self, partition=partition(self.certificate, max_vertices))
 
     def outline(self) -> Array:
-        """Return (k, 2) points round the hull's shadow on the first two states."""
+        """Return (k, 2) points round the hull's projection on the first two states."""
         return np.asarray(self.steady_state[:2] + projected_outline(self.certificate.shapes))
 
     def _errors(self, errors: ArrayLike) -> Array:
@@ -100,7 +116,7 @@ def certify(
     """Return a large invariant set about the steady state at a waypoint, and its gains.
 
     Args:
-        plant: From `learn_plant`.
+        plant: The result of `learn_plant`.
         waypoint: The values at which to hold the first states.
         directions: None for one ellipsoid of largest volume (Theorem 2). For a hull (Theorem 3),
             what its ellipsoids reach towards: "axes" for each axis of ζ, "diagonals" for the
@@ -182,7 +198,8 @@ def _best_contraction(solve: Callable[[float], PlantCell], contractions: list[fl
 def _best_extent(solve: Callable[[Array], PlantCell], widest: LocalModel) -> PlantCell:
     """Narrow the bounds on the curved terms' arguments for as long as that helps.
 
-    A remainder is bounded over all that the limits allow, so loose limits can give a small set.
+    A curved term is one with a curvature bound. What its linearisation leaves over is bounded
+    across all that the limits allow, so loose limits can give a small set.
     """
     curved, bounds, best = _curved(widest.plant), widest.reach, None
     refusals: list[NotCertifiableError] = []
@@ -218,7 +235,7 @@ def _curved(plant: Plant) -> Mask:
 
 
 def _most_telling(refusals: list[NotCertifiableError]) -> NotCertifiableError:
-    """Prefer a finding of infeasibility to a breakdown."""
+    """Return the first refusal that found infeasibility, or else the first solver failure."""
     return min(refusals, key=lambda refusal: isinstance(refusal, SolverError))
 
 
@@ -230,6 +247,7 @@ def _size(cell: PlantCell) -> float:
 
 
 def _directions(local: LocalModel, directions: str | ArrayLike, scale: Array, fixed: int) -> Array:
+    """Return the (J, len(ζ)) directions that `certify`'s option of that name asks for."""
     if not isinstance(directions, str):
         rows = finite_array(directions, "directions", 2)
     elif directions == "axes":

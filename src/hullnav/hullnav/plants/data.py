@@ -1,4 +1,8 @@
-"""The data matrices of any plant, and the check that they are rich enough."""
+"""The data matrices of any plant, and the check that they are rich enough.
+
+`learn_plant` fits x⁺ = Ā [x; u] + Â S(x, u) + c + r to these. There are N samples, n states x, m
+inputs u, and k nonlinear terms in the *dictionary* S. The residual r is what the fit leaves over.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,12 +26,13 @@ _LEAST_EXCITATION = 1e-5
 class DataMatrices:
     """A log as X₁ = [Ā Â c] W + R, one sample to a column.
 
-    The paper's further rows, for u⁺ and η⁺, hold by construction and are not fitted.
+    The paper's further rows, for the next input and the integral state, hold by construction and
+    are not fitted.
 
     Attributes:
         regressors: W = [x; u; S(x, u); 1], (n + m + k + 1, N).
         successors: X₁, (n, N).
-        names: Of W's rows, but for the last.
+        names: The names of W's rows, except for the last.
     """
 
     regressors: Array
@@ -68,9 +73,9 @@ def data_matrices(
     """Stack runs of a plant.
 
     Args:
-        runs: Pairs of states (N + 1, n) and inputs (N, m). One input more is ignored.
-        dictionary: S.
-        names: Of the n states and m inputs; by default x1, x2, ..., u1, ...
+        runs: Pairs of states (N + 1, n) and inputs (N, m). One extra input at the end is ignored.
+        dictionary: The nonlinear terms S.
+        names: The names of the n states and m inputs; by default x1, x2, ..., u1, ...
     """
     pairs = [_transitions(run, number) for number, run in enumerate(runs)]
     if len({(points.shape[1], after.shape[1]) for points, after in pairs}) != 1:
@@ -91,6 +96,7 @@ def data_matrices(
 
 
 def _transitions(run: Run, number: int) -> tuple[Array, Array]:
+    """Check one run, and return its (N, n + m) points [x; u] and their (N, n) next states."""
     if len(run) != 2:
         raise InputError(f"Run {number} must be a pair: pass a list of (states, inputs).")
     states = finite_array(run[0], f"Run {number}'s array of states", 2)

@@ -1,4 +1,10 @@
-"""The nonlinear terms S(ξ) that a plant's dynamics may contain, and bounds on their remainders."""
+"""The nonlinear terms S(ξ) that a plant's dynamics may contain, and bounds on their remainders.
+
+Users list these terms as the *dictionary* for `learn_plant`. Here ξ = [x; u] stacks the n states
+and m inputs, and the *admissible set* is where ξ may go. A term's *remainder* is what its
+linearisation about a steady state ξ* leaves over. Certificates treat it as a bounded disturbance.
+The sign ∘ multiplies entry by entry.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -17,7 +23,10 @@ from hullnav.plants.sampled_remainder import box_corners, sampled_gain
 _EVALUATION_ERROR = 1e-14
 """Relative to a term's size, the rounding that is allowed for in its value."""
 _PAIRS = 2000
+"""How many random pairs of logged points are used to test a term's declared bounds."""
+
 _MAX_SAMPLED_ARGUMENTS = 6
+"""The most arguments for which a remainder is sampled. The cost doubles with each."""
 
 
 class Remainder(NamedTuple):
@@ -40,7 +49,7 @@ class Term:
     have. Bounds for each argument mix no units.
 
     Attributes:
-        name: For messages.
+        name: What messages call it.
         function: Takes one array for each of `arguments` and works entry by entry, as `np.sin`.
         arguments: The d indices in ξ = [x; u] that it depends on.
         lipschitz: L, with |s(a) − s(b)| ≤ L |a − b|; or (d,) bounds L_i on |∂s/∂a_i|, with
@@ -122,10 +131,10 @@ class Term:
         This is tight at e = r, and w_i r_i does not depend on the arguments' units.
 
         Args:
-            point: ξ*, (n + m,).
-            reach: r, (n + m,), positive.
-            steps: The most for h, (n + m,), such that ξ* ± h_i is admissible along each axis.
-            admissible: Where the term may be sampled. Without it, 3 is not tried.
+            point: The steady state ξ*, (n + m,).
+            reach: The bounds r on the error e, (n + m,), positive.
+            steps: The largest steps h, (n + m,), such that ξ* ± h_i is admissible along each axis.
+            admissible: Where the term may be sampled. Without it, the third bound is not tried.
         """
         used, steepness, bending = list(self.arguments), self._steepness, self._bending
         axes, radii = np.eye(len(point))[used], reach[used]
@@ -139,7 +148,7 @@ class Term:
         rounding = _EVALUATION_ERROR * float(
             2 * abs(value) + 3 * self._change(abs(point[used]) + radii)
         )
-        # No longer a step than that at which the curvature costs as much as the rounding.
+        # The step is no longer than that at which the curvature costs as much as the rounding.
         step = steps[used] / np.maximum(
             steps[used] * np.sqrt(matrix.diagonal() / (2 * rounding)), 1
         )
@@ -165,7 +174,10 @@ class Term:
         return min(bounds, key=lambda bound: float(np.linalg.norm(bound.weights * radii)))
 
     def linearise(self, point: Array, reach: Array, steps: Array) -> tuple[Array, float]:
-        """Return (J, ℓ) with |R| ≤ ℓ |e_arguments|: `remainder`, as |w ∘ e| ≤ max(w) |e|."""
+        """Return the slope J and a single ℓ with |R| ≤ ℓ |e_arguments|.
+
+        This follows from `remainder`, since |w ∘ e| ≤ max(w) |e|.
+        """
         slope, weights = self.remainder(point, reach, steps)
         return slope, float(weights.max())
 
@@ -174,8 +186,8 @@ class Term:
 
         With d = a − b, the bounds imply that |s(a) − s(b)| ≤ L |d| or Σ L_i |d_i|, and that
         4 |s(a) + s(b) − 2 s((a + b)/2)| ≤ M |d|² or Σ M_ij |d_i| |d_j|. Given the admissible set,
-        each argument is also moved alone, so that a wider one cannot hide its slip. Passing proves
-        nothing.
+        each argument is also moved alone, so that one with a wider range cannot hide a wrong bound
+        on another. Passing proves nothing.
         """
         first, far = points[np.random.default_rng(0).integers(len(points), size=(2, _PAIRS))]
         self._check_pairs(first, far)
@@ -186,6 +198,7 @@ class Term:
                 self._check_pairs(first[inside], moved[inside])
 
     def _check_pairs(self, first: Array, far: Array) -> None:
+        """Test the bounds between pairs of points, at their full distance and at 2% of it."""
         if not len(first):
             return
         used, bending = list(self.arguments), self._bending

@@ -1,4 +1,10 @@
-"""From a log of any plant to its dynamics and their bounds, or to the reason why not."""
+"""`learn_plant`: from a log of any plant to its dynamics and bounds, or to the reason why not.
+
+The model is x⁺ = Ā ξ + Â S(ξ) + c + r, where ξ = [x; u] stacks the n states and m inputs, and the
+*dictionary* S holds the user's nonlinear terms. The log gives the regressors W = [x; u; S; 1] and
+the next states X₁. The *residual* r is bounded by a constant *floor* and a part that grows with ξ.
+The *envelope* is the range of ξ that the log covers.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,15 +22,28 @@ from hullnav.plants.polyhedron import Polyhedron, finite_array
 from hullnav.proof.residual_bound import fit_residual_bound, held_out
 
 _WIDENING = 1.5
+"""The factor by which the fitted residual bound is widened."""
+
 _MIN_COVERAGE = 0.97
+"""The least share of held-out steps that the bound must cover."""
+
 _PROBES = 2000
+"""How many random points are drawn, to find where the fit is least certain."""
+
 _MAX_LEVERAGE = 2.0
+"""A log is under-excited if its leverage exceeds this and the fit's error is also too large."""
+
 _MAX_FIT_ERROR = 0.01
+"""The fit's error is too large above this share of a state's range."""
+
 _SAMPLES_PER_UNKNOWN = 5
-# A value is covered if the log reaches it this often: a single spike covers nothing.
+"""The least number of steps that the log must have for each regressor."""
+
 _VISITS = 3
-# Of a state's range. Below this, a residual is the rounding of the fit.
+"""How often the log must reach a value to cover it. A single spike covers nothing."""
+
 _LEAST_RESIDUAL = 1e-9
+"""The share of a state's range below which a residual is only the fit's rounding."""
 
 
 def learn_plant(
@@ -42,12 +61,12 @@ def learn_plant(
     Args:
         runs: Pairs of states (N + 1, n) and inputs (N, m). The position comes first in a state.
         period: Ts, seconds between samples.
-        dictionary: S. It may be empty.
+        dictionary: The nonlinear terms S. There may be none.
         admissible: Where ξ = [x; u] may go.
         increments: Control v in u⁺ = u + Ts v, as the paper does. Otherwise control u itself,
             which needs a dictionary that does not depend on u.
         rate_limits: (m,) bounds on |v|, in the increment form.
-        names: Of the states and inputs, for messages.
+        names: The names of the states and inputs, for messages.
 
     Raises:
         InputError: The arguments do not fit together, or the log disproves a term's bound.
@@ -110,6 +129,7 @@ def learn_plant(
 def _check_form(
     dictionary: Sequence[Term], admissible: Polyhedron, states: int, size: int, increments: bool
 ) -> None:
+    """Raise `InputError` unless the terms and the admissible set suit the form of control."""
     faces = admissible.faces
     if faces.shape[1] != size:
         raise InputError(f"The admissible set has {faces.shape[1]} columns; [x; u] has {size}.")
@@ -123,6 +143,7 @@ def _check_form(
 
 
 def _rates(rate_limits: ArrayLike | None, inputs: int, increments: bool) -> Array | None:
+    """Return the rate limits as a checked (m,) array, or None if there are none."""
     if rate_limits is None:
         return None
     if not increments:
@@ -134,6 +155,7 @@ def _rates(rate_limits: ArrayLike | None, inputs: int, increments: bool) -> Arra
 
 
 def _envelope(points: Array, names: Sequence[str]) -> Array:
+    """Return the (2, n + m) least and greatest ξ that the log reaches often enough."""
     envelope = np.sort(points, axis=0)[[_VISITS - 1, -_VISITS]]
     for name, low, high in zip(names, *envelope, strict=False):
         if not low < high:
@@ -150,18 +172,19 @@ def _least_squares(regressors: Array, successors: Array) -> Array:
 
 
 def _fit_bound(points: Array, residuals: Array, envelope: Array, increments: bool) -> ResidualBound:
+    """Return the widened bound that covers the residuals at these points."""
     (low, high), states = envelope, residuals.shape[1]
     typical = np.sqrt(np.mean(residuals**2, axis=0))
     scale = np.maximum(typical, _LEAST_RESIDUAL * (high - low)[:states])
     centre = np.where((low < 0) & (high > 0), 0.0, (low + high) / 2)
-    # A channel grows with the certificate's state, which holds u only in the increment form.
+    # The bound may grow only with the certified state, which holds u only in the increment form.
     used = len(centre) if increments else states
     sizes = np.linalg.norm(residuals / scale, axis=1)
     slopes, floor = fit_residual_bound((points - centre)[:, :used], sizes)
     growth = np.zeros(len(centre))
     growth[:used] = slopes
-    # Any noise binds the fit at a few extreme samples. Slight growth is only that, and is cheaper
-    # to certify as floor.
+    # Any noise binds the fit at a few extreme samples, which shows as slight growth. That is
+    # cheaper to certify as a part of the floor.
     most = growth * np.maximum(high - centre, centre - low)
     slight = most < 0.7 * floor
     floor = math.hypot(floor, float(np.linalg.norm(most[slight])))

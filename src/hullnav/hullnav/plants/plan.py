@@ -1,4 +1,10 @@
-"""A plan for any plant, and the check of it."""
+"""A plan for any plant, and the check of it.
+
+`plan_plant` makes it and `PlantTracker` follows it. A *cell* is an invariant set about a steady
+state, with its control law. It lies in a *region*, a box of free space on the map. Its coordinates
+ζ are the errors of the state and the input, and any integral η. Under its law, ζ settles within α
+times the set.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -14,7 +20,7 @@ from hullnav.plants.problem import localise
 from hullnav.proof.partition import partition
 
 _ROUNDING = 1e-6
-"""Metres."""
+"""Metres of extra clearance that allow for rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +33,7 @@ class PlantPlan:
         radius: Metres that must be free round the position.
         cells: In the order of travel.
         route: (len(cells) + 1, 2): the start, the intermediate nodes and the goal.
-        samples: How many the planner drew.
+        samples: How many samples the planner drew.
     """
 
     plant: Plant
@@ -38,7 +44,7 @@ class PlantPlan:
     samples: int
 
     def verify(self) -> None:
-        """Check every LMI, region and hand-over again, without an SDP solver.
+        """Check every cell's proof, region and hand-over again, without a solver.
 
         Each cell's problem is rebuilt from the plant and decided in rational arithmetic.
 
@@ -57,6 +63,7 @@ class PlantPlan:
                 raise VerificationError(f"Cell {number} is not certified: {cause}.") from error
 
     def _verify_cell(self, cell: PlantCell, ends: tuple[Array, Array]) -> None:
+        """Check one cell, and that the plant can settle in it at both of its route points."""
         local = localise(self.plant, cell.local.setting)
         certificate = replace(cell.certificate, problem=local.problem)
         certificate.check()

@@ -1,4 +1,8 @@
-"""What a log says about any plant."""
+"""`Plant`: what a log says about any plant, as fitted dynamics with a bound on their error.
+
+`learn_plant` makes it, and `certify` and `plan_plant` work from it. There are n states x and m
+inputs u, in the user's own units, and x⁺ is the next state. The sign ∘ multiplies entry by entry.
+"""
 
 from dataclasses import dataclass
 
@@ -12,7 +16,7 @@ from hullnav.plants.dictionary import Term, evaluate
 from hullnav.plants.polyhedron import Polyhedron, finite_array
 
 _MAX_DRIFT = 1e-4
-"""Of each state's range in the log, how far a steady state may move in one step."""
+"""How far a steady state may move in one step, as a share of each state's range in the log."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +25,9 @@ class ResidualBound:
 
     Attributes:
         scale: σ, (n,): each state's typical residual.
-        centre: ξ₀, (n + m,).
-        growth: ρ, (n + m,).
-        floor: δ.
+        centre: ξ₀, (n + m,): the point ξ = [x; u] at which the bound is least.
+        growth: ρ, (n + m,): how fast the bound grows away from there.
+        floor: δ, the bound at the centre.
     """
 
     scale: Array
@@ -44,11 +48,11 @@ class Plant:
 
     Attributes:
         period: Ts, seconds.
-        names: Of the entries of ξ.
+        names: The names of the entries of ξ.
         linear: Ā, (n, n + m).
         nonlinear: Â, (n, k).
         constant: c, (n,).
-        dictionary: S.
+        dictionary: S, the k nonlinear terms.
         residual: The bound on r.
         coverage: The share of held-out samples within that bound.
         admissible: Where ξ may go.

@@ -1,4 +1,7 @@
-"""A plant's admissible set."""
+"""A plant's admissible set: the states x and inputs u that the user allows it to have.
+
+It also has the checks that turn users' arguments into arrays, for all of `hullnav.plants`.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,12 @@
-"""Any plant about one of its steady states, as the problem that the certificate code solves."""
+"""Linearises any plant about a steady state, into the problem that the certificate code solves.
+
+`certify` builds the problem here, and `PlantPlan.verify` builds it again to check a plan.
+
+The plant is x⁺ = Ā ξ + Â S(ξ) + c + r, where ξ = [x; u] stacks the n states and m inputs, S holds k
+nonlinear terms, and r is a bounded residual. A star marks the steady state. In the *increment form*
+the controller sets v in u⁺ = u + Ts v. η is an optional integral of the first states' error. All
+that is not linear or not known becomes a *channel*: a term E q with a bound on |q|.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,14 +22,18 @@ from hullnav.proof.problem import Limit, Problem
 from hullnav.proof.uncertainty import Channel, UncertainSystem
 
 _ROUNDING = 1e-12
+"""The relative allowance for rounding, by which limits are tightened and errors are widened."""
+
 _DIFFERENCE_STEP = 1e-5
+"""The largest step for numerical slopes, as a share of the distance to the nearest limit."""
+
 _CANCELLING_SHARE = 0.5
-"""Of each input's range, the most that K_nl may take from the linear gains."""
+"""The largest share of each input's range that K_nl may take from the linear gains."""
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """Where a cell is asked for. Its problem follows from this and the plant alone.
+    """Where an invariant set is asked for. Its problem follows from this and the plant alone.
 
     Attributes:
         steady_state: ξ* = [x*; u*].
@@ -47,9 +59,10 @@ class LocalModel:
         plant: The dynamics.
         setting: The steady state and limits.
         reach: (n + m,) bounds on |ξ − ξ*| that the problem's limits enforce.
-        slopes: J, (k, n + m).
-        nonlinear_gain: K_nl, (m, k).
-        problem: For K ζ, with K_nl R(ζ) already in its channels and taken off its input limits.
+        slopes: J, (k, n + m), the terms' slopes at the steady state.
+        nonlinear_gain: K_nl, (m, k), which cancels what it can of the remainder.
+        problem: The problem for the linear gains K. K_nl R(ζ) is already in its channels, and is
+            taken off its input limits.
     """
 
     plant: Plant
@@ -116,7 +129,7 @@ def localise(plant: Plant, setting: Setting) -> LocalModel:
         slopes[c], weights[c, list(term.arguments)] = bound
 
     into_state = np.eye(size, n)
-    # Takes ζ to ξ − ξ*, but for the inputs if they are not part of ζ.
+    # This maps ζ to ξ − ξ*, with zeros for the inputs if they are not part of ζ.
     offsets = np.eye(len(steady), physical) @ np.eye(physical, size)
     state_matrix, input_matrix = _linear_part(plant, slopes, size, physical)
     state_limits, input_limits = _limits(plant, limits, offsets)
@@ -144,7 +157,10 @@ def localise(plant: Plant, setting: Setting) -> LocalModel:
 
 
 def _bounds(plant: Plant, setting: Setting) -> tuple[Array, list[Limit]]:
-    """Return bounds on each |ξ_i − ξ*_i|, and the limits on ξ − ξ*: those, then the rest."""
+    """Return bounds on each |ξ_i − ξ*_i|, and the limits on ξ − ξ*.
+
+    The limits begin with one for each axis, and the slanted faces follow.
+    """
     steady, (low, high), region = setting.steady_state, plant.envelope, setting.region
     rooms = {"the log's range": np.minimum(steady - low, high - steady)}
     rooms |= {
@@ -240,7 +256,10 @@ def _cancel(
 def _residual_channel(
     plant: Plant, steady: Array, reach: Array, into_state: Array, offsets: Array
 ) -> Channel:
-    """Move the bound's centre to ξ*, by |a + b|² ≤ 2|a|² + 2|b|²."""
+    """Return the channel of the log's residual.
+
+    The bound's centre is moved to ξ*, by |a + b|² ≤ 2|a|² + 2|b|².
+    """
     bound = plant.residual
     growth = (bound.growth[:, None] * offsets)[bound.growth > 0]
     if not len(growth):

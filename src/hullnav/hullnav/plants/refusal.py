@@ -1,4 +1,9 @@
-"""Why a plant has no certificate: the channels and limits without which it has one."""
+"""Explains why a plant has no certificate, by finding what must be relaxed for it to have one.
+
+`certify` adds the explanation to its error. A *channel* is one uncertain term of the dynamics, and
+a *limit* is one bound on the state or input. Either *binds* if relaxing it gives a certificate. λ
+is the contraction in each step, and the state settles within α times the set.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,7 +17,10 @@ from hullnav.proof.problem import Problem
 from hullnav.proof.synthesis import synthesise
 
 _WIDENINGS = (2, 8, 32, 1000)
+"""The factors by which limits are widened, in the order that they are tried."""
+
 _MOST_LISTED = 3
+"""A long list in a message is cut to this many names."""
 
 
 def explain_refusal(
@@ -25,7 +33,7 @@ def explain_refusal(
 
     Args:
         widest: The refused problem, with all the room that the caller allows.
-        narrowest: The same, with the curved terms' arguments narrowed as far as was tried.
+        narrowest: That problem, with the curved terms' arguments narrowed as far as was tried.
         contractions: The values of λ that were refused.
         max_settling: The largest α that was allowed.
     """
@@ -50,7 +58,7 @@ def explain_refusal(
 
 
 def _cause(local: LocalModel, contraction: float, max_settling: float) -> tuple[str, list[int]]:
-    """Return what binds, in words, and the channels among it."""
+    """Return what binds, in words, and the indices of the channels that are to blame."""
     holds = partial(_holds, contraction=contraction, max_settling=max_settling)
     if holds(local):
         return "one ellipsoid is certified, so try that λ with other directions or none", []
@@ -76,11 +84,11 @@ def _cause(local: LocalModel, contraction: float, max_settling: float) -> tuple[
 
 
 def _tight_limits(local: LocalModel, holds: Callable[[LocalModel], bool]) -> str:
-    """List the limits that must be widened, by the least factor that serves; or none."""
+    """Name the limits that must be widened, by the least factor that works, or return ""."""
     limits = local.problem.state_limits + local.problem.input_limits
 
     def suffices(factor: float, chosen: list[int]) -> bool:
-        # In the old scales: widening all limits and scales together would leave a thin set thin.
+        # Keep the solver's scales: widening all limits and scales together leaves a thin set thin.
         return holds(replace(local, problem=_widened(local, chosen, factor).problem))
 
     for factor in _WIDENINGS:
@@ -93,7 +101,10 @@ def _tight_limits(local: LocalModel, holds: Callable[[LocalModel], bool]) -> str
 
 
 def _needed(relaxations: Sequence[int], suffices: Callable[[list[int]], bool]) -> list[int]:
-    """Spare each relaxation in turn if the rest suffice. Return none if all of them do not."""
+    """Return the relaxations that are needed, by leaving out each in turn if the rest suffice.
+
+    The list is empty if even all of them together do not suffice.
+    """
     chosen = sorted(relaxations)
     if not suffices(chosen):
         return []
@@ -111,6 +122,7 @@ def _listed(names: list[str]) -> str:
 
 
 def _holds(local: LocalModel, contraction: float, max_settling: float) -> bool:
+    """Tell whether one ellipsoid can be certified for this problem."""
     scales = local.scales(contraction)
     try:
         synthesise(local.problem, *scales, [contraction], max_settling=max_settling)

@@ -1,4 +1,8 @@
-"""A proved bound on a term's remainder, from its values at the corners of small boxes."""
+"""A proved bound on a term's remainder, from its values at the corners of small boxes.
+
+`Term.remainder` uses this for a nonlinear term of several arguments. The *remainder* R(e) is what
+the term's linearisation leaves over, at an offset e from the steady state.
+"""
 
 from collections.abc import Callable
 from itertools import product
@@ -9,10 +13,17 @@ from numpy.typing import NDArray
 from hullnav.arrays import Array
 
 _SLACK = 1.03
+"""Boxes are halved until the bound is within this factor of a value that R attains."""
+
 _WORST_SHARE = 0.3
+"""Each round halves only the boxes whose bound is over this share of the worst one."""
+
 _MAX_CORNERS = 200_000
+"""The budget, as the number of corners that all the boxes may have together."""
+
 _MAX_ROUNDS = 150
 _ROUNDING = 1e-12
+"""The share by which the result is widened to allow for rounding."""
 
 
 def box_corners(dimensions: int) -> Array:
@@ -44,13 +55,13 @@ def sampled_gain(
 
     Args:
         remainder: R, from (..., d) offsets e to (...) values, with R(0) = 0.
-        reach: r, (d,).
+        reach: r, (d,), the bounds on the offsets.
         curvature: M, (d, d), with |aᵀ ∇²R a| ≤ Σ M_ij |a_i| |a_j| for every a, all over the range.
         slope_errors: ε, (d,) bounds on the entries of ∇R(0).
         rounding: A bound on the error in a value of R.
     """
     corners, axes = box_corners(len(reach)), np.eye(len(reach))
-    # In shares of r, where halving is exact and so leaves no gaps.
+    # Work in shares of r, where halving is exact and so leaves no gaps.
     bending, drifts = curvature * np.outer(reach, reach), slope_errors * reach
 
     def examine(boxes: Array) -> tuple[Array, NDArray[np.intp], float]:

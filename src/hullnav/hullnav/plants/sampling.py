@@ -1,4 +1,9 @@
-"""The paper's three sampling planners, for any plant."""
+"""`plan_plant`: the paper's three sampling planners, for any plant.
+
+The planner grows a tree of *cells*. Each is an invariant set about a steady state, inside a
+*region*: a box of free space round a sampled position. This file certifies the cells for the tree
+search. Positions are in metres, in the map's frame.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -22,6 +27,8 @@ from hullnav.proof.resting import RestingSet
 
 @dataclass(eq=False)
 class _PlantCells:
+    """Makes a plant's cells for `search_tree`, and tells it where the plant can rest in them."""
+
     plant: Plant
     clearance: float
     contraction: float | Sequence[float]
@@ -29,15 +36,18 @@ class _PlantCells:
     extent: ArrayLike | None
     partitioned: bool
     last_refused: tuple[Box, bool] | None = None
+    """The region of the last cell that was refused, and whether a hull was asked for."""
 
     @property
     def largest(self) -> float:
+        """About how far any cell can reach from its centre along x or y, m."""
         halves = np.ptp(self.plant.envelope[:, :2], axis=0) / 2
         if self.extent is not None:
             halves = np.minimum(halves, np.ravel(self.extent)[:2])
         return float(halves.max())
 
     def cell(self, region: Box, hull: bool) -> PlantCell | None:
+        """Return a hull of ellipsoids, or a single one, in the region; or None if it is refused."""
         try:
             return self._certify(region, hull, explain=False)
         except NotCertifiableError:
@@ -45,7 +55,7 @@ class _PlantCells:
             return None
 
     def last_refusal(self) -> str:
-        """Ask again for the last cell that was refused: only that one is worth explaining."""
+        """Return why the last refused cell was refused. Explaining is too slow to do for each."""
         if self.last_refused is not None:
             try:
                 self._certify(*self.last_refused, explain=True)
@@ -67,7 +77,11 @@ class _PlantCells:
         return cell.partitioned() if self.partitioned else cell
 
     def berth(self, cell: PlantCell) -> Berth:
-        """Shear ζ so that, to first order, the plant rests where all but the position are zero."""
+        """Return the positions at which the plant can rest in a cell, with room to settle.
+
+        The cell's coordinates are sheared so that, to first order, the plant is at rest where all
+        of them but the position are zero.
+        """
         region = cell.local.setting.region
         if region is None:
             raise InputError("A cell needs a region to be planned with.")
@@ -104,20 +118,20 @@ def plan_plant(
     """Chain certified cells from rest at one position to rest at another.
 
     Args:
-        plant: In the increment form, with its position in the map as its first two states.
+        plant: A plant in the increment form, whose first two states are its position in the map.
         world: The map.
-        start: x and y.
-        goal: Likewise.
+        start: The position (x, y) at which the plant rests now.
+        goal: The position (x, y) at which it is to rest.
         radius: Metres that must be free round the position.
         method: "containment", "overlap" or "hull".
         law: "exact", or "partition" to keep only cells whose fixed partition is invariant.
         seed: Fixes the samples and their regions, which are the same for every method.
         goal_bias: The probability that a sample is the goal.
         max_iterations: How many samples to draw at most.
-        contraction: As for `certify`. Each value costs a solve for every cell.
-        integral: Likewise.
-        extent: Likewise.
-        progress: Told the number of cells so far at every sample; may raise to cancel.
+        contraction: λ, or values to search, as for `certify`. Each costs a solve for every cell.
+        integral: Whether to add an integral of the position error, as for `certify`.
+        extent: Further bounds on the state's and input's errors, as for `certify`.
+        progress: Called with the number of cells so far at every sample. It may raise to cancel.
 
     Raises:
         NoPlanError: The plant cannot rest at the start or goal, or the iterations ran out.
@@ -144,6 +158,7 @@ def plan_plant(
 def _resting_place(
     plant: Plant, world: Map, radius: float, place: ArrayLike, kind: NoPlanKind
 ) -> Array:
+    """Return the start or goal as an array, if it is free and the plant can rest there."""
     point = finite_array(place, f"The {kind}", 1)
     if len(point) != 2:
         raise InputError(f"The {kind} must be x and y, not {point.tolist()}.")

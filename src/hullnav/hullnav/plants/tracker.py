@@ -1,4 +1,9 @@
-"""Following a plan with any plant: the paper's Algorithms 3 and 8."""
+"""Follows a plan with any plant: the paper's Algorithms 3 and 8.
+
+A plan is a chain of *cells*, each an invariant set about a steady state, with a *node* where one
+hands over to the next. ζ holds the errors of the state x and the input u from that steady state,
+and any integral η of the position error. Its *gauge* is 0 there and 1 on the cell's boundary.
+"""
 
 import math
 
@@ -13,6 +18,7 @@ from hullnav.plants.polyhedron import finite_array
 from hullnav.proof.blend import nearest_inside
 
 _ROUNDING = 1e-9
+"""How far the gauge may exceed 1 through rounding."""
 
 
 class PlantTracker:
@@ -36,7 +42,7 @@ class PlantTracker:
         """Verify the plan, and get ready for a plant that rests at its start.
 
         Args:
-            plan: From `plan_plant`.
+            plan: The result of `plan_plant`.
             tolerance: Metres from the goal that count as arrival.
 
         Raises:
@@ -48,10 +54,11 @@ class PlantTracker:
         self._plan, cells = plan, plan.cells
         self._tolerance = tolerance
         self._targets = [resting_error(*pair) for pair in zip(cells, plan.route[1:], strict=True)]
-        # The next [u; η], less the cell's steady state.
+        # These are the certified and the brisk choice of the next [u; η], less the steady state.
         self._certified = resting_error(cells[0], plan.route[0])[plan.plant.states :]
         self._wanted = self._certified
         self._last: Array | None = None
+        """The last step's [x; u], from which the next state is predicted."""
         self.cell, self.level, self.residual, self.arrived = 0, 0.0, 0.0, False
 
     def step(self, state: ArrayLike) -> Array:
@@ -98,6 +105,7 @@ class PlantTracker:
         return error
 
     def _prepare(self, error: Array) -> None:
+        """Work out the certified and the brisk choice of [u; η] for the next step."""
         plant, cell = self._plan.plant, self._plan.cells[self.cell]
         integrators, from_target = cell.local.setting.integrators, error - self._targets[self.cell]
         brisk = (cell.partition or cell.certificate).control(from_target)
@@ -109,6 +117,7 @@ class PlantTracker:
 
 
 def _blend(cell: PlantCell, certified: Array, wanted: Array) -> Array:
+    """Return the point between two values of ζ that is nearest the wanted one and in the cell."""
     if cell.partition is None:
         return nearest_inside(cell.certificate, certified, wanted)[0]
     facets = cell.partition.facets

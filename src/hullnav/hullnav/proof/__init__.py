@@ -1,1 +1,5 @@
-"""The paper's mathematics: LMIs, their exact check, and the interpolated gain. No robot."""
+"""The paper's mathematics: linear matrix inequalities (LMIs), their exact check, and the gains.
+
+Nothing here knows of robots. `problem.py` states what is to be proved, `synthesis.py` solves it,
+and `certificate.py` holds and checks the answer.
+"""

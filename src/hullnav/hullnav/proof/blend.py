@@ -1,4 +1,8 @@
-"""The step nearest to a wanted one that stays in the set."""
+"""Moves a state as far towards a wanted one as a certified set allows.
+
+`PlantTracker` uses this to go faster than the certified control law would. The set is a
+certificate's convex hull of ellipsoids. A state's *gauge* is 0 at its centre and 1 on its boundary.
+"""
 
 import numpy as np
 
@@ -7,6 +11,7 @@ from hullnav.proof.certificate import Certificate
 from hullnav.proof.hull import Location
 
 _SHARES = np.array([1.0, 0.8, 0.6, 0.4, 0.25, 0.1, 0.0])
+"""The shares of the way to the wanted state that are tried, in order of preference."""
 
 
 def nearest_inside(

@@ -1,4 +1,12 @@
-"""A robustly invariant hull of ellipsoids, its control law, and the check of its proof."""
+"""A robustly invariant hull of ellipsoids, its control law, and the check of its proof.
+
+Every guarantee rests on `Certificate.check`, which trusts neither the solver nor a stored file. The
+system is ζ⁺ = A ζ + B v + Σ_c E_c q_c, with n states ζ and m inputs v. Each *channel* c is an
+unknown term with |q_c|² ≤ |Q_c ζ|² + δ_c², and δ_c is its *floor*.
+
+The *hull* is the convex hull of J ellipsoids. A state's *gauge* is the factor by which the hull
+must be scaled to just hold it. An LMI is a linear matrix inequality.
+"""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -27,9 +35,9 @@ class Certificate:
         problem: The system and limits that this is a proof for.
         shapes: P_j, (J, n, n).
         gains: K_j, (J, m, n).
-        multipliers: ν, (J, channels).
-        contraction: λ, in (0, 1).
-        settling: α, in [0, 1).
+        multipliers: ν, (J, channels), the S-procedure's weight for each channel.
+        contraction: λ, in (0, 1), the factor by which the squared gauge shrinks in a step.
+        settling: α, in [0, 1), the gauge that the channels' floors can sustain.
         rotate: Whether ellipsoid j maps into j + 1, as in the paper, or into itself.
     """
 
@@ -42,7 +50,7 @@ class Certificate:
     rotate: bool = False
 
     def locate(self, states: Array) -> Location:
-        """Return the gauge and simplex of each of (N, n) states."""
+        """Return the gauge of each of (N, n) states, and its weights on the ellipsoids."""
         return locate(self.shapes, states)
 
     def gauge(self, states: Array) -> Array:
@@ -57,7 +65,7 @@ class Certificate:
         return inputs.reshape(*states.shape[:-1], -1)
 
     def control_at(self, location: Location) -> Array:
-        """Interpolate the gains over each state's simplex: v = Σ_j γ_j K_j P_j φ."""
+        """Interpolate the gains: v = Σ_j γ_j K_j P_j φ, for a location's weights γ and normal φ."""
         products = self.gains @ self.shapes
         return np.asarray(np.einsum("kj,jab,kb->ka", location.weights, products, location.normal))
 

@@ -1,4 +1,7 @@
-"""Matrix inequalities decided in rational arithmetic, so that no rounding is trusted."""
+"""Matrix inequalities decided in rational arithmetic, so that no rounding is trusted.
+
+`Certificate.check` uses this to test a solver's answer.
+"""
 
 import math
 from fractions import Fraction

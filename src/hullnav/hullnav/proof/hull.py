@@ -1,4 +1,9 @@
-"""The convex hull of ellipsoids {ζ : ζᵀ P_j⁻¹ ζ ≤ 1} that share their centre."""
+"""The convex hull of ellipsoids {ζ : ζᵀ P_j⁻¹ ζ ≤ 1} that share their centre.
+
+A `Certificate` uses this to find where a state ζ lies in its set. There are J ellipsoids in n
+dimensions. The *gauge* of ζ is the factor by which the hull must be scaled to just hold it. The
+weights γ lie in the *simplex*: none is negative, and they sum to 1.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +12,11 @@ import numpy as np
 from hullnav.arrays import Array
 
 _GAP = 1e-7
+"""The search ends when its duality gap is below this share of the squared gauge."""
+
 _ROUNDING = 1e-13
+"""The share by which a step may worsen the gauge through rounding, and still be accepted."""
+
 _MAX_STEPS = 300
 
 
@@ -59,6 +68,7 @@ def locate(shapes: Array, states: Array) -> Location:
         unfinished = (gap.sum(axis=1) > _GAP * value) | (gauge > best.gauge[pending])
         if not unfinished.any():
             break
+        # Weight moves to the ellipsoid that reaches farthest along the normal.
         rows = np.arange(len(pending))
         giver, taker = gap.argmax(axis=1), support.argmax(axis=1)
         difference = vertices[rows, taker] - vertices[rows, giver]
@@ -73,7 +83,7 @@ def locate(shapes: Array, states: Array) -> Location:
 
 
 def projected_outline(shapes: Array, count: int = 96) -> Array:
-    """Return (count, 2) boundary points of the hull's shadow on its first two coordinates."""
+    """Return (count, 2) boundary points of the hull's projection on its first two coordinates."""
     planar = shapes[:, :2, :2]
     angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
     extent = np.sqrt(planar[:, [0, 1], [0, 1]].max(axis=0))

@@ -1,4 +1,9 @@
-"""The gauge and interpolated gain of a hull of two ellipsoids, quick enough for every step."""
+"""The gauge and interpolated gain of a hull of two ellipsoids, quick enough for every step.
+
+Lane tracking calls this in each control period, so it uses plain floats and not numpy. The hull is
+the convex hull of ζᵀ P_j⁻¹ ζ ≤ 1 for j = 1, 2. A state's *gauge* g is the factor by which the hull
+must be scaled to just hold it.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,6 +14,7 @@ from hullnav.proof.certificate import Certificate
 
 _NEWTON_STEPS = 30
 _CLOSE = 1e-9
+"""The search ends when g² can fall by no more than this share."""
 
 
 class PairLaw:
@@ -31,6 +37,7 @@ class PairLaw:
         x, y, z = state
         y0, y1, y2 = (a * x + b * y + c * z for a, b, c in self._into)
         d0, d1, d2 = self._spreads
+        # Newton's method finds γ (`share`), with bisection as a safeguard. `descent` is −dg²/dγ.
         low, high, share = 0.0, 1.0, 0.0
         for attempt in range(_NEWTON_STEPS):
             w0, w1, w2 = 1 / (1 + share * d0), 1 / (1 + share * d1), 1 / (1 + share * d2)

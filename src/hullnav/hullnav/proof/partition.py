@@ -1,4 +1,12 @@
-"""The paper's fixed partition (Algorithms 5 and 6), kept only if it is proved invariant."""
+"""The paper's fixed partition (Algorithms 5 and 6), kept only if it is proved invariant.
+
+`PlantCell.partitioned` offers this in place of a certificate's exact control law. A polytope is
+inscribed in the certificate's *hull*, the convex hull of its ellipsoids ζᵀ P_j⁻¹ ζ ≤ 1, and is cut
+into simplices with one linear gain each.
+
+The system is ζ⁺ = A ζ + B v + Σ_c E_c q_c, with n states ζ, m inputs v, and unknown terms with
+|q_c|² ≤ |Q_c ζ|² + δ_c².
+"""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -17,10 +25,14 @@ MAX_DIMENSION = 6
 MAX_VERTICES = 5000
 MAX_FACETS = 40_000
 
-# The check runs in floats, in coordinates that make the hull nearly a ball.
 _MARGIN = 1e-6
+"""The margin of the check, which uses floats, in coordinates that make the hull nearly a ball."""
+
 _ROUNDING = 1e-9
+"""The tolerance within which a state counts as in a simplex, or a plane as tangent."""
+
 _CHUNK = 500
+"""How many rows are multiplied at once, to bound the memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +43,7 @@ class Partition:
         vertices: (V, n), each on one of the hull's ellipsoids.
         simplices: (F, n) indices of each facet's vertices, whose matrix is V.
         inverses: V⁻¹, (F, n, n).
-        gains: K_matrix V⁻¹, (F, m, n).
+        gains: K_matrix V⁻¹, (F, m, n), where K_matrix holds the inputs at those vertices.
     """
 
     vertices: Array
@@ -62,6 +74,7 @@ class Partition:
         return np.asarray(inputs.reshape(*states.shape[:-1], -1))
 
     def _outermost(self, states: Array) -> NDArray[np.intp]:
+        """Return the facet through which the ray to each state leaves the polytope."""
         facets = self.facets.T
         parts = np.array_split(states, len(states) // _CHUNK + 1)
         return np.concatenate([(part @ facets).argmax(axis=1) for part in parts])
@@ -144,6 +157,7 @@ def _tangents(certificate: Certificate, normals: Array) -> Array:
 
 
 def _touching(certificate: Certificate, normals: Array, owners: NDArray[np.intp]) -> Array:
+    """Return [ζ, v] just inside the point where each normal's plane touches its own ellipsoid."""
     states = np.einsum("kab,kb->ka", certificate.shapes[owners], normals)
     states *= (1 - _MARGIN) / np.sqrt((states * normals).sum(axis=1, keepdims=True))
     return np.hstack([states, np.einsum("kab,kb->ka", certificate.gains[owners], states)])

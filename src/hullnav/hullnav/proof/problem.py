@@ -1,4 +1,7 @@
-"""What is to be certified: a system, and the limits that its set must keep."""
+"""What is to be certified: a system, and the limits that its invariant set must keep.
+
+`synthesise` solves a `Problem`, and a `Certificate` is checked against one.
+"""
 
 from dataclasses import dataclass
 
@@ -16,7 +19,7 @@ class Limit:
     Attributes:
         matrix: M, (r, len(z)).
         radius: Positive, in the units of M z.
-        name: For messages.
+        name: What messages call it.
     """
 
     matrix: Array

@@ -1,7 +1,15 @@
 """The semidefinite programme behind every certificate.
 
-It is compiled once for each set of dimensions, with all numbers as parameters, because cvxpy
-takes longer to compile it than Clarabel takes to solve it.
+`synthesise` calls this with a scaled problem, and checks the answer exactly, so nothing here is
+trusted. The system is ζ⁺ = A ζ + B v + Σ_c E_c q_c. Each *channel* c is an unknown term with |q_c|²
+≤ |Q_c ζ|² + δ_c².
+
+The unknowns are J ellipsoids ζᵀ P_j⁻¹ ζ ≤ 1 (`shapes`), L_j = K_j P_j for the gains K_j
+(`products`), a multiplier ν for each channel, and α². The squared size of the state contracts by λ
+in each step, until it settles within α times the ellipsoids' convex hull.
+
+The programme is compiled once for each set of dimensions, with all numbers as parameters, because
+cvxpy takes longer to compile it than Clarabel takes to solve it.
 """
 
 import threading
@@ -19,21 +27,37 @@ from hullnav.proof.problem import Problem
 
 # The answer must pass an exact check, so every inequality is tightened past the solver's tolerance.
 _LIMIT_MARGIN = 1e-4
+"""The share by which limits are tightened."""
+
 _DECAY_MARGIN = 1e-3
+"""The margin of the invariance inequality, as a share of 1 − λ."""
+
 _SMALLEST_MARGIN = 2e-7
-# A hull that reaches its directions with needles would hold nothing else.
+"""The least margin of the invariance inequality."""
+
 _THICKNESS_WEIGHT = 0.5
+"""The reward for thickness.
+
+A hull that reached its directions with needles would hold nothing else.
+"""
+
 _SETTLING_WEIGHT = 1.0
+"""The cost of α², when the largest set is sought."""
+
 _TRACE_WEIGHT = 0.003
+"""The cost of the ellipsoids' traces, when the narrowest set is sought."""
 
 
 @dataclass(frozen=True)
 class _Dimensions:
+    """All that decides a programme's structure, as the key under which it is kept compiled."""
+
     states: int
     inputs: int
     channels: tuple[tuple[int, bool], ...]
-    """Rows of Q, and whether δ > 0."""
+    """For each channel, the number of rows of Q, and whether δ > 0."""
     state_limits: tuple[int, ...]
+    """The number of rows of each limit on the state."""
     input_limits: tuple[int, ...]
     directions: int
     rotate: bool
@@ -51,6 +75,8 @@ class Solution:
 
 
 class _Programme:
+    """A compiled programme. Hold `lock` from `load` until `solve` returns."""
+
     def __init__(self, size: _Dimensions) -> None:
         self.lock = threading.Lock()
         self.size = size
@@ -80,7 +106,11 @@ class _Programme:
         self.problem = cp.Problem(cp.Maximize(objective), constraints)
 
     def _objective(self) -> tuple[Any, list[Any]]:
-        """Volume for one ellipsoid; for a hull, the reach θ_j with θ_j d_j in ellipsoid j."""
+        """Return what to maximise, and the constraints that go with it.
+
+        For one ellipsoid that is its volume. For a hull it is the reach θ_j, with θ_j d_j in
+        ellipsoid j for given directions d_j.
+        """
         if self.widths is not None:
             return self._narrowness()
         if not self.directions:
@@ -94,7 +124,7 @@ class _Programme:
         return 2 * cp.sum(reach) / len(self.directions) + _THICKNESS_WEIGHT * thickness, constraints
 
     def _narrowness(self) -> tuple[Any, list[Any]]:
-        """The least squared width along given rows, with d_j in ellipsoid j."""
+        """Return the objective of least squared width along given rows, with d_j in ellipsoid j."""
         width, constraints = cp.Variable(), []
         for shape, direction in zip(self.shapes, self.directions, strict=True):
             constraints.append(cp.bmat([[np.ones((1, 1)), direction.T], [direction, shape]]) >> 0)
@@ -103,6 +133,11 @@ class _Programme:
         return -width - _TRACE_WEIGHT * sum(cp.trace(shape) for shape in self.shapes), constraints
 
     def _invariance(self, j: int) -> list[Any]:
+        """Return the constraints under which ellipsoid j maps into its successor.
+
+        The matrix is [λP * *; AP + BL, P⁺ − Σ ν EEᵀ, *; QP, 0, diag(ν)] ≻ 0, and the channels'
+        floors must satisfy Σ δ²/ν ≤ (1 − λ) α².
+        """
         n, shape, multipliers = self.size.states, self.shapes[j], self.multipliers[j]
         image = self.state_matrix @ shape + self.input_matrix @ self.products[j]
         room = self.shapes[(j + self.size.rotate) % len(self.shapes)]
@@ -128,6 +163,7 @@ class _Programme:
         return constraints
 
     def _limits(self, j: int) -> list[Any]:
+        """Return the constraints that keep ellipsoid j's states and inputs within their limits."""
         shape, constraints = self.shapes[j], []
         for rows, kronecker in zip(self.size.state_limits, self.state_limits, strict=True):
             spread = kronecker @ cp.vec(shape, order="F")
@@ -144,6 +180,7 @@ class _Programme:
         return constraints
 
     def load(self, problem: Problem, directions: Array, contraction: float, alpha: float) -> None:
+        """Set the parameters to a problem's numbers. `alpha` is the largest α to accept."""
         self.state_matrix.value = problem.system.state_matrix
         self.input_matrix.value = problem.system.input_matrix
         self.contraction.value = contraction
@@ -192,7 +229,11 @@ def solve_programme(
     rotate: bool,
     widths: Array | None = None,
 ) -> Solution:
-    """Solve a well-scaled problem: for one ellipsoid if there are no (J, n) directions."""
+    """Solve a well-scaled problem: for one ellipsoid if there are no (J, n) directions.
+
+    With (r, n) rows of `widths`, the hull is made narrow along them, in place of large. With
+    `rotate`, each ellipsoid maps into the next and not into itself.
+    """
     system = problem.system
     programme = _compiled(
         _Dimensions(

@@ -1,4 +1,8 @@
-"""Fitting a bound on residuals, by linear programming."""
+"""Fits a bound on a model's residuals, by linear programming.
+
+A *residual* is what a fitted model leaves unexplained in one sample. Learning uses this both for
+wheeled bases and for other plants, and tests each bound on samples that were held out.
+"""
 
 import numpy as np
 from scipy.optimize import linprog
@@ -7,6 +11,7 @@ from hullnav.arrays import Array, Mask
 from hullnav.errors import SolverError
 
 _ROWS_PER_ROUND = 64
+"""How many of the worst samples are added to the linear programme in each round."""
 
 
 def held_out(count: int, block: int = 50) -> Mask:
@@ -50,6 +55,7 @@ def fit_residual_bound(
         if not len(added):
             break
         active = np.concatenate([active, added])
+    # Raising δ² by what the solver's tolerance left over makes the bound cover every sample.
     weights[-1] += max(float(excess.max()), 0.0)
     bound = size * np.sqrt(weights / scale)
     return bound[:-1], float(bound[-1])

@@ -1,4 +1,9 @@
-"""The positions at which a plant can rest inside a hull."""
+"""The positions at which a plant can rest inside a certified set.
+
+The paper's planners join two sets only where the plant can rest in both. The set is a *hull*: the
+convex hull of ellipsoids ζᵀ P_j⁻¹ ζ ≤ 1. The first two states are the position p, relative to the
+set's centre, and all the others are zero at rest.
+"""
 
 from dataclasses import dataclass
 
@@ -9,6 +14,7 @@ from hullnav.proof.hull import locate
 
 _SIDES = 48
 _ROUNDING = 1e-6
+"""The share by which the corners are drawn in, so that rounding cannot leave them outside."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +24,7 @@ class RestingSet:
     Its corners are in the hull, which is convex, so all of it is.
 
     Attributes:
-        corners: (k, 2), anticlockwise, in the cell's frame.
+        corners: (k, 2), anticlockwise.
         normals: n, (k, 2), of unit length.
         distances: b, (k,).
     """

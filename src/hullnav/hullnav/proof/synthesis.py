@@ -1,4 +1,9 @@
-"""From a problem to a checked certificate: scale, solve, scale back, check."""
+"""From a problem to a checked certificate: scale, solve, scale back, check.
+
+This is the one entry to the solver, for lanes, cells and other plants alike. A *certificate* is a
+set of ellipsoids and gains whose convex hull (the *hull*) the state ζ cannot leave. The squared
+size of ζ contracts by λ in each step, until ζ settles within α times the hull.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -29,7 +34,7 @@ def synthesise(
     Args:
         problem: The system and its limits.
         state_scale: (n,) a typical size of each state on the set's boundary.
-        input_scale: (m,) the same for each input.
+        input_scale: (m,) a typical size of each input there.
         contractions: The values of λ to try.
         directions: (J, n) states that a hull's ellipsoids should reach towards. Without them,
             one ellipsoid of largest volume is sought.
@@ -89,6 +94,7 @@ class _Scaling:
         return cls(state, input_, np.array(channel))
 
     def apply(self, problem: Problem) -> Problem:
+        """Return the problem in scaled coordinates."""
         system, rows = problem.system, self.state[:, None]
         channels = tuple(
             Channel(each.entry / rows * scale, each.growth * self.state / scale, each.floor / scale)
@@ -107,10 +113,12 @@ class _Scaling:
     def undo(
         self, problem: Problem, solution: Solution, contraction: float, rotate: bool
     ) -> Certificate:
+        """Return a scaled solution as an unchecked certificate for the original problem."""
         shapes = solution.shapes * np.outer(self.state, self.state)
         gains = solution.products @ np.linalg.inv(solution.shapes)
         multipliers = solution.multipliers * self.channel**2
         floors = np.array([channel.floor for channel in problem.system.channels])
+        # α is the least value with Σ δ²/ν ≤ (1 − λ) α² for every ellipsoid.
         push = (floors**2 / np.maximum(multipliers, 1e-300)).sum(axis=1).max()
         return Certificate(
             problem,

@@ -1,4 +1,7 @@
-"""A linear system with bounded uncertainty: all that a certificate needs to know of a plant."""
+"""A linear system with bounded uncertainty: all that a certificate needs to know of a plant.
+
+The state ζ has n entries and the input v has m. ζ⁺ is the state one step later.
+"""
 
 from dataclasses import dataclass
 
@@ -10,10 +13,10 @@ class Channel:
     """An unknown term E q in the dynamics, with |q|² ≤ |Q ζ|² + δ².
 
     Attributes:
-        entry: E, (n, k).
-        growth: Q, (r, n).
-        floor: δ, in the units of q.
-        name: For messages.
+        entry: E, (n, k), through which the term enters the state.
+        growth: Q, (r, n), by which its bound grows with the state.
+        floor: δ, its bound at ζ = 0, in the units of q.
+        name: What messages call it.
     """
 
     entry: Array

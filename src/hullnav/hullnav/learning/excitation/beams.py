@@ -1,4 +1,8 @@
-"""What one scan shows: where its beams ended, and how far they passed through free space."""
+"""What one laser scan shows: where its beams ended, and which floor they crossed.
+
+`Floor` uses this to map the free floor during the first drive, which records a log. Points are
+complex numbers x + iy, in metres. A beam is *good* if it hit an obstacle or had no return.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,22 +14,27 @@ from hullnav.model.robot import Robot
 from hullnav.safety.laser.scan import Scan
 
 _WIDEST_GAP = 0.1
-"""Metres between two good beams, up to which the floor between them counts as seen."""
+"""The widest gap between two good beams, m, in which the floor counts as seen."""
 
 _FARTHEST = 30.0
+"""The length, m, at which beams are cut off. A longer one counts as having no return."""
+
 _BEARINGS = 2048
+"""The number of equal sectors in the look-up table of how far the floor was seen."""
+
 _LEAST_GOOD_SHARE = 0.05
+"""A scan with no more than this share of usable beams counts as blind."""
 
 
 class Beams(NamedTuple):
     """A scan's good beams, in the body's frame.
 
     Attributes:
-        middle: The time half way through the sweep.
-        origin: The laser's place.
-        times: (n,) of the beams.
-        ends: (n,) where they ended.
-        returned: (n,) whether that was on something.
+        middle: The time half way through the sweep, s.
+        origin: The laser's position.
+        times: (n,) when each beam was measured, s.
+        ends: (n,) where each beam ended.
+        returned: (n,) whether each beam ended on an obstacle.
     """
 
     middle: float
@@ -49,10 +58,11 @@ class Beams(NamedTuple):
         )
 
     def placed(self, track: Array) -> tuple[complex, Points]:
-        """Return the laser's place and the beams' ends, in the frame of a track of the body.
+        """Return the laser's position and the beams' ends, corrected for the robot's motion.
 
         Args:
-            track: (m, 4) rows of time, x, y and unwrapped yaw.
+            poses: (m, 4) the body's recent poses, as rows of time, x, y and unwrapped yaw. The
+                result is in their frame.
         """
         times = np.append(self.middle, self.times)
         x, y, yaw = (np.interp(times, track[:, 0], column) for column in track.T[1:])
@@ -67,7 +77,10 @@ def is_blind(scan: Scan, robot: Robot) -> bool:
 
 
 def seen_through(rays: Points, places: Points) -> Mask:
-    """Tell which places lie between neighbouring rays, nearer than both. All start at zero."""
+    """Tell which places lie between two neighbouring rays, and nearer than the ends of both.
+
+    Both the rays' ends and the places are relative to the laser's position.
+    """
     if len(rays) < 2:
         return np.zeros(places.shape, dtype=bool)
     rays = rays[np.argsort(np.angle(rays))]

@@ -1,4 +1,13 @@
-"""An excitation that sees nothing, and turns back at a fence round its start."""
+"""The first drive for a robot with neither a map nor a laser.
+
+`Excitation` uses this routine to record a log. It runs through test manoeuvres, and cuts one short
+whenever a stop would end beyond the *fence*, a circle round the start. Positions are in metres from
+the start, along odometry's axes.
+
+- A *dash* is a straight run from rest to rest.
+- A *swerve* is a bend between two straights, with no stop. It shows how fast a car steers.
+- A `side` is 1 for left and −1 for right. A `direction` is 1 for forwards and −1 for backwards.
+"""
 
 import math
 from collections.abc import Generator, Iterator
@@ -37,6 +46,7 @@ def room_for_top_speed(robot: Robot) -> float:
 
 
 def _room_for(speed: float, acceleration: float) -> float:
+    """Return the radius, m, that a dash at this speed needs."""
     ramp = speed**2 / (2 * acceleration)
     return (ramp + speed * (DASH_SECONDS + REACTION) + ramp) / (_LONGEST_RUN * _FENCE_SHARE)
 
@@ -50,8 +60,9 @@ class BlindRoutine(Routine):
         while _room_for(self.top_speed, self._acceleration) > room:
             self.top_speed *= 0.98
         self._backing = {1: 0, -1: 0}
-        """Periods of reversing so far, by the side turned to."""
+        """The periods spent reversing in a bend so far, for each side."""
         self._unswerved = {1, -1} if self._radius else set()
+        """The sides to which a car has yet to swerve."""
 
     def next_twist(self, pose: Pose, ending: bool) -> Twist:
         """Return the next command, within the robot's limits; towards rest if `ending`."""
@@ -62,7 +73,7 @@ class BlindRoutine(Routine):
 
     def _script(self, waiting: int) -> Iterator[Twist]:
         yield from [(0.0, 0.0)] * waiting
-        # Whatever the seed, dashes come first: they find the brakes.
+        # Whatever the seed, dashes come first, because they measure the stopping distance.
         for _ in range(3):
             if self._brakes[1].fastest < 0.7 * self.top_speed:
                 yield from self._insist(DASH, 1)
@@ -80,7 +91,7 @@ class BlindRoutine(Routine):
                             yield from self._insist(SWERVE, side)
 
     def _insist(self, move: Move, side: int, tries: int = 3) -> Iterator[Twist]:
-        """Make a move. If the fence cuts it short, try again from there, facing inwards."""
+        """Make a manoeuvre. If the fence cuts it short, turn to face inwards and try again."""
         for tried in range(tries):
             if tried:
                 yield from self._turn_back(self._aim(move, side))
@@ -90,14 +101,14 @@ class BlindRoutine(Routine):
                 return
 
     def _aim(self, move: Move, side: int) -> float:
-        """Return how far to head off the start, so that a fast bend's chord passes through it."""
+        """Return the heading offset, rad, at which a fast bend's chord passes through the start."""
         if move.speed < 1:
             return 0.0
         v, omega = self._twist_of(move, side)
         return min(max(-omega * (move.seconds + v / self._acceleration) / 2, -0.6), 0.6)
 
     def _pace(self, direction: int) -> float:
-        """Return the speed to dare: a little above what was seen to stop, if a dash at it fits."""
+        """Return the speed limit: a step above the fastest stop seen, lowered until a dash fits."""
         brakes = self._brakes[direction]
         speed = max(_FIRST_PACE * self.top_speed, PACE_GROWTH * brakes.fastest)
         speed = min(speed, self.top_speed)
@@ -109,7 +120,7 @@ class BlindRoutine(Routine):
         return speed
 
     def _perform(self, move: Move, side: int) -> Generator[Twist, None, bool]:
-        """Make a move, and return whether the fence let it go on for long enough."""
+        """Make a manoeuvre, and return whether the fence let it go on for long enough."""
         if move.whole:
             yield from self._stop()
         v, omega = self._twist_of(move, side)
@@ -124,7 +135,10 @@ class BlindRoutine(Routine):
         return share >= 0.8 or share * move.seconds >= 2.0
 
     def _turn_back(self, aim: float) -> Iterator[Twist]:
-        """Head `aim` off the start: on the spot, or for a car by turns backwards and forwards."""
+        """Turn to face the start, plus `heading_offset` radians.
+
+        A car does so by going backwards and forwards. Any other base turns on the spot.
+        """
         direction, stuck = -1, 0
         # In a small room a car can fall into going round one way, and never show the other.
         rare, usual = sorted(self._backing, key=self._backing.__getitem__)
@@ -150,18 +164,23 @@ class BlindRoutine(Routine):
         yield 0.0, 0.0
 
     def _bearing_home(self) -> float:
+        """Return the direction of the start, rad, relative to the robot's heading."""
         x, y, yaw = self._poses[-1]
         return wrap_angle(math.atan2(-y, -x) - yaw)
 
     def _room_ahead(self, direction: int) -> float:
+        """Return the straight distance to the fence, m, forwards or backwards."""
         x, y, yaw = self._poses[-1]
         along = direction * (x * math.cos(yaw) + y * math.sin(yaw))
         return math.sqrt(max(self._fence**2 - x**2 - y**2 + along**2, 0.0)) - along
 
     def _can_stop_after(self, v: float, omega: float) -> bool:
+        """Tell whether a stop after one more period towards this twist ends inside the fence."""
         x, y, yaw = self._poses[-1]
         v, omega = self._towards(v, omega)
+        # A robot that is already outside may still move, as long as it gets no farther out.
         fence = max(self._fence, math.hypot(x, y)) + 1e-9
+        # The robot may still turn while it stops, so the stop is tried in three directions.
         bends = (
             0.0,
             REACTION * self._omega,

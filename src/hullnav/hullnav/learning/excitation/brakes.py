@@ -1,20 +1,30 @@
-"""How far a base needs to stop, learnt while it is excited."""
+"""Estimates a base's stopping distance from the stops of its first drive.
+
+The routines that record a log use this to decide how fast they may go. It is a precaution, and no
+certificate rests on it. Units are m and m/s, or rad and rad/s when it is used for turning.
+"""
 
 REACTION = 0.5
 """Seconds for which an unknown base may go on after it is told to brake."""
 
 WEAKEST_BRAKES = 0.1
-"""m/s², assumed until a stop has been seen."""
+"""The deceleration, m/s², that is assumed until a stop has been seen."""
 
 _CAUTION = 1.15
+"""The factor by which measured stopping distances are lengthened."""
 
 
 class Brakes:
-    """What the stops so far show of how far the base needs, in one direction or in turning."""
+    """The stopping distance in one direction of driving, or in turning.
+
+    Args:
+        weakest: The deceleration to assume until a stop has been recorded.
+    """
 
     def __init__(self, weakest: float = WEAKEST_BRAKES) -> None:
         self._weakest = weakest
         self._stops: list[tuple[float, float]] = []
+        """The speed and the distance of each recorded stop."""
 
     @property
     def fastest(self) -> float:
@@ -22,14 +32,18 @@ class Brakes:
         return max((speed for speed, _ in self._stops), default=0.0)
 
     def note(self, speed: float, distance: float) -> None:
-        """Keep a stop, and of those from about its speed only the worst."""
+        """Record a stop. Stops from within 10% of its speed are merged into their worst case."""
         alike = [each for each in self._stops if abs(each[0] - speed) < 0.1 * speed]
         share = max(far / fast for fast, far in (*alike, (speed, distance)))
         speed = max(fast for fast, _ in (*alike, (speed, distance)))
         self._stops = [each for each in self._stops if each not in alike] + [(speed, share * speed)]
 
     def distance(self, speed: float) -> float:
-        """Return the metres to allow. They grow at least with the speed, at most as its square."""
+        """Return the distance to allow for a stop from this speed.
+
+        A recorded stop is scaled in proportion to a lower speed, and by the square of a higher one.
+        Each is the cautious choice, whether the distance comes from delay or from braking.
+        """
         if not self._stops:
             return speed * REACTION + speed**2 / (2 * self._weakest)
         # A stop from a crawl is mostly noise, and says little of one from twice its speed.

@@ -1,4 +1,10 @@
-"""The drive that makes a log worth learning from, inside a room."""
+"""`Excitation`, the driver that makes a robot's first drive, so that a log can be recorded.
+
+The data_collector node and the simulator call `step` every control period with an odometry pose.
+This file checks the clock and the poses, and decides when the drive ends. A *routine* chooses the
+twists: `BlindRoutine` keeps within a circle, and `RoomRoutine` takes over once a map or a scan
+shows which floor is free.
+"""
 
 import math
 import warnings
@@ -42,15 +48,15 @@ class Excitation:
     """Drives dashes, arcs, spins and hard stops, within a radius of its start.
 
     It begins slowly, and speeds up as it sees how the robot brakes. Given a map or scans, it keeps
-    to the floor that they show free, and shapes its moves to that. This is a precaution, not a
-    proof. If the moves do not fit, it stops with "no_room".
+    to the floor that they show free, and shapes its manoeuvres to that. This is a precaution, not a
+    proof. If the manoeuvres do not fit, it stops with "no_room".
 
     Args:
         robot: "rosbot2r", a robot file or a `Robot`.
-        seed: Chooses the order of the moves.
+        seed: Chooses the order of the manoeuvres.
         radius: The whole robot stays this close to where its centre started, in metres. None
             takes as much room as the robot's top speed needs, and at least 2 m.
-        duration: Seconds until it is at rest again, about. A tight room may take twice as long.
+        duration: About how many seconds the drive lasts. A tight room may take twice as long.
         world: A map of the room. See `localize` for its frame.
 
     Warns:
@@ -95,14 +101,17 @@ class Excitation:
         self._pacer = StepClock()
         self._home: Pose | None = None
         self._previous: tuple[float, float, Pose] | None = None
+        """The last step's time, its pose's stamp, and that pose."""
         self._elapsed = self._rested = 0.0
         self._unanswered = [0.0, 0.0]
+        """The distance and the angle commanded since the pose last responded."""
         self._answered_at = [0.0, 0.0, 0.0]
+        """The position and the heading at which each last changed."""
         self._command = Command(0.0, 0.0)
 
     @property
     def progress(self) -> float:
-        """From 0 to 1."""
+        """The share of the drive that is done, from 0 to 1."""
         share = self._elapsed / self._duration
         if isinstance(self._routine, RoomRoutine):
             share = min(share, max(self._routine.progress, share / _OVERTIME))
@@ -129,11 +138,11 @@ class Excitation:
                 −inf and readings below `range_min` block.
             angle_min: The first beam's angle from the mount's x axis, anticlockwise from above.
             angle_increment: From one beam to the next; negative if the laser is upside down.
-            range_min: Metres.
-            range_max: Metres.
+            range_min: The shortest range that the laser measures, m.
+            range_max: The longest range that the laser measures, m.
             mount: The laser's pose in the footprint's frame.
             sweep_time: Seconds from the first beam to the last.
-            laser: Tells one laser from another.
+            laser: A name that tells one laser from another.
         """
         # A driver that has failed may send no beams, which is a scan that shows nothing.
         is_empty = isinstance(ranges, Sized) and len(ranges) < 2 and np.ndim(ranges) == 1
@@ -151,7 +160,10 @@ class Excitation:
         self._floor.see(scan)
 
     def localize(self, x: float, y: float, yaw: float) -> None:
-        """Take the pose, in `world`, of the frame of `step`'s poses. Until then the two are one."""
+        """Take the map → odom transform: the pose, in `world`, of the frame of `step`'s poses.
+
+        Until this is called, the two frames are taken to be the same.
+        """
         self._floor.localize((x, y, yaw))
 
     def stop(self, reason: str, detail: str = "") -> None:
@@ -189,6 +201,7 @@ class Excitation:
         return self._command
 
     def _look(self, t: float, pose: Pose, stamp: float) -> tuple[str, str] | None:
+        """Update the free floor, if a map or scans show it. Return a laser's fault, if any."""
         if not self._floor.is_shown:
             return None
         if isinstance(self._routine, BlindRoutine):
@@ -199,6 +212,7 @@ class Excitation:
         return self._floor.update(t, stamp, pose, self._home or pose)
 
     def _motion_fault(self, pose: Pose, stamp: float) -> tuple[str, str] | None:
+        """Return a reason and detail if the pose jumped, left the radius or does not respond."""
         if self._home is None or self._previous is None:
             self._home, self._answered_at = pose, list(pose)
             return None

@@ -1,4 +1,8 @@
-"""A square of cells round a place, and the distance from each to the nearest blocked one."""
+"""A small distance field: a square grid that holds the distance to the nearest blocked cell.
+
+`Floor` keeps one for the laser and one for the map, during the first drive, which records a log.
+Points are complex numbers x + iy, in metres from the grid's centre.
+"""
 
 import math
 
@@ -12,14 +16,14 @@ from hullnav.model.maps.grid import Grid
 from hullnav.model.maps.map import Map
 
 CELL = 0.03
-"""Metres."""
+"""The side of a grid cell, m."""
 
 _FARTHEST = 10
-"""Cells. No greater distance is told apart."""
+"""The distance, in cells, at which the field saturates."""
 
 
 class Field:
-    """Cells whose middle one is at zero. Everything beyond them is blocked.
+    """A grid that covers `radius` metres round the origin. Everything beyond it is blocked.
 
     Attributes:
         places: (n, n) centres of the cells.
@@ -32,7 +36,7 @@ class Field:
         self._distances = np.zeros(self.places.shape, dtype=np.float32)
 
     def cells_of(self, points: Points) -> NDArray[np.intp]:
-        """Return flat indices. A point outside gets a cell of the rim."""
+        """Return the flat index of each point's cell. A point outside gets a cell of the rim."""
         last = 2 * self._middle
         rows, columns = (
             (part / CELL + (self._middle + 0.5)).clip(0, last).astype(np.intp)
@@ -41,7 +45,7 @@ class Field:
         return np.asarray(rows * (last + 1) + columns)
 
     def block(self, blocked: Mask) -> None:
-        """Measure from these (n, n) cells and the rim, from now on."""
+        """Recompute the distances, with the cells of this (n, n) mask and the rim blocked."""
         squares = np.where(blocked, 0, _FARTHEST**2).astype(np.uint8)
         squares[[0, -1]] = squares[:, [0, -1]] = 0
         # A squared distance is a sum over the axes, so they can be taken in turn.
@@ -54,12 +58,15 @@ class Field:
         self._distances = CELL * np.sqrt(squares, dtype=np.float32)
 
     def distance(self, points: Points) -> Array:
-        """Return metres between the centres of cells, up to 0.3."""
+        """Return each point's distance to a blocked cell, centre to centre, up to 0.3 m."""
         return np.asarray(self._distances.take(self.cells_of(points)))
 
 
 def field_of(world: Map, centre: complex, radius: float, unknown_blocks: bool) -> Field:
-    """Return a map's field round a place in it."""
+    """Return a map's distance field round `centre`, along the map's axes.
+
+    The map's unknown space counts as free unless `unknown_blocks` is set.
+    """
     field = Field(radius)
     places = field.places.astype(complex) + centre
     blocked = world.area.signed_distance(places.real, places.imag) > 0
@@ -85,7 +92,7 @@ def field_of(world: Map, centre: complex, radius: float, unknown_blocks: bool) -
 
 
 def _under_pixels(grid: Grid, pixels: Mask, places: Points) -> Mask:
-    """Sample each cell finely enough that no pixel slips through."""
+    """Tell which cells hold a marked pixel. Each is sampled finely, so that no pixel is missed."""
     count = min(math.ceil(1.5 * CELL / grid.resolution), 8)
     offsets = CELL * ((np.arange(count) + 0.5) / count - 0.5)
     turn = np.exp(-1j * grid.origin[2]) / grid.resolution

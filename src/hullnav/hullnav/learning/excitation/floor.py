@@ -1,4 +1,9 @@
-"""The floor that an excitation may use: inside its radius, seen free, and free on the map."""
+"""The floor that the first drive may use: inside its radius, seen free, and free on the map.
+
+`Excitation` feeds in poses and scans while it records a log, and its routine asks for clearances.
+This is a precaution, and no certificate rests on it. Points are complex numbers x + iy, in metres
+from where the robot started, along odometry's axes.
+"""
 
 import cmath
 import math
@@ -18,6 +23,8 @@ from hullnav.safety.laser.near_field import NearField
 from hullnav.safety.laser.scan import Scan
 
 _SCAN_TIMEOUT = 1.0
+"""Seconds without a usable scan after which a laser counts as failed."""
+
 _SKIRT = 0.17
 """Metres round the robot's first place that count as free, unless a laser shows otherwise."""
 
@@ -28,28 +35,31 @@ _STRIDE = 0.2
 """Metres of travel that are counted at once, so that a pose's noise does not add up."""
 
 _POSE_LEAD = 0.02
-"""Seconds by which a scan may be newer than the newest pose that it is placed by."""
+"""Seconds by which a scan may be newer than the newest pose, and still be used."""
 
 _MAP_DRIFT = 1.0
-"""Metres by which the start may come to lie elsewhere on the map."""
+"""Metres of extra map to keep, since the localiser may later put the start elsewhere on it."""
 
 _KEPT_POSES, _KEPT_SCANS = 30, 50
 
 
 class Floor:
-    """Remembers what was seen. Places are relative to the start, along odometry's axes."""
+    """Remembers which floor within `radius` metres of the start is free."""
 
     def __init__(self, robot: Robot, radius: float, world: Map | None) -> None:
         self._robot, self._radius, self._world = robot, radius, world
         self._waiting: dict[str, deque[Scan]] = {}
         self._near_fields: dict[str, NearField] = {}
         self._seen_at: dict[str, float] = {}
-        # One laser may see over what another hits, so each has its own.
+        # One laser may see over what another hits, so each has its own grid of hits.
         self._hits: dict[str, Mask] = {}
         self._track: deque[tuple[float, float, float, float]] = deque(maxlen=_KEPT_POSES)
+        """The recent poses, as time, x, y and unwrapped yaw."""
         self._counted_at: Pose = 0.0, 0.0, 0.0
         self._strayed = 0.0
+        """The drift, m, by which the blocked cells have yet to be grown."""
         self._correction = 0j, 1 + 0j
+        """The map → odom transform, as a translation and a unit complex rotation."""
         self._home = self._map_centre = 0j
         self._field = self._map = Field(0.0)
         self._seen = self._outside = np.zeros((0, 0), dtype=bool)
@@ -70,7 +80,14 @@ class Floor:
         self._correction = complex(*correction[:2]), cmath.rect(1, correction[2])
 
     def update(self, t: float, stamp: float, pose: Pose, home: Pose) -> tuple[str, str] | None:
-        """Take in a pose and the newest scans. Return a reason and detail if a laser has failed."""
+        """Take in a pose and the newest scans. Return a reason and detail if a laser has failed.
+
+        Args:
+            t: The time now, s.
+            stamp: When the pose was measured, s.
+            pose: The robot's pose in odometry's frame.
+            start: Its pose in that frame when the drive began.
+        """
         if not self._track:
             self._begin(pose, home)
         yaw = self._track[-1][3] if self._track else pose[2]
@@ -112,6 +129,7 @@ class Floor:
         return "what the laser hits or cannot see"
 
     def _begin(self, pose: Pose, home: Pose) -> None:
+        """Make the grids, once the first pose is known."""
         self._home, self._field = complex(*home[:2]), Field(self._radius)
         self._outside = np.abs(self._field.places) > self._radius
         self._field.block(self._outside)
@@ -119,12 +137,13 @@ class Floor:
         if self._world is not None:
             shift, turn = self._correction
             self._map_centre = shift + turn * self._home
-            # A map that is still being made knows less than the laser does.
+            # With a laser, unknown space is left to it: a map that is still being made knows less.
             self._map = field_of(
                 self._world, self._map_centre, self._radius + _MAP_DRIFT, not self._waiting
             )
 
     def _skirt(self, pose: Pose) -> Mask:
+        """Return the cells under the footprint at this pose, or within `_FOOTPRINT_PADDING`."""
         body = (self._field.places + (self._home - complex(*pose[:2]))) * cmath.rect(1, -pose[2])
         near: Mask = np.abs(body) <= self._robot.reach() + _SKIRT
         points = np.column_stack([body[near].real, body[near].imag])
@@ -132,7 +151,7 @@ class Floor:
         return near
 
     def _fade(self, pose: Pose) -> None:
-        """Let what is blocked grow as odometry strays. Scans win back the floor that is in view."""
+        """Grow what is blocked as odometry drifts. New scans clear the floor that is in view."""
         last = self._counted_at
         travel = math.dist(pose[:2], last[:2]) + _LEVER * abs(wrap_angle(pose[2] - last[2]))
         if travel < _STRIDE or not self._hits:
@@ -146,8 +165,10 @@ class Floor:
                 hits |= _grown(hits) & away
 
     def _take_in(self, scan: Scan) -> None:
+        """Clear the cells that a scan's beams crossed, and block those in which they ended."""
         laser, track = scan.laser, np.array(self._track)
         if laser not in self._near_fields:
+            # This keeps blocking an obstacle that has come too near for the laser to measure.
             self._near_fields[laser] = NearField(self._robot, Assumptions.walker_speed)
         middle = scan.t + scan.sweep_time / 2
         x, y, yaw = (float(np.interp(middle, track[:, 0], column)) for column in track.T[1:])
@@ -160,6 +181,7 @@ class Floor:
         hits.put(self._field.cells_of(ends[beams.returned]), True)
 
     def _on_map(self, points: Points) -> Array:
+        """Return the points' clearance on the map, less up to 0.1 m for the localiser's error."""
         shift, turn = self._correction
         places = points * turn + (shift + turn * self._home - self._map_centre)
         doubt = self._robot.localization_error + self._robot.pose_tolerance - CELL / 2
@@ -167,6 +189,7 @@ class Floor:
 
 
 def _end(scan: Scan) -> float:
+    """Return the time of a scan's last beam."""
     return scan.t + scan.sweep_time
 
 

@@ -1,17 +1,27 @@
-"""All that learning wants to see a base do."""
+"""The test manoeuvres of the first drive: all that learning needs to see a base do.
+
+The routines that record a log make each of them, to the left and to the right if it turns.
+"""
 
 from typing import NamedTuple
 
 DASH_SECONDS = 0.8
+"""Seconds for which a straight run holds its speed."""
+
 CRAWL = 0.25
-"""m/s. Narrow places are driven slowly and straight, so the log must show that too."""
+"""A slow speed, m/s. Narrow places are driven slowly and straight, so the log must show that."""
 
 
 class Move(NamedTuple):
-    """Speed and yaw rate as shares of the top ones, and seconds to hold them once reached.
+    """A twist to reach and hold.
 
-    A whole move begins and ends at rest. A swerve begins and ends with driving straight. A
-    slalom turns to one side and then, without a stop, to the other.
+    Attributes:
+        speed: A share of the top speed, negative in reverse.
+        yaw_rate: A share of the top yaw rate.
+        seconds: How long to hold the twist once it is reached.
+        rest_to_rest: Whether it begins and ends at rest.
+        swerve: Whether it begins and ends with driving straight.
+        slalom: Whether it turns to one side and then, without a stop, to the other.
     """
 
     speed: float
@@ -23,8 +33,15 @@ class Move(NamedTuple):
 
 
 DASH = Move(1.0, 0.0, DASH_SECONDS, True)
+"""A straight run at top speed, which shows starting and stopping."""
+
 BACK = Move(-0.35, 0.0, DASH_SECONDS, True)
+"""A slower straight run in reverse."""
+
 SWERVE = Move(0.35, 1.0, 0.7, swerve=True)
+"""A sharp bend between two straights, which shows how fast the steering follows."""
+
+# The columns are the share of the top speed, the share of the top yaw rate, and seconds.
 ESSENTIAL = (
     Move(1.0, 0.45, 1.0, True),
     Move(0.0, 1.0, 0.7, True),
@@ -33,6 +50,8 @@ ESSENTIAL = (
     Move(0.35, 1.0, 1.0),
     Move(0.3, 0.2, 1.2),
 )
+"""The first round: a fast bend, two spins, a bend in reverse, and a sharp and a gentle bend."""
+
 FURTHER = (
     Move(1.0, 0.2, DASH_SECONDS, True),
     Move(0.62, 0.7, 1.1),
@@ -41,3 +60,4 @@ FURTHER = (
     Move(0.0, 0.35, 0.8),
     Move(-0.1, 0.5, 0.8),
 )
+"""The second round, which fills in other speeds and yaw rates, small ones above all."""

@@ -1,4 +1,8 @@
-"""The floor that a robot's outline covers, as points."""
+"""The robot's footprint as points along its edge, for collision checks during the first drive.
+
+`RoomRoutine` and its search move these points to poses, and ask `Floor` for their clearance. Points
+are complex numbers x + iy, in metres.
+"""
 
 import math
 
@@ -9,17 +13,18 @@ from hullnav.learning.excitation.floor import Floor
 from hullnav.model.robot import Robot
 
 SPACING = 0.07
-"""Metres between points, along an outline and along its way."""
+"""Metres between points, both along the footprint's edge and along its path."""
 
 _LEAST_MARGIN = 0.06
+"""The clearance, m, below which the robot may come no nearer to anything, whatever the slack."""
 
 
 class Outline:
-    """A footprint's edge.
+    """A footprint's edge, and the floor to check it against.
 
     Attributes:
-        points: (k,) in the body's frame.
-        reach: Metres to the farthest.
+        points: (k,) along the edge, in the body's frame.
+        reach: The distance from the body's origin to its farthest corner, m.
     """
 
     def __init__(self, robot: Robot, floor: Floor) -> None:
@@ -40,9 +45,10 @@ class Outline:
         return self.at(np.array(complex(*pose[:2])), np.array(pose[2]))
 
     def stopping(self, distance: float, turns: tuple[float, float]) -> Points:
-        """Return (m, k) points of the ways in which a stop from the zero pose may go.
+        """Return the (m, k) points that the footprint may sweep in a stop, in the body's frame.
 
-        It goes up to a signed distance, and turns by up to either angle: evenly, or early.
+        The stop covers up to a signed `distance`, m. It goes straight, or turns by either of
+        `turns`, rad: evenly, or all within its first two thirds.
         """
         travel = abs(distance) + self.reach * max(map(abs, turns))
         shares = np.linspace(0, 1, math.ceil(travel / SPACING) + 2)
@@ -54,9 +60,10 @@ class Outline:
         return self.at(np.cumsum(steps, axis=1).ravel(), yaws[:, 1:].ravel())
 
     def is_clear(self, now: Points, later: Points, margin: float, slack: float = 0.0) -> Mask:
-        """Tell whether (..., k) points keep a margin, or come no nearer than they are `now`.
+        """Tell whether the (..., k) points `later` keep `margin` metres clear.
 
-        While the nearest is over 6 cm from anything, it may come nearer by `slack`.
+        A robot whose points `now` are already nearer than that must only come no nearer. While it
+        is over 6 cm from anything, it may still come nearer by `slack`.
         """
         present = self._floor.clearance(now)
         tightest = (present.min(axis=-1, keepdims=True) - slack).clip(_LEAST_MARGIN, margin)
@@ -65,6 +72,6 @@ class Outline:
 
 
 def thinned(points: Points, spacing: float) -> Points:
-    """Return one of the points in each square of this side."""
+    """Return the points with only one kept in each grid square of side `spacing`."""
     squares = np.round(points.real / spacing) * 2**20 + np.round(points.imag / spacing)
     return points[np.unique(squares, return_index=True)[1]]

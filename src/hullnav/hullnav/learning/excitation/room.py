@@ -1,4 +1,15 @@
-"""An excitation that fits each move into the free floor, and goes to where there is room for it."""
+"""The first drive for a robot that has a map or a laser.
+
+`Excitation` uses this routine to record a log. For each test manoeuvre it works out the floor that
+is swept, searches for a pose where that fits, drives there and makes the manoeuvre. One that fits
+nowhere is slowed down until it does, or is dropped.
+
+- A *segment* is a slow straight, arc or turn on the spot, by which the robot gets to such a pose.
+- A *dash* is a straight run from rest to rest.
+- A `side` is 1 for left and −1 for right. A `direction` is 1 for forwards and −1 for backwards.
+
+Points are complex numbers x + iy, in metres from the start, along odometry's axes.
+"""
 
 import cmath
 import copy
@@ -34,7 +45,7 @@ _LOOKS = 5
 """Times that it moves, or waits, for a better view before it concludes that there is no room."""
 
 _LINKING = (Move(0.5, 0.5, 0.8, slalom=True), SWERVE, Move(0.0, 1.0, 2.8, True))
-"""What a blind excitation shows between its moves: bends that change, and whole turns."""
+"""Changing bends and long turns. A blind drive shows these between its manoeuvres anyway."""
 
 _REST = 0.0, 0.0
 _NEEDED = {
@@ -42,11 +53,12 @@ _NEEDED = {
     (ESSENTIAL[0], 1): "a bend to the left",
     (ESSENTIAL[0], -1): "a bend to the right",
 }
+"""The manoeuvres and sides without which nothing can be learnt, with their names for messages."""
 
 
 @dataclass(eq=False)
 class _Task:
-    """A move to one side, and the share of its twist that is still hoped to fit."""
+    """A manoeuvre still to be made, to one side. `size` scales its twist down to fit the room."""
 
     move: Move
     side: int
@@ -55,10 +67,10 @@ class _Task:
 
 
 class RoomRoutine(Routine):
-    """Makes every move from rest, and only while a stop would end on the free floor.
+    """Makes every manoeuvre from rest, and only while a stop would end on the free floor.
 
     Attributes:
-        progress: The share of the essential moves that are made, or are found not to fit.
+        progress: The share of the first round of manoeuvres that are made, or found not to fit.
         given_up: Whether it has found that there is no room.
     """
 
@@ -80,7 +92,7 @@ class RoomRoutine(Routine):
         return twist
 
     def lack(self) -> str:
-        """Say what learning needs and the room had no place for; empty if there is nothing."""
+        """Return a message on the needed manoeuvres that did not fit, or "" if there are none."""
         if not self._missing():
             return ""
         lacking = [_NEEDED[each] for each in self._missing()]
@@ -97,6 +109,7 @@ class RoomRoutine(Routine):
         return f"{said}. Clear more floor, or start the robot in the middle of it"
 
     def _missing(self) -> list[tuple[Move, int]]:
+        """Return the needed manoeuvres that were dropped and have never been made."""
         return [each for each in _NEEDED if each in self._dropped - self._made]
 
     def _script(self, waiting: int) -> Iterator[Twist]:
@@ -112,7 +125,7 @@ class RoomRoutine(Routine):
                 self.progress = max(self.progress, 1 - len(tasks) / count)
 
     def _find_brakes(self) -> Iterator[Twist]:
-        """Dash to and fro, each time faster, for as long as the room allows more."""
+        """Dash to and fro, ever faster while the room allows, to measure stopping distances."""
         while True:
             before, tasks = self._brakes[1].fastest, [_Task(DASH, 1)]
             if before and self._pace(-1) < -BACK.speed * self.top_speed:
@@ -123,7 +136,7 @@ class RoomRoutine(Routine):
                 return
 
     def _work_on(self, tasks: list[_Task]) -> Iterator[Twist]:
-        """Advance. If a needed move is dropped, look for more floor, and in the end give up."""
+        """Try one task. If a needed one is dropped, look for more floor, and in the end give up."""
         yield from self._advance(tasks)
         if missing := self._missing():
             self._looks += 1
@@ -133,7 +146,7 @@ class RoomRoutine(Routine):
             tasks += [_Task(*each) for each in missing]
 
     def _look_around(self) -> Iterator[Twist]:
-        """Make a long stroke, which may show what was behind the laser, and let people pass."""
+        """Drive a long segment, which may show what was behind the laser, and let people pass."""
         levels = self._strokes.levels(self._poses[-1])
         next(levels)
         if (ends := next(levels, None)) is not None:
@@ -141,7 +154,7 @@ class RoomRoutine(Routine):
         yield from [_REST] * 10
 
     def _advance(self, tasks: list[_Task]) -> Iterator[Twist]:
-        """Go to where one of the moves fits and try it, making them all smaller until one does."""
+        """Go to where one of the tasks fits and try it, scaling them all down until one does."""
         searched: list[Ends] = []
         levels = self._strokes.levels(self._poses[-1])
         tasks[:] = [tasks[row] for row in self._random.permutation(len(tasks))]
@@ -163,6 +176,7 @@ class RoomRoutine(Routine):
                 return
 
     def _attempt(self, tasks: list[_Task], task: _Task, route: list[Stroke]) -> Iterator[Twist]:
+        """Follow the route, and make the manoeuvre if it still fits at the end."""
         yield from self._follow(route)
         here = next(self._strokes.levels(self._poses[-1]))
         if self._best_fit(here, [self._sweep_of(task)]) and (yield from self._perform(task)):
@@ -175,6 +189,7 @@ class RoomRoutine(Routine):
             self._shrink(tasks, task)
 
     def _shrink(self, tasks: list[_Task], task: _Task) -> None:
+        """Scale a task down, and drop it if it is now too slow to show anything."""
         task.size *= _SHRINK
         v, omega = self._twist_for(task)
         if abs(v) < min(_LEAST_SPEED, 0.3 * self.top_speed) and (v or abs(omega) < _LEAST_YAW_RATE):
@@ -182,35 +197,42 @@ class RoomRoutine(Routine):
             tasks.remove(task)
 
     def _best_fit(self, ends: Ends, sweeps: list[Points]) -> tuple[int, int] | None:
-        """Return the sweep and the end at which it fits soonest, and with room to spare."""
+        """Return the index of a sweep and the row of a pose at which it fits, or None.
+
+        A cheap route and room to spare are preferred.
+        """
         margin = _STARTING_MARGIN if ends.before is None else _GOAL_MARGIN
         best, found, turns = math.inf, None, np.exp(1j * ends.yaws)
         for number, sweep in enumerate(sweeps):
             rows = np.arange(len(turns))
+            # A few of the sweep's points rule out most poses, before all of them are checked.
             for points in (sweep[:: len(sweep) // 8 + 1], sweep[::5], sweep):
                 rows = rows[np.argsort(ends.costs[rows])[: 60_000 // len(points)]]
                 placed = ends.places[rows, None] + turns[rows, None] * points
                 gaps = self._floor.clearance(placed).min(axis=1)
                 rows, gaps = rows[gaps >= margin - 1e-4], gaps[gaps >= margin - 1e-4]
             if len(rows):
-                # Long moves go first, for there are fewer places that suit them.
+                # Long manoeuvres go first, because fewer places suit them.
                 scores = ends.costs[rows] - 4 * gaps - 2 * np.abs(sweep).max()
                 if scores.min() < best:
                     best, found = scores.min(), (number, int(rows[scores.argmin()]))
         return found
 
     def _twist_for(self, task: _Task) -> Twist:
+        """Return a task's twist, within the present limits and scaled by its size."""
         v, omega = self._twist_of(task.move, task.side)
         omega = math.copysign(min(abs(omega), self._turning_pace()), omega)
         return task.size * v, task.size * omega
 
     def _phases(self, task: _Task) -> list[Twist]:
+        """Return the twists that a task holds one after the other."""
         v, omega = self._twist_for(task)
         shares = (0, 1, 0) if task.move.swerve else (1, -1) if task.move.slalom else (1,)
         return [(v, share * omega) for share in shares]
 
     def _sweep_of(self, task: _Task) -> Points:
-        """Return the points that a move from the zero pose needs, with every stop on its way."""
+        """Return the points that a task sweeps, with every stop on its way, in the body's frame."""
+        # A copy simulates the rate limits without changing this routine's last command.
         twin, place, yaw = copy.copy(self), 0j, 0.0
         twin._v = twin._omega = 0.0
         parts, wanted = [self._outline.points], round(task.move.seconds / PERIOD)
@@ -230,7 +252,7 @@ class RoomRoutine(Routine):
         return thinned(np.concatenate(parts), SPACING * 0.7)
 
     def _perform(self, task: _Task) -> Generator[Twist, None, bool]:
-        """Make a move, and return whether it went on for long enough."""
+        """Make a manoeuvre, and return whether it went on for long enough."""
         share = 1.0
         for v, omega in self._phases(task):
             if share >= 1:
@@ -239,7 +261,8 @@ class RoomRoutine(Routine):
         return share >= 0.8
 
     def _follow(self, route: list[Stroke]) -> Iterator[Twist]:
-        # Without slack, a cell's rounding would pin a robot that is leaving a tight place.
+        """Drive the segments with a stop after each, and abandon them if one is blocked."""
+        # Without slack, the grid's rounding would pin a robot that is leaving a tight place.
         for stroke in route:
             while (wish := self._steer(stroke)) and (clear := self._can_stop_after(*wish, CELL)):
                 yield wish
@@ -248,7 +271,7 @@ class RoomRoutine(Routine):
                 return
 
     def _steer(self, stroke: Stroke) -> Twist | None:
-        """Return the wish that leads to a stroke's end, or None once it is time to stop."""
+        """Return the twist that leads to a segment's end, or None once it is time to stop."""
         x, y, yaw = self._poses[-1]
         left = wrap_angle(stroke.end[2] - yaw - stroke.turn / 2) + stroke.turn / 2
         rate = min(_STROKE_YAW_RATE, self._yaw_rate, self._turning_pace())
@@ -263,11 +286,13 @@ class RoomRoutine(Routine):
         if ahead <= 0.01 + 0.6 * abs(self._stopping(self._v)):
             return None
         speed = min(_STROKE_SPEED, self._pace(way), 0.1 + ahead, rate / (abs(bend) + 1e-9))
+        # Follow the arc, and correct the heading error that would be left at its end.
         omega = way * speed * bend + 2 * speed * (left - way * bend * ahead)
         most = min(self._most_yaw_rate(speed), rate)
         return way * speed, min(max(omega, -most), most)
 
     def _stop(self) -> Iterator[Twist]:
+        """Stop as any routine does, and also record the angle that the turn took to end."""
         omega, first = self._omega, len(self._poses) - 1
         steady = abs(omega) >= 0.9 * max(map(abs, self._recent_turns))
         yield from super()._stop()
@@ -282,9 +307,11 @@ class RoomRoutine(Routine):
         return min(max(_FIRST_SPEED, PACE_GROWTH * self._brakes[direction].fastest), self.top_speed)
 
     def _turning_pace(self) -> float:
+        """Return the yaw rate limit, rad/s: a step above the fastest turn that was seen to end."""
         return max(_FIRST_YAW_RATE, PACE_GROWTH * self._turning.fastest)
 
     def _stop_from(self, v: float, omegas: list[float]) -> Points:
+        """Return the points swept by a stop from `v` and any of `omegas`, in the body's frame."""
         distance = self._stopping(v) if v else 0.0
         most = abs(distance) / self._radius if self._radius else math.inf
         right, left = (min(self._turning.distance(abs(each)), most) for each in _extremes(omegas))
@@ -300,4 +327,5 @@ class RoomRoutine(Routine):
 
 
 def _extremes(values: list[float]) -> tuple[float, float]:
+    """Return the most negative and the most positive value, or zero where there is none."""
     return min(*values, 0.0), max(*values, 0.0)

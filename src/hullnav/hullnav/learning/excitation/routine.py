@@ -1,4 +1,11 @@
-"""What every excitation does: keep to the limits, hold a twist, stop, and learn from that."""
+"""The base class of the routines that choose the twists of the first drive, which records a log.
+
+A subclass writes its drive as a generator, which yields one target twist (v in m/s, ω in rad/s) for
+each control period. This class turns targets into commands within the robot's limits. It also
+measures every stop, so that the speed rises only as the base shows that it can brake.
+
+A `side` is 1 for left and −1 for right. A `direction` is 1 for forwards and −1 for backwards.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,22 +20,29 @@ from hullnav.learning.excitation.moves import Move
 from hullnav.model.robot import Robot
 
 PACE_GROWTH = 1.6
+"""The speed limit is this many times the highest speed that a stop has been seen from."""
+
 _WAITING_PERIODS = 10
-"""Before the first move. The seed adds a few, so that even short logs differ."""
+"""Periods at rest before the first manoeuvre. The seed adds a few, so that short logs differ."""
 
 REST_PERIODS = 6
-"""Learning takes a start or a stop for whole only if half a second is held at each end."""
+"""Periods at rest after a stop. Learning needs half a second held at each end of a ramp."""
 
 _CORNERING = (0.3, 0.9)
 """The least and the most |v ω|, m/s². Skids in a log widen every bound."""
 
 _MOST_SIDESLIP = 0.12
+"""Sideways motion over this share of the forward motion counts as a skid."""
+
 _LOCK_SECONDS = 0.4
-"""From straight ahead to full lock: brisk, but well within what a usual servo follows."""
+"""Seconds from straight ahead to full lock: brisk, but well within what a usual servo follows."""
 
 
 def acceleration_of(robot: Robot) -> float:
-    """Return the m/s² to command. A car's yaw rate changes with its speed."""
+    """Return the acceleration to command, m/s².
+
+    A car's yaw rate changes with its speed, so its yaw acceleration limits this too.
+    """
     turning = robot.min_turning_radius * robot.max_yaw_acceleration or math.inf
     return 0.9 * min(robot.max_acceleration, turning)
 
@@ -57,6 +71,7 @@ class Routine(ABC):
         self._rolling = 0.0
         self._rested = 0
         self._easy_turns = np.zeros(2)
+        """Σ (sideways motion × turn) and Σ turn² in gentle bends, to fit the pose's lever arm."""
         self._wishes = self._script(_WAITING_PERIODS + seed % 7)
 
     def next_twist(self, pose: Pose, ending: bool) -> Twist:
@@ -78,17 +93,21 @@ class Routine(ABC):
 
     @abstractmethod
     def _script(self, waiting: int) -> Iterator[Twist]:
-        """Yield the twist that is wished for in each period, after so many at rest."""
+        """Yield the target twist of each period, after `waiting` periods at rest."""
 
     @abstractmethod
     def _pace(self, direction: int) -> float:
-        """Return the speed to dare, forwards (1) or backwards (−1)."""
+        """Return the highest speed to use now, m/s, forwards (1) or backwards (−1)."""
 
     @abstractmethod
     def _can_stop_after(self, v: float, omega: float) -> bool:
-        """Tell whether a wish may be followed for one more period."""
+        """Tell whether there is room to stop after one more period towards this twist."""
 
     def _twist_of(self, move: Move, side: int) -> Twist:
+        """Return a manoeuvre's twist within the present limits.
+
+        A car drives a spin at full lock.
+        """
         v, omega = move.speed * self.top_speed, side * move.yaw_rate * self._yaw_rate
         if self._radius and not v:
             v = abs(omega) * self._radius
@@ -96,7 +115,7 @@ class Routine(ABC):
         return v, math.copysign(min(abs(omega), self._most_yaw_rate(v)), omega)
 
     def _hold(self, v: float, omega: float, move: Move) -> Generator[Twist, None, float]:
-        """Reach a twist and keep to it. Return the share of the move's time that it was kept."""
+        """Reach a twist and hold it. Return the share of the manoeuvre's time that it was held."""
         first, held, wanted = len(self._poses), 0, round(move.seconds / PERIOD)
         while self._can_stop_after(v, omega):
             # A sluggish base gets longer, or no stop would be seen from its speed.
@@ -125,6 +144,7 @@ class Routine(ABC):
             self._lateral = min(self._lateral, max(0.75 * cornering, _CORNERING[0]))
 
     def _measured_speed(self) -> float:
+        """Return the mean speed over the last four periods, m/s."""
         return math.dist(self._poses[-1][:2], self._poses[-5:][0][:2]) / (4 * PERIOD)
 
     def _stop(self) -> Iterator[Twist]:
@@ -144,6 +164,7 @@ class Routine(ABC):
             brakes.note(speed, max(math.dist(start[:2], self._poses[-1][:2]), self._ramp(speed)))
 
     def _ramp(self, speed: float) -> float:
+        """Return the least distance that a stop can take, m: a period, then the commanded ramp."""
         return speed * PERIOD + speed**2 / (2 * self._acceleration)
 
     def _stopping(self, v: float) -> float:
@@ -151,10 +172,12 @@ class Routine(ABC):
         return math.copysign(self._brakes[1 if v > 0 else -1].distance(abs(v)) + 1e-9, v)
 
     def _most_yaw_rate(self, v: float) -> float:
+        """Return the highest |ω| that cornering and any turning radius allow at this speed."""
         most = self._lateral / max(abs(v), 1e-9)
         return min(most, abs(v) / self._radius) if self._radius else most
 
     def _towards(self, v: float, omega: float) -> Twist:
+        """Return the next command: the last one, moved towards this twist for one period."""
         if self._radius:
             return self._steered(v, omega)
         v = approach(self._v, v, self._acceleration)

@@ -1,1 +1,1 @@
-"""From a log to a model with bounds."""
+"""From a log to a model with error bounds. Start reading at `learning.py`."""

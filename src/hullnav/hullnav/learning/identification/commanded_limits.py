@@ -1,4 +1,4 @@
-"""The limits of a robot whose file gives none."""
+"""Takes a robot's limits from the commands in its logs, when its file (a URDF) gives none."""
 
 import math
 from collections.abc import Sequence
@@ -12,10 +12,12 @@ from hullnav.model.log import Log
 _RANGES = {
     "max_speed": (0.02, 30.0),
     "max_yaw_rate": (0.1, 30.0),
-    # A step says nothing of what a base can bear, so these end where Nav2's smoother does.
+    # A step in the commands says nothing of what a base can bear, so the accelerations are capped
+    # at those of Nav2's velocity smoother.
     "max_acceleration": (0.05, 2.5),
     "max_yaw_acceleration": (0.1, 3.2),
 }
+"""The range to which each limit is clipped, in SI units."""
 
 
 def commanded_limits(logs: Sequence[Log]) -> dict[str, float]:

@@ -1,8 +1,13 @@
-"""Bounds on drift: the motion that the linear response leaves unexplained, as a base travels.
+"""Fits bounds on drift: the motion that the linear response leaves unexplained, as a base travels.
 
-A *slip* is that motion in one period, in the axle's frame: along, across and in heading. A bound
-is a row c, for |slip| ≤ |c ∘ (h, ψ, v ψ, v² ψ, σ)|. Here h is the distance, ψ the angle turned in
-a lane, v the speed, and σ the angle turned on the spot.
+`fit_lanes` puts these in the model. They limit the *pull*, which is the clipped correction of the
+certified state (the *estimate*) towards the measured pose. A *lane* is a path of short arcs, and a
+*spin* is a turn on the spot.
+
+A *slip* is the unexplained motion of one control period: along (m), across (m) and in heading
+(rad). It is in the axle frame, in which the base moves as a unicycle. A bound is a row c, for
+|slip| ≤ |c ∘ (h, ψ, v ψ, v² ψ, σ)|. Here h is the distance, ψ the angle turned in a lane, v the
+speed, and σ the angle turned in a spin. *Travel* is distance plus a multiple of the angle turned.
 """
 
 import math
@@ -21,22 +26,33 @@ from hullnav.model.model import Model
 from hullnav.proof.residual_bound import fit_residual_bound, held_out
 
 TYPICAL_STEP = 1e-2 * np.array([1.0, 0.4, 0.2, 0.12, 0.4])
-"""Bounds are made tight where room is scarce: at a low speed, in gentle bends."""
+"""The (h, ψ, v ψ, v² ψ, σ) at which bounds are made tightest: slow, in a gentle bend.
+
+That is how a robot drives where room is scarce.
+"""
 
 _WINDOWS = (0.7, 1.4)
 """Metres of travel over which drift is summed, so that pose noise does not swamp it."""
 
 _WIDENING = 1.15
+"""The factor by which the fitted bounds are widened."""
+
 _LEAST_DRIFT = np.array(
     [[0.08, 0.004, 0, 0, 0.002], [0.01, 0.004, 0, 0, 0.002], [0.02, 0.05, 0, 0, 0.08]]
 )
-"""The estimate keeps this much pull however well the log fits: a gain is never known exactly."""
+"""The least bounds, however well the log fits, because a gain is never known exactly.
+
+The rows are along, across and heading. The columns are h, ψ, v ψ, v² ψ and σ.
+"""
 
 _WHEEL_MISMATCH = 0.009
-"""Tyres wear and loads shift: the pull must take out the veer of this share, unseen."""
+"""The share by which the wheels' sizes may come to differ, as tyres wear and loads shift.
+
+The pull must be able to correct the veer that this causes, though the log does not show it.
+"""
 
 _NOISE_DEVIATIONS = 3.2
-"""How much of a window's error is put down to noise."""
+"""How many standard deviations of a window's error are put down to noise."""
 
 _SPUN = 4
 """The column of σ."""
@@ -65,7 +81,7 @@ class _Windows(NamedTuple):
         )
 
     def fit(self, part: int) -> Array:
-        """Return the least (5,) row that covers one part of every window's slip."""
+        """Return the least (5,) bound that covers one component of every window's slip."""
         return fit_residual_bound(self.features, self.sizes[:, part], TYPICAL_STEP)[0]
 
 
@@ -81,9 +97,9 @@ def fit_drift(
     """Return the (3, 5) bounds, and the share of held-out motion that each row covers.
 
     Args:
-        model: Its gain and latency.
-        stretches: Free of outliers.
-        slips: (n − 1, 3) for each stretch.
+        model: The model so far, with its gain and latency.
+        stretches: The parts of the logs that have no gap and no outlier.
+        slips: For each stretch, the (n − 1, 3) slips of its periods.
         noise: (3,) the standard deviation of a pose.
         hidden_heading: The heading error, in radians, that noise may hide from the pull.
 
@@ -91,7 +107,7 @@ def fit_drift(
         NotCertifiableError: The log is too short.
     """
     stated = np.array([1.0, 1.0, 0.0]) * model.robot.pose_tolerance
-    # Only a localiser that does step has its steps taken off.
+    # The localiser's stated steps are taken off the slips only as far as the log shows steps.
     stepped = np.minimum(np.abs(np.vstack(slips)).max(axis=0) / 2, stated)
     allowance = np.maximum(math.sqrt(2) * _NOISE_DEVIATIONS * noise, stepped)
     steps = [_steps(model, *each) for each in zip(stretches, slips, strict=True)]
@@ -107,23 +123,24 @@ def fit_drift(
     least[2, 0] = max(least[2, 0], _WHEEL_MISMATCH / np.ptp(np.array(model.robot.footprint)[:, 1]))
 
     def fitted(periods: Mask) -> Array:
+        """Return the (3, 5) widened bounds that these periods give."""
         table = np.array([windows.among(periods).fit(part) for part in range(3)])
         table[0] = _along(table[0], lanes.among(periods), spins.among(periods))
         table *= _WIDENING
         table[:, 0] += allowance / (4 * _WINDOWS[-1])
-        # A clipped pull may leave the heading off by as much as its noise hides. That walks the
-        # estimate aside, all through a bend that is longer than any in the log.
+        # A clipped pull may leave the heading off by as much as its noise hides. That moves the
+        # estimate sideways, all through a bend that is longer than any in the log.
         table[1, 0] += hidden_heading
         return np.asarray(np.maximum(table, least))
 
-    # What the pull cannot take out in a window is an offset, which the tolerance has room for.
+    # What the pull cannot correct in a window stays as an offset, which the tolerance allows for.
     allowed = np.sqrt(tested.features**2 @ fitted(~testing).T ** 2) + model.lane_tolerance
     coverage = np.average(tested.sizes <= allowed, axis=0, weights=tested.weights)
     return fitted(np.ones_like(testing)), coverage
 
 
 def _along(joint: Array, lanes: _Windows, spins: _Windows) -> Array:
-    """Return the row along the way, with no more for spins than the spins themselves show.
+    """Return the bound along the path, with no more for spins than the spins themselves show.
 
     A window may hold a spin and then a start that came late. The joint fit can charge the lost
     distance to the spin. In a lane such drift costs only time, but a spin's centre may wander by

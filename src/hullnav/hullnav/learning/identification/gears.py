@@ -1,4 +1,13 @@
-"""Each steering point's bounds, from replaying the log through the tracker's estimator."""
+"""Fits the bounds for the paper's cells, by replaying the log through the tracker's estimator.
+
+`learn` puts the result in the model. A *cell* is a box with an invariant set in it. A *gear* is the
+point on the body's x axis that a cell steers, with that point's bounds.
+
+The point's *estimate* obeys p⁺ = p + Ts (w + r), where w is its commanded velocity. The residual r
+corrects it towards the measurement, and is bounded by |r|² ≤ ρ²|w|² + δ². In the code, ρ is
+`growth` and δ is `floor`. The *offset* is the measured point's distance from the estimate, m. A
+gear's `memory` is the travel, m, over which the estimate forgets an error.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,7 +22,7 @@ from hullnav.model.model import Gear, Model
 from hullnav.proof.residual_bound import fit_residual_bound, held_out
 from hullnav.safety.estimator import RESTING_RATE, Estimator
 
-# Name, distance from the centre of rotation in robot radii, and top speed in m/s.
+# Each gear's name, distance ahead of the centre of rotation in robot radii, and top speed in m/s.
 _GEARS = (
     ("cruise", 0.65, math.inf),
     ("tight", 0.25, 0.55),
@@ -21,19 +30,33 @@ _GEARS = (
     ("back tight", -0.25, 0.3),
 )
 _RESIDUAL_WIDENING = 1.4
+"""The factor by which the fitted ρ and δ are widened."""
+
 _OFFSET_WIDENING = 1.3
+"""The factor by which the largest offset in the log is widened."""
+
 _MIN_COVERAGE = 0.95
+"""The least share of held-out motion that the residual bound must cover."""
+
 _MIN_SAMPLES = 100
-# A short memory follows the robot closely but makes ρ large, and long cells need a small ρ.
+"""A gear with fewer periods than this at its own speeds is fitted to the whole log."""
+
 _WANTED_GROWTH = 0.32
+"""The ρ to aim for. A short memory follows the robot closely, but long cells need a small ρ."""
+
 _SHORTEST_MEMORY = 0.08
+"""The shortest memory to use, m."""
+
 _MAX_GROWTH = 0.5
+"""The largest ρ that a gear may have."""
+
 _MAX_FLOOR_SHARE = 0.35
+"""The largest δ that a gear may have, as a share of the speed that it can use at any heading."""
 
 
 @dataclass(frozen=True, eq=False)
 class GearEvidence:
-    """The samples behind a gear's bounds: |w|, |r| and offset, and which were held out."""
+    """The samples behind a gear's bounds, for plots: |w|, |r|, offset, and which were held out."""
 
     gear: Gear
     speeds: Array
@@ -64,11 +87,12 @@ def fit_gears(model: Model, stretches: list[Stretch]) -> tuple[list[GearEvidence
 
 
 def _fit(model: Model, gear: Gear, stretches: list[Stretch]) -> GearEvidence:
+    """Fit the bounds of a gear that has none yet, or raise `NotCertifiableError`."""
     tolerance = model.robot.pose_tolerance
     recent = math.ceil(model.latency / PERIOD) + 5
     pace = np.concatenate([spread(abs(each.commands[:-1, 0]), 0, recent - 1) for each in stretches])
     weights = motion_weights(stretches)
-    # Samples up to the slowest speed that is not below the gear's, so that they do cover it.
+    # Use the samples up to just above the gear's top speed, so that they do cover that speed.
     covering = np.sort(pace[pace >= gear.top_speed - 1e-9])
     limit = covering[min(20, len(covering) - 1)] if len(covering) else math.inf
     covered = pace <= (math.inf if gear.top_speed == model.envelope.speed else limit + 1e-9)
@@ -77,6 +101,7 @@ def _fit(model: Model, gear: Gear, stretches: list[Stretch]) -> GearEvidence:
     testing = held_out(int(covered.sum()))
 
     def bounded(speeds: Array, residuals: Array) -> Gear:
+        """Return the gear with the widened ρ and δ that cover these samples."""
         # Sets are certified at a crawl, so that is where the bound should be tight.
         crawl = np.array([RESTING_RATE * gear.memory])
         slopes, floor = fit_residual_bound(speeds[:, None], residuals, crawl)
@@ -85,6 +110,7 @@ def _fit(model: Model, gear: Gear, stretches: list[Stretch]) -> GearEvidence:
         parked = RESTING_RATE * growth * gear.memory
         return replace(gear, growth=growth, floor=max(_RESIDUAL_WIDENING * floor, parked, 1e-4))
 
+    # Lengthen the memory, twice at most, until ρ is near the wanted value.
     for remaining in (2, 1, 0):
         speeds, residuals, offsets = _replay(model, gear, stretches)[covered].T
         fitted = bounded(speeds, residuals)
@@ -92,7 +118,7 @@ def _fit(model: Model, gear: Gear, stretches: list[Stretch]) -> GearEvidence:
             break
         gear = replace(gear, memory=gear.memory * min(fitted.growth / _WANTED_GROWTH, 3.0))
 
-    # Coverage is that of a fit which has not seen the held-out samples. The final bound has.
+    # Coverage is measured on a fit without the held-out samples. The final bound includes them.
     trial = bounded(speeds[~testing], residuals[~testing])
     within = residuals[testing] <= np.hypot(trial.growth * speeds[testing], trial.floor)
     offset_bound = _OFFSET_WIDENING * float(offsets.max()) + tolerance + 1e-3
@@ -103,6 +129,7 @@ def _fit(model: Model, gear: Gear, stretches: list[Stretch]) -> GearEvidence:
 
 
 def _require_usable(model: Model, gear: Gear) -> None:
+    """Raise `NotCertifiableError` if the bounds cover too little, or are too wide to steer with."""
     speed = model.any_heading_limits(gear)[0]
     if gear.coverage < _MIN_COVERAGE:
         raise NotCertifiableError(

@@ -1,4 +1,9 @@
-"""Advice on what else to record. It reads commands alone, and no bound rests on it."""
+"""Tells the user what else to record, when a log is refused or gives a slow robot.
+
+`learn` adds these sentences to its error or to the model's findings. No bound rests on them. A
+*stretch* is a part of a log with no gap, and the *envelope* is the commands that the log shows the
+base to obey.
+"""
 
 from collections.abc import Sequence
 
@@ -19,6 +24,7 @@ _RAMPS = (
     (("starts", "reach {:.2f} m/s"), ("stops", "stop from {:.2f} m/s")),
     (("starts of turns", "reach {:.2f} rad/s"), ("ends of turns", "end a turn of {:.2f} rad/s")),
 )
+"""The words for each axis (speed, yaw rate) and phase (rising, falling): a name, and its cost."""
 
 
 def lacking_manoeuvres(stretches: Sequence[Stretch], robot: Robot) -> list[str]:
@@ -85,6 +91,7 @@ def _listed(words: list[str]) -> str:
 
 
 def _is_held(rows: Mask) -> bool:
+    """Tell whether a condition holds for long enough, not counting the first two rows of a run."""
     return bool(np.sum(spread(~rows, 0, 2) == 0) >= VISITS)
 
 

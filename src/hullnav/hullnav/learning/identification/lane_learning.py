@@ -1,4 +1,18 @@
-"""The lanes' and spins' bounds: drift from the log's motion, offsets from replaying it."""
+"""Fits the error bounds of lanes and spins: drift from the log's motion, offsets by replaying it.
+
+`learn` puts the result in the model.
+
+- A *lane* is a path of short arcs that certified feedback tracks. A *spin* is a turn on the spot.
+- The *estimate* is the certified state. It follows the commands, one latency ahead of the robot.
+- The *pull* corrects the estimate towards the measurement, and is clipped to the *drift* bounds.
+- The *offset* is the measured pose's distance from the estimate of one latency ago.
+- The *tube* is the bound on the estimate's distance from a lane. More pull makes it wider.
+- A *stretch* is a part of a log with no gap, with one row for each control period.
+
+Triples are along (m), across (m) and in heading (rad), in the axle frame, in which the base moves
+as a unicycle. *Travel* is distance plus a multiple of the angle turned. Offset bounds grow with V
+and Ω, the highest recent |v| and |ω|, and with Θ, the angle recently turned.
+"""
 
 import contextlib
 import math
@@ -26,9 +40,13 @@ from hullnav.proof.residual_bound import fit_residual_bound, held_out
 from hullnav.safety.lanes.estimate_history import EstimateHistory, pull
 
 _OFFSET_WIDENING = 1.3
+"""The factor by which the fitted offset bounds are widened."""
+
 _LEAST_OFFSET = (0.003, 0.002, 0.003)
+"""The least offsets to allow for at rest, before widening: along, across and in heading."""
+
 _NOISE_DEVIATIONS = 3.6
-"""How much of the pose's noise every offset bound must hold."""
+"""How many standard deviations of the pose's noise every offset bound must hold."""
 
 # Bounds are made tight where room is scarce: at a low speed, in gentle bends.
 _TYPICAL_RECENT = np.array([0.35, 0.2, 0.15, 0.08])
@@ -50,7 +68,14 @@ PARTS = ("along", "across", "heading")
 
 @dataclass(frozen=True, eq=False)
 class LaneEvidence:
-    """For each period: the (n, 3) offsets, their bounds, and whether it was held out."""
+    """The lanes' bounds with the data behind them, for plots.
+
+    Attributes:
+        bounds: The fitted bounds.
+        offsets: (n, 3) the size of the offset in each period.
+        allowed: (n, 3) its bound in each period.
+        held_out: (n,) whether the period was held out to test the bounds.
+    """
 
     bounds: LaneBounds
     offsets: Array
@@ -62,9 +87,10 @@ def fit_lanes(model: Model, stretches: list[Stretch], errors: list[Array]) -> La
     """Return the bounds, or raise `NotCertifiableError`.
 
     Args:
-        model: Its gain and latency.
-        stretches: Free of outliers.
-        errors: For each, the (n − 1, 3) body motion that the linear response leaves unexplained.
+        model: The model so far, with its gain and latency.
+        stretches: The parts of the logs that have no gap and no outlier.
+        errors: For each stretch, the (n − 1, 3) body motion that the linear response leaves
+            unexplained.
     """
     axle, weights = model.axle, motion_weights(stretches)
     slips = [_in_axle_frame(axle, each) for each in errors]
@@ -94,7 +120,14 @@ def fit_lanes(model: Model, stretches: list[Stretch], errors: list[Array]) -> La
 def _with_offsets(
     model: Model, stretches: list[Stretch], bounds: LaneBounds, least: Array, drift_coverage: Array
 ) -> LaneEvidence:
-    """Fit the offsets that a pull leaves, from `least` at rest, and require all bounds to cover."""
+    """Add offset bounds to these drift bounds, and test both on held-out motion.
+
+    `least` is the (3,) smallest offset to allow for at rest, and `drift_coverage` is the (3,) share
+    of held-out motion that the drift bounds cover.
+
+    Raises:
+        NotCertifiableError: One of the bounds covers too little.
+    """
     offsets = np.abs(np.vstack([_replay(model, bounds, each) for each in stretches]))
     recent = np.vstack([_recent(model.axle, bounds.memory, each) for each in stretches])
     features = np.column_stack([recent, recent[:, 0] * recent[:, 1]])
@@ -107,7 +140,7 @@ def _with_offsets(
         table[:, 0] = np.maximum(table[:, 0], least)
         return replace(bounds, offset=_OFFSET_WIDENING * table)
 
-    # Coverage is that of a fit which has not seen the held-out samples. The final bound has.
+    # Coverage is measured on a fit without the held-out samples. The final bound includes them.
     testing, weights = held_out(len(offsets)), motion_weights(stretches)
     allowed = fitted(~testing).offset_after(*recent.T) + model.lane_tolerance
     covered = np.average((offsets <= allowed)[testing], axis=0, weights=weights[testing] + 1e-9)
@@ -124,23 +157,31 @@ def _with_offsets(
 
 
 def _margin(model: Model, bounds: LaneBounds) -> float:
-    """Return about the room that a slow, gentle bend needs. Offsets blur scans, so count twice."""
+    """Return about how much room a slow, gentle bend needs, m.
+
+    Offsets count twice, because they also blur where scans put the obstacles.
+    """
     _, across, heading = bounds.offset_after(*_TYPICAL_RECENT[:3])
     return float(2 * (across + model.robot.reach() * heading)) + _tube(bounds)
 
 
 def _tube(bounds: LaneBounds) -> float:
+    """Return about how wide the tube is in a slow, gentle bend, m."""
     bend, speed = TYPICAL_STEP[1] / TYPICAL_STEP[0], _TYPICAL_RECENT[0]
     return float(_TUBE @ bounds.drift_over(1.0, bend, speed))
 
 
 def _in_axle_frame(axle: Axle, steps: Array) -> Array:
+    """Convert (n, 3) small motions from the body's frame to the axle frame."""
     moves = (steps[:, 0] + 1j * (steps[:, 1] + steps[:, 2] * axle.origin)) / np.exp(1j * axle.skew)
     return np.column_stack([moves.real, moves.imag, steps[:, 2]])
 
 
 def _recent(axle: Axle, memory: float, stretch: Stretch) -> Array:
-    """Return V, Ω and Θ about each period, as `LaneBounds` defines them."""
+    """Return (n − 1, 3) rows of V, Ω and Θ, over `memory` metres of travel up to each period.
+
+    The window also reaches `LOOK_AHEAD` past the period.
+    """
     commands = stretch.commands[:-1]
     length, turn = commanded(axle, PERIOD * commands)
     edges = np.append(0.0, np.cumsum(length + METRES_PER_RADIAN * turn))
@@ -152,9 +193,10 @@ def _recent(axle: Axle, memory: float, stretch: Stretch) -> Array:
 
 
 def _replay(model: Model, bounds: LaneBounds, stretch: Stretch) -> Array:
-    """Return the (n − 1, 3) offset from the estimate of each period, once it has been measured."""
+    """Run the estimate over a stretch as a tracker would, and return its (n − 1, 3) offsets."""
     axle, times = model.axle, stretch.times.tolist()
     lengths, turns = commanded(axle, PERIOD * stretch.commands[:-1])
+    # The pull of a bend is kept up for a while after it, to correct what the bend left.
     lingering = lengths * bounds.bend_after(_recent(axle, bounds.memory, stretch)[:, 2])
     limits = bounds.drift_over(lengths, np.maximum(turns, lingering), lengths / PERIOD)
     limits[:, 0], spinning = (

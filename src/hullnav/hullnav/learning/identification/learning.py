@@ -1,4 +1,14 @@
-"""From logs of a base to its model, or to the reason why there is none."""
+"""`learn`: from logs of a wheeled base to its model, or to the reason why there is none.
+
+The steps are:
+
+- Cut the logs into *stretches*: parts with no gap, with one row for each control period.
+- Fit the base's own limits, then its gain and latency. Motion that the commands cannot have caused
+  is an *outlier*, and is left out.
+- Find the *envelope*: the commands that the log shows the base to obey.
+- Fit error bounds for *lanes* (paths of short arcs that certified feedback tracks) and for *gears*
+  (the steering points of the paper's cells). Either kind is enough for a model.
+"""
 
 import math
 import warnings
@@ -32,17 +42,33 @@ from hullnav.model.model import MAX_LATENCY, Model
 from hullnav.model.robot import Robot
 
 _MIN_SECONDS = 20.0
+"""The least commanded motion that the logs must hold, s."""
+
 _MAX_SECONDS = 6 * 3600.0
+"""The longest that the logs may last together, s."""
+
 _MAX_OUTLIER_SHARE = 0.05
+"""The largest share of the motion that may be outliers."""
+
 _MAX_EXCUSED_SHARE = 0.3
-"""The same, with the outliers in manoeuvres that the envelope leaves out."""
+"""The largest share when outliers in manoeuvres that the envelope leaves out are counted too."""
 
 _LATENCY_ERROR = 0.007
+"""Seconds by which a fitted latency may be negative through the fit's own error."""
+
 _SUSPECT_LATENCY = 0.015
+"""A latency below this, s, suggests that the log holds measured velocities and not commands."""
+
 _NO_OUTLIERS = "Outliers: none."
 _MIN_EXPLAINED = 0.6
+"""The least share of the forward and of the turning motion that the fit must explain."""
+
 _MIN_GAIN = 0.2
+"""The speed gain and the turn gain must lie between this and its inverse."""
+
 _OUTLIER_SKIRT = 3
+"""Periods on each side of an outlier that are left out with it."""
+
 _ADVICE = (
     "Record about two minutes of starts, stops and turns to both sides, fast and slow, on a clear "
     "floor and untouched, as `hullnav collect` or the data_collector node does."
@@ -51,7 +77,7 @@ _ADVICE = (
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """A model with the data behind it, for plots."""
+    """A model with the data behind it, which the report plots."""
 
     model: Model
     stretches: list[Stretch]
@@ -63,7 +89,8 @@ class Evidence:
 def learn(logs: Log | Sequence[Log], robot: Robot | str | Path = "rosbot2r") -> Model:
     """Learn a base's gains, latency and bounds from one log or several.
 
-    The robot is as for `load_robot`, or a URDF: then its limits are the most that the logs ask for.
+    The robot is a preset's name, a robot file, a `Robot` or a URDF. With a URDF, its limits are the
+    most that the logs ask for.
 
     Raises:
         NotCertifiableError: Says why the logs cannot certify, and what to record instead.
@@ -75,7 +102,7 @@ def learn(logs: Log | Sequence[Log], robot: Robot | str | Path = "rosbot2r") -> 
 
 
 def study(logs: Sequence[Log], robot: Robot) -> Evidence:
-    """Do as `learn`, and keep the evidence."""
+    """Learn a model as `learn` does, and return it with the data behind it."""
     stretches, findings, causes = _gather(logs)
     try:
         return _study(stretches, findings, causes, robot)
@@ -87,7 +114,7 @@ def study(logs: Sequence[Log], robot: Robot) -> Evidence:
 
 
 def _study(stretches: list[Stretch], notes: list[str], causes: list[str], robot: Robot) -> Evidence:
-    """Learn. Whatever is found that may explain a refusal is added to `causes`."""
+    """Run the steps of learning. Whatever may explain a refusal is appended to `causes`."""
     _require_excitation(stretches)
     stretches = [part for stretch in stretches for part in stretch.without_parking()]
     _require_length(stretches)
@@ -99,6 +126,7 @@ def _study(stretches: list[Stretch], notes: list[str], causes: list[str], robot:
     try:
         envelope = manoeuvres.envelope()
     except NotCertifiableError:
+        # Too many outliers is the likelier cause, so it is reported first.
         _require_few_outliers(stretches, np.concatenate(response.outliers))
         raise
     finally:
@@ -160,6 +188,7 @@ def _gather(logs: Sequence[Log]) -> tuple[list[Stretch], list[str], list[str]]:
 
 
 def _require_length(stretches: list[Stretch]) -> None:
+    """Refuse stretches that hold too little commanded motion."""
     seconds = PERIOD * sum(int(stretch.driven.sum()) for stretch in stretches)
     if seconds < _MIN_SECONDS:
         raise NotCertifiableError(
@@ -170,12 +199,14 @@ def _require_length(stretches: list[Stretch]) -> None:
 
 
 def _require(*conditions: tuple[bool, str]) -> None:
+    """Raise `NotCertifiableError` with the message of the first condition that is false."""
     for holds, otherwise in conditions:
         if not holds:
             raise NotCertifiableError(otherwise)
 
 
 def _require_excitation(stretches: list[Stretch]) -> None:
+    """Refuse commands from which the effects of v and of ω cannot be told apart."""
     if PERIOD * sum(map(len, stretches)) < _MIN_SECONDS:
         _require_length(stretches)
     commands = np.vstack([stretch.commands for stretch in stretches])
@@ -189,6 +220,7 @@ def _require_excitation(stretches: list[Stretch]) -> None:
 
 
 def _require_response(response: Response) -> None:
+    """Refuse a fit that explains too little, or whose gain or latency is implausible."""
     gains = (response.gain[0, 0], response.gain[2, 1])
     _require(
         *(
@@ -214,13 +246,15 @@ def _require_response(response: Response) -> None:
 def _require_few_outliers(
     stretches: list[Stretch], outliers: Mask, most: float = _MAX_OUTLIER_SHARE
 ) -> None:
-    # Motion that nobody asked for is motion too.
+    """Refuse a log in which outliers are over the share `most` of the motion."""
+    # An outlier at rest has no commanded motion to weigh it by, but must still count.
     weights = np.maximum(motion_weights(stretches), 0.5 * outliers)
     share = weights[outliers].sum() / weights.sum()
     _require((share <= most, f"{share:.1%} of its motion was not commanded, above {most:.0%}"))
 
 
 def _doubts(model: Model) -> list[str]:
+    """Return sentences on a suspect latency, which is also warned about, and a low top speed."""
     doubts = []
     if model.latency < _SUSPECT_LATENCY:
         doubts.append(
@@ -237,6 +271,7 @@ def _doubts(model: Model) -> list[str]:
 
 
 def _describe_limits(limiters: list[Limiter]) -> list[str]:
+    """Return a sentence for each cap and rate limit that the base was found to have."""
     caps = [
         f"Whatever it is asked, the base follows no {name} above {value:.2f} {unit}."
         for name, value, unit in (
@@ -262,6 +297,7 @@ def _describe_limits(limiters: list[Limiter]) -> list[str]:
 
 
 def _describe_outliers(stretches: list[Stretch], outliers: list[Mask]) -> list[str]:
+    """Return a sentence that counts the outliers and says when they occurred."""
     events = [
         (stretch.source, stretch.times[rows.start])
         for stretch, found in zip(stretches, outliers, strict=True)

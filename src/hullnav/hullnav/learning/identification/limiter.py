@@ -1,7 +1,11 @@
-"""What a base does to its commands before it obeys them: caps, rate limits, and a timeout.
+"""Finds what a base does to its commands before it obeys them: caps, rate limits and a timeout.
 
 A base that limits its rates moves the same whether it is asked for more than the limit or for just
-the limit. So its log is evidence for the limited commands, and those are what is learnt from.
+the limit. So its log is evidence for the limited commands, and `learn` uses those.
+
+Each candidate limit is applied to the commands and scored by its *misfit*: the motion that no
+linear response to those commands explains. An *axis* is the speed (m/s) or the yaw rate (rad/s). A
+*stretch* is a part of a log with no gap, with one row for each control period.
 """
 
 import math
@@ -25,24 +29,41 @@ from hullnav.learning.identification.stretch import (
 from hullnav.model.log import Log
 
 SPEEDING, SLOWING = 0, 1
+"""The two phases of a change, as indices: the speed or yaw rate grows in size, or shrinks."""
+
 _AXES = ((0, 0), (1, 2))
-"""The column of a command, and of the body's motion that it causes."""
+"""For each axis, the column of its command and the column of the body's motion that it causes."""
 
 _CLEARLY_BETTER = 0.7
 """The share of the misfit that a limit or a timeout must leave, at most, to be believed."""
 
 _AS_GOOD = 1.1
+"""A misfit within this factor of another counts as no worse."""
+
 _ZERO = 1e-9
+"""Rounding allowance in the test for a zero command."""
+
 _LAGS = (0.05, 0.1, 0.2, 0.3, 0.45, 0.7, 1.0, 1.5)
+"""The time constants to try, s."""
+
 _TIMEOUTS = (0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0)
+"""The command timeouts to try, s."""
+
 _LOCKS = tuple(0.1 * 1.4**step for step in range(13))
+"""The steering limits to try, as curvatures in 1/m."""
+
 _CAP_SHARES = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)
+"""The caps to try, as shares of the largest command."""
+
 _MOST_ROWS = 4000
+"""A longer log is sampled down to about this many periods, to keep the search quick."""
 
 
 @dataclass(frozen=True)
 class Limiter:
-    """One axis of a base: ẋ = clip((clip(u, ±c) − x) / T, ±b).
+    """The limits of one axis: ẋ = clip((clip(u, ±c) − x) / T, ±b).
+
+    Here u is the command, and x is the speed or yaw rate that results.
 
     Attributes:
         rates: b, for speeding up and slowing down while x is positive, then while it is negative.
@@ -67,7 +88,10 @@ class Limiter:
         return self.caps[sign < 0]
 
     def run(self, asked: Array) -> tuple[Array, Array]:
-        """Return x, and the least commands that would have caused it. The lag stays in those."""
+        """Return x for (n,) commands, and the smallest commands that would cause the same x.
+
+        Those commands are free of the caps and rate limits, but still have to pass the lag.
+        """
         asked = asked.clip(-self.caps[1], self.caps[0])
         if min(self.rates) == math.inf and not any(self.lags):
             return asked, asked
@@ -131,7 +155,10 @@ def fit_limiters(stretches: list[Stretch]) -> tuple[list[Stretch], list[Limiter]
 
 
 def plausible_motion(stretches: list[Stretch]) -> tuple[Array, Mask]:
-    """Return every period's body motion, and which are no jumps: one would drag any fit far off."""
+    """Return the body's (n, 3) motion in each period, and a mask that leaves out pose jumps.
+
+    A single jump would drag any fit far off.
+    """
     motion, weights = (
         np.vstack([each.body_steps() for each in stretches]),
         motion_weights(stretches),
@@ -154,7 +181,7 @@ def _sample(stretches: list[Stretch]) -> list[Stretch]:
         for each in stretches
         for start in range(0, len(each) - 1, size)
     ]
-    # Each kind of evidence takes its turn to choose.
+    # Parts are ranked by each kind of evidence, and taken in the order of their best rank.
     ranks = np.argsort(np.argsort(-np.array([_evidence(each) for each in parts]), axis=0), axis=0)
     parts = [parts[index] for index in np.argsort(ranks.min(axis=1), kind="stable")]
     return parts[: int(np.searchsorted(np.cumsum([len(each) for each in parts]), _MOST_ROWS)) + 1]
@@ -171,6 +198,7 @@ def _evidence(part: Stretch) -> list[float]:
 
 
 def _steered(asked: Array, lock: float) -> Array:
+    """Return the yaw rates of (n, 2) commands, clipped to a curvature of `lock`."""
     most = lock * np.abs(asked[:, 0]) if math.isfinite(lock) else math.inf
     return np.asarray(asked[:, 1].clip(-most, most))
 
@@ -189,6 +217,7 @@ def _fit_lock(stretches: list[Stretch], motion: Array, kept: Mask) -> float:
 
 
 def _least(cost: Callable[[float], float], low: float, high: float) -> float:
+    """Return the value between two positive bounds that has the least cost, on a log scale."""
     found = minimize_scalar(
         lambda power: cost(math.exp(power)), bounds=np.log([low, high]), options={"xatol": 0.01}
     )
@@ -196,6 +225,14 @@ def _least(cost: Callable[[float], float], low: float, high: float) -> float:
 
 
 def _fit_axis(asked: list[Array], motion: Array, kept: Mask) -> Limiter:
+    """Return the caps, rate limits and lags that clearly explain one axis's motion better.
+
+    Args:
+        asked: For each stretch, the commands that were sent.
+        motion: (n,) the measured motion in each period.
+        kept: (n,) the periods to fit.
+    """
+
     @cache
     def cost(limiter: Limiter) -> float:
         return misfit([limiter.run(commands)[0] for commands in asked], motion, kept)
@@ -205,6 +242,7 @@ def _fit_axis(asked: list[Array], motion: Array, kept: Mask) -> Limiter:
     rates = np.geomspace(max(top, 1e-3) / 12, max(steepest, 1e-3), 12)[:-1].tolist()
 
     def with_rates(best: Limiter) -> Limiter:
+        # Try both slowing rates together, then both speeding rates, and then each one alone.
         for slots in ((1, 3), (0, 2), (0,), (1,), (2,), (3,)):
             best = min((best, *(best.with_rate(rate, *slots) for rate in rates)), key=cost)
         return best
@@ -229,7 +267,7 @@ def _fit_axis(asked: list[Array], motion: Array, kept: Mask) -> Limiter:
     if cost(best) > _CLEARLY_BETTER * cost(plain):
         return plain
     # A base that coasts looks much like one with a limit, but would overrun a ramp at that limit.
-    # So doubt goes to the longer lag and to no limit, both of which widen the bounds.
+    # So a close call goes to the longer lag and to no limit, both of which widen the bounds.
     best = _tuned(_without_idle_limits(_tuned(best, cost), cost), cost)
     for phases in ((SPEEDING, SLOWING), (SLOWING,), (SPEEDING,)):
         tried, least = [best], cost(best)
@@ -246,7 +284,10 @@ def _fit_axis(asked: list[Array], motion: Array, kept: Mask) -> Limiter:
 def _with_brake_at_zero(
     limiter: Limiter, rates: list[float], cost: Callable[[Limiter], float]
 ) -> Limiter:
-    """Return softer brakes that bite at zero, if those fit better. One rate would be their mean."""
+    """Return a limiter that slows softly but brakes hard at a zero command, if that fits better.
+
+    A single braking rate would come out as the mean of the two.
+    """
     mean = min(limiter.rate(SLOWING, 1), limiter.rate(SLOWING, -1))
     tried = (
         replace(limiter.with_rate(rate, 1, 3), at_zero=at_zero)
@@ -259,7 +300,7 @@ def _with_brake_at_zero(
 
 
 def _limits(limiter: Limiter) -> list[tuple[Callable[[Limiter, float, int], Limiter], int, float]]:
-    """Return each finite limit: how to change it, its slot and its value."""
+    """Return each finite limit as the method that changes it, its index and its value."""
     kinds = ((Limiter.with_cap, limiter.caps), (Limiter.with_rate, limiter.rates))
     return [
         (change, slot, value)
@@ -270,6 +311,7 @@ def _limits(limiter: Limiter) -> list[tuple[Callable[[Limiter, float, int], Limi
 
 
 def _tuned(limiter: Limiter, cost: Callable[[Limiter], float]) -> Limiter:
+    """Refine each finite limit in turn, by a search near its present value."""
     for change, slot, value in _limits(limiter):
         tried = partial(change, limiter)
         low, high = (0.8, 1.25) if change is Limiter.with_cap else (0.6, 2.5)
@@ -279,6 +321,7 @@ def _tuned(limiter: Limiter, cost: Callable[[Limiter], float]) -> Limiter:
 
 
 def _without_idle_limits(limiter: Limiter, cost: Callable[[Limiter], float]) -> Limiter:
+    """Remove each limit without which the fit is about as good."""
     for change, slot, _ in _limits(limiter):
         if cost(free := change(limiter, math.inf, slot)) <= _AS_GOOD * cost(limiter):
             limiter = free

@@ -1,4 +1,9 @@
-"""How much of a robot's motion any linear answer to its commands could explain."""
+"""Least-squares fits of a base's motion to its last two seconds of commands.
+
+Such a finite impulse response covers any delay and any lag. `fit_response` uses it for the expected
+motion. `fit_limiters` uses what it leaves unexplained to judge whether a base saturates. Rows are
+control periods, and a *stretch* is a part of a log with no gap.
+"""
 
 from collections.abc import Sequence
 
@@ -12,18 +17,21 @@ WINDOW = 5
 """Periods over which motion is summed, so that pose noise does not swamp it."""
 
 _TAPS = 20
+"""The length of the impulse response, in periods."""
+
 _RIDGE = 1e-7
+"""Regularisation, as a share of the Gram matrix's mean diagonal. Successive commands are alike."""
 
 
 def summed(steps: Array, window: int = WINDOW) -> Array:
-    """Return the sums of (n, ...) steps over a window about each."""
+    """Return the moving sums of (n, ...) steps, over a window centred on each."""
     return np.asarray(uniform_filter1d(steps, window, axis=0, mode="constant") * window)
 
 
 def recent_commands(stretches: Sequence[Array]) -> Array:
-    """Return, for every period of stretches of (n,) commands, the last two seconds of them.
+    """Return each period's last `_TAPS` commands as a row, oldest first.
 
-    Any delay and any lag is a linear map of these.
+    Each stretch is given as (n,) commands of one axis, and yields n − 1 rows.
     """
     padded = (np.append(np.full(_TAPS - 1, each[0]), each[:-1]) for each in stretches)
     return np.vstack([sliding_window_view(commands, _TAPS) for commands in padded])
@@ -40,7 +48,8 @@ def fit_linear(causes: Array, effects: Array, kept: Mask) -> Array:
 def misfit(commands: Sequence[Array], motion: Array, kept: Mask) -> float:
     """Return the sum of squares of one axis's (n,) motion that its commands leave unexplained.
 
-    Each sign has its own gain, or a weak side would pass for whatever is being tried.
+    Each sign has its own gain. Otherwise a base that is weaker one way would seem to have whichever
+    limit is being tried.
     """
     history = recent_commands(commands)
     taps = fit_linear(history, motion, kept)
@@ -56,6 +65,7 @@ def fit_by_sign(own: Array, other: Array, motion: Array, kept: Mask) -> tuple[Ar
     """
     parts = np.maximum(own, 0.0), np.minimum(own, 0.0)
     scales: Array = np.ones(2)
+    # The impulse response and the two gains multiply each other, so they are fitted in turn.
     for _ in range(3):
         causes = np.hstack([scales[0] * parts[0] + scales[1] * parts[1], other])
         taps = fit_linear(causes, motion, kept)

@@ -1,4 +1,15 @@
-"""Which manoeuvres a log shows its base to obey. Nothing is taken to mirror anything else."""
+"""Finds a base's *envelope*: the commands that its log shows it to obey.
+
+`learn` puts the envelope in the model, and no controller leaves it. A limit counts only if the log
+reaches it and the poses confirm it. Left is never taken as evidence for right, nor forwards for
+backwards, nor starting for stopping.
+
+- Rows are the control periods of all the *stretches*, which are the parts of the logs with no gap.
+- An *outlier* is motion that the commands cannot have caused. A row is *clean* if none follows it.
+- A *ceiling* is a value above which the base keeps failing to obey.
+- An `axis` is 0 for speed (m/s) and 1 for yaw rate (rad/s).
+- A `side` is 1 for left and −1 for right. A `sign` is that of the command on an axis.
+"""
 
 import math
 from collections.abc import Callable
@@ -25,21 +36,33 @@ _SPARE = 0.9
 """The share of a limit that is used, so that a slightly early tick cannot pass it."""
 
 _BAND = 0.8
+"""The search for a ceiling goes down in bands, each from a value to this share of it."""
+
 _MAX_FAILING_SHARE = 0.08
+"""The share of a band's periods that outliers may follow, before it counts as disobeyed."""
+
 _OBEDIENT = (0.7, 1.4)
 """The range of measured over expected motion in a manoeuvre that the base obeys."""
 
 SIDES = {1: "left", -1: "right"}
 LEAST = {"speed": 0.02, "yaw rate": 0.1, "lateral": 0.002, "spin": 0.4, "distance": 0.3}
+"""The least that a log must show of each: m/s, rad/s, m/s² of |v ω|, rad on the spot, and m."""
+
 GENTLE = (0.25, 0.3)
-"""m/s and rad/s. Commands this small, or half the top ones, must occur: tracking needs them."""
+"""A small speed (m/s) and yaw rate (rad/s).
+
+Commands this small, or half the top ones, must occur in the log, because tracking needs them.
+"""
 
 _GENTLE_TOLERANCE = 1.05
+"""The factor by which a command may exceed that size and still count as gentle."""
+
 _MOST_STEERING_RATE = 1e3
+"""The highest steering rate that a model may state, 1/(m s)."""
 
 
 class Manoeuvres:
-    """Reads an envelope off a log.
+    """Works out the envelope from a log's commands and the motion that followed them.
 
     Attributes:
         findings: What was cut or left out, as sentences.
@@ -57,7 +80,9 @@ class Manoeuvres:
         )
         delay = round(response.latency / PERIOD)
         self._settling = delay + 5
+        """The periods after a command in which an outlier is blamed on it."""
         motion, usual = plausible_motion(stretches)
+        # Pose jumps are replaced by the expected motion, and both are lined up with the commands.
         motion = np.where(usual[:, None], motion, response.expected)
         self._motion, self._expected = (
             np.roll(values[:, [0, 2]], -delay, axis=0) for values in (motion, response.expected)
@@ -77,6 +102,7 @@ class Manoeuvres:
         ]
         delayed = np.vstack([each.commanded_steps(response.latency) for each in stretches])
         self._unturned = np.roll(delayed @ response.gain[2] - motion[:, 2], -delay) / self._gains[1]
+        """How much less each period turned than its delayed command asked for, rad."""
         self.findings: list[str] = []
         self.excused = np.zeros(len(self._outliers), dtype=bool)
 
@@ -109,6 +135,14 @@ class Manoeuvres:
     def _one_way(
         self, sign: int, ceiling: float, turning: tuple[float, float, float], radius: float
     ) -> Envelope:
+        """Return the limits for driving forwards (1) or backwards (−1).
+
+        Args:
+            sign: The direction.
+            ceiling: The speed above which the base fails in that direction, m/s.
+            turning: The top yaw rate, and the rates at which it may rise and fall.
+            radius: The least turning radius, m, or 0 if the base turns on the spot.
+        """
         v, omega = self._commands.T
         top = min(self._reached(sign * v, ceiling), self._robot.max_speed)
         top = min(top, self._below(self._limiters[0].cap(sign), sign * self._asked[:, 0]))
@@ -123,12 +157,14 @@ class Manoeuvres:
             bends = np.where(fast > self._ceiling(fast, 1, "cornering at full speed"), 0.0, bends)
 
         def lateral(speed: float) -> float:
+            """Return the |v ω| that is reached to both sides, at about this speed or more."""
             at_speed = bends * (sign * v >= LEVELS[-1] * speed)
             return min(
                 self._reached(at_speed * (side * omega > 0), min(ceilings)) for side in SIDES
             )
 
         def bend_seconds(speed: float) -> float:
+            """Return about how long a typical bend takes at this top speed."""
             return 1.5 / math.sqrt(max(lateral(speed), 1e-9))
 
         speed, acceleration, braking = self._best_ramp(0, (sign,), top, bend_seconds)
@@ -146,7 +182,16 @@ class Manoeuvres:
     def _best_ramp(
         self, axis: int, signs: tuple[int, ...], top: float, more_seconds: Callable[[float], float]
     ) -> tuple[float, float, float]:
-        """Return the top value, and the rates up and down, that make a usual move quickest."""
+        """Return the top value, and its rates up and down, that make a typical trip quickest.
+
+        A lower top value may have brisker starts and stops in the log, so several are compared.
+
+        Args:
+            axis: 0 for speed, 1 for yaw rate.
+            signs: The signs of command that must all show the rates.
+            top: The highest value to consider.
+            more_seconds: Any further time that a trip takes at a given top value.
+        """
         robot, name = self._robot, ("speed", "yaw rate")[axis]
         most = _SPARE * (robot.max_acceleration, robot.max_yaw_acceleration)[axis]
         rates: dict[float, list[float]] = {top * 0.9**step: [] for step in range(22)}
@@ -179,6 +224,7 @@ class Manoeuvres:
                 f"it shows no whole {lacking} any {name} that the base obeys, with half a second "
                 "held before and after it and no opposite command"
             )
+        # A typical trip drives 5 m, or turns by 2 rad.
         length = (5.0, 2.0)[axis]
 
         def seconds(value: float) -> float:
@@ -190,6 +236,7 @@ class Manoeuvres:
         return best, usable[best][SPEEDING], usable[best][SLOWING]
 
     def _ramps(self, axis: int, sign: int, most: float) -> Ramps:
+        """Return the judge of the starts and stops of one axis and sign."""
         robot = self._robot
         slack = (
             Slack(0.01, 0.02, 0.04 + robot.pose_tolerance),
@@ -216,12 +263,13 @@ class Manoeuvres:
         return 0.0
 
     def _curvatures(self, sign: int) -> tuple[Array, Mask]:
-        """Return the commanded ω / |v| while driving one way, and where that is."""
+        """Return the commanded ω / |v| while driving one way, and the mask of those periods."""
         v, omega = self._commands.T
         moving = sign * v > max(LEAST["speed"], 0.1 * (sign * v).max())
         return moving * omega / np.maximum(abs(v), 1e-9), moving
 
     def _turning_radius(self, sign: int) -> float:
+        """Return the least radius, m, that is held to both sides and that the poses confirm."""
         curvatures, shown = self._curvatures(sign)[0], []
         for side, way in SIDES.items():
             values = held(np.maximum(side * curvatures, 0.0))
@@ -233,6 +281,7 @@ class Manoeuvres:
         return max(1 / curvature if curvature > 1e-3 else math.inf, self._robot.min_turning_radius)
 
     def _steering_rate(self, radius: float) -> float:
+        """Return how fast the curvature may change, 1/(m s), on the slower of the two sides."""
         speeds, rates = np.abs(self._commands[:, 0]), []
         # One servo steers whichever way the base drives, but it may be slower to one side.
         forwards, backwards = self._curvatures(1), self._curvatures(-1)
@@ -251,6 +300,7 @@ class Manoeuvres:
         return min(*rates, _MOST_STEERING_RATE)
 
     def _require_gentle_commands(self, envelope: Envelope) -> None:
+        """Refuse a log that does not show the base obeying small commands, on each axis."""
         tops, sizes = (envelope.speed, envelope.yaw_rate), np.abs(self._asked)
         for axis, (verb, unit) in enumerate((("drives", "m/s"), ("turns", "rad/s"))):
             least, most = 0.02 * tops[axis], max(tops[axis] / 2, GENTLE[axis])
@@ -266,7 +316,7 @@ class Manoeuvres:
                 raise NotCertifiableError(self._blame(gentle, axis, verb, tops[1 - axis]))
 
     def _blame(self, gentle: Mask, axis: int, verb: str, other_top: float) -> str:
-        """Return why gentle commands seem disobeyed: it may be the large ones that are."""
+        """Return why gentle commands seem disobeyed. The fault may lie with the large ones."""
         alone = gentle & (np.abs(self._asked[:, 1 - axis]) <= other_top / 2)
         if alone.sum() >= VISITS and self._is_obeyed(alone, axis):
             return (
@@ -281,6 +331,7 @@ class Manoeuvres:
         return f"the base does not obey when it {verb} gently"
 
     def _both_sides(self, values: Array, name: str) -> float:
+        """Return the value that is reached and obeyed both in left turns and in right turns."""
         sides = [(values * (side * self._commands[:, 1] > 0), way) for side, way in SIDES.items()]
         return min(
             self._reached(each, self._ceiling(each, 1, f"{name} to the {way}"))
@@ -288,6 +339,7 @@ class Manoeuvres:
         )
 
     def _reached(self, values: Array, ceiling: float = math.inf) -> float:
+        """Return the highest value, up to the ceiling, that `VISITS` clean periods reach."""
         values = np.sort(values[self._sound & (values <= ceiling)])
         return max(float(values[-VISITS]), 0.0) if len(values) >= VISITS else 0.0
 
@@ -296,7 +348,17 @@ class Manoeuvres:
         return max(_SPARE * cap, self._reached(held(np.maximum(asked, 0.0)), cap))
 
     def _ceiling(self, values: Array, axis: int | None, name: str) -> float:
-        """Return the value above which the base keeps failing. That is no accident, but its way."""
+        """Return the value above which the base keeps failing to obey, or infinity.
+
+        Repeated failure is a trait of the base and no accident. So it is reported, and its outliers
+        are excused.
+
+        Args:
+            values: (n,) the commanded quantity.
+            axis: The axis whose motion must match the commands, or None if the quantity is a rate
+                of change. Then only outliers count as failures.
+            name: What the findings call the quantity.
+        """
         ceiling, top = math.inf, float(values.max())
         unexplained = spread(self._outliers & ~self.excused, self._settling, 0) > 0
         for high in top * _BAND ** np.arange(14 if top > 0 else 0):
@@ -320,10 +382,12 @@ class Manoeuvres:
         return _OBEDIENT[0] <= self._obedience(rows, axis) <= _OBEDIENT[1]
 
     def _obedience(self, rows: Mask, axis: int) -> float:
+        """Return the measured motion in these rows as a share of the expected motion."""
         expected, motion = self._expected[rows, axis], self._motion[rows, axis]
         total = float(np.abs(expected).sum())
         # Less motion than this cannot be told from the pose's noise.
         return 1.0 if total < 0.2 else float(motion @ np.sign(expected)) / total
 
     def _excuse(self, rows: Mask) -> None:
+        """Mark the periods in and around these rows as left out of the envelope."""
         self.excused |= spread(rows, 10, self._settling + 5) > 0

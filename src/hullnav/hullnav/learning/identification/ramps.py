@@ -1,4 +1,13 @@
-"""Whole starts and stops: found in the commands, and confirmed or refuted by the poses."""
+"""Finds whole starts and stops in a log's commands, and checks them against its poses.
+
+The envelope (the commands that the log shows the base to obey) takes its accelerations and braking
+rates from here. Everything concerns one *trace*: the commanded and measured speed or yaw rate, with
+one sign taken as positive and one row for each control period.
+
+A *top* value is a speed or yaw rate (m/s or rad/s), and a *rate* is how fast it changes (m/s² or
+rad/s²). An *overrun* is how much farther the base went than expected (m or rad). A row is *clean*
+if no outlier follows it.
+"""
 
 import math
 from collections.abc import Iterator
@@ -17,15 +26,23 @@ LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 """Shares of a top value. A start or a stop must pass through them all, in one go."""
 
 HOLD = 5
-"""Periods that must be held at each end. A blip is over before the base has answered it."""
+"""Periods that must be held at each end. A shorter pulse is over before the base responds."""
 
 _WATCHED = 25
+"""The most periods for which the motion is watched once the command has fallen."""
+
 _AT_SPEED = 0.75
+"""The base counts as being at a top value if it is measured at this share of it."""
+
 OPPOSED = 0.02
 """The share of the top value beyond which a command of the other sign is what stops the base."""
 
 _DEVIATIONS = 3.0
+"""How many standard deviations of the pose's noise are allowed for."""
+
 _GAIN_ERROR = 0.15
+"""The share of a stop's commanded distance that an error in the gain may explain."""
+
 _FAILED = 0.75
 """A stop has failed if it shows less than this share of its rate."""
 
@@ -33,16 +50,17 @@ _RAMPED = 1.5
 """A fall this much brisker than the tracker's would be is a step, not a ramp."""
 
 _RATES = np.geomspace(0.01, 100, 400)
+"""The braking rates among which `_braking_proved` chooses."""
 
 
 @dataclass(frozen=True)
 class Slack:
-    """Integrals of a track (metres, or radians).
+    """Tolerances on distance (m) or on angle (rad), whichever the trace integrates to.
 
     Attributes:
-        fine: What any fit is off by. It is the same for every log, so noise excuses nothing.
+        fine: The error of any fit. It is the same for every log, so noise excuses nothing.
         harmless: An overrun too small to matter.
-        gross: An overrun beyond this and the log's noise is no accident of the localiser.
+        gross: An overrun beyond this plus the log's noise cannot be blamed on the localiser.
     """
 
     fine: float
@@ -51,9 +69,16 @@ class Slack:
 
 
 def passages(shares: Array, unbroken: Mask, rising: bool) -> Iterator[tuple[int, int, int]]:
-    """Yield each passage through `LEVELS` that is held at both ends.
+    """Yield each passage through all of `LEVELS` that is held at both ends.
 
-    That is its last row on one side, its first on the other, and the end of its stay there.
+    Args:
+        shares: (n,) values as shares of a top value.
+        unbroken: (n,) the rows that may be used. A passage never crosses any other.
+        rising: Whether to look for rises or for falls.
+
+    Yields:
+        The last row before the passage, the first row after it, and the row at which the value
+            stops being held there.
     """
     sides = np.where(shares >= LEVELS[-1], 1, np.where(shares <= LEVELS[0], -1, 0)) * (
         1 if rising else -1
@@ -71,10 +96,11 @@ def passages(shares: Array, unbroken: Mask, rising: bool) -> Iterator[tuple[int,
 
 
 def slowest_rise(shares: Array) -> float:
-    """Return the least rate, 1/s, between two of `LEVELS`, of samples that rise through all."""
+    """Return the least rate, 1/s, between neighbouring `LEVELS`, of shares that rise past all."""
     rising = np.maximum.accumulate(shares)
     if len(rising) > 2:
-        # A ramp's first and last steps are only what is left of it.
+        # A ramp's first and last steps are partial, so they are extended at their neighbours'
+        # slope.
         rising[0] = min(rising[0], 2 * rising[1] - rising[2])
         rising[-1] = max(rising[-1], 2 * rising[-2] - rising[-3])
     after = np.searchsorted(rising, LEVELS).clip(1)
@@ -83,22 +109,25 @@ def slowest_rise(shares: Array) -> float:
 
 
 def trusted(rates: list[float]) -> float:
-    """Return the briskest rate, or of several the next: one may be a stop against something."""
+    """Return the highest rate, or the second highest if there are over three.
+
+    The highest may come from a stop against an obstacle.
+    """
     return sorted(rates)[-2 if len(rates) > 3 else -1] if rates else 0.0
 
 
 class Ramps:
-    """The rates that one sign of one track shows.
+    """The rates of starting and stopping that one trace shows.
 
     Args:
-        track: With that sign positive.
-        powered: Where the motors are driven even if this track asks for zero.
-        most: The briskest rate that would be used.
-        slack: In the track's units.
+        trace: The commands and measurements, with the sign of interest positive.
+        powered: (n,) where the motors are driven even if this trace's command is zero.
+        most: The highest rate that would ever be used.
+        slack: The tolerances, in the trace's units.
 
     Attributes:
         veto: The least rate of the failed stops that `stopping` has come across, or infinity.
-        stepped: The top values for which it has had to discount the steps to zero.
+        stepped: The top values for which `stopping` has had to discount steps to zero.
     """
 
     def __init__(self, track: CommandTrace, powered: Mask, most: float, slack: Slack) -> None:
@@ -108,7 +137,10 @@ class Ramps:
         self.stepped: set[float] = set()
 
     def starting(self, top: float, ceiling: float) -> float:
-        """Return the rate that whole starts to `top` show at every speed."""
+        """Return the rate that whole starts to `top` show at every speed on the way, or 0.
+
+        Starts that were commanded at a rate above `ceiling` are ignored.
+        """
         track, rates = self._track, []
         shares = track.commands / top
         for first, last, end in passages(shares, track.unbroken, rising=True):
@@ -120,7 +152,10 @@ class Ramps:
         return trusted(rates)
 
     def stopping(self, top: float, ceiling: float) -> float:
-        """Return the same for stops from `top`. The caller applies `veto`."""
+        """Return the rate that whole stops from `top` show, or 0. The caller applies `veto`.
+
+        Stops that were commanded at a rate above `ceiling` count only towards `veto`.
+        """
         track, rates, claimed = self._track, [], []
         shares = track.commands / top
         for first, last, end in passages(shares, track.unbroken, rising=False):
@@ -133,7 +168,8 @@ class Ramps:
             if rate > ceiling or not track.sound[first : last + 1].all():
                 continue
             claimed.append(shown)
-            # The base may brake at zero and otherwise freewheel, and trackers ramp.
+            # The base may brake at a zero command and otherwise freewheel. Trackers ramp down, so a
+            # step to zero counts only as far as other slow-downs confirm it.
             overrun = top**2 / (2 * min(shown, self._most) + 1e-9)
             if overrun > self._slack.harmless and not self._is_ramped(first, last, top):
                 shown = min(shown, self._easing)
@@ -143,23 +179,32 @@ class Ramps:
         return trusted(rates)
 
     def _is_at(self, top: float, end: int) -> bool:
+        """Tell whether the base was measured at about `top` in the rows just before `end`."""
         return bool(self._track.measured[end - HOLD + 1 : end].mean() >= _AT_SPEED * top)
 
     def _fall_start(self, row: int) -> int:
+        """Return the row at which the command began the fall that it is in at `row`."""
         commands, unbroken = self._track.commands, self._track.unbroken
         while row > HOLD and unbroken[row - HOLD] and commands[row - 1] > 1.01 * commands[row]:
             row -= 1
         return row
 
     def _shown(self, rate: float, rows: slice, change: float, behind: float) -> float:
-        """Return the rate of the even ramp that would fall `behind` the commanded one so far."""
+        """Return the rate that the base achieved in these rows, at most the commanded `rate`.
+
+        It is the rate of an even ramp over `change` that loses as much distance as the commanded
+        ramp does, plus the distance `behind` that the base lost on top of that.
+        """
         commands = self._track.commands[rows]
         size = float(np.abs(commands - commands[0]).max())
         lag = PERIOD * float((size - np.abs(commands[1:] - commands[0])).sum())
         return min(rate, 0.5 / (lag / size**2 + max(behind, 0.0) / change**2 + 1e-9))
 
     def _judge_stop(self, rate: float, first: int, last: int, end: int) -> float:
-        """Return the rate that the poses confirm, and veto any above it if the stop failed."""
+        """Return the rate that the poses confirm, and veto any above it if the stop failed.
+
+        The command falls at `rate` from row `first` to row `last`, and is watched until `end`.
+        """
         track = self._track
         before = float(track.measured[first - HOLD + 2 : first + 1].mean())
         speed = min(max(before, 1e-3), float(track.commands[first]))
@@ -168,6 +213,7 @@ class Ramps:
         left = min(max(track.excess(slice(end - 3, end)) / (3 * PERIOD * speed), 0.0), 0.95)
         whole = (overrun - self._slack.fine) / (1 - left**2)
         shown = self._shown(rate, slice(first, end), speed, whole)
+        # While the motors are still driven, the base must also keep up with the falling command.
         driven = int(np.argmin(np.append(self._powered[first + 1 : last + 1], False)))
         if driven >= 3:
             excuse = self._slack.fine + 0.5 * PERIOD * speed
@@ -188,7 +234,10 @@ class Ramps:
         return driven >= 2 and _RAMPED * (driven + 1) >= periods
 
     def _kept_up(self, first: int, end: int, doubt: float) -> float:
-        """Return the rate of the softest brakes that would have overrun no more in these rows."""
+        """Return the rate of the softest brakes that would have overrun no more in these rows.
+
+        `error_bound` is added to the measured overrun first.
+        """
         commands = self._track.commands[first:end]
         overrun = max(self._track.excess(slice(first + 1, end)), 0.0) + doubt
         if overrun <= 0:

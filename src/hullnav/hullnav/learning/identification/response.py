@@ -1,4 +1,10 @@
-"""How the base answers commands: gain and latency by least squares, and the outliers."""
+"""Fits how a base responds to commands: its gain and latency, and the outliers.
+
+`learn` runs this on the *stretches* of its logs, which are parts with no gap, with one row for each
+control period. The model is (v_x, v_y, ω_z) = G (v, ω), delayed by the latency, in the body's
+frame. An *outlier* is motion that the commands cannot have caused, such as a skid or a jump of the
+pose. Outliers are left out of the fit and of the bounds.
+"""
 
 from dataclasses import dataclass
 
@@ -15,14 +21,23 @@ from hullnav.model.model import MAX_LATENCY
 from hullnav.model.robot import Robot
 
 _METRES_PER_RADIAN = 0.1
-# An outlier is gross: off by a fixed amount, plus a share of the motion, plus the log's noise.
+"""Weighs errors of heading against errors of position, in the search for the latency."""
+
+# An outlier is off by more than a fixed slack, plus a share of the motion, plus the log's noise.
 _SLACKS = ((1, 0.02, 0.08), (WINDOW, 0.04, 0.15), (21, 0.08, 0.16))
-"""Periods, metres and radians: for jumps, for bumps, and for slow disobedience."""
+"""Each window's periods, and its slack in m and rad: for jumps, bumps and slow disobedience."""
 
 _MOTION_SHARE = 0.35
+"""The share of the expected motion by which the measured one may differ."""
+
 _NOISE_MEDIANS = (5.0, 9.0)
+"""How many median errors are put down to noise, in position and in heading."""
+
 _REFITS = 3
+"""The most rounds of fitting and then leaving out the outliers."""
+
 _MAX_LEAD = 0.3
+"""Negative latencies are tried down to this, s, to catch logs whose commands are measurements."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +45,10 @@ class Response:
     """The fit of body motion to delayed commands.
 
     Attributes:
-        gain: G, (3, 2).
+        gain: G, (3, 2), from the command (v, ω) to the body's twist.
         latency: τ, s. It is negative if the motion comes first.
         explained: The share of forward and of turning motion that the fit explains.
-        expected: (n, 3) the motion of every period, by the best linear response, lag included.
+        expected: (n, 3) the body's motion in each period by the best linear response, lag included.
         outliers: For each stretch, the periods whose motion the commands cannot have caused.
     """
 
@@ -52,6 +67,7 @@ def fit_response(stretches: list[Stretch], robot: Robot) -> Response:
     weights = motion_weights(stretches)
 
     def squares(latency: float) -> Array:
+        """Return the (3,) sums of squared errors of the best gain at this latency."""
         causes = np.vstack([summed(each.commanded_steps(latency)) for each in stretches])[kept]
         gain = np.linalg.lstsq(causes, motion[kept], rcond=None)[0].T
         return np.asarray(((motion[kept] - causes @ gain.T) ** 2).sum(axis=0))
@@ -93,6 +109,13 @@ def fit_response(stretches: list[Stretch], robot: Robot) -> Response:
 
 
 def _gross(errors: Array, expected: Array, allowances: Array) -> Mask:
+    """Mark the outliers of one stretch.
+
+    Args:
+        errors: (n, 3) the measured motion less the expected, in each period.
+        expected: (n, 3) the expected motion.
+        allowances: (n, 2) metres and radians that noise and the localiser may explain.
+    """
     found = np.zeros(len(errors), dtype=bool)
     for window, *slacks in _SLACKS:
         # What a shorter window has found is not blamed on its neighbours too.

@@ -1,4 +1,8 @@
-"""What a base that does not spin shows of its steering: how far, and how fast."""
+"""Measures the steering of a car-like base from its log: how far it goes, and how fast.
+
+The envelope (the commands that the log shows the base to obey) takes its steering rate from here.
+Rows are control periods, and steering is given as a curvature ω / |v| in 1/m.
+"""
 
 import numpy as np
 
@@ -29,11 +33,12 @@ def steering_rate(
         curvature: (n,) the commanded ω / |v|, positive towards that side.
         speed: (n,) the commanded |v|.
         behind: (n,) radians by which each period turns less that way than its delayed command.
-        moving: Where the curvature means something.
-        sound: Where no outlier follows.
+        moving: (n,) where the base drives, so that the curvature is defined.
+        clean: (n,) where no outlier follows.
         lock: The most curvature that will be used.
     """
     shown: dict[bool, list[float]] = {True: [], False: []}
+    """The rates shown by steering into a bend (True) and out of one (False)."""
     veto = np.inf
     for rising, found in shown.items():
         for top in lock * 0.9 ** np.arange(12):

@@ -1,4 +1,9 @@
-"""Logs cut into unbroken stretches of driving, and sampled at the control period."""
+"""Cuts logs into stretches, and has the helpers for series that all of identification uses.
+
+A *stretch* is a part of a log with no gap in its poses, resampled to one row for each control
+period. Commands are (v, ω) in m/s and rad/s. Poses are x, y and yaw in the log's fixed frame. A
+stretch of n rows has n − 1 periods of motion.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,15 +18,19 @@ from hullnav.model.log import Log
 from hullnav.safety.figures import STALE_AFTER
 
 MIN_STEPS = 20
+"""The fewest periods in a stretch that is worth learning from."""
+
 _TIME_TOLERANCE = 1e-4
+"""Seconds by which two stamps may differ through rounding."""
+
 _IDLE = (0.008, 0.03)
-"""m/s and rad/s, below which a command is a joystick's noise."""
+"""The speed (m/s) and yaw rate (rad/s) below which a command is a joystick's noise."""
 
 _REST_KEPT = (10, 35)
 """Periods of rest that are kept before a motion, and after it to see where the robot stops."""
 
 _AFTERMATH = 11
-"""Periods for which a command counts as motion: the robot answers late."""
+"""Periods for which a command still counts as motion, because the robot responds late."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +40,12 @@ class Stretch:
     Attributes:
         source: The log's name.
         times: (n,) seconds since the log began.
-        asked: (n, 2) the mean command over each period.
-        commands: (n, 2) the same, less what the base's own limits cut off.
+        asked: (n, 2) the mean command that was sent over each period.
+        commands: (n, 2) those commands, less what the base's own limits cut off.
         path: (n, 3) the pose interpolated to each time, with yaw unwrapped.
         measured: (n, 3) the latest pose at each time, as a tracker would have it.
-        measured_at: (n,) its stamp.
-        log: Which of several logs it is from. Their names may be the same.
+        measured_at: (n,) that pose's stamp.
+        log: The number of the log that it is from, since logs may share a name.
     """
 
     source: str
@@ -57,7 +66,7 @@ class Stretch:
         return np.asarray((np.abs(self.commands) > _IDLE).any(axis=1))
 
     def part(self, rows: slice) -> "Stretch":
-        """Return some of the rows."""
+        """Return the stretch that holds only these rows."""
         commands, poses = (self.asked, self.commands), (self.path, self.measured, self.measured_at)
         times, asked, limited, path, measured, stamps = (
             array[rows] for array in (self.times, *commands, *poses)
@@ -80,7 +89,7 @@ class Stretch:
         return np.column_stack([cos * x + sin * y, cos * y - sin * x, turn])
 
     def commanded_steps(self, latency: float) -> Array:
-        """Return the (n − 1, 2) integral over each period of the command, delayed."""
+        """Return the (n − 1, 2) integral of the delayed command over each period."""
         total = np.vstack([np.zeros(2), np.cumsum(self.commands[:-1] * PERIOD, axis=0)])
         then = self.times - latency
         before = np.minimum(then - self.times[0], 0.0)[:, None] * self.commands[0]
@@ -101,6 +110,7 @@ def stretches_of(log: Log, timeout: float = math.inf) -> tuple[list[Stretch], in
     poses = np.column_stack([log.poses[:, :2], np.unwrap(log.poses[:, 2])])
     # The last command is taken to last one period: nothing says how long it really did.
     knots, held = np.append(command_times, command_times[-1] + PERIOD), log.commands
+    # Where commands cease for longer than the timeout, insert the zero that the base applies.
     lapsed = np.flatnonzero(np.diff(knots) > timeout + _TIME_TOLERANCE) + 1
     knots, held = (
         np.insert(knots, lapsed, knots[lapsed - 1] + timeout),
@@ -154,14 +164,18 @@ def median_by_log(stretches: Sequence[Stretch], values: Array) -> Array:
 
 
 def spread(values: Array | Mask, earlier: int, later: int) -> Array:
-    """Let each value count for so many rows before it and after it, where it is the largest."""
+    """Return a moving maximum, in which each value reaches `earlier` rows back and `later` on.
+
+    On a mask this is a dilation. `running_max(~mask, 0, 2) == 0` marks where the mask has held for
+    three rows.
+    """
     size = earlier + later + 1
     numbers = np.asarray(values, dtype=float)
     return np.asarray(maximum_filter1d(numbers, size, mode="nearest", origin=later - size // 2))
 
 
 def runs(mask: Mask) -> list[slice]:
-    """Return each run of true values."""
+    """Return a slice for each run of true values."""
     return [rows for (rows,) in find_objects(label(mask)[0])]
 
 

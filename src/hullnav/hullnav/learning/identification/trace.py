@@ -1,4 +1,9 @@
-"""One commanded quantity of a log, beside what the poses show of it one latency later."""
+"""The commanded speed or yaw rate of a log, lined up with the measured one.
+
+The measurements are shifted back by the latency, so that each row holds a command and its effect.
+`Ramps` reads traces to judge how hard the base starts and stops. A row is one control period of a
+*stretch*, which is a part of a log with no gap.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,6 +16,7 @@ from hullnav.learning.identification.linear_fit import fit_by_sign, recent_comma
 from hullnav.learning.identification.stretch import Stretch, median_by_log
 
 _LEAST_GAIN = 0.2
+"""The least gain to divide by, for a direction in which the base hardly moves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,13 +24,13 @@ class CommandTrace:
     """Speed or yaw rate, with one sign taken as positive. Arrays are (n,), in the command's unit.
 
     Attributes:
-        asked: What was sent.
-        commands: The same, less what the base's own limits cut off.
-        measured: What the base did, over that sign's own gain.
-        expected: What it would have done if it obeyed as usual.
-        noise: The deviation of a sum of `measured` × period, in the row's own log.
-        sound: Whether no outlier follows.
-        unbroken: Runs of these have no gap in them.
+        asked: The commands that were sent.
+        commands: Those commands, less what the base's own limits cut off.
+        measured: The measured speed or yaw rate, divided by the gain for this sign.
+        expected: What `measured` would have been if the base had obeyed as usual.
+        noise: The standard deviation of a sum of `measured` × period, in the row's own log.
+        clean: Whether no outlier follows the row.
+        unbroken: Whether the row's effect lies in its own stretch. A run of these spans no gap.
     """
 
     asked: Array
@@ -36,21 +42,21 @@ class CommandTrace:
     unbroken: Mask
 
     def excess(self, rows: slice) -> float:
-        """Return the integral of what the base did beyond what was expected, in rows."""
+        """Return the distance or angle moved in these rows, beyond what was expected."""
         return PERIOD * float(np.sum(self.measured[rows] - self.expected[rows]))
 
 
 def tracks_of(
     stretches: list[Stretch], axis: int, motion: Array, delay: int, sound: Mask
 ) -> dict[int, CommandTrace]:
-    """Return the track of each sign.
+    """Return the traces of one axis, for the signs 1 and −1.
 
     Args:
-        stretches: The logs.
+        stretches: The parts of the logs.
         axis: 0 for speed, 1 for yaw rate.
         motion: (n,) that axis's motion in each period.
         delay: The latency, in periods.
-        sound: (n,) whether no outlier follows.
+        clean: (n,) whether no outlier follows each period.
     """
     own, other = (
         recent_commands([each.commands[:, column] for each in stretches])
@@ -78,5 +84,5 @@ def tracks_of(
 
 
 def unbroken_rows(stretches: list[Stretch], delay: int) -> Mask:
-    """Return the periods that are answered within their own stretch, and are not its last."""
+    """Mark the periods whose effect lies in their own stretch, except for its last period."""
     return np.concatenate([np.arange(len(each) - 1, 0, -1) > max(delay, 1) for each in stretches])

@@ -1,4 +1,4 @@
-"""A rectangle at any angle."""
+"""`Box`: a rectangle at any angle, which is the shape that maps measure distances from."""
 
 import math
 from dataclasses import dataclass
@@ -17,11 +17,11 @@ class Box:
     """A filled rectangle, which may shrink to a segment or a point.
 
     Attributes:
-        x: Its centre, in metres.
-        y: Likewise.
-        yaw: The direction of its length, in radians.
-        half_length: Metres along its own x axis.
-        half_width: Metres along its own y axis.
+        x: The x of its centre in the map's frame, m.
+        y: The y of its centre, m.
+        yaw: The direction of its length, rad.
+        half_length: Half its size along its own x axis, m.
+        half_width: Half its size along its own y axis, m.
     """
 
     x: float
@@ -38,7 +38,7 @@ class Box:
 
     @property
     def centre(self) -> Array:
-        """(2,) x and y."""
+        """The (2,) position of the centre."""
         return np.array([self.x, self.y], dtype=float)
 
     def corners(self) -> Array:

@@ -1,4 +1,8 @@
-"""The outline of all that a map blocks, as short segments."""
+"""The outline of all that a map blocks, as short line segments.
+
+The lane planner and the safety checks test a robot's swept footprint against these edges. Points
+are complex numbers x + iy, in metres in the map's frame.
+"""
 
 import math
 from functools import cached_property
@@ -12,10 +16,14 @@ from hullnav.model.maps.grid import Grid
 from hullnav.model.maps.map import Map
 
 LONGEST_EDGE = 0.051
+"""The longest piece that an edge is cut into, m. A 5 cm pixel's side stays in one piece."""
 
 
 class Edges(NamedTuple):
-    """Everything within `radii` of the segments `middles` ± `halves` is blocked."""
+    """Line segments from `middles` − `halves` to `middles` + `halves`, each of shape (n,).
+
+    Everything within `radii` of a segment is blocked.
+    """
 
     middles: Points
     halves: Points
@@ -23,13 +31,13 @@ class Edges(NamedTuple):
 
 
 class Outline:
-    """Finds the edges near a place. Nothing gets from free space to blocked but across one."""
+    """Finds a map's edges near a place. Any path from free space to blocked space crosses one."""
 
     def __init__(self, world: Map) -> None:
         self._world = world
 
     def near(self, centre: complex, radius: float) -> Edges:
-        """Return at least all that is within `radius` of `centre`, in pieces of `LONGEST_EDGE`."""
+        """Return at least all the edges within `radius` of `centre`, cut to `LONGEST_EDGE`."""
         starts, units, lengths, radii = self._segments
         local = (centre - starts) * units.conj()
         reach = radius + radii
@@ -80,6 +88,7 @@ _NONE = Edges(np.empty(0, complex), np.empty(0, complex), np.empty(0))
 
 
 def _split(edges: Edges) -> Edges:
+    """Cut each edge into equal pieces that are no longer than `LONGEST_EDGE`."""
     counts = np.maximum(np.ceil(2 * np.abs(edges.halves) / LONGEST_EDGE), 1).astype(int)
     if (counts == 1).all():
         return edges

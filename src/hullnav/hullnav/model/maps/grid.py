@@ -1,4 +1,8 @@
-"""An occupancy grid, and its exact distance from a box."""
+"""An occupancy grid, and its exact distance from a box.
+
+`Map` holds one for a map that was read from an image or a topic. To keep long queries quick, pixels
+are pooled into two coarser layers of *tiles*, each of which says whether anything in it is blocked.
+"""
 
 import base64
 import math
@@ -20,9 +24,13 @@ from hullnav.model.maps.obstacle import MAX_COORDINATE
 MAX_PIXELS = 150_000_000
 
 _TILE = 8
+"""How many entries of the next finer layer lie along a tile's side."""
+
 _SMALL_WINDOW = 10_000
-"""Pixels or tiles that are quicker to look at directly than through coarser tiles."""
+"""The number of pixels or tiles that is quicker to scan than to search through coarser tiles."""
 _HALF_DIAGONAL = 0.7072
+"""Half the diagonal of a unit square, rounded up."""
+
 _TILE_ROWS, _TILE_COLUMNS = np.divmod(np.arange(_TILE * _TILE), _TILE)
 _CORNER_X = np.array([[0.5], [0.5], [-0.5], [-0.5]])
 _CORNER_Y = np.array([[0.5], [-0.5], [0.5], [-0.5]])
@@ -100,6 +108,7 @@ class Grid:
         return None
 
     def _in_pixels(self, box: Box) -> Box:
+        """Return the box in the grid's own frame, with lengths in pixels."""
         x, y, yaw = self.origin
         cos, sin = math.cos(yaw) / self.resolution, math.sin(yaw) / self.resolution
         return Box(
@@ -141,6 +150,7 @@ class Grid:
         return columns + 0.5, rows + 0.5
 
     def _layer(self, level: int) -> Mask:
+        """Return the pixels (level 0), the fine tiles (1) or the coarse tiles (2)."""
         return self._tiles[level - 1] if level else self.blocked
 
     @cached_property

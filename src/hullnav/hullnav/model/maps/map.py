@@ -1,4 +1,8 @@
-"""Where a robot may not go."""
+"""`Map`: where a robot may not go, as an area, convex obstacles and an occupancy grid.
+
+The map readers build it. The planners and the safety checks ask it for exact distances. Everything
+is in metres, in the map's frame.
+"""
 
 import dataclasses
 import math
@@ -21,11 +25,15 @@ MAX_OBSTACLES = 100_000
 MAX_EXTENT = 10_000.0
 """Metres along either side of the area of a map that is read from a file or a topic."""
 AREA_PADDING = 5.0
+"""Metres of free space round the obstacles, for a map that states no area."""
+
 DEFAULT_HEIGHT = 1.0
 """Metres: how tall a robot is taken to be, unless it says."""
 MAX_HEIGHT = 10.0
+"""The tallest that a robot may say it is, m."""
 
 _TOUCHING = 1e-6
+"""Metres within which a point counts as inside an obstacle, when a message names that obstacle."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +44,8 @@ class Map:
         obstacles: Convex shapes.
         grid: Blocked pixels, if there is a grid. Everything beyond its edge is blocked.
         area: Everything outside it is blocked.
-        headroom: Metres. What lies higher above the floor was left out, so the map does not serve
-            a taller robot. Infinite if nothing was left out.
+        headroom: A height, m. What lies higher above the floor was left out, so the map does not
+            serve a taller robot. It is infinite if nothing was left out.
         legend: What the grid's pixels were in their source, for messages. It is not stored.
     """
 

@@ -1,4 +1,7 @@
-"""Convex obstacles, and their exact distance from a box."""
+"""Convex obstacles, and their exact distance from a box.
+
+`Map` holds them and queries them through `ObstacleIndex`. Lengths are metres, in the map's frame.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +16,7 @@ from hullnav.model.maps.box import Box
 
 MAX_VERTICES = 1000
 MAX_COORDINATE = 1e8
-"""Metres: room for UTM coordinates, with rounding errors still far below a micrometre."""
+"""The largest coordinate, m. It has room for UTM, and rounding stays far below a micrometre."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +26,7 @@ class Obstacle:
     Attributes:
         vertices: (k, 2) metres, anticlockwise; clockwise ones are reversed. One vertex with a
             radius is a disc, and two are a capsule.
-        radius: Metres.
+        radius: How far the obstacle reaches beyond the polygon, m.
         name: What messages call it.
     """
 
@@ -101,7 +104,11 @@ class ObstacleIndex:
         return None
 
     def _polygon_distance(self, box: Box, chosen: NDArray[np.intp]) -> float:
-        """Between disjoint convex polygons, the shortest segment ends at a vertex of one."""
+        """Return the distance from the box to the nearest of the chosen obstacles.
+
+        It is zero or less if they overlap. Between disjoint convex polygons, the shortest segment
+        ends at a vertex of one.
+        """
         counts = self._counts[chosen]
         firsts = np.cumsum(counts) - counts
         rows = np.arange(counts.sum())

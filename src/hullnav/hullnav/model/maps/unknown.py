@@ -1,4 +1,7 @@
-"""Leaving a map's unknown space to a laser."""
+"""Frees a map's unknown space, so that the laser alone decides whether it can be driven.
+
+The navigator falls back on this when the known part of the map has no route to the goal.
+"""
 
 import math
 
@@ -11,9 +14,10 @@ _ROUND_THE_PLACES, _MOST_GROWTH = 6.0, 50.0
 
 
 def opened(world: Map, places: list[tuple[float, float]]) -> Map:
-    """Return a map whose unknown pixels are free, with as much more as it takes to hold places.
+    """Return the map with its unknown pixels freed, and its grid extended to hold the places.
 
-    A map that does not say which pixels are unknown, or has an area of its own, keeps them.
+    A map is returned unchanged if it does not say which pixels are unknown, or if it has an area
+    other than its grid's.
     """
     grid, legend = world.grid, world.legend
     if grid is None or legend is None or world.area != grid.extent:

@@ -1,4 +1,8 @@
-"""Keep-out zones: a mask that blocks its marked pixels, and nothing beyond its edge."""
+"""Turns a keep-out mask into obstacles, and combines them with a map.
+
+The planner node uses this. A mask blocks its marked pixels and, unlike a map, nothing beyond its
+edge.
+"""
 
 from dataclasses import replace
 
@@ -18,6 +22,7 @@ def zones_of(mask: Grid) -> tuple[Obstacle, ...]:
     steps = np.diff(np.pad(mask.blocked, ((0, 1), (1, 1))).astype(np.int8), axis=1)
     rectangles: list[tuple[int, int, int, int]] = []
     growing: dict[tuple[int, int], int] = {}
+    """The first row of each rectangle that is still open, by its range of columns."""
     for row, changes in enumerate(steps):
         runs = [(left, right) for left, right in np.flatnonzero(changes).reshape(-1, 2).tolist()]
         rectangles += [(*run, growing[run], row) for run in growing.keys() - runs]
@@ -34,12 +39,14 @@ def zones_of(mask: Grid) -> tuple[Obstacle, ...]:
 
 
 def layered(world: Map | None, zones: tuple[Obstacle, ...], extent: Box) -> tuple[Map, Map]:
-    """Return a map and the zones apart, as scans are matched to the first. By default it is bare.
+    """Return two layers: the map, and a map of the zones alone.
+
+    They are kept apart because scans are matched to the first, and a laser cannot see a zone.
 
     Args:
-        world: If there is one.
-        zones: From `zones_of`.
-        extent: Of their mask.
+        world: The map, or None to use an empty one.
+        zones: The obstacles from `zones_of`.
+        extent: The rectangle that their mask covers.
     """
     corners = np.vstack([extent.corners(), (world.area if world else extent).corners()])
     low, high = corners.min(axis=0), corners.max(axis=0)
