@@ -25,21 +25,31 @@ from hullnav.proof.problem import Limit, Problem
 from hullnav.safety.lanes.lane import MAX_HEADING_ERROR, GainEntry, lane_problem
 
 _SPEED_RATIO = 2.2
-_SECOND_CHANCE = 0.7
-_SLOWEST = 0.28
-"""m/s. Below about this the tube no longer depends on the speed."""
+"""The ratio between the speeds of successive entries."""
+
+_RETRY_SPEED_SHARE = 0.7
+"""The share of its speed at which an entry that was refused is tried again."""
+
+_SLOWEST_SPEED = 0.28
+"""The slowest entry's speed, m/s. Below about this, the hull no longer depends on the speed."""
 
 _SETTLING_LENGTHS = (0.25, 0.4, 0.6, 0.9, 1.4, 2.2, 3.5)
+"""The distances to try, m, over which feedback shrinks an error: λ = 1 − H / length."""
+
 _YAW_SHARE = 0.45
-"""Of the yaw acceleration, what feedback may use at the tier's speed in a gentle bend."""
+"""The share of the yaw acceleration that feedback may use, at an entry's speed in a gentle bend."""
 
 _CURVATURE_WEIGHT = 0.05
-"""m²: a tube this much wider is as bad as 1/m more of steering."""
+"""The cost of steering, m²: 1/m more curvature is as bad as a hull this many metres wider."""
 
 _CAR_CURVATURE_WEIGHT = 0.2
-_SETTLING = 0.95
-_ENTRY_SHARE = 0.6
-"""Of a usual error, what one ellipsoid must hold sideways and the other in heading."""
+"""The same cost for each metre of a car's turning radius, m. The larger cost is used."""
+
+_MAX_SETTLING = 0.95
+"""The largest α to accept. The error converges into α times the hull."""
+
+_HELD_ERROR_SHARE = 0.6
+"""The share of a typical error that one ellipsoid must hold sideways, and the other in heading."""
 
 
 def solve_gain_schedule(model: Model, cache_folder: str | Path | None = None) -> list[GainEntry]:
@@ -53,7 +63,7 @@ def solve_gain_schedule(model: Model, cache_folder: str | Path | None = None) ->
     failures = []
     for number, speed in enumerate(_speeds(model.envelope.speed)):
         # A base that cannot be steered at its top speed may be at one just below.
-        for name, share in ((f"lane-{number}", 1.0), (f"lane-{number}-slower", _SECOND_CHANCE)):
+        for name, share in ((f"lane-{number}", 1.0), (f"lane-{number}-slower", _RETRY_SPEED_SHARE)):
             try:
                 gain_schedule.append(_gain_entry(model, share * speed, disk, name))
                 break
@@ -67,15 +77,15 @@ def solve_gain_schedule(model: Model, cache_folder: str | Path | None = None) ->
 
 def _speeds(top: float) -> list[float]:
     """Return the entries' speeds, m/s, falling from the top speed."""
-    speeds = [top, max(top / _SPEED_RATIO, _SLOWEST)] if top > 1.5 * _SLOWEST else [top]
-    while speeds[-1] / _SPEED_RATIO >= _SLOWEST:
+    speeds = [top, max(top / _SPEED_RATIO, _SLOWEST_SPEED)] if top > 1.5 * _SLOWEST_SPEED else [top]
+    while speeds[-1] / _SPEED_RATIO >= _SLOWEST_SPEED:
         speeds.append(speeds[-1] / _SPEED_RATIO)
     return speeds
 
 
 def _gain_entry(model: Model, speed: float, disk: DiskCache, name: str) -> GainEntry:
     """Return the entry for one speed, solving it only if the cache lacks it."""
-    step, slip, drift = _design(model, speed)
+    step, slip, drift = _design_point(model, speed)
     problem = lane_problem(model, step, slip, drift)
     if (certificate := disk.read(name, problem)) is None:
         certificate = _solve(model, speed, problem)
@@ -83,7 +93,7 @@ def _gain_entry(model: Model, speed: float, disk: DiskCache, name: str) -> GainE
     return GainEntry(step, slip, drift, certificate)
 
 
-def _design(model: Model, speed: float) -> tuple[float, float, float]:
+def _design_point(model: Model, speed: float) -> tuple[float, float, float]:
     """Return the step length H, and the slip and drift in a bend that is gentle at this speed."""
     assert model.lanes is not None
     bend = min(0.25 * model.envelope.lateral / speed**2, 0.4)
@@ -100,43 +110,47 @@ def _solve(model: Model, speed: float, problem: Problem) -> Certificate:
     step = float(problem.system.input_matrix[2, 0])
     slip, drift = (channel.floor for channel in problem.system.channels[:2])
     # The limit on dk/ds, 1/m², follows from ω̇ = v² dk/ds.
-    effort = _YAW_SHARE * envelope.yaw_rate_change * axle.turn_gain / (axle.speed_gain * speed) ** 2
+    max_input = (
+        _YAW_SHARE * envelope.yaw_rate_change * axle.turn_gain / (axle.speed_gain * speed) ** 2
+    )
     lever = max(abs(x - axle.origin.real) for x, _ in model.robot.footprint)
     weight = max(_CURVATURE_WEIGHT, _CAR_CURVATURE_WEIGHT * envelope.turning_radius)
-    reach = max(0.3, 3 * step)
+    distance = max(0.3, 3 * step)
     # This is about the error (e, θ, k) that slip and drift build up over that distance.
-    entry = np.array([reach * (slip + reach * drift), slip + reach * drift, drift + slip / reach])
+    typical_error = np.array(
+        [distance * (slip + distance * drift), slip + distance * drift, drift + slip / distance]
+    )
     # The rows give the sideways error at the footprint's two ends, and the cost of steering.
     widths = np.array([[1.0, lever, 0.0], [1.0, -lever, 0.0], [0.0, 0.0, weight]])
     lengths = [length for length in _SETTLING_LENGTHS if length > 4 * step] or [5 * step]
     # Each change of direction widens the tube, and a short manoeuvre must undo that.
-    quick, lazy = (lengths[:1], []) if speed <= 1.7 * _SLOWEST else (lengths[:2], lengths[2:])
-    free = replace(problem, state_limits=())
+    quick, slow = (lengths[:1], []) if speed <= 1.7 * _SLOWEST_SPEED else (lengths[:2], lengths[2:])
+    unconstrained = replace(problem, state_limits=())
 
-    def narrowest(most: float, settlings: list[float]) -> Certificate:
+    def narrowest(input_limit: float, settling_lengths: list[float]) -> Certificate:
         return synthesise(
-            replace(free, input_limits=(Limit(np.eye(1), most, "steering rate"),)),
-            2 * entry,
-            np.array([min(most, 4 * entry[2] / reach)]),
-            [1 - step / length for length in settlings],
-            directions=_ENTRY_SHARE * np.diag(entry)[:2],
-            max_settling=_SETTLING,
-            widths=widths / (2 * np.abs(widths) @ entry).max(),
+            replace(unconstrained, input_limits=(Limit(np.eye(1), input_limit, "steering rate"),)),
+            2 * typical_error,
+            np.array([min(input_limit, 4 * typical_error[2] / distance)]),
+            [1 - step / length for length in settling_lengths],
+            directions=_HELD_ERROR_SHARE * np.diag(typical_error)[:2],
+            max_settling=_MAX_SETTLING,
+            widths=widths / (2 * np.abs(widths) @ typical_error).max(),
         )
 
     # A base that turns sluggishly keeps its speed by settling over a longer distance.
-    for settlings in (quick, *([length] for length in lazy)):
+    for settling_lengths in (quick, *([length] for length in slow)):
         with contextlib.suppress(NotCertifiableError):
-            found = narrowest(effort, settlings)
+            found = narrowest(max_input, settling_lengths)
             break
     else:
         # All but lift the limit on steering. The lanes' speeds then follow from whatever steering
         # the entry needs.
-        found = narrowest(100 * effort, quick)
+        found = narrowest(100 * max_input, quick)
     # The LMI is homogeneous, so the hull can grow until it meets the limit on the heading error.
     growth = (0.999 * MAX_HEADING_ERROR) ** 2 / found.shapes[:, 1, 1].max()
     settling = found.settling / math.sqrt(growth) * (1 + 1e-6)
-    if settling >= _SETTLING:
+    if settling >= _MAX_SETTLING:
         raise NotCertifiableError(f"At {speed:.2f} m/s it slips and drifts too much to be steered.")
     shapes, multipliers = growth * found.shapes, growth * found.multipliers
     grown = replace(

@@ -38,9 +38,8 @@ class Axle:
         """Return the frame for a (3, 2) gain from command to body twist."""
         (ahead, ahead_turning), (left, left_turning), (veer, turn) = gain.tolist()
         origin = 1j * complex(ahead_turning, left_turning) / turn
-        return cls(
-            origin, *cmath.polar(complex(ahead, left) + 1j * veer * origin)[::-1], turn, veer
-        )
+        speed_gain, skew = cmath.polar(complex(ahead, left) + 1j * veer * origin)
+        return cls(origin=origin, skew=skew, speed_gain=speed_gain, turn_gain=turn, veer=veer)
 
     def from_body(self, pose: Pose) -> Pose:
         """Return this frame's pose, given the body's."""

@@ -14,7 +14,7 @@ from hullnav.model.robot import Robot
 _SYMMETRIC_FIELDS = ("speed", "yaw_rate", "lateral", "acceleration", "yaw_acceleration")
 """The only limits that format 1 stored. It took each to hold in every direction."""
 
-_CRAWL = 0.01
+_LEAST_REVERSE_SPEED = 0.01
 """A limit on reversing of this speed or less, m/s, means no reversing at all."""
 
 
@@ -72,7 +72,10 @@ class Envelope:
         """Return these limits with reversing capped at `speed`, or forbidden if that is tiny."""
         if self.reverse is None or speed >= self.reverse.speed:
             return self
-        return replace(self, reverse=replace(self.reverse, speed=speed) if speed > _CRAWL else None)
+        return replace(
+            self,
+            reverse=replace(self.reverse, speed=speed) if speed > _LEAST_REVERSE_SPEED else None,
+        )
 
     def summary(self) -> str:
         """Return the limits as a sentence without its full stop."""

@@ -37,10 +37,10 @@ def near_polygon(points: Array, polygon: Polygon, within: float) -> Mask:
     """Tell which (n, 2) points are inside a polygon, or at most `within` from its outline."""
     corners = np.array(polygon) @ (1, 1j)
     edges = np.roll(corners, -1) - corners
-    ways = (np.asarray(points, dtype=float).reshape(-1, 2) @ (1, 1j))[:, None] - corners
-    along = (ways * edges.conj()).real / np.maximum(abs(edges) ** 2, 1e-300)
-    near = abs(ways - along.clip(0, 1) * edges).min(axis=1) <= within + 1e-9
-    winding = np.angle(np.roll(ways, -1, axis=1) * ways.conj()).sum(axis=1)
+    offsets = (np.asarray(points, dtype=float).reshape(-1, 2) @ (1, 1j))[:, None] - corners
+    along = (offsets * edges.conj()).real / np.maximum(abs(edges) ** 2, 1e-300)
+    near = abs(offsets - along.clip(0, 1) * edges).min(axis=1) <= within + 1e-9
+    winding = np.angle(np.roll(offsets, -1, axis=1) * offsets.conj()).sum(axis=1)
     return np.asarray(near | (abs(winding) > math.pi))
 
 

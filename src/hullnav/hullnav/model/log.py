@@ -103,8 +103,8 @@ def _check_twists(
                 f"{sizes.max():.3g} {unit}; their poses were kept"
             )
     # Some drivers report velocity in the world's frame, and only the pose is used.
-    if doubt := speed_disagreement(times, poses, possible):
-        notes.append(doubt.message)
+    if mismatch := speed_disagreement(times, poses, possible):
+        notes.append(mismatch.message)
     return notes
 
 
@@ -154,13 +154,13 @@ def _check_one_run(rows: Array, kept: NDArray[np.intp], source: str) -> None:
     ordered = rows[np.argsort(rows[:, 0], kind="stable")]
     steps = np.diff(rows[:, 0])
     # Sorting two joined runs interleaves them, which makes the path far longer.
-    if steps.min() < -1 and _travel(ordered).sum() > 3 * _travel(rows).sum():
+    if steps.min() < -1 and _pose_changes(ordered).sum() > 3 * _pose_changes(rows).sum():
         before, after = rows[steps.argmin() :, 0][:2]
         raise InputError(
             f"{source}: the clock jumps back from {before:.2f} to {after:.2f} s, as if two runs "
             "were joined; give each run as its own log"
         )
-    conflicts = np.count_nonzero((np.diff(ordered[:, 0]) == 0) & (_travel(ordered) > 0))
+    conflicts = np.count_nonzero((np.diff(ordered[:, 0]) == 0) & (_pose_changes(ordered) > 0))
     if len(kept) < 2 or conflicts > 2 * len(kept):
         raise InputError(
             f"{source}: {len(rows)} poses share only {len(kept)} time stamps; save the time "
@@ -168,7 +168,7 @@ def _check_one_run(rows: Array, kept: NDArray[np.intp], source: str) -> None:
         )
 
 
-def _travel(rows: Array) -> Array:
+def _pose_changes(rows: Array) -> Array:
     """Return how far apart successive poses are, as metres plus radians."""
     steps = np.diff(rows[:, 1:], axis=0)
     travel: Array = np.hypot(steps[:, 0], steps[:, 1]) + np.abs(wrap_angle(steps[:, 2]))

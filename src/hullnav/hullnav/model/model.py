@@ -224,16 +224,16 @@ class Model:
             raise InputError("findings must be a list of sentences")
         version = 2 if "braking" in data["envelope"] else 1
         model = cls(
-            Robot.from_dict({"heading_error": 0.0} | data["robot"]),
-            array_field(data["gain"], (3, 2), "gain"),
-            number_field(data["latency"], "latency"),
-            Envelope.from_dict(data["envelope"], version),
-            tuple(
+            robot=Robot.from_dict({"heading_error": 0.0} | data["robot"]),
+            gain=array_field(data["gain"], (3, 2), "gain"),
+            latency=number_field(data["latency"], "latency"),
+            envelope=Envelope.from_dict(data["envelope"], version),
+            gears=tuple(
                 Gear(str(gear["name"]), *_numbers(gear, fields(Gear)[1:])) for gear in data["gears"]
             ),
-            tuple(str(finding) for finding in data["findings"]),
-            version,
-            LaneBounds.from_dict(data["lanes"]) if version > 1 and data["lanes"] else None,
+            findings=tuple(str(finding) for finding in data["findings"]),
+            version=version,
+            lanes=LaneBounds.from_dict(data["lanes"]) if version > 1 and data["lanes"] else None,
         )
         model.check()
         if version == 1:

@@ -37,10 +37,10 @@ _MAX_ELLIPSOIDS = 16
 _EXTENT_ROUNDS = 4
 """The most solves to spend on narrowing the extent, for each λ."""
 
-_WELL_USED = 0.7
+_WELL_USED_SHARE = 0.7
 """A bound is narrowed if the set uses less than this share of it."""
 
-_WORTH_SLOWING = 1.05
+_LEAST_ENLARGEMENT = 1.05
 """The factor by which a slower λ must enlarge the set, to be preferred."""
 
 
@@ -185,7 +185,7 @@ def _best_contraction(solve: Callable[[float], PlantCell], contractions: list[fl
         except NotCertifiableError as error:
             refusals.append(error)
             continue
-        if best is not None and _size(cell) < _WORTH_SLOWING * _size(best):
+        if best is not None and _size(cell) < _LEAST_ENLARGEMENT * _size(best):
             break
         best = cell
     if best is None:
@@ -217,7 +217,7 @@ def _best_extent(solve: Callable[[Array], PlantCell], widest: LocalModel) -> Pla
         best, used = cell, bounds.copy()
         spread = np.sqrt(cell.certificate.shapes.diagonal(axis1=1, axis2=2).max(axis=0))
         used[: cell.local.physical] = spread[: cell.local.physical]
-        loose = curved & (used < _WELL_USED * bounds)
+        loose = curved & (used < _WELL_USED_SHARE * bounds)
         if not loose.any():
             break
         bounds = np.where(loose, np.sqrt(used * bounds), bounds)

@@ -85,20 +85,20 @@ class Term:
                 )
             bound.setflags(write=False)
             object.__setattr__(self, field, bound.item() if single else bound)
-        steepness, bending = self._steepness, self._bending
-        if not ((steepness > 0).all() and np.isfinite(steepness).all() and bending.max() > 0):
+        lipschitz, curvature = self._lipschitz_array, self._curvature_array
+        if not ((lipschitz > 0).all() and np.isfinite(lipschitz).all() and curvature.max() > 0):
             raise InputError(
                 f"Term {self.name!r} needs a finite, positive Lipschitz bound and a positive "
-                f"curvature, not {steepness.tolist()} and {bending.tolist()}."
+                f"curvature, not {lipschitz.tolist()} and {curvature.tolist()}."
             )
-        if bending.ndim and not (
-            np.isfinite(bending).all()
-            and bending.min() >= 0
-            and np.allclose(bending, bending.T, atol=0)
+        if curvature.ndim and not (
+            np.isfinite(curvature).all()
+            and curvature.min() >= 0
+            and np.allclose(curvature, curvature.T, atol=0)
         ):
             raise InputError(
                 f"Term {self.name!r} needs a symmetric curvature with finite entries of 0 or more, "
-                f"not {bending.tolist()}."
+                f"not {curvature.tolist()}."
             )
 
     def __call__(self, points: Array) -> Array:
@@ -111,7 +111,7 @@ class Term:
     @property
     def curved(self) -> bool:
         """Whether there is a curvature bound."""
-        return bool(np.isfinite(self._bending).all())
+        return bool(np.isfinite(self._curvature_array).all())
 
     def remainder(
         self, point: Array, reach: Array, steps: Array, admissible: Polyhedron | None = None
@@ -136,14 +136,18 @@ class Term:
             steps: The largest steps h, (n + m,), such that ξ* ± h_i is admissible along each axis.
             admissible: Where the term may be sampled. Without it, the third bound is not tried.
         """
-        used, steepness, bending = list(self.arguments), self._steepness, self._bending
+        used, lipschitz, curvature = (
+            list(self.arguments),
+            self._lipschitz_array,
+            self._curvature_array,
+        )
         axes, radii = np.eye(len(point))[used], reach[used]
-        flat = _sum_as_norm(steepness, radii) if steepness.ndim else np.full(len(used), steepness)
+        flat = _sum_as_norm(lipschitz, radii) if lipschitz.ndim else np.full(len(used), lipschitz)
         bounds = [Remainder(np.zeros(len(point)), flat)]
         if not self.curved:
             return bounds[0]
 
-        matrix = bending if bending.ndim else bending * np.eye(len(used))
+        matrix = curvature if curvature.ndim else curvature * np.eye(len(used))
         value = self(point)
         rounding = _EVALUATION_ERROR * float(
             2 * abs(value) + 3 * self._change(abs(point[used]) + radii)
@@ -201,17 +205,17 @@ class Term:
         """Test the bounds between pairs of points, at their full distance and at 2% of it."""
         if not len(first):
             return
-        used, bending = list(self.arguments), self._bending
-        matrix = bending if bending.ndim else np.diag(np.full(len(used), bending))
+        used, curvature = list(self.arguments), self._curvature_array
+        matrix = curvature if curvature.ndim else np.diag(np.full(len(used), curvature))
         for share in (1.0, 0.02):
             second = first + share * (far - first)
             gaps = np.abs(second - first)[:, used]
             a, middle, b = self(first), self((first + second) / 2), self(second)
             rounding = 1e-10 * (np.abs(a) + np.abs(b) + self._change(np.abs(first[:, used]) + gaps))
-            tests = [("Lipschitz bound", self._steepness, np.abs(b - a), self._change(gaps))]
+            tests = [("Lipschitz bound", self._lipschitz_array, np.abs(b - a), self._change(gaps))]
             if self.curved:
                 allowed = (gaps @ matrix * gaps).sum(axis=1) / 4
-                tests.append(("curvature", bending, np.abs(a + b - 2 * middle), allowed))
+                tests.append(("curvature", curvature, np.abs(a + b - 2 * middle), allowed))
             for name, declared, seen, allowed in tests:
                 broken = seen - rounding > allowed
                 if broken.any():
@@ -228,18 +232,18 @@ class Term:
                     )
 
     @property
-    def _steepness(self) -> Array:
+    def _lipschitz_array(self) -> Array:
         return np.asarray(self.lipschitz, dtype=float)
 
     @property
-    def _bending(self) -> Array:
+    def _curvature_array(self) -> Array:
         return np.asarray(self.curvature, dtype=float)
 
     def _change(self, gaps: Array) -> Array:
         """Return the most that s can change over (..., d) distances along its arguments."""
-        if self._steepness.ndim:
-            return np.asarray(gaps @ self._steepness)
-        return np.asarray(self._steepness * np.linalg.norm(gaps, axis=-1))
+        if self._lipschitz_array.ndim:
+            return np.asarray(gaps @ self._lipschitz_array)
+        return np.asarray(self._lipschitz_array * np.linalg.norm(gaps, axis=-1))
 
 
 def _sum_as_norm(rates: Array, radii: Array) -> Array:

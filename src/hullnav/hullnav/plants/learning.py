@@ -111,18 +111,18 @@ def learn_plant(
     probes = np.column_stack([probes, evaluate(dictionary, probes)])
     bound = _allow_for_fit(bound, regressors[~testing, :-1], probes, envelope, data.names)
     return Plant(
-        float(period),
-        data.names[:size],
-        coefficients[:, :size],
-        coefficients[:, size:-1],
-        coefficients[:, -1],
-        tuple(dictionary),
-        bound,
-        coverage,
-        admissible,
-        envelope,
-        increments,
-        rates,
+        period=float(period),
+        names=data.names[:size],
+        linear=coefficients[:, :size],
+        nonlinear=coefficients[:, size:-1],
+        constant=coefficients[:, -1],
+        dictionary=tuple(dictionary),
+        residual=bound,
+        coverage=coverage,
+        admissible=admissible,
+        envelope=envelope,
+        increments=increments,
+        rate_limits=rates,
     )
 
 

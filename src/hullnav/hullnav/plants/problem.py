@@ -153,7 +153,14 @@ def localise(plant: Plant, setting: Setting) -> LocalModel:
 
     system = UncertainSystem(state_matrix, input_matrix, tuple(channels))
     problem = Problem(system, tuple(state_limits), tuple(input_limits))
-    return LocalModel(plant, setting, reach, slopes, cancelling, problem)
+    return LocalModel(
+        plant=plant,
+        setting=setting,
+        reach=reach,
+        slopes=slopes,
+        nonlinear_gain=cancelling,
+        problem=problem,
+    )
 
 
 def _bounds(plant: Plant, setting: Setting) -> tuple[Array, list[Limit]]:

@@ -40,7 +40,7 @@ def explain_refusal(
     certain = _without(widest, range(len(widest.problem.system.channels)))
     # The fastest λ would blame the limits, and the slowest any residual at all.
     rates = sorted(contractions)
-    rates = [rate for rate in rates if _holds(certain, rate, max_settling)] or rates[-1:]
+    rates = [rate for rate in rates if _is_certifiable(certain, rate, max_settling)] or rates[-1:]
     rate = rates[len(rates) // 2]
     cause, dropped = _cause(widest, rate, max_settling)
     sentences = [f"At λ = {rate:.6g}, {cause}."]
@@ -59,8 +59,8 @@ def explain_refusal(
 
 def _cause(local: LocalModel, contraction: float, max_settling: float) -> tuple[str, list[int]]:
     """Return what binds, in words, and the indices of the channels that are to blame."""
-    holds = partial(_holds, contraction=contraction, max_settling=max_settling)
-    if holds(local):
+    is_certifiable = partial(_is_certifiable, contraction=contraction, max_settling=max_settling)
+    if is_certifiable(local):
         return "one ellipsoid is certified, so try that λ with other directions or none", []
     channels, scale = local.problem.system.channels, local.scales(contraction)[0]
     sizes = [
@@ -69,11 +69,14 @@ def _cause(local: LocalModel, contraction: float, max_settling: float) -> tuple[
     ]
     # Where dropping either of two would do, the larger is blamed.
     smallest_first = np.argsort(sizes).tolist()
-    dropped = _needed(smallest_first, lambda chosen: holds(_without(local, chosen)))
+    dropped = _needed(smallest_first, lambda chosen: is_certifiable(_without(local, chosen)))
     if dropped:
-        blamed, tight = _listed([channels[c].name for c in dropped]), _tight_limits(local, holds)
+        blamed, tight = (
+            _listed([channels[c].name for c in dropped]),
+            _tight_limits(local, is_certifiable),
+        )
         return f"what binds is {blamed}" + (f", against {tight}" if tight else ""), dropped
-    tight = _tight_limits(_without(local, smallest_first), holds)
+    tight = _tight_limits(_without(local, smallest_first), is_certifiable)
     if tight:
         return f"what binds is {tight}, even with no uncertainty", []
     return (
@@ -83,17 +86,17 @@ def _cause(local: LocalModel, contraction: float, max_settling: float) -> tuple[
     ), []
 
 
-def _tight_limits(local: LocalModel, holds: Callable[[LocalModel], bool]) -> str:
+def _tight_limits(local: LocalModel, is_certifiable: Callable[[LocalModel], bool]) -> str:
     """Name the limits that must be widened, by the least factor that works, or return ""."""
     limits = local.problem.state_limits + local.problem.input_limits
 
     def suffices(factor: float, chosen: list[int]) -> bool:
         # Keep the solver's scales: widening all limits and scales together leaves a thin set thin.
-        return holds(replace(local, problem=_widened(local, chosen, factor).problem))
+        return is_certifiable(replace(local, problem=_widened(local, chosen, factor).problem))
 
     for factor in _WIDENINGS:
         for i, limit in enumerate(limits):
-            if holds(_widened(local, [i], factor)):
+            if is_certifiable(_widened(local, [i], factor)):
                 return f"the {limit.name}"
         if widened := _needed(range(len(limits)), partial(suffices, factor)):
             return _listed([f"the {limits[i].name}" for i in widened])
@@ -121,7 +124,7 @@ def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _holds(local: LocalModel, contraction: float, max_settling: float) -> bool:
+def _is_certifiable(local: LocalModel, contraction: float, max_settling: float) -> bool:
     """Tell whether one ellipsoid can be certified for this problem."""
     scales = local.scales(contraction)
     try:

@@ -62,7 +62,7 @@ def sampled_gain(
     """
     corners, axes = box_corners(len(reach)), np.eye(len(reach))
     # Work in shares of r, where halving is exact and so leaves no gaps.
-    bending, drifts = curvature * np.outer(reach, reach), slope_errors * reach
+    scaled_curvature, scaled_errors = curvature * np.outer(reach, reach), slope_errors * reach
 
     def examine(boxes: Array) -> tuple[Array, NDArray[np.intp], float]:
         """Return each box's bound on ℓ and side to halve, and the greatest quotient seen."""
@@ -71,13 +71,19 @@ def sampled_gain(
         values, distances = np.abs(remainder(shares * reach)), np.linalg.norm(shares, axis=2)
         quotients = (values / np.where(distances > 0, distances, np.inf)).max(axis=1)
         least, highest = distances[:, 0], values.max(axis=1) + rounding
-        sags = bending.diagonal() * sides**2 / 8
+        interpolation_errors = scaled_curvature.diagonal() * sides**2 / 8
         sampled = np.full(len(boxes), np.inf)
-        np.divide(highest + sags.sum(axis=1), least, out=sampled, where=least > 0)
-        taylor = np.linalg.norm(np.abs(nearest + sides) @ bending / 2 + drifts, axis=1)
+        np.divide(highest + interpolation_errors.sum(axis=1), least, out=sampled, where=least > 0)
+        taylor = np.linalg.norm(
+            np.abs(nearest + sides) @ scaled_curvature / 2 + scaled_errors, axis=1
+        )
         # Halve the side that costs most: through M, or through the spread of the corners.
-        bent = (least > 0) & (sags.sum(axis=1) > highest - quotients * least)
-        costliest = np.where(bent[:, None], sags, np.abs(sides)).argmax(axis=1)
+        curvature_dominates = (least > 0) & (
+            interpolation_errors.sum(axis=1) > highest - quotients * least
+        )
+        costliest = np.where(
+            curvature_dominates[:, None], interpolation_errors, np.abs(sides)
+        ).argmax(axis=1)
         return np.minimum(sampled, taylor), costliest, float(quotients.max())
 
     # A box is its corner p and its sides, which carry the orthant's signs.

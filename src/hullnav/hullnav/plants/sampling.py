@@ -145,7 +145,14 @@ def plan_plant(
         raise InputError(f"The radius must be 0 or more metres, not {radius}.")
     first = _resting_place(plant, world, radius, start, "start")
     last = _resting_place(plant, world, radius, goal, "goal")
-    maker = _PlantCells(plant, radius, contraction, integral, extent, law == "partition")
+    maker = _PlantCells(
+        plant=plant,
+        clearance=radius,
+        contraction=contraction,
+        integral=integral,
+        extent=extent,
+        partitioned=law == "partition",
+    )
     try:
         branch = search_tree(maker, world, first, last, search, progress or (lambda _: None))
     except NoPlanError as error:

@@ -95,8 +95,8 @@ class Certificate:
             if not is_positive_definite(self._invariance(shape, product, successor, multipliers)):
                 raise VerificationError(f"the invariance LMI of ellipsoid {j} does not hold")
             floors = (Fraction(channel.floor) for channel in self.problem.system.channels)
-            push = sum(floor**2 / nu for floor, nu in zip(floors, multipliers, strict=True))
-            if push > (1 - Fraction(self.contraction)) * Fraction(self.settling) ** 2:
+            floor_cost = sum(floor**2 / nu for floor, nu in zip(floors, multipliers, strict=True))
+            if floor_cost > (1 - Fraction(self.contraction)) * Fraction(self.settling) ** 2:
                 raise VerificationError(f"ellipsoid {j} does not absorb the residual's floor")
             self._check_limits(j, shape, product)
 

@@ -70,13 +70,13 @@ def locate(shapes: Array, states: Array) -> Location:
             break
         # Weight moves to the ellipsoid that reaches farthest along the normal.
         rows = np.arange(len(pending))
-        giver, taker = gap.argmax(axis=1), support.argmax(axis=1)
-        difference = vertices[rows, taker] - vertices[rows, giver]
+        donor, receiver = gap.argmax(axis=1), support.argmax(axis=1)
+        difference = vertices[rows, receiver] - vertices[rows, donor]
         curvature = 2 * np.einsum("ka,kab,kb->k", difference, inverse, difference)
-        newton = shortfall[rows, giver] / np.maximum(curvature, 1e-300)
-        step = better * np.minimum(newton, 0.97 * weights[rows, giver])
-        weights[rows, giver] -= step
-        weights[rows, taker] += step
+        newton = shortfall[rows, donor] / np.maximum(curvature, 1e-300)
+        step = better * np.minimum(newton, 0.97 * weights[rows, donor])
+        weights[rows, donor] -= step
+        weights[rows, receiver] += step
         weights[~better] = (weights[~better] + best.weights[pending[~better]]) / 2
         pending, weights = pending[unfinished], weights[unfinished]
     return best

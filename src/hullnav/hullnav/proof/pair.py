@@ -13,7 +13,7 @@ import numpy as np
 from hullnav.proof.certificate import Certificate
 
 _NEWTON_STEPS = 30
-_CLOSE = 1e-9
+_TOLERANCE = 1e-9
 """The search ends when g² can fall by no more than this share."""
 
 
@@ -26,16 +26,16 @@ class PairLaw:
 
     def __init__(self, certificate: Certificate) -> None:
         first, second = certificate.shapes
-        unroot = np.linalg.inv(np.linalg.cholesky(first))
-        ratios, axes = np.linalg.eigh(unroot @ second @ unroot.T)
-        into = axes.T @ unroot
-        self._into, self._spreads = into.tolist(), (ratios - 1).tolist()
-        self._products = ((certificate.gains @ certificate.shapes)[:, 0] @ into.T).tolist()
+        whiten = np.linalg.inv(np.linalg.cholesky(first))
+        ratios, axes = np.linalg.eigh(whiten @ second @ whiten.T)
+        transform = axes.T @ whiten
+        self._transform, self._spreads = transform.tolist(), (ratios - 1).tolist()
+        self._products = ((certificate.gains @ certificate.shapes)[:, 0] @ transform.T).tolist()
 
     def __call__(self, state: Sequence[float]) -> tuple[float, float]:
         """Return the gauge, and the input."""
         x, y, z = state
-        y0, y1, y2 = (a * x + b * y + c * z for a, b, c in self._into)
+        y0, y1, y2 = (a * x + b * y + c * z for a, b, c in self._transform)
         d0, d1, d2 = self._spreads
         # Newton's method finds γ (`share`), with bisection as a safeguard. `descent` is −dg²/dγ.
         low, high, share = 0.0, 1.0, 0.0
@@ -44,11 +44,13 @@ class PairLaw:
             n0, n1, n2 = y0 * w0, y1 * w1, y2 * w2
             value = y0 * n0 + y1 * n1 + y2 * n2
             t0, t1, t2 = d0 * n0 * n0, d1 * n1 * n1, d2 * n2 * n2
-            fall = t0 + t1 + t2
-            low, high = (share, high) if fall > 0 else (low, share)
-            if abs(fall) * (high - low) <= _CLOSE * value or attempt == _NEWTON_STEPS - 1:
+            descent = t0 + t1 + t2
+            low, high = (share, high) if descent > 0 else (low, share)
+            if abs(descent) * (high - low) <= _TOLERANCE * value or attempt == _NEWTON_STEPS - 1:
                 break
-            newton = share + fall / (2 * (t0 * d0 * w0 + t1 * d1 * w1 + t2 * d2 * w2))
-            share = 1.0 if not attempt else newton if low < newton < high else (low + high) / 2
+            newton = share + descent / (2 * (t0 * d0 * w0 + t1 * d1 * w1 + t2 * d2 * w2))
+            safeguarded = newton if low < newton < high else (low + high) / 2
+            # The second try is the far end, in case the least value lies there.
+            share = safeguarded if attempt else 1.0
         first, second = (a * n0 + b * n1 + c * n2 for a, b, c in self._products)
         return math.sqrt(value), first + share * (second - first)

@@ -187,12 +187,12 @@ def _worst_successors(
 ) -> Array:
     """Return, for each facet, how far along its normal any vertex, or the origin, can move."""
     states, inputs = (np.vstack([each, 0 * each[:1]]) for each in (states, inputs))
-    moves = [states @ system.state_matrix.T + inputs @ system.input_matrix.T]
+    successors = [states @ system.state_matrix.T + inputs @ system.input_matrix.T]
     effects = [facets]
     for channel in system.channels:
         grown = np.linalg.norm(states @ channel.growth.T, axis=1, keepdims=True)
-        moves.append(np.hypot(grown, channel.floor))
+        successors.append(np.hypot(grown, channel.floor))
         effects.append(np.linalg.norm(facets @ channel.entry, axis=1, keepdims=True))
-    by_vertex = np.hstack(moves).T
+    by_vertex = np.hstack(successors).T
     parts = np.array_split(np.hstack(effects), len(facets) // _CHUNK + 1)
     return np.concatenate([(part @ by_vertex).max(axis=1) for part in parts])

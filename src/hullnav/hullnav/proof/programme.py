@@ -86,7 +86,7 @@ class _Programme:
         self.max_settling = cp.Parameter(nonneg=True)
         self.spreads = [cp.Parameter((n, n)) for _ in size.channels]
         self.growths = [cp.Parameter((rows, n)) for rows, _ in size.channels]
-        self.pushes = [cp.Parameter(nonneg=True) for _ in size.channels]
+        self.floors = [cp.Parameter(nonneg=True) for _ in size.channels]
         self.state_limits = [cp.Parameter((rows * rows, n * n)) for rows in size.state_limits]
         self.input_limits = [cp.Parameter((rows, m)) for rows in size.input_limits]
         self.widths = cp.Parameter((size.widths, n * n)) if size.widths else None
@@ -145,21 +145,21 @@ class _Programme:
             room = room - multiplier * spread
         matrix = cp.bmat([[self.contraction * shape, image.T], [image, room]])
         if multipliers:
-            leak = cp.vstack([growth @ shape for growth in self.growths])
-            leak = cp.hstack([leak, np.zeros((leak.shape[0], n))])
+            growth_rows = cp.vstack([growth @ shape for growth in self.growths])
+            growth_rows = cp.hstack([growth_rows, np.zeros((growth_rows.shape[0], n))])
             pairs = zip(multipliers, self.size.channels, strict=True)
             diagonal = cp.diag(cp.hstack([nu * np.ones(rows) for nu, (rows, _) in pairs]))
-            matrix = cp.bmat([[matrix, leak.T], [leak, diagonal]])
+            matrix = cp.bmat([[matrix, growth_rows.T], [growth_rows, diagonal]])
         constraints = [matrix >> self.margin * np.eye(matrix.shape[0])]
-        pushes = [
-            cp.quad_over_lin(push, multiplier)
-            for push, multiplier, (_, has_floor) in zip(
-                self.pushes, multipliers, self.size.channels, strict=True
+        floors = [
+            cp.quad_over_lin(floor, multiplier)
+            for floor, multiplier, (_, has_floor) in zip(
+                self.floors, multipliers, self.size.channels, strict=True
             )
             if has_floor
         ]
-        if pushes:
-            constraints.append(sum(pushes) <= self.settling_squared)
+        if floors:
+            constraints.append(sum(floors) <= self.settling_squared)
         return constraints
 
     def _limits(self, j: int) -> list[Any]:
@@ -189,7 +189,7 @@ class _Programme:
         for c, channel in enumerate(problem.system.channels):
             self.spreads[c].value = channel.entry @ channel.entry.T
             self.growths[c].value = channel.growth
-            self.pushes[c].value = channel.floor / np.sqrt(1 - contraction)
+            self.floors[c].value = channel.floor / np.sqrt(1 - contraction)
         for parameter, limit in zip(self.state_limits, problem.state_limits, strict=True):
             parameter.value = np.kron(limit.matrix, limit.matrix) / limit.radius**2
         for parameter, limit in zip(self.input_limits, problem.input_limits, strict=True):
@@ -237,14 +237,16 @@ def solve_programme(
     system = problem.system
     programme = _compiled(
         _Dimensions(
-            len(system.state_matrix),
-            system.input_matrix.shape[1],
-            tuple((len(channel.growth), bool(channel.floor > 0)) for channel in system.channels),
-            tuple(len(limit.matrix) for limit in problem.state_limits),
-            tuple(len(limit.matrix) for limit in problem.input_limits),
-            len(directions),
-            rotate,
-            0 if widths is None else len(widths),
+            states=len(system.state_matrix),
+            inputs=system.input_matrix.shape[1],
+            channels=tuple(
+                (len(channel.growth), bool(channel.floor > 0)) for channel in system.channels
+            ),
+            state_limits=tuple(len(limit.matrix) for limit in problem.state_limits),
+            input_limits=tuple(len(limit.matrix) for limit in problem.input_limits),
+            directions=len(directions),
+            rotate=rotate,
+            widths=0 if widths is None else len(widths),
         )
     )
     with programme.lock:

@@ -119,13 +119,13 @@ class _Scaling:
         multipliers = solution.multipliers * self.channel**2
         floors = np.array([channel.floor for channel in problem.system.channels])
         # α is the least value with Σ δ²/ν ≤ (1 − λ) α² for every ellipsoid.
-        push = (floors**2 / np.maximum(multipliers, 1e-300)).sum(axis=1).max()
+        floor_cost = (floors**2 / np.maximum(multipliers, 1e-300)).sum(axis=1).max()
         return Certificate(
-            problem,
-            (shapes + shapes.transpose(0, 2, 1)) / 2,
-            gains * self.input[:, None] / self.state,
-            multipliers,
-            float(contraction),
-            float(np.sqrt(push / (1 - contraction))) * (1 + 1e-9),
-            rotate,
+            problem=problem,
+            shapes=(shapes + shapes.transpose(0, 2, 1)) / 2,
+            gains=gains * self.input[:, None] / self.state,
+            multipliers=multipliers,
+            contraction=float(contraction),
+            settling=float(np.sqrt(floor_cost / (1 - contraction))) * (1 + 1e-9),
+            rotate=rotate,
         )

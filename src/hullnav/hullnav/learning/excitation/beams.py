@@ -16,10 +16,10 @@ from hullnav.safety.laser.scan import Scan
 _WIDEST_GAP = 0.1
 """The widest gap between two good beams, m, in which the floor counts as seen."""
 
-_FARTHEST = 30.0
+_MAX_RANGE = 30.0
 """The length, m, at which beams are cut off. A longer one counts as having no return."""
 
-_BEARINGS = 2048
+_SECTORS = 2048
 """The number of equal sectors in the look-up table of how far the floor was seen."""
 
 _LEAST_GOOD_SHARE = 0.05
@@ -48,16 +48,16 @@ class Beams(NamedTuple):
         """Return a scan's beams, but for those that say nothing or meet the robot itself."""
         readings = scan.read(robot)
         good = np.flatnonzero(readings.is_obstacle | readings.is_empty)
-        origin, lengths = complex(*scan.mount[:2]), np.minimum(readings.lengths[good], _FARTHEST)
+        origin, lengths = complex(*scan.mount[:2]), np.minimum(readings.lengths[good], _MAX_RANGE)
         return cls(
             middle=scan.t + scan.sweep_time / 2,
             origin=origin,
             times=scan.t + scan.sweep_time * good / (len(scan.ranges) - 1),
             ends=origin + lengths * np.exp(1j * readings.bearings[good]),
-            returned=readings.is_obstacle[good] & (lengths < _FARTHEST),
+            returned=readings.is_obstacle[good] & (lengths < _MAX_RANGE),
         )
 
-    def placed(self, track: Array) -> tuple[complex, Points]:
+    def deskewed(self, poses: Array) -> tuple[complex, Points]:
         """Return the laser's position and the beams' ends, corrected for the robot's motion.
 
         Args:
@@ -65,7 +65,7 @@ class Beams(NamedTuple):
                 result is in their frame.
         """
         times = np.append(self.middle, self.times)
-        x, y, yaw = (np.interp(times, track[:, 0], column) for column in track.T[1:])
+        x, y, yaw = (np.interp(times, poses[:, 0], column) for column in poses.T[1:])
         points = x + 1j * y + np.exp(1j * yaw) * np.append(self.origin, self.ends)
         return complex(points[0]), points[1:]
 
@@ -87,7 +87,7 @@ def seen_through(rays: Points, places: Points) -> Mask:
     angles, lengths = np.angle(rays), np.abs(rays)
     gaps = np.diff(angles, append=angles[0] + math.tau)
     depths = np.minimum(np.minimum(lengths, np.roll(lengths, -1)), _WIDEST_GAP / (gaps + 1e-9))
-    bearings = np.linspace(-math.pi, math.pi, _BEARINGS + 1)
+    bearings = np.linspace(-math.pi, math.pi, _SECTORS + 1)
     by_bearing = depths[np.searchsorted(angles, bearings) - 1]
-    rows = (np.angle(places) * (_BEARINGS / math.tau) + (_BEARINGS + 1) / 2).astype(np.intp)
+    rows = (np.angle(places) * (_SECTORS / math.tau) + (_SECTORS + 1) / 2).astype(np.intp)
     return np.asarray(np.abs(places) < by_bearing[rows])

@@ -14,28 +14,37 @@ from collections.abc import Generator, Iterator
 
 from hullnav.arrays import Pose, wrap_angle
 from hullnav.driver import Twist
-from hullnav.learning.excitation.brakes import REACTION
-from hullnav.learning.excitation.moves import (
+from hullnav.learning.excitation.brakes import REACTION_SECONDS
+from hullnav.learning.excitation.manoeuvres import (
     BACK,
-    CRAWL,
+    CRAWL_SPEED,
     DASH,
     DASH_SECONDS,
     ESSENTIAL,
     FURTHER,
     SWERVE,
-    Move,
+    Manoeuvre,
 )
-from hullnav.learning.excitation.routine import PACE_GROWTH, REST_PERIODS, Routine, acceleration_of
+from hullnav.learning.excitation.routine import REST_PERIODS, SPEED_GROWTH, Routine, acceleration_of
 from hullnav.model.robot import Robot
 
 _FENCE_SHARE = 0.88
-_LONGEST_RUN = 1.55
-"""In fence radii."""
+"""The fence's radius as a share of the room's, which leaves a margin for overruns."""
 
-_FIRST_PACE = 0.45
-_TURNING_PERIODS, _RUT = 80, 10
+_LONGEST_RUN = 1.55
+"""The longest straight run to count on, in fence radii."""
+
+_FIRST_SPEED_SHARE = 0.45
+"""The share of the top speed that is allowed before any stop has been seen."""
+
+_MAX_TURNING_PERIODS = 80
+"""The most control periods to spend on turning back towards the start."""
+
+_ONE_SIDED_RATIO = 10
+"""A car that has reversed this many times longer to one side is made to use the other."""
+
 _OVERDUE_PERIODS = 700
-"""After these, a car keeps trying any swerve that it has yet to show: learning needs both."""
+"""After this many periods, a car keeps trying any swerve that it lacks: learning needs both."""
 
 
 def room_for_top_speed(robot: Robot) -> float:
@@ -48,7 +57,7 @@ def room_for_top_speed(robot: Robot) -> float:
 def _room_for(speed: float, acceleration: float) -> float:
     """Return the radius, m, that a dash at this speed needs."""
     ramp = speed**2 / (2 * acceleration)
-    return (ramp + speed * (DASH_SECONDS + REACTION) + ramp) / (_LONGEST_RUN * _FENCE_SHARE)
+    return (ramp + speed * (DASH_SECONDS + REACTION_SECONDS) + ramp) / (_LONGEST_RUN * _FENCE_SHARE)
 
 
 class BlindRoutine(Routine):
@@ -59,58 +68,64 @@ class BlindRoutine(Routine):
         self._fence = _FENCE_SHARE * room - 0.03
         while _room_for(self.top_speed, self._acceleration) > room:
             self.top_speed *= 0.98
-        self._backing = {1: 0, -1: 0}
+        self._reversing_periods = {1: 0, -1: 0}
         """The periods spent reversing in a bend so far, for each side."""
-        self._unswerved = {1, -1} if self._radius else set()
+        self._swerves_lacking = {1, -1} if self._turning_radius else set()
         """The sides to which a car has yet to swerve."""
 
     def next_twist(self, pose: Pose, ending: bool) -> Twist:
         """Return the next command, within the robot's limits; towards rest if `ending`."""
         twist = super().next_twist(pose, ending)
         if self._v < 0 and self._omega:
-            self._backing[1 if self._omega > 0 else -1] += 1
+            self._reversing_periods[1 if self._omega > 0 else -1] += 1
         return twist
 
-    def _script(self, waiting: int) -> Iterator[Twist]:
+    def _targets_in_order(self, waiting: int) -> Iterator[Twist]:
         yield from [(0.0, 0.0)] * waiting
         # Whatever the seed, dashes come first, because they measure the stopping distance.
         for _ in range(3):
             if self._brakes[1].fastest < 0.7 * self.top_speed:
-                yield from self._insist(DASH, 1)
-        crawl = Move(min(CRAWL / self.top_speed, 0.5), 0.0, 4.0)
-        essential = (*ESSENTIAL, SWERVE) if self._radius else ESSENTIAL
+                yield from self._perform_with_retries(DASH, 1)
+        crawl = Manoeuvre(min(CRAWL_SPEED / self.top_speed, 0.5), 0.0, 4.0)
+        essential = (*ESSENTIAL, SWERVE) if self._turning_radius else ESSENTIAL
         while True:
-            for moves in (essential, FURTHER):
-                queue = [(move, side) for move in (*moves, crawl) for side in (1, -1)]
+            for manoeuvres in (essential, FURTHER):
+                queue = [
+                    (manoeuvre, side) for manoeuvre in (*manoeuvres, crawl) for side in (1, -1)
+                ]
                 queue += [(BACK, 1), (DASH, 1)]
                 for index in self._random.permutation(len(queue)).tolist():
-                    move, side = queue[index]
-                    yield from self._insist(move, side, 3 if moves is essential else 2)
+                    manoeuvre, side = queue[index]
+                    yield from self._perform_with_retries(
+                        manoeuvre, side, 3 if manoeuvres is essential else 2
+                    )
                     if len(self._poses) > _OVERDUE_PERIODS:
-                        for side in sorted(self._unswerved):
-                            yield from self._insist(SWERVE, side)
+                        for side in sorted(self._swerves_lacking):
+                            yield from self._perform_with_retries(SWERVE, side)
 
-    def _insist(self, move: Move, side: int, tries: int = 3) -> Iterator[Twist]:
+    def _perform_with_retries(
+        self, manoeuvre: Manoeuvre, side: int, tries: int = 3
+    ) -> Iterator[Twist]:
         """Make a manoeuvre. If the fence cuts it short, turn to face inwards and try again."""
         for tried in range(tries):
             if tried:
-                yield from self._turn_back(self._aim(move, side))
-                if move.speed < 0:
+                yield from self._turn_back(self._heading_offset(manoeuvre, side))
+                if manoeuvre.speed < 0:
                     yield from self._perform(FURTHER[0], side)
-            if (yield from self._perform(move, side)):
+            if (yield from self._perform(manoeuvre, side)):
                 return
 
-    def _aim(self, move: Move, side: int) -> float:
+    def _heading_offset(self, manoeuvre: Manoeuvre, side: int) -> float:
         """Return the heading offset, rad, at which a fast bend's chord passes through the start."""
-        if move.speed < 1:
+        if manoeuvre.speed < 1:
             return 0.0
-        v, omega = self._twist_of(move, side)
-        return min(max(-omega * (move.seconds + v / self._acceleration) / 2, -0.6), 0.6)
+        v, omega = self._twist_of(manoeuvre, side)
+        return min(max(-omega * (manoeuvre.seconds + v / self._acceleration) / 2, -0.6), 0.6)
 
-    def _pace(self, direction: int) -> float:
+    def _speed_limit(self, direction: int) -> float:
         """Return the speed limit: a step above the fastest stop seen, lowered until a dash fits."""
         brakes = self._brakes[direction]
-        speed = max(_FIRST_PACE * self.top_speed, PACE_GROWTH * brakes.fastest)
+        speed = max(_FIRST_SPEED_SHARE * self.top_speed, SPEED_GROWTH * brakes.fastest)
         speed = min(speed, self.top_speed)
         run = self._fence * (_LONGEST_RUN + 0.15 if brakes.fastest else 1.0)
         while (
@@ -119,51 +134,61 @@ class BlindRoutine(Routine):
             speed *= 0.95
         return speed
 
-    def _perform(self, move: Move, side: int) -> Generator[Twist, None, bool]:
+    def _perform(self, manoeuvre: Manoeuvre, side: int) -> Generator[Twist, None, bool]:
         """Make a manoeuvre, and return whether the fence let it go on for long enough."""
-        if move.whole:
+        if manoeuvre.rest_to_rest:
             yield from self._stop()
-        v, omega = self._twist_of(move, side)
+        v, omega = self._twist_of(manoeuvre, side)
         share = 1.0
-        for turning in (0.0, omega, 0.0) if move.swerve else (omega,):
+        for turning in (0.0, omega, 0.0) if manoeuvre.swerve else (omega,):
             if share >= 1:
-                share = min(share, (yield from self._hold(v, turning, move)))
-                if move.swerve and turning and share >= 1:
-                    self._unswerved.discard(side)
-        if move.whole or share < 1:
+                share = min(share, (yield from self._hold(v, turning, manoeuvre)))
+                if manoeuvre.swerve and turning and share >= 1:
+                    self._swerves_lacking.discard(side)
+        if manoeuvre.rest_to_rest or share < 1:
             yield from self._stop()
-        return share >= 0.8 or share * move.seconds >= 2.0
+        return share >= 0.8 or share * manoeuvre.seconds >= 2.0
 
-    def _turn_back(self, aim: float) -> Iterator[Twist]:
+    def _turn_back(self, heading_offset: float) -> Iterator[Twist]:
         """Turn to face the start, plus `heading_offset` radians.
 
         A car does so by going backwards and forwards. Any other base turns on the spot.
         """
         direction, stuck = -1, 0
         # In a small room a car can fall into going round one way, and never show the other.
-        rare, usual = sorted(self._backing, key=self._backing.__getitem__)
-        in_a_rut = self._backing[usual] > _RUT * (self._backing[rare] + REST_PERIODS)
+        rare, usual = sorted(self._reversing_periods, key=self._reversing_periods.__getitem__)
+        one_sided = self._reversing_periods[usual] > _ONE_SIDED_RATIO * (
+            self._reversing_periods[rare] + REST_PERIODS
+        )
         # A car that steers less than its file says could circle the start for ever.
-        for _ in range(_TURNING_PERIODS):
-            if abs(error := wrap_angle(self._bearing_home() + aim)) <= 0.35 or stuck >= 2:
+        for _ in range(_MAX_TURNING_PERIODS):
+            if (
+                abs(error := wrap_angle(self._bearing_to_start() + heading_offset)) <= 0.35
+                or stuck >= 2
+            ):
                 break
-            if not self._radius:
-                swing = math.sqrt(self._yaw_acceleration * abs(error))
-                yield 0.0, math.copysign(min(self._yaw_rate, 0.2 + 1.5 * abs(error), swing), error)
+            if not self._turning_radius:
+                stoppable_rate = math.sqrt(self._yaw_acceleration * abs(error))
+                yield (
+                    0.0,
+                    math.copysign(
+                        min(self._yaw_rate, 0.2 + 1.5 * abs(error), stoppable_rate), error
+                    ),
+                )
                 continue
             if self._room_ahead(1) > 1.3 * self._fence:
                 break
-            v = direction * min(0.35 * self.top_speed, self._pace(direction))
-            wish = v, math.copysign(self._most_yaw_rate(v), rare if in_a_rut else error)
-            if self._can_stop_after(*wish):
+            v = direction * min(0.35 * self.top_speed, self._speed_limit(direction))
+            target = v, math.copysign(self._max_yaw_rate(v), rare if one_sided else error)
+            if self._can_stop_after(*target):
                 stuck = 0
-                yield wish
+                yield target
             else:
                 direction, stuck = -direction, stuck + 1
                 yield from self._stop()
         yield 0.0, 0.0
 
-    def _bearing_home(self) -> float:
+    def _bearing_to_start(self) -> float:
         """Return the direction of the start, rad, relative to the robot's heading."""
         x, y, yaw = self._poses[-1]
         return wrap_angle(math.atan2(-y, -x) - yaw)
@@ -177,18 +202,21 @@ class BlindRoutine(Routine):
     def _can_stop_after(self, v: float, omega: float) -> bool:
         """Tell whether a stop after one more period towards this twist ends inside the fence."""
         x, y, yaw = self._poses[-1]
-        v, omega = self._towards(v, omega)
+        v, omega = self._rate_limited(v, omega)
         # A robot that is already outside may still move, as long as it gets no farther out.
         fence = max(self._fence, math.hypot(x, y)) + 1e-9
         # The robot may still turn while it stops, so the stop is tried in three directions.
         bends = (
             0.0,
-            REACTION * self._omega,
-            (REACTION + abs(v) / self._acceleration / 3) * omega,
+            REACTION_SECONDS * self._omega,
+            (REACTION_SECONDS + abs(v) / self._acceleration / 3) * omega,
         )
         return all(
             math.hypot(x + distance * math.cos(yaw + bend), y + distance * math.sin(yaw + bend))
             <= fence
             for bend in bends
-            for distance in (self._stopping(v), self._stopping(self._rolling))
+            for distance in (
+                self._stopping_distance(v),
+                self._stopping_distance(self._coasting_speed),
+            )
         )

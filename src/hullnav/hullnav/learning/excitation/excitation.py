@@ -28,20 +28,34 @@ from hullnav.safety.clock import StepClock
 from hullnav.safety.laser.scan import Scan
 
 _RESTING_SECONDS = 1.0
+"""Seconds of zero commands with which the drive ends."""
+
 _MIN_ROOM = 0.3
+"""The least radius, m, in which the robot's centre must be free to move. A car needs more."""
+
 _OVERTIME = 2.0
 """A tight room may take this many times the duration."""
 
 _SPARE_FLOOR = 2.0
-"""Metres beyond what top speed needs, past which the floor is not looked at."""
+"""The floor is mapped this many metres beyond the radius that the top speed needs."""
 
-_JUMP = (0.2, 0.5)
-"""Metres and radians in one step, beyond what the base can do, that count as a jump."""
+_JUMP_DISTANCE = 0.2
+"""Metres in one step, beyond what the base can drive, that count as a jump of the pose."""
 
-_PATIENCE = (1.5, 6.0)
-"""Metres and radians to command before concluding that the pose does not answer."""
+_JUMP_ANGLE = 0.5
+"""Radians in one step, beyond what the base can turn, that count as a jump of the pose."""
 
-_ANSWER = (0.02, 0.15)
+_NO_RESPONSE_DISTANCE = 1.5
+"""Metres that may be commanded with no change of position, before the drive is stopped."""
+
+_NO_RESPONSE_ANGLE = 6.0
+"""Radians that may be commanded with no change of heading, before the drive is stopped."""
+
+_LEAST_RESPONSE_DISTANCE = 0.02
+"""The least change of position, m, that counts as a response."""
+
+_LEAST_RESPONSE_ANGLE = 0.15
+"""The least change of heading, rad, that counts as a response."""
 
 
 class Excitation:
@@ -74,11 +88,11 @@ class Excitation:
         world: Map | None = None,
     ) -> None:
         robot = load_robot(robot)
-        wanted = math.ceil(10 * (room_for_top_speed(robot) + robot.reach())) / 10
-        radius = max(wanted, 2.0) if radius is None else radius
-        self._room = radius - robot.reach()
+        needed_radius = math.ceil(10 * (room_for_top_speed(robot) + robot.reach())) / 10
+        radius = max(needed_radius, 2.0) if radius is None else radius
+        self._max_distance = radius - robot.reach()
         least_room = _MIN_ROOM + 0.8 * robot.min_turning_radius
-        if not least_room <= self._room < math.inf:
+        if not least_room <= self._max_distance < math.inf:
             least = robot.reach() + least_room
             raise InputError(f"The radius is {radius} m; this robot needs at least {least:.2f} m.")
         if not 5 <= duration <= 3600:
@@ -88,24 +102,24 @@ class Excitation:
         if world is not None:
             world.check_height(robot.height)
         self._robot, self._duration, self._seed, self._radius = robot, duration, seed, radius
-        self._floor = Floor(robot, min(radius, wanted + _SPARE_FLOOR), world)
-        self._routine: Routine = BlindRoutine(robot, self._room, seed)
+        self._floor = Floor(robot, min(radius, needed_radius + _SPARE_FLOOR), world)
+        self._routine: Routine = BlindRoutine(robot, self._max_distance, seed)
         if self._routine.top_speed < 0.85 * robot.max_speed:
             warnings.warn(
                 f"Within {radius:g} m the robot can show only {self._routine.top_speed:.2f} of its "
                 f"{robot.max_speed:g} m/s, and will be held to that. Its top speed needs a radius "
-                f"of {wanted:g} m.",
+                f"of {needed_radius:g} m.",
                 HullnavWarning,
                 stacklevel=2,
             )
-        self._pacer = StepClock()
-        self._home: Pose | None = None
+        self._clock = StepClock()
+        self._start: Pose | None = None
         self._previous: tuple[float, float, Pose] | None = None
         """The last step's time, its pose's stamp, and that pose."""
         self._elapsed = self._rested = 0.0
-        self._unanswered = [0.0, 0.0]
+        self._commanded_since_response = [0.0, 0.0]
         """The distance and the angle commanded since the pose last responded."""
-        self._answered_at = [0.0, 0.0, 0.0]
+        self._last_response = [0.0, 0.0, 0.0]
         """The position and the heading at which each last changed."""
         self._command = Command(0.0, 0.0)
 
@@ -176,65 +190,67 @@ class Excitation:
     ) -> Command:
         """Return the command for time `t`, given a pose measured at `measured_at` (default `t`)."""
         pose, stamp = (x, y, yaw), t if measured_at is None else measured_at
-        if fault := self._pacer.fault(t, pose, stamp):
+        if fault := self._clock.fault(t, pose, stamp):
             self.stop(*fault)
-        if self._command.status != "driving" or not self._pacer.begins_period(t):
+        if self._command.status != "driving" or not self._clock.begins_period(t):
             return self._command
-        if fault := self._motion_fault(pose, stamp) or self._look(t, pose, stamp):
+        if fault := self._motion_fault(pose, stamp) or self._update_floor(t, pose, stamp):
             self.stop(*fault)
             return self._command
         self._elapsed += t - self._previous[0] if self._previous else 0.0
         self._previous = (t, stamp, pose)
 
-        home = self._home or pose
-        room = self._routine if isinstance(self._routine, RoomRoutine) else None
-        allowed = self._duration * (_OVERTIME if room and room.progress < 1 else 1)
-        ending = self._elapsed >= allowed - 2 * _RESTING_SECONDS or bool(room and room.given_up)
-        v, omega = self._routine.next_twist((x - home[0], y - home[1], yaw), ending)
+        start = self._start or pose
+        room_routine = self._routine if isinstance(self._routine, RoomRoutine) else None
+        allowed = self._duration * (_OVERTIME if room_routine and room_routine.progress < 1 else 1)
+        ending = self._elapsed >= allowed - 2 * _RESTING_SECONDS or bool(
+            room_routine and room_routine.given_up
+        )
+        v, omega = self._routine.next_twist((x - start[0], y - start[1], yaw), ending)
         self._rested += PERIOD if ending and v == omega == 0 else 0.0
         rested = self._rested >= _RESTING_SECONDS
-        if rested and room and (lack := room.lack()):
-            self.stop("no_room", lack)
+        if rested and room_routine and (shortage := room_routine.shortage()):
+            self.stop("no_room", shortage)
         else:
             finished = rested and self.progress >= 1
             self._command = Command(v, omega, "arrived" if finished else "driving")
         return self._command
 
-    def _look(self, t: float, pose: Pose, stamp: float) -> tuple[str, str] | None:
+    def _update_floor(self, t: float, pose: Pose, stamp: float) -> tuple[str, str] | None:
         """Update the free floor, if a map or scans show it. Return a laser's fault, if any."""
-        if not self._floor.is_shown:
+        if not self._floor.has_map_or_laser:
             return None
         if isinstance(self._routine, BlindRoutine):
             blind, self._routine = self._routine, RoomRoutine(self._robot, self._floor, self._seed)
             self._routine.take_over(blind)
             # The floor holds the whole outline within the radius, however the robot faces.
-            self._room = self._radius
-        return self._floor.update(t, stamp, pose, self._home or pose)
+            self._max_distance = self._radius
+        return self._floor.update(t, stamp, pose, self._start or pose)
 
     def _motion_fault(self, pose: Pose, stamp: float) -> tuple[str, str] | None:
         """Return a reason and detail if the pose jumped, left the radius or does not respond."""
-        if self._home is None or self._previous is None:
-            self._home, self._answered_at = pose, list(pose)
+        if self._start is None or self._previous is None:
+            self._start, self._last_response = pose, list(pose)
             return None
         _, last_stamp, last = self._previous
         # A host that repeats a dropped pose under a new stamp makes the next step look long.
         seconds = max(stamp - last_stamp, 2 * PERIOD)
         moved, turned = math.dist(pose[:2], last[:2]), abs(wrap_angle(pose[2] - last[2]))
         if (
-            moved > _JUMP[0] + self._routine.top_speed * seconds
-            or turned > _JUMP[1] + self._robot.max_yaw_rate * seconds
+            moved > _JUMP_DISTANCE + self._routine.top_speed * seconds
+            or turned > _JUMP_ANGLE + self._robot.max_yaw_rate * seconds
         ):
             return "pose_jump", f"the pose jumped by {moved:.2f} m and {turned:.2f} rad"
-        if (distance := math.dist(pose[:2], self._home[:2])) > self._room:
+        if (distance := math.dist(pose[:2], self._start[:2])) > self._max_distance:
             return "left_radius", f"the robot is {distance:.2f} m from its start"
-        self._unanswered[0] += abs(self._command.v) * PERIOD
-        self._unanswered[1] += abs(self._command.omega) * PERIOD
-        if math.dist(pose[:2], self._answered_at[:2]) > _ANSWER[0]:
-            self._unanswered[0], self._answered_at[:2] = 0.0, pose[:2]
-        if abs(wrap_angle(pose[2] - self._answered_at[2])) > _ANSWER[1]:
-            self._unanswered[1], self._answered_at[2] = 0.0, pose[2]
-        if self._unanswered[0] > min(_PATIENCE[0], self._room / 2):
+        self._commanded_since_response[0] += abs(self._command.v) * PERIOD
+        self._commanded_since_response[1] += abs(self._command.omega) * PERIOD
+        if math.dist(pose[:2], self._last_response[:2]) > _LEAST_RESPONSE_DISTANCE:
+            self._commanded_since_response[0], self._last_response[:2] = 0.0, pose[:2]
+        if abs(wrap_angle(pose[2] - self._last_response[2])) > _LEAST_RESPONSE_ANGLE:
+            self._commanded_since_response[1], self._last_response[2] = 0.0, pose[2]
+        if self._commanded_since_response[0] > min(_NO_RESPONSE_DISTANCE, self._max_distance / 2):
             return "no_response", "the position does not change although the robot is driven"
-        if self._unanswered[1] > _PATIENCE[1]:
+        if self._commanded_since_response[1] > _NO_RESPONSE_ANGLE:
             return "no_response", "the heading does not change although the robot is turned"
         return None

@@ -52,10 +52,10 @@ class Outline:
         """
         travel = abs(distance) + self.reach * max(map(abs, turns))
         shares = np.linspace(0, 1, math.ceil(travel / SPACING) + 2)
-        ways = [np.zeros_like(shares)]
+        yaw_profiles = [np.zeros_like(shares)]
         for turn in filter(None, turns):
-            ways += [turn * shares, turn * np.minimum(1.5 * shares, 1)]
-        yaws = np.array(ways)
+            yaw_profiles += [turn * shares, turn * np.minimum(1.5 * shares, 1)]
+        yaws = np.array(yaw_profiles)
         steps = distance * shares[1] * np.exp(0.5j * (yaws[:, 1:] + yaws[:, :-1]))
         return self.at(np.cumsum(steps, axis=1).ravel(), yaws[:, 1:].ravel())
 

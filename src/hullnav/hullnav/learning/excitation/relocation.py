@@ -15,17 +15,35 @@ from numpy.typing import NDArray
 from hullnav.arrays import Array, Points, Pose
 from hullnav.learning.excitation.outline import Outline
 
-MARGIN = 0.12
-_STEP, _LONGEST = 0.08, 1.6
-"""Metres that the fastest corner moves between two looks, and in one stroke that is no spin."""
+_MARGIN = 0.12
+"""The clearance, m, that a segment must keep."""
 
-_LEVELS, _BRANCHES, _MOST_ENDS = 5, 40, 1200
-_SAME_PLACE, _SAME_YAW = 0.1, 0.13
+_STEP = 0.08
+"""The most, m, that any corner of the footprint moves between two collision checks."""
+
+_LONGEST_SEGMENT = 1.6
+"""The length of the longest straight or arc, m."""
+
+_MAX_SEGMENTS = 5
+"""The depth of the search."""
+
+_BRANCHES = 40
+"""How many poses of each level are extended by a further segment."""
+
+_MAX_POSES = 1200
+"""How many poses each level keeps."""
+
+_SAME_PLACE = 0.1
+"""The grid step, m, within which two positions count as the same."""
+
+_SAME_YAW = 0.13
+"""The step, rad, within which two headings count as the same."""
+
 _STOP_COST = 0.8
 """Metres that could be driven in the time that a stop takes."""
 
 
-class Stroke(NamedTuple):
+class Segment(NamedTuple):
     """One steady motion: `length` metres forwards and `turn` radians left, to the pose `end`."""
 
     length: float
@@ -33,7 +51,7 @@ class Stroke(NamedTuple):
     end: Pose
 
 
-class Ends(NamedTuple):
+class SearchLevel(NamedTuple):
     """The n poses that are reached with one more segment than those of the level before.
 
     Attributes:
@@ -52,68 +70,68 @@ class Ends(NamedTuple):
     lengths: Array
     turns: Array
     parents: Array
-    before: "Ends | None"
+    before: "SearchLevel | None"
 
-    def route(self, row: int) -> list[Stroke]:
+    def route(self, row: int) -> list[Segment]:
         """Return the segments that lead to the pose in this row."""
         if self.before is None:
             return []
         end = self.places[row].real, self.places[row].imag, float(self.yaws[row])
-        stroke = Stroke(float(self.lengths[row]), float(self.turns[row]), end)
-        return [*self.before.route(int(self.parents[row])), stroke]
+        segment = Segment(float(self.lengths[row]), float(self.turns[row]), end)
+        return [*self.before.route(int(self.parents[row])), segment]
 
 
-class Strokes:
+class SegmentSearch:
     """Searches breadth first from a pose, extending a random sample of each level."""
 
     def __init__(
         self, outline: Outline, turning_radius: float, random: np.random.Generator
     ) -> None:
         self._outline, self._random = outline, random
-        bend = 1 / (1.05 * turning_radius or max(outline.reach, 0.4))
+        curvature = 1 / (1.05 * turning_radius or max(outline.reach, 0.4))
         # Each kind of segment is a ratio of length to turn: straights and arcs, then any spins.
-        kinds = [(way, side * bend) for way in (1.0, -1.0) for side in (0, 1, -1)]
+        kinds = [(direction, side * curvature) for direction in (1.0, -1.0) for side in (0, 1, -1)]
         kinds += [] if turning_radius else [(0.0, 1.0), (0.0, -1.0)]
-        self._ways = [self._way(*kind) for kind in kinds]
+        self._primitives = [self._primitive(*kind) for kind in kinds]
 
-    def levels(self, pose: Pose) -> Iterator[Ends]:
+    def levels(self, pose: Pose) -> Iterator[SearchLevel]:
         """Yield the pose itself, then the new poses one segment away, two away, and so on."""
         zero = np.zeros(1)
-        ends = Ends(zero + complex(*pose[:2]), zero + pose[2], zero, zero, zero, zero, None)
-        known = _keys(ends.places, ends.yaws)
-        for _ in range(_LEVELS):
-            yield ends
-            columns = self._extended(ends)
+        level = SearchLevel(zero + complex(*pose[:2]), zero + pose[2], zero, zero, zero, zero, None)
+        known = _keys(level.places, level.yaws)
+        for _ in range(_MAX_SEGMENTS):
+            yield level
+            columns = self._extended(level)
             # Keep the cheapest route to each pose that no earlier level has reached.
             order = np.argsort(columns[2])
             keys, first = np.unique(_keys(*columns[:2])[order], return_index=True)
-            rows = self._random.permutation(order[first[~np.isin(keys, known)]])[:_MOST_ENDS]
+            rows = self._random.permutation(order[first[~np.isin(keys, known)]])[:_MAX_POSES]
             if not len(rows):
                 return
             places, yaws, costs, lengths, turns, parents = (column[rows] for column in columns)
-            ends = Ends(places, yaws, costs, lengths, turns, parents, ends)
+            level = SearchLevel(places, yaws, costs, lengths, turns, parents, level)
             known = np.append(known, _keys(places, yaws))
-        yield ends
+        yield level
 
-    def _way(self, length: float, turn: float) -> tuple[Array, Array, Points]:
+    def _primitive(self, length: float, turn: float) -> tuple[Array, Array, Points]:
         """Return the length, turn and position at each step of a segment of this kind."""
         step = min(_STEP / (abs(length) + self._outline.reach * abs(turn)), 0.13 / (abs(turn) or 1))
-        shares = step * np.arange(1, (_LONGEST if length else math.pi) / step + 2)
+        shares = step * np.arange(1, (_LONGEST_SEGMENT if length else math.pi) / step + 2)
         chords = length * shares * np.sinc(turn * shares / math.tau)
         places: Points = np.asarray(chords * np.exp(0.5j * turn * shares))
         return length * shares, turn * shares, places
 
-    def _extended(self, ends: Ends) -> list[NDArray[Any]]:
+    def _extended(self, level: SearchLevel) -> list[NDArray[Any]]:
         """Return the columns of the next `SearchLevel`, with duplicate poses still in them."""
         starts, found = slice(_BRANCHES), []
-        origins, headings = ends.places[starts, None], ends.yaws[starts, None]
+        origins, headings = level.places[starts, None], level.yaws[starts, None]
         now = self._outline.at(origins, headings)
-        for lengths, turns, shifts in self._ways:
+        for lengths, turns, shifts in self._primitives:
             places, yaws = origins + np.exp(1j * headings) * shifts, headings + turns
-            clear = self._outline.is_clear(now, self._outline.at(places, yaws), MARGIN)
+            clear = self._outline.is_clear(now, self._outline.at(places, yaws), _MARGIN)
             # The step after the end must be clear too, since the robot may overrun a segment.
             rows, steps = np.nonzero(np.logical_and.accumulate(clear, axis=1)[:, 1:])
-            costs = ends.costs[rows] + _STOP_COST + abs(lengths[steps]) + 0.3 * abs(turns[steps])
+            costs = level.costs[rows] + _STOP_COST + abs(lengths[steps]) + 0.3 * abs(turns[steps])
             at = rows, steps
             found.append((places[at], yaws[at], costs, lengths[steps], turns[steps], rows))
         return [np.concatenate(column) for column in zip(*found, strict=True)]

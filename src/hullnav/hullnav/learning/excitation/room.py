@@ -23,28 +23,68 @@ import numpy as np
 
 from hullnav.arrays import Points, Pose, wrap_angle
 from hullnav.driver import PERIOD, Twist
-from hullnav.learning.excitation.brakes import Brakes
-from hullnav.learning.excitation.field import CELL
+from hullnav.learning.excitation.brakes import StoppingDistance
+from hullnav.learning.excitation.field import CELL_SIZE
 from hullnav.learning.excitation.floor import Floor
-from hullnav.learning.excitation.moves import BACK, CRAWL, DASH, ESSENTIAL, FURTHER, SWERVE, Move
+from hullnav.learning.excitation.manoeuvres import (
+    BACK,
+    CRAWL_SPEED,
+    DASH,
+    ESSENTIAL,
+    FURTHER,
+    SWERVE,
+    Manoeuvre,
+)
 from hullnav.learning.excitation.outline import SPACING, Outline, thinned
-from hullnav.learning.excitation.relocation import Ends, Stroke, Strokes
-from hullnav.learning.excitation.routine import PACE_GROWTH, Routine
+from hullnav.learning.excitation.relocation import SearchLevel, Segment, SegmentSearch
+from hullnav.learning.excitation.routine import SPEED_GROWTH, Routine
 from hullnav.model.robot import Robot
 
-_DRIVING_MARGIN, _STARTING_MARGIN, _GOAL_MARGIN = 0.09, 0.12, 0.17
-"""Metres. A move is cut short at the first, begun with the second, and sought with the third."""
+_DRIVING_MARGIN = 0.09
+"""A motion is cut short if a stop would leave less clearance than this, m."""
 
-_FIRST_SPEED, _FIRST_YAW_RATE = 0.2, 0.5
-_LEAST_SPEED, _LEAST_YAW_RATE = 0.12, 0.3
-_STROKE_SPEED, _STROKE_YAW_RATE = 0.35, 1.0
+_STARTING_MARGIN = 0.12
+"""The clearance, m, that a manoeuvre needs to be begun where the robot is."""
+
+_GOAL_MARGIN = 0.17
+"""The clearance, m, that a manoeuvre needs at a pose that the robot must first drive to."""
+
+_FIRST_SPEED = 0.2
+"""The speed limit, m/s, until a stop has been seen."""
+
+_FIRST_YAW_RATE = 0.5
+"""The yaw rate limit, rad/s, until the end of a turn has been seen."""
+
+_LEAST_SPEED = 0.12
+"""A manoeuvre is dropped if it fits only below this speed, m/s."""
+
+_LEAST_YAW_RATE = 0.3
+"""A turn on the spot is dropped if it fits only below this yaw rate, rad/s."""
+
+_SEGMENT_SPEED = 0.35
+"""The top speed, m/s, on the way to where a manoeuvre fits."""
+
+_SEGMENT_YAW_RATE = 1.0
+"""The top yaw rate, rad/s, on the way to where a manoeuvre fits."""
+
 _WEAKEST_TURNING_BRAKES = 0.5
-_SHRINK = 0.88
-_TRIES = 2
-_LOOKS = 5
-"""Times that it moves, or waits, for a better view before it concludes that there is no room."""
+"""The yaw deceleration, rad/s², that is assumed until the end of a turn has been seen."""
 
-_LINKING = (Move(0.5, 0.5, 0.8, slalom=True), SWERVE, Move(0.0, 1.0, 2.8, True))
+_SHRINK = 0.88
+"""The factor by which the twist of a manoeuvre that does not fit is scaled down."""
+
+_TRIES = 2
+"""After this many failed attempts, each failure scales a manoeuvre down."""
+
+_LOOKS = 5
+"""How often the robot moves, or waits, for a better view before it finds that there is no room."""
+
+
+_LINKING = (
+    Manoeuvre(0.5, 0.5, 0.8, slalom=True),
+    SWERVE,
+    Manoeuvre(0.0, 1.0, 2.8, rest_to_rest=True),
+)
 """Changing bends and long turns. A blind drive shows these between its manoeuvres anyway."""
 
 _REST = 0.0, 0.0
@@ -60,7 +100,7 @@ _NEEDED = {
 class _Task:
     """A manoeuvre still to be made, to one side. `size` scales its twist down to fit the room."""
 
-    move: Move
+    manoeuvre: Manoeuvre
     side: int
     size: float = 1.0
     tries: int = 0
@@ -78,12 +118,12 @@ class RoomRoutine(Routine):
         super().__init__(robot, seed)
         self.progress, self.given_up = 0.0, False
         self._floor, self._outline = floor, Outline(robot, floor)
-        self._strokes = Strokes(self._outline, self._radius, self._random)
-        self._turning = Brakes(_WEAKEST_TURNING_BRAKES)
+        self._search = SegmentSearch(self._outline, self._turning_radius, self._random)
+        self._turning_brakes = StoppingDistance(_WEAKEST_TURNING_BRAKES)
         self._recent_turns: deque[float] = deque([0.0], maxlen=4)
         self._looks = 0
-        self._made: set[tuple[Move, int]] = set()
-        self._dropped: set[tuple[Move, int]] = set()
+        self._made: set[tuple[Manoeuvre, int]] = set()
+        self._dropped: set[tuple[Manoeuvre, int]] = set()
 
     def next_twist(self, pose: Pose, ending: bool) -> Twist:
         """Return the next command, within the robot's limits; towards rest if `ending`."""
@@ -91,48 +131,48 @@ class RoomRoutine(Routine):
         self._recent_turns.append(self._omega)
         return twist
 
-    def lack(self) -> str:
+    def shortage(self) -> str:
         """Return a message on the needed manoeuvres that did not fit, or "" if there are none."""
         if not self._missing():
             return ""
         lacking = [_NEEDED[each] for each in self._missing()]
         points = self._outline.at_pose(self._poses[-1])
         gaps = self._floor.clearance(points)
-        said = f"the free floor has no room for {' or '.join(lacking)}, even slowly"
+        message = f"the free floor has no room for {' or '.join(lacking)}, even slowly"
         if gaps.min() < _STARTING_MARGIN:
             at = self._outline.points[gaps.argmin()]
-            said += (
+            message += (
                 f". The robot's point ({at.real:.2f}, {at.imag:.2f}) is {max(gaps.min(), 0):.2f} m "
                 f"from {self._floor.nearest_limit(points)}; if a laser sees a part of the robot "
                 "there, add it to laser_mask"
             )
-        return f"{said}. Clear more floor, or start the robot in the middle of it"
+        return f"{message}. Clear more floor, or start the robot in the middle of it"
 
-    def _missing(self) -> list[tuple[Move, int]]:
+    def _missing(self) -> list[tuple[Manoeuvre, int]]:
         """Return the needed manoeuvres that were dropped and have never been made."""
         return [each for each in _NEEDED if each in self._dropped - self._made]
 
-    def _script(self, waiting: int) -> Iterator[Twist]:
+    def _targets_in_order(self, waiting: int) -> Iterator[Twist]:
         yield from [_REST] * waiting
-        yield from self._find_brakes()
-        crawl = Move(min(CRAWL / self.top_speed, 0.5), 0.0, 3.0)
-        for moves in itertools.cycle([(*ESSENTIAL, *_LINKING), FURTHER]):
-            tasks = [_Task(move, side) for move in moves for side in (1, -1)]
-            tasks += [_Task(move, 1) for move in (BACK, DASH, crawl)]
+        yield from self._measure_stopping()
+        crawl = Manoeuvre(min(CRAWL_SPEED / self.top_speed, 0.5), 0.0, 3.0)
+        for manoeuvres in itertools.cycle([(*ESSENTIAL, *_LINKING), FURTHER]):
+            tasks = [_Task(manoeuvre, side) for manoeuvre in manoeuvres for side in (1, -1)]
+            tasks += [_Task(manoeuvre, 1) for manoeuvre in (BACK, DASH, crawl)]
             count = len(tasks)
             while tasks:
                 yield from self._work_on(tasks)
                 self.progress = max(self.progress, 1 - len(tasks) / count)
 
-    def _find_brakes(self) -> Iterator[Twist]:
+    def _measure_stopping(self) -> Iterator[Twist]:
         """Dash to and fro, ever faster while the room allows, to measure stopping distances."""
         while True:
             before, tasks = self._brakes[1].fastest, [_Task(DASH, 1)]
-            if before and self._pace(-1) < -BACK.speed * self.top_speed:
+            if before and self._speed_limit(-1) < -BACK.speed * self.top_speed:
                 tasks.append(_Task(BACK, 1))
             while tasks:
                 yield from self._work_on(tasks)
-            if not 1.25 * before < self._brakes[1].fastest < self.top_speed / PACE_GROWTH:
+            if not 1.25 * before < self._brakes[1].fastest < self.top_speed / SPEED_GROWTH:
                 return
 
     def _work_on(self, tasks: list[_Task]) -> Iterator[Twist]:
@@ -147,27 +187,27 @@ class RoomRoutine(Routine):
 
     def _look_around(self) -> Iterator[Twist]:
         """Drive a long segment, which may show what was behind the laser, and let people pass."""
-        levels = self._strokes.levels(self._poses[-1])
+        levels = self._search.levels(self._poses[-1])
         next(levels)
-        if (ends := next(levels, None)) is not None:
-            yield from self._follow(ends.route(int(ends.costs[:8].argmax())))
+        if (level := next(levels, None)) is not None:
+            yield from self._follow(level.route(int(level.costs[:8].argmax())))
         yield from [_REST] * 10
 
     def _advance(self, tasks: list[_Task]) -> Iterator[Twist]:
         """Go to where one of the tasks fits and try it, scaling them all down until one does."""
-        searched: list[Ends] = []
-        levels = self._strokes.levels(self._poses[-1])
+        searched: list[SearchLevel] = []
+        levels = self._search.levels(self._poses[-1])
         tasks[:] = [tasks[row] for row in self._random.permutation(len(tasks))]
         while tasks:
             sweeps = [self._sweep_of(task) for task in tasks]
-            for level, ends in enumerate(itertools.chain(list(searched), levels)):
-                if level == len(searched):
-                    searched.append(ends)
-                if found := self._best_fit(ends, sweeps):
-                    yield from self._attempt(tasks, tasks[found[0]], ends.route(found[1]))
+            for depth, level in enumerate(itertools.chain(list(searched), levels)):
+                if depth == len(searched):
+                    searched.append(level)
+                if found := self._best_fit(level, sweeps):
+                    yield from self._attempt(tasks, tasks[found[0]], level.route(found[1]))
                     return
                 # The search is spread over periods, so that no command is late.
-                if level % 2:
+                if depth % 2:
                     yield _REST
             yield _REST
             for task in list(tasks):
@@ -175,12 +215,12 @@ class RoomRoutine(Routine):
             if self._missing():
                 return
 
-    def _attempt(self, tasks: list[_Task], task: _Task, route: list[Stroke]) -> Iterator[Twist]:
+    def _attempt(self, tasks: list[_Task], task: _Task, route: list[Segment]) -> Iterator[Twist]:
         """Follow the route, and make the manoeuvre if it still fits at the end."""
         yield from self._follow(route)
-        here = next(self._strokes.levels(self._poses[-1]))
+        here = next(self._search.levels(self._poses[-1]))
         if self._best_fit(here, [self._sweep_of(task)]) and (yield from self._perform(task)):
-            self._made.add((task.move, task.side))
+            self._made.add((task.manoeuvre, task.side))
             tasks.remove(task)
             return
         yield from [_REST] * 3  # For a new scan, if it could not even begin.
@@ -193,55 +233,55 @@ class RoomRoutine(Routine):
         task.size *= _SHRINK
         v, omega = self._twist_for(task)
         if abs(v) < min(_LEAST_SPEED, 0.3 * self.top_speed) and (v or abs(omega) < _LEAST_YAW_RATE):
-            self._dropped.add((task.move, task.side))
+            self._dropped.add((task.manoeuvre, task.side))
             tasks.remove(task)
 
-    def _best_fit(self, ends: Ends, sweeps: list[Points]) -> tuple[int, int] | None:
+    def _best_fit(self, level: SearchLevel, sweeps: list[Points]) -> tuple[int, int] | None:
         """Return the index of a sweep and the row of a pose at which it fits, or None.
 
         A cheap route and room to spare are preferred.
         """
-        margin = _STARTING_MARGIN if ends.before is None else _GOAL_MARGIN
-        best, found, turns = math.inf, None, np.exp(1j * ends.yaws)
+        margin = _STARTING_MARGIN if level.before is None else _GOAL_MARGIN
+        best, found, turns = math.inf, None, np.exp(1j * level.yaws)
         for number, sweep in enumerate(sweeps):
             rows = np.arange(len(turns))
             # A few of the sweep's points rule out most poses, before all of them are checked.
             for points in (sweep[:: len(sweep) // 8 + 1], sweep[::5], sweep):
-                rows = rows[np.argsort(ends.costs[rows])[: 60_000 // len(points)]]
-                placed = ends.places[rows, None] + turns[rows, None] * points
+                rows = rows[np.argsort(level.costs[rows])[: 60_000 // len(points)]]
+                placed = level.places[rows, None] + turns[rows, None] * points
                 gaps = self._floor.clearance(placed).min(axis=1)
                 rows, gaps = rows[gaps >= margin - 1e-4], gaps[gaps >= margin - 1e-4]
             if len(rows):
                 # Long manoeuvres go first, because fewer places suit them.
-                scores = ends.costs[rows] - 4 * gaps - 2 * np.abs(sweep).max()
+                scores = level.costs[rows] - 4 * gaps - 2 * np.abs(sweep).max()
                 if scores.min() < best:
                     best, found = scores.min(), (number, int(rows[scores.argmin()]))
         return found
 
     def _twist_for(self, task: _Task) -> Twist:
         """Return a task's twist, within the present limits and scaled by its size."""
-        v, omega = self._twist_of(task.move, task.side)
-        omega = math.copysign(min(abs(omega), self._turning_pace()), omega)
+        v, omega = self._twist_of(task.manoeuvre, task.side)
+        omega = math.copysign(min(abs(omega), self._yaw_rate_limit()), omega)
         return task.size * v, task.size * omega
 
     def _phases(self, task: _Task) -> list[Twist]:
         """Return the twists that a task holds one after the other."""
         v, omega = self._twist_for(task)
-        shares = (0, 1, 0) if task.move.swerve else (1, -1) if task.move.slalom else (1,)
+        shares = (0, 1, 0) if task.manoeuvre.swerve else (1, -1) if task.manoeuvre.slalom else (1,)
         return [(v, share * omega) for share in shares]
 
     def _sweep_of(self, task: _Task) -> Points:
         """Return the points that a task sweeps, with every stop on its way, in the body's frame."""
         # A copy simulates the rate limits without changing this routine's last command.
-        twin, place, yaw = copy.copy(self), 0j, 0.0
-        twin._v = twin._omega = 0.0
-        parts, wanted = [self._outline.points], round(task.move.seconds / PERIOD)
-        for wish in self._phases(task):
+        simulated, place, yaw = copy.copy(self), 0j, 0.0
+        simulated._v = simulated._omega = 0.0
+        parts, wanted = [self._outline.points], round(task.manoeuvre.seconds / PERIOD)
+        for target in self._phases(task):
             held = 0
             for period in range(100):
-                v, omega = twin._v, twin._omega = twin._towards(*wish)
-                twin._curvature = omega / v if v else twin._curvature
-                held += math.dist((v, omega), wish) < 1e-9
+                v, omega = simulated._v, simulated._omega = simulated._rate_limited(*target)
+                simulated._curvature = omega / v if v else simulated._curvature
+                held += math.dist((v, omega), target) < 1e-9
                 if period % 3 == 0 or held == wanted:
                     stop = self._stop_from(v, [omega])
                     parts.append(place + cmath.rect(1, yaw) * stop.ravel())
@@ -256,40 +296,49 @@ class RoomRoutine(Routine):
         share = 1.0
         for v, omega in self._phases(task):
             if share >= 1:
-                share = yield from self._hold(v, omega, task.move)
+                share = yield from self._hold(v, omega, task.manoeuvre)
         yield from self._stop()
         return share >= 0.8
 
-    def _follow(self, route: list[Stroke]) -> Iterator[Twist]:
+    def _follow(self, route: list[Segment]) -> Iterator[Twist]:
         """Drive the segments with a stop after each, and abandon them if one is blocked."""
         # Without slack, the grid's rounding would pin a robot that is leaving a tight place.
-        for stroke in route:
-            while (wish := self._steer(stroke)) and (clear := self._can_stop_after(*wish, CELL)):
-                yield wish
+        for segment in route:
+            while (target := self._steer(segment)) and (
+                clear := self._can_stop_after(*target, CELL_SIZE)
+            ):
+                yield target
             yield from self._stop()
-            if wish and not clear:
+            if target and not clear:
                 return
 
-    def _steer(self, stroke: Stroke) -> Twist | None:
+    def _steer(self, segment: Segment) -> Twist | None:
         """Return the twist that leads to a segment's end, or None once it is time to stop."""
         x, y, yaw = self._poses[-1]
-        left = wrap_angle(stroke.end[2] - yaw - stroke.turn / 2) + stroke.turn / 2
-        rate = min(_STROKE_YAW_RATE, self._yaw_rate, self._turning_pace())
-        if not stroke.length:
-            left *= math.copysign(1, stroke.turn)
-            if left <= 0.01 + 0.6 * self._turning.distance(abs(self._omega)):
+        left = wrap_angle(segment.end[2] - yaw - segment.turn / 2) + segment.turn / 2
+        rate = min(_SEGMENT_YAW_RATE, self._yaw_rate, self._yaw_rate_limit())
+        if not segment.length:
+            left *= math.copysign(1, segment.turn)
+            if left <= 0.01 + 0.6 * self._turning_brakes.distance(abs(self._omega)):
                 return None
-            return 0.0, math.copysign(min(rate, 0.15 + 1.2 * left), stroke.turn)
-        way, bend = (1 if stroke.length > 0 else -1), stroke.turn / stroke.length
-        behind = complex(x - stroke.end[0], y - stroke.end[1])
-        ahead = -way * (behind * cmath.rect(1, left / 2 - stroke.end[2])).real
-        if ahead <= 0.01 + 0.6 * abs(self._stopping(self._v)):
+            return 0.0, math.copysign(min(rate, 0.15 + 1.2 * left), segment.turn)
+        direction, curvature = (1 if segment.length > 0 else -1), segment.turn / segment.length
+        from_end = complex(x - segment.end[0], y - segment.end[1])
+        distance_left = -direction * (from_end * cmath.rect(1, left / 2 - segment.end[2])).real
+        if distance_left <= 0.01 + 0.6 * abs(self._stopping_distance(self._v)):
             return None
-        speed = min(_STROKE_SPEED, self._pace(way), 0.1 + ahead, rate / (abs(bend) + 1e-9))
+        speed = min(
+            _SEGMENT_SPEED,
+            self._speed_limit(direction),
+            0.1 + distance_left,
+            rate / (abs(curvature) + 1e-9),
+        )
         # Follow the arc, and correct the heading error that would be left at its end.
-        omega = way * speed * bend + 2 * speed * (left - way * bend * ahead)
-        most = min(self._most_yaw_rate(speed), rate)
-        return way * speed, min(max(omega, -most), most)
+        omega = direction * speed * curvature + 2 * speed * (
+            left - direction * curvature * distance_left
+        )
+        most = min(self._max_yaw_rate(speed), rate)
+        return direction * speed, min(max(omega, -most), most)
 
     def _stop(self) -> Iterator[Twist]:
         """Stop as any routine does, and also record the angle that the turn took to end."""
@@ -299,28 +348,32 @@ class RoomRoutine(Routine):
         yaws = np.unwrap([pose[2] for pose in self._poses[max(first - 4, 0) :]])
         seen = np.abs(yaws[4:] - yaws[:-4]).max(initial=0.0) / (4 * PERIOD)
         rate = min(abs(omega), seen / 0.8)
-        if steady and rate > max(0.6 * self._turning.fastest, 0.2):
+        if steady and rate > max(0.6 * self._turning_brakes.fastest, 0.2):
             ramp = rate * PERIOD + rate**2 / (2 * self._yaw_acceleration)
-            self._turning.note(rate, max(abs(yaws[-1] - yaws[4]), ramp))
+            self._turning_brakes.record(rate, max(abs(yaws[-1] - yaws[4]), ramp))
 
-    def _pace(self, direction: int) -> float:
-        return min(max(_FIRST_SPEED, PACE_GROWTH * self._brakes[direction].fastest), self.top_speed)
+    def _speed_limit(self, direction: int) -> float:
+        return min(
+            max(_FIRST_SPEED, SPEED_GROWTH * self._brakes[direction].fastest), self.top_speed
+        )
 
-    def _turning_pace(self) -> float:
+    def _yaw_rate_limit(self) -> float:
         """Return the yaw rate limit, rad/s: a step above the fastest turn that was seen to end."""
-        return max(_FIRST_YAW_RATE, PACE_GROWTH * self._turning.fastest)
+        return max(_FIRST_YAW_RATE, SPEED_GROWTH * self._turning_brakes.fastest)
 
     def _stop_from(self, v: float, omegas: list[float]) -> Points:
         """Return the points swept by a stop from `v` and any of `omegas`, in the body's frame."""
-        distance = self._stopping(v) if v else 0.0
-        most = abs(distance) / self._radius if self._radius else math.inf
-        right, left = (min(self._turning.distance(abs(each)), most) for each in _extremes(omegas))
+        distance = self._stopping_distance(v) if v else 0.0
+        most = abs(distance) / self._turning_radius if self._turning_radius else math.inf
+        right, left = (
+            min(self._turning_brakes.distance(abs(each)), most) for each in _extremes(omegas)
+        )
         return self._outline.stopping(distance, (-right, left))
 
     def _can_stop_after(self, v: float, omega: float, slack: float = 0.0) -> bool:
-        v, omega = self._towards(v, omega)
+        v, omega = self._rate_limited(v, omega)
         x, y, yaw = pose = self._poses[-1]
-        stop = self._stop_from(max(v, self._rolling, key=abs), [*self._recent_turns, omega])
+        stop = self._stop_from(max(v, self._coasting_speed, key=abs), [*self._recent_turns, omega])
         later = complex(x, y) + cmath.rect(1, yaw) * stop
         clear = self._outline.is_clear(self._outline.at_pose(pose), later, _DRIVING_MARGIN, slack)
         return bool(clear.all())

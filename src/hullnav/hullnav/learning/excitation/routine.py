@@ -15,11 +15,11 @@ import numpy as np
 
 from hullnav.arrays import Array, Pose
 from hullnav.driver import PERIOD, Twist, approach
-from hullnav.learning.excitation.brakes import WEAKEST_BRAKES, Brakes
-from hullnav.learning.excitation.moves import Move
+from hullnav.learning.excitation.brakes import WEAKEST_BRAKES, StoppingDistance
+from hullnav.learning.excitation.manoeuvres import Manoeuvre
 from hullnav.model.robot import Robot
 
-PACE_GROWTH = 1.6
+SPEED_GROWTH = 1.6
 """The speed limit is this many times the highest speed that a stop has been seen from."""
 
 _WAITING_PERIODS = 10
@@ -28,8 +28,12 @@ _WAITING_PERIODS = 10
 REST_PERIODS = 6
 """Periods at rest after a stop. Learning needs half a second held at each end of a ramp."""
 
-_CORNERING = (0.3, 0.9)
-"""The least and the most |v ω|, m/s². Skids in a log widen every bound."""
+_MIN_LATERAL = 0.3
+"""A skid never lowers the limit on |v ω| below this, m/s²."""
+
+_MAX_LATERAL = 0.9
+"""The highest limit on |v ω|, m/s². Skids in a log widen every bound."""
+
 
 _MOST_SIDESLIP = 0.12
 """Sideways motion over this share of the forward motion counts as a skid."""
@@ -55,36 +59,38 @@ class Routine(ABC):
     """
 
     def __init__(self, robot: Robot, seed: int) -> None:
-        self._radius = robot.min_turning_radius
+        self._turning_radius = robot.min_turning_radius
         self._acceleration = acceleration_of(robot)
         self._yaw_acceleration = 0.9 * robot.max_yaw_acceleration
-        self._lateral = min(0.7 * robot.max_acceleration, _CORNERING[1])
+        self._lateral = min(0.7 * robot.max_acceleration, _MAX_LATERAL)
         self.top_speed = 0.95 * robot.max_speed
         self._yaw_rate = min(0.7 * robot.max_yaw_rate, 2.0)
-        if self._radius:
-            self._yaw_rate = min(self._yaw_rate, math.sqrt(self._lateral / self._radius))
+        if self._turning_radius:
+            self._yaw_rate = min(self._yaw_rate, math.sqrt(self._lateral / self._turning_radius))
         self._random = np.random.default_rng(seed)
-        self._brakes = {1: Brakes(), -1: Brakes()}
+        self._brakes = {1: StoppingDistance(), -1: StoppingDistance()}
         self._poses: list[Pose] = []
         self._v = self._omega = self._curvature = 0.0
         # The speed that the base may still have, if it brakes more softly than it is asked to.
-        self._rolling = 0.0
+        self._coasting_speed = 0.0
         self._rested = 0
-        self._easy_turns = np.zeros(2)
+        self._lever_sums = np.zeros(2)
         """Σ (sideways motion × turn) and Σ turn² in gentle bends, to fit the pose's lever arm."""
-        self._wishes = self._script(_WAITING_PERIODS + seed % 7)
+        self._targets = self._targets_in_order(_WAITING_PERIODS + seed % 7)
 
     def next_twist(self, pose: Pose, ending: bool) -> Twist:
         """Return the next command, within the robot's limits; towards rest if `ending`."""
         self._poses.append(pose)
-        self._v, self._omega = self._towards(*((0.0, 0.0) if ending else next(self._wishes)))
+        self._v, self._omega = self._rate_limited(*((0.0, 0.0) if ending else next(self._targets)))
         self._rested = 0 if self._v or self._omega else self._rested + 1
         if self._v:
             self._curvature = self._omega / self._v
-        if self._rolling:
-            braking = self._rolling**2 / (2 * abs(self._stopping(self._rolling)))
-            self._rolling = approach(self._rolling, 0.0, max(braking, WEAKEST_BRAKES))
-        self._rolling = max(self._rolling, self._v, key=abs)
+        if self._coasting_speed:
+            braking = self._coasting_speed**2 / (
+                2 * abs(self._stopping_distance(self._coasting_speed))
+            )
+            self._coasting_speed = approach(self._coasting_speed, 0.0, max(braking, WEAKEST_BRAKES))
+        self._coasting_speed = max(self._coasting_speed, self._v, key=abs)
         return self._v, self._omega
 
     def take_over(self, other: "Routine") -> None:
@@ -92,34 +98,38 @@ class Routine(ABC):
         self._v, self._omega, self._curvature = other._v, other._omega, other._curvature
 
     @abstractmethod
-    def _script(self, waiting: int) -> Iterator[Twist]:
+    def _targets_in_order(self, waiting: int) -> Iterator[Twist]:
         """Yield the target twist of each period, after `waiting` periods at rest."""
 
     @abstractmethod
-    def _pace(self, direction: int) -> float:
+    def _speed_limit(self, direction: int) -> float:
         """Return the highest speed to use now, m/s, forwards (1) or backwards (−1)."""
 
     @abstractmethod
     def _can_stop_after(self, v: float, omega: float) -> bool:
         """Tell whether there is room to stop after one more period towards this twist."""
 
-    def _twist_of(self, move: Move, side: int) -> Twist:
+    def _twist_of(self, manoeuvre: Manoeuvre, side: int) -> Twist:
         """Return a manoeuvre's twist within the present limits.
 
         A car drives a spin at full lock.
         """
-        v, omega = move.speed * self.top_speed, side * move.yaw_rate * self._yaw_rate
-        if self._radius and not v:
-            v = abs(omega) * self._radius
-        v = math.copysign(min(abs(v), self._pace(1 if v >= 0 else -1)), v)
-        return v, math.copysign(min(abs(omega), self._most_yaw_rate(v)), omega)
+        v, omega = manoeuvre.speed * self.top_speed, side * manoeuvre.yaw_rate * self._yaw_rate
+        if self._turning_radius and not v:
+            v = abs(omega) * self._turning_radius
+        v = math.copysign(min(abs(v), self._speed_limit(1 if v >= 0 else -1)), v)
+        return v, math.copysign(min(abs(omega), self._max_yaw_rate(v)), omega)
 
-    def _hold(self, v: float, omega: float, move: Move) -> Generator[Twist, None, float]:
+    def _hold(self, v: float, omega: float, manoeuvre: Manoeuvre) -> Generator[Twist, None, float]:
         """Reach a twist and hold it. Return the share of the manoeuvre's time that it was held."""
-        first, held, wanted = len(self._poses), 0, round(move.seconds / PERIOD)
+        first, held, wanted = len(self._poses), 0, round(manoeuvre.seconds / PERIOD)
         while self._can_stop_after(v, omega):
             # A sluggish base gets longer, or no stop would be seen from its speed.
-            lagging = move.whole and self._measured_speed() < 0.7 * abs(v) and held < 3 * wanted
+            lagging = (
+                manoeuvre.rest_to_rest
+                and self._measured_speed() < 0.7 * abs(v)
+                and held < 3 * wanted
+            )
             if held >= wanted and not lagging:
                 break
             yield v, omega
@@ -135,13 +145,13 @@ class Routine(ABC):
         moved, turned = complex(steps.sum()), float(turns.sum())
         cornering = abs(self._v * self._omega)
         if cornering < 0.5 * self._lateral:
-            self._easy_turns += (moved.imag * turned, turned**2)
+            self._lever_sums += (moved.imag * turned, turned**2)
             return
         # A pose that is ahead of the axle moves sideways in every turn, and that is no skid.
-        lever = self._easy_turns[0] / (self._easy_turns[1] + 0.1)
+        lever = self._lever_sums[0] / (self._lever_sums[1] + 0.1)
         slid = min(abs(moved.imag), abs(moved.imag - lever * turned))
         if slid > _MOST_SIDESLIP * abs(moved.real) + 0.02:
-            self._lateral = min(self._lateral, max(0.75 * cornering, _CORNERING[0]))
+            self._lateral = min(self._lateral, max(0.75 * cornering, _MIN_LATERAL))
 
     def _measured_speed(self) -> float:
         """Return the mean speed over the last four periods, m/s."""
@@ -150,46 +160,48 @@ class Routine(ABC):
     def _stop(self) -> Iterator[Twist]:
         """Brake, wait for rest, and learn from how far that took."""
         v, start, seen = self._v, self._poses[-1], self._measured_speed()
-        steady = abs(v) >= 0.9 * abs(self._rolling)
+        steady = abs(v) >= 0.9 * abs(self._coasting_speed)
         for _ in range(150):
             if self._rested >= REST_PERIODS and self._measured_speed() < 0.07:
                 break
             yield 0.0, 0.0
             seen = max(seen, self._measured_speed())
-        self._rolling = 0.0
+        self._coasting_speed = 0.0
         brakes = self._brakes[1 if v > 0 else -1]
         # A base that had not reached its speed shows a shorter stop than it needs.
         speed = min(abs(v), seen / 0.8)
         if steady and speed > max(0.6 * brakes.fastest, 0.05):
-            brakes.note(speed, max(math.dist(start[:2], self._poses[-1][:2]), self._ramp(speed)))
+            brakes.record(
+                speed, max(math.dist(start[:2], self._poses[-1][:2]), self._ramp_distance(speed))
+            )
 
-    def _ramp(self, speed: float) -> float:
+    def _ramp_distance(self, speed: float) -> float:
         """Return the least distance that a stop can take, m: a period, then the commanded ramp."""
         return speed * PERIOD + speed**2 / (2 * self._acceleration)
 
-    def _stopping(self, v: float) -> float:
+    def _stopping_distance(self, v: float) -> float:
         """Return the signed metres to allow for a stop."""
         return math.copysign(self._brakes[1 if v > 0 else -1].distance(abs(v)) + 1e-9, v)
 
-    def _most_yaw_rate(self, v: float) -> float:
+    def _max_yaw_rate(self, v: float) -> float:
         """Return the highest |ω| that cornering and any turning radius allow at this speed."""
         most = self._lateral / max(abs(v), 1e-9)
-        return min(most, abs(v) / self._radius) if self._radius else most
+        return min(most, abs(v) / self._turning_radius) if self._turning_radius else most
 
-    def _towards(self, v: float, omega: float) -> Twist:
+    def _rate_limited(self, v: float, omega: float) -> Twist:
         """Return the next command: the last one, moved towards this twist for one period."""
-        if self._radius:
-            return self._steered(v, omega)
+        if self._turning_radius:
+            return self._car_rate_limited(v, omega)
         v = approach(self._v, v, self._acceleration)
-        most = self._most_yaw_rate(v)
+        most = self._max_yaw_rate(v)
         return v, approach(self._omega, min(max(omega, -most), most), self._yaw_acceleration)
 
-    def _steered(self, v: float, omega: float) -> Twist:
+    def _car_rate_limited(self, v: float, omega: float) -> Twist:
         """Return a car's next twist. It keeps its steering while it brakes, and while it stands."""
         wanted = omega / v if v else self._curvature
         v = approach(self._v, v, self._acceleration)
-        most = self._most_yaw_rate(v) / max(abs(v), 1e-9)
-        rate = 1 / (self._radius * _LOCK_SECONDS)
+        most = self._max_yaw_rate(v) / max(abs(v), 1e-9)
+        rate = 1 / (self._turning_radius * _LOCK_SECONDS)
         curvature = approach(self._curvature, min(max(wanted, -most), most), rate)
         if abs(v) > abs(self._v) and abs(curvature) * v**2 > self._lateral + 1e-9:
             v = self._v

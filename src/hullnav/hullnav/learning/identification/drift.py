@@ -54,7 +54,7 @@ The pull must be able to correct the veer that this causes, though the log does 
 _NOISE_DEVIATIONS = 3.2
 """How many standard deviations of a window's error are put down to noise."""
 
-_SPUN = 4
+_SPIN_COLUMN = 4
 """The column of σ."""
 
 
@@ -110,7 +110,7 @@ def fit_drift(
     # The localiser's stated steps are taken off the slips only as far as the log shows steps.
     stepped = np.minimum(np.abs(np.vstack(slips)).max(axis=0) / 2, stated)
     allowance = np.maximum(math.sqrt(2) * _NOISE_DEVIATIONS * noise, stepped)
-    steps = [_steps(model, *each) for each in zip(stretches, slips, strict=True)]
+    steps = [_period_table(model, *each) for each in zip(stretches, slips, strict=True)]
     windows, all_steps = _windows(steps, allowance), np.vstack(steps)
     testing = held_out(len(all_steps) + 1)
     tested = windows.among(testing)
@@ -125,7 +125,7 @@ def fit_drift(
     def fitted(periods: Mask) -> Array:
         """Return the (3, 5) widened bounds that these periods give."""
         table = np.array([windows.among(periods).fit(part) for part in range(3)])
-        table[0] = _along(table[0], lanes.among(periods), spins.among(periods))
+        table[0] = _bound_along(table[0], lanes.among(periods), spins.among(periods))
         table *= _WIDENING
         table[:, 0] += allowance / (4 * _WINDOWS[-1])
         # A clipped pull may leave the heading off by as much as its noise hides. That moves the
@@ -139,7 +139,7 @@ def fit_drift(
     return fitted(np.ones_like(testing)), coverage
 
 
-def _along(joint: Array, lanes: _Windows, spins: _Windows) -> Array:
+def _bound_along(joint: Array, lanes: _Windows, spins: _Windows) -> Array:
     """Return the bound along the path, with no more for spins than the spins themselves show.
 
     A window may hold a spin and then a start that came late. The joint fit can charge the lost
@@ -149,11 +149,15 @@ def _along(joint: Array, lanes: _Windows, spins: _Windows) -> Array:
     """
     if not (len(lanes.weights) and len(spins.weights)):
         return joint
-    for_spins = spins.fit(0)[_SPUN]
-    return np.append(lanes.fit(0)[:_SPUN], for_spins) if for_spins < joint[_SPUN] else joint
+    for_spins = spins.fit(0)[_SPIN_COLUMN]
+    return (
+        np.append(lanes.fit(0)[:_SPIN_COLUMN], for_spins)
+        if for_spins < joint[_SPIN_COLUMN]
+        else joint
+    )
 
 
-def _steps(model: Model, stretch: Stretch, slips: Array) -> Array:
+def _period_table(model: Model, stretch: Stretch, slips: Array) -> Array:
     """Return (n − 1, 8) for each period: h, ψ, v ψ, v² ψ and σ, and then its slip."""
     length, turn = commanded(model.axle, stretch.commanded_steps(model.latency))
     spun, speed = turn * is_spin(length, turn), length / PERIOD
@@ -162,17 +166,17 @@ def _steps(model: Model, stretch: Stretch, slips: Array) -> Array:
 
 def _in_spins(steps: Array) -> Mask:
     """Tell which periods belong to spins. A rest belongs to the motion before it."""
-    moving = steps[:, : _SPUN + 1].any(axis=1)
+    moving = steps[:, : _SPIN_COLUMN + 1].any(axis=1)
     last_motion = np.maximum.accumulate(np.where(moving, np.arange(len(steps)), 0))
-    return np.asarray(steps[last_motion, _SPUN] > 0)
+    return np.asarray(steps[last_motion, _SPIN_COLUMN] > 0)
 
 
 def _windows(series: list[Array], allowance: Array) -> _Windows:
-    """Sum each series of `_steps` over windows, and take the (3,) allowance off the slips."""
+    """Sum each `_period_table` over windows, and take the (3,) allowance off the slips."""
     sums, weights, middles, first = [], [], [], 0
     for steps in series:
         totals = np.vstack([np.zeros(8), np.cumsum(steps, axis=0)])
-        travel = totals[:, 0] + METRES_PER_RADIAN * (totals[:, 1] + totals[:, _SPUN])
+        travel = totals[:, 0] + METRES_PER_RADIAN * (totals[:, 1] + totals[:, _SPIN_COLUMN])
         for window in _WINDOWS:
             ends = np.searchsorted(travel, travel + window)
             starts = np.flatnonzero(ends < len(travel))
@@ -180,6 +184,6 @@ def _windows(series: list[Array], allowance: Array) -> _Windows:
             weights.append(np.diff(travel)[starts] + 1e-12)
             middles.append(first + (starts + ends[starts]) // 2)
         first += len(steps)
-    features, slips = np.hsplit(np.vstack(sums), [_SPUN + 1])
+    features, slips = np.hsplit(np.vstack(sums), [_SPIN_COLUMN + 1])
     sizes = np.maximum(np.abs(slips) - allowance, 0.0)
     return _Windows(features, sizes, np.concatenate(weights), np.concatenate(middles))

@@ -17,7 +17,7 @@ import numpy as np
 from hullnav.arrays import Array, Mask
 from hullnav.driver import PERIOD
 from hullnav.errors import NotCertifiableError
-from hullnav.learning.identification.stretch import Stretch, motion_weights, spread
+from hullnav.learning.identification.stretch import Stretch, motion_weights, running_max
 from hullnav.model.model import Gear, Model
 from hullnav.proof.residual_bound import fit_residual_bound, held_out
 from hullnav.safety.estimator import RESTING_RATE, Estimator
@@ -78,7 +78,16 @@ def fit_gears(model: Model, stretches: list[Stretch]) -> tuple[list[GearEvidence
             continue
         memory = max(_SHORTEST_MEMORY, model.robot.pose_tolerance / _WANTED_GROWTH)
         top_speed = min(top_speed, envelope.speed, model.envelope.speed)
-        unbounded = Gear(name, pivot + radii * radius, top_speed, memory, 1e3, 1e3, 1e3, 1.0)
+        unbounded = Gear(
+            name=name,
+            distance=pivot + radii * radius,
+            top_speed=top_speed,
+            memory=memory,
+            growth=1e3,
+            floor=1e3,
+            offset_bound=1e3,
+            coverage=1.0,
+        )
         try:
             fitted.append(_fit(model, unbounded, stretches))
         except NotCertifiableError as error:
@@ -90,12 +99,14 @@ def _fit(model: Model, gear: Gear, stretches: list[Stretch]) -> GearEvidence:
     """Fit the bounds of a gear that has none yet, or raise `NotCertifiableError`."""
     tolerance = model.robot.pose_tolerance
     recent = math.ceil(model.latency / PERIOD) + 5
-    pace = np.concatenate([spread(abs(each.commands[:-1, 0]), 0, recent - 1) for each in stretches])
+    recent_speed = np.concatenate(
+        [running_max(abs(each.commands[:-1, 0]), 0, recent - 1) for each in stretches]
+    )
     weights = motion_weights(stretches)
     # Use the samples up to just above the gear's top speed, so that they do cover that speed.
-    covering = np.sort(pace[pace >= gear.top_speed - 1e-9])
-    limit = covering[min(20, len(covering) - 1)] if len(covering) else math.inf
-    covered = pace <= (math.inf if gear.top_speed == model.envelope.speed else limit + 1e-9)
+    fast_enough = np.sort(recent_speed[recent_speed >= gear.top_speed - 1e-9])
+    limit = fast_enough[min(20, len(fast_enough) - 1)] if len(fast_enough) else math.inf
+    covered = recent_speed <= (math.inf if gear.top_speed == model.envelope.speed else limit + 1e-9)
     if (covered & (weights > 0)).sum() < _MIN_SAMPLES:
         covered[:] = True
     testing = held_out(int(covered.sum()))

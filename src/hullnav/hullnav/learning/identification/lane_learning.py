@@ -48,20 +48,33 @@ _LEAST_OFFSET = (0.003, 0.002, 0.003)
 _NOISE_DEVIATIONS = 3.6
 """How many standard deviations of the pose's noise every offset bound must hold."""
 
-# Bounds are made tight where room is scarce: at a low speed, in gentle bends.
 _TYPICAL_RECENT = np.array([0.35, 0.2, 0.15, 0.08])
+"""The (V, Ω, Θ, V Ω) at which bounds are made tightest: slow, in a gentle bend, as in a gap."""
+
 _MIN_COVERAGE = 0.95
-_MEMORY = (0.3, 0.8)
-"""Metres, and metres for each second of latency."""
+"""The least share of held-out motion that every bound must cover."""
+
+_BASE_MEMORY = 0.3
+"""The metres of travel that count as recent, for a robot with no latency."""
+
+_MEMORY_PER_LATENCY = 0.8
+"""The further metres that count as recent for each second of latency."""
 
 _STRONGER_PULLS = (0.0, 0.1), (0.0, 0.1, 0.2)
-"""Across and in heading, for each radian: floors to try where a skid leaves a lasting offset."""
+"""Least pulls for each radian to try if a skid leaves a lasting offset: across, and in heading."""
 
-_LASTING, _WORTH_IT = 1.5, 0.12
-"""Times its floor for an offset at rest, and the metres to gain: more pull widens sharp bends."""
+_LASTING_FACTOR = 1.5
+"""An offset bound at rest of this many times its least value points to a lasting offset."""
 
-_TUBE, _WIDEST_TUBE = np.array([0.0, 1.0, 0.3]), 0.1
-"""About the metres of a slow lane's tube for a unit of each drift, and the most to choose."""
+_LEAST_SAVING = 0.12
+"""The metres of room that a stronger pull must save, since it also widens sharp bends."""
+
+_TUBE_PER_DRIFT = np.array([0.0, 1.0, 0.3])
+"""About how many metres a slow lane's tube widens for a unit of each drift."""
+
+_WIDEST_TUBE = 0.1
+"""A stronger pull is not tried if it would widen the tube to this, m."""
+
 
 PARTS = ("along", "across", "heading")
 
@@ -100,21 +113,27 @@ def fit_lanes(model: Model, stretches: list[Stretch], errors: list[Array]) -> La
     least = np.maximum(_NOISE_DEVIATIONS * noise, _LEAST_OFFSET)
     hidden_heading = float(least[2]) - _LEAST_OFFSET[2]
     drift, drift_coverage = fit_drift(model, stretches, slips, noise, hidden_heading)
-    memory = _MEMORY[0] + _MEMORY[1] * model.latency
-    bounds = LaneBounds(drift[:, :4], drift[:, 4], np.zeros((3, 5)), memory, 1.0)
+    memory = _BASE_MEMORY + _MEMORY_PER_LATENCY * model.latency
+    bounds = LaneBounds(
+        drift=drift[:, :4], spin=drift[:, 4], offset=np.zeros((3, 5)), memory=memory, coverage=1.0
+    )
     plain = _with_offsets(model, stretches, bounds, least, drift_coverage)
-    if (plain.bounds.offset[:, 0] < _LASTING * _OFFSET_WIDENING * least).all():
+    if (plain.bounds.offset[:, 0] < _LASTING_FACTOR * _OFFSET_WIDENING * least).all():
         return plain
     # Any pull is sound, since the tube allows for it and the offsets are replayed under it.
     options = [plain]
     for floors in list(product(*_STRONGER_PULLS))[1:]:
         stronger = replace(bounds, drift=bounds.drift.copy())
         stronger.drift[1:, 1] = np.maximum(bounds.drift[1:, 1], floors)
-        if _tube(stronger) < _WIDEST_TUBE:
+        if _tube_width(stronger) < _WIDEST_TUBE:
             with contextlib.suppress(NotCertifiableError):
                 options.append(_with_offsets(model, stretches, stronger, least, drift_coverage))
-    best = min(options, key=lambda each: _margin(model, each.bounds))
-    return best if _margin(model, best.bounds) < _margin(model, plain.bounds) - _WORTH_IT else plain
+    best = min(options, key=lambda each: _room_needed(model, each.bounds))
+    return (
+        best
+        if _room_needed(model, best.bounds) < _room_needed(model, plain.bounds) - _LEAST_SAVING
+        else plain
+    )
 
 
 def _with_offsets(
@@ -129,7 +148,7 @@ def _with_offsets(
         NotCertifiableError: One of the bounds covers too little.
     """
     offsets = np.abs(np.vstack([_replay(model, bounds, each) for each in stretches]))
-    recent = np.vstack([_recent(model.axle, bounds.memory, each) for each in stretches])
+    recent = np.vstack([_recent_motion(model.axle, bounds.memory, each) for each in stretches])
     features = np.column_stack([recent, recent[:, 0] * recent[:, 1]])
 
     def fitted(rows: Mask) -> LaneBounds:
@@ -156,28 +175,28 @@ def _with_offsets(
     return LaneEvidence(final, offsets, final.offset_after(*recent.T), testing)
 
 
-def _margin(model: Model, bounds: LaneBounds) -> float:
+def _room_needed(model: Model, bounds: LaneBounds) -> float:
     """Return about how much room a slow, gentle bend needs, m.
 
     Offsets count twice, because they also blur where scans put the obstacles.
     """
     _, across, heading = bounds.offset_after(*_TYPICAL_RECENT[:3])
-    return float(2 * (across + model.robot.reach() * heading)) + _tube(bounds)
+    return float(2 * (across + model.robot.reach() * heading)) + _tube_width(bounds)
 
 
-def _tube(bounds: LaneBounds) -> float:
+def _tube_width(bounds: LaneBounds) -> float:
     """Return about how wide the tube is in a slow, gentle bend, m."""
     bend, speed = TYPICAL_STEP[1] / TYPICAL_STEP[0], _TYPICAL_RECENT[0]
-    return float(_TUBE @ bounds.drift_over(1.0, bend, speed))
+    return float(_TUBE_PER_DRIFT @ bounds.drift_over(1.0, bend, speed))
 
 
 def _in_axle_frame(axle: Axle, steps: Array) -> Array:
     """Convert (n, 3) small motions from the body's frame to the axle frame."""
-    moves = (steps[:, 0] + 1j * (steps[:, 1] + steps[:, 2] * axle.origin)) / np.exp(1j * axle.skew)
-    return np.column_stack([moves.real, moves.imag, steps[:, 2]])
+    shifts = (steps[:, 0] + 1j * (steps[:, 1] + steps[:, 2] * axle.origin)) / np.exp(1j * axle.skew)
+    return np.column_stack([shifts.real, shifts.imag, steps[:, 2]])
 
 
-def _recent(axle: Axle, memory: float, stretch: Stretch) -> Array:
+def _recent_motion(axle: Axle, memory: float, stretch: Stretch) -> Array:
     """Return (n − 1, 3) rows of V, Ω and Θ, over `memory` metres of travel up to each period.
 
     The window also reaches `LOOK_AHEAD` past the period.
@@ -186,7 +205,7 @@ def _recent(axle: Axle, memory: float, stretch: Stretch) -> Array:
     length, turn = commanded(axle, PERIOD * commands)
     edges = np.append(0.0, np.cumsum(length + METRES_PER_RADIAN * turn))
     turned = np.append(0.0, np.cumsum(turn))
-    ahead, behind = (np.interp(edges[1:] + way, edges, turned) for way in (LOOK_AHEAD, -memory))
+    ahead, behind = (np.interp(edges[1:] + reach, edges, turned) for reach in (LOOK_AHEAD, -memory))
     return np.column_stack(
         [window_max(np.abs(commands), edges, memory, LOOK_AHEAD), ahead - behind]
     )
@@ -197,32 +216,33 @@ def _replay(model: Model, bounds: LaneBounds, stretch: Stretch) -> Array:
     axle, times = model.axle, stretch.times.tolist()
     lengths, turns = commanded(axle, PERIOD * stretch.commands[:-1])
     # The pull of a bend is kept up for a while after it, to correct what the bend left.
-    lingering = lengths * bounds.bend_after(_recent(axle, bounds.memory, stretch)[:, 2])
+    lingering = lengths * bounds.bend_after(_recent_motion(axle, bounds.memory, stretch)[:, 2])
     limits = bounds.drift_over(lengths, np.maximum(turns, lingering), lengths / PERIOD)
-    limits[:, 0], spinning = (
-        np.minimum(limits[:, 0], MOST_SLIDE * lengths),
-        is_spin(lengths, turns),
-    )
+    limits[:, 0] = np.minimum(limits[:, 0], MOST_SLIDE * lengths)
+    spinning = is_spin(lengths, turns)
     limits[spinning] = turns[spinning, None] * np.minimum(bounds.spin, (np.inf, np.inf, MOST_SLIDE))
     # The estimate leads the robot, so it starts where the robot is one latency later.
     start = times[0] + model.latency
     x, y, yaw = (float(np.interp(start, stretch.times, column)) for column in stretch.path.T)
-    trail, offsets = (
-        EstimateHistory(model.latency, times[0], axle.from_body((x, y, yaw)), ()),
-        0 * limits,
-    )
+    history = EstimateHistory(model.latency, times[0], axle.from_body((x, y, yaw)), ())
+    offsets = 0 * limits
     columns = (stretch.commands[:-1], stretch.measured[1:], stretch.measured_at[1:], limits)
-    for time, twist, seen, stamp, most in zip(
+    for time, twist, measured, stamp, pull_limits in zip(
         times[1:], *(c.tolist() for c in columns), strict=True
     ):
         length, turn = (PERIOD * rate for rate in axle.motion(*twist))
-        trail.extend(time, along_arc(trail.pose, length, turn))
-        if stamp < start or (sighting := trail.compare(axle.from_body(tuple(seen)), stamp)) is None:
+        history.extend(time, along_arc(history.pose, length, turn))
+        if (
+            stamp < start
+            or (innovation := history.compare(axle.from_body(tuple(measured)), stamp)) is None
+        ):
             continue
         row = min(int((stamp - start) / PERIOD), len(offsets) - 1)
-        offsets[row] = np.maximum(offsets[row], np.abs(sighting.offset))
+        offsets[row] = np.maximum(offsets[row], np.abs(innovation.offset))
         bend = turn / length if abs(turn) < SHARPEST_SLIDE * abs(length) else 0.0
-        slide, across, swing = pull(sighting.error, length, turn, bend, most)
-        x, y, yaw = along_arc(trail.pose, slide, bend * slide)
-        trail.correct((x - across * math.sin(yaw), y + across * math.cos(yaw), yaw + swing), ())
+        slide, across, heading_pull = pull(innovation.error, length, turn, bend, pull_limits)
+        x, y, yaw = along_arc(history.pose, slide, bend * slide)
+        history.correct(
+            (x - across * math.sin(yaw), y + across * math.cos(yaw), yaw + heading_pull), ()
+        )
     return offsets

@@ -25,10 +25,10 @@ from hullnav.errors import HullnavWarning, InputError, NotCertifiableError
 from hullnav.io.robots.load import is_urdf, load_robot, urdf_fields
 from hullnav.learning.identification.commanded_limits import commanded_limits
 from hullnav.learning.identification.gears import GearEvidence, fit_gears
-from hullnav.learning.identification.lacks import lacking_manoeuvres, sluggish_ramps
 from hullnav.learning.identification.lane_learning import LaneEvidence, fit_lanes
 from hullnav.learning.identification.limiter import Limiter, fit_limiters, fit_timeout
 from hullnav.learning.identification.manoeuvres import Manoeuvres
+from hullnav.learning.identification.missing_evidence import lacking_manoeuvres, sluggish_ramps
 from hullnav.learning.identification.response import Response, fit_response
 from hullnav.learning.identification.stretch import (
     MIN_STEPS,
@@ -66,10 +66,10 @@ _MIN_EXPLAINED = 0.6
 _MIN_GAIN = 0.2
 """The speed gain and the turn gain must lie between this and its inverse."""
 
-_OUTLIER_SKIRT = 3
+_OUTLIER_PADDING = 3
 """Periods on each side of an outlier that are left out with it."""
 
-_ADVICE = (
+_WHAT_TO_RECORD = (
     "Record about two minutes of starts, stops and turns to both sides, fast and slow, on a clear "
     "floor and untouched, as `hullnav collect` or the data_collector node does."
 )
@@ -110,7 +110,7 @@ def study(logs: Sequence[Log], robot: Robot) -> Evidence:
         cause = f"The log cannot certify: {str(error).rstrip('.')}."
         causes = [line for line in causes if line != _NO_OUTLIERS]
         lacks = lacking_manoeuvres(stretches, robot)
-        raise NotCertifiableError(" ".join([cause, *lacks, *causes, _ADVICE])) from error
+        raise NotCertifiableError(" ".join([cause, *lacks, *causes, _WHAT_TO_RECORD])) from error
 
 
 def _study(stretches: list[Stretch], notes: list[str], causes: list[str], robot: Robot) -> Evidence:
@@ -135,7 +135,7 @@ def _study(stretches: list[Stretch], notes: list[str], causes: list[str], robot:
     _require_few_outliers(stretches, np.concatenate(response.outliers) & ~manoeuvres.excused)
     clean, errors = _without_outliers(stretches, response)
     _require_length(clean)
-    model = Model(robot, response.gain, max(response.latency, 0.0), envelope, ())
+    model = Model(robot, response.gain, max(response.latency, 0.0), envelope, gears=())
     gears, refusals = fit_gears(model, clean)
     model = replace(model, gears=tuple(each.gear for each in gears))
     try:
@@ -145,7 +145,7 @@ def _study(stretches: list[Stretch], notes: list[str], causes: list[str], robot:
     if not (lanes or model.has_cells):
         raise NotCertifiableError(f"it gives no usable bounds. {' '.join(refusals[:3])}")
     sluggish = sluggish_ramps(envelope, limiters, robot)
-    findings = (*notes, *causes, *_doubts(model), *sluggish, *refusals)
+    findings = (*notes, *causes, *_caveats(model), *sluggish, *refusals)
     model = replace(model, findings=findings, lanes=lanes.bounds if lanes else None)
     model.check()
     return Evidence(model, stretches, response, gears, lanes)
@@ -160,7 +160,7 @@ def _without_outliers(
     for stretch, outliers in zip(stretches, response.outliers, strict=True):
         error = stretch.body_steps() - response.expected[first : first + len(outliers)]
         first += len(outliers)
-        for rows in runs(~binary_dilation(outliers, iterations=_OUTLIER_SKIRT)):
+        for rows in runs(~binary_dilation(outliers, iterations=_OUTLIER_PADDING)):
             if rows.stop - rows.start >= MIN_STEPS:
                 parts.append(stretch.part(rows))
                 errors.append(error[rows][:-1])
@@ -211,11 +211,14 @@ def _require_excitation(stretches: list[Stretch]) -> None:
         _require_length(stretches)
     commands = np.vstack([stretch.commands for stretch in stretches])
     sizes = np.maximum(np.abs(commands).max(axis=0), 1e-9)
-    spread = np.linalg.svd(commands / sizes, compute_uv=False)
+    singular_values = np.linalg.svd(commands / sizes, compute_uv=False)
     _require(
         (sizes[0] >= 0.02, "it has no driving (v_cmd stays below 0.02 m/s)"),
         (sizes[1] >= 0.1, "it has no turning (omega_cmd stays below 0.1 rad/s)"),
-        (spread[1] >= 0.05 * spread[0], "its turning is always in proportion to its speed"),
+        (
+            singular_values[1] >= 0.05 * singular_values[0],
+            "its turning is always in proportion to its speed",
+        ),
     )
 
 
@@ -253,21 +256,21 @@ def _require_few_outliers(
     _require((share <= most, f"{share:.1%} of its motion was not commanded, above {most:.0%}"))
 
 
-def _doubts(model: Model) -> list[str]:
+def _caveats(model: Model) -> list[str]:
     """Return sentences on a suspect latency, which is also warned about, and a low top speed."""
-    doubts = []
+    caveats = []
     if model.latency < _SUSPECT_LATENCY:
-        doubts.append(
+        caveats.append(
             "The robot answers with no delay, as only a simulator does. If v and omega are its "
             "measured velocities, not the commands that it was sent, this model is wrong."
         )
-        warnings.warn(doubts[0], HullnavWarning, stacklevel=5)
+        warnings.warn(caveats[0], HullnavWarning, stacklevel=5)
     if model.envelope.speed < 0.8 * model.robot.max_speed:
-        doubts.append(
+        caveats.append(
             f"The log shows {model.envelope.speed:.2f} of the robot's {model.robot.max_speed:g} "
             "m/s. To go faster, record whole starts and stops at full speed, in more room."
         )
-    return doubts
+    return caveats
 
 
 def _describe_limits(limiters: list[Limiter]) -> list[str]:

@@ -22,7 +22,7 @@ from hullnav.learning.identification.linear_fit import misfit
 from hullnav.learning.identification.stretch import (
     Stretch,
     motion_weights,
-    spread,
+    running_max,
     stretches_of,
     weighted_quantile,
 )
@@ -96,11 +96,14 @@ class Limiter:
         if min(self.rates) == math.inf and not any(self.lags):
             return asked, asked
         shares = [1 - math.exp(-PERIOD / lag) if lag else 1.0 for lag in self.lags]
-        reaches = [PERIOD * rate for rate in self.rates]
+        largest_steps = [PERIOD * rate for rate in self.rates]
         x, states, least = float(asked[0]), [], []
         for wanted in asked.tolist():
             slowing = (wanted - x) * x < 0
-            most, step = reaches[slowing + 2 * ((x or wanted) < 0)], shares[slowing] * (wanted - x)
+            most, step = (
+                largest_steps[slowing + 2 * ((x or wanted) < 0)],
+                shares[slowing] * (wanted - x),
+            )
             if abs(step) > most and slowing and wanted * x < _ZERO:
                 most = max(most, PERIOD * self.at_zero)
             if abs(step) > most:
@@ -111,15 +114,17 @@ class Limiter:
             least.append(wanted)
         return np.array(states), np.array(least)
 
-    def with_rate(self, rate: float, *slots: int) -> "Limiter":
+    def with_rate(self, rate: float, *indices: int) -> "Limiter":
         """Return this with some entries of `rates` changed."""
         return replace(
-            self, rates=tuple(rate if i in slots else x for i, x in enumerate(self.rates))
+            self, rates=tuple(rate if i in indices else x for i, x in enumerate(self.rates))
         )
 
-    def with_cap(self, cap: float, *slots: int) -> "Limiter":
+    def with_cap(self, cap: float, *indices: int) -> "Limiter":
         """Return this with some entries of `caps` changed."""
-        return replace(self, caps=tuple(cap if i in slots else x for i, x in enumerate(self.caps)))
+        return replace(
+            self, caps=tuple(cap if i in indices else x for i, x in enumerate(self.caps))
+        )
 
 
 def fit_timeout(log: Log) -> float:
@@ -164,8 +169,8 @@ def plausible_motion(stretches: list[Stretch]) -> tuple[Array, Mask]:
         motion_weights(stretches),
     )
     sizes = (np.hypot(motion[:, 0], motion[:, 1]), np.abs(motion[:, 2]))
-    usual = [size <= 3 * weighted_quantile(size, weights, 0.95) for size in sizes]
-    return motion, usual[0] & usual[1]
+    plausible = [size <= 3 * weighted_quantile(size, weights, 0.95) for size in sizes]
+    return motion, plausible[0] & plausible[1]
 
 
 def _sample(stretches: list[Stretch]) -> list[Stretch]:
@@ -192,8 +197,10 @@ def _evidence(part: Stretch) -> list[float]:
     scores = [float(np.abs(np.diff(part.asked, axis=0)).sum(axis=0).prod())]
     for signed in (*part.asked.T, *-part.asked.T):
         sizes = np.maximum(signed, 0.0)
-        held = -spread(-sizes, 0, 4)
-        scores += [float((spread(held, *way) - sizes).max()) for way in ((0, 15), (15, 0))]
+        held = -running_max(-sizes, 0, 4)
+        scores += [
+            float((running_max(held, *window) - sizes).max()) for window in ((0, 15), (15, 0))
+        ]
     return scores
 
 
@@ -212,11 +219,11 @@ def _fit_lock(stretches: list[Stretch], motion: Array, kept: Mask) -> float:
     coarse = min(_LOCKS, key=cost)
     if cost(coarse) >= cost(math.inf):
         return math.inf
-    lock = _least(cost, 0.7 * coarse, 1.4 * coarse)
+    lock = _minimise(cost, 0.7 * coarse, 1.4 * coarse)
     return lock if cost(lock) < _CLEARLY_BETTER * cost(math.inf) else math.inf
 
 
-def _least(cost: Callable[[float], float], low: float, high: float) -> float:
+def _minimise(cost: Callable[[float], float], low: float, high: float) -> float:
     """Return the value between two positive bounds that has the least cost, on a log scale."""
     found = minimize_scalar(
         lambda power: cost(math.exp(power)), bounds=np.log([low, high]), options={"xatol": 0.01}
@@ -243,18 +250,18 @@ def _fit_axis(asked: list[Array], motion: Array, kept: Mask) -> Limiter:
 
     def with_rates(best: Limiter) -> Limiter:
         # Try both slowing rates together, then both speeding rates, and then each one alone.
-        for slots in ((1, 3), (0, 2), (0,), (1,), (2,), (3,)):
-            best = min((best, *(best.with_rate(rate, *slots) for rate in rates)), key=cost)
+        for indices in ((1, 3), (0, 2), (0,), (1,), (2,), (3,)):
+            best = min((best, *(best.with_rate(rate, *indices) for rate in rates)), key=cost)
         return best
 
     def with_caps(best: Limiter) -> Limiter:
-        for slots in ((0, 1), (0,), (1,)):
-            caps = (best.with_cap(share * top, *slots) for share in _CAP_SHARES)
+        for indices in ((0, 1), (0,), (1,)):
+            caps = (best.with_cap(share * top, *indices) for share in _CAP_SHARES)
             best = min((best, *caps), key=cost)
         return best
 
     # A cap and a slow start look alike in a short dash, so each gets the first try.
-    plain, capped = Limiter(), _tuned(with_caps(Limiter()), cost)
+    plain, capped = Limiter(), _refined(with_caps(Limiter()), cost)
     best = with_rates(plain)
     if cost(capped) < _CLEARLY_BETTER * cost(plain):
         capped = _without_idle_limits(capped, cost)
@@ -268,12 +275,12 @@ def _fit_axis(asked: list[Array], motion: Array, kept: Mask) -> Limiter:
         return plain
     # A base that coasts looks much like one with a limit, but would overrun a ramp at that limit.
     # So a close call goes to the longer lag and to no limit, both of which widen the bounds.
-    best = _tuned(_without_idle_limits(_tuned(best, cost), cost), cost)
+    best = _refined(_without_idle_limits(_refined(best, cost), cost), cost)
     for phases in ((SPEEDING, SLOWING), (SLOWING,), (SPEEDING,)):
         tried, least = [best], cost(best)
         for lag in (each for each in _LAGS if each > best.lags[phases[0]]):
             lags = tuple(lag if phase in phases else old for phase, old in enumerate(best.lags))
-            tried.append(_tuned(replace(tried[-1], lags=lags), cost))
+            tried.append(_refined(replace(tried[-1], lags=lags), cost))
             least = min(least, cost(tried[-1]))
             if cost(tried[-1]) > 2 * least:
                 break
@@ -303,26 +310,26 @@ def _limits(limiter: Limiter) -> list[tuple[Callable[[Limiter, float, int], Limi
     """Return each finite limit as the method that changes it, its index and its value."""
     kinds = ((Limiter.with_cap, limiter.caps), (Limiter.with_rate, limiter.rates))
     return [
-        (change, slot, value)
+        (change, index, value)
         for change, values in kinds
-        for slot, value in enumerate(values)
+        for index, value in enumerate(values)
         if math.isfinite(value)
     ]
 
 
-def _tuned(limiter: Limiter, cost: Callable[[Limiter], float]) -> Limiter:
+def _refined(limiter: Limiter, cost: Callable[[Limiter], float]) -> Limiter:
     """Refine each finite limit in turn, by a search near its present value."""
-    for change, slot, value in _limits(limiter):
+    for change, index, value in _limits(limiter):
         tried = partial(change, limiter)
         low, high = (0.8, 1.25) if change is Limiter.with_cap else (0.6, 2.5)
-        best = _least(lambda x: cost(tried(x, slot)), low * value, high * value)  # noqa: B023
-        limiter = tried(best, slot)
+        best = _minimise(lambda x: cost(tried(x, index)), low * value, high * value)  # noqa: B023
+        limiter = tried(best, index)
     return limiter
 
 
 def _without_idle_limits(limiter: Limiter, cost: Callable[[Limiter], float]) -> Limiter:
     """Remove each limit without which the fit is about as good."""
-    for change, slot, _ in _limits(limiter):
-        if cost(free := change(limiter, math.inf, slot)) <= _AS_GOOD * cost(limiter):
+    for change, index, _ in _limits(limiter):
+        if cost(free := change(limiter, math.inf, index)) <= _AS_GOOD * cost(limiter):
             limiter = free
     return limiter

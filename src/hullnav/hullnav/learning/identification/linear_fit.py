@@ -53,8 +53,8 @@ def misfit(commands: Sequence[Array], motion: Array, kept: Mask) -> float:
     """
     history = recent_commands(commands)
     taps = fit_linear(history, motion, kept)
-    answers = np.column_stack([history @ taps, np.minimum(history, 0.0) @ taps])
-    errors = motion - answers @ fit_linear(answers, motion, kept)
+    responses = np.column_stack([history @ taps, np.minimum(history, 0.0) @ taps])
+    errors = motion - responses @ fit_linear(responses, motion, kept)
     return float((summed(np.where(kept, errors, 0.0)) ** 2).sum()) + 1e-9
 
 
@@ -69,7 +69,9 @@ def fit_by_sign(own: Array, other: Array, motion: Array, kept: Mask) -> tuple[Ar
     for _ in range(3):
         causes = np.hstack([scales[0] * parts[0] + scales[1] * parts[1], other])
         taps = fit_linear(causes, motion, kept)
-        answers = np.column_stack([*(part @ taps[:_TAPS] for part in parts), other @ taps[_TAPS:]])
-        weights = fit_linear(answers, motion, kept)
+        responses = np.column_stack(
+            [*(part @ taps[:_TAPS] for part in parts), other @ taps[_TAPS:]]
+        )
+        weights = fit_linear(responses, motion, kept)
         scales = weights[:2]
-    return answers @ weights, scales * taps[:_TAPS].sum()
+    return responses @ weights, scales * taps[:_TAPS].sum()

@@ -24,15 +24,15 @@ from hullnav.learning.identification.limiter import SLOWING, SPEEDING, Limiter, 
 from hullnav.learning.identification.ramps import LEVELS, Ramps, Slack
 from hullnav.learning.identification.response import Response
 from hullnav.learning.identification.steering import held, steering_rate
-from hullnav.learning.identification.stretch import Stretch, runs, spread
-from hullnav.learning.identification.trace import tracks_of, unbroken_rows
+from hullnav.learning.identification.stretch import Stretch, running_max, runs
+from hullnav.learning.identification.trace import traces_of, unbroken_rows
 from hullnav.model.envelope import Envelope
 from hullnav.model.robot import Robot
 
 VISITS = 8
 """Periods for which a value must be reached: a single spike covers nothing."""
 
-_SPARE = 0.9
+_USED_SHARE = 0.9
 """The share of a limit that is used, so that a slightly early tick cannot pass it."""
 
 _BAND = 0.8
@@ -79,29 +79,31 @@ class Manoeuvres:
             [np.diff(np.abs(each.commands), axis=0) / PERIOD for each in stretches]
         )
         delay = round(response.latency / PERIOD)
-        self._settling = delay + 5
+        self._response_periods = delay + 5
         """The periods after a command in which an outlier is blamed on it."""
-        motion, usual = plausible_motion(stretches)
+        motion, plausible = plausible_motion(stretches)
         # Pose jumps are replaced by the expected motion, and both are lined up with the commands.
-        motion = np.where(usual[:, None], motion, response.expected)
+        motion = np.where(plausible[:, None], motion, response.expected)
         self._motion, self._expected = (
             np.roll(values[:, [0, 2]], -delay, axis=0) for values in (motion, response.expected)
         )
         self._outliers = np.concatenate(response.outliers)
         # A command shows something only if the robot was seen to obey it, to the end.
-        self._sound = np.concatenate(
+        self._clean = np.concatenate(
             [
-                spread(np.append(found, True), self._settling, 3)[:-1] == 0
+                running_max(np.append(found, True), self._response_periods, 3)[:-1] == 0
                 for found in response.outliers
             ]
         )
         self._unbroken = unbroken_rows(stretches, delay)
         self._gains = response.gain[[0, 2], [0, 1]]
-        self._tracks = [
-            tracks_of(stretches, axis, motion[:, 2 * axis], delay, self._sound) for axis in (0, 1)
+        self._traces = [
+            traces_of(stretches, axis, motion[:, 2 * axis], delay, self._clean) for axis in (0, 1)
         ]
         delayed = np.vstack([each.commanded_steps(response.latency) for each in stretches])
-        self._unturned = np.roll(delayed @ response.gain[2] - motion[:, 2], -delay) / self._gains[1]
+        self._turn_shortfall = (
+            np.roll(delayed @ response.gain[2] - motion[:, 2], -delay) / self._gains[1]
+        )
         """How much less each period turned than its delayed command asked for, rad."""
         self.findings: list[str] = []
         self.excused = np.zeros(len(self._outliers), dtype=bool)
@@ -110,15 +112,15 @@ class Manoeuvres:
         """Return what the log shows, or raise `NotCertifiableError` with what it lacks."""
         v, omega = self._commands.T
         ceilings = {
-            sign: self._ceiling(np.maximum(sign * v, 0), 0, f"speed {way}")
-            for sign, way in ((1, "forwards"), (-1, "backwards"))
+            sign: self._ceiling(np.maximum(sign * v, 0), 0, f"speed {label}")
+            for sign, label in ((1, "forwards"), (-1, "backwards"))
         }
         spin_rate = self._spin_rate()
         radii = {sign: 0.0 if spin_rate else self._turning_radius(sign) for sign in ceilings}
         yaw_rate = min(self._both_sides(np.abs(omega), "yaw rate"), self._robot.max_yaw_rate)
         for side in SIDES:
             cap = self._limiters[1].cap(side)
-            yaw_rate = min(yaw_rate, self._below(cap, side * self._asked[:, 1]))
+            yaw_rate = min(yaw_rate, self._below_cap(cap, side * self._asked[:, 1]))
         if yaw_rate < LEAST["yaw rate"]:
             lacking = (name for side, name in SIDES.items() if self._reached(side * omega) < 0.1)
             sides = " or ".join(lacking) or "one side"
@@ -145,8 +147,8 @@ class Manoeuvres:
         """
         v, omega = self._commands.T
         top = min(self._reached(sign * v, ceiling), self._robot.max_speed)
-        top = min(top, self._below(self._limiters[0].cap(sign), sign * self._asked[:, 0]))
-        driven = sign * self._motion[self._sound & (sign * v > 0), 0].sum()
+        top = min(top, self._below_cap(self._limiters[0].cap(sign), sign * self._asked[:, 0]))
+        driven = sign * self._motion[self._clean & (sign * v > 0), 0].sum()
         if top < LEAST["speed"] or driven < LEAST["distance"]:
             raise NotCertifiableError("the log shows no driving that the base obeys")
         bends = np.where(sign * v > 0, np.abs(v * omega), 0.0)
@@ -170,13 +172,22 @@ class Manoeuvres:
         speed, acceleration, braking = self._best_ramp(0, (sign,), top, bend_seconds)
         if lateral(speed) < LEAST["lateral"] or not math.isfinite(radius):
             raise NotCertifiableError("it never turns both ways while driving")
-        if sign > 0 and speed < _SPARE * top:
+        if sign > 0 and speed < _USED_SHARE * top:
             self.findings.append(
                 f"The log starts, stops and corners too little at {top:.2f} m/s, so the top speed "
                 f"is {speed:.2f} m/s."
             )
         rate, rise, fall = turning
-        limits = Envelope(speed, rate, lateral(speed), acceleration, rise, braking, fall, radius)
+        limits = Envelope(
+            speed=speed,
+            yaw_rate=rate,
+            lateral=lateral(speed),
+            acceleration=acceleration,
+            yaw_acceleration=rise,
+            braking=braking,
+            yaw_braking=fall,
+            turning_radius=radius,
+        )
         return replace(limits, steering_rate=self._steering_rate(radius)) if radius else limits
 
     def _best_ramp(
@@ -193,7 +204,7 @@ class Manoeuvres:
             more_seconds: Any further time that a trip takes at a given top value.
         """
         robot, name = self._robot, ("speed", "yaw rate")[axis]
-        most = _SPARE * (robot.max_acceleration, robot.max_yaw_acceleration)[axis]
+        most = _USED_SHARE * (robot.max_acceleration, robot.max_yaw_acceleration)[axis]
         rates: dict[float, list[float]] = {top * 0.9**step: [] for step in range(22)}
         ramps = {sign: self._ramps(axis, sign, most) for sign in signs}
         for phase, change, words in ((SPEEDING, 1, "rise"), (SLOWING, -1, "fall")):
@@ -201,14 +212,16 @@ class Manoeuvres:
             for sign in signs:
                 changes = change * self._changes[:, axis] * (sign * self._commands[:, axis] > 0)
                 ceilings[sign] = self._ceiling(changes, None, f"{words} of {name}")
-            limit = min(most, *(_SPARE * self._limiters[axis].rate(phase, sign) for sign in signs))
+            limit = min(
+                most, *(_USED_SHARE * self._limiters[axis].rate(phase, sign) for sign in signs)
+            )
             for value, found in rates.items():
                 shown = (
                     (each.starting, each.stopping)[phase](value, ceilings[sign])
                     for sign, each in ramps.items()
                 )
                 found.append(min(limit, *shown))
-        if math.isfinite(veto := _SPARE * min(each.veto for each in ramps.values())):
+        if math.isfinite(veto := _USED_SHARE * min(each.veto for each in ramps.values())):
             if any(found[SLOWING] > veto for found in rates.values()):
                 self.findings.append(f"A stop overran, so the {name} falls at {veto:.2f} at most.")
             rates = {value: [up, min(down, veto)] for value, (up, down) in rates.items()}
@@ -239,22 +252,22 @@ class Manoeuvres:
         """Return the judge of the starts and stops of one axis and sign."""
         robot = self._robot
         slack = (
-            Slack(0.01, 0.02, 0.04 + robot.pose_tolerance),
-            Slack(0.02, 0.05, 0.1 + 2 * robot.heading_error),
+            Slack(fine=0.01, harmless=0.02, gross=0.04 + robot.pose_tolerance),
+            Slack(fine=0.02, harmless=0.05, gross=0.1 + 2 * robot.heading_error),
         )[axis]
         # Straightening up while driving is no step to zero for either wheel.
         powered = (np.abs(self._asked[:, 0]) > LEAST["speed"]) & (axis == 1)
-        return Ramps(self._tracks[axis][sign], powered, most, slack)
+        return Ramps(self._traces[axis][sign], powered, most, slack)
 
     def _spin_rate(self) -> float:
         """Return the yaw rate at which the robot is seen to turn on the spot, both ways, or 0."""
         if self._robot.min_turning_radius:
             return 0.0
         v, omega = self._commands.T
-        standing = spread(np.abs(v) > 0.05 * np.abs(omega) + 0.005, 0, 2) == 0
+        standing = running_max(np.abs(v) > 0.05 * np.abs(omega) + 0.005, 0, 2) == 0
         rates = np.where(standing, np.abs(omega), 0.0)
         rate = self._both_sides(rates, "yaw rate on the spot")
-        used = self._sound & standing & (rates <= rate / _BAND)
+        used = self._clean & standing & (rates <= rate / _BAND)
         turned = min(side * self._motion[used & (side * omega > 0), 1].sum() for side in SIDES)
         if rate >= LEAST["yaw rate"] and turned >= LEAST["spin"]:
             return rate
@@ -271,13 +284,13 @@ class Manoeuvres:
     def _turning_radius(self, sign: int) -> float:
         """Return the least radius, m, that is held to both sides and that the poses confirm."""
         curvatures, shown = self._curvatures(sign)[0], []
-        for side, way in SIDES.items():
+        for side, label in SIDES.items():
             values = held(np.maximum(side * curvatures, 0.0))
-            most = self._reached(values, self._ceiling(values, 1, f"curvature to the {way}"))
-            rows = self._sound & (values >= _SPARE * most) & (_SPARE * values <= most)
+            most = self._reached(values, self._ceiling(values, 1, f"curvature to the {label}"))
+            rows = self._clean & (values >= _USED_SHARE * most) & (_USED_SHARE * values <= most)
             driven, turned = np.abs(self._motion[rows].sum(axis=0)) / self._gains
-            shown.append(min(most, turned / max(driven, 1e-9) / _SPARE))
-        curvature = min(*shown, _SPARE * self._limiters[1].lock)
+            shown.append(min(most, turned / max(driven, 1e-9) / _USED_SHARE))
+        curvature = min(*shown, _USED_SHARE * self._limiters[1].lock)
         return max(1 / curvature if curvature > 1e-3 else math.inf, self._robot.min_turning_radius)
 
     def _steering_rate(self, radius: float) -> float:
@@ -285,13 +298,13 @@ class Manoeuvres:
         speeds, rates = np.abs(self._commands[:, 0]), []
         # One servo steers whichever way the base drives, but it may be slower to one side.
         forwards, backwards = self._curvatures(1), self._curvatures(-1)
-        ways = np.where(backwards[1], -1, 1)
+        directions = np.where(backwards[1], -1, 1)
         curvatures, moving = forwards[0] - backwards[0], forwards[1] | backwards[1]
-        moving &= self._unbroken & (np.diff(ways, prepend=1) == 0)
+        moving &= self._unbroken & (np.diff(directions, prepend=1) == 0)
         for side in SIDES:
-            behind = side * ways * self._unturned
+            behind = side * directions * self._turn_shortfall
             rates.append(
-                steering_rate(side * curvatures, speeds, behind, moving, self._sound, 1 / radius)
+                steering_rate(side * curvatures, speeds, behind, moving, self._clean, 1 / radius)
             )
         if min(rates) < 0.01:
             raise NotCertifiableError(
@@ -306,16 +319,18 @@ class Manoeuvres:
             least, most = 0.02 * tops[axis], max(tops[axis] / 2, GENTLE[axis])
             gentle = (sizes[:, axis] > least) & (sizes[:, axis] <= _GENTLE_TOLERANCE * most)
             within = _BAND * sizes[:, 0] <= max(tops[0], GENTLE[0])
-            gentle = (spread(~gentle, 0, 2) == 0) & within & ~self.excused
-            if (gentle & self._sound).sum() < VISITS:
+            gentle = (running_max(~gentle, 0, 2) == 0) & within & ~self.excused
+            if (gentle & self._clean).sum() < VISITS:
                 raise NotCertifiableError(
                     f"it never {verb} gently, so nothing shows that the base obeys small commands: "
                     f"hold between {max(least, 0.01):.2f} and {most:.2f} {unit} for a few seconds"
                 )
             if not self._is_obeyed(gentle, axis):
-                raise NotCertifiableError(self._blame(gentle, axis, verb, tops[1 - axis]))
+                raise NotCertifiableError(
+                    self._explain_disobedience(gentle, axis, verb, tops[1 - axis])
+                )
 
-    def _blame(self, gentle: Mask, axis: int, verb: str, other_top: float) -> str:
+    def _explain_disobedience(self, gentle: Mask, axis: int, verb: str, other_top: float) -> str:
         """Return why gentle commands seem disobeyed. The fault may lie with the large ones."""
         alone = gentle & (np.abs(self._asked[:, 1 - axis]) <= other_top / 2)
         if alone.sum() >= VISITS and self._is_obeyed(alone, axis):
@@ -332,20 +347,22 @@ class Manoeuvres:
 
     def _both_sides(self, values: Array, name: str) -> float:
         """Return the value that is reached and obeyed both in left turns and in right turns."""
-        sides = [(values * (side * self._commands[:, 1] > 0), way) for side, way in SIDES.items()]
+        sides = [
+            (values * (side * self._commands[:, 1] > 0), label) for side, label in SIDES.items()
+        ]
         return min(
-            self._reached(each, self._ceiling(each, 1, f"{name} to the {way}"))
-            for each, way in sides
+            self._reached(each, self._ceiling(each, 1, f"{name} to the {label}"))
+            for each, label in sides
         )
 
     def _reached(self, values: Array, ceiling: float = math.inf) -> float:
         """Return the highest value, up to the ceiling, that `VISITS` clean periods reach."""
-        values = np.sort(values[self._sound & (values <= ceiling)])
+        values = np.sort(values[self._clean & (values <= ceiling)])
         return max(float(values[-VISITS]), 0.0) if len(values) >= VISITS else 0.0
 
-    def _below(self, cap: float, asked: Array) -> float:
+    def _below_cap(self, cap: float, asked: Array) -> float:
         """Return how near a fitted cap to go: as near as was held, or else with some to spare."""
-        return max(_SPARE * cap, self._reached(held(np.maximum(asked, 0.0)), cap))
+        return max(_USED_SHARE * cap, self._reached(held(np.maximum(asked, 0.0)), cap))
 
     def _ceiling(self, values: Array, axis: int | None, name: str) -> float:
         """Return the value above which the base keeps failing to obey, or infinity.
@@ -360,17 +377,19 @@ class Manoeuvres:
             name: What the findings call the quantity.
         """
         ceiling, top = math.inf, float(values.max())
-        unexplained = spread(self._outliers & ~self.excused, self._settling, 0) > 0
+        unexplained = running_max(self._outliers & ~self.excused, self._response_periods, 0) > 0
         for high in top * _BAND ** np.arange(14 if top > 0 else 0):
             band = (values > _BAND * high) & (values <= high)
             # A ramp passes through every band, and is over before a fault can show.
-            kept = band if axis is None else spread(~band, 0, 2) == 0
+            kept = band if axis is None else running_max(~band, 0, 2) == 0
             if kept.sum() < VISITS:
                 continue
             failing = kept & unexplained
             share = failing.sum() / kept.sum()
-            crowded = len(runs(spread(failing, 5, 5) > 0)) >= 2 and share > _MAX_FAILING_SHARE
-            if not crowded and (axis is None or self._is_obeyed(kept & ~failing, axis)):
+            keeps_failing = (
+                len(runs(running_max(failing, 5, 5) > 0)) >= 2 and share > _MAX_FAILING_SHARE
+            )
+            if not keeps_failing and (axis is None or self._is_obeyed(kept & ~failing, axis)):
                 break
             ceiling = _BAND * high
         if ceiling < top:
@@ -390,4 +409,4 @@ class Manoeuvres:
 
     def _excuse(self, rows: Mask) -> None:
         """Mark the periods in and around these rows as left out of the envelope."""
-        self.excused |= spread(rows, 10, self._settling + 5) > 0
+        self.excused |= running_max(rows, 10, self._response_periods + 5) > 0

@@ -28,7 +28,7 @@ LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 HOLD = 5
 """Periods that must be held at each end. A shorter pulse is over before the base responds."""
 
-_WATCHED = 25
+_WATCHED_PERIODS = 25
 """The most periods for which the motion is watched once the command has fallen."""
 
 _AT_SPEED = 0.75
@@ -80,9 +80,9 @@ def passages(shares: Array, unbroken: Mask, rising: bool) -> Iterator[tuple[int,
         The last row before the passage, the first row after it, and the row at which the value
             stops being held there.
     """
-    sides = np.where(shares >= LEVELS[-1], 1, np.where(shares <= LEVELS[0], -1, 0)) * (
-        1 if rising else -1
-    )
+    zones = np.where(shares >= LEVELS[-1], 1, np.where(shares <= LEVELS[0], -1, 0))
+    # A row is −1 at the passage's starting end, 1 at its far end, 0 between, and 2 if unusable.
+    sides = zones * (1 if rising else -1)
     sides = np.where(unbroken, sides, 2)
     edges = np.flatnonzero(np.diff(sides, prepend=3, append=3))
     stays = [
@@ -108,7 +108,7 @@ def slowest_rise(shares: Array) -> float:
     return float((np.diff(LEVELS) / np.diff(times)).min()) / PERIOD
 
 
-def trusted(rates: list[float]) -> float:
+def trusted_rate(rates: list[float]) -> float:
     """Return the highest rate, or the second highest if there are over three.
 
     The highest may come from a stop against an obstacle.
@@ -130,9 +130,9 @@ class Ramps:
         stepped: The top values for which `stopping` has had to discount steps to zero.
     """
 
-    def __init__(self, track: CommandTrace, powered: Mask, most: float, slack: Slack) -> None:
-        self._track, self._most, self._slack = track, most, slack
-        self._powered = powered | (track.asked > OPPOSED * track.asked.max())
+    def __init__(self, trace: CommandTrace, powered: Mask, most: float, slack: Slack) -> None:
+        self._trace, self._most, self._slack = trace, most, slack
+        self._powered = powered | (trace.asked > OPPOSED * trace.asked.max())
         self.veto = math.inf
         self.stepped: set[float] = set()
 
@@ -141,61 +141,61 @@ class Ramps:
 
         Starts that were commanded at a rate above `ceiling` are ignored.
         """
-        track, rates = self._track, []
-        shares = track.commands / top
-        for first, last, end in passages(shares, track.unbroken, rising=True):
+        trace, rates = self._trace, []
+        shares = trace.commands / top
+        for first, last, end in passages(shares, trace.unbroken, rising=True):
             rate = top * slowest_rise(shares[first : last + 1])
             end = min(end, last + 2 * HOLD)
-            if rate <= ceiling and track.sound[first : last + 1].all() and self._is_at(top, end):
-                behind = -track.excess(slice(first, end)) - self._slack.fine
-                rates.append(self._shown(rate, slice(first, end), top, behind))
-        return trusted(rates)
+            if rate <= ceiling and trace.clean[first : last + 1].all() and self._is_at(top, end):
+                behind = -trace.excess(slice(first, end)) - self._slack.fine
+                rates.append(self._achieved_rate(rate, slice(first, end), top, behind))
+        return trusted_rate(rates)
 
     def stopping(self, top: float, ceiling: float) -> float:
         """Return the rate that whole stops from `top` show, or 0. The caller applies `veto`.
 
         Stops that were commanded at a rate above `ceiling` count only towards `veto`.
         """
-        track, rates, claimed = self._track, [], []
-        shares = track.commands / top
-        for first, last, end in passages(shares, track.unbroken, rising=False):
-            opposed = np.flatnonzero(track.asked[first:end] < -OPPOSED * top)
-            end = min(first + int(opposed[0]) if len(opposed) else end, last + _WATCHED)
+        trace, rates, claimed = self._trace, [], []
+        shares = trace.commands / top
+        for first, last, end in passages(shares, trace.unbroken, rising=False):
+            opposed = np.flatnonzero(trace.asked[first:end] < -OPPOSED * top)
+            end = min(first + int(opposed[0]) if len(opposed) else end, last + _WATCHED_PERIODS)
             if end < last + HOLD or not self._is_at(top, first + 1):
                 continue
             rate = top * slowest_rise(shares[first : last + 1][::-1])
             shown = self._judge_stop(rate, self._fall_start(first), last, end)
-            if rate > ceiling or not track.sound[first : last + 1].all():
+            if rate > ceiling or not trace.clean[first : last + 1].all():
                 continue
             claimed.append(shown)
             # The base may brake at a zero command and otherwise freewheel. Trackers ramp down, so a
             # step to zero counts only as far as other slow-downs confirm it.
             overrun = top**2 / (2 * min(shown, self._most) + 1e-9)
             if overrun > self._slack.harmless and not self._is_ramped(first, last, top):
-                shown = min(shown, self._easing)
+                shown = min(shown, self._slow_down_rate)
             rates.append(shown)
-        if trusted(rates) < _FAILED * min(trusted(claimed), self._most):
+        if trusted_rate(rates) < _FAILED * min(trusted_rate(claimed), self._most):
             self.stepped.add(top)
-        return trusted(rates)
+        return trusted_rate(rates)
 
     def _is_at(self, top: float, end: int) -> bool:
         """Tell whether the base was measured at about `top` in the rows just before `end`."""
-        return bool(self._track.measured[end - HOLD + 1 : end].mean() >= _AT_SPEED * top)
+        return bool(self._trace.measured[end - HOLD + 1 : end].mean() >= _AT_SPEED * top)
 
     def _fall_start(self, row: int) -> int:
         """Return the row at which the command began the fall that it is in at `row`."""
-        commands, unbroken = self._track.commands, self._track.unbroken
+        commands, unbroken = self._trace.commands, self._trace.unbroken
         while row > HOLD and unbroken[row - HOLD] and commands[row - 1] > 1.01 * commands[row]:
             row -= 1
         return row
 
-    def _shown(self, rate: float, rows: slice, change: float, behind: float) -> float:
+    def _achieved_rate(self, rate: float, rows: slice, change: float, behind: float) -> float:
         """Return the rate that the base achieved in these rows, at most the commanded `rate`.
 
         It is the rate of an even ramp over `change` that loses as much distance as the commanded
         ramp does, plus the distance `behind` that the base lost on top of that.
         """
-        commands = self._track.commands[rows]
+        commands = self._trace.commands[rows]
         size = float(np.abs(commands - commands[0]).max())
         lag = PERIOD * float((size - np.abs(commands[1:] - commands[0])).sum())
         return min(rate, 0.5 / (lag / size**2 + max(behind, 0.0) / change**2 + 1e-9))
@@ -205,23 +205,23 @@ class Ramps:
 
         The command falls at `rate` from row `first` to row `last`, and is watched until `end`.
         """
-        track = self._track
-        before = float(track.measured[first - HOLD + 2 : first + 1].mean())
-        speed = min(max(before, 1e-3), float(track.commands[first]))
-        overrun = track.excess(slice(first + 1, end))
+        trace = self._trace
+        before = float(trace.measured[first - HOLD + 2 : first + 1].mean())
+        speed = min(max(before, 1e-3), float(trace.commands[first]))
+        overrun = trace.excess(slice(first + 1, end))
         # A base that still rolls when the next command comes would have gone further.
-        left = min(max(track.excess(slice(end - 3, end)) / (3 * PERIOD * speed), 0.0), 0.95)
+        left = min(max(trace.excess(slice(end - 3, end)) / (3 * PERIOD * speed), 0.0), 0.95)
         whole = (overrun - self._slack.fine) / (1 - left**2)
-        shown = self._shown(rate, slice(first, end), speed, whole)
+        shown = self._achieved_rate(rate, slice(first, end), speed, whole)
         # While the motors are still driven, the base must also keep up with the falling command.
         driven = int(np.argmin(np.append(self._powered[first + 1 : last + 1], False)))
         if driven >= 3:
-            excuse = self._slack.fine + 0.5 * PERIOD * speed
-            shown = min(shown, self._kept_up(first, first + 1 + driven, -excuse))
+            allowance = self._slack.fine + 0.5 * PERIOD * speed
+            shown = min(shown, self._braking_proved(first, first + 1 + driven, -allowance))
         # Brakes that fail do not speed a base up, so whatever is faster is a jump of the pose.
-        noise = _DEVIATIONS * track.noise[first]
-        jumps = np.maximum(track.measured[first + 1 : end] - speed - noise / PERIOD, 0.0)
-        gross = self._slack.gross + noise + _GAIN_ERROR * PERIOD * track.commands[first:last].sum()
+        noise = _DEVIATIONS * trace.noise[first]
+        jumps = np.maximum(trace.measured[first + 1 : end] - speed - noise / PERIOD, 0.0)
+        gross = self._slack.gross + noise + _GAIN_ERROR * PERIOD * trace.commands[first:last].sum()
         if overrun - PERIOD * jumps.sum() > gross and shown < _FAILED * min(rate, self._most):
             self.veto = min(self.veto, shown)
         return shown
@@ -233,13 +233,13 @@ class Ramps:
         # A step between two ticks leaves one period halfway.
         return driven >= 2 and _RAMPED * (driven + 1) >= periods
 
-    def _kept_up(self, first: int, end: int, doubt: float) -> float:
+    def _braking_proved(self, first: int, end: int, error_bound: float) -> float:
         """Return the rate of the softest brakes that would have overrun no more in these rows.
 
         `error_bound` is added to the measured overrun first.
         """
-        commands = self._track.commands[first:end]
-        overrun = max(self._track.excess(slice(first + 1, end)), 0.0) + doubt
+        commands = self._trace.commands[first:end]
+        overrun = max(self._trace.excess(slice(first + 1, end)), 0.0) + error_bound
         if overrun <= 0:
             return math.inf
         coasting = commands[0] - np.outer(_RATES, PERIOD * np.arange(len(commands)))
@@ -248,21 +248,21 @@ class Ramps:
         return float(_RATES[worse - 1]) if worse else 0.0
 
     @cached_property
-    def _easing(self) -> float:
+    def _slow_down_rate(self) -> float:
         """The rate that slowing down to commands other than zero proves, beyond the noise."""
-        track, rates = self._track, []
-        top = float(track.asked.max())
-        falling = np.append(np.diff(track.asked) < -1e-3 * top, False)
+        trace, rates = self._trace, []
+        top = float(trace.asked.max())
+        falling = np.append(np.diff(trace.asked) < -1e-3 * top, False)
         for rows in runs(falling):
             first = rows.start
-            value, before = track.commands[first], slice(max(first - HOLD + 1, 0), first + 1)
-            asked = track.asked[first : first + _WATCHED]
-            going = (self._powered & track.sound & track.unbroken)[first : first + _WATCHED]
+            value, before = trace.commands[first], slice(max(first - HOLD + 1, 0), first + 1)
+            asked = trace.asked[first : first + _WATCHED_PERIODS]
+            going = (self._powered & trace.clean & trace.unbroken)[first : first + _WATCHED_PERIODS]
             going = going & (asked >= 0) & (asked <= np.minimum.accumulate(asked) + 0.02 * top)
             count = int(np.argmin(np.append(going, False)))
-            if first < HOLD or count < 4 or not track.unbroken[before].all():
+            if first < HOLD or count < 4 or not trace.unbroken[before].all():
                 continue
-            if track.commands[before].min() >= LEVELS[-1] * value and self._is_at(value, first + 1):
-                doubt = 0.5 * self._slack.fine + _DEVIATIONS * track.noise[first]
-                rates.append(self._kept_up(first, first + count, doubt))
-        return trusted([rate for rate in rates if rate])
+            if trace.commands[before].min() >= LEVELS[-1] * value and self._is_at(value, first + 1):
+                error_bound = 0.5 * self._slack.fine + _DEVIATIONS * trace.noise[first]
+                rates.append(self._braking_proved(first, first + count, error_bound))
+        return trusted_rate([rate for rate in rates if rate])

@@ -61,29 +61,29 @@ class Response:
 
 def fit_response(stretches: list[Stretch], robot: Robot) -> Response:
     """Fit, find the outliers, and fit again without them."""
-    steps, usual = plausible_motion(stretches)
+    steps, plausible = plausible_motion(stretches)
     splits = np.cumsum([len(each) - 1 for each in stretches])[:-1]
     motion = np.vstack([summed(part) for part in np.split(steps, splits)])
     weights = motion_weights(stretches)
 
-    def squares(latency: float) -> Array:
+    def squared_errors(latency: float) -> Array:
         """Return the (3,) sums of squared errors of the best gain at this latency."""
-        causes = np.vstack([summed(each.commanded_steps(latency)) for each in stretches])[kept]
-        gain = np.linalg.lstsq(causes, motion[kept], rcond=None)[0].T
-        return np.asarray(((motion[kept] - causes @ gain.T) ** 2).sum(axis=0))
+        commanded = np.vstack([summed(each.commanded_steps(latency)) for each in stretches])[kept]
+        gain = np.linalg.lstsq(commanded, motion[kept], rcond=None)[0].T
+        return np.asarray(((motion[kept] - commanded @ gain.T) ** 2).sum(axis=0))
 
     def cost(latency: float) -> float:
-        return float(squares(latency) @ [1, 1, _METRES_PER_RADIAN**2])
+        return float(squared_errors(latency) @ [1, 1, _METRES_PER_RADIAN**2])
 
     history = np.hstack(
         [recent_commands([each.commands[:, axis] for each in stretches]) for axis in (0, 1)]
     )
-    kept = ~binary_dilation(~usual, iterations=WINDOW // 2)
+    kept = ~binary_dilation(~plausible, iterations=WINDOW // 2)
     for _ in range(_REFITS):
         coarse = min(np.linspace(-_MAX_LEAD, MAX_LATENCY, 14), key=cost)
         bounds = (coarse - 0.1, min(coarse + 0.1, MAX_LATENCY))
         latency = float(minimize_scalar(cost, bounds=bounds, options={"xatol": 1e-3}).x)
-        explained = 1 - squares(latency) / np.maximum((motion[kept] ** 2).sum(axis=0), 1e-12)
+        explained = 1 - squared_errors(latency) / np.maximum((motion[kept] ** 2).sum(axis=0), 1e-12)
         # A fit by delay alone understates the gain of a base that lags.
         taps = fit_linear(history, steps, kept)
         gain, expected = taps.reshape(2, -1, 3).sum(axis=1).T / PERIOD, history @ taps
@@ -99,7 +99,7 @@ def fit_response(stretches: list[Stretch], robot: Robot) -> Response:
             )
         ]
         columns = (np.split(each, splits) for each in (errors, expected, np.array(allowances).T))
-        outliers = np.concatenate([_gross(*part) for part in zip(*columns, strict=True)])
+        outliers = np.concatenate([_find_outliers(*part) for part in zip(*columns, strict=True)])
         clean = ~binary_dilation(outliers, iterations=WINDOW // 2)
         if weights[clean].sum() < 0.25 * weights.sum() or np.array_equal(clean, kept):
             break
@@ -108,7 +108,7 @@ def fit_response(stretches: list[Stretch], robot: Robot) -> Response:
     return Response(gain, latency, shares, expected, np.split(outliers, splits))
 
 
-def _gross(errors: Array, expected: Array, allowances: Array) -> Mask:
+def _find_outliers(errors: Array, expected: Array, allowances: Array) -> Mask:
     """Mark the outliers of one stretch.
 
     Args:

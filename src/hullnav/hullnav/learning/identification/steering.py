@@ -8,24 +8,33 @@ import numpy as np
 
 from hullnav.arrays import Array, Mask
 from hullnav.driver import PERIOD
-from hullnav.learning.identification.ramps import HOLD, LEVELS, passages, slowest_rise, trusted
-from hullnav.learning.identification.stretch import spread
+from hullnav.learning.identification.ramps import HOLD, LEVELS, passages, slowest_rise, trusted_rate
+from hullnav.learning.identification.stretch import running_max
 
 _STEADY = 0.8
-_SPARE = 0.9
+"""A value is steady if its least over half a second is this share of its greatest."""
+
+_USED_SHARE = 0.9
+"""The share of its measured rate that is used, for steering that lagged behind its command."""
+
 _HEADING_SLACK = 0.01
-_FAILED = (0.08, 0.5)
-"""Radians that a failed change of steering falls behind, and the share of its rate shown."""
+"""Radians of lost heading that are put down to the fit's error."""
+
+_FAILED_LAG = 0.08
+"""A change of steering has failed if it loses more heading than this, rad, and is also slow."""
+
+_FAILED_SHARE = 0.5
+"""A change of steering is slow if it shows less than this share of its commanded rate."""
 
 
 def held(values: Array) -> Array:
     """Return the least value of each steady half second, and zero for values that only pass."""
-    least, most = -spread(-values, 2, 2), spread(values, 2, 2)
-    return spread(np.where(least >= _STEADY * most, least, 0.0), 2, 2)
+    least, most = -running_max(-values, 2, 2), running_max(values, 2, 2)
+    return running_max(np.where(least >= _STEADY * most, least, 0.0), 2, 2)
 
 
 def steering_rate(
-    curvature: Array, speed: Array, behind: Array, moving: Mask, sound: Mask, lock: float
+    curvature: Array, speed: Array, behind: Array, moving: Mask, clean: Mask, lock: float
 ) -> float:
     """Return how fast the steering is seen to follow towards one side and back, 1/(m s), or 0.
 
@@ -53,13 +62,13 @@ def steering_rate(
                 # A servo of rate b loses v Δκ² (1/b − 1/r) / 2 of heading on a ramp of rate r.
                 rate = min(rate, change / PERIOD)
                 obeyed = 1 / (1 / rate + 2 * max(lost, 0.0) / (speed[rows].mean() * change**2))
-                obeyed *= _SPARE if obeyed < _SPARE * rate else 1.0
-                if lost > _FAILED[0] and obeyed < _FAILED[1] * rate:
+                obeyed *= _USED_SHARE if obeyed < _USED_SHARE * rate else 1.0
+                if lost > _FAILED_LAG and obeyed < _FAILED_SHARE * rate:
                     veto = min(veto, obeyed)
-                if sound[first : last + 1].all():
+                if clean[first : last + 1].all():
                     rates.append(obeyed)
             if rates:
                 # The widest changes that there are tell most: a narrow one hides a slow servo.
-                found.append(trusted(rates))
+                found.append(trusted_rate(rates))
                 break
     return float(min(veto, *shown[True], *shown[False])) if shown[True] else 0.0

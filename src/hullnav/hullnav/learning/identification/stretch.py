@@ -7,7 +7,7 @@ stretch of n rows has n − 1 periods of motion.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import find_objects, label, maximum_filter1d
@@ -29,7 +29,7 @@ _IDLE = (0.008, 0.03)
 _REST_KEPT = (10, 35)
 """Periods of rest that are kept before a motion, and after it to see where the robot stops."""
 
-_AFTERMATH = 11
+_RESPONSE_PERIODS = 11
 """Periods for which a command still counts as motion, because the robot responds late."""
 
 
@@ -67,11 +67,15 @@ class Stretch:
 
     def part(self, rows: slice) -> "Stretch":
         """Return the stretch that holds only these rows."""
-        commands, poses = (self.asked, self.commands), (self.path, self.measured, self.measured_at)
-        times, asked, limited, path, measured, stamps = (
-            array[rows] for array in (self.times, *commands, *poses)
+        return replace(
+            self,
+            times=self.times[rows],
+            asked=self.asked[rows],
+            commands=self.commands[rows],
+            path=self.path[rows],
+            measured=self.measured[rows],
+            measured_at=self.measured_at[rows],
         )
-        return Stretch(self.source, times, asked, limited, path, measured, stamps, self.log)
 
     def parts(self, kept: Mask) -> list["Stretch"]:
         """Return each run of kept rows that is long enough to learn from."""
@@ -79,7 +83,7 @@ class Stretch:
 
     def without_parking(self) -> list["Stretch"]:
         """Return the parts round the driving. Time at rest shows nothing of how a base obeys."""
-        return self.parts(spread(self.driven, *_REST_KEPT) > 0)
+        return self.parts(running_max(self.driven, *_REST_KEPT) > 0)
 
     def body_steps(self) -> Array:
         """Return the (n − 1, 3) motion of each period, in the body's frame halfway through it."""
@@ -109,14 +113,14 @@ def stretches_of(log: Log, timeout: float = math.inf) -> tuple[list[Stretch], in
     pose_times, command_times = log.pose_times - origin, log.command_times - origin
     poses = np.column_stack([log.poses[:, :2], np.unwrap(log.poses[:, 2])])
     # The last command is taken to last one period: nothing says how long it really did.
-    knots, held = np.append(command_times, command_times[-1] + PERIOD), log.commands
+    switch_times, held = np.append(command_times, command_times[-1] + PERIOD), log.commands
     # Where commands cease for longer than the timeout, insert the zero that the base applies.
-    lapsed = np.flatnonzero(np.diff(knots) > timeout + _TIME_TOLERANCE) + 1
-    knots, held = (
-        np.insert(knots, lapsed, knots[lapsed - 1] + timeout),
+    lapsed = np.flatnonzero(np.diff(switch_times) > timeout + _TIME_TOLERANCE) + 1
+    switch_times, held = (
+        np.insert(switch_times, lapsed, switch_times[lapsed - 1] + timeout),
         np.insert(held, lapsed, 0, 0),
     )
-    total = np.vstack([np.zeros(2), np.cumsum(held * np.diff(knots)[:, None], axis=0)])
+    total = np.vstack([np.zeros(2), np.cumsum(held * np.diff(switch_times)[:, None], axis=0)])
     breaks = np.flatnonzero(np.diff(pose_times) > STALE_AFTER + _TIME_TOLERANCE) + 1
     stretches = []
     for first, stop in zip([0, *breaks], [*breaks, len(pose_times)], strict=True):
@@ -128,7 +132,7 @@ def stretches_of(log: Log, timeout: float = math.inf) -> tuple[list[Stretch], in
         edges = start + PERIOD * np.arange(count + 1)
         times = edges[:-1]
         latest = np.searchsorted(pose_times, times + _TIME_TOLERANCE) - 1
-        commands = np.diff(_interpolate(edges, knots, total), axis=0) / PERIOD
+        commands = np.diff(_interpolate(edges, switch_times, total), axis=0) / PERIOD
         path, measured = _interpolate(times, pose_times, poses), poses[latest]
         stretches.append(
             Stretch(log.source, times, commands, commands, path, measured, pose_times[latest])
@@ -143,7 +147,9 @@ def motion_weights(stretches: Sequence[Stretch]) -> Array:
     """
     tops = np.max([np.abs(each.commands).max(axis=0) for each in stretches], axis=0)
     shares = (np.abs(each.commands[:-1]) / np.maximum(tops, _IDLE) for each in stretches)
-    return np.concatenate([spread(share.max(axis=1), 0, _AFTERMATH) for share in shares])
+    return np.concatenate(
+        [running_max(share.max(axis=1), 0, _RESPONSE_PERIODS) for share in shares]
+    )
 
 
 def weighted_quantile(values: Array, weights: Array, share: float) -> float:
@@ -163,7 +169,7 @@ def median_by_log(stretches: Sequence[Stretch], values: Array) -> Array:
     return medians
 
 
-def spread(values: Array | Mask, earlier: int, later: int) -> Array:
+def running_max(values: Array | Mask, earlier: int, later: int) -> Array:
     """Return a moving maximum, in which each value reaches `earlier` rows back and `later` on.
 
     On a mask this is a dilation. `running_max(~mask, 0, 2) == 0` marks where the mask has held for

@@ -38,7 +38,7 @@ class CommandTrace:
     measured: Array
     expected: Array
     noise: Array
-    sound: Mask
+    clean: Mask
     unbroken: Mask
 
     def excess(self, rows: slice) -> float:
@@ -46,8 +46,8 @@ class CommandTrace:
         return PERIOD * float(np.sum(self.measured[rows] - self.expected[rows]))
 
 
-def tracks_of(
-    stretches: list[Stretch], axis: int, motion: Array, delay: int, sound: Mask
+def traces_of(
+    stretches: list[Stretch], axis: int, motion: Array, delay: int, clean: Mask
 ) -> dict[int, CommandTrace]:
     """Return the traces of one axis, for the signs 1 and −1.
 
@@ -62,7 +62,7 @@ def tracks_of(
         recent_commands([each.commands[:, column] for each in stretches])
         for column in (axis, 1 - axis)
     )
-    expected, gains = fit_by_sign(own, other, motion / PERIOD, np.roll(sound, delay))
+    expected, gains = fit_by_sign(own, other, motion / PERIOD, np.roll(clean, delay))
     # One axis may answer much later than the other.
     delay = int(np.argmax(expected @ own[:, ::-1]))
     errors = motion - PERIOD * expected
@@ -76,7 +76,7 @@ def tracks_of(
             np.roll(sign * motion / (PERIOD * gain), -delay),
             np.roll(sign * expected / gain, -delay),
             noise / gain,
-            sound,
+            clean,
             unbroken_rows(stretches, delay),
         )
         for sign, gain in zip((1, -1), np.maximum(gains, _LEAST_GAIN), strict=True)

@@ -43,7 +43,7 @@ class Outline:
         reach = radius + radii
         first, last = np.maximum(local.real - reach, 0), np.minimum(local.real + reach, lengths)
         kept = np.flatnonzero((np.abs(local.imag) <= reach) & (first <= last))
-        parts = [_NONE]
+        parts = [_NO_EDGES]
         if len(kept):
             middles = starts[kept] + units[kept] * (first + last)[kept] / 2
             parts.append(
@@ -80,11 +80,11 @@ class Outline:
         starts, lasts = np.concatenate(polygons) @ (1, 1j), np.cumsum(counts) - 1
         following = np.arange(len(starts)) + 1
         following[lasts] = lasts + 1 - counts
-        ways = starts[following] - starts
-        return starts, np.exp(1j * np.angle(ways)), np.abs(ways), np.repeat(radii, counts)
+        sides = starts[following] - starts
+        return starts, np.exp(1j * np.angle(sides)), np.abs(sides), np.repeat(radii, counts)
 
 
-_NONE = Edges(np.empty(0, complex), np.empty(0, complex), np.empty(0))
+_NO_EDGES = Edges(np.empty(0, complex), np.empty(0, complex), np.empty(0))
 
 
 def _split(edges: Edges) -> Edges:
@@ -107,10 +107,10 @@ def _pixel_edges(grid: Grid, centre: complex, radius: float) -> Edges:
     top, right = (max(math.ceil(value + reach), 0) for value in (local.imag, local.real))
     window = grid.blocked[bottom:top, left:right]
     if not window.any():
-        return _NONE
+        return _NO_EDGES
     rows, columns = np.nonzero(window[1:] != window[:-1])
-    level = columns + 0.5 + 1j * (rows + 1)
+    horizontal = columns + 0.5 + 1j * (rows + 1)
     rows, columns = np.nonzero(window[:, 1:] != window[:, :-1])
-    middles = np.concatenate([level, columns + 1 + 1j * (rows + 0.5)]) + complex(left, bottom)
-    halves = np.repeat([0.5, 0.5j], [len(level), len(rows)])
+    middles = np.concatenate([horizontal, columns + 1 + 1j * (rows + 0.5)]) + complex(left, bottom)
+    halves = np.repeat([0.5, 0.5j], [len(horizontal), len(rows)])
     return _split(Edges(origin + pixel * middles, pixel * halves, np.zeros(len(middles))))

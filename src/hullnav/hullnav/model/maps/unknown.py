@@ -10,7 +10,11 @@ import numpy as np
 from hullnav.model.maps.grid import Grid
 from hullnav.model.maps.map import Map
 
-_ROUND_THE_PLACES, _MOST_GROWTH = 6.0, 50.0
+_PADDING = 6.0
+"""Metres of free space that are added beyond the grid and the places, on every side."""
+
+_MOST_GROWTH = 50.0
+"""The most, m, by which the grid is extended to reach a place outside it."""
 
 
 def opened(world: Map, places: list[tuple[float, float]]) -> Map:
@@ -25,7 +29,7 @@ def opened(world: Map, places: list[tuple[float, float]]) -> Map:
     unknown = np.array(["unknown space" in phrase for phrase in legend.phrases])
     extent, blocked = grid.extent, grid.blocked & ~unknown[legend.codes]
     beyond = np.abs(extent.to_local(places)) - (extent.half_length, extent.half_width)
-    growth = min(max(float(beyond.max()), 0.0), _MOST_GROWTH) + _ROUND_THE_PLACES
+    growth = min(max(float(beyond.max()), 0.0), _MOST_GROWTH) + _PADDING
     rim = math.ceil(growth / grid.resolution)
     halves = np.array([extent.half_length, extent.half_width])
     x, y = extent.to_world(-halves - rim * grid.resolution).tolist()

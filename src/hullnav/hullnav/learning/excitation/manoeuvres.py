@@ -8,11 +8,11 @@ from typing import NamedTuple
 DASH_SECONDS = 0.8
 """Seconds for which a straight run holds its speed."""
 
-CRAWL = 0.25
+CRAWL_SPEED = 0.25
 """A slow speed, m/s. Narrow places are driven slowly and straight, so the log must show that."""
 
 
-class Move(NamedTuple):
+class Manoeuvre(NamedTuple):
     """A twist to reach and hold.
 
     Attributes:
@@ -27,37 +27,37 @@ class Move(NamedTuple):
     speed: float
     yaw_rate: float
     seconds: float
-    whole: bool = False
+    rest_to_rest: bool = False
     swerve: bool = False
     slalom: bool = False
 
 
-DASH = Move(1.0, 0.0, DASH_SECONDS, True)
+DASH = Manoeuvre(1.0, 0.0, DASH_SECONDS, rest_to_rest=True)
 """A straight run at top speed, which shows starting and stopping."""
 
-BACK = Move(-0.35, 0.0, DASH_SECONDS, True)
+BACK = Manoeuvre(-0.35, 0.0, DASH_SECONDS, rest_to_rest=True)
 """A slower straight run in reverse."""
 
-SWERVE = Move(0.35, 1.0, 0.7, swerve=True)
+SWERVE = Manoeuvre(0.35, 1.0, 0.7, swerve=True)
 """A sharp bend between two straights, which shows how fast the steering follows."""
 
 # The columns are the share of the top speed, the share of the top yaw rate, and seconds.
 ESSENTIAL = (
-    Move(1.0, 0.45, 1.0, True),
-    Move(0.0, 1.0, 0.7, True),
-    Move(0.0, 1.0, 0.8, True),
-    Move(-0.35, 0.7, 1.1, True),
-    Move(0.35, 1.0, 1.0),
-    Move(0.3, 0.2, 1.2),
+    Manoeuvre(1.0, 0.45, 1.0, rest_to_rest=True),
+    Manoeuvre(0.0, 1.0, 0.7, rest_to_rest=True),
+    Manoeuvre(0.0, 1.0, 0.8, rest_to_rest=True),
+    Manoeuvre(-0.35, 0.7, 1.1, rest_to_rest=True),
+    Manoeuvre(0.35, 1.0, 1.0),
+    Manoeuvre(0.3, 0.2, 1.2),
 )
 """The first round: a fast bend, two spins, a bend in reverse, and a sharp and a gentle bend."""
 
 FURTHER = (
-    Move(1.0, 0.2, DASH_SECONDS, True),
-    Move(0.62, 0.7, 1.1),
-    Move(0.15, 0.6, 0.8),
-    Move(0.08, 0.1, 0.9),
-    Move(0.0, 0.35, 0.8),
-    Move(-0.1, 0.5, 0.8),
+    Manoeuvre(1.0, 0.2, DASH_SECONDS, rest_to_rest=True),
+    Manoeuvre(0.62, 0.7, 1.1),
+    Manoeuvre(0.15, 0.6, 0.8),
+    Manoeuvre(0.08, 0.1, 0.9),
+    Manoeuvre(0.0, 0.35, 0.8),
+    Manoeuvre(-0.1, 0.5, 0.8),
 )
 """The second round, which fills in other speeds and yaw rates, small ones above all."""

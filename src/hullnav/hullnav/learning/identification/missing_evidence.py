@@ -13,7 +13,7 @@ from hullnav.arrays import Array, Mask
 from hullnav.learning.identification.limiter import SLOWING, SPEEDING, Limiter
 from hullnav.learning.identification.manoeuvres import GENTLE, LEAST, SIDES, VISITS
 from hullnav.learning.identification.ramps import HOLD, OPPOSED, passages
-from hullnav.learning.identification.stretch import Stretch, spread
+from hullnav.learning.identification.stretch import Stretch, running_max
 from hullnav.model.envelope import Envelope
 from hullnav.model.robot import Robot
 
@@ -36,22 +36,22 @@ def lacking_manoeuvres(stretches: Sequence[Stretch], robot: Robot) -> list[str]:
     speed, rate = max(v.max(), 0.0), np.abs(omega).max()
     fast, standing = v > max(speed / 2, LEAST["speed"]), np.abs(v) <= 0.05 * np.abs(omega) + 0.005
     shown = {
-        "a start from rest to a steady speed": _ramps(v, unbroken, LEAST["speed"], rising=True),
-        "a stop from a steady speed": _ramps(v, unbroken, LEAST["speed"], rising=False),
+        "a start from rest to a steady speed": _has_ramp(v, unbroken, LEAST["speed"], rising=True),
+        "a stop from a steady speed": _has_ramp(v, unbroken, LEAST["speed"], rising=False),
         "slow driving": _is_held((v > 0.02 * speed) & (v <= max(speed / 2, GENTLE[0]))),
         "slow turning": _is_held(
             (np.abs(omega) > 0.02 * rate) & (np.abs(omega) <= max(rate / 2, GENTLE[1]))
         ),
     }
-    for side, way in SIDES.items():
+    for side, side_name in SIDES.items():
         turning, least = side * omega, LEAST["yaw rate"]
-        shown[f"a bend to the {way} at speed"] = _is_held(fast & (turning >= least))
-        shown[f"a steady {way} turn that begins from straight and ends straight"] = all(
-            _ramps(turning, unbroken, least, rising) for rising in (True, False)
+        shown[f"a bend to the {side_name} at speed"] = _is_held(fast & (turning >= least))
+        shown[f"a steady {side_name} turn that begins from straight and ends straight"] = all(
+            _has_ramp(turning, unbroken, least, rising) for rising in (True, False)
         )
         if not robot.min_turning_radius:
             spins = _is_held(standing & (turning >= least))
-            shown[f"a turn on the spot to the {way} (optional)"] = spins
+            shown[f"a turn on the spot to the {side_name} (optional)"] = spins
     lacking = [name for name, found in shown.items() if not found]
     if not lacking:
         return []
@@ -92,10 +92,10 @@ def _listed(words: list[str]) -> str:
 
 def _is_held(rows: Mask) -> bool:
     """Tell whether a condition holds for long enough, not counting the first two rows of a run."""
-    return bool(np.sum(spread(~rows, 0, 2) == 0) >= VISITS)
+    return bool(np.sum(running_max(~rows, 0, 2) == 0) >= VISITS)
 
 
-def _ramps(values: Array, unbroken: Mask, least: float, rising: bool) -> bool:
+def _has_ramp(values: Array, unbroken: Mask, least: float, rising: bool) -> bool:
     """Tell whether the values pass between zero and any top value, and stay at both ends."""
     for top in values.max() * 0.9 ** np.arange(22):
         if top < least:
