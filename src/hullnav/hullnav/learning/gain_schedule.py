@@ -96,6 +96,7 @@ def _gain_entry(model: Model, speed: float, disk: DiskCache, name: str) -> GainE
 def _design_point(model: Model, speed: float) -> tuple[float, float, float]:
     """Return the step length H, and the slip and drift in a bend that is gentle at this speed."""
     assert model.lanes is not None
+    # A gentle bend uses a quarter of the cornering limit, and has a radius of 2.5 m or more.
     bend = min(0.25 * model.envelope.lateral / speed**2, 0.4)
     _, slip, drift = model.lanes.drift_over(1.0, bend, speed).tolist()
     return speed * model.axle.speed_gain * PERIOD * (1 + 1e-9), slip, drift
@@ -123,16 +124,17 @@ def _solve(model: Model, speed: float, problem: Problem) -> Certificate:
     # The rows give the sideways error at the footprint's two ends, and the cost of steering.
     widths = np.array([[1.0, lever, 0.0], [1.0, -lever, 0.0], [0.0, 0.0, weight]])
     lengths = [length for length in _SETTLING_LENGTHS if length > 4 * step] or [5 * step]
-    # Each change of direction widens the tube, and a short manoeuvre must undo that.
+    # Each change of direction widens the error bound, and a short manoeuvre must undo that. So
+    # the slowest entries may only settle quickly.
     quick, slow = (lengths[:1], []) if speed <= 1.7 * _SLOWEST_SPEED else (lengths[:2], lengths[2:])
     unconstrained = replace(problem, state_limits=())
 
     def narrowest(input_limit: float, settling_lengths: list[float]) -> Certificate:
         return synthesise(
             replace(unconstrained, input_limits=(Limit(np.eye(1), input_limit, "steering rate"),)),
-            2 * typical_error,
-            np.array([min(input_limit, 4 * typical_error[2] / distance)]),
-            [1 - step / length for length in settling_lengths],
+            state_scale=2 * typical_error,
+            input_scale=np.array([min(input_limit, 4 * typical_error[2] / distance)]),
+            contractions=[1 - step / length for length in settling_lengths],
             directions=_HELD_ERROR_SHARE * np.diag(typical_error)[:2],
             max_settling=_MAX_SETTLING,
             widths=widths / (2 * np.abs(widths) @ typical_error).max(),

@@ -25,7 +25,14 @@ from hullnav.learning.excitation.manoeuvres import (
     SWERVE,
     Manoeuvre,
 )
-from hullnav.learning.excitation.routine import REST_PERIODS, SPEED_GROWTH, Routine, acceleration_of
+from hullnav.learning.excitation.routine import (
+    ENOUGH_HELD,
+    REST_PERIODS,
+    SPEED_GROWTH,
+    TOP_SPEED_SHARE,
+    Routine,
+    acceleration_of,
+)
 from hullnav.model.robot import Robot
 
 _FENCE_SHARE = 0.88
@@ -46,12 +53,27 @@ _ONE_SIDED_RATIO = 10
 _OVERDUE_PERIODS = 700
 """After this many periods, a car keeps trying any swerve that it lacks: learning needs both."""
 
+_MAX_HEADING_OFFSET = 0.6
+"""The most, rad, by which the robot aims off the start before a fast bend."""
+
+_FACING_TOLERANCE = 0.35
+"""Turning back ends within this many radians of the wanted heading."""
+
+_ENOUGH_RUN = 1.3
+"""A car also ends turning back once it has this many fence radii ahead of it."""
+
+_TURNING_SPEED_SHARE = 0.35
+"""The share of its top speed at which a car goes backwards and forwards to turn."""
+
+_ENOUGH_SECONDS = 2.0
+"""A manoeuvre that was held for this long counts as made, however long it was meant to be."""
+
 
 def room_for_top_speed(robot: Robot) -> float:
     """Return the metres that the centre must be free to stray, to show the robot's top speed."""
-    return (
-        _room_for(0.95 * robot.max_speed, acceleration_of(robot)) + 0.6 * robot.min_turning_radius
-    )
+    for_dash = _room_for(TOP_SPEED_SHARE * robot.max_speed, acceleration_of(robot))
+    # A car needs more, to turn round in.
+    return for_dash + 0.6 * robot.min_turning_radius
 
 
 def _room_for(speed: float, acceleration: float) -> float:
@@ -86,7 +108,7 @@ class BlindRoutine(Routine):
         for _ in range(3):
             if self._brakes[1].fastest < 0.7 * self.top_speed:
                 yield from self._perform_with_retries(DASH, 1)
-        crawl = Manoeuvre(min(CRAWL_SPEED / self.top_speed, 0.5), 0.0, 4.0)
+        crawl = Manoeuvre(speed=min(CRAWL_SPEED / self.top_speed, 0.5), yaw_rate=0.0, seconds=4.0)
         essential = (*ESSENTIAL, SWERVE) if self._turning_radius else ESSENTIAL
         while True:
             for manoeuvres in (essential, FURTHER):
@@ -96,9 +118,8 @@ class BlindRoutine(Routine):
                 queue += [(BACK, 1), (DASH, 1)]
                 for index in self._random.permutation(len(queue)).tolist():
                     manoeuvre, side = queue[index]
-                    yield from self._perform_with_retries(
-                        manoeuvre, side, 3 if manoeuvres is essential else 2
-                    )
+                    tries = 3 if manoeuvres is essential else 2
+                    yield from self._perform_with_retries(manoeuvre, side, tries)
                     if len(self._poses) > _OVERDUE_PERIODS:
                         for side in sorted(self._swerves_lacking):
                             yield from self._perform_with_retries(SWERVE, side)
@@ -110,6 +131,7 @@ class BlindRoutine(Routine):
         for tried in range(tries):
             if tried:
                 yield from self._turn_back(self._heading_offset(manoeuvre, side))
+                # Facing inwards leaves no room behind, so drive forwards before reversing.
                 if manoeuvre.speed < 0:
                     yield from self._perform(FURTHER[0], side)
             if (yield from self._perform(manoeuvre, side)):
@@ -120,13 +142,15 @@ class BlindRoutine(Routine):
         if manoeuvre.speed < 1:
             return 0.0
         v, omega = self._twist_of(manoeuvre, side)
-        return min(max(-omega * (manoeuvre.seconds + v / self._acceleration) / 2, -0.6), 0.6)
+        half_turn = omega * (manoeuvre.seconds + v / self._acceleration) / 2
+        return min(max(-half_turn, -_MAX_HEADING_OFFSET), _MAX_HEADING_OFFSET)
 
     def _speed_limit(self, direction: int) -> float:
         """Return the speed limit: a step above the fastest stop seen, lowered until a dash fits."""
         brakes = self._brakes[direction]
         speed = max(_FIRST_SPEED_SHARE * self.top_speed, SPEED_GROWTH * brakes.fastest)
         speed = min(speed, self.top_speed)
+        # The first dash sets off from the middle. Later ones can cross the circle.
         run = self._fence * (_LONGEST_RUN + 0.15 if brakes.fastest else 1.0)
         while (
             speed * (speed / self._acceleration / 2 + DASH_SECONDS) + brakes.distance(speed) > run
@@ -147,7 +171,7 @@ class BlindRoutine(Routine):
                     self._swerves_lacking.discard(side)
         if manoeuvre.rest_to_rest or share < 1:
             yield from self._stop()
-        return share >= 0.8 or share * manoeuvre.seconds >= 2.0
+        return share >= ENOUGH_HELD or share * manoeuvre.seconds >= _ENOUGH_SECONDS
 
     def _turn_back(self, heading_offset: float) -> Iterator[Twist]:
         """Turn to face the start, plus `heading_offset` radians.
@@ -156,29 +180,24 @@ class BlindRoutine(Routine):
         """
         direction, stuck = -1, 0
         # In a small room a car can fall into going round one way, and never show the other.
-        rare, usual = sorted(self._reversing_periods, key=self._reversing_periods.__getitem__)
-        one_sided = self._reversing_periods[usual] > _ONE_SIDED_RATIO * (
-            self._reversing_periods[rare] + REST_PERIODS
-        )
+        periods = self._reversing_periods
+        rare, usual = sorted(periods, key=periods.__getitem__)
+        one_sided = periods[usual] > _ONE_SIDED_RATIO * (periods[rare] + REST_PERIODS)
         # A car that steers less than its file says could circle the start for ever.
         for _ in range(_MAX_TURNING_PERIODS):
-            if (
-                abs(error := wrap_angle(self._bearing_to_start() + heading_offset)) <= 0.35
-                or stuck >= 2
-            ):
+            error = wrap_angle(self._bearing_to_start() + heading_offset)
+            # Two blocked tries in a row mean that neither direction has room.
+            if abs(error) <= _FACING_TOLERANCE or stuck >= 2:
                 break
             if not self._turning_radius:
                 stoppable_rate = math.sqrt(self._yaw_acceleration * abs(error))
-                yield (
-                    0.0,
-                    math.copysign(
-                        min(self._yaw_rate, 0.2 + 1.5 * abs(error), stoppable_rate), error
-                    ),
-                )
+                proportional_rate = 0.2 + 1.5 * abs(error)
+                rate = min(self._yaw_rate, proportional_rate, stoppable_rate)
+                yield 0.0, math.copysign(rate, error)
                 continue
-            if self._room_ahead(1) > 1.3 * self._fence:
+            if self._room_ahead(1) > _ENOUGH_RUN * self._fence:
                 break
-            v = direction * min(0.35 * self.top_speed, self._speed_limit(direction))
+            v = direction * min(_TURNING_SPEED_SHARE * self.top_speed, self._speed_limit(direction))
             target = v, math.copysign(self._max_yaw_rate(v), rare if one_sided else error)
             if self._can_stop_after(*target):
                 stuck = 0

@@ -91,6 +91,7 @@ class Excitation:
         needed_radius = math.ceil(10 * (room_for_top_speed(robot) + robot.reach())) / 10
         radius = max(needed_radius, 2.0) if radius is None else radius
         self._max_distance = radius - robot.reach()
+        """How far the robot's centre may be from its start, m."""
         least_room = _MIN_ROOM + 0.8 * robot.min_turning_radius
         if not least_room <= self._max_distance < math.inf:
             least = robot.reach() + least_room
@@ -203,9 +204,8 @@ class Excitation:
         start = self._start or pose
         room_routine = self._routine if isinstance(self._routine, RoomRoutine) else None
         allowed = self._duration * (_OVERTIME if room_routine and room_routine.progress < 1 else 1)
-        ending = self._elapsed >= allowed - 2 * _RESTING_SECONDS or bool(
-            room_routine and room_routine.given_up
-        )
+        given_up = bool(room_routine and room_routine.given_up)
+        ending = self._elapsed >= allowed - 2 * _RESTING_SECONDS or given_up
         v, omega = self._routine.next_twist((x - start[0], y - start[1], yaw), ending)
         self._rested += PERIOD if ending and v == omega == 0 else 0.0
         rested = self._rested >= _RESTING_SECONDS

@@ -50,6 +50,9 @@ _KEPT_POSES = 30
 _KEPT_SCANS = 50
 """How many scans of each laser may wait for a pose."""
 
+_MAX_MAP_MARGIN = 0.1
+"""The most clearance on the map, m, that is given up to the localiser's error."""
+
 
 class Floor:
     """Remembers which floor within `radius` metres of the start is free."""
@@ -200,11 +203,11 @@ class Floor:
         hits.put(self._field.cells_of(ends[beams.returned]), True)
 
     def _map_clearance(self, points: Points) -> Array:
-        """Return the points' clearance on the map, less up to 0.1 m for the localiser's error."""
+        """Return the points' clearance on the map, less a margin for the localiser's error."""
         shift, turn = self._map_to_odom
         places = points * turn + (shift + turn * self._start - self._map_centre)
         error_bound = self._robot.localization_error + self._robot.pose_tolerance - CELL_SIZE / 2
-        return self._map.distance(places) - min(max(error_bound, 0.0), 0.1)
+        return self._map.distance(places) - min(max(error_bound, 0.0), _MAX_MAP_MARGIN)
 
 
 def _end_time(scan: Scan) -> float:

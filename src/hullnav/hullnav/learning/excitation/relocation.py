@@ -42,6 +42,9 @@ _SAME_YAW = 0.13
 _STOP_COST = 0.8
 """Metres that could be driven in the time that a stop takes."""
 
+_TURN_COST = 0.3
+"""Metres that could be driven in the time that turning by a radian takes."""
+
 
 class Segment(NamedTuple):
     """One steady motion: `length` metres forwards and `turn` radians left, to the pose `end`."""
@@ -88,6 +91,7 @@ class SegmentSearch:
         self, outline: Outline, turning_radius: float, random: np.random.Generator
     ) -> None:
         self._outline, self._random = outline, random
+        # A car's arcs keep a little steering in hand. Other bases take a radius of their own size.
         curvature = 1 / (1.05 * turning_radius or max(outline.reach, 0.4))
         # Each kind of segment is a ratio of length to turn: straights and arcs, then any spins.
         kinds = [(direction, side * curvature) for direction in (1.0, -1.0) for side in (0, 1, -1)]
@@ -115,7 +119,9 @@ class SegmentSearch:
 
     def _primitive(self, length: float, turn: float) -> tuple[Array, Array, Points]:
         """Return the length, turn and position at each step of a segment of this kind."""
-        step = min(_STEP / (abs(length) + self._outline.reach * abs(turn)), 0.13 / (abs(turn) or 1))
+        step = min(
+            _STEP / (abs(length) + self._outline.reach * abs(turn)), _SAME_YAW / (abs(turn) or 1)
+        )
         shares = step * np.arange(1, (_LONGEST_SEGMENT if length else math.pi) / step + 2)
         chords = length * shares * np.sinc(turn * shares / math.tau)
         places: Points = np.asarray(chords * np.exp(0.5j * turn * shares))
@@ -131,7 +137,12 @@ class SegmentSearch:
             clear = self._outline.is_clear(now, self._outline.at(places, yaws), _MARGIN)
             # The step after the end must be clear too, since the robot may overrun a segment.
             rows, steps = np.nonzero(np.logical_and.accumulate(clear, axis=1)[:, 1:])
-            costs = level.costs[rows] + _STOP_COST + abs(lengths[steps]) + 0.3 * abs(turns[steps])
+            costs = (
+                level.costs[rows]
+                + _STOP_COST
+                + abs(lengths[steps])
+                + _TURN_COST * abs(turns[steps])
+            )
             at = rows, steps
             found.append((places[at], yaws[at], costs, lengths[steps], turns[steps], rows))
         return [np.concatenate(column) for column in zip(*found, strict=True)]

@@ -37,7 +37,14 @@ from hullnav.learning.excitation.manoeuvres import (
 )
 from hullnav.learning.excitation.outline import SPACING, Outline, thinned
 from hullnav.learning.excitation.relocation import SearchLevel, Segment, SegmentSearch
-from hullnav.learning.excitation.routine import SPEED_GROWTH, Routine
+from hullnav.learning.excitation.routine import (
+    ENOUGH_HELD,
+    INFORMATIVE_SHARE,
+    REACHED_SHARE,
+    SPEED_GROWTH,
+    STEADY_SHARE,
+    Routine,
+)
 from hullnav.model.robot import Robot
 
 _DRIVING_MARGIN = 0.09
@@ -80,6 +87,7 @@ _LOOKS = 5
 """How often the robot moves, or waits, for a better view before it finds that there is no room."""
 
 
+# The columns are the share of the top speed, the share of the top yaw rate, and seconds.
 _LINKING = (
     Manoeuvre(0.5, 0.5, 0.8, slalom=True),
     SWERVE,
@@ -94,6 +102,21 @@ _NEEDED = {
     (ESSENTIAL[0], -1): "a bend to the right",
 }
 """The manoeuvres and sides without which nothing can be learnt, with their names for messages."""
+
+_MAX_SWEEP_POINTS = 60_000
+"""The most points that are checked against the floor at once, so that no command is late."""
+
+_CLEARANCE_REWARD = 4
+"""The metres of driving that a metre of clearance is worth, in choosing where to go."""
+
+_SIZE_REWARD = 2
+"""The metres of driving that a metre of a manoeuvre's reach is worth, in choosing one."""
+
+_END_TOLERANCE = 0.01
+"""How near to its end, in m or rad, a segment counts as done."""
+
+_BRAKING_SHARE = 0.6
+"""Braking begins this share of the stopping distance, which is cautious, before a segment's end."""
 
 
 @dataclass(eq=False)
@@ -155,7 +178,7 @@ class RoomRoutine(Routine):
     def _targets_in_order(self, waiting: int) -> Iterator[Twist]:
         yield from [_REST] * waiting
         yield from self._measure_stopping()
-        crawl = Manoeuvre(min(CRAWL_SPEED / self.top_speed, 0.5), 0.0, 3.0)
+        crawl = Manoeuvre(speed=min(CRAWL_SPEED / self.top_speed, 0.5), yaw_rate=0.0, seconds=3.0)
         for manoeuvres in itertools.cycle([(*ESSENTIAL, *_LINKING), FURTHER]):
             tasks = [_Task(manoeuvre, side) for manoeuvre in manoeuvres for side in (1, -1)]
             tasks += [_Task(manoeuvre, 1) for manoeuvre in (BACK, DASH, crawl)]
@@ -172,6 +195,7 @@ class RoomRoutine(Routine):
                 tasks.append(_Task(BACK, 1))
             while tasks:
                 yield from self._work_on(tasks)
+            # Stop once a dash has gained little, or the next speed limit is the top speed.
             if not 1.25 * before < self._brakes[1].fastest < self.top_speed / SPEED_GROWTH:
                 return
 
@@ -189,6 +213,7 @@ class RoomRoutine(Routine):
         """Drive a long segment, which may show what was behind the laser, and let people pass."""
         levels = self._search.levels(self._poses[-1])
         next(levels)
+        # A level is in random order, so this takes the longest of eight random segments.
         if (level := next(levels, None)) is not None:
             yield from self._follow(level.route(int(level.costs[:8].argmax())))
         yield from [_REST] * 10
@@ -223,7 +248,8 @@ class RoomRoutine(Routine):
             self._made.add((task.manoeuvre, task.side))
             tasks.remove(task)
             return
-        yield from [_REST] * 3  # For a new scan, if it could not even begin.
+        # Wait for a new scan, in case the manoeuvre could not even begin.
+        yield from [_REST] * 3
         task.tries += 1
         if task.tries >= _TRIES:
             self._shrink(tasks, task)
@@ -247,13 +273,14 @@ class RoomRoutine(Routine):
             rows = np.arange(len(turns))
             # A few of the sweep's points rule out most poses, before all of them are checked.
             for points in (sweep[:: len(sweep) // 8 + 1], sweep[::5], sweep):
-                rows = rows[np.argsort(level.costs[rows])[: 60_000 // len(points)]]
+                rows = rows[np.argsort(level.costs[rows])[: _MAX_SWEEP_POINTS // len(points)]]
                 placed = level.places[rows, None] + turns[rows, None] * points
                 gaps = self._floor.clearance(placed).min(axis=1)
                 rows, gaps = rows[gaps >= margin - 1e-4], gaps[gaps >= margin - 1e-4]
             if len(rows):
                 # Long manoeuvres go first, because fewer places suit them.
-                scores = level.costs[rows] - 4 * gaps - 2 * np.abs(sweep).max()
+                reach = np.abs(sweep).max()
+                scores = level.costs[rows] - _CLEARANCE_REWARD * gaps - _SIZE_REWARD * reach
                 if scores.min() < best:
                     best, found = scores.min(), (number, int(rows[scores.argmin()]))
         return found
@@ -298,14 +325,14 @@ class RoomRoutine(Routine):
             if share >= 1:
                 share = yield from self._hold(v, omega, task.manoeuvre)
         yield from self._stop()
-        return share >= 0.8
+        return share >= ENOUGH_HELD
 
     def _follow(self, route: list[Segment]) -> Iterator[Twist]:
         """Drive the segments with a stop after each, and abandon them if one is blocked."""
         # Without slack, the grid's rounding would pin a robot that is leaving a tight place.
         for segment in route:
             while (target := self._steer(segment)) and (
-                clear := self._can_stop_after(*target, CELL_SIZE)
+                clear := self._can_stop_after(*target, slack=CELL_SIZE)
             ):
                 yield target
             yield from self._stop()
@@ -315,40 +342,45 @@ class RoomRoutine(Routine):
     def _steer(self, segment: Segment) -> Twist | None:
         """Return the twist that leads to a segment's end, or None once it is time to stop."""
         x, y, yaw = self._poses[-1]
-        left = wrap_angle(segment.end[2] - yaw - segment.turn / 2) + segment.turn / 2
+        # Wrapping about the segment's middle keeps the sign right in a turn of half a circle.
+        turn_to_go = wrap_angle(segment.end[2] - yaw - segment.turn / 2) + segment.turn / 2
         rate = min(_SEGMENT_YAW_RATE, self._yaw_rate, self._yaw_rate_limit())
         if not segment.length:
-            left *= math.copysign(1, segment.turn)
-            if left <= 0.01 + 0.6 * self._turning_brakes.distance(abs(self._omega)):
+            turn_to_go *= math.copysign(1, segment.turn)
+            stopping_angle = self._turning_brakes.distance(abs(self._omega))
+            if turn_to_go <= _END_TOLERANCE + _BRAKING_SHARE * stopping_angle:
                 return None
-            return 0.0, math.copysign(min(rate, 0.15 + 1.2 * left), segment.turn)
+            return 0.0, math.copysign(min(rate, 0.15 + 1.2 * turn_to_go), segment.turn)
         direction, curvature = (1 if segment.length > 0 else -1), segment.turn / segment.length
         from_end = complex(x - segment.end[0], y - segment.end[1])
-        distance_left = -direction * (from_end * cmath.rect(1, left / 2 - segment.end[2])).real
-        if distance_left <= 0.01 + 0.6 * abs(self._stopping_distance(self._v)):
+        along_chord = from_end * cmath.rect(1, turn_to_go / 2 - segment.end[2])
+        distance_to_go = -direction * along_chord.real
+        if distance_to_go <= _END_TOLERANCE + _BRAKING_SHARE * abs(
+            self._stopping_distance(self._v)
+        ):
             return None
         speed = min(
             _SEGMENT_SPEED,
             self._speed_limit(direction),
-            0.1 + distance_left,
+            0.1 + distance_to_go,
             rate / (abs(curvature) + 1e-9),
         )
         # Follow the arc, and correct the heading error that would be left at its end.
-        omega = direction * speed * curvature + 2 * speed * (
-            left - direction * curvature * distance_left
-        )
+        heading_error = turn_to_go - direction * curvature * distance_to_go
+        omega = direction * speed * curvature + 2 * speed * heading_error
         most = min(self._max_yaw_rate(speed), rate)
         return direction * speed, min(max(omega, -most), most)
 
     def _stop(self) -> Iterator[Twist]:
         """Stop as any routine does, and also record the angle that the turn took to end."""
         omega, first = self._omega, len(self._poses) - 1
-        steady = abs(omega) >= 0.9 * max(map(abs, self._recent_turns))
+        steady = abs(omega) >= STEADY_SHARE * max(map(abs, self._recent_turns))
         yield from super()._stop()
         yaws = np.unwrap([pose[2] for pose in self._poses[max(first - 4, 0) :]])
+        # The yaw rate is measured over four periods, to average out the pose's noise.
         seen = np.abs(yaws[4:] - yaws[:-4]).max(initial=0.0) / (4 * PERIOD)
-        rate = min(abs(omega), seen / 0.8)
-        if steady and rate > max(0.6 * self._turning_brakes.fastest, 0.2):
+        rate = min(abs(omega), seen / REACHED_SHARE)
+        if steady and rate > max(INFORMATIVE_SHARE * self._turning_brakes.fastest, 0.2):
             ramp = rate * PERIOD + rate**2 / (2 * self._yaw_acceleration)
             self._turning_brakes.record(rate, max(abs(yaws[-1] - yaws[4]), ramp))
 

@@ -41,6 +41,45 @@ _MOST_SIDESLIP = 0.12
 _LOCK_SECONDS = 0.4
 """Seconds from straight ahead to full lock: brisk, but well within what a usual servo follows."""
 
+TOP_SPEED_SHARE = 0.95
+"""The share of the robot's top speed that is commanded."""
+
+_ACCELERATION_SHARE = 0.9
+"""The share of the robot's acceleration limits that is commanded."""
+
+_TURNING_SHARE = 0.7
+"""The share of the robot's yaw rate, and of its acceleration as |v ω|, that turns may use."""
+
+_MAX_YAW_RATE = 2.0
+"""The highest yaw rate that is commanded, rad/s."""
+
+ENOUGH_HELD = 0.8
+"""A manoeuvre counts as made if its twist was held for this share of its time."""
+
+_LAGGING_SHARE = 0.7
+"""A base is still catching up while it is measured below this share of the commanded speed."""
+
+_SIDESLIP_NOISE = 0.02
+"""Metres of sideways motion in a bend that are put down to noise."""
+
+_AFTER_SKID_SHARE = 0.75
+"""After a skid, the limit on |v ω| falls to this share of the value that skidded."""
+
+_MAX_STOP_PERIODS = 150
+"""The most periods to wait for the base to come to rest."""
+
+_RESTING_SPEED = 0.07
+"""The measured speed, m/s, below which the base counts as at rest."""
+
+STEADY_SHARE = 0.9
+"""A stop is measured only if the command before it was this share of the recent highest."""
+
+REACHED_SHARE = 0.8
+"""A commanded speed counts as reached if this share of it was measured."""
+
+INFORMATIVE_SHARE = 0.6
+"""A stop is recorded only from above this share of the fastest one so far."""
+
 
 def acceleration_of(robot: Robot) -> float:
     """Return the acceleration to command, m/s².
@@ -48,7 +87,7 @@ def acceleration_of(robot: Robot) -> float:
     A car's yaw rate changes with its speed, so its yaw acceleration limits this too.
     """
     turning = robot.min_turning_radius * robot.max_yaw_acceleration or math.inf
-    return 0.9 * min(robot.max_acceleration, turning)
+    return _ACCELERATION_SHARE * min(robot.max_acceleration, turning)
 
 
 class Routine(ABC):
@@ -61,19 +100,20 @@ class Routine(ABC):
     def __init__(self, robot: Robot, seed: int) -> None:
         self._turning_radius = robot.min_turning_radius
         self._acceleration = acceleration_of(robot)
-        self._yaw_acceleration = 0.9 * robot.max_yaw_acceleration
-        self._lateral = min(0.7 * robot.max_acceleration, _MAX_LATERAL)
-        self.top_speed = 0.95 * robot.max_speed
-        self._yaw_rate = min(0.7 * robot.max_yaw_rate, 2.0)
+        self._yaw_acceleration = _ACCELERATION_SHARE * robot.max_yaw_acceleration
+        self._lateral = min(_TURNING_SHARE * robot.max_acceleration, _MAX_LATERAL)
+        self.top_speed = TOP_SPEED_SHARE * robot.max_speed
+        self._yaw_rate = min(_TURNING_SHARE * robot.max_yaw_rate, _MAX_YAW_RATE)
         if self._turning_radius:
             self._yaw_rate = min(self._yaw_rate, math.sqrt(self._lateral / self._turning_radius))
         self._random = np.random.default_rng(seed)
         self._brakes = {1: StoppingDistance(), -1: StoppingDistance()}
+        """The stopping distances measured so far, for each direction."""
         self._poses: list[Pose] = []
         self._v = self._omega = self._curvature = 0.0
         # The speed that the base may still have, if it brakes more softly than it is asked to.
         self._coasting_speed = 0.0
-        self._rested = 0
+        self._periods_at_rest = 0
         self._lever_sums = np.zeros(2)
         """Σ (sideways motion × turn) and Σ turn² in gentle bends, to fit the pose's lever arm."""
         self._targets = self._targets_in_order(_WAITING_PERIODS + seed % 7)
@@ -81,14 +121,14 @@ class Routine(ABC):
     def next_twist(self, pose: Pose, ending: bool) -> Twist:
         """Return the next command, within the robot's limits; towards rest if `ending`."""
         self._poses.append(pose)
-        self._v, self._omega = self._rate_limited(*((0.0, 0.0) if ending else next(self._targets)))
-        self._rested = 0 if self._v or self._omega else self._rested + 1
+        v, omega = (0.0, 0.0) if ending else next(self._targets)
+        self._v, self._omega = self._rate_limited(v, omega)
+        self._periods_at_rest = 0 if self._v or self._omega else self._periods_at_rest + 1
         if self._v:
             self._curvature = self._omega / self._v
         if self._coasting_speed:
-            braking = self._coasting_speed**2 / (
-                2 * abs(self._stopping_distance(self._coasting_speed))
-            )
+            distance = abs(self._stopping_distance(self._coasting_speed))
+            braking = self._coasting_speed**2 / (2 * distance)
             self._coasting_speed = approach(self._coasting_speed, 0.0, max(braking, WEAKEST_BRAKES))
         self._coasting_speed = max(self._coasting_speed, self._v, key=abs)
         return self._v, self._omega
@@ -112,7 +152,7 @@ class Routine(ABC):
     def _twist_of(self, manoeuvre: Manoeuvre, side: int) -> Twist:
         """Return a manoeuvre's twist within the present limits.
 
-        A car drives a spin at full lock.
+        A car cannot turn on the spot, so it makes such a turn at full lock instead.
         """
         v, omega = manoeuvre.speed * self.top_speed, side * manoeuvre.yaw_rate * self._yaw_rate
         if self._turning_radius and not v:
@@ -127,7 +167,7 @@ class Routine(ABC):
             # A sluggish base gets longer, or no stop would be seen from its speed.
             lagging = (
                 manoeuvre.rest_to_rest
-                and self._measured_speed() < 0.7 * abs(v)
+                and self._measured_speed() < _LAGGING_SHARE * abs(v)
                 and held < 3 * wanted
             )
             if held >= wanted and not lagging:
@@ -144,14 +184,15 @@ class Routine(ABC):
         steps = (x + 1j * y) * np.exp(-1j * (poses[:-1, 2] + turns / 2))
         moved, turned = complex(steps.sum()), float(turns.sum())
         cornering = abs(self._v * self._omega)
+        # A gentle bend does not skid, so it shows how the pose moves sideways in any turn.
         if cornering < 0.5 * self._lateral:
             self._lever_sums += (moved.imag * turned, turned**2)
             return
         # A pose that is ahead of the axle moves sideways in every turn, and that is no skid.
         lever = self._lever_sums[0] / (self._lever_sums[1] + 0.1)
         slid = min(abs(moved.imag), abs(moved.imag - lever * turned))
-        if slid > _MOST_SIDESLIP * abs(moved.real) + 0.02:
-            self._lateral = min(self._lateral, max(0.75 * cornering, _MIN_LATERAL))
+        if slid > _MOST_SIDESLIP * abs(moved.real) + _SIDESLIP_NOISE:
+            self._lateral = min(self._lateral, max(_AFTER_SKID_SHARE * cornering, _MIN_LATERAL))
 
     def _measured_speed(self) -> float:
         """Return the mean speed over the last four periods, m/s."""
@@ -160,20 +201,19 @@ class Routine(ABC):
     def _stop(self) -> Iterator[Twist]:
         """Brake, wait for rest, and learn from how far that took."""
         v, start, seen = self._v, self._poses[-1], self._measured_speed()
-        steady = abs(v) >= 0.9 * abs(self._coasting_speed)
-        for _ in range(150):
-            if self._rested >= REST_PERIODS and self._measured_speed() < 0.07:
+        steady = abs(v) >= STEADY_SHARE * abs(self._coasting_speed)
+        for _ in range(_MAX_STOP_PERIODS):
+            if self._periods_at_rest >= REST_PERIODS and self._measured_speed() < _RESTING_SPEED:
                 break
             yield 0.0, 0.0
             seen = max(seen, self._measured_speed())
         self._coasting_speed = 0.0
         brakes = self._brakes[1 if v > 0 else -1]
         # A base that had not reached its speed shows a shorter stop than it needs.
-        speed = min(abs(v), seen / 0.8)
-        if steady and speed > max(0.6 * brakes.fastest, 0.05):
-            brakes.record(
-                speed, max(math.dist(start[:2], self._poses[-1][:2]), self._ramp_distance(speed))
-            )
+        speed = min(abs(v), seen / REACHED_SHARE)
+        if steady and speed > max(INFORMATIVE_SHARE * brakes.fastest, 0.05):
+            distance = math.dist(start[:2], self._poses[-1][:2])
+            brakes.record(speed, max(distance, self._ramp_distance(speed)))
 
     def _ramp_distance(self, speed: float) -> float:
         """Return the least distance that a stop can take, m: a period, then the commanded ramp."""
@@ -203,6 +243,7 @@ class Routine(ABC):
         most = self._max_yaw_rate(v) / max(abs(v), 1e-9)
         rate = 1 / (self._turning_radius * _LOCK_SECONDS)
         curvature = approach(self._curvature, min(max(wanted, -most), most), rate)
+        # The car does not speed up until its steering has unwound enough for the cornering limit.
         if abs(v) > abs(self._v) and abs(curvature) * v**2 > self._lateral + 1e-9:
             v = self._v
         return v, approach(self._omega, curvature * v, self._yaw_acceleration)

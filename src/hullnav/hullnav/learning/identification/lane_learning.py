@@ -25,6 +25,7 @@ from hullnav.arrays import Array, Mask, window_max
 from hullnav.driver import PERIOD
 from hullnav.errors import NotCertifiableError
 from hullnav.learning.identification.drift import TYPICAL_STEP, commanded, fit_drift
+from hullnav.learning.identification.linear_fit import MEDIAN_JITTER
 from hullnav.learning.identification.stretch import Stretch, motion_weights, weighted_quantile
 from hullnav.model.axle import Axle, along_arc
 from hullnav.model.lane_bounds import (
@@ -109,7 +110,7 @@ def fit_lanes(model: Model, stretches: list[Stretch], errors: list[Array]) -> La
     slips = [_in_axle_frame(axle, each) for each in errors]
     # The difference of two steps holds three poses' noise, and hardly anything else.
     jitter = np.abs(np.vstack([np.diff(each, axis=0, prepend=each[:1]) for each in slips]))
-    noise = np.array([weighted_quantile(part, weights, 0.5) for part in jitter.T]) / 1.65
+    noise = np.array([weighted_quantile(part, weights, 0.5) for part in jitter.T]) / MEDIAN_JITTER
     least = np.maximum(_NOISE_DEVIATIONS * noise, _LEAST_OFFSET)
     hidden_heading = float(least[2]) - _LEAST_OFFSET[2]
     drift, drift_coverage = fit_drift(model, stretches, slips, noise, hidden_heading)

@@ -74,6 +74,15 @@ _WHAT_TO_RECORD = (
     "floor and untouched, as `hullnav collect` or the data_collector node does."
 )
 
+_LEAST_SPEED = 0.02
+"""The speed, m/s, that some command must reach."""
+
+_LEAST_YAW_RATE = 0.1
+"""The yaw rate, rad/s, that some command must reach."""
+
+_LEAST_INDEPENDENCE = 0.05
+"""The least ratio of the scaled commands' singular values, for v and ω to count as independent."""
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
@@ -213,10 +222,13 @@ def _require_excitation(stretches: list[Stretch]) -> None:
     sizes = np.maximum(np.abs(commands).max(axis=0), 1e-9)
     singular_values = np.linalg.svd(commands / sizes, compute_uv=False)
     _require(
-        (sizes[0] >= 0.02, "it has no driving (v_cmd stays below 0.02 m/s)"),
-        (sizes[1] >= 0.1, "it has no turning (omega_cmd stays below 0.1 rad/s)"),
+        (sizes[0] >= _LEAST_SPEED, f"it has no driving (v_cmd stays below {_LEAST_SPEED} m/s)"),
         (
-            singular_values[1] >= 0.05 * singular_values[0],
+            sizes[1] >= _LEAST_YAW_RATE,
+            f"it has no turning (omega_cmd stays below {_LEAST_YAW_RATE} rad/s)",
+        ),
+        (
+            singular_values[1] >= _LEAST_INDEPENDENCE * singular_values[0],
             "its turning is always in proportion to its speed",
         ),
     )

@@ -58,6 +58,9 @@ _CAP_SHARES = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)
 _MOST_ROWS = 4000
 """A longer log is sampled down to about this many periods, to keep the search quick."""
 
+_JUMP_FACTOR = 3
+"""A step over this many times the 95th percentile of all steps is a jump of the pose."""
+
 
 @dataclass(frozen=True)
 class Limiter:
@@ -100,10 +103,9 @@ class Limiter:
         x, states, least = float(asked[0]), [], []
         for wanted in asked.tolist():
             slowing = (wanted - x) * x < 0
-            most, step = (
-                largest_steps[slowing + 2 * ((x or wanted) < 0)],
-                shares[slowing] * (wanted - x),
-            )
+            negative = (x or wanted) < 0
+            most = largest_steps[slowing + 2 * negative]
+            step = shares[slowing] * (wanted - x)
             if abs(step) > most and slowing and wanted * x < _ZERO:
                 most = max(most, PERIOD * self.at_zero)
             if abs(step) > most:
@@ -164,12 +166,10 @@ def plausible_motion(stretches: list[Stretch]) -> tuple[Array, Mask]:
 
     A single jump would drag any fit far off.
     """
-    motion, weights = (
-        np.vstack([each.body_steps() for each in stretches]),
-        motion_weights(stretches),
-    )
+    motion = np.vstack([each.body_steps() for each in stretches])
+    weights = motion_weights(stretches)
     sizes = (np.hypot(motion[:, 0], motion[:, 1]), np.abs(motion[:, 2]))
-    plausible = [size <= 3 * weighted_quantile(size, weights, 0.95) for size in sizes]
+    plausible = [size <= _JUMP_FACTOR * weighted_quantile(size, weights, 0.95) for size in sizes]
     return motion, plausible[0] & plausible[1]
 
 
@@ -276,6 +276,7 @@ def _fit_axis(asked: list[Array], motion: Array, kept: Mask) -> Limiter:
     # A base that coasts looks much like one with a limit, but would overrun a ramp at that limit.
     # So a close call goes to the longer lag and to no limit, both of which widen the bounds.
     best = _refined(_without_idle_limits(_refined(best, cost), cost), cost)
+    # Lengthen the lags, together and then apart, and keep the longest that fits about as well.
     for phases in ((SPEEDING, SLOWING), (SLOWING,), (SPEEDING,)):
         tried, least = [best], cost(best)
         for lag in (each for each in _LAGS if each > best.lags[phases[0]]):

@@ -22,6 +22,9 @@ _TAPS = 20
 _RIDGE = 1e-7
 """Regularisation, as a share of the Gram matrix's mean diagonal. Successive commands are alike."""
 
+MEDIAN_JITTER = 1.65
+"""The median size of the change between two steps, in standard deviations of a pose's noise."""
+
 
 def summed(steps: Array, window: int = WINDOW) -> Array:
     """Return the moving sums of (n, ...) steps, over a window centred on each."""

@@ -1,8 +1,8 @@
 """Finds a base's *envelope*: the commands that its log shows it to obey.
 
 `learn` puts the envelope in the model, and no controller leaves it. A limit counts only if the log
-reaches it and the poses confirm it. Left is never taken as evidence for right, nor forwards for
-backwards, nor starting for stopping.
+reaches it and the poses confirm it. Left is never taken as evidence for right, nor starting for
+stopping, and reversing has limits of its own.
 
 - Rows are the control periods of all the *stretches*, which are the parts of the logs with no gap.
 - An *outlier* is motion that the commands cannot have caused. A row is *clean* if none follows it.
@@ -59,6 +59,12 @@ _GENTLE_TOLERANCE = 1.05
 
 _MOST_STEERING_RATE = 1e3
 """The highest steering rate that a model may state, 1/(m s)."""
+
+_LEAST_RATE = 0.01
+"""A rate of speeding up, braking or steering below this, in SI units, is no evidence."""
+
+_LEAST_JUDGED_MOTION = 0.2
+"""Less expected motion than this, m or rad, cannot be told from the pose's noise."""
 
 
 class Manoeuvres:
@@ -205,6 +211,7 @@ class Manoeuvres:
         """
         robot, name = self._robot, ("speed", "yaw rate")[axis]
         most = _USED_SHARE * (robot.max_acceleration, robot.max_yaw_acceleration)[axis]
+        # Each candidate top value, 10% below the last, collects its rate up and then its rate down.
         rates: dict[float, list[float]] = {top * 0.9**step: [] for step in range(22)}
         ramps = {sign: self._ramps(axis, sign, most) for sign in signs}
         for phase, change, words in ((SPEEDING, 1, "rise"), (SLOWING, -1, "fall")):
@@ -230,7 +237,7 @@ class Manoeuvres:
                 f"A step to zero does not show that the {name} follows a ramp down. Record stops "
                 "that ramp, or slow down from full speed to a low one."
             )
-        usable = {value: found for value, found in rates.items() if min(found) >= 0.01}
+        usable = {value: found for value, found in rates.items() if min(found) >= _LEAST_RATE}
         if not usable:
             lacking = "stop from" if any(up for up, _ in rates.values()) else "start to"
             raise NotCertifiableError(
@@ -264,6 +271,7 @@ class Manoeuvres:
         if self._robot.min_turning_radius:
             return 0.0
         v, omega = self._commands.T
+        # The base turns on the spot if its turning radius has been under 5 cm for three periods.
         standing = running_max(np.abs(v) > 0.05 * np.abs(omega) + 0.005, 0, 2) == 0
         rates = np.where(standing, np.abs(omega), 0.0)
         rate = self._both_sides(rates, "yaw rate on the spot")
@@ -306,7 +314,7 @@ class Manoeuvres:
             rates.append(
                 steering_rate(side * curvatures, speeds, behind, moving, self._clean, 1 / radius)
             )
-        if min(rates) < 0.01:
+        if min(rates) < _LEAST_RATE:
             raise NotCertifiableError(
                 "it never steers from straight ahead into a bend, to each side, while driving"
             )
@@ -404,8 +412,7 @@ class Manoeuvres:
         """Return the measured motion in these rows as a share of the expected motion."""
         expected, motion = self._expected[rows, axis], self._motion[rows, axis]
         total = float(np.abs(expected).sum())
-        # Less motion than this cannot be told from the pose's noise.
-        return 1.0 if total < 0.2 else float(motion @ np.sign(expected)) / total
+        return 1.0 if total < _LEAST_JUDGED_MOTION else float(motion @ np.sign(expected)) / total
 
     def _excuse(self, rows: Mask) -> None:
         """Mark the periods in and around these rows as left out of the envelope."""

@@ -90,17 +90,16 @@ def passages(shares: Array, unbroken: Mask, rising: bool) -> Iterator[tuple[int,
         for start, stop in pairwise(edges)
         if sides[start]
     ]
-    for (was, first, left), (now, reached, stop) in pairwise(stays):
-        if (was, now) == (-1, 1) and min(left - first, stop - reached) >= HOLD:
-            yield left - 1, reached, stop
+    for (was, first, departed), (now, reached, stop) in pairwise(stays):
+        if (was, now) == (-1, 1) and min(departed - first, stop - reached) >= HOLD:
+            yield departed - 1, reached, stop
 
 
 def slowest_rise(shares: Array) -> float:
     """Return the least rate, 1/s, between neighbouring `LEVELS`, of shares that rise past all."""
     rising = np.maximum.accumulate(shares)
     if len(rising) > 2:
-        # A ramp's first and last steps are partial, so they are extended at their neighbours'
-        # slope.
+        # A ramp's first and last steps are partial, so they take their neighbours' slope.
         rising[0] = min(rising[0], 2 * rising[1] - rising[2])
         rising[-1] = max(rising[-1], 2 * rising[-2] - rising[-3])
     after = np.searchsorted(rising, LEVELS).clip(1)
@@ -156,7 +155,7 @@ class Ramps:
 
         Stops that were commanded at a rate above `ceiling` count only towards `veto`.
         """
-        trace, rates, claimed = self._trace, [], []
+        trace, rates, as_measured = self._trace, [], []
         shares = trace.commands / top
         for first, last, end in passages(shares, trace.unbroken, rising=False):
             opposed = np.flatnonzero(trace.asked[first:end] < -OPPOSED * top)
@@ -167,14 +166,14 @@ class Ramps:
             shown = self._judge_stop(rate, self._fall_start(first), last, end)
             if rate > ceiling or not trace.clean[first : last + 1].all():
                 continue
-            claimed.append(shown)
+            as_measured.append(shown)
             # The base may brake at a zero command and otherwise freewheel. Trackers ramp down, so a
             # step to zero counts only as far as other slow-downs confirm it.
             overrun = top**2 / (2 * min(shown, self._most) + 1e-9)
             if overrun > self._slack.harmless and not self._is_ramped(first, last, top):
                 shown = min(shown, self._slow_down_rate)
             rates.append(shown)
-        if trusted_rate(rates) < _FAILED * min(trusted_rate(claimed), self._most):
+        if trusted_rate(rates) < _FAILED * min(trusted_rate(as_measured), self._most):
             self.stepped.add(top)
         return trusted_rate(rates)
 
@@ -210,9 +209,9 @@ class Ramps:
         speed = min(max(before, 1e-3), float(trace.commands[first]))
         overrun = trace.excess(slice(first + 1, end))
         # A base that still rolls when the next command comes would have gone further.
-        left = min(max(trace.excess(slice(end - 3, end)) / (3 * PERIOD * speed), 0.0), 0.95)
-        whole = (overrun - self._slack.fine) / (1 - left**2)
-        shown = self._achieved_rate(rate, slice(first, end), speed, whole)
+        share_left = min(max(trace.excess(slice(end - 3, end)) / (3 * PERIOD * speed), 0.0), 0.95)
+        whole_overrun = (overrun - self._slack.fine) / (1 - share_left**2)
+        shown = self._achieved_rate(rate, slice(first, end), speed, whole_overrun)
         # While the motors are still driven, the base must also keep up with the falling command.
         driven = int(np.argmin(np.append(self._powered[first + 1 : last + 1], False)))
         if driven >= 3:
@@ -257,6 +256,7 @@ class Ramps:
             first = rows.start
             value, before = trace.commands[first], slice(max(first - HOLD + 1, 0), first + 1)
             asked = trace.asked[first : first + _WATCHED_PERIODS]
+            # Follow the fall for as long as the motors are driven and the command does not rise.
             going = (self._powered & trace.clean & trace.unbroken)[first : first + _WATCHED_PERIODS]
             going = going & (asked >= 0) & (asked <= np.minimum.accumulate(asked) + 0.02 * top)
             count = int(np.argmin(np.append(going, False)))

@@ -39,6 +39,9 @@ _REFITS = 3
 _MAX_LEAD = 0.3
 """Negative latencies are tried down to this, s, to catch logs whose commands are measurements."""
 
+_LEAST_CLEAN_SHARE = 0.25
+"""The fit is not repeated if the outliers would leave less than this share of the motion."""
+
 
 @dataclass(frozen=True, eq=False)
 class Response:
@@ -101,7 +104,7 @@ def fit_response(stretches: list[Stretch], robot: Robot) -> Response:
         columns = (np.split(each, splits) for each in (errors, expected, np.array(allowances).T))
         outliers = np.concatenate([_find_outliers(*part) for part in zip(*columns, strict=True)])
         clean = ~binary_dilation(outliers, iterations=WINDOW // 2)
-        if weights[clean].sum() < 0.25 * weights.sum() or np.array_equal(clean, kept):
+        if weights[clean].sum() < _LEAST_CLEAN_SHARE * weights.sum() or np.array_equal(clean, kept):
             break
         kept = clean
     shares = (float(explained[0]), float(explained[2]))

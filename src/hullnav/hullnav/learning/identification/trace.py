@@ -12,7 +12,7 @@ import numpy as np
 
 from hullnav.arrays import Array, Mask
 from hullnav.driver import PERIOD
-from hullnav.learning.identification.linear_fit import fit_by_sign, recent_commands
+from hullnav.learning.identification.linear_fit import MEDIAN_JITTER, fit_by_sign, recent_commands
 from hullnav.learning.identification.stretch import Stretch, median_by_log
 
 _LEAST_GAIN = 0.2
@@ -63,21 +63,22 @@ def traces_of(
         for column in (axis, 1 - axis)
     )
     expected, gains = fit_by_sign(own, other, motion / PERIOD, np.roll(clean, delay))
-    # One axis may answer much later than the other.
+    # One axis may respond much later than the other, so its own delay is found by correlation.
     delay = int(np.argmax(expected @ own[:, ::-1]))
     errors = motion - PERIOD * expected
     # The difference of two steps holds three poses' noise, and a sum of steps that of two.
-    noise = median_by_log(stretches, np.abs(np.diff(errors, prepend=0.0))) / 1.65 * math.sqrt(2)
+    jitter = np.abs(np.diff(errors, prepend=0.0))
+    noise = median_by_log(stretches, jitter) / MEDIAN_JITTER * math.sqrt(2)
     asked = np.concatenate([each.asked[:-1, axis] for each in stretches])
     return {
         sign: CommandTrace(
-            sign * asked,
-            sign * own[:, -1],
-            np.roll(sign * motion / (PERIOD * gain), -delay),
-            np.roll(sign * expected / gain, -delay),
-            noise / gain,
-            clean,
-            unbroken_rows(stretches, delay),
+            asked=sign * asked,
+            commands=sign * own[:, -1],
+            measured=np.roll(sign * motion / (PERIOD * gain), -delay),
+            expected=np.roll(sign * expected / gain, -delay),
+            noise=noise / gain,
+            clean=clean,
+            unbroken=unbroken_rows(stretches, delay),
         )
         for sign, gain in zip((1, -1), np.maximum(gains, _LEAST_GAIN), strict=True)
     }
