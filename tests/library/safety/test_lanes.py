@@ -15,7 +15,7 @@ from hullnav.model.axle import along_arc
 from hullnav.model.maps.box import Box
 from hullnav.safety.lanes.funnel import Funnel, PoseBound
 from hullnav.safety.lanes.lane import Lane, Spin
-from hullnav.safety.lanes.sweep import Sweep
+from hullnav.safety.lanes.sweep import Sweep, convex_outline
 from hullnav.safety.plans.executor import FunnelExecutor
 from hullnav.safety.plans.lane_plan import LanePlan
 
@@ -205,3 +205,13 @@ def test_the_quick_law_is_the_certificates(gain_schedule):
     gauges, inputs = np.array([gain_schedule[0].law(state) for state in states]).T
     assert gauges == pytest.approx(certificate.gauge(states), rel=1e-6)
     assert inputs == pytest.approx(certificate.control(states)[:, 0], rel=1e-3, abs=1e-2)
+
+
+def test_a_round_footprint_gets_a_tight_outline_of_few_corners(model):
+    circle = 0.2 * np.exp(2j * np.pi * np.arange(60) / 60)
+    footprint = tuple((point.real, point.imag) for point in circle.tolist())
+    outline = convex_outline(replace(model, robot=replace(model.robot, footprint=footprint)))
+    polygon = shapely.Polygon(np.column_stack([outline.real, outline.imag]))
+    points = (circle - model.axle.origin) * np.exp(-1j * model.axle.skew)
+    assert shapely.distance(polygon, shapely.points(points.real, points.imag)).max() < 1e-12
+    assert len(outline) == 32 and polygon.area < 1.01 * math.pi * 0.2**2

@@ -8,6 +8,7 @@ import shapely
 import hullnav
 from hullnav.model.maps.box import Box
 from hullnav.model.maps.map import Grid, Map
+from hullnav.safety.plans.lane_plan import LanePlan, check_segments
 from hullnav.safety.plans.verification import clear_cells
 from tests.unicycle import block, two_rooms
 
@@ -71,6 +72,9 @@ def test_tampering_is_caught_by_verify_and_by_the_tracker(plan, tamper, words):
         (lambda data: data.update(legs=[]), "no legs"),
         (lambda data: first_lane(data).update(tier=9), "tier"),
         (lambda data: first_lane(data).update(tolerance=-1), "tolerance"),
+        (lambda data: data.update(entry=[11.0, 0.0]), "entry must be"),
+        (lambda data: first_lane(data).update(direction=2), "direction of 1 or -1"),
+        (lambda data: data["legs"][0].update(spin=101.0), "spin is out of range"),
         (lambda data: first_lane(data).update(arcs=[[5.0, 0.0]]), "arcs"),
         (lambda data: data["model"].update(lanes=None), "no bounds for lanes"),
         (lambda data: scale(data["tiers"][0]["shapes"], -1), "the plan"),
@@ -138,3 +142,31 @@ def test_a_leg_is_not_clear_if_its_stop_may_reach_a_new_obstacle(plan):
     world = Map.from_obstacles([*plan.world.obstacles, block(x, y, 0.01, 0.01)], plan.world.area)
     clear = clear_cells(plan, world)
     assert 0 in clear and number not in clear and number - 1 not in clear
+
+
+def test_a_lane_has_a_certificate_and_a_spin_none(plan):
+    assert {(cell.leg.direction, cell.certificate is None) for cell in plan.cells} == {
+        (0, True),
+        (1, False),
+    }
+
+
+def test_a_rotating_hull_and_an_endless_plan_are_refused(plan):
+    lane = next(segment for segment in plan.legs if segment.direction)
+    rotating = replace(
+        lane.gain_entry, certificate=replace(lane.gain_entry.certificate, rotate=True)
+    )
+    endless = replace(lane, lengths=np.full(1_000_001, 0.1), turns=np.zeros(1_000_001))
+    for segment, words in [
+        (replace(lane, gain_entry=rotating), "each invariant"),
+        (endless, "arcs"),
+    ]:
+        with pytest.raises(hullnav.VerificationError, match=words):
+            check_segments(plan.model, plan.entry, [segment])
+
+
+def test_a_model_without_bounds_for_lanes_proves_no_lane(plan):
+    bare = replace(plan, model=replace(plan.model, lanes=None))
+    for check in (hullnav.verify, LanePlan.funnel):
+        with pytest.raises(hullnav.VerificationError, match="no bounds for lanes"):
+            check(bare)

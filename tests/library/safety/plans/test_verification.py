@@ -1,10 +1,13 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import hullnav
 from hullnav.model.maps.map import Map
+from hullnav.safety.plans.polyline import resample
+from hullnav.safety.plans.verification import clear_cells
 from tests.unicycle import block
 
 
@@ -48,6 +51,7 @@ def test_a_plan_survives_its_file_and_verifies(cell_plan, tmp_path):
         (lambda data: data.update(start=[3.0, 2.0, 0.0]), "start is outside"),
         (lambda data: data.update(goal=[-3.0, 2.0]), "goal is outside"),
         (lambda data: data["route"].__setitem__(2, [3.0, 2.0]), "route leaves"),
+        (lambda data: data["route"][-1].__setitem__(0, 3.01), "does not end at the goal"),
     ],
 )
 def test_tampering_is_caught_by_verify_and_by_the_tracker(cell_plan, tamper, words):
@@ -85,3 +89,34 @@ def test_a_malformed_plan_is_bad_input(cell_plan, spoil):
     spoil(data)
     with pytest.raises(hullnav.InputError):
         hullnav.Plan.from_json(json.dumps(data))
+
+
+def test_a_plan_of_cells_lists_those_that_a_new_obstacle_spares(cell_plan):
+    world, (x, y) = cell_plan.world, cell_plan.cells[0].region.centre
+    numbers = list(range(len(cell_plan.cells)))
+    assert clear_cells(cell_plan, world) == numbers
+    clear = clear_cells(
+        cell_plan, Map.from_obstacles([*world.obstacles, block(x, y, 0.05, 0.05)], world.area)
+    )
+    assert 0 not in clear and numbers[-1] in clear
+
+
+def test_a_cells_outline_lies_in_its_box(cell_plan):
+    for cell in cell_plan.cells:
+        depths = -cell.region.signed_distance(*cell.outline().T)
+        assert -1e-3 < depths.min() < 0.05
+
+
+def test_the_route_is_measured_and_resampled(cell_plan):
+    corner = np.array([[0.0, 0.0], [3.0, 0.0], [3.0, 1.0]])
+    assert replace(cell_plan, route=corner).length == 4
+    assert resample(corner, 2.5).tolist() == [[0, 0], [2, 0], [3, 1]]
+
+
+def test_a_foreign_gear_and_hand_overs_out_of_order_are_refused(cell_plan):
+    first, *others = cell_plan.cells
+    foreign = replace(first, gear=replace(first.gear, offset_bound=1e-3))
+    with pytest.raises(hullnav.VerificationError, match="gear is not the model's"):
+        hullnav.verify(replace(cell_plan, cells=(foreign, *others)))
+    with pytest.raises(hullnav.VerificationError, match="out of order"):
+        hullnav.verify(replace(cell_plan, handovers=cell_plan.handovers[::-1]))
