@@ -1,4 +1,7 @@
-"""Obstacles that the map does not know. This is a precaution, outside the proof."""
+"""Finding obstacles that a plan's map does not know, so that `Tracker` can halt for them.
+
+This is a precaution, outside the proof. Points and poses are in the map's frame, in m.
+"""
 
 import math
 
@@ -12,21 +15,29 @@ _SCAN_DELAY = 0.4
 """Seconds from something appearing to the first braking command: a scan, and a control period."""
 
 _BERTH = 0.06
+"""m beyond the robot's reach within which a point is in the way. The route is sampled as finely."""
+
 _MAPPED_WITHIN = 0.1
+"""m. A point this near to an obstacle on the map is taken to be that obstacle."""
+
+_STOPPING_SPARE = 1.2
+"""The factor by which the stopping distance is lengthened."""
 
 
 def nearest_in_the_way(
     plan: Plan, points: Array, pose: Pose, v: float, route_ahead: Array
 ) -> tuple[float, float] | None:
-    """Return the nearest of (n, 2) points that is within stopping distance, unmapped and foreign.
+    """Return the nearest of (n, 2) points that is within stopping distance, if any is.
 
-    Along the route that is the distance from top speed, so that a halted robot stays halted.
+    Points of the map's obstacles and of the robot itself do not count. Straight on, the distance is
+    that from the present speed `v`. Along the (k, 2) route it is that from top speed, so that a
+    halted robot stays halted.
     """
     model = plan.model
 
     def stopping_distance(speed: float) -> float:
         braking = speed**2 / (2 * model.envelope.speed_change)
-        return 1.2 * (speed * (model.latency + _SCAN_DELAY) + braking)
+        return _STOPPING_SPARE * (speed * (model.latency + _SCAN_DELAY) + braking)
 
     route = np.vstack([pose[:2], route_ahead])
     route = route[distances_along(route) <= stopping_distance(model.envelope.speed)]
@@ -36,9 +47,9 @@ def nearest_in_the_way(
     points = points[np.isfinite(points).all(axis=1)]
     distances = np.linalg.norm(points[:, None] - swept, axis=2).min(axis=1)
     near = points[distances <= model.robot.reach() + _BERTH]
-    ways = near - pose[:2]
-    foreign = ~model.robot.is_own(ways @ rotation(pose[2]))
-    for x, y in near[foreign][np.hypot(*ways[foreign].T).argsort()].tolist():
+    offsets = near - pose[:2]
+    is_external = ~model.robot.is_own(offsets @ rotation(pose[2]))
+    for x, y in near[is_external][np.hypot(*offsets[is_external].T).argsort()].tolist():
         if plan.world.clearance(x, y, _MAPPED_WITHIN) >= _MAPPED_WITHIN:
             return x, y
     return None

@@ -1,11 +1,13 @@
-"""The estimate of the steering point that certificates are about.
+"""The *estimate* for plans of cells: the state that their certificates are about.
 
-It runs one latency ahead of the robot, so that commands act on it at once, and it is pulled
-towards the measured pose by a residual that is clipped to the gear's bound. It therefore obeys
-the certified model by construction. What must be assumed, and is checked at every step, is that
-the robot follows it within the gear's offset bound.
+It is the place of the *steering point* p, a point on the body's x axis that a *gear* chooses, with
+the heading. It runs one latency ahead of the robot, so that commands act on it at once. Each step
+it is pulled towards the measured pose by a residual r that is clipped to the gear's bound, so it
+obeys p⁺ = p + Ts (w + r) by construction, where w is p's commanded velocity. What must be assumed,
+and is checked at every step, is that the robot's *offset* from it is within the gear's bound.
 
 Learning replays a log through this same code, so the bounds are measured on what the tracker runs.
+Lanes have an estimate of their own, and share `Reading` and `Freshness`.
 """
 
 import math
@@ -20,14 +22,18 @@ from hullnav.safety import figures
 RESTING_RATE = 0.07
 """1/s. A robot at rest does not move, so its estimate hardly follows the measurements' noise."""
 
-_HEADING_MEMORY = (0.2, 0.4)
-"""Metres of travel and radians of turn over which a heading error is forgotten."""
+_HEADING_DISTANCE, _HEADING_TURN = 0.2, 0.4
+"""Metres of travel and radians of turn over which a heading error is pulled out."""
+
+_INVERSION_PASSES = 16
+"""Passes of the fixed-point iteration that finds the command for a velocity of p."""
 
 HISTORY_LENGTH = math.ceil((MAX_LATENCY + figures.STALE_AFTER) / PERIOD) * 3
+"""Past estimates that are kept: enough to reach back to the oldest pose that may be compared."""
 
 
 class Freshness:
-    """Tells a held sample from a new one. A pose that stays frozen is believed."""
+    """Tells a repeated sample from a new one. A pose that stays frozen is in the end believed."""
 
     def __init__(self) -> None:
         self._pose: Pose | None = None
@@ -35,7 +41,7 @@ class Freshness:
         self._repeats = 0
 
     def is_new(self, pose: Pose, stamp: float) -> bool:
-        """Take in the next measurement."""
+        """Take in the next measurement, and tell whether it is a new one."""
         self._repeats = self._repeats + 1 if pose == self._pose else 0
         repeat = stamp <= self._stamp or 0 < self._repeats <= figures.HELD_POSE_STEPS
         self._pose, self._stamp = pose, stamp
@@ -43,7 +49,9 @@ class Freshness:
 
 
 class Reading(NamedTuple):
-    """What one measurement showed.
+    """What one measurement showed, for the monitor to check against the bounds.
+
+    The attributes are described as for cells. `RunExecutor` gives their like for lanes.
 
     Attributes:
         residual: |r| before clipping, m/s.
@@ -78,8 +86,8 @@ class Reading(NamedTuple):
         )
 
 
-class _Moment(NamedTuple):
-    """The estimated centre pose, the sum of all corrections so far, and the gear from here on."""
+class _Sample(NamedTuple):
+    """The estimated pose of the centre, the sums of all pulls so far, and the gear from here on."""
 
     time: float
     x: float
@@ -92,12 +100,12 @@ class _Moment(NamedTuple):
 
 
 class Estimator:
-    """Tracks the pose that the robot will have once the commands in flight have acted."""
+    """Tracks the pose in the map that the robot will have once the commands sent have acted."""
 
     def __init__(self, model: Model, gear: Gear, time: float, pose: Pose) -> None:
         self._gain: list[list[float]] = model.gain.tolist()
         self._latency = model.latency
-        self._history = deque([_Moment(time, *pose, 0.0, 0.0, 0.0, gear)], maxlen=HISTORY_LENGTH)
+        self._history = deque([_Sample(time, *pose, 0.0, 0.0, 0.0, gear)], maxlen=HISTORY_LENGTH)
         self._freshness = Freshness()
         self._heading_error = 0.0
         self._offset = (0.0, gear.offset_bound)
@@ -130,13 +138,13 @@ class Estimator:
         return cos * forward - sin * sideways, sin * forward + cos * sideways
 
     def command(self, gear: Gear, w_x: float, w_y: float) -> tuple[float, float]:
-        """Invert `velocity`, for speeds within the gear's any-heading limit."""
+        """Return the (v, ω) that gives p this velocity, which must be within the cell's limit."""
         (m11, m12), (m21, m22), (g1, g2) = self._gain
         m21, m22 = m21 + gear.distance * g1, m22 + gear.distance * g2
         determinant = m11 * m22 - m12 * m21
         v = omega = 0.0
         # The step's mean heading depends on the command. A pass shrinks the error by about ω Ts/2.
-        for _ in range(16):
+        for _ in range(_INVERSION_PASSES):
             midway = self._history[-1].yaw + (g1 * v + g2 * omega) * PERIOD / 2
             cos, sin = math.cos(midway), math.sin(midway)
             forward, sideways = cos * w_x + sin * w_y, cos * w_y - sin * w_x
@@ -152,7 +160,7 @@ class Estimator:
         return x + cos * forward - sin * sideways, y + sin * forward + cos * sideways, yaw + turning
 
     def coast(self, seconds: float, v: float, omega: float) -> None:
-        """Move there. This is outside the certified model: the caller must know it to be safe."""
+        """Move to `coasted`. That is outside the certified model, so the caller must prove it."""
         before = self._history[-1]
         x, y, yaw = self.coasted(seconds, v, omega)
         self._history.append(before._replace(time=before.time + seconds, x=x, y=y, yaw=yaw))
@@ -170,7 +178,7 @@ class Estimator:
         turning = self._gain[2][0] * v + self._gain[2][1] * omega
         yaw = before.yaw + PERIOD * turning
         centre_x, centre_y = point_ahead(x, y, yaw, -gear.distance)
-        self._history.append(_Moment(time, centre_x, centre_y, yaw, *before[4:]))
+        self._history.append(before._replace(time=time, x=centre_x, y=centre_y, yaw=yaw))
 
         # A late or early tick held the command for more or less than a period. The model has no
         # place for that but the residual.
@@ -184,6 +192,7 @@ class Estimator:
             move_x, move_y = move_x + share * error_x, move_y + share * error_y
             turn += _heading_share(v, omega) * self._heading_error
 
+        # Clipping the pull is what keeps the estimate within the certified model.
         residual, bound = math.hypot(move_x, move_y) / PERIOD, gear.residual_bound(speed)
         if residual > bound:
             move_x, move_y = move_x * bound / residual, move_y * bound / residual
@@ -191,17 +200,18 @@ class Estimator:
         authority = PERIOD * (c_v * abs(v) + c_omega * abs(omega) + c_0)
         turn = min(max(turn, -authority), authority)
         centre_x, centre_y = point_ahead(x + move_x, y + move_y, yaw + turn, -gear.distance)
-        self._history[-1] = _Moment(
-            time,
-            centre_x,
-            centre_y,
-            yaw + turn,
-            before.moved_x + move_x - slip_x,
-            before.moved_y + move_y - slip_y,
-            before.turned + turn - slip_yaw,
-            gear,
+        self._history[-1] = _Sample(
+            time=time,
+            x=centre_x,
+            y=centre_y,
+            yaw=yaw + turn,
+            moved_x=before.moved_x + move_x - slip_x,
+            moved_y=before.moved_y + move_y - slip_y,
+            turned=before.turned + turn - slip_yaw,
+            gear=gear,
         )
-        return Reading(residual, bound, *self._offset, speed, self._heading_error, fresh)
+        offset, offset_bound = self._offset
+        return Reading(residual, bound, offset, offset_bound, speed, self._heading_error, fresh)
 
     def _compare(self, pose: Pose, time: float) -> Pose:
         """Record the offset from the estimate at `time`; return the part not yet corrected."""
@@ -231,7 +241,8 @@ class Estimator:
 
 
 def _heading_share(v: float, omega: float) -> float:
-    rate = math.hypot(2 * RESTING_RATE, v / _HEADING_MEMORY[0], omega / _HEADING_MEMORY[1])
+    """Return the share of a heading error that one step under this command pulls out."""
+    rate = math.hypot(2 * RESTING_RATE, v / _HEADING_DISTANCE, omega / _HEADING_TURN)
     return min(PERIOD * rate, 1.0)
 
 

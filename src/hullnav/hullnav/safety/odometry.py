@@ -1,8 +1,12 @@
 """Where the odometry has put the robot lately, and how far its frame may have drifted since.
 
-While the robot moves by ds and turns by dψ, the frame may slide by c_d ds and swing about the robot
-by dA = c_h ds + c_t |dψ|. A point then moves by at most ∫ c_d ds + ρ dA, where ρ is its distance
-from the robot. That is at most its distance at either end of the way, plus the way from there.
+Old scans are kept in the odometry's frame, so what they show must shrink by this drift. While the
+robot moves by ds and turns by dψ, the frame may slide by c_d ds and rotate about the robot by
+dA = c_h ds + c_t |dψ|. The rates are the user's `distance_drift`, `heading_drift` and `turn_drift`.
+
+A point then moves by at most ∫ c_d ds + ρ dA, where ρ is its distance from the robot. ρ is at most
+its distance from either end of the path that was driven, plus the length of path from that end.
+Places are x + iy in the odometry's frame, in m.
 """
 
 from collections import deque
@@ -14,22 +18,25 @@ from hullnav.arrays import Array, Points, Pose, wrap_angle
 from hullnav.safety.assumptions import Assumptions
 
 _KEPT = 120
+"""How many poses and marks are kept. A scan from before the oldest pose is not used."""
 
 
 class TravelMark(NamedTuple):
-    """The estimate's place, and sums along its way so far.
+    """The estimate's place at one time, and the sums along its path up to then.
+
+    The difference between two marks bounds the drift between their times.
 
     Attributes:
         place: x + iy.
-        driven: D = Σ ds.
-        swung: A = Σ dA.
+        driven: D = Σ ds, m.
+        rotated: A = Σ dA, rad.
         early: Σ D dA, with D from before each step.
-        late: The same with D from after it.
+        late: Σ D dA, with D from after each step.
     """
 
     place: complex = 0j
     driven: float = 0.0
-    swung: float = 0.0
+    rotated: float = 0.0
     early: float = 0.0
     late: float = 0.0
 
@@ -40,15 +47,17 @@ class DriftBound:
     def __init__(self, marks: list[TravelMark], now: TravelMark, assumed: Assumptions) -> None:
         self._here, self._places = now.place, np.array([mark.place for mark in marks])[:, None]
         then = np.array([mark[1:] for mark in marks]).T[:, :, None]
-        driven, self._swung, early, late = np.array(now[1:])[:, None, None] - then
+        driven, self._rotated, early, late = np.array(now[1:])[:, None, None] - then
         slide = assumed.distance_drift * driven
-        self._by_here = slide + now.driven * self._swung - early
-        self._by_then = slide + late - then[0] * self._swung
+        # The parts of the bound that no point's place changes, with ρ measured from the robot's
+        # present place, and from its place at each mark.
+        self._by_here = slide + now.driven * self._rotated - early
+        self._by_then = slide + late - then[0] * self._rotated
 
     def of(self, centres: Points, radius: float) -> Array:
-        """Return (marks, n) metres for any point of each disc."""
-        by_here = self._by_here + self._swung * (np.abs(centres - self._here) + radius)
-        by_then = self._by_then + self._swung * (np.abs(centres - self._places) + radius)
+        """Return (marks, n) metres by which any point of each of n discs may have moved."""
+        by_here = self._by_here + self._rotated * (np.abs(centres - self._here) + radius)
+        by_then = self._by_then + self._rotated * (np.abs(centres - self._places) + radius)
         return np.asarray(np.minimum(by_here, by_then))
 
 
@@ -56,7 +65,7 @@ class OdometryHistory:
     """The last seconds' measured poses, and marks of the estimate's motion.
 
     Attributes:
-        mark: Now.
+        mark: The newest mark.
     """
 
     def __init__(self, assumptions: Assumptions) -> None:
@@ -78,15 +87,20 @@ class OdometryHistory:
             self._poses.append((stamp, *pose[:2], last[3] + wrap_angle(pose[2] - last[3])))
 
     def forget_poses(self) -> None:
-        """Place no scan by the poses so far, as a gap follows them."""
+        """Drop the poses so far. A gap follows them, across which no scan can be placed."""
         self._poses.clear()
 
     def advance(self, t: float, place: complex, distance: float, turn: float) -> None:
-        """Count the estimate's motion up to time `t`."""
-        swing = self._rates.heading_drift * distance + self._rates.turn_drift * turn
-        _, driven, swung, early, late = self.mark
-        sums = (swung + swing, early + driven * swing, late + (driven + distance) * swing)
-        self.mark = TravelMark(place, driven + distance, *sums)
+        """Count a step of the estimate, by `distance` m and `turn` rad, to `place` at time `t`."""
+        rotation = self._rates.heading_drift * distance + self._rates.turn_drift * turn
+        _, driven, rotated, early, late = self.mark
+        self.mark = TravelMark(
+            place=place,
+            driven=driven + distance,
+            rotated=rotated + rotation,
+            early=early + driven * rotation,
+            late=late + (driven + distance) * rotation,
+        )
         self._marks.append((t, self.mark))
 
     def mark_before(self, t: float) -> TravelMark:
@@ -113,8 +127,16 @@ class OdometryHistory:
         return DriftBound(marks, self.mark, self._rates)
 
     def ahead(self, lengths: Array, turns: Array, reaches: Array) -> Array:
-        """Return (n,) how far points within `reaches` move, by the end of each of these steps."""
-        swings = self._rates.heading_drift * lengths + self._rates.turn_drift * turns
+        """Return (n,) metres by which points may drift from now to the end of each coming step.
+
+        Args:
+            lengths: (n,) of the steps, m.
+            turns: (n,) the size of each step's turn, rad.
+            reaches: (n,) how far the points are from the robot at each step, at most, m.
+        """
+        rotations = self._rates.heading_drift * lengths + self._rates.turn_drift * turns
         driven = np.cumsum(lengths)
-        levers = (driven + reaches) * np.cumsum(swings) - np.cumsum((driven - lengths) * swings)
+        levers = (driven + reaches) * np.cumsum(rotations) - np.cumsum(
+            (driven - lengths) * rotations
+        )
         return np.asarray(self._rates.distance_drift * driven + levers)

@@ -1,4 +1,12 @@
-"""Cells for a wheeled base, whose state is ζ = [p − waypoint; w] in the region's frame."""
+"""A *cell*: a box of free floor, with an invariant set for a wheeled base inside it.
+
+No smooth feedback holds a unicycle at a point, but a *steering point* p ahead of or behind its
+centre can be moved in any direction. A *gear* is one choice of that point, with its bounds.
+
+The state is ζ = [p − waypoint; w] in the box's frame, where w is p's commanded velocity. The set is
+a hull of ellipsoids, and a state's *gauge* is 1 on its edge. The *resting set* is a polygon in the
+hull's slice at w = 0. Points are in the map's frame, in m.
+"""
 
 from dataclasses import dataclass
 
@@ -26,11 +34,11 @@ class Cell:
     gear: Gear
 
     def outline(self) -> Array:
-        """Return (k, 2) points round the set's shadow on the floor, in the map's frame."""
+        """Return (k, 2) points round the set's projection onto the floor, in the map's frame."""
         return self.region.to_world(projected_outline(self.certificate.shapes))
 
     def depth(self, points: Array) -> Array:
-        """Return how far inside the set (..., 2) resting points are, in metres."""
+        """Return the metres by which (..., 2) points lie inside the resting set."""
         return self.certificate.resting_set.depth(self.region.to_local(points))
 
     def resting_gauge(self, points: Array) -> Array:
@@ -41,6 +49,7 @@ class Cell:
 def cell_problem(model: Model, gear: Gear, half_length: float, half_width: float) -> Problem:
     """Return p⁺ = p + Ts (w + r), w⁺ = w + Ts v, in a box and within the base's limits.
 
+    Ts is the period, v the input, and r the residual that the gear bounds.
     Neither the dynamics nor the bounds have a preferred direction or place, so one certificate
     serves every box of this size.
     """

@@ -1,4 +1,9 @@
-"""Where a base can pass from cell to cell, and what the first and last cell must hold."""
+"""Where a base can pass from one cell to the next, and what the last cell must hold.
+
+A *cell* is a box of free floor with an invariant set for the robot's *steering point*. The cell's
+*gear* puts that point a distance d ahead of the centre. The cell's gain brings the state to within
+α times the set of any resting state that leaves room for that. Points are in the map's frame, in m.
+"""
 
 import numpy as np
 
@@ -12,12 +17,12 @@ _GOAL_SLACK = 0.04
 
 
 def has_room(cell: Cell, points: Array) -> Mask:
-    """Tell where a resting state plus the α-scaled set still lies in the cell."""
+    """Tell at which (..., 2) points a resting state plus α times the set lies in the set."""
     return np.asarray(cell.resting_gauge(points) <= 1 - cell.certificate.settling)
 
 
 def can_enter(cell: Cell, points: Array, gear: Gear) -> Mask:
-    """Tell where a robot whose steering point in `gear` rests there is inside `cell`.
+    """Tell at which points a robot can enter a cell, if it rests there in another gear.
 
     A change of gear shifts the steering point by the change in d, along any heading.
     """

@@ -1,7 +1,11 @@
-"""Where a lane's estimate has been, and how a measurement pulls it.
+"""Where the estimate has been lately, and how a measurement pulls it.
 
-The estimate runs one latency ahead of the robot. Learning replays a log through this same code, so
-the offset bounds are measured on what the tracker runs.
+The *estimate* is the certified pose. It runs one latency ahead of the robot, so a measured pose is
+compared with the estimate of one latency before. Their difference is the *offset*. A *pull* is the
+clipped correction of the estimate towards the measurement.
+
+Learning replays a log through this same code, so the offset bounds are measured on what drives the
+robot. Other gains here would be safe, since the offset is watched, but would not fit stored models.
 """
 
 import math
@@ -14,12 +18,13 @@ from hullnav.model.lane_bounds import METRES_PER_RADIAN
 from hullnav.safety.estimator import HISTORY_LENGTH, Freshness
 
 Triple = tuple[float, float, float]
-"""Along the way and across it in metres, and in heading in radians."""
+"""Along the path and across it in metres, and in heading in radians."""
 
-_FORGETTING = 0.1
+_PULL_DISTANCE = 0.1
 """Metres of travel over which an error is pulled out, if the bounds allow."""
 
 _MOST_SHARE = 0.6
+"""The largest share of an error that one step pulls out."""
 
 
 class Innovation(NamedTuple):
@@ -27,7 +32,7 @@ class Innovation(NamedTuple):
 
     Attributes:
         offset: The robot less that estimate, in the estimate's frame.
-        bound: What the plan allowed there.
+        bound: The bound on the offset that the proof assumed at that time.
         error: The part of the offset that no pull has made good since.
     """
 
@@ -36,8 +41,8 @@ class Innovation(NamedTuple):
     error: Triple
 
 
-class _Moment(NamedTuple):
-    """The estimate, the sum of all pulls so far in the map's frame, and the offset's bound."""
+class _Sample(NamedTuple):
+    """The estimate at one time, the sum of all pulls so far, and the offset's bound up to then."""
 
     time: float
     pose: Pose
@@ -46,58 +51,59 @@ class _Moment(NamedTuple):
 
 
 class EstimateHistory:
-    """The estimate's recent poses. All are of the axle's frame, with the heading unwrapped."""
+    """The estimate's recent poses. They are of the axle frame, with the heading unwrapped."""
 
     def __init__(self, latency: float, time: float, pose: Pose, bound: Sequence[float]) -> None:
         self._latency, self._freshness = latency, Freshness()
-        self._moments = deque([_Moment(time, pose, (0.0, 0.0, 0.0), bound)], maxlen=HISTORY_LENGTH)
-        self._onward = bound
+        self._samples = deque([_Sample(time, pose, (0.0, 0.0, 0.0), bound)], maxlen=HISTORY_LENGTH)
+        self._next_bound = bound
 
     @property
     def time(self) -> float:
-        """That of the newest pose."""
-        return self._moments[-1].time
+        """The time of the newest pose, s."""
+        return self._samples[-1].time
 
     @property
     def pose(self) -> Pose:
         """The newest pose."""
-        return self._moments[-1].pose
+        return self._samples[-1].pose
 
     def extend(self, time: float, pose: Pose) -> None:
-        """Add where the commands alone have led."""
-        last = self._moments[-1]
-        self._moments.append(_Moment(time, pose, last.pulled, self._onward))
+        """Add the pose to which the commands alone have led, before any pull."""
+        last = self._samples[-1]
+        self._samples.append(_Sample(time, pose, last.pulled, self._next_bound))
 
     def bound_onward(self, bound: Sequence[float]) -> None:
-        """Say what bound holds from the newest pose on."""
-        self._onward = bound
+        """Set the offset's bound from the newest pose on."""
+        self._next_bound = bound
 
     def correct(self, pose: Pose, bound: Sequence[float]) -> None:
-        """Move the newest pose, and say what bound holds all the way to it."""
-        time, (x, y, yaw), (east, north, turned), _ = self._moments[-1]
+        """Move the newest pose by a pull, and set the offset's bound over the step to it."""
+        time, (x, y, yaw), (east, north, turned), _ = self._samples[-1]
         pulled = (east + pose[0] - x, north + pose[1] - y, turned + pose[2] - yaw)
-        self._moments[-1], self._onward = _Moment(time, pose, pulled, bound), bound
+        self._samples[-1], self._next_bound = _Sample(time, pose, pulled, bound), bound
 
     def compare(self, measured: Pose, stamp: float) -> Innovation | None:
-        """Compare a measurement with the trail; None if it is an old one again."""
+        """Compare a measured pose with the history. Return None if it is an old sample again."""
         if not self._freshness.is_new(measured, stamp):
             return None
-        moments, time, index = self._moments, stamp - self._latency, len(self._moments) - 2
-        while index > 0 and moments[index].time > time:
+        samples, time, index = self._samples, stamp - self._latency, len(self._samples) - 2
+        while index > 0 and samples[index].time > time:
             index -= 1
-        early, late, now = moments[index], moments[index + 1], moments[-1].pulled
+        early, late, now = samples[index], samples[index + 1], samples[-1].pulled
         share = min(max((time - early.time) / (late.time - early.time), 0.0), 1.0)
         x, y, yaw = _mix(early.pose, late.pose, share)
         then = _mix(early.pulled, late.pulled, share)
         cos, sin = math.cos(yaw), math.sin(yaw)
         east, north, turn = measured[0] - x, measured[1] - y, wrap_angle(measured[2] - yaw)
         offset = (cos * east + sin * north, cos * north - sin * east, turn)
+        # The pulls since then have already made good some of the offset.
         east, north, turn = (
             east - now[0] + then[0],
             north - now[1] + then[1],
             turn - now[2] + then[2],
         )
-        cos, sin = math.cos(moments[-1].pose[2]), math.sin(moments[-1].pose[2])
+        cos, sin = math.cos(samples[-1].pose[2]), math.sin(samples[-1].pose[2])
         error = (cos * east + sin * north, cos * north - sin * east, turn)
         return Innovation(offset, late.bound, error)
 
@@ -106,13 +112,13 @@ def pull(error: Triple, length: float, turn: float, bend: float, most: Sequence[
     """Return how far to slide the estimate along its arc, to move it across, and to turn it.
 
     Args:
-        error: From a `Innovation`.
-        length: Of the step, m, negative in reverse.
-        turn: Of the step, rad.
-        bend: The turn that goes with a metre of sliding forwards.
-        most: The bounds on the three.
+        error: That of an `Innovation`.
+        length: The step's length, m, negative in reverse.
+        turn: The angle that the step turns, rad.
+        bend: The turn that goes with a metre of sliding forwards, rad/m.
+        most: The bounds on the three results.
     """
-    share = min((abs(length) + METRES_PER_RADIAN * abs(turn)) / _FORGETTING, _MOST_SHARE)
+    share = min((abs(length) + METRES_PER_RADIAN * abs(turn)) / _PULL_DISTANCE, _MOST_SHARE)
     slide = clip(share * error[0], most[0])
     return slide, clip(share * error[1], most[1]), clip(share * error[2] - bend * slide, most[2])
 

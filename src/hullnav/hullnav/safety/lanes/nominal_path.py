@@ -1,4 +1,9 @@
-"""Where a chain of legs leads. Each arc, and each part of a spin, is a *station*."""
+"""The poses that a chain of segments leads through if it is tracked without error.
+
+A *segment* is a lane (a path of short arcs), a spin (a turn on the spot) or one held twist. Each of
+its short pieces is a *station*. Poses are of the axle frame, in which the base moves exactly as a
+unicycle, and places are x + iy. `Funnel` adds the error bounds.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,17 +20,17 @@ from hullnav.safety.lanes.lane import Segment
 
 @dataclass(frozen=True, eq=False)
 class NominalPath:
-    """The nominal poses of the axle's frame. Legs join by construction.
+    """A path of n stations. Each segment begins where the last one ends, so they always join.
 
     Attributes:
         segments: In driving order.
-        firsts: (len(legs) + 1,) each leg's first station.
-        owners: (n,) each station's leg.
+        firsts: (len(segments) + 1,) the index of each segment's first station, and then n.
+        owners: (n,) the index of each station's segment.
         directions: (n,) 1 forwards, −1 in reverse and 0 in a spin.
-        lengths: (n,) m.
-        turns: (n,) rad.
-        places: (n + 1,) x + iy at the stations' edges.
-        headings: (n + 1,) of the body there, unwrapped.
+        lengths: (n,) each station's length, m.
+        turns: (n,) the angle that each station turns, rad.
+        places: (n + 1,) where each station begins, and where the last one ends.
+        headings: (n + 1,) the headings at those places, rad, unwrapped.
     """
 
     segments: tuple[Segment | Arc, ...]
@@ -39,7 +44,7 @@ class NominalPath:
 
     @classmethod
     def of(cls, start: Pose, segments: Sequence[Segment | Arc]) -> "NominalPath":
-        """Lay legs end to end from a pose of the axle's frame."""
+        """Lay segments end to end from a pose of the axle's frame."""
         counts = [len(segment.turns) for segment in segments]
         owners = np.repeat(np.arange(len(segments)), counts)
         directions = np.array([float(segment.direction) for segment in segments])[owners]
@@ -61,11 +66,11 @@ class NominalPath:
 
     @property
     def travel(self) -> Array:
-        """(n + 1,) at the stations' edges, m."""
+        """(n + 1,) metres up to each station's edge, with turning counted as distance too."""
         return np.append(0.0, np.cumsum(self.lengths + METRES_PER_RADIAN * np.abs(self.turns)))
 
     def runs(self) -> list[slice]:
-        """Return the stations between each two stops: lanes in one direction, or a spin."""
+        """Return the stations between each two stops: lanes in one direction, or one spin."""
         stops = [
             int(first)
             for first, (before, after) in zip(

@@ -1,6 +1,7 @@
-"""Speed along a run of lanes, or of a spin: a scalar problem.
+"""The safe speeds along a *run*: the path, or the turn on the spot, between two stops.
 
-A step at speed v advances by at most r v Ts. The ceiling U is at most each station's cap, is zero
+A run is cut into short *stations*, each with a top speed, its *cap*. A step of Ts seconds at the
+commanded speed v advances by at most r v Ts. The *ceiling* U is at most each station's cap, is zero
 at the end, and U² falls by at most 2 b / r a metre, where b is how fast v may fall. A speed is safe
 if it is under U all over the step. Then so is v − b Ts over the next, since
 (v − b Ts)² ≤ v² − 2 b Ts (v − b Ts). So the robot can always slow to each later cap, and stop.
@@ -20,22 +21,35 @@ STOP_WITHIN = 0.004
 LATE_TICK = 0.2
 """Seconds by which a tick may be late, and still find room to brake."""
 
+_FULL_RESERVE_SHARE = 0.7
+"""The share of the top speed below which less of that time is kept, or a stop would drag on."""
+
 _HALVINGS = 4
-_BRISK = 0.7
-"""The share of the top speed from which all of that is kept in hand; or a stop would drag on."""
+"""Steps of the bisection for the highest safe speed."""
+
+_TAIL_POINTS = 60
+"""Points, ever closer towards a run's end, between which its time is bounded."""
 
 
 class SpeedProfile:
-    """The speeds of one run. Positions are in m or rad from its start, and speeds are commands.
+    """The speeds of one run of n stations.
+
+    Positions are in m from its start, or in rad for a turn on the spot. Speeds are the commanded
+    |v|, or |ω|.
 
     Args:
-        edges: (n + 1,) of its stations.
-        caps: (n,) the top speed in each.
-        rises: (n,) how fast the speed may rise in a step that starts in each.
-        falls: (n,) likewise, fall.
-        reaches: (n,) r for such a step.
-        progress: (n,) the least that it advances, likewise.
+        edges: (n + 1,) the positions at which the stations begin and end.
+        caps: (n,) the top speed in each station.
+        rises: (n,) how much the speed may rise a second, in a step that starts in each.
+        falls: (n,) b, how much it may fall a second.
+        reaches: (n,) r, the most that such a step advances for each unit of speed times time.
+        progress: (n,) the least that it advances for that unit.
         reserve: Seconds of travel to keep in hand for a late tick.
+
+    Attributes:
+        ceilings: (n,) U at the start of each station, where it is highest.
+        end: The position at which the run ends.
+        longest_stop: How far a stop can take, from anywhere.
     """
 
     def __init__(
@@ -50,19 +64,20 @@ class SpeedProfile:
     ) -> None:
         self._table = (edges, caps, rises, falls, reaches, progress)
         longest = PERIOD * float((caps * reaches).max())
+        # The slope of U² is the gentlest of any step that can touch the station.
         slopes = -2 * window_max(-falls / reaches, edges, 2 * longest, longest)
+        # U² at each edge is the least, over all later caps, from which braking still meets the cap.
         spent = np.append(0.0, np.cumsum(slopes * np.diff(edges)))
         starts = np.minimum.accumulate((np.append(caps**2, 0.0) + spent)[::-1])[::-1] - spent
         self.ceilings = np.sqrt(np.maximum(starts[:-1], 0.0))
-        """(n,) U at the start of each station, where it is highest."""
-        self._reserve, self._brisk = reserve, _BRISK * float(caps.max())
+        self._reserve, self._full_reserve_speed = reserve, _FULL_RESERVE_SHARE * float(caps.max())
         self.end = float(edges[-1])
         self.longest_stop = float(caps.max() ** 2 / slopes.min()) + 2 * longest
-        """How far a stop can take, from anywhere."""
-        self._longest, self._steepest = longest, float((slopes * reaches.max()).max()) / 2
+        self._longest_step, self._steepest_fall = longest, float((slopes * reaches.max()).max()) / 2
         self._edges: list[float] = edges.tolist()
         columns = (caps**2, np.maximum(starts[1:], 0.0), slopes, rises, falls, reaches, progress)
         self._stations: list[list[float]] = np.column_stack(columns).tolist()
+        """Each station's cap², U² at its end, the slope of U², rise, fall, reach and progress."""
 
     def until(self, count: int) -> "SpeedProfile":
         """Return speeds that are no higher anywhere, and stop within the first `count` stations."""
@@ -71,7 +86,11 @@ class SpeedProfile:
         return SpeedProfile(edges, caps, rises, falls, reaches, progress, self._reserve)
 
     def stops(self, position: float, speeds: Array) -> tuple[Array, Array]:
-        """Return the seconds to a zero command, and the end, of a step at each speed and a stop."""
+        """Bound a stop after one more step at each of (k,) speeds.
+
+        Returns:
+            The (k,) seconds until the command is zero, and the (k,) furthest positions by then.
+        """
         _, _, _, falls, reaches, _ = self._table
         station = self.station(position)
         fall, reach = falls[station:].min(), reaches[station:].max()
@@ -83,7 +102,7 @@ class SpeedProfile:
         return bisect_right(self._edges, position, 1, len(self._stations)) - 1
 
     def advance_range(self, station: int, step: float) -> tuple[float, float]:
-        """Return the least and the most that a step of this speed times time may advance."""
+        """Return the least and the most that a step advances, given its speed times its time."""
         *_, reach, progress = self._stations[station]
         return progress * step, reach * step
 
@@ -106,15 +125,17 @@ class SpeedProfile:
         here = self._lowest(station, position)
 
         def looked_ahead(trial: float) -> tuple[float, float]:
-            seconds = PERIOD + self._reserve * min(trial / self._brisk, 1.0)
+            """Return the seconds to look ahead at a speed, and the least U within them."""
+            seconds = PERIOD + self._reserve * min(trial / self._full_reserve_speed, 1.0)
             return seconds, self._lowest(station, position + reach * seconds * trial)
 
         high = min(fastest, here)
         seconds, lowest = looked_ahead(high)
         if high <= max(lowest, slowest):
             return max(high, slowest)
-        # U² falls no faster than this anywhere, so the eased speed is safe too.
-        easing = self._steepest * seconds
+        # Even if U² fell at its steepest from here, `low` would be under it. So bisection starts
+        # from a safe speed, and keeps only safe ones.
+        easing = self._steepest_fall * seconds
         low = min(high, max(lowest, math.hypot(easing, here) - easing))
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
@@ -124,18 +145,19 @@ class SpeedProfile:
     def longest_time(self) -> float:
         """Return a bound on the seconds that the run takes, if nothing else holds the robot.
 
-        The speed is rising as fast as it may, or else is at least the eased one.
+        At every step the speed either rises as fast as it may, or is at least the one that
+        `speed_between` starts its bisection from. The bound adds the ramps to the time at that.
         """
         if self.end - self._edges[0] <= STOP_WITHIN:
             return 2 * PERIOD
-        tail = self.end - np.geomspace(self.end - self._edges[0], STOP_WITHIN, 60)
+        tail = self.end - np.geomspace(self.end - self._edges[0], STOP_WITHIN, _TAIL_POINTS)
         edges = np.unique([*self._edges, *tail.tolist()])
         edges = edges[edges <= self.end - STOP_WITHIN * (1 - 1e-6)]
         stations = [self.station(start) for start in edges[:-1].tolist()]
         lows = np.array(list(map(self._lowest, stations, edges[1:].tolist())))
-        easing = self._steepest * (PERIOD + self._reserve)
+        easing = self._steepest_fall * (PERIOD + self._reserve)
         slow = [np.hypot(easing, lows) - easing, np.array(self._stations)[stations, -1]]
-        speeds, shares = (-window_max(-each, edges, self._longest, 0.0) for each in slow)
+        speeds, shares = (-window_max(-each, edges, self._longest_step, 0.0) for each in slow)
         _, _, _, rise, fall, _, _ = np.min(self._stations, axis=0)
         ramps = np.diff(speeds, prepend=0.0).clip(0).sum() / rise + self.ceilings[-1] / fall
         return float((np.diff(edges) / (speeds * shares)).sum() + ramps + 4 * PERIOD)

@@ -1,4 +1,9 @@
-"""The estimate and the commands of a turn on the spot."""
+"""The estimate and the commands of a *spin*, a turn on the spot.
+
+The *estimate* is the certified pose of the axle frame, whose origin the base spins about. Each step
+it is *pulled* towards the measured pose by a clipped amount, so its centre stays in a disc that the
+funnel has allowed for. The spin is cut into small angles, its *stations*, each with its own disc.
+"""
 
 import cmath
 import math
@@ -12,14 +17,14 @@ from hullnav.safety.lanes.speed_profile import STOP_WITHIN
 
 
 class SpinRun:
-    """Turns to the spin's last heading. The centre is pulled by no more than it may wander.
+    """Turns the estimate to the spin's last heading.
 
     Attributes:
         pose: The estimate.
-        station: Of the estimate, counted along the whole plan.
-        level: The centre's distance from its place, as a share of what the funnel allows.
-        profile: The yaw rates that it keeps.
-        position: Radians turned under that pacing.
+        station: The index of the estimate's station, counted along the whole funnel.
+        level: The centre's distance from its nominal place, as a share of the disc's radius.
+        profile: The safe yaw rates.
+        position: Radians turned since that profile began.
     """
 
     mode = "spin"
@@ -30,8 +35,9 @@ class SpinRun:
         self._heading = float(funnel.path.headings[run.rows.start])
         self._pulls: list[float] = funnel.pulls[run.rows.start].tolist()
         self._radii: list[float] = funnel.wander[run.rows, 0].tolist()
-        self._angle, self._limit = spin.angle, run.profile
-        """How far to turn, and the speeds from which it can stop within its overrun."""
+        self._angle = spin.angle
+        self._overrun_profile = run.profile
+        """The yaw rates from which it can stop within the room that it has past its end."""
         self._side, self.position, self._rate = 1.0, 0.0, 0.0
         self.pose: Pose = (self._centre.real, self._centre.imag, self._heading)
         self.station, self.level = run.rows.start, 0.0
@@ -46,7 +52,7 @@ class SpinRun:
         self.pose = (pose[0], pose[1], self._heading + wrap_angle(pose[2] - self._heading))
         self._aim()
         if self._side * self._spin.angle > 0 and self._spin.overrun:
-            self._limit = self._funnel.spin_profile(
+            self._overrun_profile = self._funnel.spin_profile(
                 self._spin, self.profile.end + self._spin.overrun
             )
         self._move(0.0, 0.0, 0.0)
@@ -57,40 +63,46 @@ class SpinRun:
         self._aim()
 
     def advance(self, seconds: float, error: Triple | None) -> None:
-        """Hold the command for up to a period, pulled towards a measurement's error."""
+        """Move the estimate under the last command for up to a period.
+
+        It is also pulled by a clipped share of `error`, the measured pose less the estimate.
+        """
         turn = self._rate * self._funnel.model.axle.turn_gain * seconds
         bounds = [turn * each for each in self._pulls]
-        ahead, left, swing = pull(error or (0, 0, 0), 0.0, turn, 0.0, bounds)
-        self._move(ahead, left, turn + self._side * swing)
+        ahead, left, pulled_turn = pull(error or (0, 0, 0), 0.0, turn, 0.0, bounds)
+        self._move(ahead, left, turn + self._side * pulled_turn)
 
     def coast(self, seconds: float) -> bool:
-        """Hold the last command for a late tick, if that leaves room to brake."""
+        """Hold the last command for a late tick if it can still brake, and tell whether so."""
         turn = self._rate * self._funnel.model.axle.turn_gain * seconds
-        if allowed := self._limit.allows(self.position, self.position + turn, self._rate):
+        if allowed := self._overrun_profile.allows(self.position, self.position + turn, self._rate):
             self._move(0.0, 0.0, turn)
         return allowed
 
     def command(self, wanted: float) -> Twist:
-        """Return the safe yaw rate nearest to `wanted`."""
+        """Return the command with the safe |ω| nearest to `wanted`. It turns back an overrun."""
         if not self._rate and self.position > self.profile.end + STOP_WITHIN:
             self._aim()
         self._rate = self.profile.next_speed(self.position, self._rate, wanted)
         return 0.0, self._side * self._rate if self._rate else 0.0
 
     def _aim(self) -> None:
+        """Make a new profile, from the estimate's heading to the last heading."""
         left = self._heading + self._angle - self.pose[2]
         self._side, self.position = math.copysign(1, left), 0.0
-        self.profile = self._limit = self._funnel.spin_profile(self._spin, abs(left))
+        self.profile = self._overrun_profile = self._funnel.spin_profile(self._spin, abs(left))
 
     def _move(self, ahead: float, left: float, turn: float) -> None:
+        """Move the estimate by metres in its own frame, and turn it on by `turn` rad."""
         x, y, yaw = self.pose
         yaw += self._side * turn
         self.position += turn
         share = (yaw - self._heading) / self._spin.angle if self._spin.angle else 0.0
         row = min(max(int(share * len(self._radii)), 0), len(self._radii) - 1)
-        way = complex(x, y) + complex(ahead, left) * cmath.rect(1, yaw) - self._centre
-        # Turning back after an overrun is more turning than the radius allows for.
-        level = abs(way) / max(self._radii[row], 1e-9)
-        place = self._centre + way / max(level, 1.0)
+        offset = complex(x, y) + complex(ahead, left) * cmath.rect(1, yaw) - self._centre
+        # Turning back after an overrun is more turning than the radius allows for, so the centre
+        # is held in its disc. What that leaves out shows as an offset of the robot.
+        level = abs(offset) / max(self._radii[row], 1e-9)
+        place = self._centre + offset / max(level, 1.0)
         self.pose = (place.real, place.imag, yaw)
         self.station, self.level = self._rows.start + row, min(level, 1.0)

@@ -1,8 +1,13 @@
-"""The floor that a chain of lanes may cover: the footprint, swept and grown by every bound.
+"""The floor that a robot may cover: its footprint, swept along a path and grown by every bound.
 
-Each station's part is a polygon, given by its support along fixed normals in the station's frame.
-Turning a body point p by a small angle a moves its support along n by a (p × n), and the rest is of
-second order. The tube enters with e and θ together, so its support is that of the hull.
+The bounds come from a *funnel*, which gives them for each *station*: one short arc of the path, or
+part of a turn on the spot. They are the certified state's errors e (beside the path) and θ (in
+heading), the robot's *offset* from that state, and the localiser's errors. Points are x + iy, in m.
+
+Each station's floor is a convex polygon. It is given by its *support*, the largest n · x, along
+fixed normals n in the station's frame. Turning a body point p by a small angle a moves its support
+by a (p × n), and the rest is of second order. e and θ lie together in the certificate's invariant
+hull, so they enter by that hull's support, which is less than the sum of their separate bounds.
 """
 
 import cmath
@@ -22,31 +27,50 @@ from hullnav.safety.lanes.funnel import Funnel
 from hullnav.safety.lanes.lane import Lane
 
 LONGEST_CHORD = 1.3 * PERIOD
-"""Seconds over which the estimate's trail may be taken as straight."""
+"""s. The estimate's history is taken as straight over steps up to this long."""
+
+DISC_SPARE = 1.01
+"""The factor by which a station's disc is widened, to hold the corners of its polygon."""
 
 _NORMALS = 32
+"""How many evenly spaced normals there are, besides those of the footprint's sides."""
+
+_SAME_NORMAL = 0.04
+"""rad. An evenly spaced normal that is this near to one of those is left out."""
+
 _LONG_SIDE = 0.45
+"""m. A longer side of the footprint gets normals that are tilted by `_TILTS` too."""
+
 _TILTS = np.array([-0.07, -0.025, 0.025, 0.07])
+"""rad."""
+
 _MOST_CORNERS = 16
+"""A footprint with more corners is bounded along the evenly spaced normals instead."""
+
 _CHUNK = 12
-"""Stations whose surroundings are looked up at once."""
+"""Stations whose nearby map edges are looked up at once."""
 
 _MOST_PAIRS = 20_000
+"""Pairs of a station and a map edge that are gathered before they are tested, to bound memory."""
+
 _ROUNDING = 1e-6
+"""m that are added all round, for floating-point error."""
 
 Rows = NDArray[np.intp]
+"""Indices of stations."""
 
 
 def convex_outline(model: Model) -> Points:
-    """Return a convex polygon round the robot, anticlockwise in the axle's frame."""
+    """Return a convex polygon round the robot, anticlockwise, in the axle frame."""
     axle = model.axle
     points = (np.array(model.robot.footprint) @ (1, 1j) - axle.origin) * np.exp(-1j * axle.skew)
+    # Andrew's monotone chain gives the lower half of the convex hull, and then the upper.
     corners: list[complex] = []
     ordered = np.unique(points).tolist()
     for half in (ordered, ordered[::-1]):
-        floor = len(corners)
+        start = len(corners)
         for point in half:
-            while len(corners) > floor + 1 and (
+            while len(corners) > start + 1 and (
                 ((corners[-1] - corners[-2]).conjugate() * (point - corners[-1])).imag <= 0
             ):
                 corners.pop()
@@ -67,18 +91,18 @@ def _shape(model: Model) -> tuple[Points, Points]:
     tilted = -1j * edges[np.abs(edges) > _LONG_SIDE, None] * np.exp(1j * _TILTS)
     sides = np.unique(np.angle(np.append(-1j * edges, tilted)).round(6) % math.tau)
     usual = np.arange(_NORMALS) * math.tau / _NORMALS
-    apart = np.abs(np.angle(np.exp(1j * (usual[:, None] - sides)))).min(axis=1) > 0.04
+    apart = np.abs(np.angle(np.exp(1j * (usual[:, None] - sides)))).min(axis=1) > _SAME_NORMAL
     return points, np.exp(1j * np.sort(np.append(usual[apart], sides)))
 
 
 class Sweep:
-    """The polygons of a funnel's stations.
+    """The polygons of a funnel's n stations, in the frame that the funnel's path is in.
 
     Attributes:
-        normals: (m,) in a station's frame, anticlockwise.
+        normals: (m,) unit normals in a station's own frame, anticlockwise.
         centres: (n,) the origins of those frames: the middle of each arc.
-        turns: (n,) their headings, as unit numbers.
-        radii: (n,) of discs about the centres that hold the stations.
+        turns: (n,) the headings of those frames, as unit complex numbers.
+        radii: (n,) the radii of discs about the centres that hold the polygons.
     """
 
     def __init__(self, funnel: Funnel) -> None:
@@ -86,7 +110,7 @@ class Sweep:
         points, self.normals = _shape(model)
         self._points = points
         self._products = self.normals.conj()[:, None] * points
-        """(m, corners): n · p, and minus p × n."""
+        """(m, corners): the real part is n · p, and the imaginary part is minus p × n."""
 
         middles = path.headings[:-1] + path.turns / 2
         chords = path.directions * path.lengths / 2 * np.sinc(path.turns / (4 * np.pi))
@@ -95,19 +119,25 @@ class Sweep:
 
         robot, half_turn = model.robot, np.abs(path.turns) / 2
         across, heading, _ = funnel.errors.T
-        self._swings = funnel.offsets[:, 2] + robot.heading_error
+        self._free_angles = funnel.offsets[:, 2] + robot.heading_error
+        """(n,) rad by which the body may be turned, whatever e is."""
         self._tilts = heading + half_turn
-        self._angles = self._tilts + self._swings
-        # Outside a lane's hull, a heading error turns the body like any other.
+        """(n,) rad by which the estimate may be turned from its station's frame."""
+        self._angles = self._tilts + self._free_angles
+        """(n,) rad by which the body may be turned from that frame, in all."""
+        # A heading error that no lane's hull accounts for, as in a spin, is independent of e too.
         in_hull = np.sqrt(funnel.levels) * self._heading_extents()
-        self._swings = self._swings + np.maximum(heading - in_hull, 0.0)
+        self._free_angles = self._free_angles + np.maximum(heading - in_hull, 0.0)
         reach, shift = float(np.abs(points).max()), np.hypot(*funnel.offsets[:, :2].T)
-        self._rims = (
+        # These metres are added in every direction.
+        self._margins = (
             robot.localization_error
             + robot.heading_error * abs(model.axle.origin)
             + funnel.wander[:, 0]
+            # What `supports` leaves out of turning the body, and of turning the offset.
             + self._angles**3 / 6 * reach
             + self._tilts**2 / 2 * shift
+            # The arc bends away from the straight line through its middle.
             + half_turn * (across + path.lengths / 4)
             # An arc that is extended backwards still bends, and a step's chord cuts its arc.
             + funnel.wander[:, 1] ** 2 * half_turn / np.maximum(path.lengths, 1e-9)
@@ -118,13 +148,13 @@ class Sweep:
             / 8
             + _ROUNDING
         )
-        moved = across + shift + path.lengths / 2 + funnel.wander[:, 1] + self._rims
-        self.radii = 1.01 * (reach * (1 + self._angles) + moved)
+        moved = across + shift + path.lengths / 2 + funnel.wander[:, 1] + self._margins
+        self.radii = DISC_SPARE * (reach * (1 + self._angles) + moved)
 
     def grown(self, margins: Array, frame: Pose = (0.0, 0.0, 0.0)) -> "Sweep":
-        """Return the stations with (n,) more metres all round, in a frame where ours is `frame`."""
+        """Return a copy with (n,) more metres all round, in a frame where ours is at `frame`."""
         grown, turn = copy.copy(self), cmath.rect(1, frame[2])
-        grown._rims, grown.radii = self._rims + margins, self.radii + 1.01 * margins
+        grown._margins, grown.radii = self._margins + margins, self.radii + DISC_SPARE * margins
         grown.centres, grown.turns = complex(*frame[:2]) + turn * self.centres, turn * self.turns
         return grown
 
@@ -140,18 +170,21 @@ class Sweep:
         travelled = each(path.directions * path.lengths) * self.normals.real[:, None]
         corners = (
             heights
-            + each(np.sqrt(funnel.levels)) * self._tubes[path.owners[rows]]
-            + each(self._swings) * np.abs(levers)
+            # In order: e and θ in the hull; the other angles; the motion from the station's middle
+            # to either end; and the second-order part of the turn.
+            + each(np.sqrt(funnel.levels)) * self._hull_supports[path.owners[rows]]
+            + each(self._free_angles) * np.abs(levers)
             + np.abs(travelled + each(path.turns) * levers) / 2
             + each(self._angles**2 / 2) * np.maximum(-heights, 0.0)
         )
+        # The offset is a box in the estimate's frame, which is tilted against the station's.
         along, across = funnel.offsets[rows, :2].T[:, :, None]
         tilts, lead = self._tilts[rows, None], funnel.wander[rows, 1:]
         shifts = (along + lead + tilts * across) * forward + (across + tilts * along) * sideways
-        return np.asarray(corners.max(axis=2) + shifts + self._rims[rows, None])
+        return np.asarray(corners.max(axis=2) + shifts + self._margins[rows, None])
 
     def polygons(self, rows: Rows) -> Points:
-        """Return (len(rows), m) points in the map's frame whose hulls hold those stations."""
+        """Return (len(rows), m) points whose convex hulls hold those stations."""
         local = _corners(self.normals, self.supports(rows))
         return np.asarray(self.centres[rows, None] + self.turns[rows, None] * local)
 
@@ -160,6 +193,7 @@ class Sweep:
 
         The stations join, so if the first is in free space and none meets an edge, all are free.
         A funnel with a fault bounds nothing: its faulty stations get 0, and no other is looked at.
+        `outline` may give the map's edges, if they are at hand.
         """
         if self._funnel.faults.any():
             return np.where(self._funnel.faults > 0, 0.0, np.inf)
@@ -178,31 +212,41 @@ class Sweep:
             middle = complex(centres[len(centres) // 2])
             edges = outline.near(middle, float((np.abs(centres - middle) + radii).max()))
             if len(edges.radii):
-                ways = edges.middles - centres[:, None]
-                rows, near = np.nonzero(np.abs(ways) <= radii[:, None] + edges.radii + LONGEST_EDGE)
+                to_middles = edges.middles - centres[:, None]
+                rows, near = np.nonzero(
+                    np.abs(to_middles) <= radii[:, None] + edges.radii + LONGEST_EDGE
+                )
                 pairs.append(
-                    (first + rows, ways[rows, near], edges.halves[near], edges.radii[near])
+                    (first + rows, to_middles[rows, near], edges.halves[near], edges.radii[near])
                 )
             if sum(len(pair[0]) for pair in pairs) > _MOST_PAIRS or first + _CHUNK >= len(gaps):
-                self._lower(gaps, pairs)
+                self._lower_gaps(gaps, pairs)
                 pairs = []
         return gaps
 
-    def _lower(self, gaps: Array, pairs: list[tuple[Rows, Points, Points, Array]]) -> None:
-        """Lower each station's gap to the most by which one normal parts it from an edge."""
+    def _lower_gaps(self, gaps: Array, pairs: list[tuple[Rows, Points, Points, Array]]) -> None:
+        """Lower each station's gap to the most by which one normal parts it from a map edge.
+
+        Each entry of `pairs` has four arrays: the station, the vector from its centre to the edge's
+        middle, the vector from there to the edge's end, and the edge's radius.
+        """
         if not pairs:
             return
-        rows, ways, halves, radii = map(np.concatenate, zip(*pairs, strict=True))
+        rows, to_middles, halves, radii = map(np.concatenate, zip(*pairs, strict=True))
         stations, firsts, numbers = np.unique(rows, return_index=True, return_inverse=True)
         if len(stations):
-            axes, unturn = np.array([self.normals.real, self.normals.imag]), self.turns[rows].conj()
+            axes, to_local = (
+                np.array([self.normals.real, self.normals.imag]),
+                self.turns[rows].conj(),
+            )
             middles, ends = (
-                (unturn * each).view(float).reshape(-1, 2) @ axes for each in (ways, halves)
+                (to_local * each).view(float).reshape(-1, 2) @ axes for each in (to_middles, halves)
             )
             apart = (middles - np.abs(ends) - self.supports(stations)[numbers]).max(axis=1) - radii
             gaps[stations] = np.minimum(gaps[stations], np.minimum.reduceat(apart, firsts))
 
     def _heading_extents(self) -> Array:
+        """Return (n,) the largest |θ| in each station's hull; 0 outside lanes."""
         path = self._funnel.path
         extents = [
             segment.gain_entry.extents[1] if isinstance(segment, Lane) else 0.0
@@ -211,8 +255,8 @@ class Sweep:
         return np.array(extents)[path.owners]
 
     @cached_property
-    def _tubes(self) -> Array:
-        """(legs, m, corners) the most of ±n_y e + (p × n) θ in each leg's hull."""
+    def _hull_supports(self) -> Array:
+        """(segments, m, corners) the most of ±n_y e + (p × n) θ in each segment's hull."""
         levers, known = -self._products.imag, {}
         segments = self._funnel.path.segments
         for segment in segments:
@@ -232,7 +276,7 @@ class Sweep:
 
 
 def _corners(normals: Points, supports: Array) -> Points:
-    """Return where each side n · x = h meets the next."""
+    """Return where each side n · x = support meets the next."""
     following, later = np.roll(normals, -1), np.roll(supports, -1, axis=-1)
     sines = (normals.conj() * following).imag
     return np.asarray(1j * (later * normals - supports * following) / sines)

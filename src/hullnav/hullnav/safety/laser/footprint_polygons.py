@@ -1,11 +1,15 @@
-"""The floor under the robot and close round it, as views."""
+"""The floor under the robot, and close round it at the start, which no laser needs to see.
+
+Both are given as *visibility polygons*, the form in which a scan's free floor is kept: a depth for
+each bin of bearing about an origin. Poses are the body's, in the odometry's frame.
+"""
 
 import cmath
 import dataclasses
 
 import numpy as np
 
-from hullnav.arrays import Pose
+from hullnav.arrays import Array, Pose
 from hullnav.model.model import Model
 from hullnav.safety import figures
 from hullnav.safety.laser.bins import RAYS, binned, footprint_from
@@ -13,38 +17,55 @@ from hullnav.safety.laser.polygon import VisibilityPolygon, rest_errors
 from hullnav.safety.odometry import TravelMark
 
 _SIDES = 64
+"""Sides of the convex polygon that stands for the footprint with its rim."""
 
 
 class FootprintPolygons:
-    """The footprint holds no obstacle, and where the robot is put down nor does a rim round it."""
+    """The footprint holds no obstacle. Where the robot is put down, a rim is assumed free too.
+
+    Args:
+        model: Gives the footprint and the noise of a pose.
+        clearance: The rim's width, m.
+    """
 
     def __init__(self, model: Model, clearance: float) -> None:
         corners = np.array(model.robot.footprint) @ (1, 1j)
         middle = complex(corners.mean())
         corners -= middle
 
-        shift, swing = rest_errors(model)
-        clearance += figures.START_POSE_ERRORS * (shift + swing * model.robot.reach())
+        position_error, heading_error = rest_errors(model)
+        clearance += figures.START_POSE_ERRORS * (
+            position_error + heading_error * model.robot.reach()
+        )
         normals = np.exp(2j * np.pi * np.arange(_SIDES) / _SIDES)
         supports = (normals.conj()[:, None] * corners).real.max(axis=1) + clearance
         rim = (supports / np.maximum((RAYS * normals.conj()).real, 1e-9)).min(axis=1)
 
-        nothing = (TravelMark(), np.empty(0, complex), np.empty(0, bool))
-        shift += swing * abs(middle)
-        self._body, self._rim = (
-            VisibilityPolygon(-np.inf, middle, 0.0, np.tile(each, (2, 1)), shift, swing, *nothing)
-            for each in (footprint_from(model.robot, middle), binned(rim))
-        )
+        def polygon_with(depths: Array) -> VisibilityPolygon:
+            return VisibilityPolygon(
+                time=-np.inf,
+                origin=middle,
+                yaw=0.0,
+                depths=np.tile(depths, (2, 1)),
+                origin_error=position_error + heading_error * abs(middle),
+                bearing_error=heading_error,
+                mark=TravelMark(),
+                hits=np.empty(0, complex),
+                wide=np.empty(0, bool),
+            )
+
+        self._body = polygon_with(footprint_from(model.robot, middle))
+        self._rim = polygon_with(binned(rim))
 
     def under(self, pose: Pose, mark: TravelMark) -> VisibilityPolygon:
-        """Return the footprint at a pose of the body."""
+        """Return the footprint at a pose. `mark` is the odometry's, from which drift is counted."""
         return _placed(self._body, pose, mark)
 
     def around(self, pose: Pose, mark: TravelMark) -> VisibilityPolygon:
-        """Return the same with its rim."""
+        """Return the footprint at a pose, with its rim."""
         return _placed(self._rim, pose, mark)
 
 
-def _placed(view: VisibilityPolygon, pose: Pose, mark: TravelMark) -> VisibilityPolygon:
-    origin = complex(*pose[:2]) + view.origin * cmath.rect(1, pose[2])
-    return dataclasses.replace(view, origin=origin, yaw=pose[2], mark=mark)
+def _placed(polygon: VisibilityPolygon, pose: Pose, mark: TravelMark) -> VisibilityPolygon:
+    origin = complex(*pose[:2]) + polygon.origin * cmath.rect(1, pose[2])
+    return dataclasses.replace(polygon, origin=origin, yaw=pose[2], mark=mark)

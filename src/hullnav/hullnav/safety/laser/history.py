@@ -1,4 +1,8 @@
-"""One laser's scans, and the views that are kept of them."""
+"""One laser's scans, and the visibility polygons that are kept of them, for `FreeSpace`.
+
+A *visibility polygon* is the floor that one scan shows free. Old ones are kept to tell what has
+moved, and to serve where the laser is now blind, as when the robot reverses.
+"""
 
 import math
 from collections import deque
@@ -11,48 +15,64 @@ from hullnav.safety.laser.scan import Scan
 from hullnav.safety.people.detector import RECENT, RECENT_APART, MotionDetector
 
 _PASSED, _PASSED_APART = 12, (0.3, 0.7)
+"""How many polygons are kept along the robot's path, and the metres or radians between them."""
+
 _BESIDE, _BESIDE_APART = 8, (0.1, 0.25)
-"""How many views of each kind are kept, and the seconds, or metres and radians, between them."""
+"""The same for the closer polygons that a laser keeps if it is blind to the robot's sides."""
 
 _BLIND_FLANKS = 0.3
-"""The share of all bearings that a laser must miss."""
+"""The share of all bearings that a laser must miss to count as blind to the sides."""
 
 _MOST_WAITING = 64
+"""Scans that may wait for their poses. Older ones are dropped."""
+
 _ON_TIME = 1e-6
+"""s. Stamps that differ by less are the same, but for rounding."""
 
 
 class SpacedPolygons:
-    """The last few views that are some way apart."""
+    """The last few polygons that were taken some distance or some turn apart.
+
+    Args:
+        count: How many to keep.
+        apart: The metres of driving, or else the radians of turning, between two.
+    """
 
     def __init__(self, count: int, apart: tuple[float, float]) -> None:
         self.polygons: deque[VisibilityPolygon] = deque(maxlen=count)
         self._apart, self._yaw = apart, 0.0
 
-    def add_if_apart(self, view: VisibilityPolygon, yaw: float) -> VisibilityPolygon | None:
-        """Keep a view, taken at this heading, if the robot has moved enough; return any dropped."""
-        driven = view.mark.driven - self.polygons[-1].mark.driven if self.polygons else math.inf
+    def add_if_apart(self, polygon: VisibilityPolygon, yaw: float) -> VisibilityPolygon | None:
+        """Keep a polygon, taken at this heading, if the robot has moved enough since the last.
+
+        Returns:
+            The oldest polygon, if it was dropped to make room.
+        """
+        driven = polygon.mark.driven - self.polygons[-1].mark.driven if self.polygons else math.inf
         if driven < self._apart[0] and abs(wrap_angle(yaw - self._yaw)) < self._apart[1]:
             return None
         dropped = self.polygons[0] if len(self.polygons) == self.polygons.maxlen else None
-        self.polygons.append(view)
+        self.polygons.append(polygon)
         self._yaw = yaw
         return dropped
 
 
 class LaserHistory:
-    """A laser's memory.
+    """All that is remembered of one laser.
 
     Attributes:
         waiting: Scans that the odometry has not caught up with.
-        latest: The last two views.
-        recent: Polygons that are spaced in time.
-        passed: Views that are spaced along the way, to serve where the laser is now blind.
-        beside: Likewise but closer, if it is blind to the robot's flanks.
-        heard: When its newest view's last beam was taken, or until then when it first spoke.
+        latest: The polygons of the last two scans.
+        recent: Polygons that are spaced in time, to tell what moves.
+        passed: Polygons that are spaced along the robot's path, for where the laser is now blind.
+        beside: More of those, closer together, if the laser is blind to the robot's sides.
+        heard: The time of the newest polygon's last beam. Before there is one, the time at which
+            a scan first came.
         detector: Finds the returns that move.
         near_field: Remembers what has come too near to measure.
         too_near_at: Where something unknown is too near to measure, if anything is.
-        own_too_near_angle: The angle that has always been too near, and so is the robot's own.
+        own_too_near_angle: The rad of beams that have been too near in every scan, and so are
+            taken to meet the robot itself.
     """
 
     def __init__(self, near_field: NearField, waiting: Iterable[Scan] = ()) -> None:
@@ -68,29 +88,41 @@ class LaserHistory:
 
     @property
     def polygons(self) -> list[VisibilityPolygon]:
-        """All that are kept; some more than once."""
+        """All the polygons that are kept. Some are listed more than once."""
         return [*self.latest, *self.recent, *self.passed.polygons, *self.beside.polygons]
 
-    def due(self, span: tuple[float, float], patience: float) -> list[Scan]:
-        """Take out the new scans that poses over a span of time cover, newest first."""
+    def due(self, span: tuple[float, float], timeout: float) -> list[Scan]:
+        """Take out the new scans that the odometry's poses cover, and return them newest first.
+
+        Args:
+            span: The stamps of the oldest pose and the newest.
+            timeout: A scan that ends up to so many seconds after the newest pose waits on. Any
+                other that the poses do not cover is dropped.
+        """
         (first, last), scans, due = span, list(self.waiting), []
         self.heard = min(self.heard, last)
         self.waiting.clear()
         for scan in scans:
             end = scan.t + scan.sweep_time
             new = not self.latest or end > self.heard
-            if last + _ON_TIME < end <= last + patience:
+            if last + _ON_TIME < end <= last + timeout:
                 self.waiting.append(scan)
             elif new and scan.t >= first - _ON_TIME and end <= last + _ON_TIME:
                 due.append(scan)
         return sorted(due, key=lambda scan: -scan.t)
 
-    def keep(self, view: VisibilityPolygon, ended: float, yaw: float) -> VisibilityPolygon | None:
-        """Take the newest view, whose sweep ended then; return any that `passed` has dropped."""
+    def keep(
+        self, polygon: VisibilityPolygon, ended: float, yaw: float
+    ) -> VisibilityPolygon | None:
+        """Keep the newest polygon, whose scan `ended` at that time with the robot at `yaw`.
+
+        Returns:
+            The polygon that `passed` has dropped, if any.
+        """
         self.heard = ended
-        self.latest.append(view)
-        if (view.depths[-1] == 0).mean() > _BLIND_FLANKS:
-            self.beside.add_if_apart(view, yaw)
-        if not self.recent or view.time - self.recent[-1].time >= RECENT_APART - _ON_TIME:
-            self.recent.append(view)
-        return self.passed.add_if_apart(view, yaw)
+        self.latest.append(polygon)
+        if (polygon.depths[-1] == 0).mean() > _BLIND_FLANKS:
+            self.beside.add_if_apart(polygon, yaw)
+        if not self.recent or polygon.time - self.recent[-1].time >= RECENT_APART - _ON_TIME:
+            self.recent.append(polygon)
+        return self.passed.add_if_apart(polygon, yaw)

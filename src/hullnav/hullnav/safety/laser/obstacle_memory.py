@@ -1,4 +1,9 @@
-"""Things that came onto floor which an older view still shows to be free."""
+"""Things that have come onto floor which an older scan still shows to be free.
+
+Without this memory, the old scan would let the robot drive into such a thing once it is in a blind
+sector. A scan is given as its *visibility polygon*, the floor that it shows free. Places are x + iy
+in the odometry's frame.
+"""
 
 import numpy as np
 
@@ -11,14 +16,15 @@ from hullnav.safety.odometry import OdometryHistory
 from hullnav.safety.people.motion import SPACING
 
 _WELL_IN_VIEW = np.array([[-16], [0], [16]])
+"""Bins beside a place's bearing that a scan must also show, so that it is not at a blind edge."""
 
 
 class ObstacleMemory:
-    """Their returns, until a laser looks there again.
+    """The returns from those things, each kept until a laser looks at its place again.
 
     Attributes:
-        places: In the odometry's frame.
-        errors: Metres by which each may be off, which grow with the drift.
+        places: (n,) the returns.
+        errors: (n,) metres by which each may be off. They grow with the odometry's drift.
     """
 
     def __init__(self, odometry: OdometryHistory) -> None:
@@ -27,39 +33,42 @@ class ObstacleMemory:
         self.errors: Array = np.empty(0)
 
     def drift(self) -> None:
-        """Add the drift since the last call."""
+        """Add the odometry's drift since the last call to the errors."""
         if len(self.places):
             self.errors = self.errors + self._odometry.since([self._mark]).of(self.places, 0.0)[0]
         self._mark = self._odometry.mark
 
     def keep(self, kept: Mask) -> None:
-        """Drop the others."""
+        """Keep only the returns that an (n,) mask selects."""
         self.places, self.errors = self.places[kept], self.errors[kept]
 
-    def add(self, view: VisibilityPolygon, places: Points) -> None:
-        """Take some of a view's returns."""
-        errors = view.origin_error + view.bearing_error * np.abs(places - view.origin)
-        errors += self._odometry.since([view.mark]).of(places, 0.0)[0]
+    def add(self, polygon: VisibilityPolygon, places: Points) -> None:
+        """Remember some of a scan's returns. They replace older ones at the same place."""
+        errors = polygon.origin_error + polygon.bearing_error * np.abs(places - polygon.origin)
+        errors += self._odometry.since([polygon.mark]).of(places, 0.0)[0]
         self.places, self.errors = np.append(places, self.places), np.append(errors, self.errors)
         rows = np.unique((self.places / SPACING).round(), return_index=True)[1]
-        rows = rows[np.abs(self.places[rows] - view.origin).argsort()[: figures.REMEMBERED_RETURNS]]
+        rows = rows[
+            np.abs(self.places[rows] - polygon.origin).argsort()[: figures.REMEMBERED_RETURNS]
+        ]
         self.places, self.errors = self.places[rows], self.errors[rows]
 
-    def renew(self, view: VisibilityPolygon, came: Points, stayed: Mask) -> None:
-        """Replace those that a view looks at by what it shows.
+    def renew(self, polygon: VisibilityPolygon, came: Points, stayed: Mask) -> None:
+        """Replace the returns whose places a scan looks at by what it shows there now.
 
         Args:
-            view: The newest.
-            came: Its returns from floor that an older view shows free.
-            stayed: Which of them were there a moment ago as well.
+            polygon: That of the newest scan.
+            came: The scan's returns from floor that an older scan shows free.
+            stayed: Which of them were there a moment ago as well. Only those are remembered, and
+                any that lie where one was remembered before.
         """
         if len(self.places):
-            stayed = stayed | (np.abs(came[:, None] - self.places) < self.errors + SPACING).any(
-                axis=1
-            )
-            ways = self.places - view.origin
-            bins = bins_at(np.angle(ways)) + _WELL_IN_VIEW
-            depths = view.depths[SURE, bins % BINS]
-            self.keep((np.abs(ways) > depths[1] + figures.SURFACE_DEPTH) | ~depths.all(axis=0))
+            is_known = np.abs(came[:, None] - self.places) < self.errors + SPACING
+            stayed = stayed | is_known.any(axis=1)
+            offsets = self.places - polygon.origin
+            bins = bins_at(np.angle(offsets)) + _WELL_IN_VIEW
+            depths = polygon.depths[SURE, bins % BINS]
+            is_hidden = np.abs(offsets) > depths[1] + figures.SURFACE_DEPTH
+            self.keep(is_hidden | ~depths.all(axis=0))
         if stayed.any():
-            self.add(view, came[stayed])
+            self.add(polygon, came[stayed])

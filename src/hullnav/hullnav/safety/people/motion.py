@@ -1,4 +1,9 @@
-"""Who moves in the lasers' view, and who has just gone out of it."""
+"""Where people have just gone out of the lasers' scan, and helpers for finding those who move.
+
+A *mover* is a laser return that is taken for a moving person. A scan is given as its *visibility
+polygon*, and floor is *open* if that shows it free of anything as wide as a leg. Places are x + iy
+in the odometry's frame, in m.
+"""
 
 import numpy as np
 
@@ -9,14 +14,14 @@ from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import OPEN
 
 SPACING = 0.04
-"""Metres between the returns that are kept of a thing that came."""
+"""m. Returns are thinned to about this spacing, which is then added to the margins round them."""
 
 
 class PeopleMemory:
     """Where people were last seen, until they are seen again or a few seconds have passed.
 
     Attributes:
-        seen_at: When there last were some.
+        seen_at: The last time at which someone was surely seen to move, s.
     """
 
     def __init__(self) -> None:
@@ -25,7 +30,10 @@ class PeopleMemory:
         self._places, self._ages, self._time = np.empty(0, complex), np.empty(0), -np.inf
 
     def update(self, t: float, movers: Points, speed: float) -> None:
-        """Take all that move now. Whoever appears near where someone vanished is taken for them."""
+        """Take all the movers at time `t`, and the speed at which people walk, in m/s.
+
+        Whoever appears near where someone vanished is taken to be that person.
+        """
         t = max(t, self._time)
         before, now = (
             np.unique((x / figures.PERSON_GRID).round()) * figures.PERSON_GRID
@@ -35,40 +43,41 @@ class PeopleMemory:
         lost, found = before[apart.all(axis=1)], now[apart.all(axis=0)]
         self._ages = self._ages + t - self._time
         places, reaches = self.vanished(speed)
-        kept = (self._ages < figures.HIDDEN_TIME) & (np.abs(found[:, None] - places) > reaches).all(
-            axis=0
-        )
+        is_still_hidden = (np.abs(found[:, None] - places) > reaches).all(axis=0)
+        kept = (self._ages < figures.HIDDEN_TIME) & is_still_hidden
         self._places = np.append(places[kept], lost)
         self._ages = np.append(self._ages[kept], np.full(len(lost), t - self._time))
         self._movers, self._time = movers, t
         self.seen_at = t if len(movers) >= figures.PERSON_RETURNS else self.seen_at
 
     def lately(self, seconds: float) -> Points:
-        """Return where people moved in the last view, or vanished within so many seconds."""
+        """Return where people moved in the last scan, or vanished within so many seconds."""
         return np.append(self._movers, self._places[self._ages < seconds])
 
     def vanished(self, speed: float) -> tuple[Points, Array]:
         """Return where people were last seen, and how far from there they may come out again."""
-        return self._places, np.minimum(
-            speed * self._ages, figures.HIDDEN_DISTANCE
-        ) + figures.SAME_PERSON
+        walked = np.minimum(speed * self._ages, figures.HIDDEN_DISTANCE)
+        return self._places, walked + figures.SAME_PERSON
 
 
-def thinned(view: VisibilityPolygon) -> tuple[Points, Mask]:
-    """Return the returns within sight, about `SPACING` apart, and which are of wide things."""
-    cells = (view.hits / SPACING).round()
-    kept = (np.diff(cells, prepend=np.inf) != 0) & (np.abs(view.hits - view.origin) < view.sight)
-    return view.hits[kept], view.wide[kept]
+def thinned(scan: VisibilityPolygon) -> tuple[Points, Mask]:
+    """Return a scan's returns within its sight, about `SPACING` apart, and which are wide."""
+    cells = (scan.hits / SPACING).round()
+    kept = (np.diff(cells, prepend=np.inf) != 0) & (np.abs(scan.hits - scan.origin) < scan.sight)
+    return scan.hits[kept], scan.wide[kept]
 
 
-def leaving(view: VisibilityPolygon, left: Points, range_error: float) -> Points:
-    """Return where a view finds whoever has walked away from these places, which are now open."""
-    ways = left - view.origin
-    depths = view.depths[OPEN, bins_at(np.angle(ways))]
-    behind = (view.origin + ways * depths / np.abs(ways))[
-        depths - np.abs(ways) < figures.PERSON_STRIDE
+def leaving(scan: VisibilityPolygon, left: Points, range_error: float) -> Points:
+    """Return where a scan finds whoever has walked away from the places `left`, which are now open.
+
+    That is the end of the open floor behind each place, if it is near and a wide return is there.
+    """
+    offsets = left - scan.origin
+    depths = scan.depths[OPEN, bins_at(np.angle(offsets))]
+    behind = (scan.origin + offsets * depths / np.abs(offsets))[
+        depths - np.abs(offsets) < figures.PERSON_STRIDE
     ]
-    return np.asarray(behind[near_any(behind, view.hits[view.wide], 2 * SPACING + range_error)])
+    return np.asarray(behind[near_any(behind, scan.hits[scan.wide], 2 * SPACING + range_error)])
 
 
 def near_any(points: Points, others: Points, within: float) -> Mask:

@@ -1,1 +1,1 @@
-"""Plans on a complete map, and their verification."""
+"""Plans on a complete map: what they hold, their verification, and the code that drives them."""

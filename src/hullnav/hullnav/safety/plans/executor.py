@@ -1,4 +1,9 @@
-"""Driving a plan's funnel run by run. A run is the lanes, or the spin, between two stops."""
+"""Driving a verified plan of lanes and spins, one run after another, for `LaneCourse`.
+
+A *lane* is a path of short arcs that certified feedback tracks, and a *spin* is a turn on the spot.
+A *run* is the lanes, or the spin, between two stops. The plan's *funnel* bounds the *estimate*, the
+certified pose, and the robot's *offset* from it. Poses are in the map's frame.
+"""
 
 from hullnav.arrays import Pose, wrap_angle
 from hullnav.driver import Twist
@@ -11,15 +16,19 @@ from hullnav.safety.lanes.lane_run import LaneRun
 _ENTRY_OFFSET_SHARE = 0.6
 """The share of the offset bounds that a robot may use up by starting beside its plan."""
 
+_NEAR_A_LANE = 1.0
+"""m. A robot that is further from every station of a run is not tried on it."""
+
 _ROUNDING = 1 - 1e-6
+"""The factor that keeps the first estimate inside the plan's entry, despite rounding."""
 
 
 class FunnelExecutor:
-    """Every command is the certified one; all that can be asked of it is a lower speed.
+    """Gives the certified commands. All that a caller can ask for is a lower speed.
 
     Attributes:
         run: The run that is being driven.
-        number: Its index.
+        number: That run's index.
     """
 
     def __init__(self, funnel: Funnel) -> None:
@@ -39,15 +48,15 @@ class FunnelExecutor:
         return self._executor.reading
 
     def begin(self, t: float, measured: Pose) -> bool:
-        """Start from rest, at the plan's start or else well inside a lane; tell if it can."""
+        """Start from rest, at the plan's start or well inside a lane; tell whether it can."""
         pose = self._funnel.model.axle.from_body(measured)
-        if not (self._enter_at_start(pose) or self._enter_on_the_way(pose)):
+        if not (self._enter_at_start(pose) or self._enter_along_a_lane(pose)):
             return False
         self._executor = RunExecutor(self._funnel, self.run, t)
         return True
 
     def estimate(self, t: float, measured: Pose, stamp: float) -> Reading:
-        """Move the estimate on under the last command, and take in a measurement."""
+        """Move the estimate on under the last command, and compare it with the body's pose."""
         return self._executor.estimate(t, measured, stamp)
 
     def command(self, share: float) -> Twist:
@@ -61,24 +70,32 @@ class FunnelExecutor:
         return self._executor.twist
 
     def _enter_at_start(self, pose: Pose) -> bool:
-        """Where the estimate begins is free: what the entry lacks is an offset like any other."""
+        """Put the estimate at the pose nearest to this one that the plan's entry allows.
+
+        The estimate may begin anywhere, since its distance from the robot is an offset that is
+        watched like any other. Tell whether that offset is small enough.
+        """
         path, entry = self._funnel.path, self._funnel.runs[0].entry
         place, heading = complex(path.places[0]), float(path.headings[0])
-        way, turn = complex(*pose[:2]) - place, wrap_angle(pose[2] - heading)
-        along, across, swing = (
+        offset, turn = complex(*pose[:2]) - place, wrap_angle(pose[2] - heading)
+        along, across, heading_spare = (
             _ENTRY_OFFSET_SHARE * bound for bound in self._funnel.offsets[0].tolist()
         )
-        if abs(way) > entry.radius + min(along, across) or abs(turn) > entry.heading + swing:
+        if (
+            abs(offset) > entry.radius + min(along, across)
+            or abs(turn) > entry.heading + heading_spare
+        ):
             return False
-        place += way * min(_ROUNDING * entry.radius / max(abs(way), 1e-12), 1.0)
+        place += offset * min(_ROUNDING * entry.radius / max(abs(offset), 1e-12), 1.0)
         self.run.enter((place.real, place.imag, heading + clip(turn, _ROUNDING * entry.heading)), 0)
         return True
 
-    def _enter_on_the_way(self, pose: Pose) -> bool:
+    def _enter_along_a_lane(self, pose: Pose) -> bool:
+        """Put the estimate at this pose, in the first run of lanes that certifies it, if any."""
         distances = abs(self._funnel.path.places[:-1] - complex(*pose[:2]))
         for number, (run, plan) in enumerate(zip(self._runs, self._funnel.runs, strict=True)):
             station = plan.rows.start + int(distances[plan.rows].argmin())
-            if isinstance(run, LaneRun) and distances[station] < 1:
+            if isinstance(run, LaneRun) and distances[station] < _NEAR_A_LANE:
                 run.enter(pose, station)
                 if run.is_well_inside():
                     self.number, self.run = number, run

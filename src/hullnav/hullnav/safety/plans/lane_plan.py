@@ -1,4 +1,11 @@
-"""A plan that is a chain of lanes and spins."""
+"""A plan that is a chain of lanes and spins, and its part of a plan's file.
+
+A *lane* is a path of short arcs that certified feedback tracks, and a *spin* is a turn on the spot.
+Both are *segments*, and each short piece of one is a *station*. A lane's feedback is an entry of
+the gain schedule. The *funnel*, the error bounds along the segments, is not stored but worked out.
+
+Files, messages and public attributes call a segment a "leg", and files call a gain entry a "tier".
+"""
 
 import math
 from collections.abc import Callable
@@ -28,12 +35,24 @@ from hullnav.safety.lanes.sweep import Sweep
 from hullnav.safety.plans.plan import Plan, index_field
 
 _OUTLINE_ERROR = 0.002
+"""m by which a drawn outline is widened, so that it can be simplified and still hold everything."""
+
 _MOST_STATIONS = 1_000_000
+"""A plan with more is refused, to bound the memory that a file can ask for."""
+
+_ENTRY_SPARE = 1.001
+"""The factor by which a widened entry is larger than the pose needs, for rounding."""
 
 
 @dataclass(frozen=True, eq=False)
 class PlacedSegment:
-    """A lane or a spin, with the floor that it may cover."""
+    """A lane or a spin, with the floor that it may cover.
+
+    Attributes:
+        leg: The lane or the spin.
+        sweep: The floor that each station of the whole plan may cover.
+        stations: The indices of this segment's stations in that.
+    """
 
     leg: Segment
     sweep: Sweep
@@ -63,7 +82,7 @@ def outline_of(sweep: Sweep, stations: range) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class LanePlan(Plan):
-    """Its `cells` are its legs. All else about them, the route too, follows from these.
+    """A plan whose `cells` are lanes and spins. The route and the bounds follow from those.
 
     Attributes:
         entry: How far from `start` the robot may stand when it sets off.
@@ -83,22 +102,28 @@ class LanePlan(Plan):
             for number, segment in enumerate(path.lanes_and_spins)
         )
         centres = path.places + funnel.model.axle.body_origin * np.exp(1j * path.headings)
-        route, handovers = (
-            np.column_stack([centres.real, centres.imag]),
-            path.firsts[1:-1].tolist(),
-        )
-        request = (frame, start, goal, "guided")
-        entry = funnel.runs[0].entry
         return cls(
-            cells, route, tuple(handovers), samples, funnel.model, world, *request, entry=entry
+            cells=cells,
+            route=np.column_stack([centres.real, centres.imag]),
+            handovers=tuple(path.firsts[1:-1].tolist()),
+            samples=samples,
+            model=funnel.model,
+            world=world,
+            frame=frame,
+            start=start,
+            goal=goal,
+            method="guided",
+            entry=funnel.runs[0].entry,
         )
 
     def set_off_from(self, pose: Pose) -> "LanePlan":
-        """Return this plan with an entry that holds a pose. It is yet to be verified."""
+        """Return this plan with an entry that holds the body's pose. It is yet to be verified."""
         x, y, yaw = self.model.axle.from_body(pose)
         start = self.model.axle.from_body(self.start)
         misses = (math.dist((x, y), start[:2]), abs(wrap_angle(yaw - start[2])))
-        sizes = (max(1.001 * miss, old) for miss, old in zip(misses, self.entry, strict=True))
+        sizes = (
+            max(_ENTRY_SPARE * miss, old) for miss, old in zip(misses, self.entry, strict=True)
+        )
         return self.with_entry(PoseBound(*sizes))
 
     def with_entry(self, entry: PoseBound) -> "LanePlan":
@@ -109,7 +134,7 @@ class LanePlan(Plan):
 
     @property
     def legs(self) -> list[Segment]:
-        """In driving order."""
+        """The lanes and spins, in driving order."""
         return [cell.leg for cell in self.cells]
 
     def funnel(self) -> Funnel:
@@ -130,7 +155,7 @@ class LanePlan(Plan):
 
 
 def encode_gain_entry(gain_entry: GainEntry) -> dict[str, Any]:
-    """Return a tier as plain data."""
+    """Return a gain entry as plain data."""
     return {
         "step": gain_entry.step,
         "slip": gain_entry.slip,
@@ -139,14 +164,14 @@ def encode_gain_entry(gain_entry: GainEntry) -> dict[str, Any]:
 
 
 def decode_gain_entry(fields: dict[str, Any], model: Model) -> GainEntry:
-    """Read a tier that is claimed for a model. This does not verify it."""
+    """Read a gain entry that is claimed for a model. This does not verify it."""
     step, slip, drift = (number_field(fields[key], key) for key in ("step", "slip", "drift"))
     certificate = Certificate.from_dict(fields, lane_problem(model, step, slip, drift))
     return GainEntry(step, slip, drift, certificate)
 
 
 def encode_segment(segment: Segment, number_of: Callable[[GainEntry], int]) -> dict[str, Any]:
-    """Return a leg as plain data, with a lane's tier as its number."""
+    """Return a segment as plain data, with a lane's gain entry as its number."""
     if isinstance(segment, Spin):
         return {
             "spin": segment.angle,
@@ -164,7 +189,7 @@ def encode_segment(segment: Segment, number_of: Callable[[GainEntry], int]) -> d
 
 
 def decode_segment(fields: dict[str, Any], gain_schedule: list[GainEntry]) -> Segment:
-    """Read a leg. This does not verify it."""
+    """Read a segment. This does not verify it."""
     tolerance = number_field(fields["tolerance"], "tolerance")
     if "spin" in fields:
         keys = ("spin", "top_rate", "tolerance", "overrun")
@@ -176,7 +201,7 @@ def decode_segment(fields: dict[str, Any], gain_schedule: list[GainEntry]) -> Se
 
 
 def decode_funnel(document: dict[str, Any], model: Model, start: Pose) -> Funnel:
-    """Read the entry, tiers and legs of a plan's file. This does not verify them."""
+    """Read the entry, gain entries and segments of a plan's file. This does not verify them."""
     if model.lanes is None:
         raise InputError("its model has no bounds for lanes")
     gain_schedule = [decode_gain_entry(fields, model) for fields in document["tiers"]]
@@ -190,7 +215,7 @@ def decode_funnel(document: dict[str, Any], model: Model, start: Pose) -> Funnel
 
 
 def check_segments(model: Model, entry: PoseBound, segments: list[Segment]) -> None:
-    """Raise `VerificationError` unless a funnel can be made of these."""
+    """Raise `VerificationError` unless every number is in the range that a funnel needs."""
     if not segments:
         raise VerificationError("The plan has no legs.")
     if not (0 <= entry.radius <= 10 and 0 <= entry.heading <= 1):
@@ -203,6 +228,7 @@ def check_segments(model: Model, entry: PoseBound, segments: list[Segment]) -> N
 
 
 def _fault(model: Model, segment: Segment) -> str:
+    """Return what is out of range in a segment, or else nothing."""
     if not 0 <= segment.tolerance <= 1:
         return "its tolerance must be from 0 to 1"
     if isinstance(segment, Spin):
@@ -210,14 +236,10 @@ def _fault(model: Model, segment: Segment) -> str:
             return "the model's log does not show turning on the spot"
         sane = abs(segment.angle) <= 100 and segment.top_rate > 1e-3 and 0 <= segment.overrun <= 0.5
         return "" if sane else "its spin is out of range"
-    if segment.direction not in (1, -1) or not (
-        segment.top_speed > 1e-3 and 1e-5 < segment.gain_entry.step < 100
-    ):
+    step, certificate = segment.gain_entry.step, segment.gain_entry.certificate
+    if segment.direction not in (1, -1) or not (segment.top_speed > 1e-3 and 1e-5 < step < 100):
         return "it needs a direction of 1 or -1, a top speed and a step"
-    if (
-        segment.gain_entry.certificate.shapes.shape != (2, 3, 3)
-        or segment.gain_entry.certificate.rotate
-    ):
+    if certificate.shapes.shape != (2, 3, 3) or certificate.rotate:
         return "its hull must be two ellipsoids, each invariant"
     short = (
         (segment.lengths >= 1e-4)

@@ -1,4 +1,9 @@
-"""Re-checking a chain of lanes and spins."""
+"""Verifying a plan of lanes and spins from its own contents, without a solver.
+
+A *lane* is a path of short arcs that certified feedback tracks, and a *spin* is a turn on the spot.
+Both are *segments*, which files and messages call legs. The plan's *funnel* holds the error bounds
+at each of their short pieces, the *stations*. A *run* is the stations between two stops.
+"""
 
 import math
 from dataclasses import replace
@@ -21,7 +26,7 @@ NOMINAL_MISS = 0.06
 
 
 def verify_lanes(plan: LanePlan, world: Map) -> Funnel:
-    """Check every tier, hand-over and swept footprint, and return the funnel that was checked."""
+    """Check every LMI and swept footprint, and return the funnel; or raise `VerificationError`."""
     plan.model.check()
     world.check_height(plan.model.robot.height)
     segments, checked = plan.legs, set()
@@ -30,6 +35,7 @@ def verify_lanes(plan: LanePlan, world: Map) -> Funnel:
         if isinstance(segment, Lane) and segment.gain_entry not in checked:
             checked.add(gain_entry := segment.gain_entry)
             try:
+                # The problem is rebuilt from the plan's model, so a stored one is never believed.
                 problem = lane_problem(
                     plan.model, gain_entry.step, gain_entry.slip, gain_entry.drift
                 )
@@ -47,7 +53,7 @@ def verify_lanes(plan: LanePlan, world: Map) -> Funnel:
 
 
 def require_clear(funnel: Funnel, gaps: Array) -> None:
-    """Raise `VerificationError` at the first station that has a fault, or no gap."""
+    """Raise `VerificationError` at the first station that has a fault, or no gap to the map."""
     failing = np.flatnonzero((funnel.faults > 0) | ~(gaps > 0))
     if len(failing):
         station, place = failing[0], funnel.path.places[failing[0]]
@@ -59,30 +65,37 @@ def require_clear(funnel: Funnel, gaps: Array) -> None:
 
 
 def clear_segments(plan: LanePlan, world: Map) -> list[int]:
-    """Return the legs from anywhere in which the certified stop stays clear of a map."""
+    """Return the indices of the segments from anywhere in which a stop stays clear of a map."""
     funnel = plan.funnel()
     path, blocked = funnel.path, np.flatnonzero(~(Sweep(funnel).gaps(world) > 0))
-    along, spoilt = np.append(0.0, np.cumsum(path.lengths)), set(path.owners[blocked].tolist())
+    along, unsafe = np.append(0.0, np.cumsum(path.lengths)), set(path.owners[blocked].tolist())
+    # A stop that begins before a blocked station, in the same run, may reach it too.
     for run in funnel.runs:
         for station in blocked[(blocked >= run.rows.start) & (blocked < run.rows.stop)]:
             first = np.searchsorted(along, along[station] - run.profile.longest_stop) - 1
-            spoilt.update(path.owners[max(first, run.rows.start) : station].tolist())
-    # A leg beyond a blocked one may lie wholly inside an obstacle, where it meets no edge.
+            unsafe.update(path.owners[max(first, run.rows.start) : station].tolist())
+    # A segment beyond a blocked one may lie wholly inside an obstacle, where it meets no edge.
     starts = path.places[path.firsts[:-1]].tolist()
     free = (world.clearance(place.real, place.imag, 0.01) > 0 for place in starts)
-    return [number for number, is_free in enumerate(free) if is_free and number not in spoilt]
+    return [number for number, is_free in enumerate(free) if is_free and number not in unsafe]
 
 
 def arrival_time(plan: LanePlan, funnel: Funnel) -> float | None:
-    """Return the seconds within which the robot truly rests at the goal, if that is proved."""
+    """Return the seconds within which the robot truly rests at the goal, if that is proved.
+
+    The path's own miss, the estimate's bound at the end, the robot's offset from the estimate and
+    the localiser's error must together be within the goal's tolerances.
+    """
     rows, path = funnel.runs[-1].rows, funnel.path
     sizes = path.lengths[rows] if path.directions[-1] else np.abs(path.turns[rows])
     resting = funnel.offsets[rows][sizes.sum() - np.cumsum(sizes) <= STOP_WITHIN]
     model, (along, across, heading) = plan.model, resting.max(axis=0).tolist()
     distance, turn = miss(plan.goal, model.axle.to_body(funnel.path.end))
-    swing = funnel.exit.heading + heading + model.robot.heading_error
+    heading_error = funnel.exit.heading + heading + model.robot.heading_error
     distance += funnel.exit.radius + math.hypot(along, across) + model.robot.localization_error
-    distance += swing * abs(model.axle.origin)
-    if distance > GOAL_TOLERANCE or (len(plan.goal) == 3 and turn + swing > HEADING_TOLERANCE):
+    distance += heading_error * abs(model.axle.origin)
+    if distance > GOAL_TOLERANCE or (
+        len(plan.goal) == 3 and turn + heading_error > HEADING_TOLERANCE
+    ):
         return None
     return funnel.longest_time() + model.latency + figures.REST_DETECTION_TIME

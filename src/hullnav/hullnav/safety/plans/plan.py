@@ -1,4 +1,8 @@
-"""A plan for a wheeled base, with everything that is needed to check it again."""
+"""A plan for a wheeled base, with everything that is needed to verify it, and its JSON file.
+
+A `Plan` is a chain of *cells*: boxes of free floor, each with an invariant set and its certificate.
+Its subclass `LanePlan` has lanes and spins in their place. Places are in the map's frame, in m.
+"""
 
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -28,6 +32,7 @@ from hullnav.version import RELEASE
 _FORMAT_VERSION = 2
 
 METHODS = ("guided", "hull", "overlap", "containment")
+"""The planners' names: the default, and then the paper's three."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +42,7 @@ class Chain:
     Attributes:
         cells: In driving order.
         route: (n, 2) from the start to the goal. The tracker aims along it; no proof rests on it.
-        handovers: For each pair of cells, the index in `route` of their intermediate node.
+        handovers: For each pair of cells, the index in `route` of the node where they hand over.
         samples: How many candidates the planner drew or tried.
     """
 
@@ -48,7 +53,7 @@ class Chain:
 
     @property
     def nodes(self) -> Array:
-        """(len(cells) − 1, 2) intermediate nodes."""
+        """(len(cells) − 1, 2) the points at which one cell hands over to the next."""
         return self.route[list(self.handovers)]
 
     @property
@@ -66,10 +71,10 @@ class Plan(Chain):
         world: The map that was planned on.
         frame: The name of the map's frame.
         start: Pose of the robot's centre.
-        goal: Likewise.
+        goal: Place of the robot's centre, with or without a heading.
         method: The planner's name.
         planning_time: Seconds that planning took. Not stored, so equal plans give equal files.
-        release: Of the hullnav that made it; None if its file is from before 0.3.0.
+        release: The version of hullnav that made it; None if its file is from before 0.3.0.
     """
 
     model: Model
@@ -96,7 +101,7 @@ class Plan(Chain):
         return dump_document("plan", self.model.version, body, self.release)
 
     def _chain_fields(self) -> dict[str, Any]:
-        """Cells of one shape share their certificate."""
+        """Return the chain as plain data. A certificate that cells share is stored once."""
         numbers: dict[Certificate, int] = {}
         cells = [
             {
@@ -131,16 +136,15 @@ def load_plan(path: str | Path) -> Plan:
 def _decode(document: dict[str, Any], source: str) -> Plan:
     with fields_of(source):
         model, world = Model.from_dict(document["model"]), Map.from_dict(document["map"])
-        request = (str(document["frame"]), as_start(document["start"]), as_goal(document["goal"]))
+        frame = str(document["frame"])
+        start, goal = as_start(document["start"]), as_goal(document["goal"])
         if "legs" in document:
-            from hullnav.safety.plans.lane_plan import (  # It builds on this module.
-                LanePlan,
-                decode_funnel,
-            )
+            # That module imports this one, so it cannot be imported at the top.
+            from hullnav.safety.plans.lane_plan import LanePlan, decode_funnel
 
             with np.errstate(all="ignore"):  # The numbers are yet to be verified.
-                funnel = decode_funnel(document, model, request[1])
-                plan = LanePlan.of(funnel, world, *request, int(document["samples"]))
+                funnel = decode_funnel(document, model, start)
+                plan = LanePlan.of(funnel, world, frame, start, goal, int(document["samples"]))
             return replace(plan, release=document.get("release"))
         route = array_field(document["route"], (None, 2), "route")
         stored = document["certificates"]
@@ -155,15 +159,18 @@ def _decode(document: dict[str, Any], source: str) -> Plan:
                 problem = cell_problem(model, gear, region.half_length, region.half_width)
                 certificates[key] = Certificate.from_dict(stored[number], problem)
             cells.append(Cell(region, certificates[key], gear))
+        handovers = (index_field(index, len(route), "handover") for index in document["handovers"])
         return Plan(
-            tuple(cells),
-            route,
-            tuple(index_field(index, len(route), "handover") for index in document["handovers"]),
-            int(document["samples"]),
-            model,
-            world,
-            *request,
-            str(document["method"]),
+            cells=tuple(cells),
+            route=route,
+            handovers=tuple(handovers),
+            samples=int(document["samples"]),
+            model=model,
+            world=world,
+            frame=frame,
+            start=start,
+            goal=goal,
+            method=str(document["method"]),
             release=document.get("release"),
         )
 

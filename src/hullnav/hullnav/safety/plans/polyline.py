@@ -1,4 +1,4 @@
-"""Lines given as (n, 2) points."""
+"""Lengths along a polyline, such as a plan's route, which is given as (n, 2) points."""
 
 import math
 

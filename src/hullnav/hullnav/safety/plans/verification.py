@@ -1,4 +1,9 @@
-"""Re-checking a plan from its own contents, without a solver."""
+"""Verifying a plan from its own contents, without a solver.
+
+Plans of lanes and spins are passed on to `lane_verification`; plans of cells are checked here. A
+*cell* is a box of free floor with an invariant set for the robot's steering point, and its *gear*
+says where on the body that point lies. One cell hands over to the next at a *node* of the route.
+"""
 
 import math
 from dataclasses import replace
@@ -49,20 +54,21 @@ def verify(plan: Plan, world: Map | None = None) -> float | None:
 
 
 def clear_cells(plan: Plan, world: Map) -> list[int]:
-    """Return the cells, or legs, from anywhere in which the certified stop is clear of a map."""
+    """Return the indices of the cells, or segments, in which a stop stays clear of a map."""
     if isinstance(plan, LanePlan):
         return clear_segments(plan, world)
-    rooms = (_room(plan.model, cell, world) for cell in plan.cells)
-    return [number for number, (clearance, needed) in enumerate(rooms) if clearance >= needed]
+    clearances = (_clearances(plan.model, cell, world) for cell in plan.cells)
+    return [number for number, (clearance, needed) in enumerate(clearances) if clearance >= needed]
 
 
-def _room(model: Model, cell: Cell, world: Map) -> tuple[float, float]:
+def _clearances(model: Model, cell: Cell, world: Map) -> tuple[float, float]:
+    """Return the metres from a cell's box to the map, and those that the robot needs."""
     needed = model.clearance(cell.gear) + _ROUNDING
     return world.box_clearance(cell.region, 2 * needed), needed
 
 
 def verify_geometry(plan: Plan, world: Map) -> None:
-    """Check all of a chain of cells but the certificates."""
+    """Check a chain of cells in everything but its certificates, or raise `VerificationError`."""
     world.check_height(plan.model.robot.height)
     cells = plan.cells
     if not cells or len(plan.handovers) != len(cells) - 1 or len(plan.route) < 2:
@@ -70,7 +76,7 @@ def verify_geometry(plan: Plan, world: Map) -> None:
             "The plan needs a route, cells, and one hand-over between each two."
         )
     for number, cell in enumerate(cells):
-        clearance, needed = _room(plan.model, cell, world)
+        clearance, needed = _clearances(plan.model, cell, world)
         if not clearance >= needed:
             raise VerificationError(
                 f"Cell {number} at ({cell.region.x:.2f}, {cell.region.y:.2f}) is {clearance:.3f} m "
@@ -98,6 +104,7 @@ def verify_geometry(plan: Plan, world: Map) -> None:
 
 
 def _verify_certificate(model: Model, cell: Cell, number: int) -> None:
+    """Check a cell's LMIs, for a problem that is rebuilt from the plan's own model and box."""
     try:
         if cell.gear not in model.gears:
             raise VerificationError("its gear is not the model's")
