@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from hullnav.arrays import point_ahead
 from hullnav.driver import PERIOD
 from hullnav.safety.cells.braking import BrakingCheck, brake
 from hullnav.safety.cells.governor import Governor
@@ -99,3 +100,34 @@ def test_resting_sets_lie_in_their_hulls(cell_plan):
         points = np.vstack([corners, (corners + np.roll(corners, 1, axis=0)) / 2])
         gauges = cell.certificate.gauge(np.pad(points, ((0, 0), (0, 2))))
         assert gauges.min() > 0.95 and gauges.max() <= 1
+
+
+def governor_at(plan, point, yaw):
+    """Return a governor at rest in the first cell, with its steering point there."""
+    gear, checks = plan.cells[0].gear, [BrakingCheck(plan.model, cell) for cell in plan.cells]
+    estimator = Estimator(plan.model, gear, 0.0, (*point_ahead(*point, yaw, -gear.distance), yaw))
+    return Governor(plan, checks, estimator, 0), estimator
+
+
+def test_the_gain_hands_over_only_inside_the_next_hull(cell_plan):
+    for point, cell in [(cell_plan.start[:2], 0), (cell_plan.nodes[0], 1)]:
+        governor, _ = governor_at(cell_plan, point, 0.0)
+        governor.follow_gain(None)
+        governor.hand_over_in_hull()
+        assert (governor.cell, governor.mode) == (cell, "hull") and governor.level <= 1
+
+
+def test_a_late_tick_is_not_taken_in_while_the_gain_drives(cell_plan):
+    governor, estimator = governor_at(cell_plan, cell_plan.start[:2], 0.0)
+    governor.follow_gain(cell_plan.nodes[0])
+    before = estimator.pose
+    governor.coast(0.3)
+    assert governor.twist != (0, 0) and estimator.pose == before
+
+
+def test_with_no_safe_command_near_the_wish_it_goes_on_braking(cell_plan):
+    governor, _ = governor_at(cell_plan, cell_plan.cells[0].region.centre, 0.0)
+    governor.sprint((0.05, 0.0), may_hand_over=False)
+    governor.twist = too_fast = (9.0, 0.0)
+    governor.sprint(too_fast, may_hand_over=False)
+    assert (governor.twist, governor.mode) == (brake(cell_plan.model, *too_fast), "brake")

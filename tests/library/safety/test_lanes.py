@@ -30,7 +30,7 @@ def model(unicycle_model):
 
 @pytest.fixture(scope="module")
 def gain_schedule(model, tmp_path_factory):
-    return solve_gain_schedule(model, tmp_path_factory.mktemp("tiers"))
+    return solve_gain_schedule(model, tmp_path_factory.mktemp("gains"))
 
 
 def lane(bends, arc, gain_entry, direction=1, top=9.0, tolerance=1.0):
@@ -63,23 +63,23 @@ def random_funnel(random, model, gain_schedule):
 
 def drive(funnel, aim, start=(0, 0, 0), tick=lambda n: 0.1, pace=lambda n: 1.0):
     """Return rows of t, v, ω, station, level and estimate. `aim` is a score, or three signs."""
-    guard, axle, t, rows = FunnelExecutor(funnel), funnel.model.axle, 0.0, []
-    assert guard.begin(t, start)
+    executor, axle, t, rows = FunnelExecutor(funnel), funnel.model.axle, 0.0, []
+    assert executor.begin(t, start)
 
     def score(signs):
-        trial = copy.copy(guard.run)
+        trial = copy.copy(executor.run)
         trial.advance(0.1, signs)
         return aim(trial)
 
     for n in range(3000):
-        twist, run = guard.command(pace(n)), guard.run
+        twist, run = executor.command(pace(n)), executor.run
         rows.append((t, *twist, run.station, run.level, *run.pose))
-        if guard.finished:
+        if executor.finished:
             return np.array(rows)
         signs = max(SIGNS, key=score) if callable(aim) else aim
         x, y, yaw = along_arc(run.pose, *(tick(n) * rate for rate in axle.motion(*twist)))
         far, t = complex(x, y) + 50 * complex(*signs[:2]) * np.exp(1j * yaw), t + tick(n)
-        guard.estimate(t, axle.to_body((far.real + 1e-9 * n, far.imag, yaw + 1.5 * signs[2])), t)
+        executor.estimate(t, axle.to_body((far.real + 1e-9 * n, far.imag, yaw + 1.5 * signs[2])), t)
     raise AssertionError("the trip does not end")
 
 
@@ -112,8 +112,12 @@ def verified_time(funnel):
 def test_the_worst_pulls_keep_the_level_the_envelope_and_the_floor(model, gain_schedule, seed):
     random = np.random.default_rng(seed)
     funnel = random_funnel(random, model, gain_schedule)
-    (radius, heading), way = funnel.runs[0].entry, random.uniform(0, math.tau)
-    start = (radius * math.cos(way), radius * math.sin(way), heading * random.choice([-1, 1]))
+    (radius, heading), bearing = funnel.runs[0].entry, random.uniform(0, math.tau)
+    start = (
+        radius * math.cos(bearing),
+        radius * math.sin(bearing),
+        heading * random.choice([-1, 1]),
+    )
     ticks = random.choice([0.1, 0.1, 0.1, 0.02, 0.119, 0.3, 0.5], 3000)
     paces = np.repeat(random.choice([0, 0.5, 1, 1], 600), 5)
     for rows in (
@@ -142,12 +146,12 @@ def test_the_bound_that_the_monitor_uses_fits_the_floor(model, gain_schedule):
         lane([0] * 60, 0.05, gain_schedule[0], tolerance=0),
     ]
     funnel, bounds = funnel_of(model, segments), []
-    guard, rows = FunnelExecutor(funnel), drive(funnel, (1, 1, 1))
-    guard.begin(0.0, (0, 0, 0))
+    executor, rows = FunnelExecutor(funnel), drive(funnel, (1, 1, 1))
+    executor.begin(0.0, (0, 0, 0))
     for t, *_ in rows[1:]:
-        guard.command(1.0)
-        guard.estimate(t, (50 + t, 50, 1.5), t)
-        probe = copy.deepcopy(guard._executor._history)
+        executor.command(1.0)
+        executor.estimate(t, (50 + t, 50, 1.5), t)
+        probe = copy.deepcopy(executor._executor._history)
         bounds.append(probe.compare((0, 0, 0), t + model.latency - 0.01).bound)
     assert escape(funnel, rows, np.array(bounds)) == 0
 
@@ -215,3 +219,11 @@ def test_a_round_footprint_gets_a_tight_outline_of_few_corners(model):
     points = (circle - model.axle.origin) * np.exp(-1j * model.axle.skew)
     assert shapely.distance(polygon, shapely.points(points.real, points.imag)).max() < 1e-12
     assert len(outline) == 32 and polygon.area < 1.01 * math.pi * 0.2**2
+
+
+def test_one_hulls_level_bounds_its_gauge_all_over_another(gain_schedule):
+    first, last = gain_schedule[0], gain_schedule[-1]
+    states = np.random.default_rng(0).normal(size=(500, 3)) * last.extents[:3]
+    states /= last.certificate.gauge(states)[:, None]
+    assert 0.5 < first.certificate.gauge(states).max() ** 2 / first.level_of(last) <= 1
+    assert first.level_of(first) == 1

@@ -14,13 +14,13 @@ from tests.library.safety.scans import posts, scan_of
 ASSUMED = hullnav.Assumptions()
 
 
-def stars_of(model, scan, pose_at=lambda t: (0.0, 0.0, 0.0)):
+def polygons_of(model, scan, pose_at=lambda t: (0.0, 0.0, 0.0)):
     odometry = OdometryHistory(ASSUMED)
     for t in np.arange(-3, 6) / 10:
         odometry.measure(t, pose_at(t))
         odometry.advance(t, 0j, 0.0, 0.0)
-    view = polygon_of(scan, odometry, model, ASSUMED)
-    return view and PolygonSet([view], DepthTables(), odometry)
+    polygon = polygon_of(scan, odometry, model, ASSUMED)
+    return polygon and PolygonSet([polygon], DepthTables(), odometry)
 
 
 def ring(reading, sector=slice(160, 200)):
@@ -49,11 +49,11 @@ def test_no_thinnest_post_lies_in_what_a_spoilt_scan_from_a_moving_robot_frees(
     scan = scan_of(pose_at, 0.0, centres, radius, **layout)
     ranges = scan.ranges + random.uniform(-1, 1, len(scan.ranges)) * ASSUMED.range_error
     ranges[random.random(len(ranges)) < 0.1] = random.choice([0.0, math.nan])
-    stars = stars_of(unicycle_model, scan._replace(t=late, ranges=ranges), pose_at)
+    polygons = polygons_of(unicycle_model, scan._replace(t=late, ranges=ranges), pose_at)
 
     rims = centres[:, None] + radius * np.exp(1j * np.arange(16) * math.tau / 16)
-    assert not stars.contains(rims.ravel(), 0.0).any()
-    assert stars.contains(posts(random, 400, 0.6, 0.0), 0.01).mean() > 0.05
+    assert not polygons.contains(rims.ravel(), 0.0).any()
+    assert polygons.contains(posts(random, 400, 0.6, 0.0), 0.01).mean() > 0.05
 
 
 @pytest.mark.parametrize(
@@ -70,17 +70,20 @@ def test_no_thinnest_post_lies_in_what_a_spoilt_scan_from_a_moving_robot_frees(
     ],
 )
 def test_what_each_kind_of_reading_frees(unicycle_model, reading, frees):
-    stars = stars_of(unicycle_model, ring(reading))
-    assert stars.contains(np.array([0.2, 1.0, 1j]), 0.01).tolist() == [[frees, frees, True]]
+    polygons = polygons_of(unicycle_model, ring(reading))
+    assert polygons.contains(np.array([0.2, 1.0, 1j]), 0.01).tolist() == [[frees, frees, True]]
 
 
 def test_the_floor_is_free_only_where_beams_are_closer_than_the_thinnest_thing(unicycle_model):
-    stars, parted = stars_of(unicycle_model, ring(math.inf, slice(None))), 0.03 / (math.tau / 360)
-    assert stars.contains(np.array([parted - 0.1, parted]), 0.0).tolist() == [[True, False]]
+    polygons, parted = (
+        polygons_of(unicycle_model, ring(math.inf, slice(None))),
+        0.03 / (math.tau / 360),
+    )
+    assert polygons.contains(np.array([parted - 0.1, parted]), 0.0).tolist() == [[True, False]]
 
 
 def test_a_scan_of_nothing_is_no_scan(unicycle_model):
-    assert stars_of(unicycle_model, ring(math.nan, slice(None))) is None
+    assert polygons_of(unicycle_model, ring(math.nan, slice(None))) is None
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -109,5 +112,5 @@ def test_the_footprint_fills_a_corner_lasers_blind_sector_and_no_more(unicycle_m
 
     scan = scan_of(pose_at, 0.0, np.array([9j]), 1.0, span=4.7, mount=(0.09, 0.11, math.pi / 4))
     places = np.array([0.09 + 0.11j, 0.0, -0.08 - 0.1j, -0.105, -0.125j]) * np.exp(1j * yaw)
-    held = stars_of(unicycle_model, scan, pose_at).contains(places, 0.003)
+    held = polygons_of(unicycle_model, scan, pose_at).contains(places, 0.003)
     assert held.tolist() == [[True, True, True, False, False]]

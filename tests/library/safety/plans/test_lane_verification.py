@@ -136,7 +136,7 @@ def test_a_plan_wholly_inside_an_obstacle_is_refused(plan):
     assert clear_cells(plan, solid) == []
 
 
-def test_a_leg_is_not_clear_if_its_stop_may_reach_a_new_obstacle(plan):
+def test_a_segment_is_not_clear_if_its_stop_may_reach_a_new_obstacle(plan):
     number = len(plan.cells) // 2
     x, y = plan.route[plan.cells[number].stations.start + 4]
     world = Map.from_obstacles([*plan.world.obstacles, block(x, y, 0.01, 0.01)], plan.world.area)
