@@ -221,6 +221,17 @@ def test_backing_up_ignores_signs_and_stops_when_its_time_is_up(bench, phase, co
     assert goal.outcome.result().reason == "cancelled"
 
 
+def test_a_time_allowance_still_runs_out_after_time_has_gone_back(bench):
+    handle = bench.send("spin", target_yaw=1.0, time_allowance=Duration(sec=10))
+    bench.goal()
+    bench.time, bench.pose = bench.time - 50, (0.0, 0.0, 0.25)
+    bench.told(lambda told: told.angular_distance_traveled > 0.2)
+    heard = len(bench.feedback)
+    bench.ros.until(lambda: len(bench.feedback) > heard + 2)
+    bench.time += 11
+    bench.ended(handle, ABORTED, 701, "time allowance")
+
+
 def test_goal_pose_starts_navigation(bench):
     publisher = bench.ros.node.create_publisher(PoseStamped, "goal_pose", 1)
     bench.ros.until(publisher.get_subscription_count)

@@ -16,9 +16,9 @@ def robot(shared_ros, model_file):
     world = ROOT / "worlds" / "rooms.sdf"
     client = Client(ros)
     client.truth = GroundTruth(ros.node)
-    ros.start(
-        "simulator", map_file=world, publish_map=True, laser=True, odom_frame="odom", **common
-    )
+    scene = {"map_file": world, "publish_map": True, "laser": True, "odom_frame": "odom"}
+    client.start_simulator = lambda: ros.start("simulator", **scene, **common)
+    client.simulator = client.start_simulator()
     ros.start("planner_server", **common)
     ros.start("gain_tracker", **common)
     ros.start("nav2_adapter", ADAPTER, nav2_file=nav2_file(ros.folder), **common)
@@ -58,3 +58,15 @@ def test_a_pause_stops_the_robot_on_its_way(robot):
     assert math.dist(before[1:3], last[1:3]) < 0.002
     assert math.dist(last[1:3], (6.8, -2.0)) > 1
     assert robot.manage(RESUME)
+
+
+def test_a_goal_is_reached_after_the_simulator_has_started_again(robot):
+    robot.ended(robot.send("spin", target_yaw=0.5), SUCCEEDED)
+    ended_at = max(robot.truth.poses)
+    robot.simulator.stop()
+    robot.simulator = robot.start_simulator()
+    robot.ros.until(lambda: max(robot.truth.poses) < ended_at)
+    robot.ended(robot.send("navigate_to_pose", pose=at(1.0)), SUCCEEDED)
+    robot.truth.catch_up(robot.ros.navigator)
+    assert math.dist(robot.truth.rows()[-1, 1:3], (1.0, 0.0)) < 0.15
+    assert robot.truth.contact is False

@@ -109,7 +109,13 @@ def test_a_sound_robot_draws_no_complaint(survey):
         (check_laser, remount(lambda m: setattr(m.rotation, "y", 0.1)), "tilted by 11°"),
         (check_laser, remount(lambda m: setattr(m.translation, "x", 1.0)), "outside the footprint"),
         (check_laser, read_near(0.05), "note 2 beams end on the robot"),
+        (check_laser, read_near(0.01), "note 2 beams end on the robot"),
         (check_laser, read_near(0.175), "set laser_mask"),
+        (
+            check_laser,
+            lambda s: setattr(s.scans.heard[-1].message, "angle_increment", 0.5),
+            "angle_increment is in radians",
+        ),
     ],
 )
 def test_each_fault_is_named(survey, check, spoil, words):

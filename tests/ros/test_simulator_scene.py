@@ -42,7 +42,8 @@ SCENE = {
 
 def test_scans_transforms_and_the_map_agree_with_the_truth(ros):
     host = SimpleNamespace(create_subscription=ros.node.create_subscription, now=lambda: 0.0)
-    transforms, odometry = Transforms(host, FrameSettings()), OdometryFeed(ros.node, "odom")
+    odometry = OdometryFeed(ros.node, "odom")
+    transforms = Transforms(host, FrameSettings(), odometry)
     feed, truth = ScanFeed(ros.node, "scan, rear_scan", transforms), GroundTruth(ros.node)
     grids, drawn = ros.listen(OccupancyGrid, "map", topics.LATCHED), []
     ros.node.create_subscription(MarkerArray, topics.SCENE, drawn.append, 1)
@@ -62,13 +63,13 @@ def test_scans_transforms_and_the_map_agree_with_the_truth(ros):
     assert believed == pytest.approx((x + 0.3, y, yaw), abs=1e-3)
 
     scans = []
-    feed.hand_over(lambda t, ranges, **layout: scans.append((t, ranges, layout)), sample)
-    assert np.diff([t for t, *_ in scans]).min() > 0.09
+    feed.hand_over(scans.append, sample)
+    assert np.diff([scan.t for scan in scans]).min() > 0.09
     assert feed.silence().count("comes on") == feed.silence().count("rear_scan") == 1
-    _, ranges, layout = scans[-1]
-    assert layout["mount"] == pytest.approx(SCENE["laser_mount"])
-    assert (layout["sweep_time"], layout["laser"]) == (pytest.approx(0.05), "laser")
-    angles = 2.5 + layout["angle_min"] + layout["angle_increment"] * np.arange(len(ranges))
+    scan, ranges = scans[-1], scans[-1].ranges
+    assert scan.mount == pytest.approx(SCENE["laser_mount"])
+    assert (scan.sweep_time, scan.laser) == (pytest.approx(0.05), "laser")
+    angles = 2.5 + scan.angle_min + scan.angle_increment * np.arange(len(ranges))
     hits = complex(x, y) + np.exp(1j * yaw) * (0.08 - 0.05j + ranges * np.exp(1j * angles))
     world, info = load_map(ROOMS), grids[0].info
     cells = np.reshape(grids[0].data, (info.height, info.width))

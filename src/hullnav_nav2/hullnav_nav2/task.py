@@ -23,14 +23,17 @@ class Task(Interruptible):
         super().__init__(handle)
         self.result = result
         self.kind: tuple[str, str] | None = None
-        self._node, self._began = node, node.now()
+        self._node, self._looked_at, self._elapsed = node, node.now(), 0.0
 
     @property
     def elapsed(self) -> float:
-        """Seconds since it began, on the node's clock."""
+        """Seconds since the goal began, on the node's clock. A jump back in time counts as 0."""
         # A node's simulated time is 0 until the first /clock.
-        self._began = self._began or self._node.now()
-        return max(0.0, self._node.now() - self._began)
+        now = self._node.now()
+        if self._looked_at:
+            self._elapsed += max(0.0, now - self._looked_at)
+        self._looked_at = now
+        return self._elapsed
 
     def tell(self, feedback: Any) -> None:
         """Send feedback."""

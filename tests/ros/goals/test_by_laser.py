@@ -49,11 +49,19 @@ class Site:
         self.ros, self.truth, self.feedback = ros, GroundTruth(ros.node), []
         self.files = {f"{kind}_file": ros.folder / kind for kind in ("plan", "run", "record")}
         clutter = boxes_world(ros.folder / "box.sdf", BOX)
-        ros.start("simulator", lockstep=True, clutter_file=clutter, **SCENE, **scene)
+        self.scene = {"lockstep": True, "clutter_file": clutter, **SCENE, **scene}
+        self.simulator = ros.start("simulator", **self.scene)
         shared = {"model_file": model_file, "lockstep": True, **self.files}
         self.planner = ros.start("planner_server", planner, **shared, **parameters)
         self.tracker = ros.start("gain_tracker", require_laser=True, **shared)
         ros.until(lambda: self.truth.poses)
+
+    def restart_simulator(self):
+        """Put the robot back at its start, and the clock back to its first second."""
+        ended_at = max(self.truth.poses)
+        self.simulator.stop()
+        self.simulator = self.ros.start("simulator", **self.scene)
+        self.ros.until(lambda: max(self.truth.poses) < ended_at)
 
     def send(self, goal):
         self.began = max(self.truth.poses)
@@ -151,6 +159,18 @@ def test_it_spins_and_backs_up_and_names_what_blocks_it(site):
     assert path[-1, 0] - path[0, 0] == pytest.approx(0.4, abs=0.05)
     assert site.speeds().min() == pytest.approx(-0.15)
     site.drive(Navigate.Goal(motion=Navigate.Goal.STRAIGHT, amount=-2.0), "blocked")
+
+
+def test_goals_are_reached_after_the_simulator_has_started_again(ros, model_file):
+    # The shared site's localiser jumps by more than a fixed plan allows.
+    site = Site(ros, model_file, {}, map_file=SCENE["map_file"])
+    guided, fixed = goal_at(0.0, 1.0), goal_at(-1.0, 0.0, method="hull")
+    site.drive(fixed)
+    site.drive(guided)
+    site.restart_simulator()
+    assert math.dist(site.drive(guided)[-1, :2], (0.0, 1.0)) < 0.15
+    assert math.dist(site.drive(fixed)[-1, :2], (-1.0, 0.0)) < 0.15
+    assert verify_record(site.files["record_file"]).legs
 
 
 def test_it_keeps_out_of_zones_and_to_a_speed_limit(site):

@@ -148,28 +148,49 @@ def test_a_busy_localiser_is_waited_for_but_not_a_silent_one(stack):
     assert_certified_stop(stack)
 
 
-def test_one_of_two_lasers_that_falls_silent_ends_in_a_certified_stop(stack):
+@pytest.fixture
+def lasers(stack):
+    """The publishers of two lasers that see open floor. One that leaves the list falls silent."""
     node = stack.ros.node
     lasers = [node.create_publisher(LaserScan, name, topics.NEWEST) for name in ("scan", "rear")]
     alive = list(lasers)
 
     def scan():
+        now = stack.base.time + stack.base.stamp_offset
         scan = LaserScan(angle_increment=math.tau / 720, range_max=12.0, ranges=[math.inf] * 720)
-        scan.header.frame_id, scan.header.stamp = "base_link", to_stamp(stack.base.time)
+        scan.header.frame_id, scan.header.stamp = "base_link", to_stamp(now)
         for laser in alive:
             laser.publish(scan)
 
     stack.base.hooks.append(scan)
     stack.ros.until(lambda: all(laser.get_subscription_count() for laser in lasers))
+    yield alive
+    stack.base.hooks.clear()
+    for laser in lasers:
+        node.destroy_publisher(laser)
+
+
+@needs_tf
+def test_goals_are_reached_after_time_has_gone_back_in_motion_or_at_rest(stack, lasers):
+    odometry = DriftingOdometry(stack, turn_scale=1.0)
+    handle = stack.send(1.0, 3.5)
+    stack.base.until_speed()
+    odometry.reset_simulator(seconds_back=30.0)
+    # Whichever of the clock, the pose and the transform comes first ends the trip.
+    assert stack.result(handle).reason
+    for _ in range(2):
+        assert_ended(stack.navigate(1.0, 2.6), "")
+        assert stack.base.distance_to(1.0, 2.6) <= 0.1
+        odometry.reset_simulator(seconds_back=30.0)
+
+
+def test_one_of_two_lasers_that_falls_silent_ends_in_a_certified_stop(stack, lasers):
     handle = stack.under_way()
-    del alive[1]
+    del lasers[1]
     result = stack.result(handle)
     assert_ended(result, "stale_scan")
     assert "rear" in result.error_msg
     assert_certified_stop(stack)
-    stack.base.hooks.clear()
-    for laser in lasers:
-        node.destroy_publisher(laser)
 
 
 def test_a_required_laser_that_never_speaks_is_named(ros, model_file):

@@ -1,6 +1,7 @@
 import importlib.util
 import math
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,9 +11,13 @@ from sensor_msgs.msg import LaserScan
 
 from hullnav.arrays import rotation
 from hullnav.model.presets import ROSBOT2R
+from hullnav.sim.simulator import Simulator
 from hullnav_ros.goals.client import goal_at
+from hullnav_ros.sensing.transforms import Transforms
 from hullnav_ros.support import topics
+from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.messages import to_quaternion, to_stamp
+from hullnav_ros.support.settings import FrameSettings
 from tests.ros.harness import sabotaged
 from tests.ros.stack import FAR, Stack, assert_ended
 
@@ -33,12 +38,12 @@ def transform(parent, child, x, y, turn, seconds=0.0):
 
 
 class DriftingOdometry:
-    """Starts at zero wherever the robot is, and overstates every turn by a fifth."""
+    """Starts at zero wherever the robot is, and multiplies every turn by `turn_scale`."""
 
-    def __init__(self, stack):
+    def __init__(self, stack, turn_scale=1.2):
         from tf2_msgs.msg import TFMessage
 
-        self.base = stack.base
+        self.base, self.turn_scale = stack.base, turn_scale
         self.base.reset(SPAWN)
         self.truth, self.pose, self.localizing = SPAWN, (0.0, 0.0, 0.0), True
         self.frozen_at = None
@@ -46,11 +51,17 @@ class DriftingOdometry:
         self.base.frame, self.base.corrupt = "odom", lambda _: self.pose
         self.base.hooks.append(self.update)
 
+    def reset_simulator(self, seconds_back):
+        """Put the robot back at its spawn, odometry back to zero, and the clock back."""
+        self.base.simulator = Simulator(self.base.world, SPAWN)
+        self.truth, self.pose = SPAWN, (0.0, 0.0, 0.0)
+        self.base.clock_offset = self.base.stamp_offset = self.base.stamp_offset - seconds_back
+
     def update(self):
         truth, (x, y, yaw) = self.base.simulator.true_pose, self.pose
         step = rotation(yaw - self.truth[2]) @ np.subtract(truth[:2], self.truth[:2])
         turn = math.remainder(truth[2] - self.truth[2], math.tau)
-        self.truth, self.pose = truth, (x + step[0], y + step[1], yaw + 1.2 * turn)
+        self.truth, self.pose = truth, (x + step[0], y + step[1], yaw + self.turn_scale * turn)
         if self.localizing:
             yaw = truth[2] - self.pose[2]
             x, y = truth[:2] - rotation(yaw) @ self.pose[:2]
@@ -108,12 +119,21 @@ def test_a_localizer_whose_stamp_never_moves_is_named(ros, model_file):
 
 
 @needs_tf
-def test_transforms_are_taken_after_time_has_gone_back(stack):
-    DriftingOdometry(stack)
-    assert_ended(stack.navigate(1.0, 2.5), "")
-    stack.base.clock_offset = stack.base.stamp_offset = -60.0
-    assert_ended(stack.navigate(1.0, 3.0), "")
-    assert stack.base.distance_to(1.0, 3.0) <= 0.1
+def test_a_transform_from_before_time_went_back_is_never_used(ros):
+    from tf2_msgs.msg import TFMessage
+
+    host = SimpleNamespace(create_subscription=ros.node.create_subscription, now=lambda: 0.0)
+    odometry = SimpleNamespace(listeners=[])
+    transforms = Transforms(host, FrameSettings(), odometry)
+    tf = ros.node.create_publisher(TFMessage, "tf", 1)
+    ros.until(tf.get_subscription_count)
+    tf.publish(transform("map", "odom", 1, 2, to_quaternion(0.0), 30.0))
+    ros.until(lambda: transforms.joins("map", "odom"))
+    assert transforms.pose((0, 0, 0), "map", "odom", 30.0) == (1, 2, 0)
+    for listener in odometry.listeners:
+        listener(SimpleNamespace(stamp=1.0))
+    with pytest.raises(Fault, match="since time went back"):
+        transforms.pose((0, 0, 0), "map", "odom", 30.0)
 
 
 def test_without_tf2_msgs_the_lack_is_named_and_one_frame_still_works(ros, model_file):
@@ -146,7 +166,8 @@ class Laser:
 
     def scan(self):
         scan = LaserScan(angle_increment=math.tau / 720, range_min=0.15, range_max=12.0)
-        scan.header.frame_id, scan.header.stamp = "laser", to_stamp(self.base.time)
+        scan.header.frame_id = "laser"
+        scan.header.stamp = to_stamp(self.base.time + self.base.stamp_offset)
         ranges = [math.inf, math.nan, 0.0] * 240
         x, y, yaw = self.base.simulator.true_pose
         posts = [rotation(-yaw) @ np.subtract(self.post, (x, y))] if self.post else []
@@ -207,6 +228,15 @@ def test_the_robots_own_antenna_does_not_hold_it(stack, laser):
     laser.own_parts = [(-0.16, 0.03), (-0.09, -0.1)]
     assert_ended(stack.navigate(2.0, 1.0), "")
     assert "holding" not in {each.phase for each in stack.feedback}
+
+
+@needs_tf
+def test_a_plan_is_driven_by_laser_and_localiser_after_time_has_gone_back(stack, laser):
+    odometry = DriftingOdometry(stack)
+    assert_ended(stack.navigate(1.0, 2.5), "")
+    odometry.reset_simulator(seconds_back=60.0)
+    assert_ended(stack.navigate(1.0, 3.0), "")
+    assert stack.base.distance_to(1.0, 3.0) <= 0.1
 
 
 @pytest.mark.parametrize("topic", ["scan", ""])

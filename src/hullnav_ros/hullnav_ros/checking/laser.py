@@ -6,14 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid
-from sensor_msgs.msg import LaserScan
 
 from hullnav.arrays import Array, Pose, rotation
+from hullnav.errors import InputError
 from hullnav.model.footprint import near_polygon
 from hullnav.model.robot import Robot
+from hullnav.safety.laser.scan import Scan
 from hullnav_ros.checking.finding import Finding, fault, note, ok
 from hullnav_ros.checking.survey import Recording, Survey
 from hullnav_ros.checking.timing import check_stream
+from hullnav_ros.sensing.scans import to_scan
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.messages import to_pose
 
@@ -55,7 +57,14 @@ def _check_one(survey: Survey, stream: Recording) -> Iterator[Finding]:
         yield fault(error.detail, "publish the laser's mount, as robot_state_publisher does")
         return
     yield _check_mount(mount, survey.robot)
-    rays = _lasting_rays([each.message for each in stream.heard]) @ mount[:2, :2].T
+    # The scans are read in the laser's own frame, so that a tilted mount can be applied exactly.
+    scans = [to_scan(each.message, np.eye(4), stream.topic) for each in stream.heard]
+    try:
+        scans[-1].check()
+    except InputError as error:
+        yield fault(f"its scans are unusable: {error}", "correct the laser's driver")
+        return
+    rays = _lasting_rays(scans, survey.robot) @ mount[:2, :2].T
     if not len(rays):
         yield note("no beam has a lasting return", "if walls are in range, see to the laser")
         return
@@ -69,16 +78,17 @@ def _check_one(survey: Survey, stream: Recording) -> Iterator[Finding]:
             yield _check_fit(far, mount[:2, 3], pose, survey.maps.heard[-1].message)
 
 
-def _lasting_rays(scans: list[LaserScan]) -> Array:
-    """Return (n, 2) hits in the laser's frame, of the beams that hit in most scans."""
-    last = scans[-1]
-    ranges = np.array([each.ranges for each in scans if len(each.ranges) == len(last.ranges)])
-    ranges[np.isneginf(ranges)] = last.range_min
-    ranges[~((ranges >= last.range_min) & (ranges <= last.range_max))] = np.inf
-    usual = np.sort(ranges, axis=0)[len(ranges) // 2]
-    beams = np.flatnonzero(np.isfinite(usual))
-    angles = last.angle_min + last.angle_increment * beams
-    rays: Array = usual[beams, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+def _lasting_rays(scans: list[Scan], robot: Robot) -> Array:
+    """Return the (n, 2) median hits of the beams that hit something in most scans."""
+    beam_count = len(scans[-1].ranges)
+    readings = [scan.read(robot) for scan in scans if len(scan.ranges) == beam_count]
+    lengths = [
+        np.where(each.is_return | each.is_too_near, each.lengths, np.inf) for each in readings
+    ]
+    median = np.sort(lengths, axis=0)[len(lengths) // 2]
+    hits = np.isfinite(median)
+    bearings = readings[-1].bearings[hits]
+    rays: Array = median[hits, None] * np.column_stack([np.cos(bearings), np.sin(bearings)])
     return rays
 
 

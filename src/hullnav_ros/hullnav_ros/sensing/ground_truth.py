@@ -51,6 +51,8 @@ class GroundTruth:
 
     def _on_pose(self, message: Odometry) -> None:
         stamp = to_seconds(message.header.stamp)
+        if self.poses and stamp < next(reversed(self.poses)):
+            self.poses.clear()  # Time has gone back, and two runs must not be mixed.
         self._repeated = stamp in self.poses
         self.poses[stamp] = to_pose(message.pose.pose)
 

@@ -9,9 +9,11 @@ from hullnav.arrays import Array
 from hullnav.errors import InputError
 from hullnav.frames import carry
 from hullnav.model.robot import Robot
+from hullnav.safety.figures import STALE_AFTER
 from hullnav.safety.laser.near_field import NearField
+from hullnav.safety.laser.scan import Scan
 from hullnav_ros.sensing.odometry import OdometryFeed
-from hullnav_ros.sensing.scans import ScanFeed, read_scan
+from hullnav_ros.sensing.scans import ScanFeed, to_scan
 from hullnav_ros.sensing.transforms import Transforms
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.messages import to_seconds
@@ -37,6 +39,7 @@ class Lasers:
         self._settings, self._robot = node.settings, robot
         self._odometry, self._transforms = odometry, transforms
         self._near_fields: dict[str, NearField] = {}
+        self._scan_times: dict[str, float] = {}
         self.feed = ScanFeed(node, node.settings.scan_topic, transforms, on_scan)
 
     def forget_if_gone(self) -> None:
@@ -64,7 +67,7 @@ class Lasers:
             if abs(age) > self._settings.scan_timeout:
                 raise Fault("stale_scan", f"the newest scan on {topic} is {age:.1f} s old")
 
-    def hand_over(self, see: Callable[..., object]) -> None:
+    def hand_over(self, see: Callable[[Scan], object]) -> None:
         """Pass on the new scans, as `ScanFeed` does, or raise `Fault`."""
         try:
             self.feed.hand_over(see, self._odometry.recent[-1])
@@ -82,14 +85,24 @@ class Lasers:
         x, y, yaw = self._transforms.pose(
             sample.pose, self._settings.map_frame, sample.frame, sample.stamp
         )
-        if topic not in self._near_fields:
-            self._near_fields[topic] = NearField(self._robot, self._settings.walker_speed)
+        scan = to_scan(message, mount, topic)
         try:
-            scan = self._near_fields[topic].mark(read_scan(message, mount, topic), sample.pose)
+            scan.check()
         except InputError as error:
             raise Fault("stale_scan", f"a scan is unusable: {error}") from error
-        readings = scan.read(self._robot)
+        readings = self._near_field_for(scan).mark(scan, sample.pose).read(self._robot)
         # A tilted laser's returns may be nearer on the floor than they read, by up to this factor.
         origin, level = complex(*scan.mount[:2]), abs(mount[2, 2])
         ends = carry((x, y, yaw), origin + level * (readings.ends[readings.is_obstacle] - origin))
         return np.column_stack([ends.real, ends.imag])
+
+    def _near_field_for(self, scan: Scan) -> NearField:
+        """Return the laser's memory of things that have come too near for it to measure.
+
+        The memory is dropped when time goes back, since a simulator that is reset has a new world.
+        """
+        last_time = self._scan_times.get(scan.laser)
+        if last_time is None or scan.t < last_time - STALE_AFTER:
+            self._near_fields[scan.laser] = NearField(self._robot, self._settings.walker_speed)
+        self._scan_times[scan.laser] = scan.t
+        return self._near_fields[scan.laser]

@@ -26,7 +26,7 @@ class Room:
 
     def __init__(self, node: HullnavNode[CollectorSettings], odometry: OdometryFeed) -> None:
         self._node, self._settings, self._odometry = node, node.settings, odometry
-        self._transforms = Transforms(node, node.settings)
+        self._transforms = Transforms(node, node.settings, odometry)
         self._scans = ScanFeed(node, node.settings.scan_topic, self._transforms)
         self._map_layers = MapLayers(node, MapSource(node, lambda world: None))
         self.world: Map | None = None
@@ -61,7 +61,7 @@ class Room:
     def show(self, excitation: Excitation, sample: Sample) -> None:
         """Pass on new scans and the localiser's correction, or raise `Fault`."""
         try:
-            self._scans.hand_over(excitation.see, sample)
+            self._scans.hand_over(lambda scan: excitation.see(**scan._asdict()), sample)
         except InputError as error:
             raise Fault("stale_scan", f"a scan is unusable: {error}") from error
         if self.world is not None:
@@ -86,7 +86,7 @@ class Room:
                 if silence := self._scans.silence():
                     raise Fault("stale_scan", silence)
                 self._scans.rewind()
-                self._scans.hand_over(lambda *_, **__: None, self._odometry.recent[-1])
+                self._scans.hand_over(lambda scan: None, self._odometry.recent[-1])
             except Fault as fault:
                 remedy = "to collect without the laser, set scan_topic to ''"
                 raise Fault(fault.reason, f"{fault.detail}; {remedy}") from fault

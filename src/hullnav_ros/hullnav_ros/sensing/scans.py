@@ -88,7 +88,7 @@ class ScanFeed:
         for topic, scan in self.newest.items():
             self._waiting[topic] = deque([scan], maxlen=_KEPT)
 
-    def hand_over(self, see: Callable[..., object], sample: Sample) -> None:
+    def hand_over(self, see: Callable[[Scan], object], sample: Sample) -> None:
         """Call `see` once for each scan that has come since the last call.
 
         Args:
@@ -109,7 +109,7 @@ class ScanFeed:
                         f"the scans on {topic} do not show what is level with the robot",
                     )
                 name = frame if self._first_topic.setdefault(frame, topic) == topic else topic
-                _show(see, waiting.popleft(), mount, name)
+                see(to_scan(waiting.popleft(), mount, name))
 
     def _add(self, topic: str, scan: LaserScan) -> None:
         # A simulator that is waiting for a command repeats itself.
@@ -119,29 +119,33 @@ class ScanFeed:
         self._on_scan()
 
 
-def read_scan(message: LaserScan, mount: Array, name: str) -> Scan:
-    """Return a message as the library's scan, given its laser's 4×4 pose on the body."""
-    scans: list[Scan] = []
-    _show(lambda *given, **layout: scans.append(Scan.of(*given, **layout)), message, mount, name)
-    return scans[0]
+def to_scan(message: LaserScan, mount: Array, name: str) -> Scan:
+    """Return a message as the library's scan. Whoever uses the scan must `check` it.
 
+    The library wants angles anticlockwise as seen from above, and beams in the order of their
+    times. A message has neither if its laser is upside down, or its `time_increment` is negative.
 
-def _show(see: Callable[..., object], scan: LaserScan, mount: Array, name: str) -> None:
-    """Give angles anticlockwise as seen from above, and beams in the order of their times."""
-    t, ranges = to_seconds(scan.header.stamp), np.array(scan.ranges, dtype=float)
-    sense, steps = math.copysign(1.0, mount[2, 2]), max(len(ranges) - 1, 0)
-    first, step = sense * scan.angle_min, sense * scan.angle_increment
-    sweep = scan.time_increment * steps if math.isfinite(scan.time_increment) else 0.0
-    if sweep < 0:
-        t, ranges, first, step = t + sweep, ranges[::-1], first + steps * step, -step
-    see(
-        t,
-        ranges,
-        angle_min=first,
-        angle_increment=step,
-        range_min=scan.range_min,
-        range_max=scan.range_max,
+    Args:
+        message: The scan as it was published.
+        mount: The 4×4 pose of the laser in the body's frame.
+        name: Tells this laser from the robot's others.
+    """
+    t, ranges = to_seconds(message.header.stamp), np.array(message.ranges, dtype=float)
+    sign = math.copysign(1.0, mount[2, 2])
+    angle_min, increment = sign * message.angle_min, sign * message.angle_increment
+    steps = max(len(ranges) - 1, 0)
+    sweep_time = message.time_increment * steps if math.isfinite(message.time_increment) else 0.0
+    if sweep_time < 0:
+        t, ranges = t + sweep_time, ranges[::-1].copy()
+        angle_min, increment = angle_min + steps * increment, -increment
+    return Scan(
+        t=t,
+        ranges=ranges,
+        angle_min=angle_min,
+        angle_increment=increment,
+        range_min=message.range_min,
+        range_max=message.range_max,
         mount=(float(mount[0, 3]), float(mount[1, 3]), math.atan2(mount[1, 0], mount[0, 0])),
-        sweep_time=abs(sweep),
+        sweep_time=abs(sweep_time),
         laser=name,
     )

@@ -8,6 +8,7 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from hullnav.arrays import Array, Pose, wrap_angle
+from hullnav_ros.sensing.odometry import OdometryFeed, Sample
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.messages import to_seconds
 from hullnav_ros.support.node import HullnavNode
@@ -22,11 +23,19 @@ except ImportError:
 
 
 class _Link(NamedTuple):
-    """A frame's transform to its parent, and when it came by the node's clock."""
+    """A frame's transform to its parent.
+
+    Attributes:
+        transform: The message.
+        static: Whether it came on the static topic, and so never grows old.
+        received: When it came, in seconds on the node's clock.
+        was_ahead: Whether its stamp has ever been too far ahead of the odometry's.
+    """
 
     transform: TransformStamped
     static: bool
     received: float
+    was_ahead: bool = False
 
     @property
     def stamp(self) -> float:
@@ -39,9 +48,12 @@ class Transforms:
     tf2's buffer keeps the latest stamp instead, and so ignores all news after time has gone back.
     """
 
-    def __init__(self, node: HullnavNode[Any], settings: FrameSettings) -> None:
+    def __init__(
+        self, node: HullnavNode[Any], settings: FrameSettings, odometry: OdometryFeed
+    ) -> None:
         self._node, self._timeout = node, settings.transform_timeout
         self._links: dict[str, _Link] = {}
+        odometry.listeners.append(self._mark_links_ahead)
         if TFMessage is None:
             self._advice = (
                 "tf2_msgs is not installed, so tf cannot be read. Source a ROS 2 that has it, "
@@ -98,6 +110,12 @@ class Transforms:
             frame = transform.child_frame_id.lstrip("/")
             self._links[frame] = _Link(transform, static, self._node.now())
 
+    def _mark_links_ahead(self, sample: Sample) -> None:
+        """After a reset, the old run's transforms must not look fresh when time catches up."""
+        for frame, link in self._links.items():
+            if not link.static and link.stamp - sample.stamp > self._timeout:
+                self._links[frame] = link._replace(was_ahead=True)
+
     def _ancestors(self, frame: str) -> list[str]:
         frames: list[str] = []
         while frame not in frames:
@@ -108,10 +126,14 @@ class Transforms:
 
     def _check_age(self, link: _Link, now: float, route: str) -> None:
         age = now - link.stamp
-        if link.static or abs(age) <= self._timeout:
+        if link.static:
             return
-        if age < 0:
+        if age < -self._timeout:
             raise Fault("no_transform", f"the transform {route} is stamped {-age:.1f} s ahead")
+        if link.was_ahead:
+            raise Fault("no_transform", f"no transform {route} has come since time went back")
+        if age <= self._timeout:
+            return
         old = f"the transform {route} is {age:.1f} s old"
         # slam_toolbox repeats its last scan's stamp for as long as it is busy with its map.
         if abs(self._node.now() - link.received) <= self._timeout / 2:

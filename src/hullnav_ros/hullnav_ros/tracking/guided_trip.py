@@ -2,14 +2,13 @@
 
 import math
 import time
-from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from hullnav_interfaces.action import FollowGuide
 from hullnav_interfaces.msg import Parcel
 from rclpy.action.server import ServerGoalHandle
 
-from hullnav.arrays import Array, Pose
+from hullnav.arrays import Pose
 from hullnav.control.controller import Controller
 from hullnav.control.messages import LocalPath
 from hullnav.control.serialization import from_text, to_text
@@ -19,7 +18,6 @@ from hullnav.frames import compose
 from hullnav.model.maps.map import Map
 from hullnav.model.task import Ending, Task
 from hullnav.safety.core import FilterCore
-from hullnav.safety.laser.scan import Scan
 from hullnav_ros.sensing.odometry import Sample
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.tracking.guided_context import GuidedContext
@@ -112,7 +110,7 @@ class GuidedTrip(Trip):
         assert controller is not None and self.place is not None
         try:
             self._update_maps()
-            self._context.lasers.hand_over(self._see)
+            self._context.lasers.hand_over(self._core.see)
         except Fault as fault:
             self.brake(fault)
         self._core.maps.localization.correct(self._correction)
@@ -188,7 +186,7 @@ class GuidedTrip(Trip):
         self._context.control_loop.check(since)
         self._context.lasers.check_ready()
         # No pose was kept for the time of these scans.
-        self._context.lasers.hand_over(lambda *_, **layout: None)
+        self._context.lasers.hand_over(lambda scan: None)
         self._guided_context.worlds(self._request)
 
     def _update_maps(self) -> None:
@@ -197,9 +195,6 @@ class GuidedTrip(Trip):
         if worlds is not self._worlds:
             self._worlds = worlds
             self._core.set_maps(worlds)
-
-    def _see(self, t: float, ranges: Array, **layout: Any) -> None:
-        self._core.see(Scan.of(t, ranges, **layout))
 
     def _do_without_correction(self, fault: Fault) -> None:
         """The last one serves for the length of a stop. A busy localiser is waited for."""
