@@ -19,7 +19,7 @@ from hullnav_ros.support.messages import (
 )
 
 IDLE_PACE = 0.25
-PATIENCE = 2.0
+COMMAND_WAIT = 2.0
 
 
 class Received(NamedTuple):
@@ -112,7 +112,7 @@ class MockBase:
         if self.paused or not (self._answered or time.monotonic() > self._due):
             self._publish()
             return
-        self._due = time.monotonic() + (PATIENCE if self._answered else IDLE_PACE)
+        self._due = time.monotonic() + (COMMAND_WAIT if self._answered else IDLE_PACE)
         self._answered = False
         self.simulator.advance(*self.command, PERIOD)
         self.periods += 1

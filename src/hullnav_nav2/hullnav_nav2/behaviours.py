@@ -59,7 +59,7 @@ class Behaviours:
         allowance = to_seconds(task.request.time_allowance)
 
         def listen(newest: Navigate.Feedback | None) -> None:
-            task.tell(feedback(travel))
+            task.send_feedback(feedback(travel))
             if 0 < allowance < task.elapsed:
                 late = f"the time allowance of {allowance:g} s has run out"
                 if newest is not None and newest.phase == "holding":
@@ -70,6 +70,6 @@ class Behaviours:
         try:
             with self._locator.travel() as travel:
                 await self._dispatcher.pursue(task, goal, listen)
-            task.tell(feedback(travel))
+            task.send_feedback(feedback(travel))
         finally:
             task.result.total_elapsed_time = to_duration(task.elapsed)

@@ -21,10 +21,10 @@ Listener = Callable[[Navigate.Feedback | None], None]
 """Is given the newest feedback from a moving robot, and None until there is some."""
 
 _FEEDBACK_PERIOD = 0.09
-_DOUBT = 2.0
+_PRECONDITION_GRACE_TIME = 2.0
 """Real seconds for which a need may fail under way, as while a mask is being replaced."""
 
-_LAST_WORD = 2.0
+_RESULT_GRACE_TIME = 2.0
 """Real seconds for which the result of a planner that has ended may still be on its way."""
 
 
@@ -44,13 +44,13 @@ class Dispatcher:
     def __init__(
         self,
         node: HullnavNode[AdapterSettings],
-        needs: Sequence[Callable[[], None]],
+        preconditions: Sequence[Callable[[], None]],
     ) -> None:
-        self._node, self._needs = node, needs
+        self._node, self._preconditions = node, preconditions
         self._checked_at = 0.0
         self.tasks: list[Task] = []
         self.active = node.settings.start_active
-        self._mover: Task | None = None
+        self._moving_task: Task | None = None
         self._client = ActionClient(node, Navigate, topics.NAVIGATE)
 
     @property
@@ -89,13 +89,13 @@ class Dispatcher:
     def take_over(self, task: Task) -> None:
         """Give a goal the robot. As in Nav2, navigation does not yield to that of another kind."""
         task.raise_if_interrupted()
-        old = self._mover
+        old = self._moving_task
         if old and not old.interrupted():
             if old.kind and task.kind and old.kind != task.kind:
                 other = old.kind[0] if old.kind[0] != task.kind[0] else "another behaviour tree"
                 raise Fault("other_goal", f"a goal for {other} is under way; cancel it first")
             old.interrupt(Fault("preempted", "a new goal has replaced this one"))
-        self._mover = task
+        self._moving_task = task
 
     async def pursue(
         self, task: Task, goal: Navigate.Goal, listen: Listener = lambda _: None
@@ -109,25 +109,25 @@ class Dispatcher:
         await node.retry(self._check, node.settings.startup_timeout, task.raise_if_interrupted)
         newest = None
 
-        def hear(feedback: Navigate.Feedback) -> None:
+        def keep_feedback(feedback: Navigate.Feedback) -> None:
             nonlocal newest
             if feedback.phase in ("driving", "holding"):
                 newest = feedback
 
-        sent = SentGoal(self._client, goal, hear)
+        sent = SentGoal(self._client, goal, keep_feedback)
         sent_at = seen_at = time.monotonic()
-        told_at = 0.0
+        feedback_sent_at = 0.0
         while (response := sent.response()) is None:
             now = time.monotonic()
             seen_at = now if self.has_planner else seen_at
             unanswered = sent.handle is None and now - sent_at > node.settings.startup_timeout
-            if unanswered or now - seen_at > _LAST_WORD:
+            if unanswered or now - seen_at > _RESULT_GRACE_TIME:
                 # If it wakes after all, it must not set off with nobody to cancel it.
                 sent.on_feedback = lambda _, sent=sent: sent.cancel()  # type: ignore[misc]
                 raise Fault("planner_lost", "planner_server does not answer")
-            if now - told_at >= _FEEDBACK_PERIOD:
-                told_at = now
-                self._attend(task, lambda: listen(newest))
+            if now - feedback_sent_at >= _FEEDBACK_PERIOD:
+                feedback_sent_at = now
+                self._monitor(task, lambda: listen(newest))
             if task.interrupted() and not self._is_handed_over(task):
                 sent.cancel()
             await node.pause()
@@ -155,35 +155,35 @@ class Dispatcher:
             return task.fail(fault, codes.of(fault.reason))
         finally:
             self.tasks.remove(task)
-            if self._mover is task:
-                self._mover = None
+            if self._moving_task is task:
+                self._moving_task = None
         self._node.report(f"{name}: succeeded")
         return task.succeed()
 
     def _check(self) -> None:
         if not self.has_planner:
             raise Fault("no_planner", f"no planner_server runs in {self._node.get_namespace()}")
-        for need in self._needs:
-            need()
+        for precondition in self._preconditions:
+            precondition()
         self._checked_at = time.monotonic()
 
-    def _attend(self, task: Task, tell: Callable[[], None]) -> None:
+    def _monitor(self, task: Task, send_feedback: Callable[[], None]) -> None:
         """Watch and send feedback. A failure only interrupts, since the robot is still moving."""
         try:
-            tell()
-            self._watch()
+            send_feedback()
+            self._recheck()
         except Exception as error:
             if not task.interrupted():
                 task.interrupt(error if isinstance(error, Fault) else unexpected(self._node, error))
 
-    def _watch(self) -> None:
+    def _recheck(self) -> None:
         try:
             self._check()
         except Fault:
-            if time.monotonic() - self._checked_at > _DOUBT:
+            if time.monotonic() - self._checked_at > _PRECONDITION_GRACE_TIME:
                 raise
 
     def _is_handed_over(self, task: Task) -> bool:
         """Tell whether the planner is left to replace a motion: a cancel would force a halt."""
         replaced = task.interruption is not None and task.interruption.reason == "preempted"
-        return replaced and self._mover is not None and not self._mover.interrupted()
+        return replaced and self._moving_task is not None and not self._moving_task.interrupted()

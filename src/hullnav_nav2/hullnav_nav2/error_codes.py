@@ -6,9 +6,15 @@ from typing import NamedTuple
 ENDED_ON_REQUEST = ("cancelled", "preempted", "paused")
 """For these, Nav2's code is 0."""
 
-_LOST = ("no_transform", "stale_transform", "no_odometry", "stale_pose", "odometry_mismatch")
-_NO_WAY = ("no_route", "too_narrow", "iterations")
-_IN_THE_WAY = ("start_blocked", "goal_blocked", "blocked", "map_changed", *_NO_WAY)
+_POSE_UNKNOWN = (
+    "no_transform",
+    "stale_transform",
+    "no_odometry",
+    "stale_pose",
+    "odometry_mismatch",
+)
+_NO_PATH = ("no_route", "too_narrow", "iterations")
+_OBSTRUCTED = ("start_blocked", "goal_blocked", "blocked", "map_changed", *_NO_PATH)
 _CONTROLLER = {
     **dict.fromkeys(("no_base", "command_type", "no_tracker", "tracker_lost", "busy"), 100),
     **dict.fromkeys(("stale_pose", "stale_transform", "non_finite_pose", "pose_jump"), 102),
@@ -31,23 +37,25 @@ class Codes(NamedTuple):
         return 0 if reason in ENDED_ON_REQUEST else self.known.get(reason, self.unknown)
 
 
-def _planner(first: int) -> dict[str, int]:
+def _planner_codes(first: int) -> dict[str, int]:
     places = ("start_outside_map", "goal_outside_map", "start_blocked", "goal_blocked")
     return {
-        **dict.fromkeys(_LOST, first + 2),
+        **dict.fromkeys(_POSE_UNKNOWN, first + 2),
         **{reason: first + offset for offset, reason in enumerate(places, 3)},
-        **dict.fromkeys(_NO_WAY, first + 8),
+        **dict.fromkeys(_NO_PATH, first + 8),
     }
 
 
-PATH = Codes(_planner(200), 200)
-TO_POSE = Codes(_planner(200) | _CONTROLLER, 200)
-THROUGH_POSES = Codes(_planner(300) | {"no_poses": 309} | _CONTROLLER, 300)
+PATH = Codes(_planner_codes(200), 200)
+TO_POSE = Codes(_planner_codes(200) | _CONTROLLER, 200)
+THROUGH_POSES = Codes(_planner_codes(300) | {"no_poses": 309} | _CONTROLLER, 300)
 WAYPOINTS = Codes({}, 600)
-SPIN = Codes({"timeout": 701} | dict.fromkeys(_LOST, 702) | dict.fromkeys(_IN_THE_WAY, 703), 700)
+SPIN = Codes(
+    {"timeout": 701} | dict.fromkeys(_POSE_UNKNOWN, 702) | dict.fromkeys(_OBSTRUCTED, 703), 700
+)
 BACKUP = Codes(
     {"timeout": 711, "invalid_goal": 713}
-    | dict.fromkeys(_LOST, 712)
-    | dict.fromkeys(_IN_THE_WAY, 714),
+    | dict.fromkeys(_POSE_UNKNOWN, 712)
+    | dict.fromkeys(_OBSTRUCTED, 714),
     710,
 )

@@ -11,7 +11,7 @@ from hullnav.io.maps.occupancy import OCCUPIED
 from hullnav_ros.support.messages import to_pose
 
 
-def is_sound(grid: OccupancyGrid) -> bool:
+def is_well_formed(grid: OccupancyGrid) -> bool:
     """Tell whether a grid has a place, a scale and as many cells as it says."""
     info = grid.info
     placed = all(map(math.isfinite, (*to_pose(info.origin), info.resolution)))
@@ -20,7 +20,7 @@ def is_sound(grid: OccupancyGrid) -> bool:
 
 def value_at(grid: OccupancyGrid, x: float, y: float) -> int | None:
     """Return the value at a point in the grid's frame; None beyond its edge."""
-    if not is_sound(grid):
+    if not is_well_formed(grid):
         return None
     info = grid.info
     left, bottom, yaw = to_pose(info.origin)

@@ -36,7 +36,15 @@ _STATES = {
     "finalized": State.PRIMARY_STATE_FINALIZED,
 }
 # Where startup, pause, resume, reset, shutdown, configure and cleanup lead.
-_AFTER = ("active", "inactive", "active", "unconfigured", "finalized", "inactive", "unconfigured")
+_STATE_AFTER_COMMAND = (
+    "active",
+    "inactive",
+    "active",
+    "unconfigured",
+    "finalized",
+    "inactive",
+    "unconfigured",
+)
 _RUNNING = (GoalStatus.STATUS_ACCEPTED, GoalStatus.STATUS_EXECUTING)
 _STOPPING_TIME = 15.0
 _COLLECTION_SILENCE = 1.0
@@ -89,10 +97,14 @@ class Lifecycle:
 
     async def _manage(self, request: Any, response: Any) -> Any:
         node = self._node
-        if request.command >= len(_AFTER) or self._state == "finalized" or node.closing:
+        if (
+            request.command >= len(_STATE_AFTER_COMMAND)
+            or self._state == "finalized"
+            or node.closing
+        ):
             node.get_logger().error(f"command {request.command} is refused in state {self._state}")
             return response
-        self._state = _AFTER[request.command]
+        self._state = _STATE_AFTER_COMMAND[request.command]
         node.report(f"navigation is {self._state}")
         if self._state == "active":
             self._dispatcher.active = True

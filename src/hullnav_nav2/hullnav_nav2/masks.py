@@ -11,7 +11,7 @@ from rclpy.publisher import Publisher
 from rclpy.subscription import Subscription
 
 from hullnav.io.robots.nav2 import CostmapFilter
-from hullnav_nav2.grids import is_sound
+from hullnav_nav2.grids import is_well_formed
 from hullnav_ros.support import topics
 from hullnav_ros.support.fault import Fault
 
@@ -48,7 +48,7 @@ class MaskFeed:
             problem = f"the filter on {self._topic} is of type {info.type}"
         elif mask is None:
             problem = f"no mask has come on '{info.filter_mask_topic}'"
-        elif not is_sound(mask):
+        elif not is_well_formed(mask):
             problem = f"the mask on '{info.filter_mask_topic}' is malformed"
         else:
             return info, mask

@@ -110,7 +110,7 @@ class Navigation:
     async def _visit(self, task: Task, index: int) -> None:
         feedback = FollowWaypoints.Feedback(current_waypoint=index)
         goal = self._goal([task.request.poses[index]])
-        await self._pursue(task, goal, lambda _: task.tell(feedback))
+        await self._pursue(task, goal, lambda _: task.send_feedback(feedback))
         # In real time, since a simulator in lock-step stands still between trips.
         until = time.monotonic() + self._setup.waypoint_pause
         while time.monotonic() < until:
@@ -176,7 +176,7 @@ class Navigation:
             if poses:
                 left = poses if newest is None else newest.via_remaining + 1
                 feedback.number_of_poses_remaining = min(left, _MAX_INT16)
-            task.tell(feedback)
+            task.send_feedback(feedback)
 
         return listen
 

@@ -16,7 +16,7 @@ from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.node import HullnavNode
 from hullnav_ros.support.settings import AdapterSettings
 
-_LOOK_PERIOD = 0.1
+_POLL_PERIOD = 0.1
 
 
 class SpeedLimits:
@@ -42,7 +42,7 @@ class SpeedLimits:
             10,
         )
         if self._feeds:
-            node.every(_LOOK_PERIOD, self._look)
+            node.every(_POLL_PERIOD, self._poll)
 
     def check(self) -> None:
         """Publish the limit where the robot stands, or raise `Fault` if it cannot be known."""
@@ -57,7 +57,7 @@ class SpeedLimits:
         if self._feeds or self._published:
             require_listener(self._publisher)
 
-    def _look(self) -> None:
+    def _poll(self) -> None:
         with contextlib.suppress(Fault):
             self.check()
 

@@ -35,7 +35,7 @@ class Task(Interruptible):
         self._looked_at = now
         return self._elapsed
 
-    def tell(self, feedback: Any) -> None:
+    def send_feedback(self, feedback: Any) -> None:
         """Send feedback."""
         self.handle.publish_feedback(feedback)
 

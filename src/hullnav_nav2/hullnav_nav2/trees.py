@@ -15,7 +15,7 @@ from hullnav_ros.support.fault import Fault
 
 _PLANNERS = {"ComputePathToPose": "goal", "ComputePathThroughPoses": "goals"}
 _FALLBACKS = {"RecoveryNode", "Fallback", "ReactiveFallback"}
-_ANYWHERE = {
+_ALWAYS_ALLOWED = {
     *_PLANNERS,
     *_FALLBACKS,
     *("FollowPath", "SmoothPath", "RemovePassedGoals", "ClearEntireCostmap"),
@@ -68,7 +68,7 @@ def _check(root: Element) -> None:
         {
             kind
             for kind, _, recovering in steps
-            if kind not in _ANYWHERE and not (recovering and kind in _RECOVERIES)
+            if kind not in _ALWAYS_ALLOWED and not (recovering and kind in _RECOVERIES)
         }
     ):
         raise InputError(f"hullnav only plans, follows and recovers; it has {', '.join(foreign)}")

@@ -34,7 +34,7 @@ class CommandWatchdog(HullnavNode[WatchdogSettings]):
         self._clock_due = time.monotonic() + QUIET_WAIT
         self._zeros_left = 0
         kind = command_type(self.settings.stamped)
-        self.create_subscription(kind, self.settings.cmd_vel_topic, self._hear, topics.NEWEST)
+        self.create_subscription(kind, self.settings.cmd_vel_topic, self._on_command, topics.NEWEST)
         self.every(PULSE, self._watch)
 
     @property
@@ -42,7 +42,7 @@ class CommandWatchdog(HullnavNode[WatchdogSettings]):
         """Whether the robot may be moving. A zero now would cut into a driver's own braking."""
         return self._moved_at is not None or self._zeros_left > 0
 
-    def _hear(self, command: Twist | TwistStamped) -> None:
+    def _on_command(self, command: Twist | TwistStamped) -> None:
         self._moved_at = self.now() if any(to_velocity(command)) else None
         if self._moved_at is not None:
             self._heard_at, self._zeros_left = time.monotonic(), 0

@@ -46,7 +46,7 @@ class DataCollector(HullnavNode[CollectorSettings]):
         if settings.overwrite or not self._existing:
             check_writable(settings.log_file)
         self._recording, self._has_warned = Recording(), False
-        self._control_loop = ControlLoop(self, self._robot, self._look, self._record_command)
+        self._control_loop = ControlLoop(self, self._robot, self._locate, self._record_command)
         # A later run has no use for a map or scans.
         if settings.overwrite or not self._existing:
             self._room = Room(self, self._control_loop.odometry)
@@ -55,7 +55,7 @@ class DataCollector(HullnavNode[CollectorSettings]):
         self._working, self._collecting, self._cancelled = True, False, False
         self.create_service(Trigger, topics.STOP_COLLECTING, self._stop)
         self._control_loop.odometry.listeners.append(self._record_sample)
-        self.every(_PROGRESS_PERIOD, self._announce)
+        self.every(_PROGRESS_PERIOD, self._publish_progress)
 
     @property
     def busy(self) -> bool:
@@ -162,7 +162,7 @@ class DataCollector(HullnavNode[CollectorSettings]):
             response.message = "no collection is under way"
         return response
 
-    def _look(self, sample: Sample) -> Pose:
+    def _locate(self, sample: Sample) -> Pose:
         if self._recording.has_begun:
             self._room.show(self._excitation, sample)
         return sample.pose
@@ -181,7 +181,7 @@ class DataCollector(HullnavNode[CollectorSettings]):
     def _record_command(self, t: float, command: Command) -> None:
         self._recording.add_command(t, command)
 
-    def _announce(self) -> None:
+    def _publish_progress(self) -> None:
         if self._working and self._collecting:
             self._progress.publish(Float64(data=float(self._excitation.progress)))
 

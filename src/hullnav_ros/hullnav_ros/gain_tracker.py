@@ -54,7 +54,7 @@ class GainTracker(HullnavNode[TrackerSettings]):
         context = TrackerContext(self, robot, self._control_loop, transforms, self._lasers)
         guided_context = GuidedContext(context)
         self.create_subscription(Heartbeat, topics.HEARTBEAT, self._on_heartbeat, topics.NEWEST)
-        self.create_subscription(Parcel, topics.ADVICE, self._on_advice, 1)
+        self.create_subscription(Parcel, topics.LOCAL_PATH, self._on_answer, 1)
         self.create_subscription(Float64, topics.SPEED_LIMIT, self._on_limit, topics.LATCHED)
 
         async def follow_plan(handle: ServerGoalHandle) -> Any:
@@ -105,8 +105,8 @@ class GainTracker(HullnavNode[TrackerSettings]):
                 handle.canceled()
             else:
                 handle.abort()
-            asked = fault.reason in ("cancelled", "no_laser")
-            self.report(str(fault), DiagnosticStatus.OK if asked else DiagnosticStatus.ERROR)
+            is_expected = fault.reason in ("cancelled", "no_laser")
+            self.report(str(fault), DiagnosticStatus.OK if is_expected else DiagnosticStatus.ERROR)
             return trip.result(fault.reason, fault.detail)
         finally:
             self._trip = None
@@ -141,11 +141,11 @@ class GainTracker(HullnavNode[TrackerSettings]):
 
     def _on_heartbeat(self, message: Heartbeat) -> None:
         if self._trip and same_id(message.goal_id, self._trip.handle.goal_id):
-            self._trip.hear(message)
+            self._trip.on_heartbeat(message)
 
-    def _on_advice(self, parcel: Parcel) -> None:
+    def _on_answer(self, parcel: Parcel) -> None:
         if isinstance(self._trip, GuidedTrip) and same_id(parcel.id, self._trip.handle.goal_id):
-            self._trip.take(parcel)
+            self._trip.on_answer(parcel)
             self._control_loop.catch_up()
 
     def _on_scan(self) -> None:

@@ -14,7 +14,7 @@ from hullnav.files.write import check_writable
 from hullnav_ros.goals.context import PlannerContext
 from hullnav_ros.goals.fixed import FixedPlans
 from hullnav_ros.goals.goal import Goal
-from hullnav_ros.goals.guided import Guidance
+from hullnav_ros.goals.guided import GuidedGoals
 from hullnav_ros.goals.locator import Locator
 from hullnav_ros.goals.tracker_link import TrackerLink
 from hullnav_ros.planning.display import Display
@@ -52,7 +52,7 @@ class PlannerServer(HullnavNode[PlannerSettings]):
         self._queries: list[Goal] = []
         """Goals that only plan, from a start of their own."""
         self._worker = PlannerWorker(self, self._display)
-        self._guidance = Guidance(context, self._worker, self._goals)
+        self._guided = GuidedGoals(context, self._worker, self._goals)
         self._fixed = FixedPlans(context, self._worker.thread)
         self._server = ActionServer(
             self,
@@ -87,7 +87,7 @@ class PlannerServer(HullnavNode[PlannerSettings]):
     async def _execute(self, handle: ServerGoalHandle) -> Navigate.Result:
         goal = Goal(handle, self.settings.fixed_plan)
         queue = self._queries if goal.request.use_start else self._goals
-        goal.is_aside = queue is self._queries and bool(self._goals)
+        goal.is_hidden = queue is self._queries and bool(self._goals)
         # Only news is logged, and this goal may end just as the last one did.
         self.report("received a goal")
         try:
@@ -111,9 +111,9 @@ class PlannerServer(HullnavNode[PlannerSettings]):
         for other in self._goals[:-1] if moves else ():
             other.interrupt(Fault("preempted", "a new goal has replaced this one"))
         model = await self._wait_for_model(goal)
-        goal.is_guided = goal.is_guided and await self._guidance.is_possible(goal, model)
+        goal.is_guided = goal.is_guided and await self._guided.is_possible(goal, model)
         if goal.is_guided:
-            await self._guidance.serve(goal)
+            await self._guided.serve(goal)
             return
         while moves and self._goals[0] is not goal:
             goal.wait()

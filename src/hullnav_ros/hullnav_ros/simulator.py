@@ -16,7 +16,7 @@ from hullnav.arrays import Pose
 from hullnav.driver import PERIOD
 from hullnav.errors import InputError
 from hullnav.io.robots.load import load_robot
-from hullnav_ros.simulating.senses import BODY_FRAME, Senses
+from hullnav_ros.simulating.senses import BODY_FRAME, SensorPublisher
 from hullnav_ros.support import topics
 from hullnav_ros.support.dependencies import require
 from hullnav_ros.support.messages import (
@@ -55,13 +55,13 @@ class SimulatorNode(HullnavNode[SimulatorNodeSettings]):
         if settings.map_file:
             self._world = load_world(settings.map_file, self._robot, settings.max_occupancy)
         self._simulator = self._new_simulator()
-        self._senses = Senses(self, self._simulator.scene)
+        self._sensors = SensorPublisher(self, self._simulator.scene)
         if settings.publish_map:
             self._publish_map()
         self._epoch = _FIRST_STAMP
         self._command, self._commanded_at = (0.0, 0.0), 0.0
         self._stepped_at = 0.0
-        self._contact_told: bool | None = None
+        self._published_contact: bool | None = None
         self._time_publisher = self.create_publisher(Clock, "/clock", 10)
         self._odometry = self.create_publisher(Odometry, settings.odom_topic, 10)
         self._truth = self.create_publisher(Odometry, topics.GROUND_TRUTH, 1000)
@@ -70,7 +70,7 @@ class SimulatorNode(HullnavNode[SimulatorNodeSettings]):
             command_type(settings.stamped), settings.cmd_vel_topic, self._on_command, 10
         )
         self.create_service(Trigger, topics.RESET, self._reset)
-        self.every(PERIOD, lambda: self._senses.show(self._simulator))
+        self.every(PERIOD, lambda: self._sensors.show(self._simulator))
         if settings.lockstep:
             self.every(PERIOD, self._repeat)
         else:
@@ -150,19 +150,19 @@ class SimulatorNode(HullnavNode[SimulatorNodeSettings]):
         simulator = self._simulator
         self._time_publisher.publish(Clock(clock=to_stamp(self._epoch + simulator.time)))
         # Before odometry, which a driver in lock-step answers at once.
-        self._senses.publish(simulator, self._epoch, repeat)
+        self._sensors.publish(simulator, self._epoch, repeat)
         stamp, x, y, yaw = simulator.measure()
-        self._odometry.publish(self._to_odometry(stamp, (x, y, yaw), self._senses.odom_frame))
+        self._odometry.publish(self._to_odometry(stamp, (x, y, yaw), self._sensors.odom_frame))
         truth = self._to_odometry(simulator.time, simulator.true_pose, self.settings.map_frame)
         self._truth.publish(truth)
-        self._tell_contact()
+        self._publish_contact()
 
-    def _tell_contact(self) -> None:
+    def _publish_contact(self) -> None:
         touch, bumps = self._simulator.first_contact, self._simulator.touched_while_moving
         contact = bool(touch or bumps)
-        if contact == self._contact_told:
+        if contact == self._published_contact:
             return
-        self._contact_told = contact
+        self._published_contact = contact
         self._contact.publish(Bool(data=contact))
         if touch:
             self.report(f"contact at ({touch[1]:.2f}, {touch[2]:.2f})", DiagnosticStatus.ERROR)

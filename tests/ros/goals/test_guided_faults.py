@@ -1,4 +1,4 @@
-"""Guided trips on a mock base, whose nodes run on their timers and never wait for advice."""
+"""Guided trips on a mock base, whose nodes run on their timers and never wait for the planner."""
 
 import math
 import re
@@ -20,15 +20,15 @@ from tests.ros.harness import sabotaged
 from tests.ros.sensing.test_frames_and_laser import DriftingOdometry, needs_tf
 from tests.ros.stack import FAR, Stack, assert_ended, hall_map, hall_message
 
-STUCK_GUIDE = """
+STUCK_PLANNER = """
 import time
 from hullnav.planning.online.online_planner import OnlinePlanner
 plan = OnlinePlanner.plan
-def stuck(self, situation):
-    if situation.twist[0] > 0.5:
+def stuck(self, state):
+    if state.twist[0] > 0.5:
         print("stuck", flush=True)
         time.sleep(600)
-    return plan(self, situation)
+    return plan(self, state)
 OnlinePlanner.plan = stuck
 """
 
@@ -92,11 +92,11 @@ def test_a_new_map_is_driven_round(stack):
     box = (4.0, -0.5, 4.5, 0.3)
     stack.base.world = hall_map(box)
     stack.base.reset()
-    handle, charts = stack.under_way(), stack.ros.listen(Parcel, topics.CHARTS, topics.LATCHED)
+    handle, sent_maps = stack.under_way(), stack.ros.listen(Parcel, topics.MAPS, topics.LATCHED)
     stack.base.paused = True
-    stack.ros.until(lambda: charts)
+    stack.ros.until(lambda: sent_maps)
     stack.maps.publish(hall_message(box))
-    stack.ros.until(lambda: len(charts) > 1)
+    stack.ros.until(lambda: len(sent_maps) > 1)
     stack.base.paused = False
     assert_ended(stack.result(handle), "")
     assert stack.base.distance_to(*FAR) <= 0.1
@@ -207,7 +207,7 @@ def test_a_planner_that_hangs_and_dies_delays_no_command_and_ends_in_a_certified
     ros, model_file
 ):
     stack = guided_stack(ros, model_file)
-    planner = stack.start("planner_server", sabotaged("planner_server", STUCK_GUIDE))
+    planner = stack.start("planner_server", sabotaged("planner_server", STUCK_PLANNER))
     tracker = stack.start("gain_tracker", heartbeat_timeout=3)
     stack.under_way()
     ros.until(lambda: "stuck" in planner.output)

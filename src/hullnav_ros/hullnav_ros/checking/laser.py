@@ -19,15 +19,16 @@ from hullnav_ros.sensing.scans import to_scan
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.messages import to_pose
 
-_RATE = 5.0
+_WANTED_RATE = 5.0
 _MAX_TILT = math.radians(3)
-_BESIDE = 0.08
+_SELF_HIT_MARGIN = 0.08
 """Metres from the footprint within which a lasting return is suspected of being the robot."""
 
-_ON_A_WALL = 0.15
+_WALL_TOLERANCE = 0.15
 """Metres from an occupied cell within which a return fits the map."""
 
-_GOOD_FIT, _BETTER_FIT = 0.6, 0.25
+_GOOD_FIT = 0.6
+_BETTER_FIT = 0.25
 _OTHER_MOUNTS = {
     "turned by 180°": rotation(math.pi),
     "turned by 90° to the left": rotation(math.pi / 2),
@@ -49,7 +50,7 @@ def _check_one(survey: Survey, stream: Recording) -> Iterator[Finding]:
     if not stream.heard:
         yield fault(stream.silence(), "start the laser's driver, or set scan_topic")
         return
-    yield from check_stream(stream, _RATE, survey.settings.scan_timeout)
+    yield from check_stream(stream, _WANTED_RATE, survey.settings.scan_timeout)
     scan, sample = stream.heard[-1].message, survey.feed.since(0.0)
     try:
         mount = survey.transforms.matrix(sample.body_frame, scan.header.frame_id, sample.stamp)
@@ -70,7 +71,7 @@ def _check_one(survey: Survey, stream: Recording) -> Iterator[Finding]:
         return
     points = rays + mount[:2, 3]
     yield _check_self_hits(points, survey.robot)
-    far = rays[~near_polygon(points, survey.robot.footprint, _BESIDE)]
+    far = rays[~near_polygon(points, survey.robot.footprint, _SELF_HIT_MARGIN)]
     if survey.maps.heard and len(far):
         with contextlib.suppress(Fault):  # The check of the frames names it.
             frame = survey.settings.map_frame
@@ -100,7 +101,7 @@ def _check_mount(mount: Array, robot: Robot) -> Finding:
             f"it is tilted by {math.degrees(tilt):.0f}°, so it sees the floor or over obstacles",
             "level it, or correct its transform",
         )
-    if not near_polygon(mount[None, :2, 3], robot.footprint, _BESIDE)[0]:
+    if not near_polygon(mount[None, :2, 3], robot.footprint, _SELF_HIT_MARGIN)[0]:
         return fault(f"{place}, outside the footprint", "correct its transform, or the footprint")
     facing = math.degrees(math.atan2(mount[1, 0], mount[0, 0]))
     return ok(f"{place}, facing {facing:.0f}°{', upside down' if mount[2, 2] < 0 else ''}")
@@ -108,7 +109,7 @@ def _check_mount(mount: Array, robot: Robot) -> Finding:
 
 def _check_self_hits(points: Array, robot: Robot) -> Finding:
     own = robot.is_own(points)
-    beside = points[near_polygon(points, robot.footprint, _BESIDE) & ~own]
+    beside = points[near_polygon(points, robot.footprint, _SELF_HIT_MARGIN) & ~own]
     if len(beside):
         covered = np.vstack([beside, *robot.laser_mask])
         low, high = covered.min(axis=0) - 0.02, covered.max(axis=0) + 0.02
@@ -150,6 +151,6 @@ def _share_on_walls(points: Array, grid: OccupancyGrid) -> float:
         return 0.0
     occupied = np.asarray(grid.data).reshape(info.height, info.width) >= 50
     cells = np.floor((points - (x, y)) @ rotation(yaw) / info.resolution).astype(int)
-    reach = math.ceil(_ON_A_WALL / info.resolution - 1e-3)
+    reach = math.ceil(_WALL_TOLERANCE / info.resolution - 1e-3)
     windows = np.maximum(np.hstack([cells - reach, cells + reach + 1]), 0)
     return float(np.mean([occupied[y0:y1, x0:x1].any() for x0, y0, x1, y1 in windows]))

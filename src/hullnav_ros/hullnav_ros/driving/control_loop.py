@@ -15,9 +15,9 @@ from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.node import CLOSING_TIME, HullnavNode
 
 _LATENCY_ALLOWANCE = 0.5
-_LAST_ZEROS = 3
-_LAST_BRAKING = CLOSING_TIME - 2.0
-_LAST_STANDSTILL = 1.0
+_FINAL_ZEROS = 3
+_SHUTDOWN_BRAKING_TIME = CLOSING_TIME - 2.0
+_SHUTDOWN_CLOCK_TIMEOUT = 1.0
 """Real seconds. The signal that ends a node may have ended its simulator too."""
 
 
@@ -79,10 +79,10 @@ class ControlLoop:
         try:
             while self._driver is not None:
                 if self._node.closing:
-                    deadline = min(deadline, time.monotonic() + _LAST_BRAKING)
-                if fault := self._out_of_time(deadline) or self._standstill():
+                    deadline = min(deadline, time.monotonic() + _SHUTDOWN_BRAKING_TIME)
+                if fault := self._shutdown_fault(deadline) or self._stopped_clock_fault():
                     self.abort(fault)
-                    for _ in range(_LAST_ZEROS):
+                    for _ in range(_FINAL_ZEROS):
                         await self._node.pause()
                         self._commands.send(0.0, 0.0, self._time())
                     break
@@ -140,14 +140,14 @@ class ControlLoop:
         stamp = self.odometry.recent[-1].stamp
         return stamp if self._settings.lockstep else max(stamp, self._node.now())
 
-    def _out_of_time(self, deadline: float) -> Fault | None:
+    def _shutdown_fault(self, deadline: float) -> Fault | None:
         """Return why the node is closing, once there is no braking that it can wait for."""
         now = time.monotonic()
-        if self._outcome or now > deadline or now - self._ticked_at > _LAST_STANDSTILL:
+        if self._outcome or now > deadline or now - self._ticked_at > _SHUTDOWN_CLOCK_TIMEOUT:
             return self._node.closing
         return None
 
-    def _standstill(self) -> Fault | None:
+    def _stopped_clock_fault(self) -> Fault | None:
         seconds = time.monotonic() - self._ticked_at
         if seconds <= self._settings.clock_timeout:
             return None

@@ -17,7 +17,7 @@ class Starter:
     def __init__(self, node: HullnavNode[Any]) -> None:
         self._node = node
         self._waiting = False
-        self._verdict: Future | None = None
+        self._response: Future | None = None
         # A waiting callback of the default group would hold up odometry.
         node.create_service(
             Trigger, topics.START_COLLECTING, self._serve, callback_group=ReentrantCallbackGroup()
@@ -38,13 +38,13 @@ class Starter:
 
     def answer(self, success: bool, message: str) -> None:
         """Respond to the request, unless that has been done."""
-        verdict, self._verdict = self._verdict, None
-        if verdict is not None:
-            verdict.set_result(Trigger.Response(success=success, message=message))
+        response, self._response = self._response, None
+        if response is not None:
+            response.set_result(Trigger.Response(success=success, message=message))
 
     async def _serve(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         if not self._waiting:
             response.message = "a collection has already begun"
             return response
-        self._waiting, self._verdict = False, Future()
-        return await self._verdict
+        self._waiting, self._response = False, Future()
+        return await self._response

@@ -8,7 +8,7 @@ from hullnav.arrays import Pose
 from hullnav.model.task import Task
 from hullnav_ros.goals.context import PlannerContext
 from hullnav_ros.goals.goal import Goal
-from hullnav_ros.planning.plan_maker import Made
+from hullnav_ros.planning.plan_maker import RenderedPlans
 from hullnav_ros.support.fault import Fault
 
 
@@ -20,8 +20,8 @@ class BackgroundPlan:
     ) -> None:
         self._context, self._node, self._goal = context, context.node, goal
         self._model, self._start, self._task = model, start, task
-        self._job: Future[Made] | None = None
-        self._is_settled = task.goal is None
+        self._job: Future[RenderedPlans] | None = None
+        self._is_finished = task.goal is None
 
     def poll(self) -> None:
         """Call often during the trip. Planning begins once it cannot delay the first advice."""
@@ -36,7 +36,7 @@ class BackgroundPlan:
         """
         deadline = time.monotonic() + self._node.settings.startup_timeout
         self._advance()
-        while not (self._is_settled or self._goal.interrupted()):
+        while not (self._is_finished or self._goal.interrupted()):
             if time.monotonic() > deadline:
                 self._node.get_logger().warning("arrived before the whole plan was made")
                 self._goal.interrupt(Fault("cancelled", "the plan is no longer needed"))
@@ -47,25 +47,25 @@ class BackgroundPlan:
             raise fault
 
     def _advance(self) -> None:
-        if self._is_settled:
+        if self._is_finished:
             return
         if self._job is None:
             self._begin()
         elif self._job.done():
-            self._is_settled = True
+            self._is_finished = True
             self._show(self._job)
 
     def _begin(self) -> None:
         try:
             world = self._context.map_layers.current()
         except Fault:
-            self._is_settled = True  # With no map there is no whole plan.
+            self._is_finished = True  # With no map there is no whole plan.
             return
         self._job = self._node.background.submit(
             self._context.plans.make, self._goal, self._model, world, self._start, self._task
         )
 
-    def _show(self, job: Future[Made]) -> None:
+    def _show(self, job: Future[RenderedPlans]) -> None:
         try:
             self._context.plans.show(self._goal, job.result())
         except Fault as fault:

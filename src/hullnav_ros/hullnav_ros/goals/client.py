@@ -26,7 +26,7 @@ from hullnav_ros.support.signals import SIGNALS, catch_signals
 _ANSWER_TIME = 10.0
 _STOPPING_TIME = 15.0
 _PULSE = 0.05
-_LAST_WORD = 2.0
+_RESULT_GRACE_TIME = 2.0
 """Seconds for which the result of a planner that has ended may still be on its way."""
 
 
@@ -92,7 +92,7 @@ class Navigator:
         now = time.monotonic()
         if self._client.server_is_ready():
             self._planner_seen_at = now
-        elif now - self._planner_seen_at > _LAST_WORD:
+        elif now - self._planner_seen_at > _RESULT_GRACE_TIME:
             raise HullnavError("planner_lost: the planner has gone; the tracker brakes by itself")
 
     def send(
@@ -110,7 +110,7 @@ class Navigator:
             self._sent.append((client, sent))
             return sent
 
-        return self._insist(request, lambda sent: sent.handle is not None).handle
+        return self._request_with_retry(request, lambda sent: sent.handle is not None).handle
 
     def result(self, handle: ClientGoalHandle, timeout: float = 600.0) -> Any:
         """Wait for a goal to end."""
@@ -137,9 +137,9 @@ class Navigator:
 
     def ask(self, request: Callable[[], Future], timeout: float = 60.0) -> Any:
         """Return the answer to a request that does no harm if it is repeated."""
-        return self._insist(request, Future.done, timeout).result()
+        return self._request_with_retry(request, Future.done, timeout).result()
 
-    def _insist(
+    def _request_with_retry(
         self, request: Callable[[], Any], answered: Callable[[Any], bool], timeout: float = 60.0
     ) -> Any:
         """Ask twice if need be: a server drops its answer to a client it has not yet discovered."""

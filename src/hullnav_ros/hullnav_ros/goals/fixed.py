@@ -28,7 +28,7 @@ class FixedPlans:
 
     async def serve(self, goal: Goal, model: Model) -> None:
         """Plan, and unless that is all, drive; or raise `Fault`."""
-        goal.require_plain()
+        goal.check_suits_fixed_plan()
         replans_left = self._node.settings.replans
         while True:
             plan, world = await self._plan(goal, model)

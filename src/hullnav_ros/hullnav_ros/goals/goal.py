@@ -16,8 +16,8 @@ from hullnav_ros.support.interruptible import Interruptible
 from hullnav_ros.support.messages import to_pose
 
 _FEEDBACK_PERIOD = 0.2
-_MOST_AMOUNT = 100.0
-_FARTHEST = 1e8
+_MAX_AMOUNT = 100.0
+_MAX_COORDINATE = 1e8
 
 
 class Goal(Interruptible):
@@ -32,27 +32,29 @@ class Goal(Interruptible):
     def __init__(self, handle: ServerGoalHandle, fixed_plan: bool) -> None:
         super().__init__(handle)
         fixed = fixed_plan or self.request.plan_only or self.request.method != "guided"
-        self.is_guided, self.is_aside = not fixed, False
+        self.is_guided, self.is_hidden = not fixed, False
         self.cells = 0
         self._result = Navigate.Result()
-        self._told = ("", 0.0)
+        self._last_feedback = ("", 0.0)
 
     @property
     def under_way(self) -> bool:
         """Whether the tracker has begun to drive the latest plan."""
-        return self._told[0] in ("driving", "holding")
+        return self._last_feedback[0] in ("driving", "holding")
 
     def check(self) -> None:
         """Raise `Fault` if the request is malformed."""
         request = self.request
-        goes = request.motion == Navigate.Goal.GO
-        places = {"its position": (request.pose, request.use_heading)} if goes else {}
+        has_goal_pose = request.motion == Navigate.Goal.GO
+        places = {"its position": (request.pose, request.use_heading)} if has_goal_pose else {}
         places |= {f"via {number}": (each, False) for number, each in enumerate(request.via)}
         places |= {"its start": (request.start, True)} if request.use_start else {}
         problems = {}
         for name, (place, needs_yaw) in places.items():
             x, y, yaw = to_pose(place.pose)
-            problems[f"{name} is ({x}, {y})"] = not (abs(x) < _FARTHEST and abs(y) < _FARTHEST)
+            problems[f"{name} is ({x}, {y})"] = not (
+                abs(x) < _MAX_COORDINATE and abs(y) < _MAX_COORDINATE
+            )
             problems[f"the orientation at {name} is no rotation"] = needs_yaw and math.isnan(yaw)
         for name in ("position_tolerance", "heading_tolerance", "max_speed"):
             value = getattr(request, name)
@@ -64,11 +66,11 @@ class Goal(Interruptible):
             f"goal_bias is {request.goal_bias}, not from 0 to 1": not 0 <= request.goal_bias <= 1,
             "max_iterations is 0": not request.max_iterations,
             f"motion is {request.motion}, not from 0 to 2": request.motion > Navigate.Goal.STRAIGHT,
-            f"amount is {request.amount}, not within ±{_MOST_AMOUNT:g}": (
-                not goes and not abs(request.amount) <= _MOST_AMOUNT
+            f"amount is {request.amount}, not within ±{_MAX_AMOUNT:g}": (
+                not has_goal_pose and not abs(request.amount) <= _MAX_AMOUNT
             ),
             "only the motion GO has via or plan_only": (
-                not goes and bool(request.via or request.plan_only)
+                not has_goal_pose and bool(request.via or request.plan_only)
             ),
             "use_start needs plan_only": request.use_start and not request.plan_only,
         }
@@ -76,9 +78,9 @@ class Goal(Interruptible):
             if found:
                 raise Fault("invalid_goal", f"the goal is refused: {problem}")
         if not self.is_guided:
-            self.require_plain()
+            self.check_suits_fixed_plan()
 
-    def require_plain(self) -> None:
+    def check_suits_fixed_plan(self) -> None:
         """Raise `Fault` if the request asks for what driving a fixed plan cannot do."""
         request = self.request
         asked = {
@@ -101,19 +103,19 @@ class Goal(Interruptible):
         if feedback.current_pose.header.frame_id and self.handle.is_active:
             names = ("current_pose", "distance_remaining", "time_remaining", "set_margin")
             fields = {name: getattr(feedback, name) for name in names} | fields
-            self.tell("holding" if feedback.holding else "driving", **fields)
+            self.send_feedback("holding" if feedback.holding else "driving", **fields)
 
-    def tell(self, phase: str, **fields: object) -> None:
+    def send_feedback(self, phase: str, **fields: object) -> None:
         """Send feedback, at once for a new phase and otherwise a few times a second."""
         now = time.monotonic()
-        if phase != self._told[0] or now - self._told[1] >= _FEEDBACK_PERIOD:
-            self._told = phase, now
+        if phase != self._last_feedback[0] or now - self._last_feedback[1] >= _FEEDBACK_PERIOD:
+            self._last_feedback = phase, now
             self.handle.publish_feedback(Navigate.Feedback(phase=phase, cells=self.cells, **fields))
 
     def wait(self, phase: str = "waiting", **fields: object) -> None:
         """Send feedback, or raise the interruption."""
         self.raise_if_interrupted()
-        self.tell(phase, **fields)
+        self.send_feedback(phase, **fields)
 
     def planned(self, plans: list[Plan], path: Path) -> None:
         """Put in the result the figures of the plans to each of its places."""

@@ -31,52 +31,52 @@ class GuidedDrive:
         worker: PlannerWorker,
         owner: Goal,
         request: FollowGuide.Goal,
-        case: PlanningRequest,
+        planning: PlanningRequest,
     ) -> None:
-        self._context, self._worker, self._case = context, worker, case
-        self.owner, self.frame, self._number = owner, case.frame, 0
+        self._context, self._worker, self._planning = context, worker, planning
+        self.owner, self.frame, self._task_number = owner, planning.frame, 0
         self._job: tuple[int, Future[Outcome]] | None = None
         self._outcome: Outcome | None = None
-        self._mapped_at = time.monotonic()
+        self._maps_usable_at = time.monotonic()
         self.drive = context.tracker.send(request, self._relay)
 
     @property
     def has_missed_its_task(self) -> bool:
         """Whether the tracker has ended an earlier task, before it heard of the last."""
-        return self.drive.result is not None and self.drive.result.task != self._number
+        return self.drive.result is not None and self.drive.result.task != self._task_number
 
     def hand_to(self, owner: Goal, task: Task) -> None:
         """Serve another goal. The tracker hears of it in answer to its next situation."""
-        self.owner, self._case = owner, self._case._replace(task=task)
-        self._number, self._outcome = self._number + 1, None
+        self.owner, self._planning = owner, self._planning._replace(task=task)
+        self._task_number, self._outcome = self._task_number + 1, None
 
     def poll(self) -> bool:
         """Pass on new maps, and return whether the robot has arrived, or raise `Fault`."""
-        self._collect()
-        self._follow_the_maps()
+        self._collect_outcome()
+        self._update_maps()
         return self.drive.poll()
 
-    def answer(self, question: Parcel) -> None:
+    def answer(self, parcel: Parcel) -> None:
         """Take a situation from the tracker. One that is repeated is not advised on twice."""
-        if not self.drive.is_for(question.id):
+        if not self.drive.is_for(parcel.id):
             return
-        self._collect()
-        if question.task != self._number:
-            task = to_text(self._case.task)
-            fields = {"id": question.id, "task": self._number, "serial": question.serial}
-            self._worker.advice.publish(Parcel(**fields, text=task))
-        elif self._job is None or self._job[0] != question.serial:
-            self._follow_the_maps()
-            self._job = question.serial, self._worker.answer(question, self._case)
-        elif self._outcome and self._outcome.answer.serial == question.serial:
-            self._worker.advice.publish(self._outcome.answer)
+        self._collect_outcome()
+        if parcel.task != self._task_number:
+            task = to_text(self._planning.task)
+            fields = {"id": parcel.id, "task": self._task_number, "serial": parcel.serial}
+            self._worker.answer_publisher.publish(Parcel(**fields, text=task))
+        elif self._job is None or self._job[0] != parcel.serial:
+            self._update_maps()
+            self._job = parcel.serial, self._worker.answer(parcel, self._planning)
+        elif self._outcome and self._outcome.answer.serial == parcel.serial:
+            self._worker.answer_publisher.publish(self._outcome.answer)
 
-    def _collect(self) -> None:
+    def _collect_outcome(self) -> None:
         if self._job and self._job[1].done():
             outcome = self._job[1].result()
-            self._outcome = outcome if outcome.answer.task == self._number else None
+            self._outcome = outcome if outcome.answer.task == self._task_number else None
 
-    def _follow_the_maps(self) -> None:
+    def _update_maps(self) -> None:
         """While they are unusable the robot stands."""
         settings = self._context.node.settings
         if self.frame != settings.map_frame:
@@ -84,23 +84,26 @@ class GuidedDrive:
         try:
             worlds = self._context.map_layers.layers()
         except Fault as fault:
-            self._case = self._case._replace(worlds=None)
-            if time.monotonic() - self._mapped_at > settings.startup_timeout:
+            self._planning = self._planning._replace(worlds=None)
+            if time.monotonic() - self._maps_usable_at > settings.startup_timeout:
                 self.owner.interrupt(fault)
         else:
-            self._case, self._mapped_at = self._case._replace(worlds=worlds), time.monotonic()
+            self._planning, self._maps_usable_at = (
+                self._planning._replace(worlds=worlds),
+                time.monotonic(),
+            )
             self._worker.send_maps(worlds)
 
     def _relay(self, feedback: FollowGuide.Feedback) -> None:
-        if feedback.task != self._number or (outcome := self._outcome) is None:
+        if feedback.task != self._task_number or (outcome := self._outcome) is None:
             return
         at = outcome.obstacle if feedback.holding and outcome.obstacle else 0j
         distance, seconds = feedback.distance_remaining, feedback.time_remaining
         # Until the tracker has a way to this goal, it counts nothing, or the way to the last one.
-        if (goal := self._case.task.goal) is not None:
+        if (goal := self._planning.task.goal) is not None:
             place = feedback.current_pose.pose.position
             distance = max(distance, math.dist((place.x, place.y), goal[:2]))
-            seconds = max(seconds, distance / self._case.outfit.model.envelope.speed)
+            seconds = max(seconds, distance / self._planning.config.model.envelope.speed)
         self.owner.relay(
             feedback,
             distance_remaining=distance,

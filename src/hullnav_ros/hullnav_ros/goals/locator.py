@@ -48,11 +48,11 @@ class Locator:
             return start, task._replace(turn=request.amount)
         if request.motion == Navigate.Goal.STRAIGHT:
             return start, task._replace(straight=request.amount)
-        end = self._placed(request.pose, frame, since)
-        via = tuple(self._placed(each, frame, since)[:2] for each in request.via)
-        start = self._placed(request.start, frame, since) if request.use_start else start
+        end = self._transformed(request.pose, frame, since)
+        via = tuple(self._transformed(each, frame, since)[:2] for each in request.via)
+        start = self._transformed(request.start, frame, since) if request.use_start else start
         return start, task._replace(goal=end if request.use_heading else end[:2], via=via)
 
-    def _placed(self, place: PoseStamped, frame: str, since: float) -> Pose:
+    def _transformed(self, place: PoseStamped, frame: str, since: float) -> Pose:
         source, stamp = place.header.frame_id or frame, self._odometry.since(since).stamp
         return self._transforms.pose(to_pose(place.pose), frame, source, stamp)

@@ -29,8 +29,8 @@ class SentGoal:
         self._client = client
         self._result: Future | None = None
         self._cancelled = False
-        answer = client.send_goal_async(goal, self._hear, self.goal_id)
-        answer.add_done_callback(lambda _: self._adopt(answer.result()))
+        answer = client.send_goal_async(goal, self._on_message, self.goal_id)
+        answer.add_done_callback(lambda _: self._set_handle(answer.result()))
 
     def cancel(self) -> None:
         """Ask once for the goal's end. Repeat it: the goal may still be on its way."""
@@ -44,10 +44,10 @@ class SentGoal:
             self._result = self.handle.get_result_async()
         return self._result.result() if self._result is not None and self._result.done() else None
 
-    def _adopt(self, handle: ClientGoalHandle) -> None:
+    def _set_handle(self, handle: ClientGoalHandle) -> None:
         if self.handle is None:
             self.handle = handle
 
-    def _hear(self, message: Any) -> None:
-        self._adopt(ClientGoalHandle(self._client, self.goal_id, None))
+    def _on_message(self, message: Any) -> None:
+        self._set_handle(ClientGoalHandle(self._client, self.goal_id, None))
         self.on_feedback(message.feedback)

@@ -60,7 +60,7 @@ class Drive:
         self._heartbeats, self._on_feedback = heartbeats, on_feedback
         self._timeout = settings.heartbeat_timeout
         self._deadline = time.monotonic() + max(settings.startup_timeout, self._timeout)
-        self._goal = SentGoal(client, request, self._hear)
+        self._goal = SentGoal(client, request, self._relay_feedback)
         self._heartbeat = Heartbeat(goal_id=self._goal.goal_id)
         self.result: Any = None
         self.is_running = True
@@ -96,6 +96,6 @@ class Drive:
             raise Fault("tracker_lost", "the tracker has fallen silent; if it runs, it is braking")
         return False
 
-    def _hear(self, feedback: Any) -> None:
+    def _relay_feedback(self, feedback: Any) -> None:
         self._deadline = time.monotonic() + self._timeout
         self._on_feedback(feedback)

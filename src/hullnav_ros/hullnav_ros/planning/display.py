@@ -44,11 +44,11 @@ class Display:
         places = np.vstack([plan.nodes for plan in plans])
         return path, [*markers, to_marker("nodes", self._frame, Marker.SPHERE_LIST, places, 0.12)]
 
-    def show_lane(self, poses: list[Pose], frame: str, is_all_there_is: bool) -> None:
+    def show_lane(self, poses: list[Pose], frame: str, also_as_plan: bool) -> None:
         """Show the way that the robot is on; with no map, as the plan too."""
         path = _to_path(poses, frame)
         self._lane.publish(path)
-        if is_all_there_is:
+        if also_as_plan:
             self._path.publish(path)
 
     def show_obstacles(self, points: Points, centre: complex, frame: str) -> None:

@@ -14,7 +14,8 @@ from hullnav.safety.lanes.nominal_path import NominalPath
 from hullnav.safety.plans.lane_plan import LanePlan
 
 _LEG_KINDS = {1: "forwards", -1: "reverse", 0: "spins"}
-_CELL, _CELLS = 0.05, 240
+_RESOLUTION = 0.05
+_GRID_CELLS = 240
 
 
 class Drawing(NamedTuple):
@@ -38,43 +39,43 @@ def draw(plan: Plan) -> Drawing:
     for cell in plan.cells:
         outlines[_LEG_KINDS[cell.leg.direction]].append(cell.outline())
     axle = plan.model.axle
-    track = NominalPath.of(axle.from_body(plan.start), plan.legs)
-    stations = zip(track.places.tolist(), track.headings.tolist(), strict=True)
+    nominal = NominalPath.of(axle.from_body(plan.start), plan.legs)
+    stations = zip(nominal.places.tolist(), nominal.headings.tolist(), strict=True)
     return Drawing([axle.to_body((at.real, at.imag, yaw)) for at, yaw in stations], outlines)
 
 
-def draw_way(way: LocalPath, frame: Pose, model: Model) -> list[Pose]:
+def draw_local_path(path: LocalPath, frame: Pose, model: Model) -> list[Pose]:
     """Return the body's poses along a way, given the odometry frame's pose in the map."""
     return [
         compose(frame, model.axle.to_body((at.real, at.imag, yaw)))
-        for move in way.segments
-        for at, yaw in zip(move.poses[0].tolist(), move.poses[1].tolist(), strict=True)
+        for segment in path.segments
+        for at, yaw in zip(segment.poses[0].tolist(), segment.poses[1].tolist(), strict=True)
     ]
 
 
-def in_the_way(
-    situation: RobotState, way: LocalPath, frame: Pose, model: Model
+def robot_and_obstacle(
+    state: RobotState, path: LocalPath, frame: Pose, model: Model
 ) -> tuple[complex, complex | None]:
     """Return the robot's place in the map, and the return that is nearest to its leading edge."""
-    moves = (
-        way.segments[situation.segment_index :]
-        if way.number == situation.path_number
-        else way.segments
+    segments = (
+        path.segments[state.segment_index :] if path.number == state.path_number else path.segments
     )
     ahead = carry(
-        situation.pose, complex(model.robot.reach() * (moves[0].direction if moves else 1))
+        state.pose, complex(model.robot.reach() * (segments[0].direction if segments else 1))
     )
-    hits = np.concatenate([np.empty(0, complex), *(each.hits for each in situation.scan_summaries)])
+    hits = np.concatenate([np.empty(0, complex), *(each.hits for each in state.scan_summaries)])
     nearest = carry(frame, complex(hits[np.abs(hits - ahead).argmin()])) if len(hits) else None
-    return carry(frame, complex(*situation.pose[:2])), nearest
+    return carry(frame, complex(*state.pose[:2])), nearest
 
 
 def draw_returns(points: Points, centre: complex) -> Grid:
     """Return a square grid about a place, in which the cells that hold a point are blocked."""
-    corner = complex(np.round(centre / _CELL)) - _CELLS / 2 * (1 + 1j)
-    cells, edges = points / _CELL - corner, np.arange(_CELLS + 1)
+    corner = complex(np.round(centre / _RESOLUTION)) - _GRID_CELLS / 2 * (1 + 1j)
+    cells, edges = points / _RESOLUTION - corner, np.arange(_GRID_CELLS + 1)
     counts, *_ = np.histogram2d(cells.imag, cells.real, bins=(edges, edges))
-    return Grid(counts > 0, _CELL, (corner.real * _CELL, corner.imag * _CELL, 0.0))
+    return Grid(
+        counts > 0, _RESOLUTION, (corner.real * _RESOLUTION, corner.imag * _RESOLUTION, 0.0)
+    )
 
 
 def _facing_ahead(route: Array) -> list[Pose]:

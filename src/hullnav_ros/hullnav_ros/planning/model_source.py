@@ -20,7 +20,7 @@ from hullnav_ros.support.node import HullnavNode
 from hullnav_ros.support.robots import mismatch
 from hullnav_ros.support.settings import PlannerSettings
 
-_LOOK_PERIOD = 0.25
+_POLL_PERIOD = 0.25
 
 
 class ModelSource:
@@ -53,7 +53,7 @@ class ModelSource:
             check_writable(model_file)
             node.report(f"no model yet; it will be learnt from {log_file}")
         node.create_subscription(Float64, topics.COLLECTION, self._on_progress, topics.NEWEST)
-        node.every(_LOOK_PERIOD, self._look)
+        node.every(_POLL_PERIOD, self._poll)
 
     def awaited(self) -> str:
         """Return the phase that a goal must wait through; empty if the model is ready.
@@ -90,7 +90,7 @@ class ModelSource:
     def _on_progress(self, message: Float64) -> None:
         self.progress, self._collected_at = message.data, time.monotonic()
 
-    def _look(self) -> None:
+    def _poll(self) -> None:
         if self._job and self._job.done():
             job, self._job = self._job, None
             try:

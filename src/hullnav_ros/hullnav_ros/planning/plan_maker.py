@@ -22,7 +22,7 @@ from hullnav_ros.support.settings import PlannerSettings
 _NO_PLAN_REASONS = {"start": "start_blocked", "goal": "goal_blocked"}
 
 
-class Made(NamedTuple):
+class RenderedPlans(NamedTuple):
     """A plan to each place of a task, and how they look."""
 
     plans: list[Plan]
@@ -45,13 +45,13 @@ class PlanMaker:
         places = (f"({x:.2f}, {y:.2f})" for x, y, *_ in (start, task.goal))
         self._node.report(f"planning from {' to '.join(places)}")
         goal.wait("planning")
-        made = await self._node.compute(
+        rendered = await self._node.compute(
             lambda: self.make(goal, model, world, start, task), lambda: goal.wait("planning")
         )
-        self.show(goal, made)
-        return made.plans[-1]
+        self.show(goal, rendered)
+        return rendered.plans[-1]
 
-    def make(self, goal: Goal, model: Model, world: Map, start: Pose, task: Task) -> Made:
+    def make(self, goal: Goal, model: Model, world: Map, start: Pose, task: Task) -> RenderedPlans:
         """Plan, or raise `Fault`. Only the background thread may call this."""
         assert task.goal is not None
         plans, drawings = [], []
@@ -59,18 +59,18 @@ class PlanMaker:
             plans.append(self._search(goal, model, world, start, end))
             drawings.append(draw(plans[-1]))
             start = drawings[-1].poses[-1]
-        if self._settings.plan_file and not goal.is_aside:
+        if self._settings.plan_file and not goal.is_hidden:
             try:
                 plans[-1].save(self._settings.plan_file)
             except InputError as error:
                 raise Fault("file_error", str(error)) from error
-        return Made(plans, *self._display.render(plans, drawings))
+        return RenderedPlans(plans, *self._display.render(plans, drawings))
 
-    def show(self, goal: Goal, made: Made) -> None:
+    def show(self, goal: Goal, rendered: RenderedPlans) -> None:
         """Publish plans, and put them in the goal's result."""
-        if not goal.is_aside:
-            self._display.show_plan(made.path, made.markers)
-        goal.planned(made.plans, made.path)
+        if not goal.is_hidden:
+            self._display.show_plan(rendered.path, rendered.markers)
+        goal.planned(rendered.plans, rendered.path)
 
     def _search(self, goal: Goal, model: Model, world: Map, start: Pose, end: Target) -> Plan:
         request = goal.request

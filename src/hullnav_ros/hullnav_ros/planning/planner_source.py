@@ -26,7 +26,7 @@ class PlannerSource:
         self._planner: Planner | None = None
         self._tried: Map | None = None
         self._job: Future[float] | None = None
-        node.every(PULSE, self._look)
+        node.every(PULSE, self._poll)
 
     def planner(self, model: Model, world: Map) -> Planner:
         """Return the planner for these. Only the background thread may call this."""
@@ -35,10 +35,10 @@ class PlannerSource:
             kept = self._planner = Planner(model, world)
         return kept
 
-    def _look(self) -> None:
+    def _poll(self) -> None:
         if self._job is not None and self._job.done():
             job, self._job = self._job, None
-            self._tell(job)
+            self._log_result(job)
         # During a trip the processor is wanted for advice, and for checking new maps.
         if self._job or self._node.busy or self._node.closing or self._models.model is None:
             return
@@ -55,7 +55,7 @@ class PlannerSource:
         self.planner(model, world).prepare()
         return time.monotonic() - began
 
-    def _tell(self, job: Future[float]) -> None:
+    def _log_result(self, job: Future[float]) -> None:
         logger = self._node.get_logger()
         try:
             seconds = job.result()

@@ -15,7 +15,7 @@ from hullnav.model.maps.map import Map
 from hullnav.model.task import Task
 from hullnav.planning.online.online_planner import OnlinePlanner
 from hullnav_ros.planning.display import Display
-from hullnav_ros.planning.drawing import draw_way, in_the_way
+from hullnav_ros.planning.drawing import draw_local_path, robot_and_obstacle
 from hullnav_ros.support import topics
 from hullnav_ros.support.node import HullnavNode
 from hullnav_ros.support.settings import PlannerSettings
@@ -26,7 +26,7 @@ _OBSTACLES_PERIOD = 1.0
 class PlanningRequest(NamedTuple):
     """A task, with the maps that count for it; None while they are unusable."""
 
-    outfit: ControllerConfig
+    config: ControllerConfig
     task: Task
     frame: str
     worlds: tuple[Map, ...] | None
@@ -55,13 +55,13 @@ class PlannerWorker:
         self._display, self._patience = display, node.settings.patience
         self._assumed = node.settings.assumptions()
         self.thread = ThreadPoolExecutor(max_workers=1)
-        self.advice = node.create_publisher(Parcel, topics.ADVICE, 1)
+        self.answer_publisher = node.create_publisher(Parcel, topics.LOCAL_PATH, 1)
         self.maps_id, self.maps_serial = UUID(uuid=list(uuid.uuid4().bytes)), 0
-        self._map_layers = node.create_publisher(Parcel, topics.CHARTS, topics.LATCHED)
+        self._map_publisher = node.create_publisher(Parcel, topics.MAPS, topics.LATCHED)
         self._sent: tuple[Map, ...] | None = None
-        self._guide: OnlinePlanner | None = None
-        self._case: PlanningRequest | None = None
-        self._way, self._time, self._shown_at = LocalPath(), -math.inf, -math.inf
+        self._planner: OnlinePlanner | None = None
+        self._request: PlanningRequest | None = None
+        self._path, self._time, self._shown_at = LocalPath(), -math.inf, -math.inf
         self._place = 0j
         node.create_service(Trigger, topics.FORGET, self._on_forget)
 
@@ -71,48 +71,48 @@ class PlannerWorker:
             self._sent, self.maps_serial = worlds, self.maps_serial + 1
             self.thread.submit(self._publish_maps, worlds, self.maps_serial)
 
-    def answer(self, question: Parcel, case: PlanningRequest) -> "Future[Outcome]":
+    def answer(self, parcel: Parcel, request: PlanningRequest) -> "Future[Outcome]":
         """Have a situation answered. A task is new if it is another object than the last."""
-        return self.thread.submit(self._answer, question, case)
+        return self.thread.submit(self._answer, parcel, request)
 
     def _publish_maps(self, worlds: tuple[Map, ...], serial: int) -> None:
-        self._map_layers.publish(Parcel(id=self.maps_id, serial=serial, text=to_text(worlds)))
+        self._map_publisher.publish(Parcel(id=self.maps_id, serial=serial, text=to_text(worlds)))
 
-    def _answer(self, question: Parcel, case: PlanningRequest) -> Outcome:
-        situation = from_text(question.text, RobotState)
-        guide, before = self._guide_for(case, situation.t), self._way
-        if case.worlds is None:
-            way = before._replace(number=situation.path_number, speed=0.0, ending=None)
+    def _answer(self, parcel: Parcel, request: PlanningRequest) -> Outcome:
+        state = from_text(parcel.text, RobotState)
+        planner, before = self._planner_for(request, state.t), self._path
+        if request.worlds is None:
+            path = before._replace(number=state.path_number, speed=0.0, ending=None)
         else:
-            way = self._way = guide.plan(situation)
-        answer = Parcel(id=question.id, task=question.task, serial=question.serial)
-        answer.text = to_text(way)
-        self.advice.publish(answer)
+            path = self._path = planner.plan(state)
+        answer = Parcel(id=parcel.id, task=parcel.task, serial=parcel.serial)
+        answer.text = to_text(path)
+        self.answer_publisher.publish(answer)
 
-        frame, state_machine = way.matched or situation.frame, guide.state_machine
-        if self._way.number != before.number:
-            poses = draw_way(way, frame, case.outfit.model)
-            self._display.show_lane(poses, case.frame, is_all_there_is=not case.worlds)
-        self._place, obstacle = in_the_way(situation, way, frame, case.outfit.model)
-        if way.ending or abs(situation.t - self._shown_at) >= _OBSTACLES_PERIOD:
-            self._shown_at = situation.t
-            self._display.show_obstacles(guide.obstacle_layer.points, self._place, case.frame)
+        frame, state_machine = path.matched or state.frame, planner.state_machine
+        if self._path.number != before.number:
+            poses = draw_local_path(path, frame, request.config.model)
+            self._display.show_lane(poses, request.frame, also_as_plan=not request.worlds)
+        self._place, obstacle = robot_and_obstacle(state, path, frame, request.config.model)
+        if path.ending or abs(state.t - self._shown_at) >= _OBSTACLES_PERIOD:
+            self._shown_at = state.t
+            self._display.show_obstacles(planner.obstacle_layer.points, self._place, request.frame)
         progress = (len(state_machine.via), state_machine.recoveries) if state_machine else (0, 0)
         return Outcome(answer, *progress, obstacle)
 
-    def _guide_for(self, case: PlanningRequest, t: float) -> OnlinePlanner:
-        last, guide = self._case, self._guide
+    def _planner_for(self, request: PlanningRequest, t: float) -> OnlinePlanner:
+        last, planner = self._request, self._planner
         # A simulator that starts again has another world.
-        if not (guide and last and last.outfit is case.outfit and t >= self._time):
-            last, guide = None, OnlinePlanner(*case.outfit, self._assumed, self._patience)
-        if last is None or last.task is not case.task:
-            guide.begin(case.task)
-        if last and last.frame != case.frame:
-            guide.forget()
-        if case.worlds is not None and (last is None or last.worlds is not case.worlds):
-            guide.set_maps(case.worlds)
-        self._guide, self._case, self._time = guide, case, t
-        return guide
+        if not (planner and last and last.config is request.config and t >= self._time):
+            last, planner = None, OnlinePlanner(*request.config, self._assumed, self._patience)
+        if last is None or last.task is not request.task:
+            planner.begin(request.task)
+        if last and last.frame != request.frame:
+            planner.forget()
+        if request.worlds is not None and (last is None or last.worlds is not request.worlds):
+            planner.set_maps(request.worlds)
+        self._planner, self._request, self._time = planner, request, t
+        return planner
 
     def _on_forget(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.thread.submit(self._forget)
@@ -120,8 +120,8 @@ class PlannerWorker:
         return response
 
     def _forget(self) -> None:
-        if self._guide and self._case:
-            self._guide.forget()
+        if self._planner and self._request:
+            self._planner.forget()
             self._display.show_obstacles(
-                self._guide.obstacle_layer.points, self._place, self._case.frame
+                self._planner.obstacle_layer.points, self._place, self._request.frame
             )

@@ -11,7 +11,7 @@ from hullnav.model.robot import Robot
 from hullnav_ros.sensing.odometry import OdometryFeed
 from hullnav_ros.sensing.transforms import Transforms
 
-_SKEW = 0.3
+_MAX_TF_LEAD = 0.3
 """Seconds by which tf may be ahead of the newest odometry."""
 
 _ROUNDING = 1e-3
@@ -34,8 +34,8 @@ def disagreement(
         speed = min(robot.max_speed, abs(sample.twist[0]))
         yaw_rate = min(robot.max_yaw_rate, abs(sample.twist[1]))
         if (
-            distance <= robot.localization_error + _SKEW * speed + _ROUNDING
-            and angle <= robot.heading_error + _SKEW * yaw_rate + _ROUNDING
+            distance <= robot.localization_error + _MAX_TF_LEAD * speed + _ROUNDING
+            and angle <= robot.heading_error + _MAX_TF_LEAD * yaw_rate + _ROUNDING
         ):
             return ""
     return (

@@ -13,7 +13,7 @@ from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.node import HullnavNode
 from hullnav_ros.support.settings import CollectorSettings
 
-_MAP_PATIENCE = 2.0
+_OPTIONAL_MAP_TIMEOUT = 2.0
 """Real seconds to wait for a map that a laser can stand in for."""
 
 
@@ -46,9 +46,9 @@ class Room:
         await node.retry(self._check_senses, seconds, node.raise_if_closing)
         if self._map_is_offered() or self._map_layers.has_zones:
             needed = self._map_layers.has_zones or not self._scans.heard
-            seconds = seconds if needed else min(seconds, _MAP_PATIENCE)
+            seconds = seconds if needed else min(seconds, _OPTIONAL_MAP_TIMEOUT)
             try:
-                self.world = await node.retry(self._usable, seconds, node.raise_if_closing)
+                self.world = await node.retry(self._localized_map, seconds, node.raise_if_closing)
             except Fault as fault:
                 if node.closing or not (self._scans.heard or self._settings.allow_blind):
                     raise
@@ -56,7 +56,7 @@ class Room:
                     detail = f"{fault.detail}, so the keep-out zones could not be kept out of"
                     raise Fault(fault.reason, detail) from fault
                 node.get_logger().warning(f"collecting without the map: {fault.detail}")
-        self._scans.rewind()
+        self._scans.keep_only_newest()
 
     def show(self, excitation: Excitation, sample: Sample) -> None:
         """Pass on new scans and the localiser's correction, or raise `Fault`."""
@@ -85,7 +85,7 @@ class Room:
             try:
                 if silence := self._scans.silence():
                     raise Fault("stale_scan", silence)
-                self._scans.rewind()
+                self._scans.keep_only_newest()
                 self._scans.hand_over(lambda scan: None, self._odometry.recent[-1])
             except Fault as fault:
                 remedy = "to collect without the laser, set scan_topic to ''"
@@ -98,7 +98,7 @@ class Room:
                 "allow_blind",
             )
 
-    def _usable(self) -> Map:
+    def _localized_map(self) -> Map:
         world = self._map_layers.current()
         self._odometry_on_map = self._correction(self._odometry.recent[-1])
         return world

@@ -18,8 +18,8 @@ from hullnav_ros.sensing.transforms import Transforms
 from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.messages import to_seconds
 
-_MOST_TILT = math.radians(10)
-_KEPT = 5
+_MAX_TILT = math.radians(10)
+_QUEUE_LENGTH = 5
 """Scans of one topic: a control period's worth at 50 Hz."""
 
 
@@ -49,7 +49,7 @@ class ScanFeed:
         self._first_topic: dict[str, str] = {}
         for name in names.replace(",", " ").split():
             topic = node.resolve_topic_name(name)
-            self._waiting[topic] = deque(maxlen=_KEPT)
+            self._waiting[topic] = deque(maxlen=_QUEUE_LENGTH)
             node.create_subscription(
                 LaserScan, name, partial(self._add, topic), qos_profile_sensor_data
             )
@@ -83,10 +83,10 @@ class ScanFeed:
         for waiting in self._waiting.values():
             waiting.clear()
 
-    def rewind(self) -> None:
+    def keep_only_newest(self) -> None:
         """Have each laser's newest scan handed over next, and no older one: for a new driver."""
         for topic, scan in self.newest.items():
-            self._waiting[topic] = deque([scan], maxlen=_KEPT)
+            self._waiting[topic] = deque([scan], maxlen=_QUEUE_LENGTH)
 
     def hand_over(self, see: Callable[[Scan], object], sample: Sample) -> None:
         """Call `see` once for each scan that has come since the last call.
@@ -102,7 +102,7 @@ class ScanFeed:
             while waiting:
                 frame = waiting[0].header.frame_id.lstrip("/")
                 mount = self._transforms.matrix(sample.body_frame, frame, sample.stamp)
-                if (tilt := math.acos(min(abs(mount[2, 2]), 1.0))) > _MOST_TILT:
+                if (tilt := math.acos(min(abs(mount[2, 2]), 1.0))) > _MAX_TILT:
                     raise Fault(
                         "no_transform",
                         f"the laser's frame '{frame}' is tilted by {math.degrees(tilt):.0f}°, so "

@@ -55,7 +55,7 @@ class Transforms:
         self._links: dict[str, _Link] = {}
         odometry.listeners.append(self._mark_links_ahead)
         if TFMessage is None:
-            self._advice = (
+            self._hint = (
                 "tf2_msgs is not installed, so tf cannot be read. Source a ROS 2 that has it, "
                 "or use one frame throughout (see map_frame)"
             )
@@ -69,7 +69,7 @@ class Transforms:
             lambda message: self._add(message, True),
             QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL),
         )
-        self._advice = f"none has come on {moving.topic_name}"
+        self._hint = f"none has come on {moving.topic_name}"
 
     def matrix(self, target: str, source: str, now: float) -> Array:
         """Return the 4×4 matrix that takes points in `source` to `target`.
@@ -84,7 +84,7 @@ class Transforms:
         above_target, above_source = self._ancestors(target), self._ancestors(source)
         common = next((frame for frame in above_source if frame in above_target), None)
         if common is None or not source:
-            raise Fault("no_transform", f"no transform {route}: {self._advice}")
+            raise Fault("no_transform", f"no transform {route}: {self._hint}")
         to_common = []
         for frames in (above_target, above_source):
             matrix: Array = np.eye(4)

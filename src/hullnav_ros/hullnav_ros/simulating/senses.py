@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 BODY_FRAME = "base_link"
 
 
-class Senses:
+class SensorPublisher:
     """Publishes only what the scene has.
 
     Attributes:
@@ -96,11 +96,11 @@ class Senses:
 
     def _to_message(self, scan: "Scan", epoch: float) -> LaserScan:
         (laser,), steps = self._scene.lasers, len(scan.ranges) - 1
-        sense = -1 if laser.upside_down else 1  # A message's angles are in the laser's own frame.
+        sign = -1 if laser.upside_down else 1  # A message's angles are in the laser's own frame.
         message = LaserScan(
-            angle_min=sense * scan.angle_min,
-            angle_max=sense * (scan.angle_min + steps * scan.angle_increment),
-            angle_increment=sense * scan.angle_increment,
+            angle_min=sign * scan.angle_min,
+            angle_max=sign * (scan.angle_min + steps * scan.angle_increment),
+            angle_increment=sign * scan.angle_increment,
             time_increment=scan.sweep_time / steps,
             scan_time=1 / laser.rate,
             range_min=scan.range_min,

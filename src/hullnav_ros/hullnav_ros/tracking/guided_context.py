@@ -39,46 +39,49 @@ class GuidedContext:
         self._context, self._assumed = context, context.node.settings.assumptions()
         for effect in side_effects(self._assumed):
             context.node.get_logger().warning(effect)
-        self._newest = self._reading = self._read = Parcel()
+        self._received = self._decoding = self._decoded = Parcel()
         self._job: Future[tuple[Map, ...]] | None = None
         self._worlds: tuple[Map, ...] | Fault = ()
-        self._kept: tuple[object, FilteredController] | None = None
-        self.situations = context.node.create_publisher(Parcel, topics.SITUATION, 1)
-        context.node.create_subscription(Parcel, topics.CHARTS, self._add, topics.LATCHED)
+        self._cached: tuple[object, FilteredController] | None = None
+        self.state_publisher = context.node.create_publisher(Parcel, topics.ROBOT_STATE, 1)
+        context.node.create_subscription(Parcel, topics.MAPS, self._on_maps, topics.LATCHED)
 
     def worlds(self, request: FollowGuide.Goal) -> tuple[Map, ...]:
         """Return the newest maps, or raise `Fault` if they are older than a goal's or unusable."""
-        self._read_on()
-        if not same_id(self._read.id, request.maps_id) or self._read.serial < request.maps_serial:
-            raise Fault("no_map", f"the planner's maps have not come on {topics.CHARTS}")
+        self._poll_decoding()
+        if (
+            not same_id(self._decoded.id, request.maps_id)
+            or self._decoded.serial < request.maps_serial
+        ):
+            raise Fault("no_map", f"the planner's maps have not come on {topics.MAPS}")
         if isinstance(self._worlds, Fault):
             raise self._worlds
         return self._worlds
 
-    def outfit(self, text: str) -> ControllerConfig:
+    def checked_config(self, text: str) -> ControllerConfig:
         """Return a goal's model and unchecked tiers, or raise `Fault`. Any thread may do it."""
         try:
-            outfit = from_text(text, ControllerConfig)
-            if difference := mismatch(outfit.model.robot, self._context.robot):
+            config = from_text(text, ControllerConfig)
+            if difference := mismatch(config.model.robot, self._context.robot):
                 raise Fault("wrong_robot", f"the model {difference}")
-            outfit.model.check()
+            config.model.check()
         except Fault:
             raise
         except HullnavError as error:
             raise Fault("invalid_plan", str(error)) from error
-        return outfit
+        return config
 
-    def driver(self, text: str, config: ControllerConfig) -> FilteredController:
+    def filtered_controller(self, text: str, config: ControllerConfig) -> FilteredController:
         """Return the last trip's filter and controller, unless the model or the senses are others.
 
         A new filter would assume that the floor is free wherever its lasers are blind.
         """
         sample = self._context.control_loop.odometry.recent[-1]
         key = text, sample.frame, self._context.lasers.feed.frames
-        if self._kept is None or self._kept[0] != key:
-            if self._kept:
-                self._kept[1].recorder.close()
-            self._kept, record = None, self._context.node.settings.record_file or None
+        if self._cached is None or self._cached[0] != key:
+            if self._cached:
+                self._cached[1].recorder.close()
+            self._cached, record = None, self._context.node.settings.record_file or None
             try:
                 recorder = Recorder(record, *config, self._assumed)
                 core = FilterCore(*config, self._assumed, recorder.add)
@@ -86,23 +89,30 @@ class GuidedContext:
                 raise Fault("file_error", str(error)) from error
             except VerificationError as error:
                 raise Fault("invalid_plan", str(error)) from error
-            self._kept = key, FilteredController(core, Controller(*config, self._assumed), recorder)
-        return self._kept[1]
+            self._cached = (
+                key,
+                FilteredController(core, Controller(*config, self._assumed), recorder),
+            )
+        return self._cached[1]
 
-    def _add(self, parcel: Parcel) -> None:
-        self._newest = parcel
-        self._read_on()
+    def _on_maps(self, parcel: Parcel) -> None:
+        self._received = parcel
+        self._poll_decoding()
 
-    def _read_on(self) -> None:
+    def _poll_decoding(self) -> None:
         if self._job and self._job.done():
-            job, self._job, self._read = self._job, None, self._reading
+            job, self._job, self._decoded = self._job, None, self._decoding
             try:
                 self._worlds = job.result()
             except InputError as error:
                 self._worlds = Fault("no_map", str(error))
-        if self._job is None and self._newest is not self._read and not self._context.node.closing:
-            self._reading = self._newest
-            self._job = self._context.node.background.submit(self._decode, self._newest.text)
+        if (
+            self._job is None
+            and self._received is not self._decoded
+            and not self._context.node.closing
+        ):
+            self._decoding = self._received
+            self._job = self._context.node.background.submit(self._decode, self._received.text)
 
     def _decode(self, text: str) -> tuple[Map, ...]:
         worlds = from_text(text, tuple)

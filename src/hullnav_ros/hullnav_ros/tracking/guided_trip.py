@@ -23,10 +23,10 @@ from hullnav_ros.support.fault import Fault
 from hullnav_ros.tracking.guided_context import GuidedContext
 from hullnav_ros.tracking.trip import TrackerContext, Trip
 
-_STEPS_BETWEEN = {"moving": 3, "standing": 2}
+_STEPS_BETWEEN_STATES = {"moving": 3, "standing": 2}
 """From one situation to the next, as in `hullnav.Navigator`."""
 
-_ASK_AGAIN = 0.5
+_RESEND_PERIOD = 0.5
 """Real seconds. What is published before the nodes have met is lost."""
 
 _HOLDING_STEPS = 10
@@ -46,11 +46,11 @@ class GuidedTrip(Trip):
         self._controller: Controller | None = None
         self._worlds: tuple[Map, ...] | None = None
         self._odometry_frame, self._correction = "", (0.0, 0.0, 0.0)
-        self._task = self._serial = self._standing = 0
-        self._steps_to_ask = 0
-        self._question: Parcel | None = None
-        self._asked_at = self._repeated_at = 0.0
-        self._unplaced_since: float | None = None
+        self._task_number = self._serial = self._standing_steps = 0
+        self._steps_until_state = 0
+        self._unanswered: Parcel | None = None
+        self._sent_at = self._resent_at = 0.0
+        self._unlocalized_since: float | None = None
 
     @property
     def telemetry(self) -> Telemetry | None:
@@ -60,14 +60,16 @@ class GuidedTrip(Trip):
     @property
     def is_waiting(self) -> bool:
         """Whether advice is due."""
-        return self._question is not None and not self.fault
+        return self._unanswered is not None and not self.fault
 
     async def prepare(self) -> Driver:
         """Check the model and the certificates, and wait for the robot and the maps."""
         node, request, guided_context = self._node, self._request, self._guided_context
         # Only news is logged, and this goal may be refused just as the last one was.
         node.report("checking the lanes' certificates")
-        outfit = await node.compute(lambda: guided_context.outfit(request.outfit), self.raise_fault)
+        config = await node.compute(
+            lambda: guided_context.checked_config(request.outfit), self.raise_fault
+        )
         try:
             task = from_text(request.task, Task)
         except InputError as error:
@@ -75,12 +77,12 @@ class GuidedTrip(Trip):
         since = time.monotonic()
         self._context.lasers.forget_if_gone()
         await node.retry(
-            lambda: self._check(since), self._settings.startup_timeout, self.raise_fault
+            lambda: self._check_ready(since), self._settings.startup_timeout, self.raise_fault
         )
         if request.needs_laser and not self._context.lasers.feed.heard:
             raise Fault("no_laser", self._context.lasers.feed.silence() or "scan_topic is empty")
-        self._core, self._controller, _ = guided_context.driver(request.outfit, outfit)
-        self._begin(task)
+        self._core, self._controller, _ = guided_context.filtered_controller(request.outfit, config)
+        self._begin_task(task)
         self._report_driving()
         return self
 
@@ -90,7 +92,7 @@ class GuidedTrip(Trip):
         try:
             frames = self._request.frame, sample.frame
             self._correction = self._context.transforms.pose((0.0, 0.0, 0.0), *frames, sample.stamp)
-            self._unplaced_since = None
+            self._unlocalized_since = None
         except Fault as fault:
             if self._controller is None or changed:
                 raise
@@ -114,12 +116,12 @@ class GuidedTrip(Trip):
         except Fault as fault:
             self.brake(fault)
         self._core.maps.localization.correct(self._correction)
-        controller.speed_limit = self.speed_limit if self._unplaced_since is None else 0.0
+        controller.speed_limit = self.speed_limit if self._unlocalized_since is None else 0.0
         stamp = t if measured_at is None else measured_at
         command = self._core.step(t, (x, y, yaw), stamp, controller)
         self.run.add(t, self.place[1], command, controller.telemetry)
-        self._standing = 0 if command.v or command.omega else self._standing + 1
-        self._steps_to_ask -= 1
+        self._standing_steps = 0 if command.v or command.omega else self._standing_steps + 1
+        self._steps_until_state -= 1
         return command
 
     def on_command(self, t: float, command: Command) -> None:
@@ -128,24 +130,24 @@ class GuidedTrip(Trip):
             self._core.abort(command.reason, command.detail)
             self._core.conclude(self._controller)
         elif self._controller:
-            self._ask(self._controller)
+            self._send_state(self._controller)
         super().on_command(t, command)
 
-    def take(self, parcel: Parcel) -> None:
+    def on_answer(self, parcel: Parcel) -> None:
         """Take the answer to the newest situation: a way for this task, or a newer task."""
         controller = self._controller
-        if not (controller and self._question and parcel.serial == self._serial):
+        if not (controller and self._unanswered and parcel.serial == self._serial):
             return
-        self._question = None
+        self._unanswered = None
         if self.fault or controller.ending:
             return
         try:
-            if parcel.task == self._task:
+            if parcel.task == self._task_number:
                 controller.follow(from_text(parcel.text, LocalPath))
-            elif parcel.task > self._task:
-                self._begin(from_text(parcel.text, Task))
-                self._task, self._steps_to_ask = parcel.task, 0
-                self._ask(controller)
+            elif parcel.task > self._task_number:
+                self._begin_task(from_text(parcel.text, Task))
+                self._task_number, self._steps_until_state = parcel.task, 0
+                self._send_state(controller)
         except InputError as error:
             self.brake(Fault("invalid_plan", str(error)))
 
@@ -153,27 +155,27 @@ class GuidedTrip(Trip):
         """Also ask again, and give up on a planner that lives but does not answer."""
         super().supervise()
         now, settings = time.monotonic(), self._settings
-        if self._question is None or self.fault:
+        if self._unanswered is None or self.fault:
             return
-        if (waited := now - self._asked_at) > settings.startup_timeout + settings.heartbeat_timeout:
+        if (waited := now - self._sent_at) > settings.startup_timeout + settings.heartbeat_timeout:
             self.brake(Fault("planner_lost", f"no advice from the planner for {waited:.1f} s"))
-        elif now - self._repeated_at > _ASK_AGAIN:
-            self._repeated_at = now
-            self._guided_context.situations.publish(self._question)
+        elif now - self._resent_at > _RESEND_PERIOD:
+            self._resent_at = now
+            self._guided_context.state_publisher.publish(self._unanswered)
 
     def feedback(self) -> FollowGuide.Feedback:
         """Return the action's feedback."""
-        holding = self._standing > _HOLDING_STEPS and not (
+        holding = self._standing_steps > _HOLDING_STEPS and not (
             self._controller and self._controller.ending
         )
         progress = self._progress(self._request.frame)
-        return FollowGuide.Feedback(task=self._task, holding=holding, **progress)
+        return FollowGuide.Feedback(task=self._task_number, holding=holding, **progress)
 
     def result(self, reason: str = "", detail: str = "") -> FollowGuide.Result:
         """Return the action's result."""
-        return FollowGuide.Result(reason=reason, detail=detail, task=self._task)
+        return FollowGuide.Result(reason=reason, detail=detail, task=self._task_number)
 
-    def _begin(self, task: Task) -> None:
+    def _begin_task(self, task: Task) -> None:
         assert self._controller is not None
         self._core.set_task(task)
         self._controller.begin()
@@ -182,7 +184,7 @@ class GuidedTrip(Trip):
         if self._controller:
             self._controller.stop(Ending("stopped", fault.reason, fault.detail))
 
-    def _check(self, since: float) -> None:
+    def _check_ready(self, since: float) -> None:
         self._context.control_loop.check(since)
         self._context.lasers.check_ready()
         # No pose was kept for the time of these scans.
@@ -190,8 +192,8 @@ class GuidedTrip(Trip):
         self._guided_context.worlds(self._request)
 
     def _update_maps(self) -> None:
-        placed = self._request.frame == self._settings.map_frame
-        worlds = self._guided_context.worlds(self._request) if placed else ()
+        is_on_map = self._request.frame == self._settings.map_frame
+        worlds = self._guided_context.worlds(self._request) if is_on_map else ()
         if worlds is not self._worlds:
             self._worlds = worlds
             self._core.set_maps(worlds)
@@ -199,29 +201,33 @@ class GuidedTrip(Trip):
     def _do_without_correction(self, fault: Fault) -> None:
         """The last one serves for the length of a stop. A busy localiser is waited for."""
         now = time.monotonic()
-        if self._unplaced_since is None:
-            self._unplaced_since = now
+        if self._unlocalized_since is None:
+            self._unlocalized_since = now
             self._node.get_logger().warning(f"stopping for the localiser: {fault}")
-        waited = now - self._unplaced_since
+        waited = now - self._unlocalized_since
         if fault.reason != "stale_transform" or waited > self._settings.startup_timeout:
             self.brake(fault)
 
-    def _ask(self, controller: Controller) -> None:
+    def _send_state(self, controller: Controller) -> None:
         # A helm that has yet to hear of a laser would set off without it.
         ready = len(self._core.free_space.lasers) >= len(self._context.lasers.feed.frames)
-        due = self._steps_to_ask <= 0 and not self._question and self._unplaced_since is None
-        if not (ready and due and (situation := controller.robot_state())):
-            return
-        self._steps_to_ask = _STEPS_BETWEEN["standing" if self._standing else "moving"]
-        self._serial += 1
-        self._question = Parcel(
-            id=self.handle.goal_id, task=self._task, serial=self._serial, text=to_text(situation)
+        due = (
+            self._steps_until_state <= 0
+            and not self._unanswered
+            and self._unlocalized_since is None
         )
-        self._asked_at = self._repeated_at = time.monotonic()
-        self._guided_context.situations.publish(self._question)
-        if self._standing > _HOLDING_STEPS and situation.limiting_cause:
-            self._node.report(
-                f"holding: limited by {situation.limiting_cause}", DiagnosticStatus.WARN
-            )
-        elif not self._standing:
+        if not (ready and due and (state := controller.robot_state())):
+            return
+        self._steps_until_state = _STEPS_BETWEEN_STATES[
+            "standing" if self._standing_steps else "moving"
+        ]
+        self._serial += 1
+        self._unanswered = Parcel(
+            id=self.handle.goal_id, task=self._task_number, serial=self._serial, text=to_text(state)
+        )
+        self._sent_at = self._resent_at = time.monotonic()
+        self._guided_context.state_publisher.publish(self._unanswered)
+        if self._standing_steps > _HOLDING_STEPS and state.limiting_cause:
+            self._node.report(f"holding: limited by {state.limiting_cause}", DiagnosticStatus.WARN)
+        elif not self._standing_steps:
             self._report_driving()

@@ -20,7 +20,7 @@ from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.robots import mismatch
 from hullnav_ros.tracking.trip import TrackerContext, Trip
 
-_SAME_OBSTACLE = 0.25
+_SAME_OBSTACLE_DISTANCE = 0.25
 """Metres within which an obstacle is no news, so that a laser's noise does not fill the log."""
 
 
@@ -42,11 +42,11 @@ class PlanTrip(Trip):
         """Verify the plan, and wait for the robot."""
         # Only news is logged, and this plan may be refused just as the last one was.
         self._node.report("checking a plan")
-        tracker = await self._node.compute(self._accept, self.raise_fault)
+        tracker = await self._node.compute(self._verified_tracker, self.raise_fault)
         since = time.monotonic()
         self._context.lasers.forget_if_gone()
         await self._node.retry(
-            lambda: self._check(since), self._settings.startup_timeout, self.raise_fault
+            lambda: self._check_ready(since), self._settings.startup_timeout, self.raise_fault
         )
         self._check_speed(tracker.plan)
         self._tracker, self.run = tracker, tracker.run
@@ -70,9 +70,9 @@ class PlanTrip(Trip):
             self.place, self._to_map = (sample.stamp, pose), {sample.frame: to_map}
         return pose
 
-    def hear(self, heartbeat: Heartbeat) -> None:
+    def on_heartbeat(self, heartbeat: Heartbeat) -> None:
         """Stop if the planner says that the plan no longer holds."""
-        super().hear(heartbeat)
+        super().on_heartbeat(heartbeat)
         if heartbeat.abort_reason:
             fault = Fault(heartbeat.abort_reason, heartbeat.abort_detail)
             # Only the stop from the current cell or leg matters, not the way beyond.
@@ -91,7 +91,7 @@ class PlanTrip(Trip):
             self.brake(fault)
             return
         obstacle, reported = self._tracker.obstacle, self._reported_obstacle
-        if obstacle and reported and math.dist(obstacle, reported) < _SAME_OBSTACLE:
+        if obstacle and reported and math.dist(obstacle, reported) < _SAME_OBSTACLE_DISTANCE:
             return
         self._reported_obstacle = obstacle
         if obstacle:
@@ -134,7 +134,7 @@ class PlanTrip(Trip):
         if self._tracker:
             self._tracker.stop(fault.reason, fault.detail)
 
-    def _accept(self) -> Tracker:
+    def _verified_tracker(self) -> Tracker:
         try:
             plan = Plan.from_json(self.handle.request.plan)
             if plan.frame != self._settings.map_frame:
@@ -148,7 +148,7 @@ class PlanTrip(Trip):
         except HullnavError as error:
             raise Fault("invalid_plan", str(error)) from error
 
-    def _check(self, since: float) -> None:
+    def _check_ready(self, since: float) -> None:
         self._context.control_loop.check(since)
         self._context.lasers.check_ready()
         self._context.lasers.points()

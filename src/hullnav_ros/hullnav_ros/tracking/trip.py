@@ -98,7 +98,7 @@ class Trip(ABC):
         self._context.control_loop.abort(fault)
         self.fault = self.fault or fault
 
-    def hear(self, heartbeat: Heartbeat) -> None:
+    def on_heartbeat(self, heartbeat: Heartbeat) -> None:
         """Take a heartbeat for this goal."""
         self._heard_at = time.monotonic()
 
