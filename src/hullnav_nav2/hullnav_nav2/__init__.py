@@ -1,1 +1,1 @@
-"""Nav2's interface, as a thin layer over the Navigate action."""
+"""Nav2's actions, services and topics, served as a thin layer over hullnav's Navigate action."""

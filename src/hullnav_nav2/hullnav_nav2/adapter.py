@@ -1,4 +1,4 @@
-"""nav2_adapter: stands where Nav2's servers stood. It commands nothing itself."""
+"""nav2_adapter: the node that takes the place of Nav2's servers. It commands nothing itself."""
 
 from hullnav.errors import InputError
 from hullnav.io.robots.load import load_robot
@@ -17,7 +17,7 @@ from hullnav_ros.support.settings import AdapterSettings
 
 
 class Nav2Adapter(HullnavNode[AdapterSettings]):
-    """Turns each of Nav2's goals into Navigate goals, which are planned and certified as any."""
+    """Turns each of Nav2's goals into Navigate goals, which planner_server then serves."""
 
     batches_when_idle = True
 

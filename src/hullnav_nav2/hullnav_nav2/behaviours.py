@@ -1,4 +1,4 @@
-"""Nav2's actions spin and backup."""
+"""Serves Nav2's actions `spin` and `backup`, as Navigate goals with a `motion`."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from hullnav_ros.support.messages import to_seconds
 
 
 class Behaviours:
-    """Serves them as certified motions. The newest goal has the robot."""
+    """The two action servers. A new goal preempts whichever goal is moving the robot."""
 
     def __init__(self, dispatcher: Dispatcher, setup: Nav2Setup, locator: RobotLocator) -> None:
         self._dispatcher, self._locator = dispatcher, locator
@@ -52,9 +52,10 @@ class Behaviours:
     async def _move(
         self, task: Task, goal: Navigate.Goal, feedback: Callable[[Travel], Any]
     ) -> None:
+        """Run the motion, and give it up when the request's time allowance has run out."""
         if not math.isfinite(goal.amount):
             raise Fault("invalid_goal", f"the target is {goal.amount}")
-        # A planner that knows no `motion` then refuses, and does not drive to the map's origin.
+        # An older planner ignores `motion`. NaN makes it refuse, and not drive to the map's origin.
         goal.pose.pose.position.x = math.nan
         allowance = to_seconds(task.request.time_allowance)
 

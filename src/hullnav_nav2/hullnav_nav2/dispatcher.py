@@ -1,4 +1,7 @@
-"""Takes Nav2's goals, decides which one has the robot, and passes their motions to the planner."""
+"""Accepts Nav2's goals, decides which one may move the robot, and sends it to planner_server.
+
+A `Task` is one goal of a Nav2 action. It is carried out as one or more Navigate goals.
+"""
 
 import time
 from collections.abc import Awaitable, Callable, Sequence
@@ -18,14 +21,16 @@ from hullnav_ros.support.node import HullnavNode, unexpected
 from hullnav_ros.support.settings import AdapterSettings
 
 Listener = Callable[[Navigate.Feedback | None], None]
-"""Is given the newest feedback from a moving robot, and None until there is some."""
+"""A function that is given the planner's newest feedback, or None until the robot drives."""
 
 _FEEDBACK_PERIOD = 0.09
+"""The least real seconds between feedback messages: just under two of the node's polls."""
+
 _PRECONDITION_GRACE_TIME = 2.0
-"""Real seconds for which a need may fail under way, as while a mask is being replaced."""
+"""Real seconds for which a precondition may fail during a trip, as while a mask is replaced."""
 
 _RESULT_GRACE_TIME = 2.0
-"""Real seconds for which the result of a planner that has ended may still be on its way."""
+"""Real seconds for which the result of a planner that has ended may still arrive."""
 
 
 class Dispatcher:
@@ -33,8 +38,8 @@ class Dispatcher:
 
     Args:
         node: The adapter.
-        needs: Each raises `Fault` while the robot must not move. A goal waits for them, and ends
-            if they fail for more than a moment.
+        preconditions: Each raises `Fault` while the robot must not move. A goal waits for them, and
+            ends if they fail for more than a moment.
 
     Attributes:
         tasks: The goals that have no result yet.
@@ -87,7 +92,11 @@ class Dispatcher:
             task.interrupt(fault)
 
     def take_over(self, task: Task) -> None:
-        """Give a goal the robot. As in Nav2, navigation does not yield to that of another kind."""
+        """Let this goal move the robot, and preempt the one that did.
+
+        As in Nav2, a navigation goal is refused while one with another navigator or behaviour tree
+        is running.
+        """
         task.raise_if_interrupted()
         old = self._moving_task
         if old and not old.interrupted():
@@ -100,7 +109,9 @@ class Dispatcher:
     async def pursue(
         self, task: Task, goal: Navigate.Goal, listen: Listener = lambda _: None
     ) -> Navigate.Result:
-        """Have the planner carry a goal out. However it ends, the goal moves the robot no more.
+        """Send the planner a Navigate goal, and return its result.
+
+        However this call ends, that goal no longer drives the robot.
 
         Raises:
             Fault: It failed, or was interrupted.
@@ -122,7 +133,7 @@ class Dispatcher:
             seen_at = now if self.has_planner else seen_at
             unanswered = sent.handle is None and now - sent_at > node.settings.startup_timeout
             if unanswered or now - seen_at > _RESULT_GRACE_TIME:
-                # If it wakes after all, it must not set off with nobody to cancel it.
+                # If the planner answers after all, the robot must not drive unsupervised.
                 sent.on_feedback = lambda _, sent=sent: sent.cancel()  # type: ignore[misc]
                 raise Fault("planner_lost", "planner_server does not answer")
             if now - feedback_sent_at >= _FEEDBACK_PERIOD:
@@ -168,7 +179,10 @@ class Dispatcher:
         self._checked_at = time.monotonic()
 
     def _monitor(self, task: Task, send_feedback: Callable[[], None]) -> None:
-        """Watch and send feedback. A failure only interrupts, since the robot is still moving."""
+        """Send feedback and check the preconditions.
+
+        A failure interrupts the task and is not raised, since the robot must first be stopped.
+        """
         try:
             send_feedback()
             self._recheck()
@@ -184,6 +198,6 @@ class Dispatcher:
                 raise
 
     def _is_handed_over(self, task: Task) -> bool:
-        """Tell whether the planner is left to replace a motion: a cancel would force a halt."""
+        """Tell whether a new goal will preempt this one in the planner, with no need to stop."""
         replaced = task.interruption is not None and task.interruption.reason == "preempted"
         return replaced and self._moving_task is not None and not self._moving_task.interrupted()

@@ -1,10 +1,13 @@
-"""Nav2's error codes for hullnav's reasons. They are numbers here, since Humble defines none."""
+"""Maps hullnav's reasons for failure to Nav2's error codes.
+
+The codes are written as numbers, since Humble's messages define none.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 ENDED_ON_REQUEST = ("cancelled", "preempted", "paused")
-"""For these, Nav2's code is 0."""
+"""The reasons that are no failure. Nav2's code for them is 0."""
 
 _POSE_UNKNOWN = (
     "no_transform",
@@ -15,6 +18,7 @@ _POSE_UNKNOWN = (
 )
 _NO_PATH = ("no_route", "too_narrow", "iterations")
 _OBSTRUCTED = ("start_blocked", "goal_blocked", "blocked", "map_changed", *_NO_PATH)
+
 _CONTROLLER = {
     **dict.fromkeys(("no_base", "command_type", "no_tracker", "tracker_lost", "busy"), 100),
     **dict.fromkeys(("stale_pose", "stale_transform", "non_finite_pose", "pose_jump"), 102),
@@ -24,10 +28,11 @@ _CONTROLLER = {
     **dict.fromkeys(("outside_set", "residual"), 106),
     **dict.fromkeys(("clock", "stale_scan"), 107),
 }
+"""The codes of Nav2's FollowPath action, for failures while driving."""
 
 
 class Codes(NamedTuple):
-    """One action's codes: by reason, and for any other."""
+    """One action's error codes: `known` by reason, and `unknown` for every other reason."""
 
     known: Mapping[str, int]
     unknown: int
@@ -38,6 +43,7 @@ class Codes(NamedTuple):
 
 
 def _planner_codes(first: int) -> dict[str, int]:
+    """Return the codes of a Nav2 planning action, whose numbers begin at `first`."""
     places = ("start_outside_map", "goal_outside_map", "start_blocked", "goal_blocked")
     return {
         **dict.fromkeys(_POSE_UNKNOWN, first + 2),

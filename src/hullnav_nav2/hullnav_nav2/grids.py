@@ -1,4 +1,4 @@
-"""Reading and joining OccupancyGrid messages."""
+"""Reads and joins OccupancyGrid messages, for Nav2's filter masks and the costmap in RViz."""
 
 import math
 from array import array
@@ -12,7 +12,7 @@ from hullnav_ros.support.messages import to_pose
 
 
 def is_well_formed(grid: OccupancyGrid) -> bool:
-    """Tell whether a grid has a place, a scale and as many cells as it says."""
+    """Tell whether a grid has a finite origin, a resolution, and as many cells as it says."""
     info = grid.info
     placed = all(map(math.isfinite, (*to_pose(info.origin), info.resolution)))
     return placed and info.resolution > 0 and 0 < len(grid.data) == info.width * info.height
@@ -47,5 +47,5 @@ def with_zones(grid: OccupancyGrid, mask: OccupancyGrid) -> OccupancyGrid:
 
 
 def blank(grid: OccupancyGrid) -> OccupancyGrid:
-    """Return a coinciding grid that is free throughout."""
+    """Return a grid of the same size and place that is free throughout."""
     return OccupancyGrid(header=grid.header, info=grid.info, data=array("b", bytes(len(grid.data))))

@@ -1,4 +1,4 @@
-"""The services that Nav2's clients and its RViz panel wait for."""
+"""Nav2's lifecycle and costmap-clearing services, which its clients and RViz panel wait for."""
 
 import math
 import os
@@ -35,7 +35,7 @@ _STATES = {
     "active": State.PRIMARY_STATE_ACTIVE,
     "finalized": State.PRIMARY_STATE_FINALIZED,
 }
-# Where startup, pause, resume, reset, shutdown, configure and cleanup lead.
+
 _STATE_AFTER_COMMAND = (
     "active",
     "inactive",
@@ -45,9 +45,15 @@ _STATE_AFTER_COMMAND = (
     "inactive",
     "unconfigured",
 )
+"""By command number: startup, pause, resume, reset, shutdown, configure and cleanup."""
+
 _RUNNING = (GoalStatus.STATUS_ACCEPTED, GoalStatus.STATUS_EXECUTING)
+
 _STOPPING_TIME = 15.0
+"""Real seconds that a pause waits for the robot to stop."""
+
 _COLLECTION_SILENCE = 1.0
+"""Real seconds without a progress message after which data_collector counts as stopped."""
 
 
 class Lifecycle:
@@ -120,6 +126,7 @@ class Lifecycle:
         return response
 
     def _check_at_rest(self) -> None:
+        """Raise `Fault` while a goal or a collection may be moving the robot; stop a collection."""
         moving = self._statuses & {*_RUNNING, GoalStatus.STATUS_CANCELING}
         if not self._dispatcher.active and (moving or self._dispatcher.tasks):
             raise Fault("busy", "a goal has not ended, so the robot may still be moving")

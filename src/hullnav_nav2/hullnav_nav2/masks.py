@@ -1,4 +1,4 @@
-"""The masks of Nav2's costmap filters."""
+"""Receives the masks of Nav2's costmap filters: the grids of keep-out zones and speed limits."""
 
 import contextlib
 from collections.abc import Callable
@@ -16,17 +16,19 @@ from hullnav_ros.support import topics
 from hullnav_ros.support.fault import Fault
 
 KEEPOUT, PERCENT, METRES_PER_SECOND = 0, 1, 2
+
 _TYPES = {"keepout": (KEEPOUT,), "speed": (PERCENT, METRES_PER_SECOND)}
+"""The values of `CostmapFilterInfo.type` that each kind of filter may have."""
 
 
 def require_listener(publisher: Publisher) -> None:
-    """Raise `Fault` unless what a mask asks for reaches a node that can heed it."""
+    """Raise `Fault` unless a node subscribes, since otherwise the mask would have no effect."""
     if not publisher.get_subscription_count():
         raise Fault("no_mask", f"no node takes {publisher.topic_name}, so it would go unheeded")
 
 
 class MaskFeed:
-    """Follows a filter's description to its mask."""
+    """Subscribes to a filter's CostmapFilterInfo, and then to the mask topic that it names."""
 
     def __init__(
         self, node: Node, declared: CostmapFilter, on_mask: Callable[[], None] = lambda: None
@@ -40,7 +42,11 @@ class MaskFeed:
         ).topic_name
 
     def current(self) -> tuple[CostmapFilterInfo, OccupancyGrid]:
-        """Return the description and the mask, or raise `Fault`. Nav2 would drive on without."""
+        """Return the filter's info and its mask.
+
+        Raises:
+            Fault: Either is missing or malformed. Nav2 would drive on without the filter.
+        """
         info, mask = self._info, self._mask
         if info is None:
             problem = f"no CostmapFilterInfo has come on {self._topic}"

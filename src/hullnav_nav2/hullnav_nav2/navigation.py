@@ -1,4 +1,8 @@
-"""Nav2's actions that go to places, or plan the way there."""
+"""Serves Nav2's actions that drive to poses or plan a path, as Navigate goals.
+
+They are `navigate_to_pose`, `navigate_through_poses`, `follow_waypoints` and
+`compute_path_to_pose`.
+"""
 
 import contextlib
 import itertools
@@ -35,7 +39,7 @@ _MAX_INT16 = 2**15 - 1
 
 
 class Navigation:
-    """Serves them, and starts navigate_to_pose for each pose on `goal_pose`."""
+    """The four action servers. A pose on `goal_pose` starts `navigate_to_pose`."""
 
     def __init__(
         self,
@@ -147,7 +151,7 @@ class Navigation:
         )
 
     async def _pursue(self, task: Task, goal: Navigate.Goal, listen: Listener) -> Navigate.Result:
-        """Tell, as Nav2 does, a place that is off the map from one that is occupied."""
+        """Run a Navigate goal. As Nav2 does, tell a place off the map from a blocked one."""
         try:
             return await self._dispatcher.pursue(task, goal, listen)
         except Fault as fault:
@@ -162,7 +166,7 @@ class Navigation:
             raise
 
     def _listener(self, task: Task, kind: Callable[[], Any], poses: int = 0) -> Listener:
-        """Return what sends either navigator's feedback, from before the robot sets off."""
+        """Return a function that sends feedback of type `kind`, even before the robot sets off."""
         feedback = kind()
 
         def listen(newest: Navigate.Feedback | None) -> None:
@@ -182,6 +186,7 @@ class Navigation:
 
 
 def _missed(index: int, pose: PoseStamped, fault: Fault) -> Any:
+    """Return an entry of `missed_waypoints`, which on Humble is a bare index."""
     if not hasattr(nav2_messages, "MissedWaypoint"):  # Humble
         return index
     code = error_codes.TO_POSE.of(fault.reason)

@@ -1,4 +1,4 @@
-"""Where the robot is, for feedback and display. No plan or command rests on it."""
+"""The robot's pose for nav2_adapter's feedback, display and speed zones. No plan rests on it."""
 
 import contextlib
 import math
@@ -25,8 +25,8 @@ class Travel:
     """Adds up a motion from odometry.
 
     Attributes:
-        angle: rad anticlockwise, over any number of turns.
-        distance: m from where it began.
+        angle: Radians turned anticlockwise, over any number of turns.
+        distance: Metres in a straight line from where the motion began.
     """
 
     def __init__(self) -> None:
@@ -46,8 +46,8 @@ class RobotLocator:
     """Listens to odometry, tf and the map.
 
     Attributes:
-        map: The newest, or None.
-        on_map: Is called when there is a new one.
+        map: The newest map, or None.
+        on_map: Is called when a new map has come.
     """
 
     def __init__(self, node: HullnavNode[AdapterSettings], setup: Nav2Setup, robot: Robot) -> None:
@@ -81,13 +81,13 @@ class RobotLocator:
         return False
 
     def check(self) -> None:
-        """Raise `Fault` if odometry's pose is not the one on tf, by which Nav2 would have gone."""
+        """Raise `Fault` if the odometry's pose differs from tf's, which Nav2 would have used."""
         try:
             found = disagreement(
                 self._odometry, self._transforms, self._setup.base_frame, self._robot
             )
         except Fault:
-            return  # Either tf has no word on this, or the planner will name what is missing.
+            return  # Either tf lacks this transform, or the planner will name what is missing.
         if found:
             raise Fault("odometry_mismatch", found)
 

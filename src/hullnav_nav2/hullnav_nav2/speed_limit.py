@@ -17,6 +17,7 @@ from hullnav_ros.support.node import HullnavNode
 from hullnav_ros.support.settings import AdapterSettings
 
 _POLL_PERIOD = 0.1
+"""Real seconds between readings of the speed masks."""
 
 
 class SpeedLimits:
@@ -62,6 +63,10 @@ class SpeedLimits:
             self.check()
 
     def _set(self, source: MaskFeed | None, limit: float, percent: bool) -> None:
+        """Store the limit of one mask, or of the topic for None, and publish the lowest of all.
+
+        In Nav2's messages and in the tracker's, 0 means no limit.
+        """
         speed = limit * self._top_speed / 100 if percent else limit
         self._limits[source] = speed if 0 < speed < self._top_speed else math.inf
         lowest = min(self._limits.values())

@@ -1,4 +1,4 @@
-"""One goal of one of Nav2's actions."""
+"""One goal of a Nav2 action, while nav2_adapter serves it."""
 
 from typing import Any
 
@@ -12,11 +12,11 @@ from hullnav_ros.support.node import HullnavNode
 
 
 class Task(Interruptible):
-    """As the adapter serves it.
+    """Wraps the goal's handle.
 
     Attributes:
-        result: What will be answered.
-        kind: Of a navigation goal, its navigator and behaviour tree. None for other goals.
+        result: The result message, which is filled in as the goal runs.
+        kind: A navigation goal's navigator and behaviour tree. None for other goals.
     """
 
     def __init__(self, node: HullnavNode[Any], handle: ServerGoalHandle, result: Any) -> None:
@@ -40,12 +40,12 @@ class Task(Interruptible):
         self.handle.publish_feedback(feedback)
 
     def succeed(self) -> Any:
-        """End it well, and return its result."""
+        """End the goal as succeeded, and return its result."""
         self.handle.succeed()
         return self.result
 
     def fail(self, fault: Fault, code: int) -> Any:
-        """End it as cancelled or aborted, and return its result."""
+        """End the goal as cancelled or aborted, and return its result."""
         if hasattr(self.result, "error_code"):  # Humble's results have no room for the cause.
             self.result.error_code, self.result.error_msg = code, str(fault)
         if self.handle.is_cancel_requested:

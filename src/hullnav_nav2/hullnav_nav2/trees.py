@@ -1,4 +1,8 @@
-"""Which of Nav2's behaviour trees ask for no more than hullnav does: plan, follow and recover."""
+"""Checks the behaviour tree that a Nav2 goal names.
+
+hullnav runs no trees. It accepts one that only plans, follows and recovers, since it does those
+things itself, and refuses any other.
+"""
 
 import contextlib
 import os
@@ -14,7 +18,11 @@ from hullnav.files.text import read_text
 from hullnav_ros.support.fault import Fault
 
 _PLANNERS = {"ComputePathToPose": "goal", "ComputePathThroughPoses": "goals"}
+"""The planning nodes, each with the port that holds its goal."""
+
 _FALLBACKS = {"RecoveryNode", "Fallback", "ReactiveFallback"}
+"""The nodes whose later children run only after the first has failed."""
+
 _ALWAYS_ALLOWED = {
     *_PLANNERS,
     *_FALLBACKS,
@@ -31,20 +39,24 @@ _RECOVERIES = {
     *("Spin", "BackUp", "Wait", "CancelControl"),
     *("ClearCostmapAroundRobot", "ClearCostmapExceptRegion"),
 }
-"""After a failure, hullnav's own recovery takes their place. Anywhere else they are a task."""
+"""Nodes that are allowed only after a failure, where hullnav's own recovery replaces them."""
 
 _NAMED_BY_ID = ("Action", "Condition", "Control", "Decorator")
+"""The XML tags whose node type is in the attribute `ID`."""
+
 _NAV2_DEFAULT = re.compile(
     r"nav2_bt_navigator\)?/behavior_trees/"
     r"navigate_(to_pose|through_poses)_w_replanning_and_recovery\.xml$"
 )
+
 _MAX_BYTES = 2**20
+"""The size of the largest tree file that is read."""
 
 
 def check_tree(name: str) -> None:
-    """Raise `Fault`, with the cause, unless a tree can be honoured. No name is Nav2's default."""
+    """Raise `Fault` unless the tree in this file is acceptable. Empty means Nav2's default."""
     path = re.sub(r"\$\(find-pkg-share (\w+)\)", _share, name)
-    # Nav2's own need not be installed to be known.
+    # Nav2's default trees are accepted by name, even where they are not installed.
     if not name or (_NAV2_DEFAULT.search(name) and not os.path.exists(path)):
         return
     try:
@@ -55,6 +67,7 @@ def check_tree(name: str) -> None:
 
 
 def _share(found: re.Match[str]) -> str:
+    """Expand `$(find-pkg-share NAME)`, or leave it as it is if there is no such package."""
     with contextlib.suppress(PackageNotFoundError, ValueError):
         return str(get_package_share_directory(found[1]))
     return found[0]
@@ -83,7 +96,7 @@ def _check(root: Element) -> None:
 def _steps(
     node: Element, trees: Mapping[str, Element], recovering: bool
 ) -> Iterator[tuple[str, Element, bool]]:
-    """Yield each node that could run, with its kind and whether only a setback leads to it."""
+    """Yield each node that could run: its type, its element, and whether it is a recovery."""
     kind = node.get("ID", "") if node.tag in _NAMED_BY_ID else node.tag
     if kind in ("SubTree", "SubTreePlus"):
         if (name := node.get("ID", "")) not in trees:

@@ -16,14 +16,17 @@ from hullnav_ros.support.node import HullnavNode
 from hullnav_ros.support.settings import AdapterSettings
 
 _FOOTPRINT_PERIOD = 0.2
+"""Real seconds between updates of the footprint."""
+
 _RENAMED = (
     (OccupancyGrid, topics.OBSTACLES, "local_costmap/costmap"),
     (Path, topics.LANE, "local_plan"),
 )
+"""The topics that are republished: each one's type, hullnav's name and Nav2's name."""
 
 
 class View:
-    """Shows the map with its keep-out zones, what the laser adds, the lane and the footprint."""
+    """Shows the map with its keep-out zones, laser obstacles, the local path and the footprint."""
 
     def __init__(
         self, node: HullnavNode[AdapterSettings], robot: Robot, locator: RobotLocator

@@ -18,6 +18,8 @@ from hullnav_ros.support.settings import WatchdogSettings
 from hullnav_ros.support.waiting import QUIET_WAIT
 
 _ZEROS = 5
+"""How many zero commands are sent after a timeout, in case some are lost."""
+
 _NO_CLOCK = "use_sim_time is true, but nothing comes on /clock, so no command can time out"
 
 
@@ -51,7 +53,7 @@ class CommandWatchdog(HullnavNode[WatchdogSettings]):
     def _watch(self) -> None:
         timeout = self.settings.command_timeout
         if self._moved_at == 0:
-            # No /clock had come at that command. The step to its first value is no silence.
+            # No /clock had come by that command. The jump to its first value is not a timeout.
             self._moved_at = self.now()
             if self._moved_at == 0 and time.monotonic() > self._clock_due:
                 self.get_logger().warning(_NO_CLOCK, once=True)

@@ -1,4 +1,8 @@
-"""data_collector: drives the excitation once, saves the log and exits."""
+"""data_collector: drives the robot through test motions once, saves the log and exits.
+
+The planner learns the robot's model from that log of commands and odometry. The motions come from
+the library's `Excitation`, which keeps clear of what the laser and the map show.
+"""
 
 import os
 import sys
@@ -29,11 +33,13 @@ from hullnav_ros.support.node import HullnavNode, run
 from hullnav_ros.support.settings import CollectorSettings
 
 _PROGRESS_PERIOD = 0.2
+"""Real seconds between progress messages, by which other nodes know of a collection."""
+
 _INCONSISTENT = "inconsistent_odometry"
 
 
 class DataCollector(HullnavNode[CollectorSettings]):
-    """Logs commands and odometry. A log cut short is kept apart, so that none is learnt from."""
+    """Logs commands and odometry. A log that is cut short gets a name the planner ignores."""
 
     def __init__(self) -> None:
         super().__init__("data_collector", CollectorSettings)
@@ -132,6 +138,7 @@ class DataCollector(HullnavNode[CollectorSettings]):
             raise Fault("file_error", str(error)) from error
 
     def _save(self, fault: Fault | None) -> None:
+        """Save the log. If a fault has cut it short or it is inconsistent, also raise `Fault`."""
         if fault and self._recording.is_empty:
             raise fault
         is_complete = fault is None
@@ -163,6 +170,7 @@ class DataCollector(HullnavNode[CollectorSettings]):
         return response
 
     def _locate(self, sample: Sample) -> Pose:
+        """Show the excitation the new scans, and return the pose in the odometry's frame."""
         if self._recording.has_begun:
             self._room.show(self._excitation, sample)
         return sample.pose

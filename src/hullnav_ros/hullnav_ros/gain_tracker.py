@@ -1,4 +1,9 @@
-"""gain_tracker: gives every command. It needs numpy, but no solver."""
+"""gain_tracker: the node that gives every velocity command of a trip.
+
+It serves two actions for planner_server. FollowPlan drives one fixed plan. FollowGuide follows
+local paths, which the planner sends in answer to the robot's state. The node needs numpy but no
+solver, so it can run on the robot while the planner runs elsewhere.
+"""
 
 import math
 import sys
@@ -32,6 +37,7 @@ from hullnav_ros.tracking.plan_trip import PlanTrip
 from hullnav_ros.tracking.trip import TrackerContext, Trip
 
 _FEEDBACK_PERIOD = 0.1
+"""Real seconds between the action's feedback messages."""
 
 
 class GainTracker(HullnavNode[TrackerSettings]):
@@ -84,7 +90,7 @@ class GainTracker(HullnavNode[TrackerSettings]):
         return self._trip.figures() if self._trip else {}
 
     def close(self, fault: Fault) -> None:
-        """Stop the robot first. A signal leaves the certificate whole; a bug may not have."""
+        """Stop the robot first: by certified braking after a signal, and at once after a bug."""
         if self._trip and fault.reason == "shutdown":
             self._trip.brake(fault)
         elif self._trip:
@@ -162,6 +168,7 @@ class GainTracker(HullnavNode[TrackerSettings]):
             self._trip.speed_limit = self._speed_limit
 
     def _supervise(self) -> None:
+        """Warn once of a missing laser, and let the trip check its timeouts."""
         if time.monotonic() > self._laser_due:
             self._laser_due = math.inf
             if absence := self._lasers.absence():

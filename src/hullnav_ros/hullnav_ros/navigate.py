@@ -18,7 +18,9 @@ from hullnav_ros.support import topics
 from hullnav_ros.support.waiting import WAITING, WaitNotice
 
 _USAGE = "%(prog)s [-h] [--namespace NAMESPACE] [--wait WAIT] (X Y [YAW] | --cancel)"
+
 _METRES_A_LINE = 1.0
+"""Metres of progress between two printed lines."""
 
 
 class _Progress:

@@ -1,4 +1,8 @@
-"""planner_server: serves Navigate. It advises the tracker as it drives, or hands it a plan."""
+"""planner_server: the node that serves the Navigate action. It commands nothing itself.
+
+It loads or learns the robot's model, and has gain_tracker drive each goal. For a *guided* goal it
+sends the tracker local paths while the robot moves. For any other it sends one *fixed plan*.
+"""
 
 import contextlib
 import sys
@@ -31,10 +35,11 @@ from hullnav_ros.support.node import HullnavNode, run, unexpected
 from hullnav_ros.support.settings import PlannerSettings
 
 _DISPLAY_PERIOD = 0.2
+"""Real seconds between updates of the robot's marker in RViz."""
 
 
 class PlannerServer(HullnavNode[PlannerSettings]):
-    """One goal at a time has the robot. A new one preempts the old."""
+    """Serves goals. Only one at a time moves the robot, and a new one preempts the old."""
 
     batches_when_idle = True
 
@@ -77,7 +82,7 @@ class PlannerServer(HullnavNode[PlannerSettings]):
         super().close(fault)
 
     def destroy_node(self) -> None:
-        """End the guide's thread first, since it publishes."""
+        """End the online planner's thread first, since it publishes."""
         self._worker.thread.shutdown(cancel_futures=True)
         super().destroy_node()
 
@@ -88,7 +93,7 @@ class PlannerServer(HullnavNode[PlannerSettings]):
         goal = Goal(handle, self.settings.fixed_plan)
         queue = self._queries if goal.request.use_start else self._goals
         goal.is_hidden = queue is self._queries and bool(self._goals)
-        # Only news is logged, and this goal may end just as the last one did.
+        # A repeated status is not logged. This one lets a second, equal outcome be logged too.
         self.report("received a goal")
         try:
             self.raise_if_closing()

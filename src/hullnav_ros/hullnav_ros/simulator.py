@@ -37,7 +37,7 @@ _STEP = 0.02
 """Simulated seconds between odometry messages, unless in lock-step."""
 
 _FIRST_STAMP = 1.0
-"""ROS takes a time of zero to mean that there is no clock yet."""
+"""The clock's first value, in seconds. ROS takes a time of zero to mean that there is no clock."""
 
 
 class SimulatorNode(HullnavNode[SimulatorNodeSettings]):
@@ -129,7 +129,7 @@ class SimulatorNode(HullnavNode[SimulatorNodeSettings]):
         self._advance(_STEP)
 
     def _repeat(self) -> None:
-        """Tell late joiners the state, and make good a lost message."""
+        """In lock-step, publish the state again while idle, for late joiners and lost messages."""
         if time.monotonic() - self._stepped_at > PERIOD:
             self._publish(repeat=True)
 
@@ -139,6 +139,7 @@ class SimulatorNode(HullnavNode[SimulatorNodeSettings]):
         self._publish()
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        """Put the robot back at its start. The published clock goes on rising."""
         self._epoch += self._simulator.time + PERIOD
         self._simulator = self._new_simulator()
         self._command, self._commanded_at = (0.0, 0.0), 0.0

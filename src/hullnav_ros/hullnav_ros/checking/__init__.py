@@ -1,1 +1,1 @@
-"""Finding what would keep a running robot from navigating."""
+"""The checks of the program check_robot, which find what would keep a robot from navigating."""

@@ -1,4 +1,4 @@
-"""What a check says."""
+"""The result of one of check_robot's checks."""
 
 from typing import Literal, NamedTuple
 
@@ -11,15 +11,15 @@ class Finding(NamedTuple):
 
 
 def ok(text: str) -> Finding:
-    """Return what is as it should be."""
+    """Return a finding that all is well."""
     return Finding("ok", text)
 
 
 def note(problem: str, remedy: str) -> Finding:
-    """Return what may be meant."""
+    """Return a finding that may be a problem, or may be intended."""
     return Finding("note", f"{problem}; {remedy}")
 
 
 def fault(problem: str, remedy: str) -> Finding:
-    """Return what is wrong."""
+    """Return a finding that something is wrong."""
     return Finding("FAULT", f"{problem}; {remedy}")

@@ -1,4 +1,8 @@
-"""Checks of the laser: its stream, its mount, and what it sees of the robot and of the map."""
+"""check_robot's checks of a laser: its rate, its mount, and what it sees of robot and map.
+
+A *ray* is the offset in metres from the laser to a return, along the body frame's axes. A return is
+*lasting* if its beam has one in most of the scans.
+"""
 
 import contextlib
 import math
@@ -20,7 +24,11 @@ from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.messages import to_pose
 
 _WANTED_RATE = 5.0
+"""Hz below which a laser draws a note."""
+
 _MAX_TILT = math.radians(3)
+"""Radians by which a laser may be off level."""
+
 _SELF_HIT_MARGIN = 0.08
 """Metres from the footprint within which a lasting return is suspected of being the robot."""
 
@@ -28,7 +36,11 @@ _WALL_TOLERANCE = 0.15
 """Metres from an occupied cell within which a return fits the map."""
 
 _GOOD_FIT = 0.6
+"""The share of returns that must lie on the map's obstacles for a scan to fit the map."""
+
 _BETTER_FIT = 0.25
+"""How much greater that share must be with another mount for the stated one to be blamed."""
+
 _OTHER_MOUNTS = {
     "turned by 180°": rotation(math.pi),
     "turned by 90° to the left": rotation(math.pi / 2),
@@ -36,6 +48,7 @@ _OTHER_MOUNTS = {
     "upside down": np.diag([1.0, -1.0]),
     "upside down and turned by 180°": np.diag([-1.0, 1.0]),
 }
+"""The usual mistakes in a mount, each with the matrix that corrects the rays."""
 
 
 def check_laser(survey: Survey) -> Iterator[Finding]:
@@ -145,6 +158,7 @@ def _check_fit(rays: Array, place: Array, pose: Pose, grid: OccupancyGrid) -> Fi
 
 
 def _share_on_walls(points: Array, grid: OccupancyGrid) -> float:
+    """Return the share of (n, 2) points in the map's frame that are near an occupied cell."""
     info = grid.info
     x, y, yaw = to_pose(info.origin)
     if len(grid.data) != info.width * info.height or not info.resolution > 0 or math.isnan(yaw):

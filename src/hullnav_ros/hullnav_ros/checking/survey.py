@@ -1,4 +1,4 @@
-"""A few seconds of all that the nodes would hear from the robot."""
+"""Records a few seconds of the robot's topics, which check_robot's checks then judge."""
 
 from typing import Any, NamedTuple
 
@@ -27,8 +27,8 @@ class Recording:
     """What has come on one topic.
 
     Attributes:
-        topic: Its full name.
-        heard: Oldest first.
+        topic: The topic's full name.
+        heard: The messages, oldest first.
     """
 
     def __init__(
@@ -59,10 +59,12 @@ class Recording:
 
 
 class Survey:
-    """Listens, and commands nothing.
+    """Subscribes to all that the nodes would: the clock, odometry, tf, scans, map and commands.
 
     Attributes:
-        base_frame: That of the footprint, if it is not simply odometry's child frame.
+        base_frame: The footprint's frame; empty if that is the odometry's child frame.
+        odometry: The raw odometry messages.
+        feed: The same odometry, as the nodes read it.
     """
 
     def __init__(self, node: HullnavNode[CheckSettings], robot: Robot, base_frame: str) -> None:

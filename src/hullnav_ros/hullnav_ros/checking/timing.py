@@ -1,4 +1,4 @@
-"""Checks of clocks, stamps and rates."""
+"""check_robot's checks of the clock, and of a topic's stamps and rate."""
 
 from collections.abc import Iterator
 
@@ -10,6 +10,7 @@ from hullnav_ros.checking.survey import Recording, Survey
 from hullnav_ros.support.messages import to_seconds
 
 _JITTER = 1.1
+"""The factor by which a topic's period may exceed the wanted one without a note."""
 
 
 def check_clock(survey: Survey) -> Iterator[Finding]:
@@ -32,7 +33,7 @@ def check_stream(stream: Recording, wanted_rate: float, timeout: float) -> Itera
     """Judge the stamps of a topic on which something has come.
 
     Args:
-        stream: Its messages.
+        stream: The topic's messages.
         wanted_rate: Hz, below which the robot drives less well.
         timeout: Seconds of age at which the robot is stopped.
     """

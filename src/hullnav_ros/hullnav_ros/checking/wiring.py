@@ -1,4 +1,4 @@
-"""Checks of odometry, tf, the map and the commands."""
+"""check_robot's checks of odometry, tf, the map and the command topic."""
 
 import contextlib
 import math
@@ -14,12 +14,17 @@ from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.messages import command_type, to_pose
 
 _ODOMETRY_RATE = 20.0
+"""Hz below which odometry draws a note."""
+
 _OURS = ("data_collector", "gain_tracker", WATCHDOG)
+"""The nodes that are meant to publish commands."""
+
 _NAV2 = ("controller_server", "behavior_server", "velocity_smoother", "collision_monitor")
+"""Nav2's nodes that publish commands, and so must not run beside hullnav."""
 
 
 def check_odometry(survey: Survey) -> Iterator[Finding]:
-    """Judge its rate, its stamps and its values."""
+    """Judge the odometry's rate, stamps and values."""
     stream = survey.odometry
     if not stream.heard:
         yield fault(stream.silence(), "start the base's driver, or set odom_topic or the namespace")
@@ -34,7 +39,7 @@ def check_odometry(survey: Survey) -> Iterator[Finding]:
 
 
 def check_frames(survey: Survey) -> Iterator[Finding]:
-    """Judge the way from odometry to the map, and whether tf agrees with odometry."""
+    """Judge the transform from odometry to the map, and whether tf agrees with odometry."""
     sample, frame = survey.feed.since(0.0), survey.settings.map_frame
     try:
         survey.transforms.matrix(frame, sample.frame, sample.stamp)

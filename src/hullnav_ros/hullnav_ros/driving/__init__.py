@@ -1,1 +1,1 @@
-"""What is sent to the robot."""
+"""Sending velocity commands to the robot, and logging them for the collector."""

@@ -1,4 +1,4 @@
-"""The velocity commands to the robot's base."""
+"""Publishes velocity commands to the robot's base, and checks that the base listens."""
 
 from rclpy.node import Node
 
@@ -7,6 +7,7 @@ from hullnav_ros.support.messages import command_type, to_command
 from hullnav_ros.support.settings import CommandSettings
 
 WATCHDOG = "command_watchdog"
+"""The watchdog's node name. It subscribes to the commands too, but is not a base."""
 
 
 class CommandPublisher:

@@ -1,4 +1,9 @@
-"""Hosts one of the library's drivers, and sees that every drive ends in zero."""
+"""The 10 Hz control loop of gain_tracker and data_collector. Every drive ends in zero commands.
+
+A *driver* is a library object whose `step` turns a time and a pose into a command. The loop runs on
+a timer of the node's clock. In *lock-step*, which is for simulators, it instead answers each
+odometry message with one command.
+"""
 
 import math
 import time
@@ -15,21 +20,31 @@ from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.node import CLOSING_TIME, HullnavNode
 
 _LATENCY_ALLOWANCE = 0.5
+"""Seconds for which zeros go on beyond the base's braking time, to cover its latency."""
+
 _FINAL_ZEROS = 3
+"""How often zero is repeated when the loop cannot go on ticking, in case a message is lost."""
+
 _SHUTDOWN_BRAKING_TIME = CLOSING_TIME - 2.0
+"""Real seconds for which a node that is shutting down lets its driver brake."""
+
 _SHUTDOWN_CLOCK_TIMEOUT = 1.0
-"""Real seconds. The signal that ends a node may have ended its simulator too."""
+"""Real seconds without a tick after which a node that is shutting down gives up braking.
+
+The signal that ends a node may have ended its simulator too.
+"""
 
 
 class ControlLoop:
     """Steps a driver once a period, and publishes its commands. It is silent between drives.
 
     Args:
-        node: Its settings are `DriverSettings`.
+        node: The host node, whose settings must include `DriverSettings`.
         robot: Tells how long the base takes to brake.
         locate: Returns a sample's pose in the driver's frame, or raises `Fault`.
         on_command: Is told the time and the command of each step.
-        is_waiting: In lock-step, time stands still while this is true. Call `catch_up` after.
+        is_waiting: In lock-step, no command is sent while this is true, so time stands still. Call
+            `catch_up` when it turns false.
     """
 
     def __init__(
@@ -60,7 +75,10 @@ class ControlLoop:
             node.create_timer(PERIOD, lambda: self._tick(node.now()))
 
     def check(self, since: float) -> None:
-        """Raise `Fault` unless the robot can be driven, going by what came after `since`."""
+        """Raise `Fault` unless the robot can be driven.
+
+        Only odometry that came after `since`, a value of `time.monotonic()`, counts.
+        """
         sample = self.odometry.since(since)
         if not self._settings.lockstep:
             self._check_clock(sample)
@@ -100,14 +118,14 @@ class ControlLoop:
             self._on_command(t, self._outcome)
 
     def catch_up(self) -> None:
-        """In lock-step, answer the newest odometry if that has waited."""
+        """In lock-step, answer the newest odometry message if it is still unanswered."""
         if self._settings.lockstep and self.odometry.recent:
             self._on_sample(self.odometry.recent[-1])
 
     def _on_sample(self, sample: Sample) -> None:
         if self._outcome is None and self._is_waiting():
             self._ticked_at = time.monotonic()
-        # A simulator that is waiting for a command repeats itself.
+        # A simulator in lock-step repeats its last message while it waits for a command.
         elif sample.stamp != self._tick_time:
             self._tick(sample.stamp)
 
@@ -141,7 +159,7 @@ class ControlLoop:
         return stamp if self._settings.lockstep else max(stamp, self._node.now())
 
     def _shutdown_fault(self, deadline: float) -> Fault | None:
-        """Return why the node is closing, once there is no braking that it can wait for."""
+        """Return why the node is shutting down, once it should wait no longer for braking."""
         now = time.monotonic()
         if self._outcome or now > deadline or now - self._ticked_at > _SHUTDOWN_CLOCK_TIMEOUT:
             return self._node.closing

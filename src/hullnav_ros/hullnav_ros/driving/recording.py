@@ -1,4 +1,4 @@
-"""The odometry and commands of a collection, which become its log."""
+"""Keeps the odometry and the commands of data_collector's drive, and makes a log of them."""
 
 from bisect import bisect_left
 
@@ -10,8 +10,10 @@ from hullnav.model.log_consistency import Disagreement, heading_disagreement, po
 from hullnav_ros.sensing.odometry import Sample
 
 _CHECK_PERIOD = 2.0
+"""Seconds between checks that the headings agree with the reported yaw rates."""
+
 _CHECKED_SECONDS = 60.0
-"""A check looks no further back than this, so that it never delays a command."""
+"""A check looks back no more than this many seconds, so that it never delays a command."""
 
 
 class Recording:
@@ -63,7 +65,10 @@ class Recording:
         )
 
     def to_log(self, *, check_twists: bool) -> Log:
-        """Return the log, or raise `InputError` as `Log.from_streams` does."""
+        """Return the log, or raise `InputError` if the samples are unusable.
+
+        With `check_twists`, poses that contradict the reported twists are unusable too.
+        """
         return Log.from_streams(
             [sample.stamp for sample in self._samples],
             [sample.pose for sample in self._samples],

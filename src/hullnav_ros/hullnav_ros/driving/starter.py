@@ -1,4 +1,4 @@
-"""The service by which a user allows the collector to move the robot."""
+"""The service by which a user allows data_collector to move the robot, if `autostart` is off."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from hullnav_ros.support.node import HullnavNode
 
 
 class Starter:
-    """Takes one request at a time, and holds its response until it is known whether to move."""
+    """Takes one request at a time, and responds once the collection has begun or been refused."""
 
     def __init__(self, node: HullnavNode[Any]) -> None:
         self._node = node
@@ -24,7 +24,7 @@ class Starter:
         )
 
     async def asked(self) -> bool:
-        """Say how to ask, and wait. Return False if the node ends first."""
+        """Tell the user how to call the service, and wait. Return False if the node ends first."""
         name = f"{self._node.get_namespace().rstrip('/')}/{topics.START_COLLECTING}"
         self._waiting = True
         self._node.report(

@@ -1,1 +1,1 @@
-"""Both ends of the actions: sending, serving and cancelling goals."""
+"""How planner_server serves Navigate goals, and how clients send and cancel them."""

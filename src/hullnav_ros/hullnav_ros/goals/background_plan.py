@@ -1,4 +1,8 @@
-"""A guided goal's whole plan, made while the robot drives. No command depends on it."""
+"""Plans a guided goal's whole route on the map while the robot is already driving.
+
+A guided robot follows the online planner's local paths, so no command depends on this plan. It is
+made for the user to see.
+"""
 
 import time
 from concurrent.futures import Future
@@ -24,7 +28,7 @@ class BackgroundPlan:
         self._is_finished = task.goal is None
 
     def poll(self) -> None:
-        """Call often during the trip. Planning begins once it cannot delay the first advice."""
+        """Call this often. Planning starts once the robot drives, so as not to delay its start."""
         if self._goal.under_way:
             self._advance()
 

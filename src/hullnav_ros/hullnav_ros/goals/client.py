@@ -1,4 +1,7 @@
-"""The user's side of the Navigate action. A goal outlives its client, so ours cancel on leaving."""
+"""A blocking client of the Navigate action, for `navigate`, the demo and the tests.
+
+A ROS goal outlives its client, so `connect` cancels its goals when the program leaves.
+"""
 
 import contextlib
 import signal
@@ -24,10 +27,16 @@ from hullnav_ros.support.messages import to_pose_stamped
 from hullnav_ros.support.signals import SIGNALS, catch_signals
 
 _ANSWER_TIME = 10.0
+"""Seconds to wait for a server's answer before the request is sent once more."""
+
 _STOPPING_TIME = 15.0
+"""Seconds to wait for a cancelled goal to end, which includes the robot's braking."""
+
 _PULSE = 0.05
+"""The longest wait, in seconds, for one turn of the executor."""
+
 _RESULT_GRACE_TIME = 2.0
-"""Seconds for which the result of a planner that has ended may still be on its way."""
+"""Seconds for which the result of a planner that has ended may still arrive."""
 
 
 class Signalled(BaseException):
@@ -52,7 +61,7 @@ class Navigator:
     """Blocking calls to the Navigate action, which spin a node's executor while they wait.
 
     Attributes:
-        node: Whose namespace the planner is in.
+        node: The client's node, which is in the planner's namespace.
         watch: Is called throughout every wait, and may end it by raising.
     """
 

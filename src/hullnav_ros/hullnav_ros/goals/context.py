@@ -1,4 +1,4 @@
-"""The planner's parts that both ways of serving a goal use."""
+"""The parts of planner_server that guided goals and goals with a fixed plan both use."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,15 @@ from hullnav_ros.support.settings import PlannerSettings
 
 
 class PlannerContext(NamedTuple):
-    """They last as long as the node."""
+    """The parts that last as long as the node.
+
+    Attributes:
+        node: The planner's node.
+        map_layers: The map and its keep-out zones.
+        locator: Gives the robot's pose, and a goal's places, in a chosen frame.
+        plans: Makes, saves and shows whole plans.
+        tracker: Sends goals to gain_tracker.
+    """
 
     node: HullnavNode[PlannerSettings]
     map_layers: MapLayers

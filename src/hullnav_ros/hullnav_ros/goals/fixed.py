@@ -1,4 +1,4 @@
-"""Serving a goal by one plan, which the tracker verifies whole and never leaves."""
+"""How planner_server serves a goal by one fixed plan, which the tracker never leaves."""
 
 import time
 from concurrent.futures import Executor
@@ -20,14 +20,15 @@ class FixedPlans:
 
     Args:
         context: The planner's parts.
-        checker: Checks new maps. It must not be busy with other goals' plans.
+        checker: The thread that checks the plan against new maps. It must not be the one that
+            plans, which other goals may keep busy.
     """
 
     def __init__(self, context: PlannerContext, checker: Executor) -> None:
         self._context, self._node, self._checker = context, context.node, checker
 
     async def serve(self, goal: Goal, model: Model) -> None:
-        """Plan, and unless that is all, drive; or raise `Fault`."""
+        """Plan, and then drive unless the goal has `plan_only`. Raise `Fault` on failure."""
         goal.check_suits_fixed_plan()
         replans_left = self._node.settings.replans
         while True:

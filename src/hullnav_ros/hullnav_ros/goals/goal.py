@@ -1,4 +1,8 @@
-"""One Navigate goal: its request, its feedback and its result."""
+"""One Navigate goal inside planner_server: its request's checks, its feedback and its result.
+
+A *guided* goal is driven along local paths that are planned while the robot moves. Any other is
+driven along one *fixed plan*, which supports fewer of the request's fields.
+"""
 
 import math
 import time
@@ -16,17 +20,23 @@ from hullnav_ros.support.interruptible import Interruptible
 from hullnav_ros.support.messages import to_pose
 
 _FEEDBACK_PERIOD = 0.2
+"""Real seconds between feedback messages within one phase."""
+
 _MAX_AMOUNT = 100.0
+"""The largest turn in radians, or straight motion in metres, that a goal may ask for."""
+
 _MAX_COORDINATE = 1e8
+"""Metres from the origin beyond which a position is refused as malformed."""
 
 
 class Goal(Interruptible):
-    """As the planner serves it.
+    """A Navigate goal that the planner is serving.
 
     Attributes:
-        cells: How many have been certified; planning writes it from its thread.
-        is_guided: Whether it is to be driven by advice, and not along a fixed plan.
-        is_aside: Whether its plan is to be kept off the display and the file, for another goal's.
+        cells: How many cells or legs of its plan are certified. The planning thread writes it.
+        is_guided: Whether it is to be guided, and not driven along a fixed plan.
+        is_hidden: Whether to keep its plan off the display and out of the plan file, because
+            another goal is using them.
     """
 
     def __init__(self, handle: ServerGoalHandle, fixed_plan: bool) -> None:
@@ -95,7 +105,10 @@ class Goal(Interruptible):
             raise Fault("invalid_goal", f"the goal is refused: {names[0]} needs {needs}")
 
     def cause_of(self, fault: Fault) -> Fault:
-        """Return why a drive has ended. To the tracker, every interruption is a cancel."""
+        """Return why a drive has ended.
+
+        The tracker reports every interruption as a cancel, so the goal's own reason replaces that.
+        """
         return self.interruption or fault if fault.reason == "cancelled" else fault
 
     def relay(self, feedback: Any, **fields: object) -> None:
@@ -113,12 +126,12 @@ class Goal(Interruptible):
             self.handle.publish_feedback(Navigate.Feedback(phase=phase, cells=self.cells, **fields))
 
     def wait(self, phase: str = "waiting", **fields: object) -> None:
-        """Send feedback, or raise the interruption."""
+        """Call this while waiting. It raises the goal's interruption, or else sends feedback."""
         self.raise_if_interrupted()
         self.send_feedback(phase, **fields)
 
     def planned(self, plans: list[Plan], path: Path) -> None:
-        """Put in the result the figures of the plans to each of its places."""
+        """Put into the result the path and the totals of the plans, one for each place to visit."""
         self.cells = sum(len(plan.cells) for plan in plans)
         self._result = Navigate.Result(
             path=path,
@@ -134,7 +147,7 @@ class Goal(Interruptible):
         if fault is None:
             self.handle.succeed()
             return result
-        self.interrupt(fault)  # A plan may still be in the making.
+        self.interrupt(fault)  # This cancels a plan that is still being made.
         result.reason, result.error_msg = fault.reason, fault.detail
         result.error_code = getattr(Navigate.Result, fault.reason.upper(), Navigate.Result.UNKNOWN)
         if self.handle.is_cancel_requested:

@@ -1,4 +1,10 @@
-"""Serving a goal by advice to the tracker's helm, which finds its way as it drives."""
+"""How planner_server serves a guided goal, whose path is planned while the robot drives.
+
+The planner sends gain_tracker a FollowGuide goal, which is called a *drive*, and then answers each
+robot state with a local path. A new Navigate goal takes over the running drive, so the robot need
+not stop. A *task* is the library's form of a goal, and a *whole plan* is a certified route on the
+map from the start to the goal.
+"""
 
 import contextlib
 import math
@@ -28,10 +34,11 @@ _HANDOVER_TIME = 2.0
 """Real seconds for which a preempted goal drives on while its successor gets ready."""
 
 _PLANNER_REASONS = {"bad_goal": "goal_blocked", "bad_start": "start_blocked"}
+"""The Navigate action's names for the online planner's reasons, where they differ."""
 
 
 class _LocatedTask(NamedTuple):
-    """A goal's task, and what is known as it begins."""
+    """A goal's task and the robot's start, both in `frame`, and the maps at that moment."""
 
     frame: str
     worlds: tuple[Map, ...]
@@ -40,14 +47,15 @@ class _LocatedTask(NamedTuple):
 
 
 class GuidedGoals:
-    """A robot with a laser sets off at once, and its whole plan is made on the way.
+    """Serves guided goals.
 
-    One without waits for that plan, so that a hopeless goal is refused before it moves.
+    A robot with a laser sets off at once, and its whole plan is made meanwhile. One without a laser
+    waits for that plan, so that an impossible goal is refused before the robot moves.
 
     Args:
         context: The planner's parts.
-        worker: Advises.
-        goals: Those that may move the robot, oldest first.
+        worker: Runs the online planner.
+        goals: The node's live list of the goals that may move the robot, oldest first.
     """
 
     def __init__(self, context: PlannerContext, worker: PlannerWorker, goals: list[Goal]) -> None:
@@ -57,7 +65,10 @@ class GuidedGoals:
         self._node.create_subscription(Parcel, topics.ROBOT_STATE, self._on_robot_state, 1)
 
     async def is_possible(self, goal: Goal, model: Model) -> bool:
-        """Tell whether the model certifies lanes. The first call may solve for them."""
+        """Tell whether the model certifies lanes, the short arcs that guided trips are made of.
+
+        The first call may have to solve for their gains.
+        """
         if model.lanes and not (self._config and self._config.model is model):
             with contextlib.suppress(NotCertifiableError):
                 gain_schedule = await self._node.compute(
@@ -90,7 +101,7 @@ class GuidedGoals:
             await plan.finish()
 
     async def _take_over(self, goal: Goal) -> bool:
-        """Return whether the goal was served so."""
+        """Hand the running drive to this goal. Return False if it must set off from rest."""
         located, guided_drive = await self._locate(goal), self._guided_drive
         if not (
             guided_drive and guided_drive.drive.is_running and guided_drive.frame == located.frame
@@ -136,7 +147,7 @@ class GuidedGoals:
         try:
             await self._context.plans.plan(goal, model, world, located.start, located.task)
         except Fault as fault:
-            # The helm needs less room than a whole plan, so it may have parked where none starts.
+            # A guided robot needs less room than a whole plan, so it may stand where none starts.
             x, y, _ = located.start
             if not (fault.reason == "start_blocked" and world.clearance(x, y, 0.01)):
                 raise
@@ -166,6 +177,7 @@ class GuidedGoals:
     async def _supervise(
         self, goal: Goal, guided_drive: GuidedDrive, meanwhile: Callable[[], None] = lambda: None
     ) -> None:
+        """Wait until the drive ends or passes to another goal. Raise `Fault` unless it arrives."""
         handover_deadline = math.inf
         try:
             while guided_drive.owner is goal and not guided_drive.poll():
@@ -188,6 +200,7 @@ class GuidedGoals:
             goal.wait()
 
     def _may_be_handed_over(self, goal: Goal) -> bool:
+        """Tell whether a newer guided goal has preempted this one, and may take over its drive."""
         newest = self._goals[-1]
         replaced = goal.interruption is not None and goal.interruption.reason == "preempted"
         return replaced and newest.is_guided and not newest.interrupted()

@@ -1,4 +1,9 @@
-"""One FollowGuide goal, which passes from one Navigate goal to the next without a stop."""
+"""The planner's side of one FollowGuide goal, which answers the tracker's robot states.
+
+One such *drive* can serve several Navigate goals in turn, without a stop. Each goal's *task* (its
+places and tolerances) gets a number, so that a path for an old task is never followed for a new
+one.
+"""
 
 import math
 import time
@@ -17,12 +22,12 @@ from hullnav_ros.support.fault import Fault
 
 
 class GuidedDrive:
-    """Its owner must `poll` it often. Tasks are numbered, so that no advice serves a later one.
+    """A running FollowGuide goal. Call `poll` often, since that sends the heartbeat.
 
     Attributes:
-        owner: The goal that it serves.
-        drive: At the tracker.
-        frame: Of its tasks.
+        owner: The Navigate goal that it serves now.
+        drive: The action goal at the tracker.
+        frame: The frame of its tasks.
     """
 
     def __init__(
@@ -46,7 +51,7 @@ class GuidedDrive:
         return self.drive.result is not None and self.drive.result.task != self._task_number
 
     def hand_to(self, owner: Goal, task: Task) -> None:
-        """Serve another goal. The tracker hears of it in answer to its next situation."""
+        """Serve another goal. The tracker gets the new task in answer to its next state."""
         self.owner, self._planning = owner, self._planning._replace(task=task)
         self._task_number, self._outcome = self._task_number + 1, None
 
@@ -57,7 +62,7 @@ class GuidedDrive:
         return self.drive.poll()
 
     def answer(self, parcel: Parcel) -> None:
-        """Take a situation from the tracker. One that is repeated is not advised on twice."""
+        """Answer a robot state from the tracker. A repeated state gets the same answer again."""
         if not self.drive.is_for(parcel.id):
             return
         self._collect_outcome()
@@ -77,7 +82,7 @@ class GuidedDrive:
             self._outcome = outcome if outcome.answer.task == self._task_number else None
 
     def _update_maps(self) -> None:
-        """While they are unusable the robot stands."""
+        """Pass on the newest maps. While they are unusable the robot stands, up to a timeout."""
         settings = self._context.node.settings
         if self.frame != settings.map_frame:
             return
@@ -99,7 +104,8 @@ class GuidedDrive:
             return
         at = outcome.obstacle if feedback.holding and outcome.obstacle else 0j
         distance, seconds = feedback.distance_remaining, feedback.time_remaining
-        # Until the tracker has a way to this goal, it counts nothing, or the way to the last one.
+        # Until the tracker has a path to this goal, it reports zero or the last goal's distance.
+        # The straight line is a lower bound.
         if (goal := self._planning.task.goal) is not None:
             place = feedback.current_pose.pose.position
             distance = max(distance, math.dist((place.x, place.y), goal[:2]))

@@ -1,4 +1,4 @@
-"""Where the robot and a goal's places are."""
+"""Transforms the robot's pose and a Navigate goal's places into one frame, for planner_server."""
 
 import math
 import time
@@ -16,7 +16,11 @@ from hullnav_ros.support.settings import PlannerSettings
 
 
 class Locator:
-    """Each method goes by odometry that came after `since`, and raises `Fault` if it cannot."""
+    """Listens to odometry and tf.
+
+    Each method uses only odometry that came after `since`, a value of `time.monotonic()`. It raises
+    `Fault` if there is none, or if a transform is missing.
+    """
 
     def __init__(self, node: HullnavNode[PlannerSettings]) -> None:
         self._frame = node.settings.map_frame
@@ -30,14 +34,18 @@ class Locator:
         return self._transforms.pose(sample.pose, frame, sample.frame, sample.stamp)
 
     def frame_without_a_map(self, since: float) -> str:
-        """Return the map's frame, or else the odometry's if no localiser has ever joined them."""
+        """Return the frame for goals when there is no map.
+
+        That is `map_frame`, unless no localiser has published it within `startup_timeout`. Then it
+        is the odometry's frame.
+        """
         frame = self._odometry.since(since).frame
         if time.monotonic() < self._localiser_due or self._transforms.joins(self._frame, frame):
             return self._frame
         return frame
 
     def task(self, request: Navigate.Goal, frame: str, since: float) -> tuple[Pose, Task]:
-        """Return the start and the task in a frame."""
+        """Return the start pose, and the request as the library's task, both in a frame."""
         start = self.robot(frame, since)
         task = Task(
             position_tolerance=request.position_tolerance or GOAL_TOLERANCE,

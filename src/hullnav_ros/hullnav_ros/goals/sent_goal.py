@@ -1,4 +1,4 @@
-"""An action goal that can be cancelled even if the answer to it is lost."""
+"""A client's action goal that can be cancelled even if the server's acceptance is lost."""
 
 import uuid
 from collections.abc import Callable
@@ -17,7 +17,7 @@ class SentGoal:
     Feedback proves acceptance just as well.
 
     Attributes:
-        goal_id: Known from the start.
+        goal_id: The goal's id. It is chosen here, so it is known before the server answers.
         handle: None until the server is known to have the goal.
         on_feedback: Is given each feedback message.
     """
@@ -33,7 +33,7 @@ class SentGoal:
         answer.add_done_callback(lambda _: self._set_handle(answer.result()))
 
     def cancel(self) -> None:
-        """Ask once for the goal's end. Repeat it: the goal may still be on its way."""
+        """Ask for a cancel, once the server has the goal. Call it repeatedly: it asks only once."""
         if self.handle is not None and not self._cancelled:
             self._cancelled = True
             self.handle.cancel_goal_async()

@@ -1,4 +1,8 @@
-"""The planner's side of FollowPlan and FollowGuide."""
+"""planner_server's client of gain_tracker's actions, FollowPlan and FollowGuide.
+
+The planner sends heartbeats and the tracker sends feedback. Each gives the goal up when the other
+falls silent.
+"""
 
 import time
 from collections.abc import Callable
@@ -20,7 +24,7 @@ from hullnav_ros.support.settings import PlannerSettings
 
 
 class TrackerLink:
-    """Hands goals to the tracker. Each side stops trusting the other when it falls silent."""
+    """Sends goals to the tracker."""
 
     def __init__(self, node: HullnavNode[PlannerSettings]) -> None:
         self._settings = node.settings
@@ -45,8 +49,8 @@ class Drive:
     """One goal at the tracker. `poll` must be called often, or the tracker brakes.
 
     Attributes:
-        result: The action's, once `poll` has seen it.
-        is_running: Until it is cancelled or has ended.
+        result: The action's result, once `poll` has seen it.
+        is_running: True until the goal is cancelled or has ended.
     """
 
     def __init__(
@@ -70,12 +74,16 @@ class Drive:
         return same_id(goal_id, self._goal.goal_id)
 
     def cancel(self) -> None:
-        """Have the robot brake inside its sets. Repeat it: the goal may still be on its way."""
+        """Have the robot brake. Call it repeatedly, as the tracker may not have the goal yet."""
         self.is_running = False
         self._goal.cancel()
 
     def abort(self, fault: Fault, clear_cells: list[int]) -> None:
-        """Have the robot brake if it is in one of these cells, and otherwise stop at once."""
+        """Tell the tracker that its fixed plan no longer holds.
+
+        The robot brakes if it is in one of the plan's `clear_cells`, which are still safe.
+        Otherwise it is commanded zero at once.
+        """
         self._heartbeat.clear_cells = clear_cells
         self._heartbeat.abort_reason, self._heartbeat.abort_detail = fault.reason, fault.detail
         self._heartbeats.publish(self._heartbeat)

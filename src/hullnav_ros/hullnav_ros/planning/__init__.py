@@ -1,1 +1,1 @@
-"""The planner's model and map, and what it shows in RViz."""
+"""planner_server's model, maps and planners, and what it shows in RViz."""

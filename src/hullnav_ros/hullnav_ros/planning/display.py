@@ -1,4 +1,4 @@
-"""What RViz shows: the map from a file, the route, its lanes or cells, obstacles and the robot."""
+"""Publishes what planner_server shows in RViz: the map, plans, obstacles and the robot."""
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid, Path
@@ -35,7 +35,7 @@ class Display:
         self._show(to_outlines("obstacles", self._frame, list(map(outline_of, world.obstacles))))
 
     def render(self, plans: list[Plan], drawings: list[Drawing]) -> tuple[Path, list[Marker]]:
-        """Return the route and markers of plans. It takes time, and any thread may do it."""
+        """Return the path and the markers of plans. It is slow, and any thread may call it."""
         path = _to_path([pose for each in drawings for pose in each.poses], self._frame)
         markers = [
             to_outlines(kind, self._frame, [x for each in drawings for x in each.outlines[kind]])
@@ -45,14 +45,14 @@ class Display:
         return path, [*markers, to_marker("nodes", self._frame, Marker.SPHERE_LIST, places, 0.12)]
 
     def show_lane(self, poses: list[Pose], frame: str, also_as_plan: bool) -> None:
-        """Show the way that the robot is on; with no map, as the plan too."""
+        """Show the local path that the robot follows. With no map, it stands in for the plan."""
         path = _to_path(poses, frame)
         self._lane.publish(path)
         if also_as_plan:
             self._path.publish(path)
 
     def show_obstacles(self, points: Points, centre: complex, frame: str) -> None:
-        """Show the returns that are remembered round a place."""
+        """Show the remembered laser returns round a centre. Places are x + iy in `frame`."""
         self._obstacles.publish(to_grid_message(draw_returns(points, centre), frame))
 
     def show_plan(self, path: Path, markers: list[Marker]) -> None:

@@ -1,4 +1,9 @@
-"""Plans, ways and returns as poses, outlines and grids, ready to be shown."""
+"""Turns plans, local paths and laser returns into poses, outlines and grids for RViz.
+
+A plan is a chain of *cells* (invariant sets) or of *legs* (motions forwards, in reverse or on the
+spot). Paths are planned for the axle, and drawn for the body's centre. Complex numbers are places x
++ iy. An argument `frame` is the odometry frame's pose in the map.
+"""
 
 import math
 from typing import NamedTuple
@@ -14,16 +19,22 @@ from hullnav.safety.lanes.nominal_path import NominalPath
 from hullnav.safety.plans.lane_plan import LanePlan
 
 _LEG_KINDS = {1: "forwards", -1: "reverse", 0: "spins"}
+"""The marker's namespace for each direction of a leg."""
+
 _RESOLUTION = 0.05
+"""Metres along one cell of the grid of returns."""
+
 _GRID_CELLS = 240
+"""Cells along each side of that grid."""
 
 
 class Drawing(NamedTuple):
     """What there is to see of a plan.
 
     Attributes:
-        poses: Of the robot's centre along the route.
-        outlines: Polygons of every kind, so that an empty kind erases the last plan's.
+        poses: The poses of the robot's centre along the route.
+        outlines: Polygons by marker namespace. Every namespace is there, since an empty one erases
+            the last plan's polygons.
     """
 
     poses: list[Pose]
@@ -45,7 +56,7 @@ def draw(plan: Plan) -> Drawing:
 
 
 def draw_local_path(path: LocalPath, frame: Pose, model: Model) -> list[Pose]:
-    """Return the body's poses along a way, given the odometry frame's pose in the map."""
+    """Return the body's poses along a local path, in the map's frame."""
     return [
         compose(frame, model.axle.to_body((at.real, at.imag, yaw)))
         for segment in path.segments
@@ -56,7 +67,7 @@ def draw_local_path(path: LocalPath, frame: Pose, model: Model) -> list[Pose]:
 def robot_and_obstacle(
     state: RobotState, path: LocalPath, frame: Pose, model: Model
 ) -> tuple[complex, complex | None]:
-    """Return the robot's place in the map, and the return that is nearest to its leading edge."""
+    """Return the robot's place, and the return nearest to its leading edge, both in the map."""
     segments = (
         path.segments[state.segment_index :] if path.number == state.path_number else path.segments
     )
@@ -79,7 +90,7 @@ def draw_returns(points: Points, centre: complex) -> Grid:
 
 
 def _facing_ahead(route: Array) -> list[Pose]:
-    """Cells certify no heading, so show the route's direction."""
+    """Return poses that face along a route, since a plan of cells has no headings."""
     poses, yaw = [], 0.0
     steps = np.diff(route, axis=0, append=route[-1:])
     for (x, y), (east, north) in zip(route.tolist(), steps.tolist(), strict=True):

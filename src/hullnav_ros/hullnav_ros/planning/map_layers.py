@@ -1,4 +1,4 @@
-"""A node's map with its keep-out zones."""
+"""Joins a node's map with the keep-out zones that come on a topic."""
 
 from typing import Any
 
@@ -18,7 +18,10 @@ from hullnav_ros.support.node import HullnavNode
 
 
 class MapLayers:
-    """What it returns is a new object only if something has changed."""
+    """The map and its keep-out zones, apart or merged.
+
+    A result is a new object only if something has changed, so callers compare by identity.
+    """
 
     def __init__(self, node: HullnavNode[Any], maps: MapSource) -> None:
         self._node, self._maps = node, maps
@@ -32,11 +35,15 @@ class MapLayers:
 
     @property
     def has_zones(self) -> bool:
-        """Whether keep-out zones have come, or are offered."""
+        """Whether keep-out zones have come, or their topic has a publisher."""
         return self._zones is not None or bool(self._node.count_publishers(self._topic))
 
     def layers(self) -> tuple[Map, ...]:
-        """Return the map and then the zones; none if there are none. Raise `Fault` if awaited."""
+        """Return the map followed by the zones, leaving out whichever does not exist.
+
+        Raises:
+            Fault: One of them is unusable, or is expected and has not come yet.
+        """
         world = None if self._maps.is_absent else self._maps.current()
         zones = self._zones
         if isinstance(zones, Fault):

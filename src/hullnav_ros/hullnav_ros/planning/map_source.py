@@ -1,4 +1,4 @@
-"""A node's map: from a file, or the newest on a topic."""
+"""The map of planner_server or data_collector: from `map_file`, or the newest on `map_topic`."""
 
 import time
 from collections.abc import Callable
@@ -26,7 +26,12 @@ except ImportError:  # Humble
 
 
 class MapSource:
-    """Holds the current map. A changed map is a new object; a repeated one is not."""
+    """Holds the current map. It becomes a new object only when its content changes.
+
+    Args:
+        node: The node whose settings name the map.
+        show: Is given a map that was read from a file, which no other node publishes.
+    """
 
     def __init__(self, node: HullnavNode[Any], show: Callable[[Map], None]) -> None:
         self._node, self._frame = node, node.settings.map_frame

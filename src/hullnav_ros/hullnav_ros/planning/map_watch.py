@@ -1,4 +1,9 @@
-"""Checking a running plan against each new map."""
+"""Checks the fixed plan that is being driven against each new map, for planner_server.
+
+A plan is a chain of certified *cells* or *legs*. The *entry* of a plan of legs bounds how far from
+its start pose the robot may be, in metres and radians. A wider entry widens the floor that the plan
+needs.
+"""
 
 from concurrent.futures import Executor, Future
 
@@ -13,7 +18,7 @@ from hullnav_ros.support.fault import Fault
 
 
 class MapWatch:
-    """Verifies in the background, so that heartbeats go on.
+    """Verifies the plan on another thread, so that the planner's heartbeats go on.
 
     Attributes:
         clear_cells: The cells or legs that hold on the newest usable map that has been checked.
@@ -27,7 +32,10 @@ class MapWatch:
         self._job: Future[tuple[str, list[int]]] | None = None
 
     def set_off_with(self, radius: float, heading: float) -> None:
-        """Take the entry of the lanes that the tracker drives, which it proved on the first map."""
+        """Take the entry with which the tracker has set off, if it differs from the plan's.
+
+        The tracker has proved that entry only on the first map, so any later map is checked again.
+        """
         plan, entry = self._plan, PoseBound(radius, heading)
         if isinstance(plan, LanePlan) and any(entry) and entry not in (plan.entry, self._entry):
             self._entry, self._world = entry, self._first_world
@@ -48,6 +56,7 @@ class MapWatch:
 
 
 def _check(plan: Plan, entry: PoseBound | None, world: Map) -> tuple[str, list[int]]:
+    """Return why the plan fails on a map (empty if it holds), and the cells that are clear."""
     if entry and isinstance(plan, LanePlan):
         plan = plan.with_entry(entry)
     try:

@@ -1,4 +1,4 @@
-"""The planner's model: read from its file, or learnt once a log exists."""
+"""planner_server's model of the robot: read from its file, or learnt once a log exists."""
 
 import math
 import os
@@ -21,6 +21,7 @@ from hullnav_ros.support.robots import mismatch
 from hullnav_ros.support.settings import PlannerSettings
 
 _POLL_PERIOD = 0.25
+"""Real seconds between checks of the model's and the log's files."""
 
 
 class ModelSource:
@@ -28,7 +29,7 @@ class ModelSource:
 
     Attributes:
         model: None until there is one.
-        progress: Of the collection, from 0 to 1.
+        progress: How far the collector has got, from 0 to 1.
     """
 
     def __init__(self, node: HullnavNode[PlannerSettings]) -> None:
@@ -77,7 +78,7 @@ class ModelSource:
 
     @property
     def absence(self) -> str:
-        """What is missing while no model is on its way, and the remedy."""
+        """A message that says what is missing while no model is coming, and the remedy."""
         return (
             f"neither {self._settings.model_file} nor {self._settings.log_file} exists, "
             "and no data_collector is collecting; start one, or call its service "
@@ -85,6 +86,7 @@ class ModelSource:
         )
 
     def _files(self) -> tuple[int, int]:
+        """Return when the model's and the log's files were changed; 0 for one that is missing."""
         return _changed_at(self._settings.model_file), _changed_at(self._settings.log_file)
 
     def _on_progress(self, message: Float64) -> None:
@@ -103,7 +105,7 @@ class ModelSource:
                 self._node.report(str(self._fault), DiagnosticStatus.ERROR)
         if self.model or self._job:
             return
-        # A file that is still being copied in changes from one look to the next.
+        # A file that is still being copied in changes from one poll to the next.
         files = self._files()
         if files == self._seen and files != self._tried:
             self._tried, self._fault = files, None

@@ -1,4 +1,4 @@
-"""A goal's whole plan on the map: made, saved and drawn."""
+"""Makes, saves and shows a goal's whole plan: a certified route on the map, from rest to rest."""
 
 from typing import NamedTuple
 
@@ -20,10 +20,11 @@ from hullnav_ros.support.node import HullnavNode
 from hullnav_ros.support.settings import PlannerSettings
 
 _NO_PLAN_REASONS = {"start": "start_blocked", "goal": "goal_blocked"}
+"""The Navigate action's names for the library's kinds of failure, where they differ."""
 
 
 class RenderedPlans(NamedTuple):
-    """A plan to each place of a task, and how they look."""
+    """One plan to each via point and to the goal, with their path and markers for RViz."""
 
     plans: list[Plan]
     path: Path
@@ -31,7 +32,7 @@ class RenderedPlans(NamedTuple):
 
 
 class PlanMaker:
-    """Plans from rest to rest."""
+    """Runs the library's planner for a Navigate goal."""
 
     def __init__(
         self, node: HullnavNode[PlannerSettings], planners: PlannerSource, display: Display

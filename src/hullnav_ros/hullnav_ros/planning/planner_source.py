@@ -1,4 +1,4 @@
-"""The library's planner for the newest model and map, prepared before a goal needs it."""
+"""Keeps the library's `Planner` for the newest model and map, prepared before a goal needs it."""
 
 import time
 from concurrent.futures import Future
@@ -39,7 +39,7 @@ class PlannerSource:
         if self._job is not None and self._job.done():
             job, self._job = self._job, None
             self._log_result(job)
-        # During a trip the processor is wanted for advice, and for checking new maps.
+        # During a trip the processor is needed for local paths, and for checking new maps.
         if self._job or self._node.busy or self._node.closing or self._models.model is None:
             return
         try:

@@ -1,4 +1,9 @@
-"""The library's guide, on a thread of its own, so that no whole plan holds up its advice."""
+"""Runs the library's online planner for planner_server, on a thread of its own.
+
+During a guided trip the tracker sends the robot's state, and gets a local path in answer. Whole
+plans are made on another thread, so they never delay that answer. Complex numbers are places x +
+iy.
+"""
 
 import math
 import uuid
@@ -21,10 +26,18 @@ from hullnav_ros.support.node import HullnavNode
 from hullnav_ros.support.settings import PlannerSettings
 
 _OBSTACLES_PERIOD = 1.0
+"""Seconds of the robot's time between updates of the obstacles in RViz."""
 
 
 class PlanningRequest(NamedTuple):
-    """A task, with the maps that count for it; None while they are unusable."""
+    """What the online planner is to work on.
+
+    Attributes:
+        config: The robot's model and gain schedule.
+        task: The goal and its tolerances.
+        frame: The frame of the task.
+        worlds: The map and the keep-out zones; None while they are unusable.
+    """
 
     config: ControllerConfig
     task: Task
@@ -33,7 +46,14 @@ class PlanningRequest(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """An answer that was sent, and what the goal's feedback says with it."""
+    """An answer that was sent to the tracker, and the figures for the goal's feedback.
+
+    Attributes:
+        answer: The message, which is kept in case the tracker asks again.
+        via_remaining: How many via points are yet to be passed.
+        recoveries: How often the robot has had to stop and find another path.
+        obstacle: The laser return nearest to the robot's leading edge, in the task's frame.
+    """
 
     answer: Parcel
     via_remaining: int
@@ -42,13 +62,13 @@ class Outcome(NamedTuple):
 
 
 class PlannerWorker:
-    """Answers the tracker, and sends it the maps. The guide's memory lasts from trip to trip.
+    """Answers the tracker, and sends it the maps. Obstacles are remembered between trips.
 
     Attributes:
-        thread: Only it touches the guide.
-        advice: Publishes to the tracker.
-        maps_id: Tells this planner's maps from an earlier one's.
-        maps_serial: Of the maps that were last sent.
+        thread: The only thread that may use the online planner.
+        answer_publisher: Sends local paths and new tasks to the tracker.
+        maps_id: Tells this node's maps from those of a planner that ran earlier.
+        maps_serial: The number of the maps that were last sent.
     """
 
     def __init__(self, node: HullnavNode[PlannerSettings], display: Display) -> None:
@@ -66,13 +86,13 @@ class PlannerWorker:
         node.create_service(Trigger, topics.FORGET, self._on_forget)
 
     def send_maps(self, worlds: tuple[Map, ...]) -> None:
-        """Pass maps on to the tracker, if they are news."""
+        """Send the maps to the tracker, unless they are the ones that were last sent."""
         if worlds is not self._sent:
             self._sent, self.maps_serial = worlds, self.maps_serial + 1
             self.thread.submit(self._publish_maps, worlds, self.maps_serial)
 
     def answer(self, parcel: Parcel, request: PlanningRequest) -> "Future[Outcome]":
-        """Have a situation answered. A task is new if it is another object than the last."""
+        """Plan for a robot state in the background, and publish the local path."""
         return self.thread.submit(self._answer, parcel, request)
 
     def _publish_maps(self, worlds: tuple[Map, ...], serial: int) -> None:
@@ -101,8 +121,9 @@ class PlannerWorker:
         return Outcome(answer, *progress, obstacle)
 
     def _planner_for(self, request: PlanningRequest, t: float) -> OnlinePlanner:
+        """Return the online planner, updated with any new task or maps (compared by identity)."""
         last, planner = self._request, self._planner
-        # A simulator that starts again has another world.
+        # If time has gone back, a simulator was reset, and its world may be another.
         if not (planner and last and last.config is request.config and t >= self._time):
             last, planner = None, OnlinePlanner(*request.config, self._assumed, self._patience)
         if last is None or last.task is not request.task:

@@ -1,1 +1,1 @@
-"""What is read from the robot."""
+"""What the nodes read from the robot: odometry, tf and laser scans."""

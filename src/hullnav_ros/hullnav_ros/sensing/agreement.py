@@ -1,7 +1,7 @@
-"""Whether odometry's topic and tf tell of the same pose.
+"""Checks that the odometry topic and tf give the same pose, for check_robot and nav2_adapter.
 
 Nav2 takes the pose from tf and only the velocity from the topic, so a robot that suits it may have
-raw wheel odometry on the topic and a filter's on tf. The localiser corrects the latter.
+raw wheel odometry on the topic and a filter's on tf. The localiser corrects the one on tf.
 """
 
 import math
@@ -15,6 +15,7 @@ _MAX_TF_LEAD = 0.3
 """Seconds by which tf may be ahead of the newest odometry."""
 
 _ROUNDING = 1e-3
+"""Metres or radians of difference that rounding may cause."""
 
 
 def disagreement(

@@ -1,4 +1,4 @@
-"""What really happened in the simulator node."""
+"""A client of the simulator node, by which the demo and the tests judge a trip."""
 
 import math
 
@@ -15,7 +15,7 @@ from hullnav_ros.support.messages import to_pose, to_seconds
 
 
 class GroundTruth:
-    """What really happened, from the simulator.
+    """Collects the robot's true poses, in the map's frame, and its contacts.
 
     Attributes:
         poses: True poses by their stamps.
@@ -40,7 +40,10 @@ class GroundTruth:
         return np.array([rows[np.abs(rows[:, 0] - t).argmin(), 1:] for t in times])
 
     def catch_up(self, navigator: Navigator) -> None:
-        """Wait for poses that are queued behind a goal's result. In lock-step the last repeats."""
+        """Wait for poses that are still queued after a goal's result.
+
+        An idle simulator in lock-step repeats its last pose, so a repeat marks the queue's end.
+        """
         self._repeated = False
         navigator.until(lambda: self._repeated and self.contact is not None)
 

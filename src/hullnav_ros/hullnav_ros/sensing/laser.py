@@ -1,4 +1,8 @@
-"""The tracker's lasers: whether they are alive, and their returns in the map's frame."""
+"""gain_tracker's lasers: whether they are alive, and what they show.
+
+A guided trip takes whole scans, by `hand_over`. A trip along a fixed plan takes only the places of
+the returns in the map's frame, by `points`.
+"""
 
 from collections.abc import Callable
 
@@ -22,10 +26,10 @@ from hullnav_ros.support.settings import TrackerSettings
 
 
 class Lasers:
-    """A robot has all the lasers of `scan_topic`, or none.
+    """The lasers of `scan_topic`. Once one of them is published, all are required.
 
     Attributes:
-        feed: Their scans.
+        feed: Receives and queues their scans.
     """
 
     def __init__(
@@ -68,14 +72,17 @@ class Lasers:
                 raise Fault("stale_scan", f"the newest scan on {topic} is {age:.1f} s old")
 
     def hand_over(self, see: Callable[[Scan], object]) -> None:
-        """Pass on the new scans, as `ScanFeed` does, or raise `Fault`."""
+        """Call `see` with each scan that has come since the last call, or raise `Fault`."""
         try:
             self.feed.hand_over(see, self._odometry.recent[-1])
         except InputError as error:
             raise Fault("stale_scan", f"a scan is unusable: {error}") from error
 
     def points(self) -> Array:
-        """Return the newest scans' hits on all but the robot, (n, 2), or raise `Fault`."""
+        """Return the newest scans' returns, (n, 2) in the map's frame, or raise `Fault`.
+
+        Returns from the robot itself are left out.
+        """
         parts = (self._points_of(topic, scan) for topic, scan in self.feed.newest.items())
         return np.vstack([np.empty((0, 2)), *parts])
 

@@ -1,4 +1,4 @@
-"""The robot's pose as it reports it."""
+"""Subscribes to the robot's odometry, and keeps the last samples as plain numbers."""
 
 import math
 import time
@@ -21,10 +21,10 @@ class Sample(NamedTuple):
 
     Attributes:
         stamp: Seconds, on the robot's clock.
-        pose: In `frame`.
-        twist: v and omega.
+        pose: x, y and yaw in `frame`.
+        twist: The speed in m/s and the yaw rate in rad/s.
         frame: The fixed frame.
-        body_frame: The robot's.
+        body_frame: The robot's own frame, which is the message's `child_frame_id`.
         received: `time.monotonic()` on arrival.
     """
 
@@ -41,7 +41,7 @@ class OdometryFeed:
 
     Attributes:
         recent: Samples, newest last.
-        listeners: Each is called with every sample.
+        listeners: Functions that are called with every new sample.
     """
 
     def __init__(self, node: Node, topic: str) -> None:
@@ -51,7 +51,10 @@ class OdometryFeed:
         self._topic = node.create_subscription(Odometry, topic, self._add, topics.NEWEST).topic_name
 
     def since(self, moment: float) -> Sample:
-        """Return the newest sample, if it came after a `time.monotonic()` and is finite."""
+        """Return the newest sample, or raise `Fault` if it is not finite or came before `moment`.
+
+        `moment` is a value of `time.monotonic()`.
+        """
         if not self.recent or self.recent[-1].received < moment:
             silence = describe_silence(self._node, self._topic, "nav_msgs/msg/Odometry")
             raise Fault("no_odometry", silence)
@@ -75,7 +78,7 @@ class OdometryFeed:
             time.monotonic(),
         )
         if self.recent and sample.stamp < self.recent[-1].stamp:
-            self.recent.clear()  # Time has gone back, and `nearest` must not find its first run.
+            self.recent.clear()  # Time has gone back, so `nearest` must not find older samples.
         self.recent.append(sample)
         for listener in self.listeners:
             listener(sample)

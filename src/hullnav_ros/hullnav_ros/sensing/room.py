@@ -1,4 +1,8 @@
-"""What the collector can know of its room: scans, a map, both or neither."""
+"""What data_collector knows of its surroundings: laser scans, a map, both or neither.
+
+The *excitation* is the library's driver that makes the test motions. It keeps clear of whatever it
+is shown here. The *correction* is the odometry frame's pose in the map, from the localiser.
+"""
 
 from hullnav.arrays import Pose
 from hullnav.errors import InputError
@@ -14,11 +18,11 @@ from hullnav_ros.support.node import HullnavNode
 from hullnav_ros.support.settings import CollectorSettings
 
 _OPTIONAL_MAP_TIMEOUT = 2.0
-"""Real seconds to wait for a map that a laser can stand in for."""
+"""Real seconds to wait for a map when there is a laser, so that the map is not needed."""
 
 
 class Room:
-    """Finds what there is before a collection, and passes it on during one.
+    """Finds the laser and the map before a collection, and passes their data on during it.
 
     Attributes:
         world: The map with its keep-out zones, if `find` found one on which the robot is localised.
@@ -34,13 +38,16 @@ class Room:
 
     @property
     def senses(self) -> str:
-        """What keeps the robot off things, in words."""
+        """What keeps the robot clear of obstacles, in words for the log."""
         had = {"the laser": self._scans.heard, "the map": self.world is not None}
         names = " and ".join(name for name, there in had.items() if there)
         return f"by {names}" if names else "blind"
 
     async def find(self) -> None:
-        """Wait for whatever is published, once there is odometry, or raise `Fault`."""
+        """Wait for the laser and the map, if they are published, or raise `Fault`.
+
+        Odometry must have come before this is called.
+        """
         node, seconds = self._node, self._settings.startup_timeout
         self.world = None
         await node.retry(self._check_senses, seconds, node.raise_if_closing)
@@ -81,6 +88,7 @@ class Room:
         )
 
     def _check_senses(self) -> None:
+        """Raise `Fault` if a published laser is unusable, or the robot must not drive blind."""
         if self._scans.advertised or self._scans.heard:
             try:
                 if silence := self._scans.silence():

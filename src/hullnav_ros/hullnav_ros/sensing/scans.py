@@ -1,4 +1,8 @@
-"""Laser scans, with their mounts from tf, as the arguments of a library driver's `see`."""
+"""Receives LaserScan messages, and converts them to the library's scans.
+
+gain_tracker and data_collector both use it. A laser's *mount* is its pose in the robot's body
+frame, which comes from tf.
+"""
 
 import math
 from collections import deque
@@ -19,21 +23,23 @@ from hullnav_ros.support.fault import Fault
 from hullnav_ros.support.messages import to_seconds
 
 _MAX_TILT = math.radians(10)
+"""Radians by which a laser may be off level, either way up."""
+
 _QUEUE_LENGTH = 5
-"""Scans of one topic: a control period's worth at 50 Hz."""
+"""Scans that are kept for each topic: a control period's worth at 50 Hz."""
 
 
 class ScanFeed:
     """Keeps the last scans of every laser until they are handed over.
 
     Args:
-        node: Subscribes.
+        node: The node that subscribes.
         names: Topics, with commas or spaces between them. Empty for none.
         transforms: Gives each laser's mount.
-        on_scan: Is called when one has come.
+        on_scan: Is called whenever a scan has come.
 
     Attributes:
-        newest: By topic.
+        newest: Each topic's newest message.
     """
 
     def __init__(
@@ -61,7 +67,7 @@ class ScanFeed:
 
     @property
     def frames(self) -> dict[str, str]:
-        """Of the lasers that have been heard, by topic."""
+        """The frame of each laser that has been heard, by topic."""
         return {topic: scan.header.frame_id for topic, scan in self.newest.items()}
 
     @property
@@ -78,13 +84,13 @@ class ScanFeed:
         )
 
     def forget(self) -> None:
-        """Be as if no scan had come."""
+        """Drop every scan, as if none had come."""
         self.newest.clear()
         for waiting in self._waiting.values():
             waiting.clear()
 
     def keep_only_newest(self) -> None:
-        """Have each laser's newest scan handed over next, and no older one: for a new driver."""
+        """Queue each laser's newest scan, and no older one, for a driver that is about to start."""
         for topic, scan in self.newest.items():
             self._waiting[topic] = deque([scan], maxlen=_QUEUE_LENGTH)
 
@@ -92,7 +98,8 @@ class ScanFeed:
         """Call `see` once for each scan that has come since the last call.
 
         Args:
-            see: Its `laser` is the scan's frame, or its topic if an earlier topic has that frame.
+            see: Takes a scan. The scan's `laser` is its frame, or its topic if an earlier topic
+                has the same frame.
             sample: The newest odometry. Mounts are given in its body frame.
 
         Raises:
@@ -112,7 +119,7 @@ class ScanFeed:
                 see(to_scan(waiting.popleft(), mount, name))
 
     def _add(self, topic: str, scan: LaserScan) -> None:
-        # A simulator that is waiting for a command repeats itself.
+        # A simulator in lock-step repeats its last scan while it waits for a command.
         if topic not in self.newest or scan.header != self.newest[topic].header:
             self.newest[topic] = scan
             self._waiting[topic].append(scan)

@@ -1,4 +1,4 @@
-"""Why nothing comes on a topic."""
+"""Explains to the user why no message comes on a topic."""
 
 from rclpy.node import Node
 

@@ -1,4 +1,8 @@
-"""The newest transform between two frames, from tf."""
+"""A small tf listener, which gives the newest transform between two frames.
+
+It does not interpolate in time, and needs only `tf2_msgs`. Without that package it still works for
+a robot that uses one frame throughout.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -45,7 +49,7 @@ class _Link(NamedTuple):
 class Transforms:
     """Listens to tf, and keeps what came last for each frame.
 
-    tf2's buffer keeps the latest stamp instead, and so ignores all news after time has gone back.
+    tf2's buffer keeps the latest stamp instead, so it ignores new transforms after time goes back.
     """
 
     def __init__(
@@ -117,6 +121,7 @@ class Transforms:
                 self._links[frame] = link._replace(was_ahead=True)
 
     def _ancestors(self, frame: str) -> list[str]:
+        """Return a frame, its parent, and so on up to the root of its tree."""
         frames: list[str] = []
         while frame not in frames:
             frames.append(frame)
@@ -148,6 +153,7 @@ def transform_pose(matrix: Array, pose: Pose) -> Pose:
 
 
 def _to_matrix(message: TransformStamped) -> Array:
+    """Return a transform as a 4×4 matrix, which is NaN if its quaternion is zero."""
     shift, turn = message.transform.translation, message.transform.rotation
     cross = np.array([[0, -turn.z, turn.y], [turn.z, 0, -turn.x], [-turn.y, turn.x, 0]])
     square = turn.x**2 + turn.y**2 + turn.z**2 + turn.w**2

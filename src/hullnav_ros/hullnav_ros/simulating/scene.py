@@ -1,4 +1,8 @@
-"""From the simulator's parameters to the library's scene."""
+"""Builds the library's `Scene` from the simulator node's parameters.
+
+A scene is all that the map does not hold: lasers, unmapped clutter, people who walk, the odometry's
+drift and a localiser.
+"""
 
 import math
 

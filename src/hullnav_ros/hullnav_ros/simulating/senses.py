@@ -29,7 +29,7 @@ BODY_FRAME = "base_link"
 
 
 class SensorPublisher:
-    """Publishes only what the scene has.
+    """Publishes scans, tf and markers, each only if the simulated scene has its source.
 
     Attributes:
         odom_frame: The frame of odometry.
@@ -63,9 +63,12 @@ class SensorPublisher:
             self._markers = node.create_publisher(MarkerArray, topics.SCENE, topics.LATCHED)
 
     def publish(self, simulator: "Simulator", epoch: float, repeat: bool) -> None:
-        """Publish the present. Stamps are `epoch` later than the simulator's times.
+        """Publish the current transforms and the new scans.
 
-        With `repeat`, the newest scan goes again, for those who came late.
+        Args:
+            simulator: Their source.
+            epoch: Seconds that are added to the simulator's times to make stamps.
+            repeat: Whether to send the last scan again if there is no new one, for late joiners.
         """
         self._correction = simulator.correction() or self._correction
         if self._tf:
@@ -81,7 +84,7 @@ class SensorPublisher:
             self._scans.publish(scan)
 
     def show(self, simulator: "Simulator") -> None:
-        """Draw what is on no map, where it truly is."""
+        """Draw the unmapped clutter and the walkers at their true places."""
         if self._markers is None or not self._markers.get_subscription_count():
             return
         shapes = {
@@ -96,7 +99,8 @@ class SensorPublisher:
 
     def _to_message(self, scan: "Scan", epoch: float) -> LaserScan:
         (laser,), steps = self._scene.lasers, len(scan.ranges) - 1
-        sign = -1 if laser.upside_down else 1  # A message's angles are in the laser's own frame.
+        # A message's angles are in the laser's own frame.
+        sign = -1 if laser.upside_down else 1
         message = LaserScan(
             angle_min=sign * scan.angle_min,
             angle_max=sign * (scan.angle_min + steps * scan.angle_increment),

@@ -1,4 +1,4 @@
-"""Why a goal or a collection ended early."""
+"""The exception by which the nodes refuse a goal, or end a trip or a collection early."""
 
 from hullnav.errors import HullnavError
 
@@ -8,7 +8,7 @@ class Fault(HullnavError):
 
     Attributes:
         reason: A stable name, such as "no_odometry".
-        detail: The same for people, with the figures.
+        detail: A sentence for people, with the figures.
     """
 
     def __init__(self, reason: str, detail: str) -> None:

@@ -1,4 +1,4 @@
-"""From what Nav2's parameter file says to the nodes' parameters."""
+"""Turns what was read from Nav2's parameter file into hullnav's parameters and robot file."""
 
 from pathlib import Path
 
@@ -24,13 +24,16 @@ def node_parameters(setup: Nav2Setup) -> dict[str, str | bool | float]:
 
 
 def save_robot(setup: Nav2Setup, path: Path) -> None:
-    """Write a robot file. The nodes could not tell which of a file's robots is theirs."""
+    """Write the robot to a file of its own, since Nav2's file may describe several robots."""
     fields = yaml.safe_dump(setup.robot.to_dict(), default_flow_style=None, sort_keys=False)
     write_atomically(path, f"# Written from Nav2's parameters at every launch.\n{fields}")
 
 
 def account(setup: Nav2Setup) -> list[str]:
-    """Return what was taken, assumed and ignored. What no node heeds counts as ignored."""
+    """Return lines for the user on what was taken from Nav2's file, assumed and ignored.
+
+    A value that was read, but that no node uses, is listed as ignored.
+    """
     unused = {"use_sim_time ": "the launch argument decides"}
     if setup.max_backup_speed and not setup.max_reverse_speed:
         unused["max_reverse_speed "] = "the robot MAY REVERSE, at up to max_backup_speed"

@@ -1,4 +1,4 @@
-"""An action's goal that a cancel, or its own node, may ask to end early."""
+"""The base class of served action goals, which a client's cancel or the node may end early."""
 
 from rclpy.action.server import ServerGoalHandle
 
@@ -9,8 +9,8 @@ class Interruptible:
     """Wraps a goal handle.
 
     Attributes:
-        request: What was asked.
-        interruption: Why it should end early, once it should. Other threads may read it.
+        request: The action's goal message.
+        interruption: Why the goal should end early; None until then. Other threads may read it.
     """
 
     def __init__(self, handle: ServerGoalHandle) -> None:
@@ -22,12 +22,12 @@ class Interruptible:
         self.interruption = self.interruption or fault
 
     def interrupted(self) -> bool:
-        """Return whether it should end early."""
+        """Return whether the goal should end early. This also notices a client's cancel."""
         if self.handle.is_cancel_requested:
             self.interrupt(Fault("cancelled", "the goal was cancelled"))
         return self.interruption is not None
 
     def raise_if_interrupted(self) -> None:
-        """End a wait."""
+        """Raise the interruption if there is one. Waits call this in order to end early."""
         if self.interrupted() and self.interruption:
             raise self.interruption

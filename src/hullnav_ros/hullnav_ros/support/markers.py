@@ -1,4 +1,4 @@
-"""Shapes as RViz markers."""
+"""Builds RViz markers from points and polygons, for the planner and the simulator."""
 
 import math
 
@@ -21,10 +21,11 @@ _COLOURS = {
     "clutter": (0.6, 0.4, 0.2),
     "walkers": (0.2, 0.75, 0.4),
 }
+"""Red, green and blue for each marker namespace."""
 
 
 def to_marker(name: str, frame: str, kind: int, points: Array, size: float) -> Marker:
-    """Return (n, 2) points in the colour of their name. With none, it erases that name's last."""
+    """Return a marker of (n, 2) points in namespace `name`. With no points, it is a deletion."""
     red, green, blue = _COLOURS[name]
     marker = Marker(ns=name, type=kind, color=ColorRGBA(r=red, g=green, b=blue, a=1.0))
     marker.header.frame_id = frame
@@ -35,13 +36,13 @@ def to_marker(name: str, frame: str, kind: int, points: Array, size: float) -> M
 
 
 def to_outlines(name: str, frame: str, polygons: list[Array]) -> Marker:
-    """Return the edges of polygons."""
+    """Return a marker of the edges of polygons, each of which is (n, 2) vertices."""
     edges = [np.roll(np.repeat(polygon, 2, axis=0), -1, axis=0) for polygon in polygons]
     return to_marker(name, frame, Marker.LINE_LIST, np.vstack([np.empty((0, 2)), *edges]), 0.03)
 
 
 def outline_of(obstacle: Obstacle) -> Array:
-    """Return a polygon that looks like an obstacle."""
+    """Return an obstacle's outline as (n, 2) vertices, with its rounding drawn as segments."""
     if not obstacle.radius:
         return obstacle.vertices
     angles = np.linspace(0, math.tau, 24, endpoint=False)

@@ -1,4 +1,4 @@
-"""Between ROS messages and the library's plain numbers."""
+"""Converts between ROS messages and the library's plain numbers. A pose is x, y and yaw."""
 
 import math
 from array import array

@@ -1,7 +1,8 @@
-"""What every node shares: settings, diagnostics, waiting, and an orderly end.
+"""The base class and the main loop of every node: settings, diagnostics, waiting and shutdown.
 
-A node runs on one thread. Whatever takes time is a coroutine that waits for the node's pulse, and
-computation goes to one background thread, so a cancel or a signal is always served promptly.
+A node runs on one thread. Whatever takes time is a coroutine that waits for the *pulse*, a timer in
+real time. Computation goes to one background thread, so a cancel or a signal is always served
+promptly.
 """
 
 import contextlib
@@ -31,14 +32,20 @@ from hullnav_ros.support.signals import catch_signals
 from hullnav_ros.support.waiting import WAITING, WaitNotice
 
 PULSE = 0.05
-"""Real seconds between looks at whatever a node is waiting for."""
+"""Real seconds between checks of whatever a node is waiting for."""
 
 CLOSING_TIME = 9.0
 """Real seconds that a node may take to end. `ros2 launch` and Docker kill it after 10."""
 
 _DIAGNOSTICS_PERIOD = 0.5
+"""Real seconds between messages on /diagnostics."""
+
 _DELIVERY_TIME = 0.25
+"""Real seconds that an idle node lives on at shutdown, so that its last messages are sent."""
+
 _MAX_EXCEPTIONS = 10
+"""Uncaught exceptions after which a node gives up shutting down in good order."""
+
 _IDLE = DiagnosticStatus.OK, "idle"
 
 _Value = TypeVar("_Value")
@@ -89,7 +96,7 @@ class HullnavNode(Node, Generic[Settings]):  # type: ignore[misc]
         self.closing = self.closing or fault
 
     def raise_if_closing(self) -> None:
-        """End a wait when the node is ending."""
+        """Raise the reason if the node is shutting down. Waits call this in order to end early."""
         if self.closing:
             raise self.closing
 
@@ -102,7 +109,7 @@ class HullnavNode(Node, Generic[Settings]):  # type: ignore[misc]
         return float(self.get_clock().now().nanoseconds) / 1e9
 
     def report(self, message: str, level: bytes = DiagnosticStatus.OK) -> None:
-        """Set the diagnostic status, and log it if it is news."""
+        """Set the diagnostic status, and log it if it has changed."""
         if (level, message) == self._state:
             return
         self._state = level, message
@@ -156,7 +163,7 @@ class HullnavNode(Node, Generic[Settings]):  # type: ignore[misc]
     async def compute(
         self, job: Callable[[], _Value], interrupt: Callable[[], None] = lambda: None
     ) -> _Value:
-        """Run a job in the background. If `interrupt` raises, the job is left to end unheard."""
+        """Run a job in the background. If `interrupt` raises, the job's result is dropped."""
         future = self.background.submit(job)
         try:
             while not future.done():
@@ -213,6 +220,7 @@ def run(make_node: Callable[[], HullnavNode[Any]]) -> int:
 
 
 def _spin(node: HullnavNode[Any], signals: list[int]) -> None:
+    """Serve callbacks until the node has closed and is idle, or `CLOSING_TIME` has run out."""
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     if work := node.begin():

@@ -1,4 +1,4 @@
-"""From ROS parameters to the checked tables in `settings`."""
+"""Declares a node's ROS parameters from its dataclass in `settings`, and checks their values."""
 
 import difflib
 import math

@@ -1,4 +1,7 @@
-"""Every node's parameters. They are read once, at start-up."""
+"""Every node's parameters, as dataclasses. They are read once, at start-up.
+
+Each field is one ROS parameter. A node's class inherits the groups that it shares with others.
+"""
 
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -6,7 +9,9 @@ from typing import Any
 from hullnav.safety.assumptions import Assumptions
 
 _ASSUMED = Assumptions()
+
 _LONGEST_SCAN_TIMEOUT = 10.0
+"""The most seconds that `Assumptions` accepts. Fixed plans may use a longer `scan_timeout`."""
 
 
 def setting(default: Any, description: str, low: float | None = None, high: float = 1e9) -> Any:
@@ -39,7 +44,7 @@ class GradeSettings:
 
 @dataclass(frozen=True)
 class RobotSettings(BodySettings):
-    """Of the nodes that listen to the robot."""
+    """The parameters of the nodes that listen to the robot."""
 
     odom_topic: str = setting("odom", "Odometry of the robot's centre.")
     startup_timeout: float = setting(
@@ -60,7 +65,7 @@ class FrameSettings:
 
 @dataclass(frozen=True)
 class DriverSettings(CommandSettings, RobotSettings):
-    """Of the nodes that move the robot."""
+    """The parameters of the nodes that move the robot."""
 
     mux_topic: str = setting(
         "", "A multiplexer's input, which gets every command too; empty for none."
@@ -75,7 +80,7 @@ class DriverSettings(CommandSettings, RobotSettings):
 
 @dataclass(frozen=True)
 class CollectorSettings(DriverSettings, FrameSettings, GradeSettings):
-    """Of data_collector."""
+    """The parameters of data_collector."""
 
     log_file: str = setting("", "Where the log goes. Required. If it exists, nothing moves.")
     model_file: str = setting("", "If this file exists, nothing moves.")
@@ -83,9 +88,9 @@ class CollectorSettings(DriverSettings, FrameSettings, GradeSettings):
     autostart: bool = setting(True, "False waits for the service hullnav/start_collecting.")
     radius: float = setting(2.0, "Metres that the robot may stray from its start.", 0.1, 100.0)
     duration: float = setting(120.0, "Seconds to drive; a tight room may double it.", 1.0, 3600.0)
-    scan_topic: str = setting("scan", "Scans to keep clear by; commas part several topics.")
+    scan_topic: str = setting("scan", "Laser scans to avoid obstacles by; a comma-separated list.")
     map_file: str = setting("", "A Nav2 YAML map or an SDF world; empty to use map_topic.")
-    map_topic: str = setting("map", "A map to keep clear by; empty for none.")
+    map_topic: str = setting("map", "A map to avoid obstacles by; empty for none.")
     allow_blind: bool = setting(True, "Collect even with neither a laser nor a map.")
     seed: int = setting(0, "Seed of the excitation.", 0)
 
@@ -108,22 +113,26 @@ class AssumedSettings:
     start_clearance: float = setting(
         _ASSUMED.start_clearance, "Metres of unseen floor round the start that are free."
     )
-    distance_drift: float = setting(_ASSUMED.distance_drift, "Odometry's most drift, m/m.")
-    heading_drift: float = setting(_ASSUMED.heading_drift, "Its heading's, rad/m.")
-    turn_drift: float = setting(_ASSUMED.turn_drift, "Its heading's in a turn, rad/rad.")
+    distance_drift: float = setting(
+        _ASSUMED.distance_drift, "The most drift of odometry's position, m/m."
+    )
+    heading_drift: float = setting(_ASSUMED.heading_drift, "The most drift of its heading, rad/m.")
+    turn_drift: float = setting(
+        _ASSUMED.turn_drift, "The most drift of its heading in a turn, rad/rad."
+    )
     walker_speed: float = setting(
         _ASSUMED.walker_speed, "Nobody is faster, m/s. At 0, people count as things."
     )
     cautious: bool = setting(_ASSUMED.cautious, "Allow for someone who steps out of hiding.")
     creep_speed: float = setting(
-        _ASSUMED.creep_speed, "Up to this, unseen people are not allowed for, m/s."
+        _ASSUMED.creep_speed, "Up to this speed, m/s, unseen people are not allowed for."
     )
     match_scans: bool = setting(
         _ASSUMED.match_scans, "Let scans move the walls that they show. Glass can fool it."
     )
 
     def assumptions(self) -> Assumptions:
-        """Return them for the library, or raise `InputError`."""
+        """Return these settings as the library's `Assumptions`, or raise `InputError`."""
         stated = {each.name: getattr(self, each.name) for each in fields(AssumedSettings)}
         stated["scan_timeout"] = min(self.scan_timeout, _LONGEST_SCAN_TIMEOUT)
         return Assumptions(**stated)
@@ -131,7 +140,7 @@ class AssumedSettings:
 
 @dataclass(frozen=True)
 class TrackerSettings(DriverSettings, FrameSettings, AssumedSettings):
-    """Of gain_tracker."""
+    """The parameters of gain_tracker."""
 
     sprint: bool = setting(
         True, "In cells, allow any speed with a certified stop. False is the paper's slower law."
@@ -141,13 +150,13 @@ class TrackerSettings(DriverSettings, FrameSettings, AssumedSettings):
     heartbeat_timeout: float = setting(
         1.0, "Brake when the planner has been silent for this many real seconds.", 0.3, 3600.0
     )
-    scan_topic: str = setting("scan", "Laser scans; commas part several topics. Empty for none.")
+    scan_topic: str = setting("scan", "Laser scans; a comma-separated list. Empty for none.")
     require_laser: bool = setting(False, "Do not drive on the map alone if no scan is published.")
 
 
 @dataclass(frozen=True)
 class PlannerSettings(RobotSettings, FrameSettings, GradeSettings, AssumedSettings):
-    """Of planner_server."""
+    """The parameters of planner_server."""
 
     model_file: str = setting("", "The model. Required. If absent, it is learnt and saved here.")
     log_file: str = setting("", "The log to learn from, once it exists, if there is no model.")
@@ -158,19 +167,21 @@ class PlannerSettings(RobotSettings, FrameSettings, GradeSettings, AssumedSettin
         1.0, "Give up when the tracker has been silent for this many real seconds.", 0.3, 3600.0
     )
     patience: float = setting(45.0, "Give up after this many seconds with no progress.", 1.0, 1e6)
-    max_reverse_speed: float = setting(30.0, "m/s, if below the model's; 0 for never.", 0.0, 30.0)
+    max_reverse_speed: float = setting(
+        30.0, "The most speed in reverse, m/s; 0 never reverses.", 0.0, 30.0
+    )
     fixed_plan: bool = setting(False, "Drive each goal along one plan, and never leave it.")
     replans: int = setting(3, "Times a fixed plan is made again after a new map voids it.", 0, 1000)
 
 
 @dataclass(frozen=True)
 class CheckSettings(TrackerSettings, PlannerSettings):
-    """Of check_robot, which looks at the robot as those two nodes would."""
+    """The parameters of check_robot, which looks at the robot as those two nodes would."""
 
 
 @dataclass(frozen=True)
 class AdapterSettings(RobotSettings, FrameSettings):
-    """Of nav2_adapter, in the package hullnav_nav2."""
+    """The parameters of nav2_adapter, in the package hullnav_nav2."""
 
     nav2_file: str = setting("", "Nav2's parameter file. Required.")
     start_active: bool = setting(True, "False waits for the lifecycle manager's startup command.")
@@ -180,7 +191,7 @@ class AdapterSettings(RobotSettings, FrameSettings):
 
 @dataclass(frozen=True)
 class WatchdogSettings(CommandSettings):
-    """Of command_watchdog."""
+    """The parameters of command_watchdog."""
 
     command_timeout: float = setting(
         0.5, "Command zero when no command has come for this many seconds.", 0.15, 3600.0
@@ -189,7 +200,7 @@ class WatchdogSettings(CommandSettings):
 
 @dataclass(frozen=True)
 class SimulatorNodeSettings(CommandSettings, BodySettings, GradeSettings):
-    """Of simulator."""
+    """The parameters of simulator."""
 
     map_file: str = setting("", "The world, as a Nav2 YAML map or SDF; empty for open ground.")
     start: tuple[float, ...] = setting((0.0, 0.0, 0.0), "The robot's first x, y and yaw.")
@@ -211,7 +222,7 @@ class SimulatorNodeSettings(CommandSettings, BodySettings, GradeSettings):
     publish_map: bool = setting(False, "Publish map_file as a latched grid, like a map server.")
     map_topic: str = setting("map", "Where that grid goes.")
     boxes: int = setting(0, "Boxes at random places, which no map shows.", 0, 1000)
-    chairs: int = setting(0, "Chairs likewise, of which a laser sees the legs.", 0, 1000)
+    chairs: int = setting(0, "Unmapped chairs at random places; a laser sees their legs.", 0, 1000)
     clutter_file: str = setting("", "An SDF world of further things that no map shows.")
     walkers: int = setting(0, "People who walk at random, and never give way.", 0, 1000)
     walker_speed: float = setting(1.4, "Their top speed, m/s.", 0.01, 10.0)
@@ -245,7 +256,7 @@ class SimulatorNodeSettings(CommandSettings, BodySettings, GradeSettings):
 
 @dataclass(frozen=True)
 class LocalizerSettings:
-    """Of gazebo_localizer."""
+    """The parameters of gazebo_localizer."""
 
     odom_topic: str = setting("odom", "The odometry to correct.")
     map_frame: str = setting("map", "The frame of the true pose.")

@@ -1,4 +1,7 @@
-"""The names that are not parameters. All but diagnostics lie in the nodes' namespace."""
+"""The fixed names of topics, services and actions, and the QoS profiles that nodes share.
+
+All names but `/diagnostics` lie in the nodes' namespace.
+"""
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
@@ -10,9 +13,9 @@ ROBOT_MARKER = "hullnav/robot"
 GRID = "hullnav/map"
 FOLLOW_PLAN = "hullnav/follow_plan"
 FOLLOW_GUIDE = "hullnav/follow_guide"
-ROBOT_STATE = "hullnav/situation"
-LOCAL_PATH = "hullnav/advice"
-MAPS = "hullnav/charts"
+ROBOT_STATE = "hullnav/situation"  # From the tracker to the planner, during a guided trip.
+LOCAL_PATH = "hullnav/advice"  # The planner's answer: a local path, or a new task.
+MAPS = "hullnav/charts"  # The planner's map and keep-out zones, for the tracker.
 FORGET = "hullnav/forget_obstacles"
 HEARTBEAT = "hullnav/heartbeat"
 COLLECTION = "hullnav/collection_progress"
@@ -20,7 +23,7 @@ START_COLLECTING = "hullnav/start_collecting"
 STOP_COLLECTING = "hullnav/stop_collecting"
 KEEPOUT = "hullnav/keepout"
 SPEED_LIMIT = "hullnav/speed_limit"
-LANE = "hullnav/lane"
+LANE = "hullnav/lane"  # The local path, for RViz.
 OBSTACLES = "hullnav/obstacles"
 DIAGNOSTICS = "/diagnostics"
 GROUND_TRUTH = "ground_truth"

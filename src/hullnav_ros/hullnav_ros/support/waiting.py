@@ -8,7 +8,7 @@ WAITING = "waiting"
 """The first word of every such message. `navigate` knows them by it."""
 
 QUIET_WAIT = 2.0
-"""Real seconds for which a wait is not worth a word: discovery alone can take that long."""
+"""Real seconds for which a wait is not reported, since discovery alone can take that long."""
 
 
 class WaitNotice:
@@ -25,8 +25,8 @@ class WaitNotice:
         self._wording = ""
 
     def tell(self, cause: str) -> None:
-        """Call this at every look, with what is still missing."""
-        # An age or an offset changes at every look, and that is no news.
+        """Call this repeatedly during the wait, with what is still missing."""
+        # Numbers, such as an age, change at every call. They do not make the cause a new one.
         wording = re.sub(r"[-\d.]+", "", cause)
         if wording != self._wording and time.monotonic() >= self._due:
             self._wording, self._due = wording, time.monotonic() + QUIET_WAIT

@@ -7,7 +7,10 @@ from hullnav_ros.support.dependencies import require
 
 
 def load_world(map_file: str, robot: Robot, max_occupancy: int) -> Map:
-    """Return what is in this robot's way. A `max_occupancy` of 0 leaves that to the file."""
+    """Return the obstacles up to this robot's height.
+
+    A `max_occupancy` of 0 leaves the threshold for free cells to the file.
+    """
     try:
         return load_map(map_file, height=robot.height, max_occupancy=max_occupancy or None)
     except ModuleNotFoundError:

@@ -1,1 +1,1 @@
-"""The tracker's trips: along one plan, or by a planner's advice."""
+"""How gain_tracker drives a goal: along one fixed plan, or along the planner's local paths."""

@@ -1,4 +1,9 @@
-"""What guided trips share: the planner's maps, and the helm with its memory of the floor."""
+"""What the tracker keeps from one guided trip to the next: the maps and the safety filter.
+
+On a *guided* trip the planner node sends local paths while the robot drives. The controller follows
+them, and the safety filter checks every command. The filter is kept between trips, because it
+remembers which floor the lasers have seen to be free.
+"""
 
 from concurrent.futures import Future
 from typing import NamedTuple
@@ -29,10 +34,12 @@ class FilteredController(NamedTuple):
 
 
 class GuidedContext:
-    """Reads in the background, so that no command waits for a large map.
+    """Receives the planner's maps, and builds the safety filter and the controller.
+
+    Maps are decoded in the background, so that no command waits for a large one.
 
     Attributes:
-        situations: Publishes to the planner.
+        state_publisher: Sends the robot's state to the planner.
     """
 
     def __init__(self, context: TrackerContext) -> None:
@@ -59,7 +66,10 @@ class GuidedContext:
         return self._worlds
 
     def checked_config(self, text: str) -> ControllerConfig:
-        """Return a goal's model and unchecked tiers, or raise `Fault`. Any thread may do it."""
+        """Decode a goal's model and gain schedule, or raise `Fault`. Any thread may call this.
+
+        The model is checked here. The gains are checked when the safety filter is built.
+        """
         try:
             config = from_text(text, ControllerConfig)
             if difference := mismatch(config.model.robot, self._context.robot):
@@ -72,9 +82,15 @@ class GuidedContext:
         return config
 
     def filtered_controller(self, text: str, config: ControllerConfig) -> FilteredController:
-        """Return the last trip's filter and controller, unless the model or the senses are others.
+        """Return the safety filter and the controller for a trip, or raise `Fault`.
 
-        A new filter would assume that the floor is free wherever its lasers are blind.
+        The last trip's are used again, unless the configuration, the odometry's frame or the set of
+        lasers has changed. A new filter would assume that the floor is free wherever its lasers are
+        blind.
+
+        Args:
+            text: The configuration as the goal encodes it, which is compared with the last.
+            config: The same, decoded.
         """
         sample = self._context.control_loop.odometry.recent[-1]
         key = text, sample.frame, self._context.lasers.feed.frames
@@ -100,6 +116,7 @@ class GuidedContext:
         self._poll_decoding()
 
     def _poll_decoding(self) -> None:
+        """Collect the maps that have been decoded, and start on newer ones if any have come."""
         if self._job and self._job.done():
             job, self._job, self._decoded = self._job, None, self._decoding
             try:

@@ -1,4 +1,10 @@
-"""A FollowGuide goal: the helm drives in the odometry's frame, by whatever advice has come."""
+"""The tracker's side of a FollowGuide goal: following the local paths that the planner sends.
+
+A few times a second the tracker sends the robot's state to the planner. The planner answers with a
+local path, or with a new *task* (a goal and its tolerances) if the user has replaced the old one.
+The controller follows the newest path, and the safety filter checks every command. Both work in the
+odometry's frame. The *correction* is that frame's pose in the goal's frame, from the localiser.
+"""
 
 import math
 import time
@@ -24,16 +30,20 @@ from hullnav_ros.tracking.guided_context import GuidedContext
 from hullnav_ros.tracking.trip import TrackerContext, Trip
 
 _STEPS_BETWEEN_STATES = {"moving": 3, "standing": 2}
-"""From one situation to the next, as in `hullnav.Navigator`."""
+"""Control periods from one state that is sent to the next, as in `hullnav.Navigator`."""
 
 _RESEND_PERIOD = 0.5
-"""Real seconds. What is published before the nodes have met is lost."""
+"""Real seconds until an unanswered state is sent again. Messages before discovery are lost."""
 
 _HOLDING_STEPS = 10
+"""Control periods for which the robot must stand before the feedback says that it is holding."""
 
 
 class GuidedTrip(Trip):
-    """It is its own driver. One situation at a time awaits an answer, and no step waits for it."""
+    """One FollowGuide goal. The control loop calls its `step` once a period.
+
+    At most one state awaits the planner's answer at a time, and no step waits for that answer.
+    """
 
     period = PERIOD
 
@@ -59,13 +69,13 @@ class GuidedTrip(Trip):
 
     @property
     def is_waiting(self) -> bool:
-        """Whether advice is due."""
+        """Whether the planner has yet to answer the last state."""
         return self._unanswered is not None and not self.fault
 
     async def prepare(self) -> Driver:
         """Check the model and the certificates, and wait for the robot and the maps."""
         node, request, guided_context = self._node, self._request, self._guided_context
-        # Only news is logged, and this goal may be refused just as the last one was.
+        # A repeated status is not logged. This one lets a second, equal refusal be logged too.
         node.report("checking the lanes' certificates")
         config = await node.compute(
             lambda: guided_context.checked_config(request.outfit), self.raise_fault
@@ -87,7 +97,7 @@ class GuidedTrip(Trip):
         return self
 
     def locate(self, sample: Sample) -> Pose:
-        """Take the localiser's correction, and return the odometry as it is."""
+        """Store the localiser's correction, and return the pose in the odometry's frame."""
         changed = self._controller is not None and sample.frame != self._odometry_frame
         try:
             frames = self._request.frame, sample.frame
@@ -107,7 +117,7 @@ class GuidedTrip(Trip):
     def step(
         self, t: float, x: float, y: float, yaw: float, measured_at: float | None = None
     ) -> Command:
-        """Give the helm what has come, and return its command."""
+        """Give the safety filter the new maps, scans and correction, and return its command."""
         controller = self._controller
         assert controller is not None and self.place is not None
         try:
@@ -125,7 +135,10 @@ class GuidedTrip(Trip):
         return command
 
     def on_command(self, t: float, command: Command) -> None:
-        """Now that the command is out, ask for advice, or tell the helm of the node's own stop."""
+        """After a command has gone out, send the planner the state if that is due.
+
+        If the node itself has stopped the robot, the safety filter is told of that instead.
+        """
         if self._controller and command.reason and not self.run.ended:
             self._core.abort(command.reason, command.detail)
             self._core.conclude(self._controller)
@@ -134,7 +147,7 @@ class GuidedTrip(Trip):
         super().on_command(t, command)
 
     def on_answer(self, parcel: Parcel) -> None:
-        """Take the answer to the newest situation: a way for this task, or a newer task."""
+        """Take the planner's answer to the last state: a path for this task, or a newer task."""
         controller = self._controller
         if not (controller and self._unanswered and parcel.serial == self._serial):
             return
@@ -152,13 +165,13 @@ class GuidedTrip(Trip):
             self.brake(Fault("invalid_plan", str(error)))
 
     def supervise(self) -> None:
-        """Also ask again, and give up on a planner that lives but does not answer."""
+        """Also resend an unanswered state, and brake if the planner lives but never answers."""
         super().supervise()
         now, settings = time.monotonic(), self._settings
         if self._unanswered is None or self.fault:
             return
         if (waited := now - self._sent_at) > settings.startup_timeout + settings.heartbeat_timeout:
-            self.brake(Fault("planner_lost", f"no advice from the planner for {waited:.1f} s"))
+            self.brake(Fault("planner_lost", f"no path from the planner for {waited:.1f} s"))
         elif now - self._resent_at > _RESEND_PERIOD:
             self._resent_at = now
             self._guided_context.state_publisher.publish(self._unanswered)
@@ -187,7 +200,7 @@ class GuidedTrip(Trip):
     def _check_ready(self, since: float) -> None:
         self._context.control_loop.check(since)
         self._context.lasers.check_ready()
-        # No pose was kept for the time of these scans.
+        # Discard the queued scans, since the safety filter has no poses for their times.
         self._context.lasers.hand_over(lambda scan: None)
         self._guided_context.worlds(self._request)
 
@@ -199,7 +212,7 @@ class GuidedTrip(Trip):
             self._core.set_maps(worlds)
 
     def _do_without_correction(self, fault: Fault) -> None:
-        """The last one serves for the length of a stop. A busy localiser is waited for."""
+        """Stop on the last correction, and end the trip unless the localiser is merely busy."""
         now = time.monotonic()
         if self._unlocalized_since is None:
             self._unlocalized_since = now
@@ -209,7 +222,7 @@ class GuidedTrip(Trip):
             self.brake(fault)
 
     def _send_state(self, controller: Controller) -> None:
-        # A helm that has yet to hear of a laser would set off without it.
+        # A safety filter that has yet to get a scan from some laser would set off without it.
         ready = len(self._core.free_space.lasers) >= len(self._context.lasers.feed.frames)
         due = (
             self._steps_until_state <= 0

@@ -1,4 +1,9 @@
-"""A FollowPlan goal: one plan, verified whole, and driven in the map's frame."""
+"""The tracker's side of a FollowPlan goal: one fixed plan, driven in the map's frame.
+
+The plan is verified whole before the robot moves, and the library's `Tracker` follows it. A plan is
+a chain of *cells* (invariant sets), or of *legs* (lanes, which are paths of short arcs, and turns
+on the spot). Fields that are named `cell` count either kind.
+"""
 
 import math
 import time
@@ -21,11 +26,11 @@ from hullnav_ros.support.robots import mismatch
 from hullnav_ros.tracking.trip import TrackerContext, Trip
 
 _SAME_OBSTACLE_DISTANCE = 0.25
-"""Metres within which an obstacle is no news, so that a laser's noise does not fill the log."""
+"""Metres that an obstacle must move to be logged again, so that noise does not fill the log."""
 
 
 class PlanTrip(Trip):
-    """Holds for what the lasers show, but never leaves the plan."""
+    """One FollowPlan goal. The robot waits for unmapped obstacles, and never leaves the plan."""
 
     def __init__(self, context: TrackerContext, handle: ServerGoalHandle) -> None:
         super().__init__(context, handle, handle.request.supervised)
@@ -40,7 +45,7 @@ class PlanTrip(Trip):
 
     async def prepare(self) -> Tracker:
         """Verify the plan, and wait for the robot."""
-        # Only news is logged, and this plan may be refused just as the last one was.
+        # A repeated status is not logged. This one lets a second, equal refusal be logged too.
         self._node.report("checking a plan")
         tracker = await self._node.compute(self._verified_tracker, self.raise_fault)
         since = time.monotonic()
@@ -75,14 +80,14 @@ class PlanTrip(Trip):
         super().on_heartbeat(heartbeat)
         if heartbeat.abort_reason:
             fault = Fault(heartbeat.abort_reason, heartbeat.abort_detail)
-            # Only the stop from the current cell or leg matters, not the way beyond.
+            # Only the stop from the current cell or leg matters, not the rest of the plan.
             if self.telemetry and self.telemetry.cell in heartbeat.clear_cells:
                 self.brake(fault)
             else:
                 self.abort(fault)
 
     def on_scan(self) -> None:
-        """Hold, or go on."""
+        """Show the tracker the newest returns, and report an obstacle that holds the robot."""
         if self._tracker is None or self.fault:
             return
         try:
@@ -101,7 +106,7 @@ class PlanTrip(Trip):
             self._report_driving()
 
     def supervise(self) -> None:
-        """Also brake for a speed limit that has come."""
+        """Also brake if a speed limit has come that the plan cannot keep."""
         super().supervise()
         if self._tracker:
             try:
@@ -110,7 +115,7 @@ class PlanTrip(Trip):
                 self.brake(fault)
 
     def figures(self) -> dict[str, float]:
-        """Add what holds the robot."""
+        """Also give the place of the obstacle that holds the robot, if there is one."""
         figures = super().figures()
         if self._tracker and self._tracker.obstacle:
             figures["obstacle_x"], figures["obstacle_y"] = self._tracker.obstacle

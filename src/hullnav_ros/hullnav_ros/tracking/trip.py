@@ -1,4 +1,9 @@
-"""What a trip along a plan and a guided one have in common."""
+"""The base class of gain_tracker's two kinds of trip: along a fixed plan, and guided.
+
+A *trip* serves one action goal. It supplies a *driver*, whose `step` turns a time and a pose into a
+command. It can end early in two ways. To *brake* is to stop inside the certified sets, where the
+proof keeps the robot clear. To *abort* is to command zero at once, when the proof no longer holds.
+"""
 
 import time
 from abc import ABC, abstractmethod
@@ -35,12 +40,16 @@ class TrackerContext(NamedTuple):
 class Trip(ABC):
     """One goal, from its arrival to its result.
 
+    Args:
+        context: The tracker's parts.
+        handle: The action goal's handle.
+        supervised: Whether to brake when the planner's heartbeats stop.
+
     Attributes:
-        handle: Of the goal.
-        fault: Why it is ending early, once it is.
+        fault: Why the trip is ending early; None until it is.
         place: The newest pose's stamp, and the pose in the goal's frame.
-        run: Every step so far.
-        speed_limit: m/s.
+        run: The record of every step so far.
+        speed_limit: The most speed that is allowed, m/s.
     """
 
     def __init__(self, context: TrackerContext, handle: ServerGoalHandle, supervised: bool) -> None:
@@ -81,7 +90,7 @@ class Trip(ABC):
         """Have the driver brake."""
 
     def raise_fault(self) -> None:
-        """End a wait if the trip is ending."""
+        """Raise the trip's fault if it has one. Waits call this in order to end early."""
         if self.fault:
             raise self.fault
 
