@@ -1,3 +1,5 @@
+"""Fixtures for the tests of nav2_adapter. They share those of the ROS tests."""
+
 import importlib.util
 
 import pytest

@@ -1,3 +1,5 @@
+"""What the nodes take from Nav2's parameter file."""
+
 import pytest
 
 from hullnav.io.robots.load import load_robot

@@ -1,3 +1,5 @@
+"""Which behaviour trees the adapter accepts, and why it refuses the others."""
+
 import pytest
 
 from hullnav_nav2.trees import check_tree

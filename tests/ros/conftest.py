@@ -1,3 +1,5 @@
+"""Fixtures that start ROS, learn a model, and keep nodes running for a whole module."""
+
 import dataclasses
 import importlib.util
 

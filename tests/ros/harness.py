@@ -40,6 +40,8 @@ def failing_in_motion(driver):
 
 
 class Ros:
+    """Starts nodes, sends them goals, and ends them when its `with` block does."""
+
     def __init__(self, folder):
         self.folder = folder
         self.namespace = f"/test_{os.getpid()}_{next(_numbers)}"

@@ -19,7 +19,10 @@ from hullnav_ros.support.messages import (
 )
 
 IDLE_PACE = 0.25
+"""Real seconds for each simulated period while no node is driving."""
+
 COMMAND_WAIT = 2.0
+"""Real seconds for which simulated time waits for a driving node's next command."""
 
 
 class Received(NamedTuple):

@@ -1,3 +1,5 @@
+"""data_collector: what it logs, what it keeps clear of, and how it stops after a fault."""
+
 import math
 import signal
 
@@ -18,8 +20,8 @@ from tests.ros.harness import failing_in_motion, sabotaged
 from tests.ros.mock_base import MockBase
 from tests.ros.stack import hall_message
 
-PATIENCES = (1.5, 4, 20)
-"""Discovery can be slow, and then more than one thing is missing."""
+STARTUP_TIMEOUTS = (1.5, 4, 20)
+"""Seconds, tried in turn. While discovery is slow, the collector may miss something else first."""
 
 
 def collect(ros, command=None, **parameters):
@@ -141,7 +143,7 @@ def test_it_does_not_go_blind_against_the_users_wish_or_past_a_silent_laser(ros,
     if silent_laser:
         ros.node.create_publisher(LaserScan, "scan", 1)
     base = MockBase(ros)
-    for seconds in PATIENCES:
+    for seconds in STARTUP_TIMEOUTS:
         collector = collect(ros, allow_blind=silent_laser, startup_timeout=seconds)
         assert ros.exit_code(collector) == 1
         if "set scan_topic" in collector.output or "set allow_blind" in collector.output:
@@ -223,7 +225,7 @@ def test_impossible_twists_cost_no_log(ros):
 def test_a_wrong_set_up_is_named_before_any_motion(ros, change, parameters, phrases):
     base = MockBase(ros)
     vars(base).update(change)
-    for seconds in PATIENCES:
+    for seconds in STARTUP_TIMEOUTS:
         collector = collect(ros, startup_timeout=seconds, **parameters)
         assert ros.exit_code(collector) == 1
         if phrases[0] in collector.output and phrases[1] in collector.output:

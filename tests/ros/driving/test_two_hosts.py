@@ -1,3 +1,5 @@
+"""A planner and a tracker on two hosts, which are network namespaces here."""
+
 import shutil
 import subprocess
 import sys

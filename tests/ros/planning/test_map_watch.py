@@ -1,3 +1,5 @@
+"""The check of a running fixed plan against each new map."""
+
 from concurrent.futures import Future
 from types import SimpleNamespace
 

@@ -1,3 +1,5 @@
+"""Fixed plans on a robot with a localiser and a laser, and the faults of both."""
+
 import importlib.util
 import math
 import re
