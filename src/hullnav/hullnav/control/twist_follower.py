@@ -66,6 +66,9 @@ class TwistFollower:
     def propose(self, snapshot: Snapshot, check: Check) -> Choice:
         """Return the accepted arc whose command is nearest to the wanted one, or else a stop."""
         self.limit, last = Limit(), snapshot.twist
+        if snapshot.at_rest:
+            # The robot may set off in this very step, and `conclude` would then not see it rest.
+            self.fault = None
         if not last[0] and snapshot.strain > (_STRAINED_SPIN if last[1] else _STRAINED):
             # A spin cannot pull out the offset that driving left. At rest the estimate is reset.
             return Choice()
