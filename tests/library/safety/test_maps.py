@@ -105,7 +105,28 @@ def test_a_match_counts_only_if_the_filters_own_scans_confirm_it(
 ):
     safe = hullnav.SafetyFilter(unicycle_model, map_of(mapped), assumptions=assumed)
     Rig(unicycle_model, seen).run(Asking(safe, match=match), 0.3)
-    assert safe._core.maps.pose.match == (match if is_taken else None)
+    assert safe._core.maps.pose.match == (pytest.approx(match) if is_taken else None)
+
+
+@pytest.mark.parametrize(("back", "taken_x"), [(-12.0, 0.0), (-2.0, 0.2)])
+def test_a_match_moves_the_robot_only_across_walls_that_face_each_other(
+    unicycle_model, back, taken_x
+):
+    seen, mapped = walls(back, -1.2, 2.0, 0.8), walls(back + 0.2, -1.0, 2.2, 1.0)
+    safe = hullnav.SafetyFilter(unicycle_model, map_of(mapped), assumptions=MATCHING)
+    Rig(unicycle_model, seen).run(Asking(safe, match=(0.2, 0.2, 0.0)), 0.3)
+    assert safe._core.maps.pose.match == pytest.approx((taken_x, 0.2, 0.0), abs=1e-9)
+
+
+def test_the_end_of_a_corridor_does_not_stand_in_for_the_pit_before_it(unicycle_model):
+    model = replace(unicycle_model, robot=replace(unicycle_model.robot, localization_error=0.1))
+    corridor, pit = walls(-12, -0.9, 2.6, 0.9), [(2.0, -0.9, 2.6, 0.9)]
+    navigator = hullnav.Navigator(model, map_of(corridor + pit), assumptions=MATCHING)
+    navigator.localize(0.0, 0.08, 0.0)
+    navigator.go_to((1.95, 0.0))
+    rig = Rig(model, corridor, unseen=pit)
+    assert rig.run(navigator, 6.0).status != "arrived"
+    assert navigator._core.maps.pose.match and 0.1 < rig.clearance < 0.4
 
 
 def floor(*unknown):

@@ -155,6 +155,13 @@ def test_a_voided_certificate_fails_even_with_the_abort_taken_out(rosbot_model, 
             verify()
 
 
+def test_a_scan_match_fails_unless_the_record_says_that_it_may_use_one(lines, check):
+    pose = of_kind(lines, "pose")[9]
+    pose["match"] = pose["frame"]
+    with pytest.raises(hullnav.VerificationError, match="match_scans is off"):
+        check(lines)
+
+
 def test_an_abort_on_the_move_fails(lines, check):
     abort = {"event": "abort", "reason": "clock", "detail": ""}
     with pytest.raises(hullnav.VerificationError, match=r"cut to zero.*\(clock\)"):

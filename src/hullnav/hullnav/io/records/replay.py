@@ -177,6 +177,8 @@ class Replay:
         is_reset, self._is_reset = self._is_reset, False
         if unanswered:
             raise VerificationError("the step before has no command")
+        if event.match and not self._record.assumed.match_scans:
+            raise VerificationError("a scan match was used, though match_scans is off")
         place = MapPose(event.frame, event.error, event.match)
         is_due = (interval > 0 or is_reset) and self.core.observe(
             event.t, event.pose, event.stamp, place

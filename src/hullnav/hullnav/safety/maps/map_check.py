@@ -17,7 +17,7 @@ from hullnav.safety.lanes.sweep import Sweep
 from hullnav.safety.laser.free_space import FreeSpace
 from hullnav.safety.maps.known_route import has_known_route
 from hullnav.safety.maps.localization import MapToOdomFilter
-from hullnav.safety.maps.scan_match import UnexplainedOutline, is_confirmed
+from hullnav.safety.maps.scan_match import UnexplainedOutline, confirmed_part
 from hullnav.safety.odometry import TravelMark
 
 _MATCH_LASTS = 1.0
@@ -94,15 +94,16 @@ class MapCheck:
                 self._put_in_force()
 
     def consider_match(self, match: Pose | None, free_space: FreeSpace, now: TravelMark) -> None:
-        """Take a scan matcher's pose of the odometry's frame, if the newest scans confirm it."""
+        """Take a scan matcher's pose of the odometry's frame, as far as the scans confirm it."""
         if match is None or not (self._assumed.match_scans and self._in_force):
             self._match = self._considered_match = None
             return
         x, y, yaw = map(float, match)
         if (x, y, yaw) != self._considered_match:
             self._considered_match = x, y, yaw
-            if is_confirmed((x, y, yaw), self.pose.frame, self._in_force[0][1], free_space.newest):
-                self._match, self._matched_at = (x, y, yaw), now.driven
+            outline, scans = self._in_force[0][1], free_space.newest
+            if confirmed := confirmed_part((x, y, yaw), self.pose.frame, outline, scans):
+                self._match, self._matched_at = confirmed, now.driven
         if abs(now.driven - self._matched_at) > _MATCH_LASTS:
             self._match = None
 

@@ -29,12 +29,14 @@ _PARALLEL = 0.7
 """The cosine from which two walls count as parallel."""
 
 
-def is_confirmed(
+def confirmed_part(
     match: Pose, localised: Pose, outline: Outline, scans: Sequence[VisibilityPolygon]
-) -> bool:
-    """Tell whether the scans fit the map by a match so much better that the localiser is wrong.
+) -> Pose | None:
+    """Return as much of a match as the scans confirm, or None if they do not refute the localiser.
 
-    Furniture or a wall behind glass moves one face. A wrong pose moves faces that are opposite.
+    Furniture or a wall behind glass moves one face. A wrong pose moves faces that are opposite. So
+    a shift counts only across walls that face each other. Along a corridor, the laser stays where
+    the localiser has it, or else the corridor's end could stand in for a pit or a glass door.
 
     Args:
         match: The odometry frame's pose in the map, by a scan matcher.
@@ -42,25 +44,43 @@ def is_confirmed(
         outline: The map's edges.
         scans: Each laser's newest, in the odometry's frame.
     """
-    hits = np.concatenate([np.empty(0, complex), *(scan.hits for scan in scans)])
-    rays = np.concatenate([np.empty(0, complex), *(scan.hits - scan.origin for scan in scans)])
+    normals = _misplaced_walls(match, localised, outline, scans)
+    if not len(normals):
+        return None
+    if (np.abs((normals * normals[0].conjugate()).real) < _PARALLEL).any():
+        return match
+    shift = carry(match, scans[0].origin) - carry(localised, scans[0].origin)
+    # Squaring makes opposite normals equal, so that they can be averaged.
+    across = np.exp(0.5j * np.angle(np.sum(normals**2)))
+    along = complex(1j * across * (shift / across).imag)
+    part = match[0] - along.real, match[1] - along.imag, match[2]
+    return part if len(_misplaced_walls(part, localised, outline, scans)) else None
+
+
+def _misplaced_walls(
+    match: Pose, localised: Pose, outline: Outline, scans: Sequence[VisibilityPolygon]
+) -> Points:
+    """Return the normals of walls that face each other, and fit the scans by the match alone."""
+    nothing = np.empty(0, complex)
+    hits = np.concatenate([nothing, *(scan.hits for scan in scans)])
+    rays = np.concatenate([nothing, *(scan.hits - scan.origin for scan in scans)])
     near = np.flatnonzero(np.abs(rays) < _RANGE)
     if not len(near):
-        return False
+        return nothing
     shift = abs(carry(match, scans[0].origin) - carry(localised, scans[0].origin))
     turn = abs(wrap_angle(match[2] - localised[2]))
     if not (shift < figures.MATCH_SHIFT and turn < figures.MATCH_TURN):
-        return False
+        return nothing
 
     chosen = near[:: math.ceil(len(near) / _MOST_RETURNS)]
     hits, rays = hits[chosen], rays[chosen] * np.exp(1j * match[2])
     edges = outline.near(carry(match, scans[0].origin), _RANGE + figures.MATCH_SHIFT)
     if not len(edges.radii):
-        return False
+        return nothing
     after, before = (_distances(carry(frame, hits), edges) for frame in (match, localised))
     fits, fitted = after.min(axis=1) < figures.MATCH_FIT, before.min(axis=1) < figures.MATCH_FIT
     if fits.mean() < max(_LEAST_FIT, fitted.mean() + _LEAST_GAIN):
-        return False
+        return nothing
 
     # The faces that the localiser has misplaced, with normals that point away from the laser.
     normals = 1j * np.exp(1j * np.angle(edges.halves[after.argmin(axis=1)]))
@@ -69,7 +89,7 @@ def is_confirmed(
     normals = normals[fits & (misplaced > figures.MATCH_FIT)]
     cosines = (normals[:, None].conj() * normals).real
     sides = np.minimum((cosines > _PARALLEL).sum(axis=1), (cosines < -_PARALLEL).sum(axis=1))
-    return bool(sides.max(initial=0) >= _LEAST_ON_EACH_SIDE * len(hits))
+    return np.asarray(normals[sides >= _LEAST_ON_EACH_SIDE * len(hits)])
 
 
 class UnexplainedOutline(Outline):
