@@ -51,8 +51,8 @@ class Hostile:
 
     ending = telemetry = None
 
-    def __init__(self, random, model, gain_schedule):
-        self.random, self.model, self.gains = random, model, gain_schedule
+    def __init__(self, random, model, gain_schedule, world):
+        self.random, self.model, self.gains, self.world = random, model, gain_schedule, world
         # It drives ahead first, so that a robot that is blind behind has floor to reverse over.
         self.old, self.aim, self.until = [], (1, 0.0, 0), 2.0
 
@@ -61,7 +61,7 @@ class Hostile:
 
     def propose(self, snapshot, check):
         random = self.random
-        spoil([snapshot, snapshot.lasers.summaries(), self.model, self.gains], {})
+        spoil([snapshot, snapshot.lasers.summaries(), self.model, self.gains, self.world], {})
         if snapshot.t >= self.until:
             self.until = snapshot.t + random.uniform(0.5, 2.5)
             self.aim = random.choice([1, 1, -1]), random.normal(0, 1.5), random.integers(3)
@@ -114,10 +114,10 @@ class Hostile:
 
 
 def hostile_navigator(model, random, **options):
-    """The filter is given a model and gains that the hostile code then holds, and overwrites."""
+    """The filter is given a model, gains and a map that hostile code then holds, and overwrites."""
     model = hullnav.Model.from_dict(model.to_dict())
-    navigator = hullnav.Navigator(model, mapped_room(), **options)
-    hostile = Hostile(random, model, navigator._filter._gain_schedule)
+    navigator = hullnav.Navigator(model, world := mapped_room(), **options)
+    hostile = Hostile(random, model, navigator._filter._gain_schedule, world)
     navigator._controller = navigator._planner = hostile
     navigator.go_to((0.0, -0.5))
     return navigator
@@ -137,6 +137,11 @@ def test_hostile_code_outside_the_filter_gets_no_contact(unicycle_model, seed):
     assert 0 < rig.clearance < 0.15
     assert np.abs(rows[:, 1]).sum() / 10 > 0.5
     assert not count_limit_violations(model.robot, rows[:, 0], rows[:, 1:3], rows[:, 0] < 0)
+
+
+def test_nobody_who_holds_a_map_can_relabel_its_walls_as_unknown_space():
+    with pytest.raises(ValueError, match="read-only"):
+        mapped_room().legend.codes[...] = 255
 
 
 class Deaf:

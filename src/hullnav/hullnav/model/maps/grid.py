@@ -48,6 +48,12 @@ class Legend:
     codes: NDArray[np.uint8]
     phrases: tuple[str, ...]
 
+    def __post_init__(self) -> None:
+        # The codes tell unknown space from walls, so no holder of the map may change them.
+        codes = self.codes.copy()
+        codes.setflags(write=False)
+        object.__setattr__(self, "codes", codes)
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
