@@ -66,11 +66,30 @@ def test_a_navigator_does_not_set_off_into_someone_at_its_bumper(unicycle_model)
     assert visitor.x - rig.pose[0] == pytest.approx(0.19, abs=0.002)
 
 
+def test_a_small_step_back_of_the_clock_does_not_lose_them(unicycle_model):
+    safe = hullnav.SafetyFilter(unicycle_model)
+    rig = Rig(unicycle_model, CORRIDOR, people=Visitor(1.5), range_min=0.2, too_near=math.inf)
+    rig.run(safe, 2.0, 0.0, 0.0)
+    rig.robot.time -= 0.5
+    assert rig.run(safe, 1.5, 0.3, 0.0).reason == "too_near"
+
+
+def test_the_robot_can_leave_a_box_that_was_put_down_and_is_now_too_near(unicycle_model):
+    safe = hullnav.SafetyFilter(unicycle_model)
+    rig = Rig(unicycle_model, walls(-2, -2, 4, 2), range_min=0.25)
+    rig.run(safe, 1.0, 0.0, 0.0)
+    rig.boxes.append((1.2, -0.3, 1.5, 0.3))
+    assert rig.run(safe, 9.0, 0.3, 0.0).reason == "obstacle"
+    rig.run(safe, 4.0, 0.0, 0.0)
+    assert 0.02 < rig.clearance < 0.15
+    assert rig.run(safe, 1.0, -0.2, 0.0).v == -0.2
+
+
 class Watch:
     """One laser of a ROSbot at rest, or at `x`. It tells which bearings are marked as blocked."""
 
-    def __init__(self, boxes, blind=slice(0)):
-        self.field, self.boxes, self.blind = NearField(ROSBOT2R, 1.6), boxes, blind
+    def __init__(self, boxes, blind=slice(0), walker_speed=1.6):
+        self.field, self.boxes, self.blind = NearField(ROSBOT2R, walker_speed), boxes, blind
         self.t = self.x = 0.0
 
     def see(self, discs=(), after=0.1):
@@ -113,11 +132,30 @@ def test_whoever_shuffles_round_the_robot_unseen_is_followed():
     assert blocked.mean() == pytest.approx(1.5, abs=0.1)
 
 
-def test_a_passer_by_does_not_stand_in_for_whoever_is_hidden():
-    watch = Watch(walls(-2, -2, 2, 2))
+@pytest.mark.parametrize("walker_speed", [1.6, 0.0])
+@pytest.mark.parametrize(("steps", "period"), [(9, 0.1), (5, 0.2), (7, 0.2)])
+def test_someone_who_steps_in_from_the_side_is_found(steps, period, walker_speed):
+    watch = Watch(walls(-2, -2, 2, 2), walker_speed=walker_speed)
+    for y in [*np.linspace(1.2, 0.0, steps), 0.0, 0.0]:
+        blocked = watch.see(legs(0.17, y), after=period)
+    assert (np.abs(blocked) < 0.6).sum() > 60
+
+
+@pytest.mark.parametrize(
+    ("boxes", "start", "end"),
+    [(walls(-2, -2, 2, 2), -1 - 0.3j, 1 - 0.3j), (OPEN_FLOOR, -0.3 - 1j, -0.3 + 1j)],
+)
+def test_a_passer_by_does_not_stand_in_for_whoever_is_hidden(boxes, start, end):
+    watch = Watch(boxes)
     watch.walk(1.0 + 0j, 0.17 + 0j, 10)
-    blocked = watch.walk(-1 - 0.3j, 1 - 0.3j, 20, others=[(0.17, 0.0, 0.06)])
-    assert blocked.mean() == pytest.approx(0.0, abs=0.1)
+    blocked = watch.walk(start, end, 20, others=[(0.17, 0.0, 0.06)])
+    assert len(blocked) and blocked.mean() == pytest.approx(0.0, abs=0.1)
+
+
+def test_a_wall_nearby_does_not_hide_that_a_visitor_has_left():
+    watch = Watch([(-30, 0.26, 30, 0.5)])
+    assert len(watch.walk(1.0 + 0j, 0.17 + 0j, 10))
+    assert not len(watch.walk(0.17 + 0j, 1.0 + 0j, 10))
 
 
 @pytest.mark.parametrize("steps", [14, 25, 60])

@@ -121,6 +121,9 @@ PERSON_STRIDE = 1.0
 PERSON_GRID = 0.2
 """m to which people's places are rounded, to tell who has vanished or appeared."""
 
+LEAST_APPROACH_SPEED = 1.6
+"""m/s at which something may come too near to measure, even if `walker_speed` is set lower."""
+
 HIDDEN_BY_ROBOT = 0.3
 """m. Someone who vanishes this near to the robot may be hidden by the robot itself."""
 

@@ -94,13 +94,14 @@ class FreeSpace:
     def receive(self, scan: Scan) -> None:
         """Keep a scan until the poses of its time have come."""
         if scan.laser not in self.lasers:
-            self.lasers[scan.laser] = LaserHistory(self._new_near_field())
+            near_field = NearField(self._model.robot, self._assumed.walker_speed)
+            self.lasers[scan.laser] = LaserHistory(near_field)
         self.lasers[scan.laser].waiting.append(scan)
 
     def expect_lasers_of(self, other: "FreeSpace") -> None:
-        """Take over another's lasers and their unread scans, but nothing that they have shown."""
+        """Take over another's lasers, their unread scans and what is too near, but no floor."""
         for name, laser in other.lasers.items():
-            self.lasers[name] = LaserHistory(self._new_near_field(), laser.waiting)
+            self.lasers[name] = LaserHistory(laser.near_field, laser.waiting)
 
     def put_down(self, body: Pose, carried: bool) -> None:
         """Forget all free floor, and assume that the floor round this pose is free.
@@ -114,8 +115,7 @@ class FreeSpace:
             for polygon in self.scanned:
                 self.obstacles.add(polygon, self._standing(thinned(polygon)[0]))
         for name, laser in self.lasers.items():
-            near_field = self._new_near_field() if carried else laser.near_field
-            self.lasers[name] = LaserHistory(near_field, laser.waiting)
+            self.lasers[name] = LaserHistory(laser.near_field, laser.waiting)
         self._around_start = self._footprint.around(body, self._odometry.mark)
         self.people = PeopleMemory()
         self._stood_on.polygons.clear()
@@ -145,9 +145,6 @@ class FreeSpace:
             self.obstacles.keep((is_free | is_wary) & ~is_under)
         self._for_motion = {x: self._for_motion[x] for x in polygons if x in self._for_motion}
         self._tables.keep_only([*polygons, *self._for_motion.values()])
-
-    def _new_near_field(self) -> NearField:
-        return NearField(self._model.robot, self._assumed.walker_speed)
 
     def _take_in(self, laser: LaserHistory, scan: Scan, yaw: float) -> bool:
         """Keep a scan's polygon; tell whether it had one."""
@@ -198,7 +195,9 @@ class FreeSpace:
         beams = polygon.too_near_beams
         if beams.size:
             known, reach = self.returns(), float(np.abs(beams).max()) + SAME_PLACE
-            known = self._standing(known[np.abs(known - polygon.origin) < reach]) - polygon.origin
+            known = known[np.abs(known - polygon.origin) < reach]
+            put_down = known[near_any(known, self.obstacles.places, SAME_PLACE)]
+            known = np.append(self._standing(known), put_down) - polygon.origin
             along = (known[:, None] / beams).real.clip(0, 1)
             beams = beams[(np.abs(known[:, None] - along * beams) > SAME_PLACE / 2).all(axis=0)]
         laser.own_too_near_angle = min(laser.own_too_near_angle, len(beams) * step)

@@ -68,9 +68,14 @@ class NearField:
     """
 
     def __init__(self, robot: Robot, walker_speed: float) -> None:
-        self._robot, self._walker_speed = robot, walker_speed
+        self._robot, self._walker_speed = robot, max(walker_speed, figures.LEAST_APPROACH_SPEED)
         self._last: _Beams | None = None
+        self._visitors: Points = np.empty(0, complex)
+        """The returns of whatever has come within a stride of the least range, and is seen."""
+        self._trailing: Points = np.empty(0, complex)
+        """The places in that range where a part of such a visitor may be."""
         self._hidden: Points = np.empty(0, complex)
+        """The places that were left when no visitor was seen any more."""
         self._exposed: tuple[object, Mask] = None, np.empty(0, bool)
         self._has_spoken = np.zeros(_SECTORS, dtype=bool)
         """For each sector of the body, whether it ever gave a valid reading."""
@@ -92,7 +97,8 @@ class NearField:
         origin = carry(body, complex(*scan.mount[:2]))
         now = _Beams(scan.t, origin, body[2] + readings.bearings, lengths, silent)
 
-        blocked = self._blocked_beams(self._last or now, now, least)
+        last = self._last if self._last and self._last.t < now.t else now
+        blocked = self._blocked_beams(last, now, least)
         self._last = now
         self._empty_from[_sectors(now.bearings[silent & ~blocked])] = origin
         return scan._replace(ranges=np.where(blocked, -math.inf, scan.ranges))
@@ -100,39 +106,34 @@ class NearField:
     def _blocked_beams(self, last: _Beams, now: _Beams, least: float) -> Mask:
         """Bring the hidden places up to date, and return the beams that they block."""
         runs = _runs(now)
-        step = abs(now.bearings[1] - now.bearings[0])
-        counts = np.bincount(runs)
-        is_wide = now.silent & (counts[runs] * step * least >= figures.LEG_WIDTH / 2)
         was_empty = np.abs(self._empty_from[_sectors(now.bearings)] - now.origin) < _SAME_VIEWPOINT
-        is_open = now.silent & (2 * np.bincount(runs, was_empty) > counts)[runs]
-
+        is_open = now.silent & (2 * np.bincount(runs, was_empty) > np.bincount(runs))[runs]
         stride = self._walker_speed * min(now.t - last.t, figures.STALE_AFTER) + _NOISE
         band = least + stride
-        before, after = last.returns(band + _SAME_VIEWPOINT), now.returns(band + 2 * stride)
-        before = before[np.abs(before - now.origin) < band]
-        hidden = np.append(self._hidden, before)
-        offsets = hidden - now.origin
-        stays = (np.abs(offsets) < least + _NOISE) & now.pick(now.silent, np.angle(offsets))
-        hidden = hidden[stays]
+        earlier = last.returns(band + stride + _SAME_VIEWPOINT)
+        after = now.returns(band + 2 * stride)
+        before, inside = (each[np.abs(each - now.origin) < band] for each in (earlier, after))
 
-        # What has vanished within a stride of the least range may have stepped into it.
-        has_paused = now.t - last.t > figures.STALE_AFTER
-        gone = np.angle(before[~_are_near(before, after, _SAME_PLACE)] - now.origin)
-        gone = gone[now.pick(is_wide & ~(is_open & has_paused), gone)]
-        entered = is_wide & _are_pinched(now, runs, least)
-        if abs(now.origin - last.origin) < _NOISE:
-            # Whoever is hidden may shuffle about; and in a pause anyone may have come.
-            fell_silent = is_wide & ~is_open & last.pick(~last.silent, now.bearings)
-            is_occupied = np.isin(runs, runs[_shadowed(now, hidden, least)])
-            entered |= fell_silent & (is_occupied | has_paused)
-        directions = np.exp(1j * np.append(gone, now.bearings[entered]))
-        hidden = np.append(hidden, now.origin + (least - _NOISE) * directions)
+        vanished = before[~_are_near(before, after, _SAME_PLACE)]
+        suspects = np.concatenate([self._hidden, self._trailing, vanished])
+        entered = _entries(last, now, is_open, vanished, suspects, least, stride)
+        hidden = _still_hidden(self._hidden, now, least)
+        trailing = _still_hidden(np.append(self._trailing, before), now, least)
+        trailing = np.append(trailing, entered)
 
-        if _has_left(before, after, now.origin, band, stride):
-            # Where nothing is within range, no return will ever show that the place is free again.
-            hidden = hidden[~now.pick(is_open, np.angle(hidden - now.origin))]
-        self._hidden = hidden[np.unique((hidden / _NOISE * 2).round(), return_index=True)[1]]
-        return _shadowed(now, self._hidden, least)
+        # Whoever appears from nowhere has come out of hiding, and is a visitor again.
+        if not _are_near(inside, earlier, stride).all():
+            hidden, trailing = hidden[:0], np.append(hidden, trailing)
+        # Where nothing is within range, no return will ever show that a place is free again. So a
+        # visitor who walks away frees their trail.
+        arrived = after[~_are_near(after, before, _NOISE)]
+        if _has_left(before, after, arrived, now.origin, band, stride):
+            trailing = trailing[~now.pick(is_open, np.angle(trailing - now.origin))]
+        self._visitors = inside[_are_near(inside, np.append(self._visitors, arrived), _NOISE)]
+        if not len(self._visitors):
+            hidden, trailing = np.append(hidden, trailing), trailing[:0]
+        self._hidden, self._trailing = _thinned(hidden), _thinned(trailing)
+        return _shadowed(now, np.append(self._hidden, self._trailing), least)
 
     def _exposed_beams(self, scan: Scan) -> Mask:
         """Tell which beams leave the footprint before they reach `range_min`."""
@@ -172,10 +173,63 @@ def _shadowed(beams: _Beams, hidden: Points, least: float) -> Mask:
     return np.asarray(beams.silent & (np.abs(apart) < _NOISE / least).any(axis=0))
 
 
-def _has_left(before: Points, after: Points, origin: complex, band: float, stride: float) -> bool:
-    """Tell whether something that was within the band has moved out of it, and is still seen."""
-    distances = np.abs(after - origin)
-    inside, outside = after[distances < band], after[distances >= band]
+def _entries(
+    last: _Beams,
+    now: _Beams,
+    is_open: Mask,
+    vanished: Points,
+    suspects: Points,
+    least: float,
+    stride: float,
+) -> Points:
+    """Return the places where something may have come into the least range since the last scan.
+
+    Args:
+        last: That scan.
+        now: The newest.
+        is_open: Which of its silent beams had nothing within range before either.
+        vanished: The last scan's returns within a stride of the least range that are gone now.
+        suspects: Those, and the places that are already marked.
+        least: The laser's least range, m.
+        stride: Metres that anyone may have moved between the two scans.
+    """
+    runs, step = _runs(now), abs(now.bearings[1] - now.bearings[0])
+    is_wide = now.silent & (np.bincount(runs)[runs] * step * least >= figures.LEG_WIDTH / 2)
+    has_paused = now.t - last.t > figures.STALE_AFTER
+    gone = np.angle(vanished - now.origin)
+    gone = gone[now.pick(is_wide & ~(is_open & has_paused), gone)]
+
+    # Beams that fall silent within a stride of a suspect may have met it. In a pause, anyone may
+    # have come.
+    fell_silent = is_wide & ~is_open & last.pick(~last.silent, now.bearings)
+    ring = _on_ring(now, now.bearings[fell_silent], least)
+    is_suspect = np.isin(runs, runs[fell_silent][_are_near(ring, suspects, stride + _SAME_PLACE)])
+    has_stood = has_paused and abs(now.origin - last.origin) < _NOISE
+    entered = (is_wide & _are_pinched(now, runs, least)) | (fell_silent & (is_suspect | has_stood))
+    return _on_ring(now, np.append(gone, now.bearings[entered]), least)
+
+
+def _on_ring(beams: _Beams, bearings: Array, least: float) -> Points:
+    """Return the places at these bearings that are just within the least range."""
+    return np.asarray(beams.origin + (least - _NOISE) * np.exp(1j * bearings))
+
+
+def _still_hidden(places: Points, beams: _Beams, least: float) -> Points:
+    """Return those of some places that are within the least range, along silent beams."""
+    offsets = places - beams.origin
+    return places[(np.abs(offsets) < least + _NOISE) & beams.pick(beams.silent, np.angle(offsets))]
+
+
+def _thinned(places: Points) -> Points:
+    return places[np.unique((places / _NOISE * 2).round(), return_index=True)[1]]
+
+
+def _has_left(
+    before: Points, after: Points, arrived: Points, origin: complex, band: float, stride: float
+) -> bool:
+    """Tell whether something that was in the band `before` has `arrived` beyond it."""
+    distances = np.abs(arrived - origin)
+    inside, outside = arrived[distances < band], arrived[distances >= band]
     has_moved = ~_are_near(before, after, _NOISE)
     is_alone = ~_are_near(before, inside, figures.PERSON_BODY + stride)
     return bool((has_moved & is_alone & _are_near(before, outside, stride)).any())
