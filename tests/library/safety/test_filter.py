@@ -153,6 +153,24 @@ def test_a_car_is_given_no_turn_that_it_cannot_steer(model):
     assert np.abs(np.diff(moving[:, 1] / moving[:, 0])).max() <= 0.2
 
 
+def test_a_car_creeps_until_its_wheels_have_swung_to_the_other_lock(model):
+    limits = {"turning_radius": 0.8, "steering_rate": 2.0}
+    envelope = replace(model.envelope, **limits, reverse=replace(model.envelope.reverse, **limits))
+    car = replace(model, gears=(), envelope=envelope)
+    rig, safe = Rig(car, walls(-4, -4, 4, 4)), safety_filter(car)
+    rig.run(safe, 1.5, 0.24, 0.3)
+    rig.run(safe, 1.2, 0.0, 0.0)
+    assert rig.run(safe, 0.8, -0.24, 0.3).v > -0.1
+    assert rig.run(safe, 1.0, -0.24, 0.3) == hullnav.Command(-0.24, 0.3)
+    moving = np.array([row[1:3] for row in rig.rows if row[1]])
+    assert np.abs(np.diff(moving[:, 1] / moving[:, 0])).max() == pytest.approx(0.2)
+
+    # The rule is the filter's own, whatever its follower proposes.
+    rig.run(safe, 1.2, 0.0, 0.0)
+    safe._follower._steering_first = lambda snapshot, target: (snapshot, target)
+    assert rig.run(safe, 0.5, 0.24, 0.3).v == 0
+
+
 def test_after_a_jump_of_the_odometry_it_stops_until_the_robot_rests(model):
     rig, safe = Rig(model, walls(-2, -2, 5, 2)), safety_filter(model)
     rig.run(safe, 1.5, 0.5, 0.0)

@@ -73,6 +73,9 @@ class TwistFollower:
             # A spin cannot pull out the offset that driving left. At rest the estimate is reset.
             return Choice()
         target = within_envelope(self._envelope, self.wanted, 0.5 if snapshot.is_late else 1.0)
+        if not self._envelope.spins:
+            snapshot, target = self._steering_first(snapshot, target)
+            last = snapshot.twist
         first = reachable(self._envelope, last, keeping_curvature(self._envelope, last, target))
         if not any(first):
             return Choice()
@@ -91,6 +94,19 @@ class TwistFollower:
         elif snapshot.at_rest:
             self.fault = None
         return self.fault
+
+    def _steering_first(self, snapshot: Snapshot, target: Twist) -> tuple[Snapshot, Twist]:
+        """Have a car that sets off turn its wheels from where they are, and creep meanwhile."""
+        if not target[0]:
+            return snapshot, target
+        if not snapshot.twist[0]:
+            v = math.copysign(SAME_TWIST, target[0])
+            snapshot = snapshot._replace(twist=(v, v * snapshot.curvature))
+        swing = abs(target[1] / target[0] - snapshot.curvature)
+        if self._is_slow(snapshot.twist) and swing > self._envelope.steering_rate * PERIOD:
+            share = min(_CREEP_SPEED / abs(target[0]), 1.0)
+            target = share * target[0], share * target[1]
+        return snapshot, target
 
     def _best_in_little_room(
         self, snapshot: Snapshot, check: Check, target: Twist, first: Twist

@@ -200,6 +200,7 @@ class FilterCore:
             t=self._time,
             pose=motion.pose,
             twist=motion.twist,
+            curvature=motion.curvature,
             mode=run.mode if run else "",
             steering=run.state[2] if isinstance(run, LaneRun) else 0.0,
             level=run.level if run else 0.0,
@@ -265,7 +266,7 @@ class FilterCore:
         motion = self.motion
         assert motion.pose is not None
         funnel = self._prover.funnel(candidate, motion.pose, motion.past)
-        return self._check.prove(self._time, candidate, funnel, motion.twist, speed)
+        return self._check.prove(self._time, candidate, funnel, motion, speed)
 
     def _grant(self, choice: Choice) -> None:
         """Check what a planner asks for the map. What is granted counts from the next period."""

@@ -84,6 +84,7 @@ class Snapshot(NamedTuple):
         t: The time of the last step, s.
         pose: The estimate of the axle's pose; None until the robot has been seen at rest.
         twist: The last command.
+        curvature: ω / v of the last command that had a speed. A car's next arc begins near it.
         mode: "lane" or "spin" from setting off until the robot is seen at rest; otherwise empty.
         steering: The curvature that feedback adds to the lane's own, 1/m.
         level: The estimate's place in its certified set, whose edge is at 1.
@@ -101,6 +102,7 @@ class Snapshot(NamedTuple):
     t: float
     pose: Pose | None
     twist: Twist
+    curvature: float
     mode: str
     steering: float
     level: float

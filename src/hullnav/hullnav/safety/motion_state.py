@@ -50,6 +50,7 @@ class MotionState:
     Attributes:
         pose: The estimate, of the axle's frame. None until the robot is seen at rest.
         twist: The last command.
+        curvature: ω / v of the last command that had a speed. A car's wheels may still be there.
         trajectory: The committed one, from setting off until the robot is seen at rest.
         reading: The last measurement against its bounds.
         is_coasting: Whether the robot has yet to be seen at rest after a fault.
@@ -65,7 +66,7 @@ class MotionState:
         self._time = self._moving_until = -math.inf
         self._accounted_pose: Pose | None = None
         self.pose: Pose | None = None
-        self.twist = REST
+        self.twist, self.curvature = REST, 0.0
         self.trajectory: Trajectory | None = None
         self.reading = Reading(0.0, 0.0, 0.0, noise, 0.0, 0.0, False)
         self.is_coasting = False
@@ -126,6 +127,8 @@ class MotionState:
 
     def _give(self, executor: RunExecutor, twist: Twist) -> None:
         self.twist = executor.twist = twist
+        if twist[0]:
+            self.curvature = twist[1] / twist[0]
         if twist != REST:
             self._moving_until = self._time + PERIOD
 

@@ -27,7 +27,7 @@ from hullnav.safety.lanes.sweep import Sweep
 from hullnav.safety.laser.coverage import StationPolygons, seen_free
 from hullnav.safety.laser.free_space import FreeSpace
 from hullnav.safety.maps.map_check import MapCheck
-from hullnav.safety.motion_state import REST, Trajectory
+from hullnav.safety.motion_state import REST, MotionState, Trajectory
 from hullnav.safety.odometry import OdometryHistory
 from hullnav.safety.people.stopping import Stops, TickHistory, stops_in_time
 
@@ -58,7 +58,7 @@ class TrajectoryCheck:
         self.ticks = TickHistory()
 
     def prove(
-        self, t: float, candidate: Candidate, funnel: Funnel, last: Twist, wanted: float
+        self, t: float, candidate: Candidate, funnel: Funnel, motion: MotionState, wanted: float
     ) -> tuple[Trajectory | None, Limit]:
         """Return the part of a candidate that may be driven, if any, and what limits it.
 
@@ -66,9 +66,10 @@ class TrajectoryCheck:
             t: Now.
             candidate: The motion.
             funnel: Its bounds.
-            last: The last command.
+            motion: Gives the last command.
             wanted: The most |v|, or in a spin |ω|.
         """
+        last = motion.twist
         proved = int(np.argmax(np.append(funnel.faults, 1) > 0))
         segment = funnel.path.segments[0]
         if not (proved and (isinstance(segment, Arc) or _continues(last, funnel))):
@@ -100,7 +101,10 @@ class TrajectoryCheck:
             if allowed * _ROUNDING < speed:
                 return None, people
         step = run.profile.advance_range(0, speed * PERIOD)[1]
-        is_smooth = isinstance(run, SpinRun) or self._keeps_rates(last, twist)
+        # An arc may set off at full acceleration, before a car's wheels could swing to a new lock.
+        is_steered = isinstance(run, ArcRun) and not self._model.envelope.spins
+        curvature = motion.curvature if last[0] or is_steered else None
+        is_smooth = isinstance(run, SpinRun) or self._keeps_rates(last, twist, curvature)
         if not (speed and run.profile.allows(0.0, step, speed) and is_smooth):
             return None, limit if limit.cause else _DYNAMICS
         return Trajectory(funnel, sweep, count, run, twist), limit
@@ -183,12 +187,15 @@ class TrajectoryCheck:
         limit = _NO_LIMIT if safe[0] else Limit("people", where)
         return float(speeds[safe].max(initial=0.0)), limit
 
-    def _keeps_rates(self, last: Twist, twist: Twist) -> bool:
-        """Tell whether a first command changes the last one at rates that the log shows."""
+    def _keeps_rates(self, last: Twist, twist: Twist, curvature: float | None) -> bool:
+        """Tell whether a first command changes the last one at rates that the log shows.
+
+        The steering begins at `curvature`, or anywhere if that is None.
+        """
         (v, omega), envelope = last, self._model.envelope.towards(twist[0] or last[0])
         assert envelope is not None
         change = abs(twist[0]) - abs(v)
-        steering = abs(twist[1] / twist[0] - omega / v) if v and twist[0] else 0.0
+        steering = abs(twist[1] / twist[0] - curvature) if twist[0] and curvature is not None else 0
         seconds = max(
             change / envelope.acceleration,
             -change / envelope.braking,
