@@ -43,7 +43,7 @@ SCENE = {
 def test_scans_transforms_and_the_map_agree_with_the_truth(ros):
     host = SimpleNamespace(create_subscription=ros.node.create_subscription, now=lambda: 0.0)
     odometry = OdometryFeed(ros.node, "odom")
-    transforms = Transforms(host, FrameSettings(), odometry)
+    transforms = Transforms(host, FrameSettings())
     feed, truth = ScanFeed(ros.node, "scan, rear_scan", transforms), GroundTruth(ros.node)
     grids, drawn = ros.listen(OccupancyGrid, "map", topics.LATCHED), []
     ros.node.create_subscription(MarkerArray, topics.SCENE, drawn.append, 1)

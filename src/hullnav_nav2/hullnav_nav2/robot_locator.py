@@ -54,7 +54,8 @@ class RobotLocator:
         settings = node.settings
         self._node, self._setup, self._robot = node, setup, robot
         self._odometry = OdometryFeed(node, settings.odom_topic)
-        self._transforms = Transforms(node, settings, self._odometry)
+        self._transforms = Transforms(node, settings)
+        self._transforms.watch_for_resets(self._odometry)
         self.map: OccupancyGrid | None = None
         self.on_map: Callable[[], None] = lambda: None
         node.create_subscription(OccupancyGrid, settings.map_topic, self._add_map, topics.LATCHED)

@@ -52,10 +52,13 @@ class GainTracker(HullnavNode[TrackerSettings]):
             check_writable(path)
         self._trip: Trip | None = None
         self._speed_limit = math.inf
+        # Subscriptions are served in the order of their creation. tf goes before odometry, which
+        # in lock-step is answered at once.
+        transforms = Transforms(self, self.settings)
         self._control_loop = ControlLoop(
             self, robot, self._locate, self._on_command, self._is_waiting
         )
-        transforms = Transforms(self, self.settings, self._control_loop.odometry)
+        transforms.watch_for_resets(self._control_loop.odometry)
         self._lasers = Lasers(self, robot, self._control_loop.odometry, transforms, self._on_scan)
         context = TrackerContext(self, robot, self._control_loop, transforms, self._lasers)
         guided_context = GuidedContext(context)

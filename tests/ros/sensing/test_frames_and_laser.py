@@ -126,7 +126,8 @@ def test_a_transform_from_before_time_went_back_is_never_used(ros):
 
     host = SimpleNamespace(create_subscription=ros.node.create_subscription, now=lambda: 0.0)
     odometry = SimpleNamespace(listeners=[])
-    transforms = Transforms(host, FrameSettings(), odometry)
+    transforms = Transforms(host, FrameSettings())
+    transforms.watch_for_resets(odometry)
     tf = ros.node.create_publisher(TFMessage, "tf", 1)
     ros.until(tf.get_subscription_count)
     tf.publish(transform("map", "odom", 1, 2, to_quaternion(0.0), 30.0))

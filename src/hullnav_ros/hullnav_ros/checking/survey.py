@@ -77,4 +77,4 @@ class Survey:
         self.maps = Recording(node, OccupancyGrid, settings.map_topic, topics.LATCHED)
         self.commands = Recording(node, command_type(settings.stamped), settings.cmd_vel_topic)
         self.feed = OdometryFeed(node, settings.odom_topic)
-        self.transforms = Transforms(node, settings, self.feed)
+        self.transforms = Transforms(node, settings)

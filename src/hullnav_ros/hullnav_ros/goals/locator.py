@@ -25,7 +25,8 @@ class Locator:
     def __init__(self, node: HullnavNode[PlannerSettings]) -> None:
         self._frame = node.settings.map_frame
         self._odometry = OdometryFeed(node, node.settings.odom_topic)
-        self._transforms = Transforms(node, node.settings, self._odometry)
+        self._transforms = Transforms(node, node.settings)
+        self._transforms.watch_for_resets(self._odometry)
         self._localiser_due = time.monotonic() + node.settings.startup_timeout
 
     def robot(self, frame: str, since: float) -> Pose:

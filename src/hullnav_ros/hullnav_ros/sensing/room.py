@@ -30,7 +30,8 @@ class Room:
 
     def __init__(self, node: HullnavNode[CollectorSettings], odometry: OdometryFeed) -> None:
         self._node, self._settings, self._odometry = node, node.settings, odometry
-        self._transforms = Transforms(node, node.settings, odometry)
+        self._transforms = Transforms(node, node.settings)
+        self._transforms.watch_for_resets(odometry)
         self._scans = ScanFeed(node, node.settings.scan_topic, self._transforms)
         self._map_layers = MapLayers(node, MapSource(node, lambda world: None))
         self.world: Map | None = None

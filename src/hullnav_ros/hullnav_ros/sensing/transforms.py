@@ -52,12 +52,9 @@ class Transforms:
     tf2's buffer keeps the latest stamp instead, so it ignores new transforms after time goes back.
     """
 
-    def __init__(
-        self, node: HullnavNode[Any], settings: FrameSettings, odometry: OdometryFeed
-    ) -> None:
+    def __init__(self, node: HullnavNode[Any], settings: FrameSettings) -> None:
         self._node, self._timeout = node, settings.transform_timeout
         self._links: dict[str, _Link] = {}
-        odometry.listeners.append(self._mark_links_ahead)
         if TFMessage is None:
             self._hint = (
                 "tf2_msgs is not installed, so tf cannot be read. Source a ROS 2 that has it, "
@@ -74,6 +71,10 @@ class Transforms:
             QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL),
         )
         self._hint = f"none has come on {moving.topic_name}"
+
+    def watch_for_resets(self, odometry: OdometryFeed) -> None:
+        """Refuse the transforms that came before the odometry's time went back."""
+        odometry.listeners.append(self._mark_links_ahead)
 
     def matrix(self, target: str, source: str, now: float) -> Array:
         """Return the 4×4 matrix that takes points in `source` to `target`.
