@@ -29,18 +29,21 @@ class Pacer:
         node: The bridge's.
         bridge: Counts the commands.
         spin: Serves the node and the bridge once, waiting at most so many seconds.
+        hurry: Whether to run faster than real time while a node drives.
 
     Attributes:
         patience: Real seconds to wait for a driver that does not answer.
     """
 
-    def __init__(self, node: Node, bridge: Bridge, spin: Callable[[float], None]) -> None:
+    def __init__(
+        self, node: Node, bridge: Bridge, spin: Callable[[float], None], hurry: bool
+    ) -> None:
         self.patience = 60.0
-        self._bridge, self._spin = bridge, spin
+        self._bridge, self._spin, self._hurry = bridge, spin, hurry
         self._drivers = [
             node.create_client(ListParameters, f"{name}/list_parameters") for name in _DRIVERS
         ]
-        self._is_driven, self._resumed_at = False, time.monotonic()
+        self._is_driven, self._due = False, time.monotonic()
 
     def wait(self, steps: int) -> None:
         """Return when the next step may be taken, after so many."""
@@ -49,8 +52,13 @@ class Pacer:
         def has_command() -> bool:
             return self._bridge.commands > before
 
+        # Of the time that has been lost, no more than one control period is made up for.
+        self._due = max(self._due + STEP / 1e9, time.monotonic() - Navigator.period)
+        if self._is_driven and self._hurry:
+            self._due = time.monotonic()
+        else:
+            self._spin_until(lambda: False, self._due - time.monotonic())
         if not self._is_driven:
-            self._spin_until(has_command, self._resumed_at + STEP / 1e9 - time.monotonic())
             if has_command():
                 # A driver that has begun late may owe more, which would all be applied late too.
                 self._let_drivers_catch_up(lambda: False)
@@ -60,7 +68,6 @@ class Pacer:
             if not has_command():
                 self._let_drivers_catch_up(has_command)
             self._is_driven = has_command()
-        self._resumed_at = time.monotonic()
 
     def _let_drivers_catch_up(self, is_needless: Callable[[], bool]) -> None:
         self._bridge.publish_clock()

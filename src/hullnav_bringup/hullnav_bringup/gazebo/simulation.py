@@ -56,9 +56,8 @@ class Simulation:
         with contextlib.ExitStack() as stack:
             self.transport = Transport(environment)
             stack.callback(self.transport.close)
+            command = server_command(world, True, "--seed", "1", "-z", _FASTEST)
             # Mesa's threads cost more than they save on a picture as small as a scan.
-            options = ["--seed", "1", *([] if window else ["-z", _FASTEST])]
-            command = server_command(world, True, *options)
             self.server = self._launch(command, {"LP_NUM_THREADS": "1"} | environment, stack)
             if window:
                 self._launch(window_command(), environment, stack)
@@ -68,7 +67,7 @@ class Simulation:
             )
             stack.callback(node.destroy_node)
             self._bridge = Bridge(node, self.transport, bridge_file)
-            self.pacer = Pacer(node, self._bridge, self._spin)
+            self.pacer = Pacer(node, self._bridge, self._spin, hurry=not window)
             self._executor = SingleThreadedExecutor()
             self._executor.add_node(node)
             stack.callback(self._executor.shutdown)
