@@ -13,7 +13,7 @@ import math
 from collections.abc import Generator, Iterator
 
 from hullnav.arrays import Pose, wrap_angle
-from hullnav.driver import Twist
+from hullnav.driver import PERIOD, Twist
 from hullnav.learning.excitation.brakes import REACTION_SECONDS
 from hullnav.learning.excitation.manoeuvres import (
     BACK,
@@ -171,13 +171,17 @@ class BlindRoutine(Routine):
                     self._swerves_lacking.discard(side)
         if manoeuvre.rest_to_rest or share < 1:
             yield from self._stop()
-        return share >= ENOUGH_HELD or share * manoeuvre.seconds >= _ENOUGH_SECONDS
+        return share >= ENOUGH_HELD or share * self._seconds_of(manoeuvre) >= _ENOUGH_SECONDS
 
     def _turn_back(self, heading_offset: float) -> Iterator[Twist]:
         """Turn to face the start, plus `heading_offset` radians.
 
-        A car does so by going backwards and forwards. Any other base turns on the spot.
+        A car does so by going backwards and forwards. Any other base turns on the spot. One that
+        would take too long to turn round backs away from the fence instead, if it can.
         """
+        turns_slowly = self._yaw_rate * _MAX_TURNING_PERIODS * PERIOD < math.pi
+        if turns_slowly and (yield from self._back_away()):
+            return
         direction, stuck = -1, 0
         # In a small room a car can fall into going round one way, and never show the other.
         periods = self._reversing_periods
@@ -206,6 +210,16 @@ class BlindRoutine(Routine):
                 direction, stuck = -direction, stuck + 1
                 yield from self._stop()
         yield 0.0, 0.0
+
+    def _back_away(self) -> Generator[Twist, None, bool]:
+        """Reverse straight to make room ahead, and return whether a fence's radius is free."""
+        v, _ = self._twist_of(BACK, 1)
+        for _ in range(_MAX_TURNING_PERIODS):
+            if self._room_ahead(1) > _ENOUGH_RUN * self._fence or not self._can_stop_after(v, 0.0):
+                break
+            yield v, 0.0
+        yield from self._stop()
+        return self._room_ahead(1) > self._fence
 
     def _bearing_to_start(self) -> float:
         """Return the direction of the start, rad, relative to the robot's heading."""

@@ -33,6 +33,12 @@ _RESTING_SECONDS = 1.0
 _MIN_ROOM = 0.3
 """The least radius, m, in which the robot's centre must be free to move. A car needs more."""
 
+_MIN_SPEED = 0.05
+"""The lowest limit on speed, m/s, within which the drive shows enough to learn from."""
+
+_MIN_YAW_RATE = 0.1
+"""The lowest such limit on the yaw rate, rad/s."""
+
 _OVERTIME = 2.0
 """A tight room may take this many times the duration."""
 
@@ -73,6 +79,9 @@ class Excitation:
         duration: About how many seconds the drive lasts. A tight room may take twice as long.
         world: A map of the room. See `localize` for its frame.
 
+    Raises:
+        InputError: A setting is out of range, or the robot's limits are too low to learn within.
+
     Warns:
         HullnavWarning: The room is too small for the robot's top speed.
     """
@@ -88,6 +97,7 @@ class Excitation:
         world: Map | None = None,
     ) -> None:
         robot = load_robot(robot)
+        _require_learnable_limits(robot)
         needed_radius = math.ceil(10 * (room_for_top_speed(robot) + robot.reach())) / 10
         radius = max(needed_radius, 2.0) if radius is None else radius
         self._max_distance = radius - robot.reach()
@@ -254,3 +264,22 @@ class Excitation:
         if self._commanded_since_response[1] > _NO_RESPONSE_ANGLE:
             return "no_response", "the heading does not change although the robot is turned"
         return None
+
+
+def _require_learnable_limits(robot: Robot) -> None:
+    """Refuse limits so low that the log would be refused after the drive."""
+    for name, limit, least, unit in (
+        ("max_speed", robot.max_speed, _MIN_SPEED, "m/s"),
+        ("max_yaw_rate", robot.max_yaw_rate, _MIN_YAW_RATE, "rad/s"),
+    ):
+        if limit < least:
+            raise InputError(
+                f"{name} is {limit:g} {unit}, which is too slow to learn from; raise it to at "
+                f"least {least:g} {unit} in the robot file."
+            )
+    if robot.max_speed < (least := _MIN_YAW_RATE * robot.min_turning_radius):
+        raise InputError(
+            f"max_speed is {robot.max_speed:g} m/s, at which a min_turning_radius of "
+            f"{robot.min_turning_radius:g} m turns too slowly to learn from; raise it to at least "
+            f"{least:g} m/s in the robot file."
+        )

@@ -302,10 +302,10 @@ class RoomRoutine(Routine):
         # A copy simulates the rate limits without changing this routine's last command.
         simulated, place, yaw = copy.copy(self), 0j, 0.0
         simulated._v = simulated._omega = 0.0
-        parts, wanted = [self._outline.points], round(task.manoeuvre.seconds / PERIOD)
+        parts, wanted = [self._outline.points], round(self._seconds_of(task.manoeuvre) / PERIOD)
         for target in self._phases(task):
             held = 0
-            for period in range(100):
+            for period in range(max(100, 2 * wanted)):
                 v, omega = simulated._v, simulated._omega = simulated._rate_limited(*target)
                 simulated._curvature = omega / v if v else simulated._curvature
                 held += math.dist((v, omega), target) < 1e-9

@@ -42,13 +42,19 @@ _LOCK_SECONDS = 0.4
 """Seconds from straight ahead to full lock: brisk, but well within what a usual servo follows."""
 
 TOP_SPEED_SHARE = 0.95
-"""The share of the robot's top speed that is commanded."""
+"""The share of the robot's top speed that is commanded, and of a slow robot's yaw rate."""
 
 _ACCELERATION_SHARE = 0.9
 """The share of the robot's acceleration limits that is commanded."""
 
 _TURNING_SHARE = 0.7
 """The share of the robot's yaw rate, and of its acceleration as |v ω|, that turns may use."""
+
+_SLOW_SPEED = 0.2
+"""Below this top speed, m/s, thresholds shrink and reversing lasts longer, in proportion."""
+
+_SLOW_YAW_RATE = 0.4
+"""A slower turn, rad/s, cannot skid, so it may use nearly the whole limit. Spins last longer."""
 
 _MAX_YAW_RATE = 2.0
 """The highest yaw rate that is commanded, rad/s."""
@@ -70,6 +76,9 @@ _MAX_STOP_PERIODS = 150
 
 _RESTING_SPEED = 0.07
 """The measured speed, m/s, below which the base counts as at rest."""
+
+_LEAST_STOP_SPEED = 0.05
+"""A stop from a lower speed, m/s, is mostly noise, and is not recorded."""
 
 STEADY_SHARE = 0.9
 """A stop is measured only if the command before it was this share of the recent highest."""
@@ -103,7 +112,10 @@ class Routine(ABC):
         self._yaw_acceleration = _ACCELERATION_SHARE * robot.max_yaw_acceleration
         self._lateral = min(_TURNING_SHARE * robot.max_acceleration, _MAX_LATERAL)
         self.top_speed = TOP_SPEED_SHARE * robot.max_speed
-        self._yaw_rate = min(_TURNING_SHARE * robot.max_yaw_rate, _MAX_YAW_RATE)
+        self._speed_scale = min(self.top_speed / _SLOW_SPEED, 1.0)
+        """The factor on the thresholds of speed, which a slow robot would never pass otherwise."""
+        slow_turn = min(TOP_SPEED_SHARE * robot.max_yaw_rate, _SLOW_YAW_RATE)
+        self._yaw_rate = min(max(_TURNING_SHARE * robot.max_yaw_rate, slow_turn), _MAX_YAW_RATE)
         if self._turning_radius:
             self._yaw_rate = min(self._yaw_rate, math.sqrt(self._lateral / self._turning_radius))
         self._random = np.random.default_rng(seed)
@@ -160,9 +172,21 @@ class Routine(ABC):
         v = math.copysign(min(abs(v), self._speed_limit(1 if v >= 0 else -1)), v)
         return v, math.copysign(min(abs(omega), self._max_yaw_rate(v)), omega)
 
+    def _seconds_of(self, manoeuvre: Manoeuvre) -> float:
+        """Return how long to hold a manoeuvre.
+
+        Learning allows reversing and spins only once it has seen some distance or angle of them,
+        which takes a slow robot longer.
+        """
+        if manoeuvre.speed < 0:
+            return manoeuvre.seconds / self._speed_scale
+        if manoeuvre.speed == 0:
+            return manoeuvre.seconds * max(_SLOW_YAW_RATE / self._yaw_rate, 1.0)
+        return manoeuvre.seconds
+
     def _hold(self, v: float, omega: float, manoeuvre: Manoeuvre) -> Generator[Twist, None, float]:
         """Reach a twist and hold it. Return the share of the manoeuvre's time that it was held."""
-        first, held, wanted = len(self._poses), 0, round(manoeuvre.seconds / PERIOD)
+        first, held, wanted = len(self._poses), 0, round(self._seconds_of(manoeuvre) / PERIOD)
         while self._can_stop_after(v, omega):
             # A sluggish base gets longer, or no stop would be seen from its speed.
             lagging = (
@@ -202,8 +226,9 @@ class Routine(ABC):
         """Brake, wait for rest, and learn from how far that took."""
         v, start, seen = self._v, self._poses[-1], self._measured_speed()
         steady = abs(v) >= STEADY_SHARE * abs(self._coasting_speed)
+        resting_speed = self._speed_scale * _RESTING_SPEED
         for _ in range(_MAX_STOP_PERIODS):
-            if self._periods_at_rest >= REST_PERIODS and self._measured_speed() < _RESTING_SPEED:
+            if self._periods_at_rest >= REST_PERIODS and self._measured_speed() < resting_speed:
                 break
             yield 0.0, 0.0
             seen = max(seen, self._measured_speed())
@@ -211,7 +236,8 @@ class Routine(ABC):
         brakes = self._brakes[1 if v > 0 else -1]
         # A base that had not reached its speed shows a shorter stop than it needs.
         speed = min(abs(v), seen / REACHED_SHARE)
-        if steady and speed > max(INFORMATIVE_SHARE * brakes.fastest, 0.05):
+        least = max(INFORMATIVE_SHARE * brakes.fastest, self._speed_scale * _LEAST_STOP_SPEED)
+        if steady and speed > least:
             distance = math.dist(start[:2], self._poses[-1][:2])
             brakes.record(speed, max(distance, self._ramp_distance(speed)))
 

@@ -27,7 +27,7 @@ from hullnav.learning.identification.commanded_limits import commanded_limits
 from hullnav.learning.identification.gears import GearEvidence, fit_gears
 from hullnav.learning.identification.lane_learning import LaneEvidence, fit_lanes
 from hullnav.learning.identification.limiter import Limiter, fit_limiters, fit_timeout
-from hullnav.learning.identification.manoeuvres import Manoeuvres
+from hullnav.learning.identification.manoeuvres import Manoeuvres, least_yaw_rate
 from hullnav.learning.identification.missing_evidence import lacking_manoeuvres, sluggish_ramps
 from hullnav.learning.identification.response import Response, fit_response
 from hullnav.learning.identification.stretch import (
@@ -77,9 +77,6 @@ _WHAT_TO_RECORD = (
 _LEAST_SPEED = 0.02
 """The speed, m/s, that some command must reach."""
 
-_LEAST_YAW_RATE = 0.1
-"""The yaw rate, rad/s, that some command must reach."""
-
 _LEAST_INDEPENDENCE = 0.05
 """The least ratio of the scaled commands' singular values, for v and ω to count as independent."""
 
@@ -124,7 +121,7 @@ def study(logs: Sequence[Log], robot: Robot) -> Evidence:
 
 def _study(stretches: list[Stretch], notes: list[str], causes: list[str], robot: Robot) -> Evidence:
     """Run the steps of learning. Whatever may explain a refusal is appended to `causes`."""
-    _require_excitation(stretches)
+    _require_excitation(stretches, least_yaw_rate(robot))
     stretches = [part for stretch in stretches for part in stretch.without_parking()]
     _require_length(stretches)
     stretches, limiters = fit_limiters(stretches)
@@ -214,7 +211,7 @@ def _require(*conditions: tuple[bool, str]) -> None:
             raise NotCertifiableError(otherwise)
 
 
-def _require_excitation(stretches: list[Stretch]) -> None:
+def _require_excitation(stretches: list[Stretch], least_turn: float) -> None:
     """Refuse commands from which the effects of v and of ω cannot be told apart."""
     if PERIOD * sum(map(len, stretches)) < _MIN_SECONDS:
         _require_length(stretches)
@@ -224,8 +221,8 @@ def _require_excitation(stretches: list[Stretch]) -> None:
     _require(
         (sizes[0] >= _LEAST_SPEED, f"it has no driving (v_cmd stays below {_LEAST_SPEED} m/s)"),
         (
-            sizes[1] >= _LEAST_YAW_RATE,
-            f"it has no turning (omega_cmd stays below {_LEAST_YAW_RATE} rad/s)",
+            sizes[1] >= least_turn,
+            f"it has no turning (omega_cmd stays below {least_turn:.2g} rad/s)",
         ),
         (
             singular_values[1] >= _LEAST_INDEPENDENCE * singular_values[0],

@@ -67,6 +67,18 @@ _LEAST_JUDGED_MOTION = 0.2
 """Less expected motion than this, m or rad, cannot be told from the pose's noise."""
 
 
+def least_yaw_rate(robot: Robot) -> float:
+    """Return the yaw rate that a log must show, rad/s.
+
+    A robot that is itself limited to about the usual figure cannot pass it, so it need only come
+    near. The envelope still holds no more than the poses confirm.
+    """
+    radius = robot.min_turning_radius
+    fastest = min(robot.max_yaw_rate, robot.max_speed / radius if radius else math.inf)
+    usual = LEAST["yaw rate"]
+    return min(usual, _USED_SHARE * max(fastest, usual))
+
+
 class Manoeuvres:
     """Works out the envelope from a log's commands and the motion that followed them.
 
@@ -127,8 +139,8 @@ class Manoeuvres:
         for side in SIDES:
             cap = self._limiters[1].cap(side)
             yaw_rate = min(yaw_rate, self._below_cap(cap, side * self._asked[:, 1]))
-        if yaw_rate < LEAST["yaw rate"]:
-            lacking = (name for side, name in SIDES.items() if self._reached(side * omega) < 0.1)
+        if yaw_rate < (least := least_yaw_rate(self._robot)):
+            lacking = (name for side, name in SIDES.items() if self._reached(side * omega) < least)
             sides = " or ".join(lacking) or "one side"
             raise NotCertifiableError(f"it shows no turning to the {sides} that the base obeys")
         turning = self._best_ramp(1, (1, -1), min(yaw_rate, spin_rate or math.inf), lambda _: 0.0)
@@ -277,7 +289,7 @@ class Manoeuvres:
         rate = self._both_sides(rates, "yaw rate on the spot")
         used = self._clean & standing & (rates <= rate / _BAND)
         turned = min(side * self._motion[used & (side * omega > 0), 1].sum() for side in SIDES)
-        if rate >= LEAST["yaw rate"] and turned >= LEAST["spin"]:
+        if rate >= least_yaw_rate(self._robot) and turned >= LEAST["spin"]:
             return rate
         self.findings.append("The log shows no turning on the spot both ways, so none is used.")
         self._excuse(rates > 0)

@@ -11,7 +11,7 @@ import numpy as np
 
 from hullnav.arrays import Array, Mask
 from hullnav.learning.identification.limiter import SLOWING, SPEEDING, Limiter
-from hullnav.learning.identification.manoeuvres import GENTLE, LEAST, SIDES, VISITS
+from hullnav.learning.identification.manoeuvres import GENTLE, LEAST, SIDES, VISITS, least_yaw_rate
 from hullnav.learning.identification.ramps import HOLD, OPPOSED, passages
 from hullnav.learning.identification.stretch import Stretch, running_max
 from hullnav.model.envelope import Envelope
@@ -44,7 +44,7 @@ def lacking_manoeuvres(stretches: Sequence[Stretch], robot: Robot) -> list[str]:
         ),
     }
     for side, side_name in SIDES.items():
-        turning, least = side * omega, LEAST["yaw rate"]
+        turning, least = side * omega, least_yaw_rate(robot)
         shown[f"a bend to the {side_name} at speed"] = _is_held(fast & (turning >= least))
         shown[f"a steady {side_name} turn that begins from straight and ends straight"] = all(
             _has_ramp(turning, unbroken, least, rising) for rising in (True, False)
