@@ -57,6 +57,9 @@ _NO_RESPONSE_DISTANCE = 1.5
 _NO_RESPONSE_ANGLE = 6.0
 """Radians that may be commanded with no change of heading, before the drive is stopped."""
 
+_HINT = "; if it obeys larger commands, remove the dead band in its motor driver"
+"""A band that swallows whole manoeuvres ends the drive before learning can name it."""
+
 _LEAST_RESPONSE_DISTANCE = 0.02
 """The least change of position, m, that counts as a response."""
 
@@ -260,9 +263,12 @@ class Excitation:
         if abs(wrap_angle(pose[2] - self._last_response[2])) > _LEAST_RESPONSE_ANGLE:
             self._commanded_since_response[1], self._last_response[2] = 0.0, pose[2]
         if self._commanded_since_response[0] > min(_NO_RESPONSE_DISTANCE, self._max_distance / 2):
-            return "no_response", "the position does not change although the robot is driven"
+            return (
+                "no_response",
+                f"the position does not change although the robot is driven{_HINT}",
+            )
         if self._commanded_since_response[1] > _NO_RESPONSE_ANGLE:
-            return "no_response", "the heading does not change although the robot is turned"
+            return "no_response", f"the heading does not change although the robot is turned{_HINT}"
         return None
 
 

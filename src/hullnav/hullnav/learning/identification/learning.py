@@ -24,6 +24,7 @@ from hullnav.driver import PERIOD
 from hullnav.errors import HullnavWarning, InputError, NotCertifiableError
 from hullnav.io.robots.load import is_urdf, load_robot, urdf_fields
 from hullnav.learning.identification.commanded_limits import commanded_limits
+from hullnav.learning.identification.dead_band import find_dead_band
 from hullnav.learning.identification.gears import GearEvidence, fit_gears
 from hullnav.learning.identification.lane_learning import LaneEvidence, fit_lanes
 from hullnav.learning.identification.limiter import Limiter, fit_limiters, fit_timeout
@@ -126,6 +127,8 @@ def _study(stretches: list[Stretch], notes: list[str], causes: list[str], robot:
     _require_length(stretches)
     stretches, limiters = fit_limiters(stretches)
     response = fit_response(stretches, robot)
+    if dead_band := find_dead_band(stretches, response, robot):
+        causes.append(dead_band.summary())
     causes += _describe_limits(limiters) + _describe_outliers(stretches, response.outliers)
     _require_response(response)
     manoeuvres = Manoeuvres(stretches, response, limiters, robot)
@@ -137,6 +140,8 @@ def _study(stretches: list[Stretch], notes: list[str], causes: list[str], robot:
         raise
     finally:
         causes += dict.fromkeys(manoeuvres.findings)
+    if dead_band and dead_band.is_too_wide(envelope, robot):
+        raise NotCertifiableError("the base's dead band is too wide to steer through")
     _require_few_outliers(stretches, np.concatenate(response.outliers), _MAX_EXCUSED_SHARE)
     _require_few_outliers(stretches, np.concatenate(response.outliers) & ~manoeuvres.excused)
     clean, errors = _without_outliers(stretches, response)
