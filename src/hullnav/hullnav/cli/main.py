@@ -20,7 +20,9 @@ from hullnav.errors import (
 )
 
 _INTERRUPTED = 130
-# Subclasses come before their parents.
+"""The exit code by which a shell reports Ctrl-C."""
+
+# Each error's class, its type in `--json`, and its exit code. Subclasses come before their parents.
 _ERRORS = (
     (InputError, "bad_input", 2),
     (NoPlanError, "no_plan", 1),

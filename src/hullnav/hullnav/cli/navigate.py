@@ -1,4 +1,8 @@
-"""`hullnav navigate`: drives a `Navigator` to a goal in the built-in simulator."""
+"""`hullnav navigate`: drives a `Navigator` to a goal in the built-in simulator.
+
+A *record* is the file of all that the safety filter was given and commanded. Replaying it verifies
+the trip and gives a *film*, the data from which the report and the animation are drawn.
+"""
 
 import math
 import os
@@ -134,6 +138,7 @@ def _scenario(arguments: Namespace, world: "hullnav.Map") -> "Scenario":
 
 
 def _lines(outcome: "Outcome") -> list[str]:
+    """Return the summary to print. `outcome.miss` is the error at the goal, in m and rad."""
     trip = outcome.trip
     return [
         f"{trip.ending.status.capitalize()} {outcome.miss[0]:.3f} m from the goal after "

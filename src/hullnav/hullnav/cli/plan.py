@@ -16,12 +16,14 @@ from hullnav.report.wording import counted, parts_of, segment_counts
 def run(arguments: Namespace, console: Console) -> Result:
     """Plan a trip, and write the plan and perhaps its picture."""
     if arguments.picture is not None:
+        # Refuse an unknown picture format now, before the slow work.
         picture_format(arguments.picture)
     outputs = [arguments.out, arguments.picture]
     check_outputs(outputs, [arguments.model, arguments.map])
     model = hullnav.load_model(arguments.model)
     world = hullnav.load_map(arguments.map, height=model.robot.height)
     if world.grid is not None:
+        # A Nav2 map's image is an input too, and must not be overwritten.
         image = read_yaml(arguments.map, "map")["image"]
         check_outputs(outputs, [Path(arguments.map).parent / image])
 
@@ -56,7 +58,7 @@ def planning_progress(
 
 
 def plan_line(plan: "hullnav.Plan") -> str:
-    """Return a fresh plan's figures for people."""
+    """Return one line that sums up a plan which has just been made."""
     return (
         f"Planned {plan.length:.1f} m through {parts_of(plan, 'certified')} in "
         f"{plan.planning_time:.2f} s ({plan.method}, {counted(plan.samples, 'sample')})."
@@ -64,7 +66,7 @@ def plan_line(plan: "hullnav.Plan") -> str:
 
 
 def plan_fields(plan: "hullnav.Plan") -> dict[str, Any]:
-    """Return a fresh plan's figures for `--json`."""
+    """Return the `--json` fields of a plan that has just been made."""
     return {
         "method": plan.method,
         "cells": len(plan.cells),

@@ -1,4 +1,8 @@
-"""`hullnav simulate`: drives a plan in the built-in simulator, and judges it on ground truth."""
+"""`hullnav simulate`: drives a plan in the built-in simulator, and judges it on ground truth.
+
+A plan is made either of lanes (paths of short arcs) and spins (turns on the spot), or of cells
+(boxes with invariant sets). The *run* is the log of the drive, and is what this command saves.
+"""
 
 import math
 from argparse import Namespace
@@ -19,6 +23,7 @@ if TYPE_CHECKING:
 def run(arguments: Namespace, console: Console) -> Result:
     """Drive a plan, and write the run however it ends."""
     if arguments.picture is not None:
+        # Refuse an unknown picture format now, before the slow work.
         picture_format(arguments.picture)
     check_outputs([arguments.out, arguments.picture], [arguments.plan])
     plan = hullnav.load_plan(arguments.plan)
@@ -41,7 +46,10 @@ def drive(
     console: Console,
     sprint: bool = True,
 ) -> "Trip":
-    """Simulate a trip, showing its progress."""
+    """Simulate a trip, showing its progress.
+
+    With `sprint`, the robot may cross a cell at any speed from which a stop is certified.
+    """
 
     def show(simulator: "Simulator", _: "hullnav.Command") -> None:
         distance = math.dist(simulator.true_pose[:2], plan.goal[:2])

@@ -10,10 +10,10 @@ from hullnav.safety.plans.lane_course import LaneCourse
 from hullnav.safety.plans.polyline import distances_along
 
 _STOP_TIME = 0.8
-"""s that stopping and setting off again are expected to add."""
+"""The seconds that stopping and setting off again are expected to add."""
 
 _SLOWEST = 1e-3
-"""m/s or rad/s. It keeps a station's time finite."""
+"""The least speed that is assumed, in m/s or rad/s. It keeps a station's time finite."""
 
 
 class LaneProgress:

@@ -68,6 +68,7 @@ class PathSegment:
             The metres along, the error to the left of the direction of travel, and the heading
             error.
         """
+        # Slide along the segment by the pose's longitudinal offset, until that is negligible.
         for _ in range(5):
             x, y, heading = self.pose_at(position)
             offset = complex(pose[0] - x, pose[1] - y) * complex(
@@ -123,7 +124,8 @@ class LocalPath(NamedTuple):
         segments: In driving order.
         speed: The greatest |v| to ask for, m/s.
         beyond: Metres that are left to the goal after the last segment.
-        matched: The odometry frame's pose in the map, if the scans refute the localiser's.
+        matched: The odometry frame's pose in the map by scan matching, if the scans show that the
+            localiser is wrong.
         explores: Whether the map's unknown space counts as free, and is left to the laser.
         ending: How the task ended, once it is over.
     """

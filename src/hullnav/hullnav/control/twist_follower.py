@@ -23,7 +23,7 @@ from hullnav.safety.lanes.arc import Arc
 from hullnav.safety.lanes.speed_profile import LATE_TICK
 
 SAME_TWIST = 1e-9
-"""m/s and rad/s by which rounding may move a command that has passed unchanged."""
+"""Rounding may move a command that has passed unchanged by this much, in m/s and rad/s."""
 
 _SPARE = 0.01
 """Metres of room that the robot does not give up, so that it can always set off again."""
@@ -32,7 +32,7 @@ _ESCAPE_TRAVEL = 0.06
 """Metres of travel within which a robot that lacks that room must regain it."""
 
 _CREEP_SPEED = 0.08
-"""m/s at which a robot feels its way out of a tight place. Up to twice this counts as slow."""
+"""The speed at which a robot creeps out of a tight place, m/s. Up to twice this counts as slow."""
 
 _LEAST_TRAVEL = 0.02
 """Metres by which every arc is longer than its stop."""

@@ -15,10 +15,13 @@ _SCAN_DELAY = 0.4
 """Seconds from something appearing to the first braking command: a scan, and a control period."""
 
 _BERTH = 0.06
-"""m beyond the robot's reach within which a point is in the way. The route is sampled as finely."""
+"""A point is in the way up to this many metres beyond the robot's reach.
+
+The route is sampled at the same spacing.
+"""
 
 _MAPPED_WITHIN = 0.1
-"""m. A point this near to an obstacle on the map is taken to be that obstacle."""
+"""A point within this many metres of an obstacle on the map is taken to be that obstacle."""
 
 _STOPPING_SPARE = 1.2
 """The factor by which the stopping distance is lengthened."""

@@ -11,7 +11,7 @@ from hullnav.proof.certificate import Certificate
 from hullnav.proof.hull import Location
 
 _SHARES = np.array([1.0, 0.8, 0.6, 0.4, 0.25, 0.1, 0.0])
-"""The shares of the way to the wanted state that are tried, in order of preference."""
+"""The fractions of the step to the wanted state that are tried, in order of preference."""
 
 
 def nearest_inside(

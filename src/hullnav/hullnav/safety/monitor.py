@@ -16,7 +16,7 @@ class Alarm(NamedTuple):
 
     Attributes:
         reason: Its stable name, such as "pose_jump".
-        detail: The same for people, with the figures.
+        detail: A description for the user, with the measured values.
         voids: Whether the proof no longer holds, so that the command must be cut to zero.
             Otherwise the robot makes its certified stop.
     """

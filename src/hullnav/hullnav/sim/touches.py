@@ -10,7 +10,7 @@ from hullnav.arrays import Array
 from hullnav.sim.walkers import Walker
 
 AT_REST = 0.02
-"""m/s at the footprint's fastest corner, up to which the robot counts as still."""
+"""The robot counts as still if its footprint's fastest corner is no faster than this, m/s."""
 
 
 class Touch(NamedTuple):

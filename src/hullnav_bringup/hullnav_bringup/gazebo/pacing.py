@@ -28,7 +28,7 @@ class Pacer:
     Args:
         node: The bridge's.
         bridge: Counts the commands.
-        spin: Serves the node and the bridge once, waiting at most so many seconds.
+        spin: Serves the node and the bridge once, waiting at most the given seconds.
         hurry: Whether to run faster than real time while a node drives.
 
     Attributes:
@@ -46,7 +46,7 @@ class Pacer:
         self._is_driven, self._due = False, time.monotonic()
 
     def wait(self, steps: int) -> None:
-        """Return when the next step may be taken, after so many."""
+        """Return when the next step may be taken. `steps` is how many have been taken so far."""
         before = self._bridge.commands
 
         def has_command() -> bool:

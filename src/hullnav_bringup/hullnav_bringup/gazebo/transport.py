@@ -77,7 +77,7 @@ class Transport:
         return None if reply is None else message_class(reply_type).FromString(reply)
 
     def spin(self, timeout: float) -> None:
-        """Wait for something to come, at most so many seconds, and pass on what has."""
+        """Wait up to `timeout` seconds for messages, and pass on those that have come."""
         if not select.select([self._output], [], [], timeout)[0]:
             return
         if not (data := os.read(self._output, 1 << 20)):

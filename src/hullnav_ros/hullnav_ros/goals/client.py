@@ -74,7 +74,7 @@ class Navigator:
         self._client = ActionClient(node, Navigate, topics.NAVIGATE)
 
     def until(self, condition: Callable[[], object], timeout: float = 60.0) -> None:
-        """Spin until a condition holds, or raise `TimeoutError` after so many real seconds."""
+        """Spin until a condition holds, or raise `TimeoutError` after `timeout` real seconds."""
         deadline = time.monotonic() + timeout
         while True:
             if self._signals:

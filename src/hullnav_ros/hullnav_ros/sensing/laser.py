@@ -1,7 +1,8 @@
 """gain_tracker's lasers: whether they are alive, and what they show.
 
-A guided trip takes whole scans, by `hand_over`. A trip along a fixed plan takes only the places of
-the returns in the map's frame, by `points`.
+gain_tracker is the node that commands the base. When it follows the online planner, it takes whole
+scans, by `hand_over`. When it follows a fixed plan, it takes only the positions of the returns in
+the map's frame, by `points`. A `Fault` is the exception that ends a trip, and carries its reason.
 """
 
 from collections.abc import Callable
@@ -100,6 +101,7 @@ class Lasers:
         readings = self._near_field_for(scan).mark(scan, sample.pose).read(self._robot)
         # A tilted laser's returns may be nearer on the floor than they read, by up to this factor.
         origin, level = complex(*scan.mount[:2]), abs(mount[2, 2])
+        # Scale the returns (x + iy) by it, and transform them from the body's frame to the map's.
         ends = carry((x, y, yaw), origin + level * (readings.ends[readings.is_obstacle] - origin))
         return np.column_stack([ends.real, ends.imag])
 

@@ -143,7 +143,7 @@ class HullnavNode(Node, Generic[Settings]):  # type: ignore[misc]
     async def retry(
         self, attempt: Callable[[], _Value], seconds: float, interrupt: Callable[[], None]
     ) -> _Value:
-        """Repeat `attempt` until it raises no `Fault`, or let it raise after so many seconds.
+        """Repeat `attempt` until it raises no `Fault`, or let it raise once `seconds` have passed.
 
         `interrupt` is called before each attempt, and ends the wait by raising. A wait that lasts
         is reported, with the fault's detail.

@@ -14,5 +14,6 @@ def load_world(map_file: str, robot: Robot, max_occupancy: int) -> Map:
     try:
         return load_map(map_file, height=robot.height, max_occupancy=max_occupancy or None)
     except ModuleNotFoundError:
+        # Meshes need these packages. If one is missing, raise an error that says how to get it.
         require("trimesh", "collada")
         raise

@@ -3,6 +3,10 @@
 The plan is verified whole before the robot moves, and the library's `Tracker` follows it. A plan is
 a chain of *cells* (invariant sets), or of *legs* (lanes, which are paths of short arcs, and turns
 on the spot). Fields that are named `cell` count either kind.
+
+The base class, `Trip`, runs the action and calls these methods. A trip can end early in two ways:
+`brake` stops inside the certified sets, and `abort` commands zero at once because the certificate
+is void. Either stores a `Fault`, the reason for the result, which `raise_fault` then raises.
 """
 
 import math
@@ -36,6 +40,7 @@ class PlanTrip(Trip):
         super().__init__(context, handle, handle.request.supervised)
         self._tracker: Tracker | None = None
         self._to_map: dict[str, Array] = {}
+        """The last good transform to the map's frame, under the name of the odometry's frame."""
         self._reported_obstacle: tuple[float, float] | None = None
 
     @property
@@ -60,7 +65,7 @@ class PlanTrip(Trip):
         return tracker
 
     def locate(self, sample: Sample) -> Pose:
-        """Return a sample's pose in the map's frame, or raise `Fault`."""
+        """Return an odometry sample's pose in the map's frame, or raise `Fault`."""
         frames = self._settings.map_frame, sample.frame
         try:
             to_map = self._context.transforms.matrix(*frames, sample.stamp)
@@ -106,7 +111,7 @@ class PlanTrip(Trip):
             self._report_driving()
 
     def supervise(self) -> None:
-        """Also brake if a speed limit has come that the plan cannot keep."""
+        """Make the base class's checks, and brake if a new speed limit is too low for the plan."""
         super().supervise()
         if self._tracker:
             try:
@@ -115,7 +120,7 @@ class PlanTrip(Trip):
                 self.brake(fault)
 
     def figures(self) -> dict[str, float]:
-        """Also give the place of the obstacle that holds the robot, if there is one."""
+        """Return the values for diagnostics, with the position of any obstacle in the way."""
         figures = super().figures()
         if self._tracker and self._tracker.obstacle:
             figures["obstacle_x"], figures["obstacle_y"] = self._tracker.obstacle
@@ -128,6 +133,7 @@ class PlanTrip(Trip):
             feedback.holding = True
             feedback.obstacle.x, feedback.obstacle.y = map(float, self._tracker.obstacle)
         if self._tracker and isinstance(plan := self._tracker.plan, LanePlan):
+            # This is the error bound at the start, in m and rad, which the tracker may widen.
             feedback.entry = [float(size) for size in plan.entry]
         return feedback
 
@@ -154,9 +160,10 @@ class PlanTrip(Trip):
             raise Fault("invalid_plan", str(error)) from error
 
     def _check_ready(self, since: float) -> None:
+        """Raise `Fault` unless the control loop and the lasers are ready to drive."""
         self._context.control_loop.check(since)
         self._context.lasers.check_ready()
-        self._context.lasers.points()
+        self._context.lasers.points()  # This raises if a scan cannot be put in the map's frame.
 
     def _check_speed(self, plan: Plan) -> None:
         if self.speed_limit < plan.model.envelope.speed:

@@ -1,4 +1,12 @@
-"""Logs as tables: hullnav's own CSV, a spreadsheet's, an export of ROS, or a pair of files."""
+"""Logs as tables: hullnav's own CSV, a spreadsheet's, an export of ROS, or a pair of files.
+
+A *log* holds a robot's measured poses and the commands that it was sent, for learning its model.
+
+Terms:
+    role: what a column means: t, x, y, yaw (or a quaternion's parts), v_cmd or omega_cmd.
+    stamp: the time in a message's header, as opposed to the time at which it was received.
+    notes: sentences for the user about each guess or repair. Functions append to this list.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -48,7 +56,10 @@ def save_log(log: Log, path: str | Path) -> None:
 
 
 def load_csv_log(path: str | Path, commands: str | Path | None, columns: Mapping[str, str]) -> Log:
-    """Read a table of poses and commands, or a table of poses and one of `commands`."""
+    """Read a table of poses and commands, or a table of poses and one of `commands`.
+
+    `columns` gives the heading for each role that the user has named. The rest are guessed.
+    """
     check_roles(columns)
     notes: list[str] = []
     table = _open(path, notes)
@@ -107,6 +118,7 @@ class _Values:
 
 
 def _open(path: str | Path, notes: list[str]) -> Table:
+    """Parse a file, leaving out any lines that a ROS tool printed among the rows."""
     text = read_text(path, "log", MAX_TABLE_BYTES)
     table = parse_table(without_chatter(text, notes), f"log {path}")
     # A writer that was stopped may have got no further than the middle of a number.
@@ -119,13 +131,16 @@ def _open(path: str | Path, notes: list[str]) -> Table:
 def _read(
     table: Table, roles: tuple[str, ...], named: Mapping[str, str], notes: list[str]
 ) -> _Values:
+    """Return a table's times and its columns for `roles`. `named` holds the user's headings."""
     columns = find_columns(table, roles, named, notes)
     time = columns.pop("t")
+    # Find the columns of header stamps: the poses' go with x, and the commands' with v_cmd.
     stamps = {role: stamp_column(table, columns[role]) for role in {"x", "v_cmd"} & set(roles)}
     received = time not in stamps.values()
     # If the user names the time's column, the messages' own stamps are not used.
     own = {role: at for role, at in stamps.items() if at not in (None, time) and "t" not in named}
     clocks = [time, *(at for at in own.values() if at is not None)]
+    # A time may be split over two columns, of seconds and nanoseconds.
     wanted = [*columns.values(), *(each for at in clocks for each in time_columns(table, at))]
     cells = table.numbers(wanted)
     numbers = dict(zip(wanted, cells.values.T, strict=True))
@@ -144,7 +159,11 @@ def _read(
 
 
 def _times(poses: _Samples, commands: _Samples, notes: list[str]) -> tuple[Array, Array]:
-    """Return the times of the poses and the commands, by the rules for a bag if they can apply."""
+    """Return the times of the poses and of the commands, on one clock.
+
+    The poses' stamps are preferred, since they are free of transport delay. Commands that have
+    receive times are then moved onto the clock of those stamps, as they are for a bag.
+    """
     if poses.stamps is None and poses.received:
         return poses.times, commands.times
     pose_timing, command_timing = _timing(poses), _timing(commands)
@@ -159,6 +178,7 @@ def _times(poses: _Samples, commands: _Samples, notes: list[str]) -> tuple[Array
 
 
 def _timing(samples: _Samples) -> Timing:
+    """Return the samples' receive times and stamps, with NaN for a stamp that is absent or zero."""
     stamps = samples.stamps if samples.received else samples.times
     if stamps is None:
         return Timing(samples.times, np.full(len(samples.times), np.nan))
@@ -177,6 +197,7 @@ def _check_units(log: Log) -> None:
         )
     turns = np.abs(np.diff(log.poses[:, 2]))
     turns = turns[turns > 0]
+    # Suspect degrees if the yaw goes well beyond 2π, and usually changes at over 8 rad/s.
     if np.abs(log.poses[:, 2]).max() > 7 and len(turns) and np.median(turns) / period > 8:
         raise InputError(
             f"{log.source}: the yaw changes too fast to be in radians; if it is in degrees, say "

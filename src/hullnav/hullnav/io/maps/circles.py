@@ -1,4 +1,4 @@
-"""Maps of upright cylinders, one a row, as the BARN worlds are given."""
+"""Reads a CSV map with one upright cylinder in each row, as in the BARN navigation benchmark."""
 
 from pathlib import Path
 
@@ -31,6 +31,7 @@ def load_circles(path: str | Path) -> Map:
         )
     with fields_of(table.source):
         check_obstacle_count(len(circles))
+        # An obstacle is a convex polygon grown by a radius, so a cylinder has one vertex.
         world = Map.from_obstacles(
             Obstacle(circle[None, :2], circle[2], f"cylinder {number}")
             for number, circle in enumerate(circles, start=1)

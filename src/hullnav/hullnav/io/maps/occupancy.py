@@ -12,6 +12,7 @@ from hullnav.model.maps.map import Map, check_extent
 OCCUPIED = 100
 UNKNOWN_SPACE = "in unknown space"
 _UNKNOWN = 255
+"""The code of an unknown cell: the message's −1, as an unsigned byte."""
 
 
 def map_from_occupancy(
@@ -31,6 +32,7 @@ def map_from_occupancy(
     most = checked_max_occupancy(max_occupancy)
     grid = Grid((cells < 0) | (cells > most), resolution, origin)
     check_extent(2 * grid.extent.half_length, 2 * grid.extent.half_width)
+    # The legend keeps each cell's occupancy, so that a refusal can say why the cell is blocked.
     codes = cells.astype(np.uint8)
     codes[(cells < 0) | (cells > OCCUPIED)] = _UNKNOWN
     phrases = tuple(describe_occupancy(code, most) for code in range(256))

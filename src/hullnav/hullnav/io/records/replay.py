@@ -29,7 +29,7 @@ from hullnav.safety.laser.scan import Scan
 from hullnav.safety.maps.map_check import MapPose
 
 _ROUNDING = 1e-6
-"""m/s and rad/s by which another machine's arithmetic may move a command."""
+"""Another machine's arithmetic may move a command by this much, in m/s and rad/s."""
 
 
 @dataclass(frozen=True)

@@ -17,25 +17,25 @@ from hullnav.safety.cells.proposal import CellState, Proposal
 from hullnav.safety.plans.plan import Plan
 
 _STALL_TIMEOUT = 40.0
-"""s without progress along the route, after which the drive is given up."""
+"""The drive is given up after this many seconds without progress along the route."""
 
 _GAIN_AFTER = 4.0
-"""s without progress, after which pursuit is taken to be circling and the gain has a turn."""
+"""After this many seconds without progress, pursuit counts as circling and the gain takes over."""
 
 _BLOCKED_STEPS = 3
-"""Steps in a row in which pursuit is refused, after which the gain has a turn."""
+"""Steps in a row in which pursuit is refused, after which the gain takes over."""
 
 _GAIN_TIME = 2.5
-"""s that such a turn lasts."""
+"""The seconds for which the cell's feedback gain drives in place of pursuit."""
 
 _HAND_OVER_LEAD = 3
 """Points of the route before the next cell's first, from which a hand-over is asked for."""
 
 _TURN_LEVER = 0.1
-"""m/rad. It turns a yaw rate into a speed, to give a twist one size."""
+"""This many metres per radian turn a yaw rate into a speed, to give a twist one size."""
 
 _STILL_SPEED, _WANTED_SPEED = 0.01, 0.02
-"""m/s. Pursuit is refused if the command is under the first, and it asked for over the second."""
+"""Pursuit is refused if it asked for over `_WANTED_SPEED` and got under `_STILL_SPEED`, m/s."""
 
 
 class CellFollower:

@@ -49,13 +49,13 @@ _AT_GOAL = 0.025
 """A robot within this many metres of its goal does not drive."""
 
 _CAR_AT_GOAL = 0.95 * NOMINAL_MISS
-"""The same for a car, in m or rad. It would need a whole manoeuvre to get nearer."""
+"""A car within this many m and rad of its goal does not drive: getting nearer takes a manoeuvre."""
 
 _DRIVEN_MISS = 0.5 * NOMINAL_MISS
 """How far a path may end from the goal, in m or rad."""
 
 _STANDING_MISS = 0.99 * NOMINAL_MISS
-"""The same, if the robot was at its goal already."""
+"""How far a path may end from the goal, in m or rad, if the robot was at its goal already."""
 
 _GENTLER = 0.85
 """The factor on the curvature limit after a shape has failed for its steering."""

@@ -39,7 +39,7 @@ _SHORT = 4.0
 """Metres up to which a line is short."""
 
 _SHORT_IF_CRAMPED = 20.0
-"""The same, for a cramped line."""
+"""Metres up to which a cramped line is short."""
 
 _CRAMPED_ROOM = 0.15
 """A point is cramped if turning there would leave fewer metres than this."""

@@ -42,7 +42,7 @@ _NEAR_BEARING = 0.6
 """Metres along a route at which its bearing is taken."""
 
 _FAR_BEARING = 1.5
-"""The same, for judging whether an end needs a manoeuvre."""
+"""Metres along a route at which its bearing is taken, to judge whether an end needs a manoeuvre."""
 
 _BEHIND = 2.4
 """A route that leaves at more radians than this from the heading leads backwards."""

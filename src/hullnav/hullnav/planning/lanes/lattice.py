@@ -33,7 +33,7 @@ _STOP_SECONDS = 1.2
 """The cost of stopping and setting off again."""
 
 _CAR_STOP_SECONDS = 4.0
-"""The same for a car. Each change of direction widens its tube, so it should make few."""
+"""A car's cost of stopping. Each change of direction widens its error bounds, so it makes few."""
 
 _MISS_SECONDS = 3.0
 """The cost of each cell by which the goal is missed."""

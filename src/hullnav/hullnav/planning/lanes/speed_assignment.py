@@ -80,7 +80,7 @@ _BESIDE = 0.1
 """Metres past a tight place for which the robot stays slow."""
 
 _WELL_BESIDE = 0.3
-"""The same, once that has not been enough."""
+"""Metres past a tight place for which the robot stays slow, if the shorter distance has failed."""
 
 _LOOKS_BACK = (1.0, 2.5, 8.0)
 """The further metres before a tight place over which slowing down is then tried, in turn."""

@@ -57,7 +57,7 @@ _MAX_TURN_MOVING = 1.3
 """The largest angle between heading and route that one lane takes up while moving, rad."""
 
 _MAX_TURN_AT_REST = 0.45
-"""The same angle from rest, or at the goal, rad."""
+"""The largest angle between heading and route that a lane takes up from rest or at a goal, rad."""
 
 _NEEDS_AN_ARC = 0.7
 """Above this angle a moving robot joins the route by an explicit arc, rad."""

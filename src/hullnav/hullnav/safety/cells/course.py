@@ -25,7 +25,7 @@ from hullnav.safety.plans.plan import Plan
 from hullnav.safety.plans.verification import verify
 
 _ON_TIME = 0.2 * PERIOD
-"""s. The extra travel of a tick that is no later than this is left to the estimate's residual."""
+"""If a tick is at most this many seconds late, its extra travel is left to the residual."""
 
 _Proposer = TypeVar("_Proposer", bound=CellProposer)
 _Answer = TypeVar("_Answer")

@@ -37,7 +37,7 @@ class Arc:
 
     Attributes:
         twist: v in m/s and ω in rad/s. The robot drives this, or the same scaled down.
-        travel: m.
+        travel: How far it may be driven, m, with its turn counted as distance too.
         axle: Of the robot, which tells what motion a twist causes.
         tolerance: The share of the robot's pose tolerance that it has room for.
     """
@@ -65,7 +65,7 @@ class Arc:
 
     @property
     def slides(self) -> bool:
-        """Whether it is gentle enough for a pull along the way to follow its bend."""
+        """Whether it is gentle enough for a pull along the path to follow its bend."""
         return abs(self.rates[1]) < SHARPEST_SLIDE * self.rates[0]
 
     @cached_property
@@ -118,7 +118,7 @@ class Arc:
         return np.asarray(np.minimum(pulls, (MOST_SLIDE * distance, np.inf, np.inf)) / travel)
 
     def slide_share(self, pulls: Array) -> float:
-        """Return the share by which a pull along the way may lengthen or shorten a step."""
+        """Return the share by which a pull along the path may lengthen or shorten a step."""
         return float(pulls[0] * self.rates[2] / self.rates[0]) if self.slides else 0.0
 
     def errors(self, pulls: Array, travel: Array) -> tuple[Array, Array]:

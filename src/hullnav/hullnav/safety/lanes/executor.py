@@ -23,7 +23,7 @@ from hullnav.safety.lanes.spin_run import SpinRun
 from hullnav.safety.lanes.sweep import LONGEST_CHORD
 
 _ON_TIME = 0.01 * PERIOD
-"""s. The extra travel of a tick that is no later than this is left to show as an offset."""
+"""If a tick is at most this many seconds late, its extra travel is left to show as an offset."""
 
 _COASTING_SHARES = (1.0, 0.7, 0.45, 0.25)
 """The shares of a late tick's extra travel that are tried in turn, until one stays certified."""

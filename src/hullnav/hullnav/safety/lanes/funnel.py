@@ -45,7 +45,7 @@ _SPEED_CHANGE_SHARE = 0.4
 """In a bend a change of speed changes the yaw rate. It may take this share of what is allowed."""
 
 _CRAWL = 0.005
-"""m/s. A station that allows less than this is a fault."""
+"""A station whose speed limit is under this many m/s is a fault."""
 
 _BEND_SPARE = 1.05
 """The pull is sized for this times the path's curvature, since the estimate runs beside it."""

@@ -30,16 +30,16 @@ from hullnav.proof.problem import Limit, Problem
 from hullnav.proof.uncertainty import Channel, UncertainSystem
 
 MAX_HEADING_ERROR = 0.5
-"""rad. Every certificate keeps |θ| under this."""
+"""Every certificate keeps the heading error |θ| under this many radians."""
 
 SINE_REMAINDER = MAX_HEADING_ERROR**2 / 6
 """Up to that limit, |sin θ − θ| is at most this times |θ|."""
 
 LONGEST_ARC, SHARPEST_ARC = 0.15, 0.3
-"""m and rad in one arc, at most, since the swept footprint is bounded arc by arc."""
+"""An arc's greatest length (m) and turn (rad), since the swept footprint is bounded arc by arc."""
 
 _SPIN_PART = 0.06
-"""rad. A spin's swept footprint is bounded in parts of at most this angle."""
+"""A spin's swept footprint is bounded in parts of at most this many radians."""
 
 _BLENDS = 9
 """How many blends of a hull's two ellipsoids are tried as a cover of another hull."""

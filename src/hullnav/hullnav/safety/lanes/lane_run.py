@@ -47,7 +47,7 @@ class LaneRun:
         self._first, self.profile, self._axle = rows.start, run.profile, funnel.model.axle
         self._direction = float(path.directions[rows.start])
         self._half_turn = 0.0 if self._direction > 0 else math.pi
-        """rad from the robot's heading to its direction of travel."""
+        """The angle from the robot's heading to its direction of travel, rad."""
         lengths, places = path.lengths[rows], path.places[rows]
         columns = (np.cumsum(lengths) - lengths, places.real, places.imag)
         curves = (path.headings[rows] + self._half_turn, path.turns[rows] / lengths)

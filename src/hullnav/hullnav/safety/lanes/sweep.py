@@ -27,7 +27,7 @@ from hullnav.safety.lanes.funnel import Funnel
 from hullnav.safety.lanes.lane import Lane
 
 LONGEST_CHORD = 1.3 * PERIOD
-"""s. The estimate's history is taken as straight over steps up to this long."""
+"""The estimate's history is taken as straight over steps of up to this many seconds."""
 
 DISC_SPARE = 1.01
 """The factor by which a station's disc is widened, to hold the corners of its polygon."""
@@ -36,13 +36,13 @@ _NORMALS = 32
 """How many evenly spaced normals there are, besides those of the footprint's sides."""
 
 _SAME_NORMAL = 0.04
-"""rad. An evenly spaced normal that is this near to one of those is left out."""
+"""An evenly spaced normal within this many radians of a side's normal is left out."""
 
 _LONG_SIDE = 0.45
-"""m. A longer side of the footprint gets normals that are tilted by `_TILTS` too."""
+"""A side of the footprint that is longer than this many metres gets tilted normals too."""
 
 _TILTS = np.array([-0.07, -0.025, 0.025, 0.07])
-"""rad."""
+"""The angles between a long side's normal and its tilted normals, rad."""
 
 _MOST_CORNERS = 16
 """A footprint with more corners is bounded along the evenly spaced normals instead."""
@@ -54,7 +54,7 @@ _MOST_PAIRS = 20_000
 """Pairs of a station and a map edge that are gathered before they are tested, to bound memory."""
 
 _ROUNDING = 1e-6
-"""m that are added all round, for floating-point error."""
+"""The metres that are added all round, for floating-point error."""
 
 Rows = NDArray[np.intp]
 """Indices of stations."""

@@ -17,7 +17,7 @@ _ENTRY_OFFSET_SHARE = 0.6
 """The share of the offset bounds that a robot may use up by starting beside its plan."""
 
 _NEAR_A_LANE = 1.0
-"""m. A robot that is further from every station of a run is not tried on it."""
+"""A robot that is over this many metres from every station of a run is not tried on that run."""
 
 _ROUNDING = 1 - 1e-6
 """The factor that keeps the first estimate inside the plan's entry, despite rounding."""

@@ -35,7 +35,7 @@ from hullnav.safety.lanes.sweep import Sweep
 from hullnav.safety.plans.plan import Plan, index_field
 
 _OUTLINE_ERROR = 0.002
-"""m by which a drawn outline is widened, so that it can be simplified and still hold everything."""
+"""A drawn outline is widened by this many metres, so that it holds everything once simplified."""
 
 _MOST_STATIONS = 1_000_000
 """A plan with more is refused, to bound the memory that a file can ask for."""

@@ -3,6 +3,12 @@
 A *lane* is a path of short arcs that certified feedback tracks, and a *spin* is a turn on the spot.
 Both are *segments*, which files and messages call legs. The plan's *funnel* holds the error bounds
 at each of their short pieces, the *stations*. A *run* is the stations between two stops.
+
+A lane's feedback is a *gain entry*, which is certified by linear matrix inequalities (LMIs).
+The funnel bounds the *estimate*, which is the certified state; the *offset* is the measured pose's
+distance from it. A station's *fault* is an index into `FAULTS`, and is 0 if all is proved. Its
+*gap* is the clearance in m between the map and the footprint, swept and grown by those bounds.
+Points are complex, x + iy, in the map's frame. `path.owners` gives each station's segment.
 """
 
 import math
@@ -54,6 +60,7 @@ def verify_lanes(plan: LanePlan, world: Map) -> Funnel:
 
 def require_clear(funnel: Funnel, gaps: Array) -> None:
     """Raise `VerificationError` at the first station that has a fault, or no gap to the map."""
+    # `~(gaps > 0)` also catches a gap that is NaN.
     failing = np.flatnonzero((funnel.faults > 0) | ~(gaps > 0))
     if len(failing):
         station, place = failing[0], funnel.path.places[failing[0]]
@@ -83,16 +90,19 @@ def clear_segments(plan: LanePlan, world: Map) -> list[int]:
 def arrival_time(plan: LanePlan, funnel: Funnel) -> float | None:
     """Return the seconds within which the robot truly rests at the goal, if that is proved.
 
-    The path's own miss, the estimate's bound at the end, the robot's offset from the estimate and
-    the localiser's error must together be within the goal's tolerances.
+    The path's own error at the goal, the estimate's bound at the end, the robot's offset from the
+    estimate and the localiser's error must together be within the goal's tolerances.
     """
     rows, path = funnel.runs[-1].rows, funnel.path
+    # Stations are measured in metres, or in radians if the last run is a spin.
     sizes = path.lengths[rows] if path.directions[-1] else np.abs(path.turns[rows])
+    # The robot may come to rest at any station within `STOP_WITHIN` of the end.
     resting = funnel.offsets[rows][sizes.sum() - np.cumsum(sizes) <= STOP_WITHIN]
     model, (along, across, heading) = plan.model, resting.max(axis=0).tolist()
     distance, turn = miss(plan.goal, model.axle.to_body(funnel.path.end))
     heading_error = funnel.exit.heading + heading + model.robot.heading_error
     distance += funnel.exit.radius + math.hypot(along, across) + model.robot.localization_error
+    # The bounds are for the axle. A heading error swings the body's origin about it.
     distance += heading_error * abs(model.axle.origin)
     if distance > GOAL_TOLERANCE or (
         len(plan.goal) == 3 and turn + heading_error > HEADING_TOLERANCE

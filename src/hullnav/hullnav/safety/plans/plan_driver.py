@@ -16,7 +16,7 @@ from hullnav.safety.plans.course import Course, Pace
 from hullnav.safety.rest import RestDetector
 
 _START_TIMEOUT = 10.0
-"""s. The drive is given up if the robot has not been seen at rest by then."""
+"""The drive is given up if the robot has not been seen at rest within this many seconds."""
 
 
 class _Phase(Enum):
@@ -32,7 +32,7 @@ class PlanDriver:
     """Call `step` once a period, and send `command` to the wheels.
 
     Attributes:
-        command: The present one. Once its status is not "driving", it is zero for good.
+        command: What to send now. Once its status is not "driving", it is zero for good.
         has_set_off: Whether the robot has been seen at rest at a place that the plan certifies.
     """
 
@@ -42,7 +42,7 @@ class PlanDriver:
         self._phase = _Phase.WAITING
         self._stop_reason = ("", "")
         self._zero_for = 0.0
-        """s for which the command has been zero."""
+        """The seconds for which the command has been zero."""
         self.command = Command(0.0, 0.0)
         self.has_set_off = False
 
@@ -109,6 +109,7 @@ class PlanDriver:
             self._end_if_at_rest(pose, stamp)
 
     def _act_on(self, alarm: Alarm | None) -> None:
+        """Command zero at once if the alarm voids the certificate, and otherwise brake."""
         if alarm and alarm.voids:
             self.abort(alarm.reason, alarm.detail)
         elif alarm:

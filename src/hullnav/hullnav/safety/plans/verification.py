@@ -3,6 +3,8 @@
 Plans of lanes and spins are passed on to `lane_verification`; plans of cells are checked here. A
 *cell* is a box of free floor with an invariant set for the robot's steering point, and its *gear*
 says where on the body that point lies. One cell hands over to the next at a *node* of the route.
+A cell's certificate is a set of linear matrix inequalities (LMIs). `cell.depth` gives the metres by
+which a point lies inside the set in which the robot may rest.
 """
 
 import math

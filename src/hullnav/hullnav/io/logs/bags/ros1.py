@@ -1,4 +1,13 @@
-"""The records of a ROS 1 bag, format 2.0."""
+"""Reads the records of a ROS 1 bag, format 2.0 (http://wiki.ros.org/Bags/Format/2.0).
+
+A record is a header of name=value fields and then a body, each after its 4-byte length. The field
+`op` gives its kind. A *connection* record declares a topic and its type, and a *chunk* holds more
+records, perhaps compressed. Closing a bag writes an index of connections and chunks at its end.
+
+The base class, `RecordReader`, loops over the records, unpacks chunks and stores messages. It skips
+to the next chunk in `chunk_starts` when this file raises `BrokenError` for damaged bytes. It keeps
+a *track*, the messages of one topic, for each connection number in `tracks`.
+"""
 
 from typing import BinaryIO
 
@@ -9,6 +18,7 @@ from hullnav.io.logs.bags.streams import BrokenError, Stream, stream_of
 
 MAGIC = b"#ROSBAG V2.0\n"
 
+# The values of the field `op`.
 _MESSAGE, _BAG_HEADER, _INDEX, _CHUNK, _CHUNK_INFO, _CONNECTION = range(2, 8)
 
 _Fields = dict[bytes, bytes]
@@ -20,7 +30,9 @@ class Ros1Reader(RecordReader):
     def __init__(self, contents: Contents) -> None:
         super().__init__(contents)
         self._index_start = 0
+        """The index's offset in the file, as the bag's header states it; 0 if never closed."""
         self._chunks_to_list = 0
+        """How many of the chunks that the header counts have not yet been met in the index."""
 
     def read_index(self, file: BinaryIO) -> None:
         """Read the connections and the chunks' places, if the header points to them."""
@@ -45,6 +57,7 @@ class Ros1Reader(RecordReader):
         fields, body = record
         code = _number(fields, b"op")
         if code == _MESSAGE:
+            # The time is two little-endian 32-bit numbers, with the seconds first.
             nanoseconds, seconds = divmod(_number(fields, b"time"), 1 << 32)
             self.read_message(_number(fields, b"conn"), seconds * 10**9 + nanoseconds, body)
         elif code == _CONNECTION:
@@ -77,6 +90,7 @@ class Ros1Reader(RecordReader):
 
 
 def _next_record(stream: Stream) -> tuple[_Fields, Stream] | None:
+    """Return the next record's header fields and its unread body, or None at the end."""
     if not (size := stream.take_next(4)):
         return None
     fields = _fields(stream_of(stream.take(int.from_bytes(size, "little"))))
@@ -90,6 +104,7 @@ def _fields(stream: Stream) -> _Fields:
         name, equals, value = stream.take_sized().partition(b"=")
         if not equals:
             raise BrokenError
+        # Only short fields are used. Long ones, such as a message's definition, are cut.
         fields[name] = value[:500]
     return fields
 

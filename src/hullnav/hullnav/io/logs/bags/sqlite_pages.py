@@ -2,7 +2,12 @@
 
 SQLite refuses a file that is cut short, and takes in a write-ahead log only by writing beside it.
 A table is a tree of pages whose leaves hold the rows, so a leaf can be read without its parent.
-The layout is given at https://www.sqlite.org/fileformat.html.
+This recovers the messages of a ROS 2 bag (.db3) whose recorder was killed or lost power.
+
+The byte offsets below come from https://www.sqlite.org/fileformat.html, as do these terms:
+    cell: one entry of a page. It is a row in a leaf, and a link to a child in an interior page.
+    frame: one entry of the write-ahead log, which is a header and a newer copy of one page.
+    serial type: the code that gives a value's type and size.
 """
 
 import struct
@@ -13,9 +18,12 @@ from hullnav.io.logs.bags.streams import MAX_MESSAGE
 
 MAGIC = b"SQLite format 3\0"
 
+# The first byte of a table's page gives its kind.
 _INTERIOR, _LEAF = b"\x05", b"\x0d"
+# The sizes of the headers, in bytes.
 _FILE_HEADER = 100
 _LOG_HEADER, _FRAME_HEADER = 32, 24
+# The log's first four bytes give the byte order of its checksums.
 _LOG_BYTE_ORDERS = {b"\x37\x7f\x06\x82": "<", b"\x37\x7f\x06\x83": ">"}
 _FIXED_SIZES = (0, 1, 2, 3, 4, 6, 8, 8, 0, 0, 0, 0)
 """The bytes that a value takes, for each of SQLite's serial types below 12."""
@@ -28,7 +36,7 @@ class Pages:
     """A database, with the newer pages of its write-ahead log laid over it.
 
     Attributes:
-        holes: How many pages and rows have been looked for in vain.
+        holes: How many pages and rows were found to be missing or damaged.
         log_is_torn: Whether the log ends in a page that was only partly written.
     """
 
@@ -37,15 +45,22 @@ class Pages:
         self.log_is_torn = False
         self._file, self._log = file, log
         self._in_log: dict[int, int] = {}
+        """For each page number, the offset in the log of that page's newest copy."""
         self._size = page_size(file.read(_FILE_HEADER))
         if log is not None:
             self._read_log(log)
+        # Count the file's pages, rounding up to include a last one that is cut short.
         self._count = -(-file.seek(0, 2) // self._size) if self._size else 0
+        # The log may add pages. The cap keeps a damaged page number from inflating the count.
         self._count = min(max([self._count, *self._in_log]), self._count + len(self._in_log) * 2)
+        # Byte 20 of the header says how many bytes are reserved at the end of each page.
         self._usable = self._size - int.from_bytes(self._page(1)[20:21], "big")
 
     def rows(self, root: int) -> Iterator[Row]:
-        """Yield a table's rows, and then those of any leaves that may have lost their parent."""
+        """Yield a table's rows, and then those of any leaves that may have lost their parent.
+
+        `root` is the number of the table's top page. Pages are numbered from 1.
+        """
         holes = self.holes
         seen = bytearray(self._count + 1)
         waiting = [root]
@@ -55,15 +70,18 @@ class Pages:
                 self.holes += 1
                 continue
             seen[number] = True
+            # On page 1, the page's own header comes after the file's.
             page, start = self._page(number), _FILE_HEADER * (number == 1)
             if page.startswith(_LEAF, start):
                 yield from self._leaf_rows(page, start)
             elif page.startswith(_INTERIOR, start):
+                # Each cell starts with a child's page number. The last child's is at byte 8.
                 children = [*_cell_offsets(page, start, 12), start + 8]
                 waiting += [int.from_bytes(page[at : at + 4], "big") for at in reversed(children)]
             else:
                 self.holes += 1
         # Pages past the stated end are those of a transaction that was never finished.
+        # If the tree has holes, any leaf may have lost its parent, so all pages are searched.
         last_linked = 1 if self.holes > holes else page_count(self._page(1)) or self._count
         for number in range(last_linked + 1, self._count + 1):
             if not seen[number] and (page := self._page(number)).startswith(_LEAF):
@@ -88,6 +106,7 @@ class Pages:
             return
         self._size = size
         sums = _checksum(header[:24], order, (0, 0))
+        # A frame is current if its salt, a random tag, equals the one in the log's header.
         while (frame := log.read(_FRAME_HEADER + size))[8:16] == header[16:24]:
             if len(frame) == _FRAME_HEADER + size:
                 sums = _checksum(frame[:8] + frame[_FRAME_HEADER:], order, sums)
@@ -112,7 +131,7 @@ class Pages:
         return rows
 
     def _payload(self, page: bytes, offset: int, size: int) -> bytes:
-        """Return a row's bytes, or of a very long one those that lie in its leaf."""
+        """Return a row's bytes, following its overflow pages unless it is over `MAX_MESSAGE`."""
         local = size
         # These are the file format's rules for how much of a long row stays in its leaf.
         if size > self._usable - 35:
@@ -133,12 +152,14 @@ class Pages:
 def page_size(header: bytes) -> int:
     """Return the page size that a file's header states, or 0 if it states none."""
     size = int.from_bytes(header[16:18], "big")
+    # 65536 does not fit in two bytes, so it is stored as 1.
     size = 1 << 16 if size == 1 else size
     return size if header.startswith(MAGIC) and _is_page_size(size) else 0
 
 
 def page_count(header: bytes) -> int:
     """Return the number of pages that a file's header states, or 0 if that is out of date."""
+    # The count is valid only if the header's two change counters agree.
     return int.from_bytes(header[28:32], "big") if header[24:28] == header[92:96] else 0
 
 
@@ -147,6 +168,7 @@ def _is_page_size(size: int) -> bool:
 
 
 def _checksum(data: bytes, order: str, sums: tuple[int, int]) -> tuple[int, int]:
+    """Return the log's running checksum `sums`, continued over `data`."""
     first, second = sums
     for even, odd in struct.iter_unpack(f"{order}II", data):
         first = (first + even + second) & 0xFFFFFFFF
@@ -155,6 +177,7 @@ def _checksum(data: bytes, order: str, sums: tuple[int, int]) -> tuple[int, int]
 
 
 def _cell_offsets(page: bytes, start: int, header: int) -> list[int]:
+    """Return the offsets of a page's cells. They are listed after `header` bytes from `start`."""
     count = int.from_bytes(page[start + 3 : start + 5], "big")
     places = range(start + header, min(start + header + 2 * count, len(page) - 1), 2)
     return [int.from_bytes(page[at : at + 2], "big") for at in places]
@@ -177,6 +200,8 @@ def _values(payload: bytes, size: int) -> list[Any]:
     at = end
     while offset < end:
         code, offset = _varint(payload, offset)
+        # Types 1 to 6 are integers, 7 is a float, and 8 and 9 are the constants 0 and 1.
+        # From 12 up, even types are blobs and odd ones are text.
         length = _FIXED_SIZES[code] if code < 12 else (code - 12) // 2
         data = payload[at : at + length] if at + length <= len(payload) else b""
         at += length

@@ -1,4 +1,8 @@
-"""Reading one file of a bag, whose format is told by its first bytes and not by its name."""
+"""Reading one file of a bag, whose format is told by its first bytes and not by its name.
+
+The file may be MCAP, SQLite or a ROS 1 bag, and may be compressed whole with zstd. Damage raises no
+error: what can be read is kept, and a phrase that follows the file's name is added to the *faults*.
+"""
 
 import contextlib
 from collections.abc import Callable
@@ -22,13 +26,14 @@ def read_file(path: Path, contents: Contents) -> None:
     """Add a file's messages and faults to `contents`.
 
     Raises:
-        InputError: The file may be sound, but cannot be read. The message speaks of "it".
+        InputError: The file may be sound, but cannot be read. The message calls the file "it".
         OSError: The file cannot be opened.
     """
     with path.open("rb") as file:
         if not file.peek(len(ZSTD_MAGIC)).startswith(ZSTD_MAGIC):
             _read_format(path, Stream(file), file, contents)
             return
+        # `forget` takes this file's messages out of `contents` again.
         stream, forget = Stream(unpacked(file, "zstd")), contents.checkpoint()
         _read_format(path, stream, None, contents)
         with contextlib.suppress(BrokenError):
@@ -42,6 +47,7 @@ def _read_format(path: Path, stream: Stream, file: BinaryIO | None, contents: Co
     """Read a stream from its start. `file` is what it reads, unless that is compressed."""
     try:
         head = stream.take_next(len(mcap.MAGIC))
+        # ROS 1's signature is longer than MCAP's, so read the rest of it.
         if head == ros1.MAGIC[: len(mcap.MAGIC)]:
             head += stream.take(len(ros1.MAGIC) - len(head))
     except BrokenError:

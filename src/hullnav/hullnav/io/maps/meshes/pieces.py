@@ -1,5 +1,8 @@
 """Covering any region with few convex obstacles, of few vertices each.
 
+The region is a mesh's outline on the floor, as shapely polygons in metres. An `Obstacle` is a
+convex polygon that is grown by a radius.
+
 Every step only grows what it is given, so the choice of cuts affects tightness and nothing else.
 
 The region is cut at its concave corners until each part's convex hull stays inside a *fence*: the
@@ -15,7 +18,7 @@ from hullnav.model.maps.map import check_obstacle_count
 from hullnav.model.maps.obstacle import MAX_VERTICES, Obstacle
 
 _SLACK = 0.01
-"""Metres by which a piece may stand proud of the region."""
+"""Metres by which a piece may stick out beyond the region."""
 _NARROW_GAP = 0.05
 """Metres. No robot passes through a gap this narrow, so a piece may span it."""
 _SMOOTHING = 0.003
@@ -49,6 +52,8 @@ def _cut_at_notch(part: Region, hull: Region) -> tuple[Array, Array] | None:
     smooth = shapely.geometry.polygon.orient(part.simplify(_SMOOTHING))
     found = []
     for ring in (smooth.exterior, *smooth.interiors):
+        # Points and directions are complex, x + iy. The region lies to the left of each ring,
+        # so a corner is concave where the ring turns right.
         corners = shapely.get_coordinates(ring)[:-1] @ (1, 1j)
         leaving = np.exp(1j * np.angle(np.roll(corners, -1) - corners))
         arriving = np.roll(leaving, 1)
@@ -64,6 +69,7 @@ def _cut_at_notch(part: Region, hull: Region) -> tuple[Array, Array] | None:
 
 
 def _cut_in_half(part: Region) -> tuple[Array, Array]:
+    """Return a point and a direction for the line that halves the bounding box's longer side."""
     low, high = np.reshape(part.bounds, (2, 2))
     return (low + high) / 2, np.eye(2)[(high - low).argmin()]
 
@@ -81,6 +87,7 @@ def _split(part: Region, point: Array, direction: Array) -> list[Region]:
 def _merged(hulls: list[Region], fence: Region) -> list[Region]:
     """Join neighbours where the fence allows, since a cut runs on through other walls."""
     count = 0
+    # Repeat until a pass joins nothing, or only one hull is left.
     while count != len(hulls) > 1:
         count, hulls = len(hulls), sorted(hulls, key=lambda hull: -hull.area)
         pairs = shapely.STRtree(hulls).query(hulls, "dwithin", _NARROW_GAP)
@@ -104,6 +111,7 @@ def _obstacle(hull: Region) -> Obstacle:
         smoothing *= 2
     if core.is_empty:
         core, vertices = shapely.points(corners[0]), corners[:1]
-    # Half a skin more pays for the rounding of vertices that were read in single precision.
+    # `SKIN` is the small distance by which the mesh's faces were thickened. Half as much again
+    # covers the rounding of vertices that were read in single precision.
     radius = shapely.distance(core, shapely.points(corners)).max() + SKIN / 2
     return Obstacle(vertices[:-1] if len(vertices) > 2 else vertices, radius)

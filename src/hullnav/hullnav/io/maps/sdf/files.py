@@ -1,4 +1,4 @@
-"""SDF's elements, numbers and poses."""
+"""Reads elements, numbers and poses from the XML of a Gazebo world (SDF), and checks them."""
 
 import math
 import reprlib
@@ -57,6 +57,7 @@ def pose_matrix(pose: Element | None) -> Array:
         values = numbers(pose, 7)
         if np.linalg.norm(values[3:]) < 1e-6:
             raise InputError("<pose> has a zero quaternion")
+        # SDF orders a quaternion x, y, z, w, and transforms3d orders it w, x, y, z.
         matrix[:3, :3] = quat2mat(values[[6, 3, 4, 5]])
     elif form == "euler_rpy":
         values = numbers(pose, 6)

@@ -46,7 +46,7 @@ class Nav2Setup:
             forwards only.
         max_backup_speed: The top speed for BackUp, m/s, which only the velocity smoother limits.
         xy_goal_tolerance: How near the goal's position counts as arrived, m.
-        yaw_goal_tolerance: The same for its heading, rad; π if the goal checker ignores that.
+        yaw_goal_tolerance: The heading error that counts as arrived, rad; π if it is ignored.
         global_frame: The frame of the map and of goals.
         odom_frame: The continuous frame.
         base_frame: The frame of the footprint.
@@ -62,7 +62,7 @@ class Nav2Setup:
         filters: The enabled keep-out and speed filters of both costmaps, once each.
         nav_to_pose_tree: The default behaviour tree's file, as written, with any `$(...)` left in;
             empty for Nav2's own.
-        nav_through_poses_tree: The same for NavigateThroughPoses.
+        nav_through_poses_tree: The behaviour tree for NavigateThroughPoses; empty for Nav2's own.
         taken: A line for each value from the file, with its key.
         assumed: A line for each value that the file does not give.
         ignored: A line for each group of things in the file that have no effect.
