@@ -1,4 +1,9 @@
-"""`hullnav report`: writes one HTML page of a plan and its run, or of a record."""
+"""`hullnav report`: writes one HTML page of a plan and its run, or of a record.
+
+A *run* is the CSV log of a drive along a fixed plan. A *record* is the file that a `Navigator`
+writes, which holds all that is needed to replay its trip. The argument `plan` names either a
+plan or a record.
+"""
 
 from argparse import Namespace
 from pathlib import Path
@@ -44,14 +49,14 @@ def _of_plan(arguments: Namespace, console: Console) -> tuple[list["Check"], str
     plan = hullnav.load_plan(arguments.plan)
     if arguments.run is None:
         raise InputError(f"a plan's report needs its run too: give RUN.csv after {arguments.plan}")
-    record = hullnav.load_run(arguments.run)
+    run_log = hullnav.load_run(arguments.run)
     _check_model(arguments, plan.model, "planned")
     console.status("Writing the report")
     from hullnav.report.page import write_report
 
     names = _names(Model=arguments.model, Plan=arguments.plan, Run=arguments.run)
-    checks = write_report(arguments.out, plan, record, names)
-    return checks, "the tracker's word" if record.truth is None else _TRUTH
+    checks = write_report(arguments.out, plan, run_log, names)
+    return checks, "the tracker's word" if run_log.truth is None else _TRUTH
 
 
 def _of_record(arguments: Namespace, console: Console) -> tuple[list["Check"], str]:
@@ -69,6 +74,7 @@ def _of_record(arguments: Namespace, console: Console) -> tuple[list["Check"], s
 
 
 def _check_model(arguments: Namespace, model: "hullnav.Model", done: str) -> None:
+    """Refuse a model file that differs from `model`. `done` is the verb for the message."""
     if arguments.model and hullnav.load_model(arguments.model).to_dict() != model.to_dict():
         raise InputError(f"{arguments.plan} was not {done} with the model {arguments.model}")
 

@@ -2,6 +2,15 @@
 
 `Planner` falls back on this where it has no lanes. A cell is a box of free space with an invariant
 set. A gear is the choice of the point, ahead of or behind the axle, that a cell steers.
+
+The search finds a route on a roadmap, smooths it, and has a `Layer` lay overlapping cells along it.
+If that gets stuck, the narrowest place there is marked as a dead end, and another route is tried.
+
+Terms, with lengths in metres and points in the map's frame:
+    tightest gear: the forward gear that needs the least clearance.
+    slack: a point's distance from obstacles, less the clearance that a gear needs.
+    depth: how far a point lies inside the set in which a cell lets the robot rest.
+    anchor: a cell that is fitted specially round a start or goal that is close to an obstacle.
 """
 
 import math
@@ -31,16 +40,25 @@ _LEAST_SLACK = math.sqrt(2) * SIZES[0] + OUTLINE_ERROR + 0.01
 """Metres beyond the tightest gear's clearance in which the smallest cell fits at any angle."""
 
 _FULL_SPEED_SLACK = 0.42
+"""The slack from which a route is costed as if driven at full speed."""
+
 _OPEN_SLACK = 0.25
-"""With this much room an end of the trip needs no cell of its own."""
+"""With this much slack, a start or goal needs no anchor."""
 
 _START_DEPTH = 0.05
+"""The least depth of the start in a first cell that is not an anchor."""
+
 _GOAL_SPARE = 0.025
 """Metres spared at the goal, so that the next trip can start there despite the stopping error."""
 
 _DIRECT_SLACK = 0.04
+"""With this much more than the least clearance, an end is routed to directly, not by its anchor."""
+
 _DETOURS = 4
-_KEPT_POINTS = 4
+"""How many routes round dead ends are tried."""
+
+_ROUTE_STRIDE = 4
+"""The plan stores one in this many of the route's points, and every hand-over between cells."""
 
 
 class CellSearch:
@@ -78,6 +96,7 @@ class CellSearch:
         last: Anchor | None,
         on_cell: Callable[[int], None],
     ) -> Chain:
+        """Return cells from start to goal, given the anchor of each end that has one."""
         target = np.array(goal[:2])
         origin = steering_point(start, self._tightest) if first is None else first.point
         source = origin if first is None else first.cell.region.centre
@@ -94,13 +113,15 @@ class CellSearch:
                 needed = min(needed, goal_depth(goal, cell.gear) + spare)
             return bool(cell.depth(target) >= needed)
 
-        # Going by the centres of the two ends' own cells is the sure way, but may be a detour.
+        # A route through the anchors' centres is the most likely to work, but may be a detour.
         direct = [
             end if self._field.at(end) >= self._least + _DIRECT_SLACK else centre
             for end, centre in ((origin, source), (target, sink))
         ]
         dead_ends: list[Array] = []
         samples = 0
+        # Trial 0 takes the direct route, and trial 1 goes through the anchors' centres. Later
+        # trials use only the tightest gear, and each failure adds a dead end to avoid.
         for trial, ends in enumerate([direct] + [[source, sink]] * (_DETOURS + 2)):
             rough = self._roadmap.route(ends[0], ends[1], dead_ends)
             if rough is None and not dead_ends and first and first.cell.depth(sink) > 0:
@@ -116,6 +137,7 @@ class CellSearch:
             if reached:
                 return _thinned(layer, samples)
             if trial > 1:
+                # The dead end is the narrowest point just beyond where the cells stopped.
                 ahead = route[layer.node : layer.node + 12]
                 dead_ends.append(ahead[self._field.at(ahead).argmin()])
         if dead_ends:
@@ -144,11 +166,13 @@ class CellSearch:
             slack = max(self._slack(point, gear) for gear, point in points.items())
             raise self._too_close("start", start, least_room(0.0) - slack)
         # Backing out and changing gear take time, so they must buy clearly more room.
+        # So the tightest gear gets a bonus on its score.
         return sorted(
             anchors, key=lambda each: -each.score - 0.08 * (each.cell.gear == self._tightest)
         )
 
     def _goal_anchor(self, goal: Goal) -> Anchor | None:
+        """Return a cell for a goal near an obstacle, or None for a goal in the open."""
         point, gear = np.array(goal[:2]), self._tightest
         slack, needed = self._slack(point, gear), goal_depth(goal, gear) + _GOAL_SPARE
         if slack >= _OPEN_SLACK + abs(gear.distance):
@@ -164,6 +188,7 @@ class CellSearch:
         )
 
     def _too_close(self, end: Literal["start", "goal"], pose: Goal, lack: float) -> NoPlanError:
+        """Return the error for a start or goal that needs `lack` metres more clearance."""
         lack = max(lack, 0.01)
         clearance = self._world.clearance(pose[0], pose[1], self._field.cap)
         return NoPlanError(
@@ -175,6 +200,7 @@ class CellSearch:
         )
 
     def _diagnosis(self, source: Array, sink: Array, dead_ends: list[Array]) -> NoPlanError:
+        """Return the error that says where the search got stuck, and why."""
         if dead_ends:
             x, y = dead_ends[0].tolist()
         elif bottleneck := self._roadmap.bottleneck(source, sink):
@@ -200,7 +226,8 @@ class CellSearch:
 
 
 def _thinned(layer: Layer, samples: int) -> Chain:
+    """Return the cells that were laid, with fewer points in their route."""
     route = layer.route
-    kept = np.unique([*range(0, len(route), _KEPT_POINTS), *layer.handovers, len(route) - 1])
+    kept = np.unique([*range(0, len(route), _ROUTE_STRIDE), *layer.handovers, len(route) - 1])
     handovers = tuple(np.searchsorted(kept, layer.handovers).tolist())
     return Chain(tuple(layer.cells), route[kept], handovers, samples)

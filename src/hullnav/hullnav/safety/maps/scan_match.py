@@ -1,8 +1,17 @@
-"""Checking a scan match, and finding the walls that it explains. It needs `match_scans`.
+"""Checks a scan match, and finds the map's walls that it explains.
+
+The safety filter uses this only if the user has set `match_scans`. A *match* is the odometry
+frame's pose in the map as a scan matcher finds it, in place of the localiser's. A wall is
+*explained* if the match puts laser returns on it, so that the laser can be trusted to show it.
 
 A localiser that is wrong puts the map's walls across a door that the laser sees open. A match says
 where those walls really are. This is a precaution and no proof: glass with a wall close behind it,
 opposite furniture, gives the same scans as a localiser that is wrong.
+
+Points and directions are complex, x + iy, in m. `carry(pose, points)` transforms points from the
+frame at that pose into its parent. A scan comes as a `VisibilityPolygon`, with the laser's position
+(`origin`) and its returns (`hits`). A map's edge runs from `middles` − `halves` to `middles` +
+`halves`, and is thickened by `radii`.
 """
 
 import math
@@ -19,11 +28,20 @@ from hullnav.safety.laser.free_space import FreeSpace
 from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import OPEN
 
-_MOST_RETURNS, _RANGE = 120, 8.0
-"""How many returns a match is checked on, and within how many metres of the laser."""
+_MOST_RETURNS = 120
+"""A match is checked on a sample of at most this many returns."""
 
-_LEAST_FIT, _LEAST_GAIN, _LEAST_ON_EACH_SIDE = 0.45, 0.15, 0.03
-"""Shares of them: that must fit, that must fit by the match alone, and so on facing walls."""
+_RANGE = 8.0
+"""Only returns within this many metres of the laser are sampled."""
+
+_LEAST_FIT = 0.45
+"""The share of the sample that the match must put on the map's edges."""
+
+_LEAST_GAIN = 0.15
+"""That share must exceed the localiser's by at least this much."""
+
+_LEAST_ON_EACH_SIDE = 0.03
+"""The share of the sample that must lie on each of two misplaced walls that face each other."""
 
 _PARALLEL = 0.7
 """The cosine from which two walls count as parallel."""
@@ -40,13 +58,14 @@ def confirmed_part(
 
     Args:
         match: The odometry frame's pose in the map, by a scan matcher.
-        localised: The same by the localiser.
+        localised: The odometry frame's pose in the map, by the localiser.
         outline: The map's edges.
-        scans: Each laser's newest, in the odometry's frame.
+        scans: Each laser's newest scan, in the odometry's frame.
     """
     normals = _misplaced_walls(match, localised, outline, scans)
     if not len(normals):
         return None
+    # Walls in two directions fix the whole pose. Parallel ones fix only the shift across them.
     if (np.abs((normals * normals[0].conjugate()).real) < _PARALLEL).any():
         return match
     shift = carry(match, scans[0].origin) - carry(localised, scans[0].origin)
@@ -77,6 +96,7 @@ def _misplaced_walls(
     edges = outline.near(carry(match, scans[0].origin), _RANGE + figures.MATCH_SHIFT)
     if not len(edges.radii):
         return nothing
+    # Compare how well the returns fit the map with the match (after) and without it (before).
     after, before = (_distances(carry(frame, hits), edges) for frame in (match, localised))
     fits, fitted = after.min(axis=1) < figures.MATCH_FIT, before.min(axis=1) < figures.MATCH_FIT
     if fits.mean() < max(_LEAST_FIT, fitted.mean() + _LEAST_GAIN):
@@ -87,6 +107,7 @@ def _misplaced_walls(
     normals *= np.sign((normals.conj() * rays).real)
     misplaced = np.abs((normals.conj() * (carry(match, hits) - carry(localised, hits))).real)
     normals = normals[fits & (misplaced > figures.MATCH_FIT)]
+    # Keep a normal only if enough others point the same way, and enough the opposite way.
     cosines = (normals[:, None].conj() * normals).real
     sides = np.minimum((cosines > _PARALLEL).sum(axis=1), (cosines < -_PARALLEL).sum(axis=1))
     return np.asarray(normals[sides >= _LEAST_ON_EACH_SIDE * len(hits)])
@@ -113,6 +134,7 @@ class UnexplainedOutline(Outline):
         returns = returns[np.abs(returns - centre) < radius + 2 * figures.MATCH_THICKNESS]
         if not (len(edges.radii) and len(returns)):
             return edges
+        # Thin the returns to one for each square of a fine grid.
         returns = np.unique((returns / figures.MATCH_ERROR).round()) * figures.MATCH_ERROR
         distances = _distances(returns, edges)
         on_the_map = distances.min(axis=1) < figures.MATCH_FIT
@@ -125,7 +147,7 @@ class UnexplainedOutline(Outline):
         return Edges(*(part[unexplained] for part in edges))
 
     def blocks(self, place: complex) -> bool:
-        """Say no: where the localiser has an explained wall, the robot may stand inside it."""
+        """Return False, since the robot may truly stand where the localiser puts a wall."""
         return False
 
 
