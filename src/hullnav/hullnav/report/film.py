@@ -145,7 +145,7 @@ def film_of(record: Record, outcome: Outcome | None = None) -> Film:
             if len(frames) >= MOST_FRAMES:
                 # The record's length is not known beforehand, so the frames are thinned as it goes.
                 frames, stride = frames[::2], 2 * stride
-            limit_counts[event.hindrance] = limit_counts.get(event.hindrance, 0) + 1
+            limit_counts[event.cause] = limit_counts.get(event.cause, 0) + 1
             now = core.snapshot()
             reading = now.reading
             checks = (

@@ -43,13 +43,13 @@ class Commanded(NamedTuple):
         twist: The command.
         wanted: The most |v|, or in a spin |ω|, that was asked for.
         taken: The candidate whose first command it is, if it is not the committed trajectory's.
-        hindrance: The cause of what limited it, or empty.
+        cause: What limited it, as a key of `CAUSES`, or empty.
     """
 
     twist: Twist
     wanted: float
     taken: Candidate | None
-    hindrance: str
+    cause: str
 
 
 class Aborted(NamedTuple):

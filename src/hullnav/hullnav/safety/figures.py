@@ -42,6 +42,9 @@ TOO_NEAR_WIDTH_SHARE = 0.6
 GLITCH_ANGLE, GLITCH_BEAMS = 0.2, 2
 """rad and beams. A run of too-near readings this wide is no glitch; one of fewer beams is one."""
 
+OWN_FLICKER = 0.06
+"""rad of too-near beams, at the edges of the robot's own parts, that may come and go."""
+
 START_POSE_ERRORS = 2
 """How many times a pose's noise is added to `start_clearance`: to place the rim, and to set off."""
 
@@ -114,6 +117,18 @@ CLUSTER_GAP = 0.12
 
 PERSON_RETURNS = 4
 """So many moving returns are surely someone. Fewer may be a far chair's leg that comes and goes."""
+
+MOTION_SCANS, MOTION_SCANS_APART = 6, 0.4
+"""How many earlier scans a return is compared with to tell if it moves, and the seconds between."""
+
+MOTION_SIDEWAYS = 0.02
+"""m of open floor that must lie all round a moving return. More would hide whoever is by a wall."""
+
+SAME_SURFACE = 0.06
+"""m within which a return is taken for one that was seen before."""
+
+PERSON_STANDING = 0.15
+"""m within which a return is taken for someone who walked away and has stopped."""
 
 PERSON_STRIDE = 1.0
 """m by which someone who walks away has moved on from an earlier return, at most."""

@@ -99,9 +99,11 @@ class Codec:
             ]
         elif isinstance(event, Scan):
             fields["width"], fields["ranges"] = _pack_ranges(event.ranges)
-        elif isinstance(event, Commanded) and event.taken:
-            segment = self._encode_motion(event.taken.segment)
-            fields["taken"] = segment | {"state": event.taken.state, "spare": event.taken.spare}
+        elif isinstance(event, Commanded):
+            fields["hindrance"] = fields.pop("cause")
+            if taken := event.taken:
+                segment = self._encode_motion(taken.segment)
+                fields["taken"] = segment | {"state": taken.state, "spare": taken.spare}
         unlimited = (key for key, value in fields.items() if _is_unlimited(value))
         return fields | dict.fromkeys(unlimited)
 

@@ -22,7 +22,7 @@ from hullnav.safety.laser.polygon import VisibilityPolygon, polygon_of
 from hullnav.safety.laser.polygon_set import OPEN, DepthTables, PolygonSet
 from hullnav.safety.laser.scan import Scan
 from hullnav.safety.odometry import OdometryHistory
-from hullnav.safety.people.detector import RECENT, RECENT_APART, SAME_PLACE, on_open_floor
+from hullnav.safety.people.detector import on_open_floor
 from hullnav.safety.people.motion import SPACING, PeopleMemory, near_any, thinned
 
 _FOOTPRINTS, _FOOTPRINTS_APART = 4, (0.08, 0.3)
@@ -33,9 +33,6 @@ _MOST_RETAINED, _RETAINED_WITHIN = 4, 0.8
 
 _PROBES = np.outer(np.geomspace(0.12, 1, 12), np.exp(2j * np.pi * np.arange(48) / 48)).ravel()
 """Points that sample the unit disc."""
-
-_FLICKER = 0.06
-"""Radians of beams at the edges of the robot's own parts that may come and go."""
 
 
 class FreeSpace:
@@ -179,14 +176,19 @@ class FreeSpace:
             newest = self._for_motion.get(polygon, polygon)
             open_now = self.polygon_set([newest])
             laser.detector.note_receding(newest, laser.recent, open_now, self._odometry, error)
-        is_recent = [each.time >= polygon.time - RECENT_APART * (RECENT + 1) for each in earlier]
+        is_recent = [
+            each.time >= polygon.time - figures.MOTION_SCANS_APART * (figures.MOTION_SCANS + 1)
+            for each in earlier
+        ]
         was_lately_open = np.asarray(was_open[is_recent].any(axis=0))
         laser.detector.update(polygon.time, hits, wide, was_lately_open)
         if self._assumed.walker_speed:
             # Someone who is up against the robot holds it still, so stays in view until they stand.
             touching = self._model.robot.reach() + figures.PERSON_BODY
             is_against = np.abs(new - self._under_robot.origin) < touching
-            people = np.append(laser.detector.movers, self.people.lately(RECENT_APART))
+            people = np.append(
+                laser.detector.movers, self.people.lately(figures.MOTION_SCANS_APART)
+            )
             stayed &= ~(is_against & near_any(new, people, figures.SAME_PERSON))
         self.obstacles.renew(polygon, new, stayed)
 
@@ -194,15 +196,19 @@ class FreeSpace:
         """Tell whether what is too near to measure is more than the robot and things it knows."""
         beams = polygon.too_near_beams
         if beams.size:
-            known, reach = self.returns(), float(np.abs(beams).max()) + SAME_PLACE
+            known, reach = self.returns(), float(np.abs(beams).max()) + figures.SAME_SURFACE
             known = known[np.abs(known - polygon.origin) < reach]
-            put_down = known[near_any(known, self.obstacles.places, SAME_PLACE)]
+            put_down = known[near_any(known, self.obstacles.places, figures.SAME_SURFACE)]
             known = np.append(self._standing(known), put_down) - polygon.origin
             along = (known[:, None] / beams).real.clip(0, 1)
-            beams = beams[(np.abs(known[:, None] - along * beams) > SAME_PLACE / 2).all(axis=0)]
+            beams = beams[
+                (np.abs(known[:, None] - along * beams) > figures.SAME_SURFACE / 2).all(axis=0)
+            ]
         laser.own_too_near_angle = min(laser.own_too_near_angle, len(beams) * step)
         foreign = np.isin(beams, polygon.too_near_beams[polygon.is_external]).sum() * step
-        is_unknown = max(len(beams) * step - laser.own_too_near_angle, foreign) > _FLICKER
+        is_unknown = (
+            max(len(beams) * step - laser.own_too_near_angle, foreign) > figures.OWN_FLICKER
+        )
         laser.too_near_at = complex(polygon.origin + beams.mean()) if is_unknown else None
 
     def _retain_for_blind_sectors(

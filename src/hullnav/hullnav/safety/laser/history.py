@@ -9,10 +9,11 @@ from collections import deque
 from collections.abc import Iterable
 
 from hullnav.arrays import wrap_angle
+from hullnav.safety import figures
 from hullnav.safety.laser.near_field import NearField
 from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.scan import Scan
-from hullnav.safety.people.detector import RECENT, RECENT_APART, MotionDetector
+from hullnav.safety.people.detector import MotionDetector
 
 _PASSED, _PASSED_APART = 12, (0.3, 0.7)
 """How many polygons are kept along the robot's path, and the metres or radians between them."""
@@ -78,7 +79,7 @@ class LaserHistory:
     def __init__(self, near_field: NearField, waiting: Iterable[Scan] = ()) -> None:
         self.waiting = deque(waiting, maxlen=_MOST_WAITING)
         self.latest: deque[VisibilityPolygon] = deque(maxlen=2)
-        self.recent: deque[VisibilityPolygon] = deque(maxlen=RECENT)
+        self.recent: deque[VisibilityPolygon] = deque(maxlen=figures.MOTION_SCANS)
         self.passed = SpacedPolygons(_PASSED, _PASSED_APART)
         self.beside = SpacedPolygons(_BESIDE, _BESIDE_APART)
         self.heard = math.inf
@@ -123,6 +124,9 @@ class LaserHistory:
         self.latest.append(polygon)
         if (polygon.depths[-1] == 0).mean() > _BLIND_FLANKS:
             self.beside.add_if_apart(polygon, yaw)
-        if not self.recent or polygon.time - self.recent[-1].time >= RECENT_APART - _ON_TIME:
+        if (
+            not self.recent
+            or polygon.time - self.recent[-1].time >= figures.MOTION_SCANS_APART - _ON_TIME
+        ):
             self.recent.append(polygon)
         return self.passed.add_if_apart(polygon, yaw)

@@ -11,29 +11,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from hullnav.arrays import Mask, Points
+from hullnav.safety import figures
 from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import OPEN, PolygonSet
 from hullnav.safety.odometry import OdometryHistory
 from hullnav.safety.people.motion import SPACING, leaving, near_any, thinned
-
-RECENT, RECENT_APART = 6, 0.4
-"""How many scans are kept to compare with, and the seconds between them."""
-
-SAME_PLACE = 0.06
-"""Metres within which a return is taken for one that was seen before."""
-
-_STANDING = 0.15
-"""Metres within which a return is of someone who walked away and has stopped."""
-
-_MOST_SIDEWAYS = 0.02
-"""Metres of open floor that must lie all round a return. More would hide whoever is by a wall."""
 
 
 def on_open_floor(
     scan: VisibilityPolygon, hits: Points, earlier: PolygonSet, range_error: float
 ) -> Mask:
     """Return (polygons, hits): whether each earlier polygon showed each return's place as open."""
-    radius = min(range_error, _MOST_SIDEWAYS)
+    radius = min(range_error, figures.MOTION_SIDEWAYS)
     # A reading errs along its beam, so the rest of the error is allowed for in that direction.
     farther = hits + (range_error - radius) * np.exp(1j * np.angle(hits - scan.origin))
     return earlier.contains(farther, radius, OPEN)
@@ -76,16 +65,18 @@ class MotionDetector:
         if len(behind):
             # A wall that someone has passed in front of was there before.
             older = [each.hits for each in recent if each.time <= before.time]
-            behind = behind[~near_any(behind, np.concatenate(older), SAME_PLACE)]
+            behind = behind[~near_any(behind, np.concatenate(older), figures.SAME_SURFACE)]
         if len(behind):
             self._receding.append((scan.time, np.unique((behind / SPACING).round()) * SPACING))
 
     def update(self, t: float, hits: Points, wide: Mask, was_open: Mask) -> None:
         """Take a scan's returns, which of them are wide, and which are on floor lately open."""
-        while self._receding and self._receding[0][0] < t - RECENT_APART * (RECENT - 1):
+        while self._receding and self._receding[0][0] < t - figures.MOTION_SCANS_APART * (
+            figures.MOTION_SCANS - 1
+        ):
             self._receding.popleft()
         moving = was_open
         if self._receding:
             places = np.concatenate([places for _, places in self._receding])
-            moving = moving | near_any(hits, places, _STANDING)
+            moving = moving | near_any(hits, places, figures.PERSON_STANDING)
         self.movers = hits[wide & moving]
