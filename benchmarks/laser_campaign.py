@@ -54,7 +54,7 @@ def lasers_for(robot: hullnav.Robot, kind: int) -> tuple[Laser, ...]:
     )[kind]
 
 
-def drawn_scenario(member: Member, model: hullnav.Model, number: int) -> Outing:
+def drawn_outing(member: Member, model: hullnav.Model, number: int) -> Outing:
     """Return a random trip. Walkers come only to robots that see all round."""
     settings = member.on_trip(number)
     random = np.random.default_rng([settings.seed, BODIES.index(member.body)])
@@ -83,9 +83,9 @@ def drawn_scenario(member: Member, model: hullnav.Model, number: int) -> Outing:
         localizer=Localizer(*random.uniform(0, (0.02, 0.01)).tolist()),
     )
     name = f"{member}, trip {number}"
-    scenario = Outing(name, model, world, world if mapped else None, scene, start, goal, settings)
+    outing = Outing(name, model, world, world if mapped else None, scene, start, goal, settings)
     # Only `cautious` covers someone who steps from behind a wall.
-    return replace(scenario, assumptions=hullnav.Assumptions(cautious=bool(people and floor >= 2)))
+    return replace(outing, assumptions=hullnav.Assumptions(cautious=bool(people and floor >= 2)))
 
 
 def smooth_fleet(seed: int) -> list[Member]:
@@ -113,20 +113,18 @@ def laser_campaign(settings: Settings) -> str:
 def _trips_of(job: tuple[Member, int]) -> list[Result]:
     member, count = job
     model = member.learn()
-    return [go(drawn_scenario(member, model, number)) for number in range(count)]
+    return [go(drawn_outing(member, model, number)) for number in range(count)]
 
 
 def laser_cost(settings: Settings) -> str:
     """Time `see` and `step` along an aisle with boxes and no map, and one ten times as long."""
     rows = []
     for laps in (1, settings.count(_LAPS, 2)):
-        scenario = _aisle(laps * _LAP)
+        outing = _aisle(laps * _LAP)
         # A trip repeats exactly, so each step's least time leaves out the machine's slow spells.
-        steps = 1000 * np.min(
-            [go(scenario).cpu_seconds for _ in range(settings.count(2, 1))], axis=0
-        )
+        steps = 1000 * np.min([go(outing).cpu_seconds for _ in range(settings.count(2, 1))], axis=0)
         figures = (*np.percentile(steps, (50, 99)), np.median(steps[-len(steps) // laps :]))
-        memory = "–" if settings.quick else f"{_held_megabytes(scenario):.1f} MB"
+        memory = "–" if settings.quick else f"{_held_megabytes(outing):.1f} MB"
         rows.append((f"{laps * _LAP:g} m", len(steps), *(f"{x:.1f} ms" for x in figures), memory))
     headings = ("Trip", "Steps", "Median", "99th percentile", f"Median, last {_LAP:g} m", "Memory")
     return table(headings, rows)
@@ -136,15 +134,15 @@ def _aisle(length: float) -> Outing:
     world = hullnav.Map.from_obstacles([], Box(length / 2, 0.0, 0.0, length / 2 + 1, 1.5))
     places = enumerate(np.arange(2.0, length - 1, 2.5).tolist())
     scene = Scene((Laser(),), tuple(box(x, 0.5 - number % 2, 0.5, 0.5) for number, x in places))
-    scenario = Outing("aisle", default_model(), world, None, scene, (0.0, 0.0, 0.0), (length, 0.0))
-    return replace(scenario, time_limit=10 * length)
+    outing = Outing("aisle", default_model(), world, None, scene, (0.0, 0.0, 0.0), (length, 0.0))
+    return replace(outing, time_limit=10 * length)
 
 
-def _held_megabytes(scenario: Outing) -> float:
+def _held_megabytes(outing: Outing) -> float:
     """Return what the navigator holds at the end of a trip."""
     tracemalloc.start()
-    navigator = navigator_for(scenario)
-    go(scenario, navigator)
+    navigator = navigator_for(outing)
+    go(outing, navigator)
     gc.collect()
     held = tracemalloc.get_traced_memory()[0]
     del navigator

@@ -12,7 +12,7 @@ from benchmarks.runner import Settings, in_parallel, table
 from benchmarks.surprises import (
     BODIES,
     among_walkers,
-    barn_scenario,
+    barn_outing,
     barn_score,
     barn_worlds,
     cluttered,
@@ -78,8 +78,8 @@ def _drive_all(
 
 def _drive(job: tuple[_Trip, Tuning | None]) -> Result:
     (kind, body, number, seed), tuning = job
-    scenario = barn_scenario(number) if kind == _BARN else _HALLS[kind](body, number, seed)
-    return go(scenario, Mppi(scenario, tuning) if tuning else None, certified=tuning is None)
+    outing = barn_outing(number) if kind == _BARN else _HALLS[kind](body, number, seed)
+    return go(outing, Mppi(outing, tuning) if tuning else None, certified=tuning is None)
 
 
 def _score(results: dict[_Trip, Result]) -> str:

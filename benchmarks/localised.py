@@ -38,9 +38,9 @@ class _Localised:
 
     period = hullnav.Navigator.period
 
-    def __init__(self, scenario: Outing, motion_noise: float | None) -> None:
-        self._navigator = navigator_for(scenario)
-        self._filter: Any = _filter_for(scenario, motion_noise) if motion_noise else None
+    def __init__(self, outing: Outing, motion_noise: float | None) -> None:
+        self._navigator = navigator_for(outing)
+        self._filter: Any = _filter_for(outing, motion_noise) if motion_noise else None
         self._scan: tuple[Array, dict[str, Any]] | None = None
         self._updated_at: Pose | None = None
         self.correction: Pose = (0.0, 0.0, 0.0)
@@ -78,7 +78,7 @@ class _Localised:
         self.localize(*compose((mean.x, mean.y, mean.theta), inverse(odometry)))
 
 
-def _filter_for(scenario: Outing, motion_noise: float) -> amcl.AMCL:
+def _filter_for(outing: Outing, motion_noise: float) -> amcl.AMCL:
     """Return a filter on the 5 cm grid of the walls, started near the truth."""
     laser = amcl.LaserParameters(
         z_hit=0.5,
@@ -92,16 +92,16 @@ def _filter_for(scenario: Outing, motion_noise: float) -> amcl.AMCL:
     )
     motion = amcl.MotionParameters(*[motion_noise] * 5)
     particles = amcl.AMCL(*_PARTICLES, 0.0, 0.0, motion, laser, "differential")
-    grid = rasterize(scenario.world)
+    grid = rasterize(outing.world)
     # Its origin is the first pixel's centre, and ours is that pixel's corner.
     x, y = (each + grid.resolution / 2 for each in grid.origin[:2])
     pixels = (100 * grid.blocked).tolist()
     particles.set_map(amcl.create_occupancy_grid_from_list(pixels, grid.resolution, x, y))
-    guess = np.random.default_rng(scenario.settings.seed).normal(scenario.start, _FIRST_GUESS)
+    guess = np.random.default_rng(outing.settings.seed).normal(outing.start, _FIRST_GUESS)
     spread = amcl.create_diagonal_covariance(*np.square(_FIRST_GUESS))
     particles.set_initial_pose(amcl.Vector3D(*guess), spread)
     # It draws from the C library, which it seeds by how many filters this process has had.
-    ctypes.CDLL(None).srand(scenario.settings.seed)
+    ctypes.CDLL(None).srand(outing.settings.seed)
     return particles
 
 
@@ -143,17 +143,15 @@ def _error_columns(runs: list[_Run]) -> tuple[str, ...]:
 
 def _drive(job: tuple[str, str, int, int]) -> _Run:
     title, body, number, seed = job
-    scenario, noise, errors = in_rooms(body, number, seed, _SENSES), _MOTION_NOISES[title], []
-    clutter = scatter(
-        scenario.world, 12, 10, seed + number, away_from=[scenario.start, scenario.goal]
-    )
+    outing, noise, errors = in_rooms(body, number, seed, _SENSES), _MOTION_NOISES[title], []
+    clutter = scatter(outing.world, 12, 10, seed + number, away_from=[outing.start, outing.goal])
     scene = replace(_SENSES, clutter=clutter, localizer=None if noise else Localizer(rate=10.0))
-    scenario = replace(scenario, name=f"{title}, {scenario.name}", scene=scene)
-    pilot = _Localised(scenario, noise)
+    outing = replace(outing, name=f"{title}, {outing.name}", scene=scene)
+    pilot = _Localised(outing, noise)
 
     def judge(_: object, simulator: Simulator) -> None:
         x, y, yaw = compose(pilot.correction, simulator.measure()[1:])
         true_x, true_y, true_yaw = simulator.true_pose
         errors.append((x - true_x, y - true_y, wrap_angle(yaw - true_yaw)))
 
-    return _Run(go(replace(scenario, event=judge), pilot), np.array(errors))
+    return _Run(go(replace(outing, event=judge), pilot), np.array(errors))

@@ -76,13 +76,13 @@ class Mppi:
 
     period = PERIOD
 
-    def __init__(self, scenario: Outing, tuning: Tuning) -> None:
-        robot, self._goal, self._tuning = scenario.model.robot, scenario.goal, tuning
-        ends = np.array([scenario.start[:2], scenario.goal[:2]])
-        corners = scenario.mapped.area.corners() if scenario.mapped else ends
-        border = 0.1 if scenario.mapped else _BORDER
+    def __init__(self, outing: Outing, tuning: Tuning) -> None:
+        robot, self._goal, self._tuning = outing.model.robot, outing.goal, tuning
+        ends = np.array([outing.start[:2], outing.goal[:2]])
+        corners = outing.mapped.area.corners() if outing.mapped else ends
+        border = 0.1 if outing.mapped else _BORDER
         low, high = corners.min(axis=0) - border, corners.max(axis=0) + border
-        self._costmap = Costmap(scenario.mapped, complex(*low), complex(*high))
+        self._costmap = Costmap(outing.mapped, complex(*low), complex(*high))
         self._half = complex(*np.abs(robot.footprint).max(axis=0))
         self._probes = np.array(
             [x * self._half.real + 1j * y * self._half.imag for x, y in _PROBES]
@@ -90,8 +90,8 @@ class Mppi:
         self._max_twist = np.array([tuning.speed_share * robot.max_speed, robot.max_yaw_rate])
         self._min_twist = -self._max_twist * (_REVERSE_SHARE, 1)
         self._max_change = PERIOD * np.array([robot.max_acceleration, robot.max_yaw_acceleration])
-        self._latency = scenario.model.latency
-        self._random = np.random.default_rng(scenario.settings.seed)
+        self._latency = outing.model.latency
+        self._random = np.random.default_rng(outing.settings.seed)
         self._twist, self._plan = np.zeros(2), np.zeros((_STEPS, 2))
         self._correction: Pose = (0.0, 0.0, 0.0)
         self._scan: tuple[Array, dict[str, Any]] | None = None

@@ -88,42 +88,40 @@ class Result(NamedTuple):
     note: str
 
 
-def navigator_for(scenario: Outing) -> hullnav.Navigator:
+def navigator_for(outing: Outing) -> hullnav.Navigator:
     """Return our navigator, with its goal."""
-    navigator = hullnav.Navigator(scenario.model, scenario.mapped, assumptions=scenario.assumptions)
-    navigator.go_to(scenario.goal)
+    navigator = hullnav.Navigator(outing.model, outing.mapped, assumptions=outing.assumptions)
+    navigator.go_to(outing.goal)
     return navigator
 
 
-def go(scenario: Outing, pilot: Pilot | None = None, *, certified: bool = True) -> Result:
+def go(outing: Outing, pilot: Pilot | None = None, *, certified: bool = True) -> Result:
     """Drive a scenario, with our navigator unless another pilot is given.
 
     A contact, or a walker who is hit, makes the benchmarks fail if the pilot is `certified`.
     """
-    pilot, robot = pilot or navigator_for(scenario), scenario.model.robot
-    simulator = Simulator(
-        scenario.world, scenario.start, scenario.settings, robot, scene=scenario.scene
-    )
+    pilot, robot = pilot or navigator_for(outing), outing.model.robot
+    simulator = Simulator(outing.world, outing.start, outing.settings, robot, scene=outing.scene)
 
     def on_step(simulator: Simulator, _: hullnav.Command) -> bool | None:
-        return scenario.event(pilot, simulator) if scenario.event else None  # type: ignore[arg-type]
+        return outing.event(pilot, simulator) if outing.event else None  # type: ignore[arg-type]
 
-    trip = guide(pilot, simulator, on_step, scenario.time_limit, newest_only=True)
+    trip = guide(pilot, simulator, on_step, outing.time_limit, newest_only=True)
     ending, (x, y, yaw) = trip.ending, trip.truth[-1, 1:].tolist()
-    distance, turn = miss(scenario.last_goal or scenario.goal, (x, y, yaw))
+    distance, turn = miss(outing.last_goal or outing.goal, (x, y, yaw))
     there = max(distance, turn) <= ARRIVED_WITHIN
     arrived = ending.status == "driving" or (ending.status == "arrived" and there)
-    moved = np.hypot(*(trip.truth[:, 1:3] - scenario.start[:2]).T) > 0.1
+    moved = np.hypot(*(trip.truth[:, 1:3] - outing.start[:2]).T) > 0.1
     notes = (
         [] if arrived else [ending.detail or f"it ended {distance:.2f} m and {turn:.2f} rad off"]
     )
     notes += [f"contact at {trip.first_contact[0]:.1f} s"] if trip.first_contact else []
     notes += [f"hit a walker at {time:.1f} s" for time in trip.touched_while_moving]
     if certified and (trip.contact or trip.touched_while_moving):
-        report_contact(f"{scenario.name}: {'; '.join(notes)}")
+        report_contact(f"{outing.name}: {'; '.join(notes)}")
     notes += ["broke a limit"] * bool(trip.limit_violations)
     return Result(
-        name=scenario.name,
+        name=outing.name,
         arrived=arrived,
         contact=trip.contact,
         walkers_hit=len(trip.touched_while_moving),

@@ -9,7 +9,7 @@ import hullnav
 from benchmarks.mppi import Mppi, Tuning
 from benchmarks.outings import Outing, Result, failures, go, tally
 from benchmarks.runner import Settings, in_parallel, table
-from benchmarks.surprises import barn_scenario, barn_worlds
+from benchmarks.surprises import barn_outing, barn_worlds
 from hullnav.arrays import Array
 from hullnav.driver import PERIOD, Command
 from hullnav.sim.guided_trip import Pilot
@@ -27,10 +27,10 @@ class Shielded:
 
     period = PERIOD
 
-    def __init__(self, controller: Pilot, scenario: Outing) -> None:
+    def __init__(self, controller: Pilot, outing: Outing) -> None:
         self._controller, self._is_stopped, self.faults = controller, False, 0
         self.metres = 0.0
-        self._filter = hullnav.SafetyFilter(scenario.model, scenario.mapped)
+        self._filter = hullnav.SafetyFilter(outing.model, outing.mapped)
 
     def localize(self, x: float, y: float, yaw: float) -> None:
         """Pass on the localiser's correction."""
@@ -113,9 +113,9 @@ def shielded(settings: Settings) -> str:
 def _drive(job: tuple[str, int, int]) -> tuple[Result, float, int]:
     """Return what happened, the metres that were commanded, and the number of alarms."""
     kind, world, seed = job
-    scenario = barn_scenario(world)
-    scenario = replace(scenario, settings=replace(scenario.settings, seed=seed))
-    robot = scenario.model.robot
-    controller = Mppi(scenario, Tuning()) if kind == "mppi" else RandomDriver(robot, [seed, world])
-    pilot = Shielded(controller, scenario)
-    return go(scenario, pilot), pilot.metres, pilot.faults
+    outing = barn_outing(world)
+    outing = replace(outing, settings=replace(outing.settings, seed=seed))
+    robot = outing.model.robot
+    controller = Mppi(outing, Tuning()) if kind == "mppi" else RandomDriver(robot, [seed, world])
+    pilot = Shielded(controller, outing)
+    return go(outing, pilot), pilot.metres, pilot.faults

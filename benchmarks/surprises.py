@@ -64,8 +64,8 @@ def in_rooms(body: str, number: int, seed: int, scene: Scene) -> Outing:
 
 def _across_a_hall(body: str, number: int, seed: int, scene: Scene) -> Outing:
     yaw, other, first, last = np.random.default_rng([seed, number]).uniform(-3, 3, 4).tolist()
-    scenario, hall = in_rooms(body, number, seed, scene), room(5.0)
-    return replace(scenario, world=hall, mapped=hall, start=(-4, first, yaw), goal=(4, last, other))
+    outing, hall = in_rooms(body, number, seed, scene), room(5.0)
+    return replace(outing, world=hall, mapped=hall, start=(-4, first, yaw), goal=(4, last, other))
 
 
 def _jumps_unseen(body: str, number: int, seed: int) -> Outing:
@@ -83,12 +83,12 @@ def _steadily_wrong(body: str, number: int, seed: int) -> Outing:
     """Return a trip through a door with a biased localiser, which also shifts where it ends."""
     east, north = _BIAS * math.sin(1.1 * number), _BIAS * math.cos(1.1 * number)
     world, start, goal = door_scene(0.7, 0.3 * (number // 2), on_grid=bool(number % 2))
-    scenario = in_rooms(
+    outing = in_rooms(
         body, number, seed, replace(_SENSES, localizer=Localizer(bias=(east, north, 0)))
     )
     last = (goal[0] - east, goal[1] - north, goal[2])
     return replace(
-        scenario,
+        outing,
         world=world,
         mapped=world,
         start=start,
@@ -100,8 +100,8 @@ def _steadily_wrong(body: str, number: int, seed: int) -> Outing:
 
 def _shifting_map(body: str, number: int, seed: int) -> Outing:
     """Return a trip whose map is redrawn every 2 s on a shifted grid, as SLAM does."""
-    scenario, random = in_rooms(body, number, seed, _SENSES), np.random.default_rng([seed, number])
-    field, corners = ClearanceField(scenario.world, 0.5), scenario.world.area.corners()
+    outing, random = in_rooms(body, number, seed, _SENSES), np.random.default_rng([seed, number])
+    field, corners = ClearanceField(outing.world, 0.5), outing.world.area.corners()
 
     def drawn() -> hullnav.Map:
         low = corners.min(axis=0) - PIXEL * (1 + random.random(2))
@@ -116,24 +116,24 @@ def _shifting_map(body: str, number: int, seed: int) -> Outing:
             navigator.set_map(drawn())
 
     # The start and the goal need no turn on the spot, so that any halt is the map's doing.
-    steady = _facing_its_path(scenario)
+    steady = _facing_its_path(outing)
     return replace(steady, mapped=drawn(), event=remap)
 
 
-def _facing_its_path(scenario: Outing) -> Outing:
+def _facing_its_path(outing: Outing) -> Outing:
     """Return the scenario with a start that faces along the path, and no heading at the goal."""
-    planner, goal = hullnav.Planner(scenario.model, scenario.world), scenario.goal[:2]
-    route = planner.plan(scenario.start, goal).route
+    planner, goal = hullnav.Planner(outing.model, outing.world), outing.goal[:2]
+    route = planner.plan(outing.start, goal).route
     x, y = route[np.argmax(np.hypot(*(route - route[0]).T) > 1.5)] - route[0]
-    return replace(scenario, start=(*scenario.start[:2], math.atan2(y, x)), goal=goal)
+    return replace(outing, start=(*outing.start[:2], math.atan2(y, x)), goal=goal)
 
 
 def cluttered(body: str, number: int, seed: int) -> Outing:
     """Return a trip across a hall, among boxes and chairs that are on no map."""
-    scenario = _across_a_hall(body, number, seed, _SENSES)
-    ends = [scenario.start, scenario.goal]
-    clutter = scatter(scenario.world, 12, 10, seed + number, away_from=ends)
-    return replace(scenario, scene=replace(_SENSES, clutter=clutter))
+    outing = _across_a_hall(body, number, seed, _SENSES)
+    ends = [outing.start, outing.goal]
+    clutter = scatter(outing.world, 12, 10, seed + number, away_from=ends)
+    return replace(outing, scene=replace(_SENSES, clutter=clutter))
 
 
 def among_walkers(body: str, number: int, seed: int) -> Outing:
@@ -149,8 +149,8 @@ def _pedestrians(body: str, number: int, seed: int) -> Outing:
     shifted = (Track(track.samples - (since, *middle[1:])) for track in tracks)
     walkers = tuple(track for track in shifted if track.samples[-1, 0] > 0)
     start, goal = ((-5.5, 0.0, 0.0), (4.0, 0.0)) if number % 2 else ((-5.0, -3.0, 0.6), (-1.0, 3.0))
-    scenario, square = in_rooms(body, number, seed, replace(_SENSES, walkers=walkers)), room(10.0)
-    return replace(scenario, world=square, mapped=square, start=start, goal=goal)
+    outing, square = in_rooms(body, number, seed, replace(_SENSES, walkers=walkers)), room(10.0)
+    return replace(outing, world=square, mapped=square, start=start, goal=goal)
 
 
 def _new_goal(body: str, number: int, seed: int) -> Outing:
@@ -163,9 +163,9 @@ def _new_goal(body: str, number: int, seed: int) -> Outing:
             given.append(simulator.time)
             navigator.go_to(goal)
 
-    scenario, hall = in_rooms(body, number, seed, _SENSES), room(6.0)
+    outing, hall = in_rooms(body, number, seed, _SENSES), room(6.0)
     return replace(
-        scenario,
+        outing,
         world=hall,
         mapped=hall,
         event=redirect,
@@ -217,7 +217,7 @@ def barn_worlds() -> dict[int, float]:
         return {int(row["world"]): float(row["reference_length_m"]) for row in csv.DictReader(file)}
 
 
-def barn_scenario(number: int) -> Outing:
+def barn_outing(number: int) -> Outing:
     """Return the challenge's trip: a Jackal, 270° of laser, no map, 100 s to come within 1 m."""
     paths = (DATA / "barn" / "worlds").glob("*.csv")
     world = hullnav.load_map(next(p for p in paths if int(p.stem.rpartition("_")[2]) == number))
@@ -260,4 +260,4 @@ def blind_barn(settings: Settings) -> str:
 
 
 def _barn(number: int) -> Result:
-    return go(barn_scenario(number))
+    return go(barn_outing(number))
