@@ -12,13 +12,16 @@ from hullnav.safety.laser.scan import Scan
 from hullnav.sim.checks import require, require_pose, require_whole
 
 _NO_RETURNS = ("inf", "max", "zero")
+_FAILURE_ANGLE, _SPECK_RANGES = math.radians(4), (0.15, 0.8)
+"""rad of beams that fail together, and the least and greatest range of a speck in m."""
+
 _ROUNDING = 1e-6
 """Seconds by which rounding may make a scan that is due seem early."""
 
 
 @dataclass(frozen=True)
 class Laser:
-    """The specification of a simulated laser. A reading below `range_min` is −inf.
+    """The specification of a simulated laser. By default it follows ROS's conventions.
 
     Attributes:
         beams: The number of beams in one scan.
@@ -36,6 +39,10 @@ class Laser:
         dropout: The share of beams that fail; half of them read NaN, and half 0.
         no_return: What a beam that meets nothing reads: "inf", "max" or "zero".
         name: Tells its scans from another laser's.
+        failures: The share of beams that fail in runs of 4°, and read as if they had no return.
+        specks: The mean number of lone false returns in a scan, within 0.8 m, as from sunlight.
+        reversed_order: Whether the last beam that a scan lists is the earliest.
+        marks_too_near: Whether a reading below `range_min` is −inf, or as if it had no return.
     """
 
     beams: int = 720
@@ -52,6 +59,10 @@ class Laser:
     dropout: float = 0.0
     no_return: str = "inf"
     name: str = "laser"
+    failures: float = 0.0
+    specks: float = 0.0
+    reversed_order: bool = False
+    marks_too_near: bool = True
 
     def __post_init__(self) -> None:
         require_whole("laser beams", self.beams, 2, 20_000)
@@ -65,6 +76,8 @@ class Laser:
         require("laser delay", self.delay, 0, 10)
         require("laser stamp_error", self.stamp_error, -10, 10)
         require("laser dropout", self.dropout, 0, 1)
+        require("laser failures", self.failures, 0, 1)
+        require("laser specks", self.specks, 0, self.beams)
         if self.no_return not in _NO_RETURNS:
             raise InputError(
                 f"the simulator's laser no_return must be inf, max or zero, not {self.no_return!r}"
@@ -76,6 +89,29 @@ class Laser:
         full_turn = self.field_of_view > math.tau - 1e-3
         span = (math.tau if full_turn else self.field_of_view) * (-1 if self.upside_down else 1)
         return -span / 2, span / (self.beams if full_turn else self.beams - 1)
+
+
+RPLIDAR = Laser(
+    range_min=0.2,
+    noise=0.005,
+    sweep_time=0.1,
+    failures=0.04,
+    reversed_order=True,
+    marks_too_near=False,
+)
+"""An RPLIDAR A2, as on the ROSbot 2R, with the habits of its ROS driver."""
+
+LDS01 = Laser(
+    beams=360,
+    range_min=0.12,
+    range_max=3.5,
+    rate=5.0,
+    noise=0.005,
+    sweep_time=0.2,
+    no_return="zero",
+    marks_too_near=False,
+)
+"""A TurtleBot3's laser, whose driver sends 0 for no return."""
 
 
 class Scanner:
@@ -99,6 +135,7 @@ class Scanner:
         first, step = laser.angles
         self._directions = np.exp(1j * (laser.mount[2] + first + step * np.arange(laser.beams)))
         self._lags = np.linspace(0, laser.sweep_time, laser.beams)
+        self._order = slice(None, None, -1 if laser.reversed_order else 1)
         self._next = 0
 
     @property
@@ -121,14 +158,21 @@ class Scanner:
         places, yaws = self._poses_at(times if laser.sweep_time else times[:1])
         turns = np.exp(1j * yaws)
         origins = np.broadcast_to(places + turns * complex(*laser.mount[:2]), times.shape)
-        ranges = self._cast(times, origins, turns * self._directions)
+        ranges = self._cast(times, origins, turns * self._directions[self._order])[self._order]
 
         random = np.random.default_rng([*self._seed, number])
         ranges += laser.noise * random.standard_normal(laser.beams).clip(-3, 3)
         too_near = ranges < laser.range_min
         nothing = {"inf": math.inf, "max": laser.range_max, "zero": 0.0}[laser.no_return]
         ranges[ranges > laser.range_max] = nothing
-        ranges[too_near] = -math.inf
+        ranges[too_near] = -math.inf if laser.marks_too_near else nothing
+        if laser.failures:
+            run = max(round(_FAILURE_ANGLE / abs(laser.angles[1])), 1)
+            begins = random.random(laser.beams) < laser.failures / run
+            ranges[np.convolve(begins, np.ones(run))[: laser.beams] > 0] = nothing
+        if laser.specks:
+            beams = random.integers(laser.beams, size=random.poisson(laser.specks))
+            ranges[beams] = np.minimum(ranges[beams], random.uniform(*_SPECK_RANGES, len(beams)))
         if laser.dropout:
             luck = random.random(laser.beams)
             ranges[luck < laser.dropout] = math.nan
