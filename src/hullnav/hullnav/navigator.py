@@ -150,6 +150,7 @@ class Navigator:
         """Return the command for time `t`, given odometry from `measured_at` (default `t`)."""
         pose, stamp = (float(x), float(y), float(yaw)), t if measured_at is None else measured_at
         command = self._core.step(t, pose, stamp, self._controller)
+        self._filter._faults.report(self._core.snapshot())
         wait = PLANNING_PERIOD if command.v or command.omega else 2 * PERIOD
         if abs(t - self._planned_at) > wait - PERIOD / 2:
             self._plan(t)

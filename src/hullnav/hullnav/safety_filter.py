@@ -8,6 +8,7 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from hullnav.control.fault_reporter import FaultReporter
 from hullnav.control.twist_follower import SAME_TWIST, TwistFollower
 from hullnav.driver import PERIOD, Command
 from hullnav.errors import HullnavWarning, InputError, NotCertifiableError
@@ -62,10 +63,11 @@ class SafetyFilter:
         assumed = assumptions or Assumptions()
         for effect in side_effects(assumed):
             warnings.warn(effect, HullnavWarning, stacklevel=2)
-        # hullnav's own controllers propose whole lanes, not twists, so they use these two directly.
+        # hullnav's own controllers propose whole lanes, not twists, so they use these directly.
         self._gain_schedule = solve_gain_schedule(model, cache_folder)
         self._recorder = Recorder(record, model, self._gain_schedule, assumed)
         self._core = FilterCore(model, self._gain_schedule, assumed, self._recorder.add)
+        self._faults = FaultReporter(lambda text: warnings.warn(text, HullnavWarning, stacklevel=4))
         self._follower = TwistFollower(model)
         self.limited_at: tuple[float, float] | None = None
         self.set_map(world)
@@ -155,6 +157,7 @@ class SafetyFilter:
         is_finite = math.isfinite(v) and math.isfinite(omega)
         self._follower.wanted = (v, omega) if is_finite else (0.0, 0.0)
         command = self._core.step(t, (x, y, yaw), stamp, self._follower)
+        self._faults.report(self._core.snapshot())
         self.limited_at = None
         if fault := self._follower.fault:
             return replace(command, reason=fault.reason, detail=fault.detail)

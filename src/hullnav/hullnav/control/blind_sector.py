@@ -22,9 +22,9 @@ from hullnav.control.messages import PathSegment
 from hullnav.frames import carry, compose, inverse
 from hullnav.model.model import Model
 from hullnav.safety.interface import Snapshot
+from hullnav.safety.laser.placed_scan import are_near
 from hullnav.safety.laser.polygon import rest_errors
 from hullnav.safety.laser.queries import LaserQueries
-from hullnav.safety.people.motion import near_any
 
 _SET_OFF_MARGIN = 0.05
 """Metres round the footprint that the shortest motion needs, besides the pose's error bounds."""
@@ -121,7 +121,7 @@ class BlindSectorLimiter:
             # Ignore points beside known obstacles: the planner keeps clear of those.
             hits, unseen = lasers.returns(), points[unknown]
             hits = hits[np.abs(hits - unseen[0]) < np.abs(unseen - unseen[0]).max() + _SHADOW]
-            unknown[unknown] = ~near_any(unseen, hits, _SHADOW)
+            unknown[unknown] = ~are_near(unseen, hits, _SHADOW)
         counts = unknown.sum(axis=1)
         return int(np.append(counts > counts[0], True).argmax())
 

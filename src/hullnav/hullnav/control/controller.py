@@ -90,6 +90,9 @@ class Controller:
         self._take_alarm(snapshot)
         if self._is_busy and self.ending and not snapshot.mode:
             self._is_busy, self._outcome = False, self.ending
+            if self.ending.reason == "blocked":
+                detail = "; ".join([self.ending.detail, *snapshot.lasers.faults])
+                self._outcome = self.ending._replace(detail=detail)
         self.telemetry = self._telemetry(snapshot)
         return self._outcome
 

@@ -41,6 +41,8 @@ class Assumptions:
         creep_speed: m/s. Up to this speed, people whom no laser can see are not allowed for.
         match_scans: Whether walls that the laser sees may be taken off the map, where the scans
             show the localiser to be wrong. Glass with a wall close behind it can fool this.
+        no_return: What the lasers send for no return: "inf" as ROS asks, or "blank" if 0 and NaN
+            mean that too. A sector that is masked by such readings then counts as open.
     """
 
     thinnest: float = 0.03
@@ -56,6 +58,7 @@ class Assumptions:
     cautious: bool = False
     creep_speed: float = 0.15
     match_scans: bool = False
+    no_return: str = "inf"
 
     def __post_init__(self) -> None:
         for name, (least, most, unit) in _RANGES.items():
@@ -66,6 +69,8 @@ class Assumptions:
         for name in ("cautious", "match_scans"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
+        if not (isinstance(self.no_return, str) and self.no_return in ("inf", "blank")):
+            raise InputError(f'no_return must be "inf" or "blank", not {self.no_return!r}')
 
 
 def side_effects(assumed: Assumptions) -> list[str]:

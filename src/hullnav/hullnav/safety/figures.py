@@ -45,6 +45,12 @@ GLITCH_ANGLE, GLITCH_BEAMS = 0.2, 2
 OWN_FLICKER = 0.06
 """rad of too-near beams, at the edges of the robot's own parts, that may come and go."""
 
+DROPOUT_SCANS = 3
+"""A laser whose beams fail now and then still sees an obstacle in one of so many scans in a row."""
+
+NOISE_COVERED = 4.0
+"""No reading of a noisy laser is too long by more than so many standard deviations."""
+
 START_POSE_ERRORS = 2
 """How many times a pose's noise is added to `start_clearance`: to place the rim, and to set off."""
 
@@ -94,6 +100,21 @@ HELD_POSE_STEPS = 3
 
 DRIFT_WINDOW = 10
 """Measurements over which the drift from a lane is summed, to give its residual."""
+
+# Watched in each laser. Beyond these its scans are believed less, and the user is told.
+
+NOISE_TOLERATED, LEAST_NOISE = 2.5, 0.01
+"""`range_error` is widened if so many standard deviations exceed both it and these metres."""
+
+DROPOUT_HOLES, DROPOUT_ANGLE = 3, 0.3
+"""Beams fail if so many recent holes in surfaces, each of fewer rad, are whole in the next scan or
+in the one before."""
+
+SWEEP_VOTES = 4
+"""Scans in turns by which one order of the beams must lead the other, to be taken as the true."""
+
+SPECK_COUNT, SPECK_SCANS = 6, 3
+"""After so many recent lone returns that did not last, one counts only in so many scans running."""
 
 # Precautions. They make contact less likely where nothing can be proved, and are guesses.
 

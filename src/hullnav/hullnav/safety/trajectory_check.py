@@ -140,7 +140,7 @@ class TrajectoryCheck:
 
     def _count_before_returns(self, stations: StationPolygons) -> tuple[int, Limit]:
         """Returns block even floor that an older scan shows free: things may have come since."""
-        free_space, error = self._free_space, self._assumed.range_error
+        free_space, error = self._free_space, self._free_space.range_error
         for laser in free_space.lasers.values():
             if laser.too_near_at is not None:
                 return 0, Limit("too_near", laser.too_near_at)

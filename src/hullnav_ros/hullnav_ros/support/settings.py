@@ -130,6 +130,9 @@ class AssumedSettings:
     match_scans: bool = setting(
         _ASSUMED.match_scans, "Let scans move the walls that they show. Glass can fool it."
     )
+    no_return: str = setting(
+        _ASSUMED.no_return, "What the lasers send for no return: inf, or blank for 0 and NaN too."
+    )
 
     def assumptions(self) -> Assumptions:
         """Return these settings as the library's `Assumptions`, or raise `InputError`."""

@@ -12,6 +12,7 @@ from hullnav_interfaces.action import FollowGuide
 from hullnav_interfaces.msg import Parcel
 
 from hullnav.control.controller import Controller
+from hullnav.control.fault_reporter import FaultReporter
 from hullnav.control.serialization import ControllerConfig, from_text
 from hullnav.errors import HullnavError, InputError, VerificationError
 from hullnav.io.records.recorder import Recorder
@@ -40,12 +41,14 @@ class GuidedContext:
 
     Attributes:
         state_publisher: Sends the robot's state to the planner.
+        fault_reporter: Logs what the filter finds wrong with the lasers.
     """
 
     def __init__(self, context: TrackerContext) -> None:
         self._context, self._assumed = context, context.node.settings.assumptions()
         for effect in side_effects(self._assumed):
             context.node.get_logger().warning(effect)
+        self.fault_reporter = FaultReporter(context.node.get_logger().warning)
         self._received = self._decoding = self._decoded = Parcel()
         self._job: Future[tuple[Map, ...]] | None = None
         self._worlds: tuple[Map, ...] | Fault = ()

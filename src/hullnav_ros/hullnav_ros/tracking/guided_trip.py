@@ -129,6 +129,7 @@ class GuidedTrip(Trip):
         controller.speed_limit = self.speed_limit if self._unlocalized_since is None else 0.0
         stamp = t if measured_at is None else measured_at
         command = self._core.step(t, (x, y, yaw), stamp, controller)
+        self._guided_context.fault_reporter.report(self._core.snapshot())
         self.run.add(t, self.place[1], command, controller.telemetry)
         self._standing_steps = 0 if command.v or command.omega else self._standing_steps + 1
         self._steps_until_state -= 1

@@ -69,7 +69,7 @@ class ObstacleLayer:
         points, kept = carry(inverse(frame), self.points), np.ones(len(self.points), bool)
         movers = np.concatenate([scan_summary.movers for scan_summary in scan_summaries])
         found, widths = [], []
-        for origin, depths, hits, wide, _ in scan_summaries:
+        for origin, depths, hits, wide, *_ in scan_summaries:
             near = np.flatnonzero(np.abs(points - origin) < _RANGE)
             offsets = points[near] - origin
             bins = bins_at(np.angle(offsets))

@@ -91,8 +91,8 @@ class OnlinePlanner:
         self._model = in_odometry(model)
         self._gain_schedule = gain_schedule
         self._is_new_task = False
-        self._least_margin = assumed.range_error + rest_errors(model)[0] + _DISCRETISATION_MARGIN
-        self._set_laser_margin(self._least_margin)
+        self._range_error, self._pose_noise = assumed.range_error, rest_errors(model)[0]
+        self._set_laser_margin(self._range_error + self._pose_noise + _DISCRETISATION_MARGIN)
         self._worlds: tuple[Map, ...] = ()
         self._static_layer: StaticLayer | None = None
         self._matcher = ScanMatcher() if assumed.match_scans else None
@@ -166,7 +166,8 @@ class OnlinePlanner:
 
         Such a robot passes obstacles by earlier scans, which odometry drift makes less certain.
         """
-        margin = self._least_margin
+        range_error = max([self._range_error, *(x.range_error for x in state.scan_summaries)])
+        margin = range_error + self._pose_noise + _DISCRETISATION_MARGIN
         if not sees_flanks(state, self._margins.half_width):
             margin += _BLIND_SIDE_MARGIN[0] + _BLIND_SIDE_MARGIN[1] * self._margins.reach
         if margin != self._laser_margin:

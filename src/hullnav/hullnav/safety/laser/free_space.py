@@ -7,6 +7,7 @@ lasers are now blind. Places are x + iy in the odometry's frame.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -16,14 +17,15 @@ from hullnav.safety import figures
 from hullnav.safety.assumptions import Assumptions
 from hullnav.safety.laser.footprint_polygons import FootprintPolygons
 from hullnav.safety.laser.history import LaserHistory, SpacedPolygons
-from hullnav.safety.laser.near_field import NearField
 from hullnav.safety.laser.obstacle_memory import ObstacleMemory
+from hullnav.safety.laser.placed_scan import are_near
 from hullnav.safety.laser.polygon import VisibilityPolygon, polygon_of
 from hullnav.safety.laser.polygon_set import OPEN, DepthTables, PolygonSet
 from hullnav.safety.laser.scan import Scan
+from hullnav.safety.laser.scan_filter import ScanFilter, revised
 from hullnav.safety.odometry import OdometryHistory
 from hullnav.safety.people.detector import on_open_floor
-from hullnav.safety.people.motion import SPACING, PeopleMemory, near_any, thinned
+from hullnav.safety.people.motion import SPACING, PeopleMemory, thinned
 
 _FOOTPRINTS, _FOOTPRINTS_APART = 4, (0.08, 0.3)
 """How many places where the robot has stood are kept, and the metres or radians between them."""
@@ -75,6 +77,12 @@ class FreeSpace:
         """Each laser's newest."""
         return [laser.latest[-1] for laser in self.lasers.values() if laser.latest]
 
+    @property
+    def range_error(self) -> float:
+        """Metres by which any laser's reading may be too long: as stated, or as measured."""
+        measured = (laser.scan_filter.findings.range_error for laser in self.lasers.values())
+        return max(measured, default=self._assumed.range_error)
+
     def returns(self) -> Points:
         """Return the returns of all the scans that are kept."""
         return np.concatenate([np.empty(0, complex), *(each.hits for each in self.scanned)])
@@ -91,14 +99,13 @@ class FreeSpace:
     def receive(self, scan: Scan) -> None:
         """Keep a scan until the poses of its time have come."""
         if scan.laser not in self.lasers:
-            near_field = NearField(self._model.robot, self._assumed.walker_speed)
-            self.lasers[scan.laser] = LaserHistory(near_field)
+            self.lasers[scan.laser] = LaserHistory(ScanFilter(self._model.robot, self._assumed))
         self.lasers[scan.laser].waiting.append(scan)
 
     def expect_lasers_of(self, other: "FreeSpace") -> None:
         """Take over another's lasers, their unread scans and what is too near, but no floor."""
         for name, laser in other.lasers.items():
-            self.lasers[name] = LaserHistory(laser.near_field, laser.waiting)
+            self.lasers[name] = LaserHistory(laser.scan_filter, laser.waiting)
 
     def put_down(self, body: Pose, carried: bool) -> None:
         """Forget all free floor, and assume that the floor round this pose is free.
@@ -112,7 +119,7 @@ class FreeSpace:
             for polygon in self.scanned:
                 self.obstacles.add(polygon, self._standing(thinned(polygon)[0]))
         for name, laser in self.lasers.items():
-            self.lasers[name] = LaserHistory(laser.near_field, laser.waiting)
+            self.lasers[name] = LaserHistory(laser.scan_filter, laser.waiting)
         self._around_start = self._footprint.around(body, self._odometry.mark)
         self.people = PeopleMemory()
         self._stood_on.polygons.clear()
@@ -146,13 +153,21 @@ class FreeSpace:
     def _take_in(self, laser: LaserHistory, scan: Scan, yaw: float) -> bool:
         """Keep a scan's polygon; tell whether it had one."""
         model, assumed, odometry = self._model, self._assumed, self._odometry
-        scan = laser.near_field.mark(scan, odometry.pose_at(scan.t + scan.sweep_time / 2))
-        if (polygon := polygon_of(scan, odometry, model, assumed)) is None:
+        known = laser.scan_filter.findings
+        scan = laser.scan_filter.apply(scan, odometry)
+        if (found := laser.scan_filter.findings) != known:
+            # The earlier scans were misread, both as to the floor and as to who moves.
+            revise = cache(partial(revised, before=known, after=found))
+            laser.revise(revise)
+            self._retained, self.people = [*map(revise, self._retained)], PeopleMemory()
+        if (polygon := polygon_of(scan, odometry, model, assumed, found.range_error)) is None:
             return False
         if assumed.no_return_range < figures.PERSON_RANGE:
             # Someone who returns beams must be seen to move, even in front of open space.
             lenient = replace(assumed, no_return_range=figures.PERSON_RANGE)
-            self._for_motion[polygon] = polygon_of(scan, odometry, model, lenient) or polygon
+            self._for_motion[polygon] = (
+                polygon_of(scan, odometry, model, lenient, found.range_error) or polygon
+            )
         self._find_newcomers(laser, polygon)
         self._judge_too_near(laser, polygon, abs(scan.angle_increment))
         if dropped := laser.keep(polygon, scan.t + scan.sweep_time, yaw):
@@ -163,7 +178,7 @@ class FreeSpace:
 
     def _find_newcomers(self, laser: LaserHistory, polygon: VisibilityPolygon) -> None:
         """Find the returns that have come onto open floor: which move, and which have stayed."""
-        error, earlier = self._assumed.range_error, self.polygons
+        error, earlier = self.range_error, self.polygons
         hits, wide = thinned(polygon)
         lenient = self.polygon_set([self._for_motion.get(each, each) for each in earlier])
         was_open = on_open_floor(polygon, hits, lenient, error)
@@ -189,7 +204,7 @@ class FreeSpace:
             people = np.append(
                 laser.detector.movers, self.people.lately(figures.MOTION_SCANS_APART)
             )
-            stayed &= ~(is_against & near_any(new, people, figures.SAME_PERSON))
+            stayed &= ~(is_against & are_near(new, people, figures.SAME_PERSON))
         self.obstacles.renew(polygon, new, stayed)
 
     def _judge_too_near(self, laser: LaserHistory, polygon: VisibilityPolygon, step: float) -> None:
@@ -198,7 +213,7 @@ class FreeSpace:
         if beams.size:
             known, reach = self.returns(), float(np.abs(beams).max()) + figures.SAME_SURFACE
             known = known[np.abs(known - polygon.origin) < reach]
-            put_down = known[near_any(known, self.obstacles.places, figures.SAME_SURFACE)]
+            put_down = known[are_near(known, self.obstacles.places, figures.SAME_SURFACE)]
             known = np.append(self._standing(known), put_down) - polygon.origin
             along = (known[:, None] / beams).real.clip(0, 1)
             beams = beams[
@@ -230,4 +245,4 @@ class FreeSpace:
         if not len(returns):
             return returns
         scanned = self.polygon_set(self.scanned)
-        return returns[~scanned.contains(returns, self._assumed.range_error, OPEN).any(axis=0)]
+        return returns[~scanned.contains(returns, self.range_error, OPEN).any(axis=0)]

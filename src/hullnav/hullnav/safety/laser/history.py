@@ -6,13 +6,13 @@ moved, and to serve where the laser is now blind, as when the robot reverses.
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from hullnav.arrays import wrap_angle
 from hullnav.safety import figures
-from hullnav.safety.laser.near_field import NearField
 from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.scan import Scan
+from hullnav.safety.laser.scan_filter import ScanFilter
 from hullnav.safety.people.detector import MotionDetector
 
 _PASSED, _PASSED_APART = 12, (0.3, 0.7)
@@ -70,20 +70,20 @@ class LaserHistory:
         heard: The time of the newest polygon's last beam. Before there is one, the time at which
             a scan first came.
         detector: Finds the returns that move.
-        near_field: Remembers what has come too near to measure.
+        scan_filter: Finds the laser's faults, and clears its scans of them.
         too_near_at: Where something unknown is too near to measure, if anything is.
         own_too_near_angle: The rad of beams that have been too near in every scan, and so are
             taken to meet the robot itself.
     """
 
-    def __init__(self, near_field: NearField, waiting: Iterable[Scan] = ()) -> None:
+    def __init__(self, scan_filter: ScanFilter, waiting: Iterable[Scan] = ()) -> None:
         self.waiting = deque(waiting, maxlen=_MOST_WAITING)
         self.latest: deque[VisibilityPolygon] = deque(maxlen=2)
         self.recent: deque[VisibilityPolygon] = deque(maxlen=figures.MOTION_SCANS)
         self.passed = SpacedPolygons(_PASSED, _PASSED_APART)
         self.beside = SpacedPolygons(_BESIDE, _BESIDE_APART)
         self.heard = math.inf
-        self.detector, self.near_field = MotionDetector(), near_field
+        self.detector, self.scan_filter = MotionDetector(), scan_filter
         self.too_near_at: complex | None = None
         self.own_too_near_angle = math.inf
 
@@ -91,6 +91,13 @@ class LaserHistory:
     def polygons(self) -> list[VisibilityPolygon]:
         """All the polygons that are kept. Some are listed more than once."""
         return [*self.latest, *self.recent, *self.passed.polygons, *self.beside.polygons]
+
+    def revise(self, revised: Callable[[VisibilityPolygon], VisibilityPolygon]) -> None:
+        """Replace each polygon that is kept, and drop the movers that they showed."""
+        self.detector = MotionDetector()
+        for kept in (self.latest, self.recent, self.passed.polygons, self.beside.polygons):
+            for index, polygon in enumerate(list(kept)):
+                kept[index] = revised(polygon)
 
     def due(self, span: tuple[float, float], timeout: float) -> list[Scan]:
         """Take out the new scans that the odometry's poses cover, and return them newest first.

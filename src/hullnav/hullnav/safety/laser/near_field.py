@@ -7,16 +7,15 @@ Places are x + iy in a frame that stands still, such as the odometry's.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hullnav.arrays import Array, Mask, Points, Pose
-from hullnav.frames import carry
 from hullnav.model.footprint import near_polygon
 from hullnav.model.robot import Robot
 from hullnav.safety import figures
+from hullnav.safety.laser.placed_scan import PlacedScan, are_near
 from hullnav.safety.laser.scan import Scan
 
 _NOISE = 0.02
@@ -30,35 +29,6 @@ _SAME_VIEWPOINT = 0.5
 """Metres that the laser may move before it forgets in which sectors nothing was within range."""
 
 
-class _Beams(NamedTuple):
-    """One scan in the still frame.
-
-    Attributes:
-        t: When it was begun.
-        origin: The laser's place.
-        bearings: (n,) rad.
-        lengths: (n,) of the returns from anything but the robot; infinity for the other beams.
-        silent: (n,) which beams say nothing or have no return, though something could block them.
-    """
-
-    t: float
-    origin: complex
-    bearings: Array
-    lengths: Array
-    silent: Mask
-
-    def returns(self, within: float) -> Points:
-        """Return the returns that are nearer than this."""
-        near = self.lengths < within
-        return np.asarray(self.origin + self.lengths[near] * np.exp(1j * self.bearings[near]))
-
-    def pick(self, marks: Mask, bearings: Array) -> Mask:
-        """Return the mark of the beam at each bearing; false outside the field of view."""
-        step = self.bearings[1] - self.bearings[0]
-        beams = (((bearings - self.bearings[0]) / step + 0.5) % (math.tau / abs(step))).astype(int)
-        return np.asarray((beams < len(marks)) & marks[beams % len(marks)])
-
-
 class NearField:
     """One laser's memory of what has gone into its least range.
 
@@ -69,7 +39,7 @@ class NearField:
 
     def __init__(self, robot: Robot, walker_speed: float) -> None:
         self._robot, self._walker_speed = robot, max(walker_speed, figures.LEAST_APPROACH_SPEED)
-        self._last: _Beams | None = None
+        self._last: PlacedScan | None = None
         self._visitors: Points = np.empty(0, complex)
         """The returns of whatever has come within a stride of the least range, and is seen."""
         self._trailing: Points = np.empty(0, complex)
@@ -93,17 +63,15 @@ class NearField:
         # A sector that has never given a valid reading is a blind one, and hides nothing new.
         silent = exposed & self._has_spoken[_sectors(readings.bearings)]
         silent &= readings.is_empty | ~valid
-        lengths = np.where(readings.is_return & ~readings.is_own, readings.lengths, math.inf)
-        origin = carry(body, complex(*scan.mount[:2]))
-        now = _Beams(scan.t, origin, body[2] + readings.bearings, lengths, silent)
+        now = PlacedScan.of(scan, readings, body, silent)
 
         last = self._last if self._last and self._last.t < now.t else now
         blocked = self._blocked_beams(last, now, least)
         self._last = now
-        self._empty_from[_sectors(now.bearings[silent & ~blocked])] = origin
+        self._empty_from[_sectors(now.bearings[silent & ~blocked])] = now.origin
         return scan._replace(ranges=np.where(blocked, -math.inf, scan.ranges))
 
-    def _blocked_beams(self, last: _Beams, now: _Beams, least: float) -> Mask:
+    def _blocked_beams(self, last: PlacedScan, now: PlacedScan, least: float) -> Mask:
         """Bring the hidden places up to date, and return the beams that they block."""
         runs = _runs(now)
         was_empty = np.abs(self._empty_from[_sectors(now.bearings)] - now.origin) < _SAME_VIEWPOINT
@@ -114,7 +82,7 @@ class NearField:
         after = now.returns(band + 2 * stride)
         before, inside = (each[np.abs(each - now.origin) < band] for each in (earlier, after))
 
-        vanished = before[~_are_near(before, after, _SAME_PLACE)]
+        vanished = before[~are_near(before, after, _SAME_PLACE)]
         suspects = np.concatenate([self._hidden, self._trailing, vanished])
         entered = _entries(last, now, is_open, vanished, suspects, least, stride)
         hidden = _still_hidden(self._hidden, now, least)
@@ -122,14 +90,14 @@ class NearField:
         trailing = np.append(trailing, entered)
 
         # Whoever appears from nowhere has come out of hiding, and is a visitor again.
-        if not _are_near(inside, earlier, stride).all():
+        if not are_near(inside, earlier, stride).all():
             hidden, trailing = hidden[:0], np.append(hidden, trailing)
         # Where nothing is within range, no return will ever show that a place is free again. So a
         # visitor who walks away frees their trail.
-        arrived = after[~_are_near(after, before, _NOISE)]
+        arrived = after[~are_near(after, before, _NOISE)]
         if _has_left(before, after, arrived, now.origin, band, stride):
             trailing = trailing[~now.pick(is_open, np.angle(trailing - now.origin))]
-        self._visitors = inside[_are_near(inside, np.append(self._visitors, arrived), _NOISE)]
+        self._visitors = inside[are_near(inside, np.append(self._visitors, arrived), _NOISE)]
         if not len(self._visitors):
             hidden, trailing = np.append(hidden, trailing), trailing[:0]
         self._hidden, self._trailing = _thinned(hidden), _thinned(trailing)
@@ -150,32 +118,31 @@ def _sectors(bearings: Array) -> NDArray[np.intp]:
     return np.asarray(np.floor(bearings * _SECTORS / math.tau).astype(np.intp) % _SECTORS)
 
 
-def _runs(beams: _Beams) -> NDArray[np.intp]:
+def _runs(beams: PlacedScan) -> NDArray[np.intp]:
     """Return a number for each beam, which neighbours share if both are silent or both are not."""
     runs = np.cumsum(np.diff(beams.silent, prepend=beams.silent[0]))
-    step = abs(beams.bearings[1] - beams.bearings[0])
-    if (len(runs) + 1) * step > math.tau and beams.silent[0] == beams.silent[-1]:
+    if (len(runs) + 1) * beams.step > math.tau and beams.silent[0] == beams.silent[-1]:
         runs[runs == runs[-1]] = 0
     return np.asarray(runs)
 
 
-def _are_pinched(beams: _Beams, runs: NDArray[np.intp], least: float) -> Mask:
+def _are_pinched(beams: PlacedScan, runs: NDArray[np.intp], least: float) -> Mask:
     """Tell which beams are in a run between two returns at the least range, as a near wall is."""
     at_least = beams.lengths < least + _NOISE
     after, before = (np.bincount(runs, np.roll(at_least, side)) > 0 for side in (1, -1))
-    is_narrow = np.bincount(runs) * abs(beams.bearings[1] - beams.bearings[0]) < math.pi
+    is_narrow = np.bincount(runs) * beams.step < math.pi
     return np.asarray((after & before & is_narrow)[runs])
 
 
-def _shadowed(beams: _Beams, hidden: Points, least: float) -> Mask:
+def _shadowed(beams: PlacedScan, hidden: Points, least: float) -> Mask:
     """Tell which silent beams pass close by a hidden place."""
     apart = np.angle((hidden[:, None] - beams.origin) * np.exp(-1j * beams.bearings))
     return np.asarray(beams.silent & (np.abs(apart) < _NOISE / least).any(axis=0))
 
 
 def _entries(
-    last: _Beams,
-    now: _Beams,
+    last: PlacedScan,
+    now: PlacedScan,
     is_open: Mask,
     vanished: Points,
     suspects: Points,
@@ -193,8 +160,8 @@ def _entries(
         least: The laser's least range, m.
         stride: Metres that anyone may have moved between the two scans.
     """
-    runs, step = _runs(now), abs(now.bearings[1] - now.bearings[0])
-    is_wide = now.silent & (np.bincount(runs)[runs] * step * least >= figures.LEG_WIDTH / 2)
+    runs = _runs(now)
+    is_wide = now.silent & (np.bincount(runs)[runs] * now.step * least >= figures.LEG_WIDTH / 2)
     has_paused = now.t - last.t > figures.STALE_AFTER
     gone = np.angle(vanished - now.origin)
     gone = gone[now.pick(is_wide & ~(is_open & has_paused), gone)]
@@ -203,25 +170,26 @@ def _entries(
     # have come.
     fell_silent = is_wide & ~is_open & last.pick(~last.silent, now.bearings)
     ring = _on_ring(now, now.bearings[fell_silent], least)
-    is_suspect = np.isin(runs, runs[fell_silent][_are_near(ring, suspects, stride + _SAME_PLACE)])
+    is_suspect = np.isin(runs, runs[fell_silent][are_near(ring, suspects, stride + _SAME_PLACE)])
     has_stood = has_paused and abs(now.origin - last.origin) < _NOISE
     entered = (is_wide & _are_pinched(now, runs, least)) | (fell_silent & (is_suspect | has_stood))
     return _on_ring(now, np.append(gone, now.bearings[entered]), least)
 
 
-def _on_ring(beams: _Beams, bearings: Array, least: float) -> Points:
+def _on_ring(beams: PlacedScan, bearings: Array, least: float) -> Points:
     """Return the places at these bearings that are just within the least range."""
     return np.asarray(beams.origin + (least - _NOISE) * np.exp(1j * bearings))
 
 
-def _still_hidden(places: Points, beams: _Beams, least: float) -> Points:
+def _still_hidden(places: Points, beams: PlacedScan, least: float) -> Points:
     """Return those of some places that are within the least range, along silent beams."""
     offsets = places - beams.origin
-    return places[(np.abs(offsets) < least + _NOISE) & beams.pick(beams.silent, np.angle(offsets))]
+    is_silent = beams.pick(beams.silent, np.angle(offsets))
+    return np.asarray(places[(np.abs(offsets) < least + _NOISE) & is_silent])
 
 
 def _thinned(places: Points) -> Points:
-    return places[np.unique((places / _NOISE * 2).round(), return_index=True)[1]]
+    return np.asarray(places[np.unique((places / _NOISE * 2).round(), return_index=True)[1]])
 
 
 def _has_left(
@@ -230,10 +198,6 @@ def _has_left(
     """Tell whether something that was in the band `before` has `arrived` beyond it."""
     distances = np.abs(arrived - origin)
     inside, outside = arrived[distances < band], arrived[distances >= band]
-    has_moved = ~_are_near(before, after, _NOISE)
-    is_alone = ~_are_near(before, inside, figures.PERSON_BODY + stride)
-    return bool((has_moved & is_alone & _are_near(before, outside, stride)).any())
-
-
-def _are_near(points: Points, others: Points, within: float) -> Mask:
-    return np.asarray((np.abs(points[:, None] - others) < within).any(axis=1))
+    has_moved = ~are_near(before, after, _NOISE)
+    is_alone = ~are_near(before, inside, figures.PERSON_BODY + stride)
+    return bool((has_moved & is_alone & are_near(before, outside, stride)).any())

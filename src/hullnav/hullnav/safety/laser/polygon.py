@@ -50,6 +50,8 @@ class VisibilityPolygon:
             glitches. Each is a vector of that length from the origin.
         is_external: (k,) which of those beams cannot have met the robot itself.
         body: (BINS,) how far the footprint reaches from the laser, which is free floor too.
+        holes: (BINS,) which bins touch a narrow run of beams without a return.
+        sweep_motion: How far the laser moved and turned during the scan, in m and rad.
     """
 
     time: float
@@ -66,6 +68,8 @@ class VisibilityPolygon:
     too_near_beams: Points = field(default_factory=lambda: np.empty(0, complex))
     is_external: Mask = field(default_factory=lambda: np.empty(0, bool))
     body: Array | float = 0.0
+    holes: Mask | bool = False
+    sweep_motion: tuple[float, float] = (0.0, 0.0)
 
     def is_blind_to(self, points: Points) -> Mask:
         """Tell which points lie where it shows no floor at all, at any distance."""
@@ -74,11 +78,16 @@ class VisibilityPolygon:
 
 
 def polygon_of(
-    scan: Scan, odometry: OdometryHistory, model: Model, assumed: Assumptions
+    scan: Scan,
+    odometry: OdometryHistory,
+    model: Model,
+    assumed: Assumptions,
+    range_error: float = 0.0,
 ) -> VisibilityPolygon | None:
     """Return what a scan shows, or None if it has no two good beams in the order of bearing.
 
-    The odometry must have poses from before its first beam to after its last.
+    The odometry must have poses from before its first beam to after its last. A measured
+    `range_error` counts if it is above the stated one.
     """
     count, mount, readings = len(scan.ranges), complex(*scan.mount[:2]), scan.read(model.robot)
     bearings, near, own = readings.bearings, readings.is_too_near, readings.is_own
@@ -103,7 +112,7 @@ def polygon_of(
     is_return = readings.is_return[beams]
     hits, spreads = (origins + lengths[beams] * directions)[is_return], np.diff(angles)
     gaps = lengths[beams] * np.minimum(np.append(spreads, 0) + np.append(0, spreads), _WIDEST_WEDGE)
-    clear = np.where(near, 0.0, lengths)[beams] - assumed.range_error
+    clear = np.where(near, 0.0, lengths)[beams] - max(assumed.range_error, range_error)
     origin = complex(origins[len(beams) // 2])
     position_error, heading_error, heading_change = _pose_errors(poses, model, assumed)
     position_error += heading_error * abs(mount) + float(np.abs(origins - origin).max())
@@ -141,7 +150,18 @@ def polygon_of(
         too_near_beams=scan.range_min * directions[is_too_near],
         is_external=~own[beams][is_too_near],
         body=np.minimum(body, np.roll(body, 1)),
+        holes=_bins_in_holes(angles, readings.is_empty[beams]),
+        sweep_motion=(2 * float(np.abs(origins - origin).max()), float(np.ptp(yaws))),
     )
+
+
+def _bins_in_holes(angles: Array, is_empty: Mask) -> Mask:
+    """Tell which bins touch a narrow run of beams without a return. The angles are rising."""
+    in_hole = is_empty & ~_in_long_runs(is_empty, figures.DROPOUT_ANGLE / (angles[1] - angles[0]))
+    if not in_hole.any():
+        return np.zeros(BINS, dtype=bool)
+    bearings = angles[0] + (BIN * np.arange(BINS) - angles[0]) % math.tau
+    return np.asarray(np.interp(bearings, angles, in_hole) > 0)
 
 
 def _in_long_runs(flags: Mask, least: float) -> Mask:

@@ -18,6 +18,7 @@ class ScanSummary(NamedTuple):
         hits: (n,) the returns.
         wide: (n,) which of them may belong to a person.
         movers: The returns from things that move.
+        range_error: Metres by which a reading may be too long.
     """
 
     origin: complex
@@ -25,6 +26,7 @@ class ScanSummary(NamedTuple):
     hits: Points
     wide: Mask
     movers: Points
+    range_error: float = 0.0
 
 
 class LaserQueries:
@@ -48,6 +50,16 @@ class LaserQueries:
         """The name of a laser that has given no usable scan for too long."""
         return self._free_space.silent_laser(self._t)
 
+    @property
+    def faults(self) -> tuple[str, ...]:
+        """What has been found wrong with the lasers, and what is done about it, as clauses."""
+        lasers = self._free_space.lasers
+        return tuple(
+            f"the laser {name!r} {fault}" if len(lasers) > 1 else f"the laser {fault}"
+            for name, laser in lasers.items()
+            for fault in laser.scan_filter.faults.values()
+        )
+
     def summaries(self) -> tuple[ScanSummary, ...]:
         """Return each laser's newest scan."""
         return tuple(
@@ -57,6 +69,7 @@ class LaserQueries:
                 hits=newest.hits.copy(),
                 wide=newest.wide.copy(),
                 movers=laser.detector.movers.copy(),
+                range_error=self._free_space.range_error,
             )
             for laser in self._free_space.lasers.values()
             for newest in list(laser.latest)[-1:]

@@ -12,10 +12,11 @@ import numpy as np
 
 from hullnav.arrays import Mask, Points
 from hullnav.safety import figures
+from hullnav.safety.laser.placed_scan import are_near
 from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import OPEN, PolygonSet
 from hullnav.safety.odometry import OdometryHistory
-from hullnav.safety.people.motion import SPACING, leaving, near_any, thinned
+from hullnav.safety.people.motion import SPACING, leaving, thinned
 
 
 def on_open_floor(
@@ -65,7 +66,7 @@ class MotionDetector:
         if len(behind):
             # A wall that someone has passed in front of was there before.
             older = [each.hits for each in recent if each.time <= before.time]
-            behind = behind[~near_any(behind, np.concatenate(older), figures.SAME_SURFACE)]
+            behind = behind[~are_near(behind, np.concatenate(older), figures.SAME_SURFACE)]
         if len(behind):
             self._receding.append((scan.time, np.unique((behind / SPACING).round()) * SPACING))
 
@@ -78,5 +79,5 @@ class MotionDetector:
         moving = was_open
         if self._receding:
             places = np.concatenate([places for _, places in self._receding])
-            moving = moving | near_any(hits, places, figures.PERSON_STANDING)
+            moving = moving | are_near(hits, places, figures.PERSON_STANDING)
         self.movers = hits[wide & moving]

@@ -10,6 +10,7 @@ import numpy as np
 from hullnav.arrays import Array, Mask, Points
 from hullnav.safety import figures
 from hullnav.safety.laser.bins import bins_at
+from hullnav.safety.laser.placed_scan import are_near
 from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import OPEN
 
@@ -77,9 +78,4 @@ def leaving(scan: VisibilityPolygon, left: Points, range_error: float) -> Points
     behind = (scan.origin + offsets * depths / np.abs(offsets))[
         depths - np.abs(offsets) < figures.PERSON_STRIDE
     ]
-    return np.asarray(behind[near_any(behind, scan.hits[scan.wide], 2 * SPACING + range_error)])
-
-
-def near_any(points: Points, others: Points, within: float) -> Mask:
-    """Tell which points are near one of some others."""
-    return np.asarray((np.abs(points[:, None] - others) < within).any(axis=1))
+    return np.asarray(behind[are_near(behind, scan.hits[scan.wide], 2 * SPACING + range_error)])

@@ -100,7 +100,7 @@ def stops_in_time(
         # the error in bearing, at the range of the furthest such person.
         walking = stops.seconds + t - scan.time + assumed.stamp_error
         reach = assumed.walker_speed * walking + figures.PERSON_BODY
-        reach += scan.origin_error + assumed.range_error + SPACING
+        reach += scan.origin_error + free_space.range_error + SPACING
         reach += (
             scan.bearing_error
             * (farthest[ends] + reach)
