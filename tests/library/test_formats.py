@@ -1,5 +1,6 @@
 """Files written by released versions must open, whole, for ever. Never regenerate these samples."""
 
+import gzip
 import json
 from pathlib import Path
 
@@ -18,7 +19,7 @@ def test_a_version_1_log_is_learnt_from():
     assert model.gain[[0, 2], [0, 1]] == pytest.approx((0.95, 0.8), abs=0.01)
 
 
-@pytest.mark.parametrize("name", ["1/model.json", "2/model.json", *PLANS])
+@pytest.mark.parametrize("name", ["1/model.json", "2/model.json", "4/model.json", *PLANS])
 def test_a_document_loses_nothing(name, tmp_path):
     load = hullnav.load_plan if name in PLANS else hullnav.load_model
     load(FORMATS / name).save(tmp_path / "copy.json")
@@ -66,3 +67,18 @@ def test_a_version_1_record_verifies():
     found = hullnav.verify_record(FORMATS / "3" / "record.jsonl.gz")
     assert found.whole and found.legs > 20 and found.scans > 20
     assert [ending.status for ending in found.endings] == ["arrived"]
+
+
+def test_version_2_records_verify_with_their_arcs_resets_and_matches():
+    trip, filtered = (FORMATS / "4" / f"{name}.jsonl.gz" for name in ("record", "filter_record"))
+    found = hullnav.verify_record(trip)
+    assert found.whole and [ending.status for ending in found.endings] == ["arrived"]
+    assert any(event.get("match") for event in events(trip))
+    found = hullnav.verify_record(filtered)
+    assert found.whole and found.legs > 20
+    assert "reset" in {event.get("event") for event in events(filtered)}
+    assert any("arc" in (event.get("taken") or ()) for event in events(filtered))
+
+
+def events(path):
+    return [json.loads(line) for line in gzip.decompress(path.read_bytes()).splitlines()]
