@@ -2,6 +2,9 @@
 
 A *visibility polygon* is the floor that is free about one point, such as a laser. It is stored as
 one *depth* for each bin: the metres out to which all of that bin is free.
+
+Points are x + iy, in m. Multiplying by a unit vector's conjugate gives a point in the frame whose x
+axis is that vector.
 """
 
 import math
@@ -17,7 +20,7 @@ BINS = 1024
 """Bins in a full turn. It must be a power of two."""
 
 BIN = math.tau / BINS
-"""rad in one bin."""
+"""The width of one bin, rad."""
 
 RAYS = np.exp(1j * BIN * np.arange(BINS))[:, None]
 """(BINS, 1) unit vectors, as x + iy, along the bins' first edges."""
@@ -25,6 +28,7 @@ RAYS = np.exp(1j * BIN * np.arange(BINS))[:, None]
 
 def binned(lengths: Array) -> Array:
     """Return the least depth in each bin of an outline, given its (BINS,) lengths along `RAYS`."""
+    # Between two rays, an outline may come nearer than at either, so a share is taken off.
     return np.asarray(np.minimum(lengths, np.roll(lengths, -1)) * (1 - BIN))
 
 

@@ -17,7 +17,7 @@ from hullnav.safety.lanes.sweep import DISC_SPARE, Sweep
 from hullnav.safety.laser.polygon_set import PolygonSet
 
 _FINEST = 0.008
-"""m. The side of the smallest squares."""
+"""The side of the smallest squares, m."""
 
 _CUTS = 3
 """How many times the first squares are cut, to reach that side."""
@@ -44,6 +44,8 @@ class StationPolygons:
 
     def __init__(self, sweep: Sweep, rows: slice, margins: Array) -> None:
         self.centres, self.radii = sweep.centres[rows], sweep.radii[rows] + DISC_SPARE * margins
+        # Each polygon has m sides n · x ≤ height. The sweep gives them in the station's own frame,
+        # so they are turned and shifted into the odometry's. n · x is the real part of conj(n) x.
         normals = sweep.normals[:, None] * sweep.turns[rows]
         heights = sweep.supports(np.arange(rows.start, rows.stop)).T + margins
         heights += (normals.conj() * self.centres).real

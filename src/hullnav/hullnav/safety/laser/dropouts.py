@@ -3,6 +3,10 @@
 An RPLIDAR's driver sends +inf for every failed reading. Believed, such a beam opens a hole in the
 wall, and the wall's next return looks like someone who has stepped onto free floor. So once a
 laser is seen to do that, a beam without a return counts only if the scans before had none either.
+
+A beam without a return is *silent*. A *hole* is a narrow run of silent beams with a surface on both
+sides. Places are x + iy in the odometry's frame, in m. `scan.pick(flags, bearings)` looks up the
+flag of the beam at each bearing.
 """
 
 from collections import deque
@@ -14,9 +18,10 @@ from hullnav.safety import figures
 from hullnav.safety.laser.placed_scan import PlacedScan, are_near
 
 _LEAST_SURFACE = 0.25
-"""m of returns on each side of a hole, so that the gap between a walker's legs is none."""
+"""Metres of returns that a hole needs on each side, so that the gap between two legs is no hole."""
 
 _AND_NEIGHBOURS = np.array([[-1], [0], [1]])
+"""Added to beam indices, this gives each beam and its two neighbours."""
 
 _FORGETTING = 0.98
 """The share of the count of holes that is kept from one scan to the next."""
@@ -68,6 +73,7 @@ def _hole_edges(scan: PlacedScan) -> Points:
     lefts, rights = np.flatnonzero(changes > 0), np.flatnonzero(changes < 0) + 1
     rights = rights[rights > lefts.min(initial=len(changes))]
     flanks = np.array([lefts[: len(rights)], rights])
+    # Number the runs of like beams, to find the width in metres of the surface on each side.
     runs = np.append(0, np.cumsum(changes != 0))
     widths = np.bincount(runs)[runs[flanks]] * scan.step * scan.lengths[flanks]
     is_surface = (np.isfinite(widths) & (widths > _LEAST_SURFACE)).all(axis=0)

@@ -2,6 +2,10 @@
 
 Both are given as *visibility polygons*, the form in which a scan's free floor is kept: a depth for
 each bin of bearing about an origin. Poses are the body's, in the odometry's frame.
+
+Points are x + iy, in m. The *rim* is a band of floor round the footprint. A *mark* is a reading of
+the odometry's running sums of travel. A polygon carries one, so that it can be shrunk later by the
+drift since then.
 """
 
 import cmath
@@ -29,23 +33,30 @@ class FootprintPolygons:
     """
 
     def __init__(self, model: Model, clearance: float) -> None:
+        # The polygons' origin is the mean of the corners. `@ (1, 1j)` turns (x, y) into x + iy.
         corners = np.array(model.robot.footprint) @ (1, 1j)
         middle = complex(corners.mean())
         corners -= middle
 
+        # The noise of a pose at rest, in m and rad, widens the rim.
         position_error, heading_error = rest_errors(model)
         clearance += figures.START_POSE_ERRORS * (
             position_error + heading_error * model.robot.reach()
         )
+        # The rim's outline has a side n · x = support for each unit normal n, where n · x is the
+        # real part of conj(n) x. The ray r along a bin's edge meets that side at support / (n · r),
+        # and leaves the outline at the nearest side.
         normals = np.exp(2j * np.pi * np.arange(_SIDES) / _SIDES)
         supports = (normals.conj()[:, None] * corners).real.max(axis=1) + clearance
         rim = (supports / np.maximum((RAYS * normals.conj()).real, 1e-9)).min(axis=1)
 
         def polygon_with(depths: Array) -> VisibilityPolygon:
+            """Return a polygon in the body's frame. It has no returns, as no scan made it."""
             return VisibilityPolygon(
                 time=-np.inf,
                 origin=middle,
                 yaw=0.0,
+                # The floor is free both of all obstacles (row 0) and of wide ones (row 1).
                 depths=np.tile(depths, (2, 1)),
                 origin_error=position_error + heading_error * abs(middle),
                 bearing_error=heading_error,
@@ -67,5 +78,6 @@ class FootprintPolygons:
 
 
 def _placed(polygon: VisibilityPolygon, pose: Pose, mark: TravelMark) -> VisibilityPolygon:
+    """Return a polygon of the body's frame, moved to a pose in the odometry's frame."""
     origin = complex(*pose[:2]) + polygon.origin * cmath.rect(1, pose[2])
     return dataclasses.replace(polygon, origin=origin, yaw=pose[2], mark=mark)

@@ -2,6 +2,12 @@
 
 Each scan frees a *visibility polygon* about its laser. Some old ones are kept, to serve where the
 lasers are now blind. Places are x + iy in the odometry's frame.
+
+A polygon has a depth for each bin of bearing, and its scan's returns, the *hits*. Floor is *free*
+if a polygon shows no obstacle there, and *open* (`OPEN`) if it shows none as wide as a leg. A
+*mover* is a return that is taken for a moving person. A *mark* is a reading of the odometry's
+running sums of travel, from which its drift is counted. A beam is *too near* if it met something
+within the laser's `range_min`.
 """
 
 import math
@@ -41,7 +47,7 @@ class FreeSpace:
     """The visibility polygons that are kept, and what their returns show.
 
     Attributes:
-        lasers: Each one's memory, by name.
+        lasers: Each laser's memory, by name.
         obstacles: What has stood on floor that a kept polygon shows free.
         people: Where anyone has moved, in any laser's view.
     """
@@ -62,19 +68,19 @@ class FreeSpace:
 
     @property
     def polygons(self) -> list[VisibilityPolygon]:
-        """All that are kept: of scans, of the robot's footprint, and round its start."""
+        """All the kept polygons: of scans, of the robot's footprint, and round its start."""
         own = [self._around_start, self._under_robot, *self._stood_on.polygons]
         return [*dict.fromkeys([*own, *self.scanned])]
 
     @property
     def scanned(self) -> list[VisibilityPolygon]:
-        """Those that come from scans."""
+        """The kept polygons that come from scans."""
         kept = (each for laser in self.lasers.values() for each in laser.polygons)
         return [*dict.fromkeys([*self._retained, *kept])]
 
     @property
     def newest(self) -> list[VisibilityPolygon]:
-        """Each laser's newest."""
+        """Each laser's newest polygon."""
         return [laser.latest[-1] for laser in self.lasers.values() if laser.latest]
 
     @property
@@ -208,13 +214,19 @@ class FreeSpace:
         self.obstacles.renew(polygon, new, stayed)
 
     def _judge_too_near(self, laser: LaserHistory, polygon: VisibilityPolygon, step: float) -> None:
-        """Tell whether what is too near to measure is more than the robot and things it knows."""
+        """Set `laser.too_near_at` if what is too near is neither the robot nor a known thing.
+
+        `step` is the angle between two beams, rad.
+        """
         beams = polygon.too_near_beams
         if beams.size:
             known, reach = self.returns(), float(np.abs(beams).max()) + figures.SAME_SURFACE
             known = known[np.abs(known - polygon.origin) < reach]
             put_down = known[are_near(known, self.obstacles.places, figures.SAME_SURFACE)]
             known = np.append(self._standing(known), put_down) - polygon.origin
+            # Beams are vectors from the laser. The real part of point / beam is the share of the
+            # beam at which it passes nearest to the point. Beams that pass a known thing are
+            # dropped.
             along = (known[:, None] / beams).real.clip(0, 1)
             beams = beams[
                 (np.abs(known[:, None] - along * beams) > figures.SAME_SURFACE / 2).all(axis=0)
@@ -229,7 +241,10 @@ class FreeSpace:
     def _retain_for_blind_sectors(
         self, dropped: VisibilityPolygon, newest: VisibilityPolygon
     ) -> None:
-        """A robot that has reversed onto the floor of an old scan could not set off without it."""
+        """Keep the few old polygons that show most of the nearby floor that the laser is blind to.
+
+        A robot that has reversed onto the floor of an old scan could not set off without it.
+        """
         old, self._retained = [*self._retained, dropped], []
         near = self._under_robot.origin + (self._model.robot.reach() + _RETAINED_WITHIN) * _PROBES
         near = near[newest.is_blind_to(near)]

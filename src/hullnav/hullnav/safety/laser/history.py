@@ -2,6 +2,10 @@
 
 A *visibility polygon* is the floor that one scan shows free. Old ones are kept to tell what has
 moved, and to serve where the laser is now blind, as when the robot reverses.
+
+A polygon has a *depth* for each bin of bearing, which is 0 where the laser is blind. Its
+`mark.driven` is the metres that the robot had driven when it was taken. A *mover* is a return that
+is taken for a moving person. Times are in s.
 """
 
 import math
@@ -19,7 +23,7 @@ _PASSED, _PASSED_APART = 12, (0.3, 0.7)
 """How many polygons are kept along the robot's path, and the metres or radians between them."""
 
 _BESIDE, _BESIDE_APART = 8, (0.1, 0.25)
-"""The same for the closer polygons that a laser keeps if it is blind to the robot's sides."""
+"""How many more are kept if a laser is blind to the robot's sides, and the m or rad between."""
 
 _BLIND_FLANKS = 0.3
 """The share of all bearings that a laser must miss to count as blind to the sides."""
@@ -28,7 +32,7 @@ _MOST_WAITING = 64
 """Scans that may wait for their poses. Older ones are dropped."""
 
 _ON_TIME = 1e-6
-"""s. Stamps that differ by less are the same, but for rounding."""
+"""Stamps that differ by less than this many seconds are the same, but for rounding."""
 
 
 class SpacedPolygons:
@@ -66,14 +70,15 @@ class LaserHistory:
         latest: The polygons of the last two scans.
         recent: Polygons that are spaced in time, to tell what moves.
         passed: Polygons that are spaced along the robot's path, for where the laser is now blind.
-        beside: More of those, closer together, if the laser is blind to the robot's sides.
+        beside: More polygons along the path, closer together, if the laser is blind to the robot's
+            sides.
         heard: The time of the newest polygon's last beam. Before there is one, the time at which
             a scan first came.
         detector: Finds the returns that move.
         scan_filter: Finds the laser's faults, and clears its scans of them.
         too_near_at: Where something unknown is too near to measure, if anything is.
-        own_too_near_angle: The rad of beams that have been too near in every scan, and so are
-            taken to meet the robot itself.
+        own_too_near_angle: The angle, in rad, of beams that have been too near in every scan, and
+            so are taken to meet the robot itself.
     """
 
     def __init__(self, scan_filter: ScanFilter, waiting: Iterable[Scan] = ()) -> None:
@@ -129,6 +134,7 @@ class LaserHistory:
         """
         self.heard = ended
         self.latest.append(polygon)
+        # The last row of depths is for obstacles as wide as a leg, so 0 there means no view.
         if (polygon.depths[-1] == 0).mean() > _BLIND_FLANKS:
             self.beside.add_if_apart(polygon, yaw)
         if (

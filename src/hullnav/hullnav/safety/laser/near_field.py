@@ -4,6 +4,11 @@ ROS asks for −inf below `range_min`, but many drivers send +inf, 0 or NaN for 
 Such *silent* beams look like open floor. So whatever was last seen going into that range is taken
 to be still there, until the beams speak again, the robot has moved off, or it is seen to leave.
 Places are x + iy in a frame that stands still, such as the odometry's.
+
+The *least range* is the laser's `range_min`. A *stride* is how far anyone may move between two
+scans, and the *band* reaches one stride beyond the least range. A *visitor* is something that is
+seen to have come into the band. A *run* is a row of neighbouring beams that are all silent, or all
+not. `scan.pick(flags, bearings)` looks up the flag of the beam at each bearing.
 """
 
 import math
@@ -25,6 +30,7 @@ _SAME_PLACE = 0.05
 """Metres within which two returns are taken for the same surface, which has not moved."""
 
 _SECTORS = 128
+"""The number of equal sectors of bearing in a full turn."""
 _SAME_VIEWPOINT = 0.5
 """Metres that the laser may move before it forgets in which sectors nothing was within range."""
 
@@ -47,6 +53,7 @@ class NearField:
         self._hidden: Points = np.empty(0, complex)
         """The places that were left when no visitor was seen any more."""
         self._exposed: tuple[object, Mask] = None, np.empty(0, bool)
+        """The last layout of beams, and which of them leave the footprint within `range_min`."""
         self._has_spoken = np.zeros(_SECTORS, dtype=bool)
         """For each sector of the body, whether it ever gave a valid reading."""
         self._empty_from: Points = np.full(_SECTORS, complex(math.inf))
@@ -75,6 +82,7 @@ class NearField:
         """Bring the hidden places up to date, and return the beams that they block."""
         runs = _runs(now)
         was_empty = np.abs(self._empty_from[_sectors(now.bearings)] - now.origin) < _SAME_VIEWPOINT
+        # A silent run is open space if most of its beams had nothing within range before.
         is_open = now.silent & (2 * np.bincount(runs, was_empty) > np.bincount(runs))[runs]
         stride = self._walker_speed * min(now.t - last.t, figures.STALE_AFTER) + _NOISE
         band = least + stride
@@ -152,11 +160,11 @@ def _entries(
     """Return the places where something may have come into the least range since the last scan.
 
     Args:
-        last: That scan.
-        now: The newest.
+        last: The scan before.
+        now: The newest scan.
         is_open: Which of its silent beams had nothing within range before either.
         vanished: The last scan's returns within a stride of the least range that are gone now.
-        suspects: Those, and the places that are already marked.
+        suspects: The vanished returns, and the places that are already marked.
         least: The laser's least range, m.
         stride: Metres that anyone may have moved between the two scans.
     """
@@ -189,6 +197,7 @@ def _still_hidden(places: Points, beams: PlacedScan, least: float) -> Points:
 
 
 def _thinned(places: Points) -> Points:
+    """Return one of the places in each square of side `_NOISE` / 2."""
     return np.asarray(places[np.unique((places / _NOISE * 2).round(), return_index=True)[1]])
 
 

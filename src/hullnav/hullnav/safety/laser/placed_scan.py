@@ -15,10 +15,11 @@ class PlacedScan(NamedTuple):
     """A scan's n beams, all placed by one pose of the robot. Places are x + iy, in m.
 
     Attributes:
-        t: When it was begun.
+        t: The time of the first beam, s.
         origin: The laser's place.
-        bearings: (n,) rad.
-        lengths: (n,) of the returns from anything but the robot; infinity for the other beams.
+        bearings: (n,) the beams' directions in that frame, rad.
+        lengths: (n,) the ranges of the returns from anything but the robot; infinity for the other
+            beams.
         silent: (n,) which beams gave no reading. Each user says which kinds of beam count.
     """
 
@@ -32,6 +33,7 @@ class PlacedScan(NamedTuple):
     def of(cls, scan: Scan, readings: Readings, body: Pose, silent: Mask) -> "PlacedScan":
         """Place a scan by the body's pose in the middle of its sweep."""
         lengths = np.where(readings.is_return & ~readings.is_own, readings.lengths, math.inf)
+        # `carry` transforms the laser's place from the body's frame into the still one.
         origin = carry(body, complex(*scan.mount[:2]))
         return cls(scan.t, origin, body[2] + readings.bearings, lengths, silent)
 
@@ -55,7 +57,7 @@ class PlacedScan(NamedTuple):
         return np.asarray(beams.astype(np.intp))
 
     def pick(self, marks: Mask, bearings: Array) -> Mask:
-        """Return the mark of the beam at each bearing; false outside the field of view."""
+        """Look up (n,) flags, one for each beam, at some bearings; false outside the view."""
         beams = self.beams_at(bearings)
         return np.asarray((beams < len(marks)) & marks[beams % len(marks)])
 

@@ -4,6 +4,9 @@ Between two good beams the floor is free up to the shorter reading, less its err
 out as the beams are closer together than the thinnest obstacle. A corner may poke in between them
 by their gap, so that is taken off too. The wedges are stored as a depth for each of `BINS` equal
 bins of bearing. Places are x + iy in the odometry's frame, in m.
+
+A beam is *good* if it met nothing, was too near to measure, or returned from anything but the
+robot. A *mark* is a reading of the odometry's running sums of travel.
 """
 
 import math
@@ -20,13 +23,13 @@ from hullnav.safety.laser.scan import Scan
 from hullnav.safety.odometry import OdometryHistory, TravelMark
 
 _WIDEST_WEDGE = 0.3
-"""rad. Nothing is free between two good beams that are further apart."""
+"""Nothing is free between two good beams that are more than this many radians apart."""
 
 _WIDTH_SHARE = 0.95
 """The share of a person's width from which a cluster of returns already counts as that wide."""
 
 _ROUNDING = 1e-5
-"""m that are taken off each depth, since depths are looked up in single precision."""
+"""Metres that are taken off each depth, since depths are looked up in single precision."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,7 @@ class VisibilityPolygon:
 
     def is_blind_to(self, points: Points) -> Mask:
         """Tell which points lie where it shows no floor at all, at any distance."""
+        # The last row of depths reaches furthest, so a 0 there is a 0 in both.
         bins = bins_at(np.angle(points - self.origin) - self.yaw)
         return np.asarray(self.depths[-1, bins] == 0)
 
@@ -235,6 +239,7 @@ def _depths(origins: Points, angles: Array, clear: Array, thinnest: float, seam:
     owners = np.searchsorted(np.append(angles[:-1], angles[:-1] + math.tau), edges, "right") - 1
     owners = np.maximum(owners, 0)
     wedges = np.hstack([wedges, wedges])
+    # `reduceat` leaves out the wedge at a bin's far edge, so that one is taken in separately.
     depths = np.minimum(np.minimum.reduceat(wedges, owners, axis=1)[:, :-1], wedges[:, owners[1:]])
     return np.asarray(np.roll(np.maximum(depths, 0.0), first, axis=1))
 

@@ -3,6 +3,10 @@
 A *visibility polygon* is the floor that one scan shows free, stored as a depth for each bin of
 bearing about the laser. A disc is free if its far side is within the least depth of all the bins
 that it touches. Points are x + iy in the odometry's frame, in m.
+
+Each polygon has two rows of depths. `SURE` floor is free of every obstacle, and `OPEN` floor only
+of those as wide as a leg. A polygon's `body` is the depth of the robot's own footprint, which is
+free too. Its `mark` is the odometry's reading from which the drift since the scan is counted.
 """
 
 import math
@@ -40,7 +44,7 @@ class DepthTables:
     def __init__(self) -> None:
         self.tables = np.empty((0, 2, _LEVELS, BINS), dtype=np.float32)
         self._slots: dict[int, tuple[int, Array]] = {}
-        """By the id of a polygon's depths. The array is held too, so that its id is not reused."""
+        """Each slot, by the id of its polygon's depths. They are held, so the id is not reused."""
 
     def keep_only(self, polygons: Sequence[VisibilityPolygon]) -> None:
         """Free the slots of all other polygons."""
@@ -53,6 +57,8 @@ class DepthTables:
             free = set(range(len(self.tables) + 1)) - {slot for slot, _ in self._slots.values()}
             if (slot := min(free)) == len(self.tables):
                 self.tables = np.resize(self.tables, (slot + _GROWTH, *self.tables.shape[1:]))
+            # The bins are laid out twice, so that a run may wrap round. Each level takes the lesser
+            # of two neighbouring runs of the level before.
             least = np.tile(np.maximum(polygon.depths, polygon.body), 2).astype(np.float32)
             for level in range(_LEVELS):
                 self.tables[slot, :, level] = least[:, :BINS]
@@ -68,6 +74,7 @@ class PolygonSet:
         self, polygons: Sequence[VisibilityPolygon], tables: DepthTables, odometry: OdometryHistory
     ) -> None:
         self._tables, self._drift = tables, odometry.since([polygon.mark for polygon in polygons])
+        # Each slot has two kinds of depth, so this plus `kind` numbers a polygon's table.
         self._rows = np.array([tables.slot(polygon) for polygon in polygons])[:, None] * 2
         self._origins = np.array([polygon.origin for polygon in polygons])[:, None]
         errors = np.array(
@@ -84,6 +91,7 @@ class PolygonSet:
         # Growing the disc by a polygon's errors is the same as shrinking the polygon.
         radii = radius + self._origin_errors + self._drift.of(centres, radius)
         distances = np.abs(offsets)
+        # A disc covers this angle on either side of its bearing, or all if it holds the laser.
         half_angles = np.arcsin(radii / np.maximum(distances, radii)) + self._bearing_errors
         half_angles[distances <= radii] = math.pi
         bearings = np.arctan2(offsets.imag, offsets.real) - self._yaws
@@ -93,7 +101,9 @@ class PolygonSet:
         )
         # One run of bins begins at the disc's first bin, and another ends at its last.
         levels, depths = _LOGS[counts], self._tables.tables.reshape(-1)
+        # This is the index of `tables[slot, kind, level, 0]` in the flattened array.
         rows = ((self._rows + kind) * _LEVELS + levels) * BINS
         last = first + counts - (1 << levels)
+        # `BINS` is a power of two, so `& BINS - 1` is a quick `% BINS`.
         least = np.minimum(depths[rows + (first & BINS - 1)], depths[rows + (last & BINS - 1)])
         return np.asarray(distances + radii <= least)

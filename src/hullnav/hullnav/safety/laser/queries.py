@@ -1,4 +1,7 @@
-"""What a controller or a planner may ask about the lasers. Asking changes nothing."""
+"""What a controller or a planner may ask about the lasers. Asking changes nothing.
+
+Points are x + iy in the odometry's frame, in m.
+"""
 
 from typing import NamedTuple
 
@@ -42,7 +45,7 @@ class LaserQueries:
 
     @property
     def are_ready(self) -> bool:
-        """Whether each of them has a scan that the odometry has placed."""
+        """Whether each laser has a scan that the odometry has placed."""
         return len(self._free_space.newest) == self.count
 
     @property

@@ -21,6 +21,7 @@ _EDGE, _EDGE_SIGMAS = 0.15, 7.0
 """A second difference above both these metres and so many σ is an edge, as of a chair's leg."""
 
 _AVERAGED_SCANS = 10
+"""About how many scans the running average of σ spans."""
 
 
 class RangeNoise:

@@ -1,4 +1,8 @@
-"""A laser scan, and what each of its readings means. All that uses a scan reads it here."""
+"""A laser scan, and what each of its readings means. All that uses a scan reads it here.
+
+The *laser mask* is an optional polygon, in the body's frame, in which a laser sees parts of the
+robot that the footprint leaves out, such as an antenna.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,6 +19,7 @@ _FLOAT32_ROUNDING = 1 - 1e-6
 """Readings often come in single precision, where `range_max` may be a hair below the stated one."""
 
 _OWN_REACH_SPARE = 0.03
+"""Metres beyond the robot's farthest point within which a return is tested for being its own."""
 
 
 class Readings(NamedTuple):
@@ -25,9 +30,9 @@ class Readings(NamedTuple):
         is_too_near: It met something nearer than `range_min`: it reads less, or −inf.
         is_empty: It had no return: it reads +inf, or `range_max` and more.
         is_own: What it met is in the footprint or the laser mask, and so may be the robot itself.
-        lengths: m. The reading; `range_min` for −inf, and `range_max` for no return.
-        bearings: rad, anticlockwise from the body's x axis.
-        ends: x + iy at those lengths, in the body's frame.
+        lengths: The reading in m; `range_min` for −inf, and `range_max` for no return.
+        bearings: The beam's direction in rad, anticlockwise from the body's x axis.
+        ends: The point x + iy at that length along the beam, in the body's frame.
     """
 
     is_return: Mask
@@ -49,11 +54,12 @@ class Scan(NamedTuple):
 
     Attributes:
         t: When its first beam was taken, s.
-        ranges: (n,) m.
-        angle_min: Of the first beam, rad, anticlockwise from the mount's x axis as seen from above.
-        angle_increment: From beam to beam; negative if the laser is upside down.
-        range_min: m. Shorter readings mean that something is too near to measure.
-        range_max: m. This and more mean no return.
+        ranges: (n,) the readings, m.
+        angle_min: The first beam's angle, rad, anticlockwise from the mount's x axis as seen from
+            above.
+        angle_increment: The radians from beam to beam; negative if the laser is upside down.
+        range_min: The least range, m. Shorter readings mean that something is too near to measure.
+        range_max: The greatest range, m. This and more mean no return.
         mount: The laser's pose in the body's frame.
         sweep_time: Seconds from the first beam to the last.
         laser: A name that tells it from the robot's other lasers.
@@ -89,6 +95,7 @@ class Scan(NamedTuple):
         """
         try:
             place = tuple(map(float, mount))
+            # Adding 0.0 turns −0.0 into 0.0, so that one mount has one name.
             name = " ".join(f"{round(each, 2) + 0.0:g}" for each in place)
             scan = cls(
                 t=float(t),

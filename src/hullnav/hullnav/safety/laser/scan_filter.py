@@ -2,6 +2,10 @@
 
 Each fault is measured while the robot runs, and is acted on only once it has been found. A reading
 that is doubted becomes NaN, which frees no floor. So this can cost range, but no guarantee.
+
+A *blank* beam reads 0 or NaN. A *dropout* is a failed beam that is reported as having no return,
+and a *speck* is a lone false return. A scan's *visibility polygon* is the floor that it shows free,
+as a depth for each bin of bearing; its `holes` are the bins that dropouts may have opened.
 """
 
 import math
@@ -49,6 +53,7 @@ def revised(polygon: VisibilityPolygon, before: Findings, after: Findings) -> Vi
     It is not just dropped, since a robot with a blind sector needs old scans to move at all.
     """
     depths = np.maximum(polygon.depths - (after.range_error - before.range_error), 0.0)
+    # For these flags, `after > before` means that the fault has only now been found.
     depths = np.where(polygon.holes & (after.has_dropouts > before.has_dropouts), 0.0, depths)
     shift, turn = polygon.sweep_motion if after.is_reversed > before.is_reversed else (0.0, 0.0)
     return replace(
@@ -60,7 +65,7 @@ def revised(polygon: VisibilityPolygon, before: Findings, after: Findings) -> Vi
 
 
 class ScanFilter:
-    """Give it each of one laser's scans, in order.
+    """Finds one laser's faults. Call `apply` with each of its scans, in order.
 
     Attributes:
         faults: For each kind of fault that has been found, a clause for the user.

@@ -3,6 +3,8 @@
 An RPLIDAR's driver lists them in the reverse order. While the robot turns, placing each beam by
 the odometry at the wrong time then bends the walls. So a scan that was taken in a turn is placed
 both ways, and compared with an earlier one. Places are x + iy in the odometry's frame.
+
+A *sweep* is the time in which one scan's beams are taken.
 """
 
 import math
@@ -16,19 +18,19 @@ from hullnav.safety.laser.scan import Readings, Scan
 from hullnav.safety.odometry import OdometryHistory
 
 _LEAST_TURN = 0.04
-"""rad that the robot must turn during a sweep for the order to show."""
+"""Radians that the robot must turn during a sweep for the order to show."""
 
 _REFERENCE_AGE, _REFERENCE_DISTANCE = 4.0, 1.0
-"""s and m after which the earlier scan is replaced."""
+"""The seconds, or the metres of the laser's motion, after which the earlier scan is replaced."""
 
 _ROTATIONS = np.linspace(-0.15, 0.15, 31)[:, None]
-"""rad by which a whole scan is turned to fit best, since stamps and odometry may be off too."""
+"""Radians by which a whole scan is turned to fit best, as stamps and odometry may be off too."""
 
 _MOST_RETURNS, _LEAST_RETURNS = 180, 40
 """How many of a scan's returns are compared."""
 
 _FIT, _CLEAR_LEAD = 0.03, 0.08
-"""m within which a return fits, and the share of returns by which one order must fit better."""
+"""Metres within which a return fits, and the share of returns by which one order must lead."""
 
 
 class _Placed(NamedTuple):
@@ -45,6 +47,7 @@ class SweepOrder:
     def __init__(self) -> None:
         self._reference: _Placed | None = None
         self._votes = 0
+        """The scans that fitted better as listed, less those that fitted better reversed."""
 
     @property
     def is_reversed(self) -> bool:
