@@ -1,4 +1,9 @@
-"""Driving to goals by laser, with or without a map: a planner and a controller behind a filter."""
+"""Driving to goals by laser, with or without a map: a planner and a controller behind a filter.
+
+The planner makes local paths, the controller follows them, and the safety filter checks every
+command. A *lane* is a path that certified feedback tracks, and the *gain schedule* holds that
+feedback's gains.
+"""
 
 import math
 from collections.abc import Sequence
@@ -25,11 +30,12 @@ class Navigator:
     Once a trip has ended, the next `go_to` starts another.
 
     Args:
-        model: From `learn`.
-        world: From `load_map`. Without one, it finds its way by laser alone.
-        assumptions: Of the laser, the odometry and people.
+        model: The robot's model, from `learn`.
+        world: A map from `load_map`. Without one, it finds its way by laser alone.
+        assumptions: What is assumed of the laser, the odometry and people.
         patience: Seconds without progress after which it gives up.
-        cache_folder: As for `Planner`.
+        cache_folder: Where certificates are kept between runs. By default $HULLNAV_CACHE, or
+            hullnav's folder in the user's cache.
         record: A file to keep all trips in, for `verify_record`. Call `close` to finish it.
 
     Raises:
@@ -91,11 +97,11 @@ class Navigator:
         """Head for (x, y) or (x, y, yaw) in the map's frame, in place of any other goal.
 
         Args:
-            goal: Of the robot's centre.
+            goal: Where the robot's centre is to stop.
             via: Places (x, y) to pass first, without stopping.
-            position_tolerance: m.
-            heading_tolerance: rad.
-            max_speed: m/s.
+            position_tolerance: How near to the goal it must stop, m.
+            heading_tolerance: How near to the goal's yaw it must stop, rad.
+            max_speed: The speed limit for this trip, m/s.
         """
         limits = {
             "position_tolerance": position_tolerance,
@@ -131,7 +137,12 @@ class Navigator:
         sweep_time: float = 0.0,
         laser: str | None = None,
     ) -> None:
-        """Take a scan, as `SafetyFilter.see` does."""
+        """Take a scan, as `SafetyFilter.see` does.
+
+        `ranges`, the angles and the range limits are those of ROS's LaserScan. `t` is the time of
+        the first beam, and `sweep_time` the seconds to the last. `mount` is the laser's x, y and
+        yaw on the robot, and `laser` its name, if there are several.
+        """
         self._filter.see(
             t,
             ranges,

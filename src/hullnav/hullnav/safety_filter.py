@@ -1,4 +1,9 @@
-"""A safety filter for any controller: the wanted twist in, and the nearest safe one out."""
+"""A safety filter for any controller: the wanted twist in, and the nearest safe one out.
+
+Each wanted twist is proposed to the filter's core, which passes it only if the robot could still
+stop on floor that is known to be free. A *lane* is a path that certified feedback tracks; the
+model's bounds for lanes serve for twists too. The *gain schedule* holds that feedback's gains.
+"""
 
 import math
 import warnings
@@ -31,10 +36,11 @@ class SafetyFilter:
     It has no clock. It commands zero until it has seen the robot at rest, and has a map or a scan.
 
     Args:
-        model: From `learn`.
-        world: From `load_map`. What it blocks or leaves unknown is kept clear of too.
-        assumptions: Of the laser, the odometry and people.
-        cache_folder: As for `Planner`.
+        model: The robot's model, from `learn`.
+        world: A map from `load_map`. What it blocks or leaves unknown is kept clear of too.
+        assumptions: What is assumed of the laser, the odometry and people.
+        cache_folder: Where certificates are kept between runs. By default $HULLNAV_CACHE, or
+            hullnav's folder in the user's cache.
         record: A file to keep all steps in, for `verify_record`. Call `close` to finish it.
 
     Attributes:
@@ -102,12 +108,13 @@ class SafetyFilter:
 
         Args:
             t: When its first beam was taken, on the odometry's clock.
-            ranges: m. NaN and 0 say nothing, +inf and `range_max` or more are no return, and −inf
-                and readings below `range_min` block.
-            angle_min: Of the first beam, rad, anticlockwise as seen from above.
-            angle_increment: From beam to beam. For a laser that is upside down, negate both.
-            range_min: m.
-            range_max: m.
+            ranges: The readings, m. NaN and 0 say nothing, +inf and `range_max` or more are no
+                return, and −inf and readings below `range_min` block.
+            angle_min: The first beam's angle, rad, anticlockwise as seen from above.
+            angle_increment: The radians from beam to beam. For a laser that is upside down, negate
+                both angles.
+            range_min: The least range that the laser measures, m.
+            range_max: The greatest range that it measures, m.
             mount: The laser's x, y and yaw on the robot.
             sweep_time: Seconds from the first beam to the last.
             laser: Its name, if there are several. By default the mount tells them apart.
@@ -141,10 +148,10 @@ class SafetyFilter:
         jump of the odometry, its status is "stopped" until the robot has been seen at rest.
 
         Args:
-            t: Now, s.
-            x: Of the robot by odometry, m.
-            y: Likewise.
-            yaw: Likewise, rad.
+            t: The present time, s.
+            x: The robot's x by odometry, m.
+            y: The robot's y by odometry, m.
+            yaw: The robot's heading by odometry, rad.
             v: The wanted speed, m/s. A twist that is not finite asks for a stop.
             omega: The wanted yaw rate, rad/s.
             measured_at: When that pose held; by default `t`.
@@ -177,6 +184,7 @@ class SafetyFilter:
         cause = cause or "dynamics"
         detail = CAUSES[cause]
         if where is not None:
+            # Transform the place, x + iy, from the odometry's frame into the map's.
             place = carry(self._core.maps.pose.frame, where)
             self.limited_at = place.real, place.imag
             detail += f", at ({place.real:.2f}, {place.imag:.2f})"

@@ -9,7 +9,10 @@ Poses are those of the axle frame, in the odometry frame. Points are complex, x 
 
 Terms:
     axle frame: the frame at the point that the base turns about, with x forwards.
+    segment: the part of a path between two stops. Its `direction` is 0 if it is a spin.
     spin: a turn on the spot.
+    ring: points round the footprint, at one distance from it.
+    carry(pose, points): transforms points from the frame at that pose into its parent.
     reach: the distance from the base's centre of rotation to the footprint's farthest point.
 """
 
@@ -129,6 +132,7 @@ class BlindSectorLimiter:
 def _ring(corners: Points, margin: float) -> Points:
     """Return points at a distance from the corners' convex hull."""
     normals = np.exp(1j * math.tau * np.arange(_NORMALS + 1) / _NORMALS)
+    # For each direction, take the corner that lies furthest that way, and step out from it.
     rim = corners[(normals.conj()[:, None] * corners).real.argmax(axis=1)] + margin * normals
     along = np.append(0.0, np.cumsum(np.abs(np.diff(rim))))
     return np.asarray(np.interp(np.arange(0.0, along[-1], _SPACING), along, rim))

@@ -4,6 +4,10 @@ It never plans. Its host, `Navigator` or the ROS tracker node, sends `robot_stat
 planner and gives the answer to `follow`. At each control step the safety filter calls `propose`,
 and then `conclude`, with a `Snapshot` of what the filter knows. The filter alone decides on the
 command.
+
+`propose` is given `check`, which returns the filter's verdict on a *candidate*: a short stretch of
+the path that ends at rest. An alarm that *voids* the proof has already cut the command to zero. A
+snapshot's `mode` is empty while the robot is at rest.
 """
 
 import math

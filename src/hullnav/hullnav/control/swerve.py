@@ -28,12 +28,16 @@ def swerve(robot: Robot, points: Points, curvature: float, direction: int, horiz
     Args:
         robot: Gives the footprint.
         points: Obstacles as x + iy, in the robot's frame.
-        curvature: Of the arc: the turn anticlockwise for each metre that is driven, either way.
+        curvature: The arc's turn anticlockwise for each metre that is driven, either way.
         direction: 1 forwards, −1 in reverse.
         horizon: Metres along the arc beyond which nothing counts.
     """
+    # Reversing is treated as driving forwards, with everything turned by half a turn.
     corners, points = direction * np.array(robot.footprint), direction * points
     front, half_width = corners[:, 0].max(), np.abs(corners[:, 1]).max()
+    # The arc's centre is at i / κ. `from_centre` is each point's vector from there, divided by the
+    # robot's own, so its angle is the turn up to that point. `beside` is the point's distance to
+    # the left of the arc, in a form that holds at κ = 0 too.
     from_centre = 1 + 1j * curvature * points
     beside = (2 * points.imag - curvature * np.abs(points) ** 2) / (1 + np.abs(from_centre))
     along = np.angle(from_centre) / curvature if abs(curvature) > 1e-6 else points.real
@@ -45,5 +49,6 @@ def swerve(robot: Robot, points: Points, curvature: float, direction: int, horiz
     # Over a run s, a curvature κ moves the robot's front aside by κ (s² / 2 + front s).
     run, beside = np.maximum(ahead[grazed], _LEAST_RUN), beside[grazed]
     needed = (half_width + _ROOM - np.abs(beside)) / (run**2 / 2 + abs(front) * run)
+    # Points on the right set the least curvature to add, and those on the left the most.
     least, most = needed[beside < 0].max(initial=-np.inf), -needed[beside > 0].max(initial=-np.inf)
     return float(np.clip(0.0, least, most) if least <= most else (least + most) / 2)

@@ -3,6 +3,13 @@
 Each candidate is an *arc*: one twist (v, ω) that is held, and then scaled down to a stop. The
 first is the wanted twist, as far as the base can reach it in one period. If there is no room for
 that, others are tried that steer aside, or drive more slowly. Nothing here bears on safety.
+
+A *candidate* is a motion that the filter checks, and the *envelope* is the commands that the log
+shows the base to obey. The *offset* is the measured pose's distance from the certified one, the
+*estimate*, and the *strain* is the offset as a share of its bound. A candidate's *tolerance* is the
+share of the robot's `pose_tolerance` that it leaves room for, and its *spare* is extra room in m at
+its start and its end. *Travel* is distance with turning counted too. Points are x + iy, and
+`carry(pose, points)` transforms them from the frame at that pose into its parent.
 """
 
 import math

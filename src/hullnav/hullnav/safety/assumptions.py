@@ -26,19 +26,20 @@ class Assumptions:
     """What the user states of the laser, the odometry and the surroundings.
 
     Attributes:
-        thinnest: m. No obstacle is thinner than this where the laser's plane cuts it.
-        range_error: m. No reading is longer than the truth by more.
-        no_return_range: m. A beam with no return met nothing this near. At 0 it says nothing.
-        stamp_error: s. No scan's stamp is further from the odometry's clock.
-        scan_timeout: s. A laser that is silent for longer stops the robot.
-        start_clearance: m. What the laser cannot see of this much floor, round the place where the
-            robot is first put down, is free; and twice the noise of a pose beyond.
+        thinnest: No obstacle is thinner than this many metres where the laser's plane cuts it.
+        range_error: No reading is longer than the truth by more than this many metres.
+        no_return_range: A beam with no return met nothing within this many metres. At 0 it says
+            nothing.
+        stamp_error: No scan's stamp is more than this many seconds off the odometry's clock.
+        scan_timeout: A laser that is silent for more than this many seconds stops the robot.
+        start_clearance: Unseen floor is free within this many metres, plus twice the noise of a
+            pose, of the robot where it is first put down.
         distance_drift: The most that the odometry's position drifts for each metre driven.
-        heading_drift: Likewise its heading, rad/m.
-        turn_drift: And its heading for each radian turned.
-        walker_speed: m/s. Nobody is faster. At 0, people count as things.
+        heading_drift: The most that its heading drifts for each metre driven, rad/m.
+        turn_drift: The most that its heading drifts for each radian turned.
+        walker_speed: Nobody is faster than this, in m/s. At 0, people count as things.
         cautious: Whether to allow for someone who steps out from where the laser cannot see.
-        creep_speed: m/s. Up to this speed, people whom no laser can see are not allowed for.
+        creep_speed: Up to this speed, in m/s, people whom no laser can see are not allowed for.
         match_scans: Whether walls that the laser sees may be taken off the map, where the scans
             show the localiser to be wrong. Glass with a wall close behind it can fool this.
         no_return: What the lasers send for no return: "inf" as ROS asks, or "blank" if 0 and NaN

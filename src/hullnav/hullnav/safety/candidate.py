@@ -1,4 +1,11 @@
-"""A motion that a controller proposes, and the funnel that follows from it."""
+"""A motion that a controller proposes, and the funnel that follows from it.
+
+A *candidate* is a *lane* (a path of short arcs that certified feedback tracks), a *spin* (a turn on
+the spot) or an *arc* (one held twist). Its *funnel* is the proved error bounds at each of its short
+pieces, the *stations*. They bound the *estimate*, the certified pose of the point that the base
+turns about. The robot is assumed to be within an *offset* of that. A lane's feedback is a *gain
+entry*, which is certified by linear matrix inequalities (LMIs).
+"""
 
 import copy
 import math
@@ -20,6 +27,7 @@ from hullnav.safety.lanes.lane import GainEntry, Lane, Segment, Spin, lane_probl
 from hullnav.safety.plans.lane_plan import check_segments
 
 _EXACT = PoseBound(0.0, 0.0)
+"""No error in place or heading, since a candidate begins at the estimate itself."""
 _MOST_STATIONS = 400
 """A longer candidate is refused, since checking it would make the command late."""
 
@@ -49,6 +57,7 @@ def in_odometry(model: Model) -> Model:
     if model.lanes is None:
         raise VerificationError("The model has no bounds for lanes.")
     offset, drift = model.lanes.offset.copy(), model.lanes.drift.copy()
+    # The rows are along, across and heading. Column 0 is the part that needs no speed or turn.
     offset[:, 0] = figures.OFFSET_WIDENING * offset[:, 0] + figures.OFFSET_SPARE
     drift[:, 0] = np.hypot(drift[:, 0], figures.DRIFT_SPARE)
     tolerance = min(model.robot.pose_tolerance, figures.ODOMETRY_STEP)
@@ -60,7 +69,7 @@ class CandidateProver:
     """Builds the funnels of candidates, from copies that their proposer cannot change.
 
     Args:
-        model: From `in_odometry`.
+        model: The model that `in_odometry` returns.
         gain_schedule: The gains that a lane may name.
 
     Raises:
@@ -75,9 +84,9 @@ class CandidateProver:
         """Return a candidate's funnel, or raise `VerificationError`.
 
         Args:
-            candidate: From `copy_of`.
+            candidate: A copy that `copy_of` has made.
             estimate: The axle's pose.
-            past: (k, 4) the last steps, as `InitialCondition` has them.
+            past: (k, 4) the travel, |turn|, |v| and |ω| of the last steps, oldest first.
         """
         segment, level, (x, y, heading) = candidate.segment, 0.0, estimate
         if isinstance(segment, Lane):
@@ -95,6 +104,8 @@ class CandidateProver:
         ):
             raise VerificationError("The candidate's state or spare room is out of range.")
         if isinstance(segment, Lane):
+            # `law` first gives the state's size, which is 1 on the edge of the certified set. The
+            # level is its square, rounded up. The lane begins at the estimate less its errors.
             level = segment.gain_entry.law(candidate.state)[0] ** 2 * (1 + 1e-6) + 1e-12
             across, heading = segment.direction * candidate.state[0], heading - candidate.state[1]
             x, y = x + across * math.sin(heading), y - across * math.cos(heading)

@@ -8,6 +8,7 @@ from hullnav.driver import PERIOD
 from hullnav.safety import figures
 
 _ROUNDING = 1e-6
+"""Seconds that are allowed for rounding when times are compared."""
 _EARLY = 0.09 * PERIOD
 """Seconds by which a call may be early and still begin a new period."""
 

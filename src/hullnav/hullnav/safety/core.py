@@ -3,6 +3,13 @@
 Each period it checks the clock and the pose, takes in the scans, and acts on any alarm. Then the
 controller may propose a motion, which is driven only if it is proved. Otherwise the committed
 trajectory stands, and that ends in a stop.
+
+A *candidate* is such a proposed motion, and the *committed trajectory* is the last one that was
+accepted. Its *run* gives its commands, and its *funnel* bounds its tracking errors. A *lane* is a
+candidate that feedback tracks, with gains that linear matrix inequalities (LMIs) certify. The
+*estimate* is the certified pose. An alarm that *voids* the proof cuts the command to zero; any
+other makes the robot brake along its trajectory. A *match* is the odometry frame's pose in the map
+by scan matching.
 """
 
 import copy
@@ -38,13 +45,13 @@ class FilterCore:
     """Call `step` once a period. Poses are in the odometry's frame.
 
     Args:
-        model: Of the robot, with bounds for lanes.
+        model: The robot's model, with bounds for lanes.
         gain_schedule: The gains that lanes may use.
         assumed: What the user states of the lasers, the odometry and people.
-        record: Is given every event.
+        record: A function that is called with every event.
 
     Attributes:
-        maps: Give its `localization` the localiser's corrections.
+        maps: The check against the maps. Give its `localization` the localiser's corrections.
         motion: The estimate and the committed trajectory.
         free_space: What the lasers have shown.
 
@@ -133,6 +140,8 @@ class FilterCore:
 
     def decide(self, proposer: Proposer) -> None:
         """Find the command that is due: a candidate's if one is proved, or else the committed."""
+        # The proofs stay here, and the controller only names one by its verdict, so it cannot forge
+        # or change a trajectory.
         proofs: list[tuple[Verdict, Candidate, Trajectory, float]] = []
         limit = refusal = self._refusal()
 

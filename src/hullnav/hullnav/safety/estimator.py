@@ -8,6 +8,9 @@ and is checked at every step, is that the robot's *offset* from it is within the
 
 Learning replays a log through this same code, so the bounds are measured on what the tracker runs.
 Lanes have an estimate of their own, and share `Reading` and `Freshness`.
+
+A *cell* is a box of free floor with an invariant set for p. Ts is the control period. The model's
+`gain` is the 3×2 matrix from a command (v, ω) to the body's forward, sideways and turning rates.
 """
 
 import math
@@ -20,7 +23,7 @@ from hullnav.model.model import HEADING_AUTHORITY, MAX_LATENCY, Gear, Model
 from hullnav.safety import figures
 
 RESTING_RATE = 0.07
-"""1/s. A robot at rest does not move, so its estimate hardly follows the measurements' noise."""
+"""The rate of the pull at rest, 1/s. It is low, so that the estimate hardly follows the noise."""
 
 _HEADING_DISTANCE, _HEADING_TURN = 0.2, 0.4
 """Metres of travel and radians of turn over which a heading error is pulled out."""

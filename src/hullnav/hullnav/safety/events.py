@@ -1,4 +1,8 @@
-"""What the safety filter is told and what it commands, as the events of a record."""
+"""What the safety filter is told and what it commands, as the events of a record.
+
+A *candidate* is a motion, ending at rest, that a controller proposes. The *committed trajectory* is
+the last one that the filter accepted.
+"""
 
 from typing import NamedTuple
 
@@ -20,12 +24,13 @@ class Observed(NamedTuple):
     """A period begins.
 
     Attributes:
-        t: Now.
-        pose: Of the body, by odometry.
-        stamp: When that held.
+        t: The present time, s.
+        pose: The body's pose by odometry.
+        stamp: The time at which that pose was measured, s.
         frame: The odometry frame's pose in the maps, by the localiser.
-        error: Metres within which that is taken to place the robot.
-        match: The same pose by a scan match that the filter has confirmed, if there is one.
+        error: Metres within which `frame` is taken to place the robot.
+        match: The odometry frame's pose by a scan match that the filter has confirmed, if there is
+            one.
     """
 
     t: float
@@ -43,7 +48,7 @@ class Commanded(NamedTuple):
         twist: The command.
         wanted: The most |v|, or in a spin |ω|, that was asked for.
         taken: The candidate whose first command it is, if it is not the committed trajectory's.
-        cause: What limited it, as a key of `CAUSES`, or empty.
+        cause: The name of what limited the command, such as "obstacle", or empty.
     """
 
     twist: Twist

@@ -3,6 +3,13 @@
 The figures that a user may change are in `Assumptions`. Those that the log shows are in the model.
 No other constant in `safety/` says anything about the world. Each either trades time against
 caution, or is a step of the proof that stands beside it, such as a margin for rounding.
+
+A description begins with the figure's unit, if it has one. The *estimate* is the certified pose,
+the *offset* is the measured pose's distance from it, and the *residual* is the rate at which the
+robot drifts from its commands. A *lane* is a path that certified feedback tracks, and a *cell* is a
+box of free floor with an invariant set. A *tick* is one call of the control loop. A *scan match*
+places the robot by fitting its scans to the map. Lower-case names in backticks, such as `thinnest`,
+are the user's settings.
 """
 
 from hullnav.model import robot

@@ -3,6 +3,11 @@
 Once a period, the filter shows the controller a `Snapshot`. The controller has candidates checked,
 gets a `Verdict` for each, and answers with a `Choice`. Nothing that it sends is trusted.
 Places are x + iy in the odometry's frame.
+
+A *candidate* is a motion, ending at rest, that the controller proposes: a *lane* (a path that
+feedback tracks), a *spin* (a turn on the spot) or an *arc* (one held twist). The *committed
+trajectory* is the last one that was accepted. The *estimate* is the certified pose of the *axle*,
+the point that the base turns about.
 """
 
 from collections.abc import Callable
@@ -26,7 +31,7 @@ CAUSES = {
     "stale_scan": "a laser is silent, or there is neither laser nor map",
     "not_at_rest": "the robot has yet to be seen at rest",
 }
-"""What can limit a motion: each stable name, and the same for people."""
+"""What can limit a motion: each cause's stable name, and its description for the user."""
 
 OBSTRUCTIONS = ("obstacle", "unseen_floor", "too_near", "map")
 """The causes that mean a lack of room."""
@@ -62,7 +67,7 @@ class Choice(NamedTuple):
     """A controller's answer for one period.
 
     Attributes:
-        verdict: One of this period's, to drive its candidate. With None, the robot goes on along
+        verdict: The verdict of the candidate to drive. With None, the robot goes on along
             the committed trajectory, which ends in a stop.
         speed: The most |v|, or in a spin |ω|, at which to go on in that case. At 0 it brakes.
         match: Where a scan matcher has the odometry's frame in the map. It counts only if
@@ -85,13 +90,14 @@ class Snapshot(NamedTuple):
         pose: The estimate of the axle's pose; None until the robot has been seen at rest.
         twist: The last command.
         curvature: ω / v of the last command that had a speed. A car's next arc begins near it.
-        mode: "lane" or "spin" from setting off until the robot is seen at rest; otherwise empty.
+        mode: "lane", "spin" or "arc" from setting off until the robot is seen at rest; otherwise
+            empty.
         steering: The curvature that feedback adds to the lane's own, 1/m.
         level: The estimate's place in its certified set, whose edge is at 1.
         reading: The last measurement against its bounds.
         limit: What limited the last candidate or command.
         took_candidate: Whether the last command was a new candidate's.
-        alarm: One that this step has raised. The filter has already acted on it.
+        alarm: Any alarm that this step has raised. The filter has already acted on it.
         is_late: Whether a recent step was late.
         has_restarted: Whether the clock has gone back at this step, so that all is forgotten.
         has_map: Whether there is a map.

@@ -1,4 +1,9 @@
-"""Watching the assumptions behind the proof: of the clock, of the pose and of the robot's model."""
+"""Watching the assumptions behind the proof: of the clock, of the pose and of the robot's model.
+
+The *estimate* is the certified state. A `Reading` compares one measured pose with it: the *offset*
+is their distance in m, and the *residual* is the rate at which the robot drifts from its commands,
+in m/s. The proof assumes a bound on each.
+"""
 
 from collections import deque
 from typing import NamedTuple
@@ -9,6 +14,7 @@ from hullnav.safety.clock import StepClock
 from hullnav.safety.estimator import Reading
 
 _ROUNDING = 1 + 1e-6
+"""The edge of a certified set, with an allowance for rounding."""
 
 
 class Alarm(NamedTuple):

@@ -1,4 +1,10 @@
-"""The robot's motion as the safety filter knows it: at rest, or on a committed trajectory."""
+"""The robot's motion as the safety filter knows it: at rest, or on a committed trajectory.
+
+The *committed trajectory* is the last motion that was proved: a *lane* (a path that feedback
+tracks), a *spin* (a turn on the spot) or an *arc* (one held twist). Each short piece of it is a
+*station*. The *estimate* is the certified pose of the axle frame, whose origin the base turns
+about. *Travel* is distance with turning counted too, in m.
+"""
 
 import math
 from collections import deque
@@ -22,14 +28,14 @@ REST: Twist = (0.0, 0.0)
 
 
 class Trajectory(NamedTuple):
-    """A lane or a spin that is proved, and that ends in a stop.
+    """A lane, a spin or an arc that is proved, and that ends in a stop.
 
     Attributes:
         funnel: Its bounds, for each station: each arc of the lane, or part of the spin.
         sweep: The floor that each station may cover.
         free_count: How many stations, from the first, were known to be free. It stops in them.
         run: Gives its commands.
-        first_command: The one that `run` has already given.
+        first_command: The command that `run` has already given.
     """
 
     funnel: Funnel
@@ -43,15 +49,15 @@ class MotionState:
     """Keeps the estimate of the pose, and gives the commands of the committed trajectory.
 
     Args:
-        model: For the odometry's frame.
+        model: The robot's model, with its bounds for the odometry's frame.
         noise: Metres by which the measured pose of a robot at rest may be off.
-        odometry: Is told how far the estimate travels.
+        odometry: The odometry's history, which is told how far the estimate travels.
 
     Attributes:
         pose: The estimate, of the axle's frame. None until the robot is seen at rest.
         twist: The last command.
         curvature: ω / v of the last command that had a speed. A car's wheels may still be there.
-        trajectory: The committed one, from setting off until the robot is seen at rest.
+        trajectory: The committed trajectory, from setting off until the robot is seen at rest.
         reading: The last measurement against its bounds.
         is_coasting: Whether the robot has yet to be seen at rest after a fault.
     """
@@ -143,6 +149,7 @@ class MotionState:
         if self.twist != REST and self._model.lanes:
             speed, rate = map(abs, self.twist)
             self._past.append((distance + METRES_PER_RADIAN * turn, turn, speed, rate))
+            # Keep only as much travel as the error bounds depend on.
             remembered = (1 + MOST_SLIDE) * self._model.lanes.memory
             while sum(step[0] for step in self._past) - self._past[0][0] > remembered:
                 self._past.popleft()

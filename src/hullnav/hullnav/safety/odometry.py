@@ -7,6 +7,9 @@ dA = c_h ds + c_t |dψ|. The rates are the user's `distance_drift`, `heading_dri
 A point then moves by at most ∫ c_d ds + ρ dA, where ρ is its distance from the robot. ρ is at most
 its distance from either end of the path that was driven, plus the length of path from that end.
 Places are x + iy in the odometry's frame, in m.
+
+The path is that of the *estimate*, the safety filter's certified pose. A *mark* is a reading of the
+running sums along it.
 """
 
 from collections import deque
@@ -130,12 +133,13 @@ class OdometryHistory:
         """Return (n,) metres by which points may drift from now to the end of each coming step.
 
         Args:
-            lengths: (n,) of the steps, m.
+            lengths: (n,) the length of each step, m.
             turns: (n,) the size of each step's turn, rad.
             reaches: (n,) how far the points are from the robot at each step, at most, m.
         """
         rotations = self._rates.heading_drift * lengths + self._rates.turn_drift * turns
         driven = np.cumsum(lengths)
+        # Sum ρ dA over the steps so far, with ρ at most the path from each step plus the reach.
         levers = (driven + reaches) * np.cumsum(rotations) - np.cumsum(
             (driven - lengths) * rotations
         )

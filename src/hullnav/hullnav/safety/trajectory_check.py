@@ -1,8 +1,20 @@
 """The proof of one period's command.
 
-A candidate's funnel is cut short of the first station (an arc, or a part of a spin) that is not
-known to be free. The candidate is accepted only if the robot can stop within what is left, before
-anyone can reach it, and its first command keeps the rates that the log shows.
+A candidate is cut short of its first station that is not known to be free. It is accepted only if
+the robot can stop within what is left, before anyone can reach it, and its first command keeps the
+rates that the log shows. Places are x + iy in the odometry's frame, in m.
+
+Terms:
+    candidate: a motion, ending at rest, that a controller proposes. It is a *lane* (a path that
+        feedback tracks), a *spin* (a turn on the spot) or an *arc* (one held twist).
+    station: one short piece of that motion.
+    funnel: the bounds on the tracking errors at each station. A station whose bounds could not be
+        proved has a nonzero entry in `faults`.
+    sweep: the floor that the robot may cover at each station, given those bounds.
+    spare: the metres of extra room that a candidate asks for, at its start and at its end.
+    run: the object that gives the motion's commands. Its `profile` holds the safe speeds.
+    committed trajectory: the candidate that was last accepted.
+    limit: the cause that refuses, shortens or slows a motion, and the place that is to blame.
 """
 
 import math
@@ -35,6 +47,7 @@ _TRIED_SPEEDS = np.linspace(1, 0, 24, endpoint=False)
 """Shares of the wanted speed, from each of which a stop is tested against people."""
 
 _ROUNDING, _RATE_ROUNDING = 1 + 1e-6, 1 + 1e-12
+"""Factors that allow for rounding, when speeds and when rates of change are compared."""
 _NO_LIMIT, _DYNAMICS = Limit(), Limit("dynamics")
 
 
@@ -42,7 +55,7 @@ class TrajectoryCheck:
     """Checks motions against the lasers, the maps and people, in the odometry's frame.
 
     Attributes:
-        ticks: Tell it how long each period of driving lasted.
+        ticks: The history of late control periods. The caller adds each period of driving to it.
     """
 
     def __init__(
@@ -63,13 +76,14 @@ class TrajectoryCheck:
         """Return the part of a candidate that may be driven, if any, and what limits it.
 
         Args:
-            t: Now.
+            t: The present time, s.
             candidate: The motion.
-            funnel: Its bounds.
+            funnel: The candidate's error bounds.
             motion: Gives the last command.
             wanted: The most |v|, or in a spin |ω|.
         """
         last = motion.twist
+        # Count the stations before the first fault. The appended 1 ends a funnel that has none.
         proved = int(np.argmax(np.append(funnel.faults, 1) > 0))
         segment = funnel.path.segments[0]
         if not (proved and (isinstance(segment, Arc) or _continues(last, funnel))):
@@ -100,6 +114,7 @@ class TrajectoryCheck:
             allowed, people = self._speed_among_people(t, run, stations, 0, speed)
             if allowed * _ROUNDING < speed:
                 return None, people
+        # This is the furthest that the first command can take the robot in one period.
         step = run.profile.advance_range(0, speed * PERIOD)[1]
         # An arc may set off at full acceleration, before a car's wheels could swing to a new lock.
         is_steered = isinstance(run, ArcRun) and not self._model.envelope.spins
@@ -139,13 +154,17 @@ class TrajectoryCheck:
         return (mapped, Limit("map", edge)) if mapped < count else (count, limit)
 
     def _count_before_returns(self, stations: StationPolygons) -> tuple[int, Limit]:
-        """Returns block even floor that an older scan shows free: things may have come since."""
+        """Return how many stations come before the first that a return blocks, and that limit.
+
+        Returns block even floor that an older scan shows free: things may have come since.
+        """
         free_space, error = self._free_space, self._free_space.range_error
         for laser in free_space.lasers.values():
             if laser.too_near_at is not None:
                 return 0, Limit("too_near", laser.too_near_at)
         memory = free_space.obstacles
         points: Points = np.concatenate([*(each.hits for each in free_space.newest), memory.places])
+        # Every return has the range error. A remembered one also has the error of its place.
         errors = np.append(np.zeros(len(points) - len(memory.places)), memory.errors) + error
         count, point = stations.before(points, errors)
         return count, _NO_LIMIT if point is None else Limit("obstacle", point)
@@ -153,6 +172,8 @@ class TrajectoryCheck:
     def _drifts(self, funnel: Funnel, sweep: Sweep, first: int) -> Array:
         """Return how far the odometry may drift from now, by each station from `first` on."""
         path, rows = funnel.path, slice(first, None)
+        # These bound the distance beside the path, the heading error and the feedback's curvature.
+        # Each makes the robot drive or turn more than the path does.
         across, heading, steering = funnel.errors[rows].T
         lengths = path.lengths[rows] + np.abs(path.turns[rows]) * across
         turns = np.abs(path.turns[rows]) + steering * lengths
@@ -169,11 +190,15 @@ class TrajectoryCheck:
         speeds = min(wanted, float(run.profile.ceilings.max())) * _TRIED_SPEEDS
         seconds, ends = run.profile.stops(run.position, speeds)
         late = self.ticks.lateness(seconds)
+        # For a unit of the run's speed, `lever` is the m/s that counts against people: |v| on a
+        # lane, reach × |ω| in a spin, and the greater on an arc. `travel_rate` is the progress
+        # along the run, which corrections of the pose may lengthen by the share `MOST_SLIDE`.
         reach, lever, travel_rate = self._model.robot.reach(), 1.0, 1.0
         if isinstance(run, ArcRun):
             lever = max(abs(run.arc.twist[0]), reach * abs(run.arc.twist[1])) / run.arc.speed
             travel_rate = run.arc.rates[2]
         seconds, ends = seconds + late, ends + (1 + MOST_SLIDE) * travel_rate * speeds * late
+        # A spin is tested on all its stations, and any other run up to where its stop ends.
         if isinstance(run, SpinRun):
             rows, lever = np.full(len(speeds), len(stations.centres)), reach
         else:

@@ -1,6 +1,13 @@
 """Every node's parameters, as dataclasses. They are read once, at start-up.
 
 Each field is one ROS parameter. A node's class inherits the groups that it shares with others.
+
+The descriptions use these terms. A *log* holds commands and poses, and the *model* is learnt from
+it; the *excitation* is the commands that are driven to collect it. On a *guided* trip the planner
+sends local paths while the robot drives, whereas a *fixed plan* is made once, on a complete map. A
+plan may be made of *cells*, boxes of free floor with a certified set each. A *graded* map has
+occupancies between free and occupied. In *lock-step*, the simulator and the node that drives take
+turns, one control period at a time.
 """
 
 from dataclasses import dataclass, field, fields

@@ -10,6 +10,10 @@ aside by at most the slip δ_e and turned by at most the drift δ_θ. After s me
 where e is the distance from the path in any direction. A pull along a gentle arc only moves the
 estimate along the path. In a tight one it counts as slip. All is stated for a unit of *travel*,
 which is distance plus `METRES_PER_RADIAN` for each radian, so that it holds on the spot too.
+
+The *estimate* is the certified pose, and a *pull* is its clipped correction towards the measured
+pose. θ is its heading error. A *lane* is a path that feedback tracks, and the *envelope* is the
+commands that the log shows the base to obey. An arc is cut into short *stations*.
 """
 
 import math
@@ -25,10 +29,12 @@ from hullnav.model.lane_bounds import METRES_PER_RADIAN, MOST_SLIDE, SHARPEST_SL
 from hullnav.model.model import Model
 
 _STATIONS = 12
+"""The usual number of stations in an arc."""
 _SHORTEST, _LONGEST, _SHARPEST = 0.02, 0.135, 0.1
 """A station's least travel, and its most metres and radians."""
 
 _LEAST_SPEED, _LONGEST_TRAVEL = 1e-6, 30.0
+"""An arc's least speed, in m/s or rad/s, and its greatest travel, in m."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +44,7 @@ class Arc:
     Attributes:
         twist: v in m/s and ω in rad/s. The robot drives this, or the same scaled down.
         travel: How far it may be driven, m, with its turn counted as distance too.
-        axle: Of the robot, which tells what motion a twist causes.
+        axle: The robot's kinematics, which tell what motion a twist causes.
         tolerance: The share of the robot's pose tolerance that it has room for.
     """
 
@@ -78,12 +84,12 @@ class Arc:
 
     @property
     def lengths(self) -> Array:
-        """(n,) of its stations, m."""
+        """(n,) the length of each station, m."""
         return np.diff(self.edges) * (self.rates[0] / self.rates[2])
 
     @property
     def turns(self) -> Array:
-        """(n,) of its stations, rad."""
+        """(n,) the angle that each station turns, rad."""
         return np.diff(self.edges) * (self.rates[1] / self.rates[2])
 
     def fault(self, model: Model) -> str:
@@ -106,7 +112,7 @@ class Arc:
         They are those under which the log's offsets were measured.
 
         Args:
-            model: With bounds for lanes.
+            model: The robot's model, with bounds for lanes.
             lingering: The curvature whose pull is kept up after recent turns, 1/m.
         """
         assert model.lanes is not None

@@ -1,4 +1,11 @@
-"""The estimate and the commands along an arc: one twist, which is only ever scaled."""
+"""The estimate and the commands along an arc: one twist, which is only ever scaled.
+
+The *estimate* is the certified pose of the axle frame, whose origin the base turns about. Each step
+it is *pulled* towards the measured pose by a clipped amount. The *funnel* bounds the pulls and the
+errors at each short piece of the arc, its *stations*. *Travel* is distance with turning counted
+too, in m. `arc.rates` are the distance, turn and travel that a unit of speed causes in a second. An
+arc *slides* if it is gentle enough for a pull along it to follow its bend.
+"""
 
 import cmath
 import math
@@ -30,6 +37,7 @@ class ArcRun:
         place = complex(funnel.path.places[0])
         self._start = self.pose = place.real, place.imag, float(funnel.path.headings[0])
         self._bounds = np.column_stack([funnel.wander[:, 0], funnel.errors[:, 1]])
+        """For each station, the bounds on the distance from the path (m) and the heading (rad)."""
         # The funnel's pulls are for each metre, or on the spot for each radian.
         self._pulls = funnel.pulls[0] * (arc.rates[0] or abs(arc.rates[1]))
         self._last: Twist | None = None

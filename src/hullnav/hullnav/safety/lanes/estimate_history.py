@@ -112,7 +112,7 @@ def pull(error: Triple, length: float, turn: float, bend: float, most: Sequence[
     """Return how far to slide the estimate along its arc, to move it across, and to turn it.
 
     Args:
-        error: That of an `Innovation`.
+        error: The part of the offset that no pull has made good yet.
         length: The step's length, m, negative in reverse.
         turn: The angle that the step turns, rad.
         bend: The turn that goes with a metre of sliding forwards, rad/m.

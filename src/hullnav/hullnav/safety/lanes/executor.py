@@ -4,6 +4,9 @@ The *estimate* is the certified pose. It runs one latency ahead of the robot, al
 motion between two stops. Each step it is *pulled* towards the measured pose by a clipped amount,
 and the robot's remaining distance from it is the *offset*. A *funnel* bounds both at each short
 piece of the run, its *stations*. The safety filter and the tracker of plans share this code.
+
+A *tick* is one call of the control loop. To *coast* is to move the estimate on under the same
+command when a tick is late. Bounds and pulls have three parts: along, across and in heading.
 """
 
 import math

@@ -116,7 +116,7 @@ class Funnel:
     """The bounds at each of a path's n stations.
 
     Args:
-        model: Of the robot, with bounds for lanes.
+        model: The robot's model, with bounds for lanes.
         start: The body's first pose.
         entry: How far the estimate may be from that pose.
         segments: In driving order.
@@ -354,7 +354,7 @@ class Funnel:
 
         Args:
             envelope: The limits that the log shows, in the run's direction.
-            bends: Of the path.
+            bends: The path's worst curvature near each station.
             worst: (n, 8) bounds near each station on |e|, |θ|, |k|, |u|, the three parts of w, and
                 the metres of path for a metre driven.
             outward: (n,) a bound on 1 / (1 − κ e).

@@ -186,11 +186,13 @@ class LaneRun:
             start, x, y, heading, curvature = self._arcs[row]
             cos, sin, east, north = math.cos(heading), math.sin(heading), pose[0] - x, pose[1] - y
             ahead, left = cos * east + sin * north, cos * north - sin * east
+            # Seen from the arc's centre, the pose is at this angle from the arc's start.
             sine, cosine = curvature * ahead, 1 - curvature * left
             along = math.atan2(sine, cosine) / curvature if abs(curvature) > 1e-9 else ahead
             row, before = self.profile.station(start + along), row
             if row == before:
                 break
+        # This is the radius less the distance from the centre, in a form that holds at κ = 0.
         across = (2 * left - curvature * (ahead**2 + left**2)) / (1 + math.hypot(sine, cosine))
         return (
             start + along,

@@ -84,5 +84,7 @@ class NominalPath:
 def follow_arcs(start: Pose, distances: Array, turns: Array) -> tuple[Points, Array]:
     """Return the (n + 1,) places and headings along arcs of signed lengths."""
     headings = start[2] + np.append(0.0, np.cumsum(turns))
+    # An arc's chord has the length s sin(a / 2) / (a / 2), and points along its middle heading.
+    # numpy's sinc(x) is sin(π x) / (π x).
     chords = distances * np.sinc(turns / (2 * np.pi)) * np.exp(1j * (headings[:-1] + turns / 2))
     return complex(*start[:2]) + np.append(0.0, np.cumsum(chords)), headings

@@ -3,6 +3,8 @@
 The *estimate* is the certified pose of the axle frame, whose origin the base spins about. Each step
 it is *pulled* towards the measured pose by a clipped amount, so its centre stays in a disc that the
 funnel has allowed for. The spin is cut into small angles, its *stations*, each with its own disc.
+
+The *funnel* holds the proved error bounds of each station. Places are x + iy, in m.
 """
 
 import cmath

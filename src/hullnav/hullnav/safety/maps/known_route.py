@@ -1,4 +1,8 @@
-"""Whether a goal can be reached without entering a map's unknown space."""
+"""Whether a goal can be reached without entering a map's unknown space.
+
+The map is cut into coarse cells, the blocked ones are grown by the room that the route needs, and
+the rest are flood-filled from the first place.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,6 +13,7 @@ from hullnav.arrays import Array, Mask, rotation
 from hullnav.model.maps.map import Map
 
 _CELLS_PER_ROOM = 3
+"""About how many coarse cells span the room that a route must keep."""
 
 
 def has_known_route(

@@ -20,11 +20,11 @@ class MapToOdomFilter:
 
     Attributes:
         newest: The odometry frame's pose in the map, by the last correction.
-        frame: That pose by the average.
+        frame: The odometry frame's pose in the map, by the average.
         bounded_frame: That pose by the average place and the newest heading. Its heading has only
             the localiser's own error, so the proof uses this one.
-        extra_error: m. The lesser of the odometry's drift since the corrections that are in the
-            average, and the average's distance from the newest.
+        extra_error: The lesser of the odometry's drift since the corrections that are in the
+            average, and the average's distance from the newest, in m.
     """
 
     def __init__(self, assumed: Assumptions) -> None:

@@ -1,4 +1,11 @@
-"""Keeping clear of what the maps block, which a laser may not see: glass, stairs and zones."""
+"""Keeping clear of what the maps block, which a laser may not see: glass, stairs and zones.
+
+A *sweep* is the floor that the robot may cover at each short piece of a motion, its *stations*. A
+*match* is the odometry frame's pose in the map as a scan matcher finds it, in place of the
+localiser's. An `Outline` is a map's edges. While *exploring*, the map's unknown space counts as
+free, and is left to the lasers. Places are x + iy, in m, and `carry(pose, points)` transforms them
+from the frame at that pose into its parent.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -29,9 +36,10 @@ class MapPose(NamedTuple):
 
     Attributes:
         frame: The odometry frame's pose in the maps, by the localiser.
-        error: Metres within which that is assumed to place the robot. Its heading is assumed to be
+        error: Metres within which `frame` is assumed to place the robot. Its heading is taken to be
             within the robot's `heading_error`.
-        match: The same pose by a scan match that the scans have confirmed, if there is one.
+        match: The odometry frame's pose by a scan match that the scans have confirmed, if there is
+            one.
     """
 
     frame: Pose
@@ -43,13 +51,13 @@ class MapCheck:
     """The maps in force, and the robot's place on them. It is false while there is no map.
 
     Args:
-        robot: Its localiser's errors count.
+        robot: Gives the localiser's errors, and the robot's size.
         assumed: Tells whether scans may be matched.
-        on_change: Is given the maps in force, whenever they are replaced.
+        on_change: A function that is called with the maps in force, whenever they are replaced.
 
     Attributes:
-        localization: Give it the localiser's corrections.
-        pose: As of this period.
+        localization: The filter of map → odom. Give it the localiser's corrections.
+        pose: Where the robot is on the maps in this period.
     """
 
     def __init__(
@@ -122,7 +130,7 @@ class MapCheck:
         """Return how many of a sweep's first stations are clear, and the map's edge at the next.
 
         Args:
-            sweep: In the odometry's frame, as is the edge that is returned.
+            sweep: The floor to check, in the odometry's frame, as is the edge that is returned.
             count: How many stations to look at.
             margins: Metres by which to grow each station.
             here: The robot's place, about which an error in heading turns the map.
@@ -136,6 +144,7 @@ class MapCheck:
             world, outline = self._in_force[0]
             checks += [(match, figures.MATCH_ERROR, each) for _, each in self._in_force]
             checks[0] = frame, error, UnexplainedOutline(world, outline, match, free_space)
+        # An error in heading moves a point by that angle times its distance from the robot.
         levers, edge = np.abs(sweep.centres - here) + sweep.radii, None
         for frame, error, outline in checks:
             placed = sweep.grown(error + self._robot.heading_error * levers + margins, frame)

@@ -12,6 +12,9 @@ Points and directions are complex, x + iy, in m. `carry(pose, points)` transform
 frame at that pose into its parent. A scan comes as a `VisibilityPolygon`, with the laser's position
 (`origin`) and its returns (`hits`). A map's edge runs from `middles` − `halves` to `middles` +
 `halves`, and is thickened by `radii`.
+
+For a unit vector a, the real part of conj(a) b is the dot product a · b. `OPEN` floor is floor that
+a scan shows free of anything as wide as a leg.
 """
 
 import math

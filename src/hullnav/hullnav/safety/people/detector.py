@@ -3,6 +3,10 @@
 Taking every return for a person would forbid every door. So a return *moves* if it is from
 something wide, and lies on floor that was lately open or behind floor that a return has just left.
 Places are x + iy in the odometry's frame.
+
+A scan is given as its *visibility polygon*, the floor that it shows free. Floor is *open* (`OPEN`)
+if that shows it free of anything as wide as a leg. A return is *wide* if its cluster may be as wide
+as a person. A *mark* is the odometry's reading from which its drift is counted.
 """
 
 from collections import deque
@@ -51,11 +55,11 @@ class MotionDetector:
         """Find people who walk away from the laser, and so stay on floor that they had hidden.
 
         Args:
-            scan: The newest.
-            recent: Earlier ones, oldest first. The last but one is compared with it.
+            scan: The newest scan.
+            recent: Earlier scans, oldest first. The last but one is compared with it.
             open_now: The floor that the newest shows.
             odometry: Gives the drift between the two.
-            range_error: Of the laser, m.
+            range_error: Metres by which a reading may be too long.
         """
         before = recent[max(len(recent) - 2, 0)]
         places, wide = thinned(before)

@@ -1,4 +1,4 @@
-"""Where people have just gone out of the lasers' scan, and helpers for finding those who move.
+"""Where people have just gone out of the lasers' view, and helpers for finding those who move.
 
 A *mover* is a laser return that is taken for a moving person. A scan is given as its *visibility
 polygon*, and floor is *open* if that shows it free of anything as wide as a leg. Places are x + iy
@@ -15,7 +15,7 @@ from hullnav.safety.laser.polygon import VisibilityPolygon
 from hullnav.safety.laser.polygon_set import OPEN
 
 SPACING = 0.04
-"""m. Returns are thinned to about this spacing, which is then added to the margins round them."""
+"""Returns are thinned to about this many metres apart, which is then added to their margins."""
 
 
 class PeopleMemory:

@@ -4,6 +4,10 @@ The people who count are those seen to move, those beyond a laser's sight, and a
 may step out of a laser's shadow. A *station* is one short piece of the robot's trajectory, with the
 floor that it may cover. A scan is given as its *visibility polygon*, the floor that it shows free.
 Places are x + iy in the odometry's frame, in m.
+
+A polygon's `OPEN` depths say how far each bin of bearing is free of anything as wide as a leg. A
+*shadow* is floor that something hides from the laser. A *mover* is a return that is taken for a
+moving person. A *tick* is one call of the control loop.
 """
 
 import math
@@ -25,10 +29,10 @@ from hullnav.safety.laser.polygon_set import OPEN
 from hullnav.safety.people.motion import SPACING
 
 _ON_TIME = 1e-3
-"""s. A period that differs from the nominal one by less is on time."""
+"""A period that differs from the nominal one by less than this many seconds is on time."""
 
 _LEAST_DIVISOR = 0.1
-"""It keeps the allowance for a scan's error in bearing finite, should that error near 1 rad."""
+"""A floor that keeps the allowance for a scan's bearing error finite, should that near 1 rad."""
 
 _SHADOW_SHARES = np.linspace(0.2, 1, 5)
 """The shares of a hiding place's width at which a shadow is probed."""
@@ -86,6 +90,7 @@ def stops_in_time(
         """Forbid each stop, unless it is exempt, that comes within its distance of a point."""
         clear = exempt | (_nearest(stations, points, float(distances.max()))[ends] > distances)
         safe[~clear] = False
+        # The points are to blame only if they forbid the fastest stop, which is the first.
         blamed.append(points[: 0 if clear[0] else None])
 
     # Above this speed, someone is expected behind every corner.

@@ -3,6 +3,9 @@
 A *lane* is a path of short arcs that certified feedback tracks, and a *spin* is a turn on the spot.
 A *run* is the lanes, or the spin, between two stops. The plan's *funnel* bounds the *estimate*, the
 certified pose, and the robot's *offset* from it. Poses are in the map's frame.
+
+A *station* is one short piece of a run. A run's *entry* bounds how far from its first pose the
+estimate may set off, in m and rad.
 """
 
 from hullnav.arrays import Pose, wrap_angle

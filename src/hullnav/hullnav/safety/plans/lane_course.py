@@ -2,6 +2,10 @@
 
 A *lane* is a path of short arcs that certified feedback tracks, and a *spin* is a turn on the spot.
 The feedback gives every command, so nothing is proposed from outside but the pace.
+
+A *course* is one drive of one verified plan. The plan's *funnel* bounds the *estimate*, which is
+the certified pose, and the robot's *offset* from it. The estimate's *level* is 1 on the edge of its
+certified set.
 """
 
 from hullnav.arrays import Pose
