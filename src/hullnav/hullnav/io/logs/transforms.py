@@ -1,4 +1,10 @@
-"""The poses of a robot's base, from a bag's /tf and /tf_static."""
+"""The poses of a robot's base, from a bag's /tf and /tf_static.
+
+A *link* is the transform from a parent frame to a child, and the *chain* is the frames from the
+fixed one down to the base. `given` holds the frame names that the user gave, and `usual` those to
+fall back on. `is_called` matches a frame's name in any namespace. `notes` gains a line for each
+thing that the user should know of.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -19,8 +25,9 @@ Links = dict[tuple[str, str], Array]
 def transform_poses(
     files: Sequence[Contents], topic: str, given: Names, usual: Names, notes: list[str]
 ) -> tuple[Array, str]:
-    """Return poses, as `Track.rows` has them but without speeds, and words for where they are from.
+    """Return the base's poses, and words for where they are from.
 
+    A row holds the receive time, the stamp, x, y and the quaternion's x, y, z and w.
     There is one for each message of the link that changes most often. Every other link between
     the two frames counts with its latest value, so a localiser's corrections stay steps.
     """
@@ -43,6 +50,7 @@ def transform_poses(
     for rows, changing in zip(steps, changes, strict=True):
         current = rows if rows is leading else rows[[0] * len(leading)]
         if changing and rows is not leading:
+            # Match the links by their stamps (column 1) if they have them, or else by receipt.
             clock = 1 if np.isfinite(rows[:, 1]).all() and np.isfinite(leading[:, 1]).any() else 0
             ordered = rows[np.argsort(rows[:, clock], kind="stable")]
             latest = np.searchsorted(ordered[:, clock], leading[:, clock], side="right") - 1
@@ -59,6 +67,7 @@ def _links(files: Sequence[Contents], topic: str, notes: list[str]) -> Links:
     for track in (track for each in files for track in each.tracks.values()):
         if track.kind != TRANSFORMS or track.topic not in (topic, f"{topic}_static"):
             continue
+        # The columns are receive time, stamp, the link's number, x, y, z and the quaternion.
         rows = track.rows()
         sound = np.isfinite(rows[:, 3:]).all(axis=1) & (abs(rows[:, 6:]).max(axis=1) > 0.1)
         faulty += track.undecodable + int(np.sum(~sound))

@@ -1,4 +1,13 @@
-"""The records of an MCAP file."""
+"""The records of an MCAP file.
+
+The layouts are those of https://mcap.dev/spec. A *record* is a one-byte code, a length and a body.
+A *schema* record names a message type, a *channel* ties a topic to a schema, and a *chunk* packs
+other records, perhaps compressed. The *summary* at the file's end repeats the schemas and channels,
+and says where the chunks begin.
+
+The base class drives the reading, and keeps a *track* of messages for each channel. A `Stream` is a
+bounded run of bytes, whose `finish` skips what is left. `BrokenError` means damage.
+"""
 
 import os
 import struct
@@ -11,6 +20,7 @@ from hullnav.io.logs.bags.streams import BrokenError, Stream
 MAGIC = b"\x89MCAP0\r\n"
 
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _CHUNK_INDEX, _DATA_END = 2, 3, 4, 5, 6, 8, 15
+"""The codes of the records that are read."""
 _RECORD_HEAD = struct.Struct("<BQ")
 _TAIL = struct.Struct("<Q12x8s")
 """The footer's offset of the summary, its other fields, and the magic."""
@@ -40,6 +50,7 @@ class McapReader(RecordReader):
             return False
         code, body = record
         if code == _MESSAGE:
+            # The sequence number and the publish time are skipped. `received` is in ns.
             channel, received = body.unpack("<H4xQ8x")
             self.read_message(channel, received, body)
         elif code in (_SCHEMA, _CHANNEL):
@@ -47,10 +58,12 @@ class McapReader(RecordReader):
         elif in_chunk and code < 0x80:  # Higher codes are for private use.
             raise BrokenError
         elif code == _CHUNK:
+            # The first and last message times and the unpacked size are skipped.
             (checksum,) = body.unpack("<24xI")
             compression = _text(body)
             self.read_chunk(Stream(body, *body.unpack("<Q")), compression, checksum)
         elif code in (_DATA_END, _FOOTER):
+            # These two have fixed sizes, in bytes, so any other size is damage.
             if body.left != (4 if code == _DATA_END else 20):
                 raise BrokenError
             self.past_messages = True
@@ -73,6 +86,7 @@ class McapReader(RecordReader):
                 kind = self._kinds.get(schema, "of no type")
                 self.tracks[number] = self.contents.track(topic, kind, encoding)
         elif code == _CHUNK_INDEX:
+            # The chunk's offset in the file follows its first and last message times.
             self.chunk_starts += body.unpack("<16xQ")
         body.finish()
 

@@ -2,6 +2,9 @@
 
 Its *shadow* is the floor that its part between two heights covers, seen from above. Lengths are in
 metres.
+
+A `Region` is a shapely shape on the floor. Faces are thickened by `SKIN`, so that upright ones cast
+a shadow too. `encloses` tells which points at some height are inside the solid.
 """
 
 import math

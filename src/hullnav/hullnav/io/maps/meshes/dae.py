@@ -1,4 +1,8 @@
-"""COLLADA files, through pycollada. Left to itself it skips some faults, so they are checked."""
+"""COLLADA files, through pycollada. Left to itself it skips some faults, so they are checked.
+
+`remark` is told what the file's owner may not expect. Each remark ends in "in", for the caller to
+add the file's name. The messages of `InputError` call the file "it".
+"""
 
 import io
 import math
@@ -18,6 +22,7 @@ from hullnav.io.maps.markup import read_xml
 from hullnav.io.maps.meshes.limits import MAX_MESH_BYTES, check_triangle_count
 
 _MAX_NODES = 100_000
+"""The most nodes that are visited, since nodes that refer to each other can multiply."""
 _SINGLE_PRECISION_REACH = 4000.0
 """Metres within which pycollada's 32-bit numbers are good to a quarter of a millimetre."""
 _LIBRARIES = ("library_geometries", "library_nodes", "library_visual_scenes", "scene")
@@ -85,6 +90,7 @@ def _keep_geometry(root: Element) -> None:
     positions = {each.get("source") for each in root.iterfind(".//input[@semantic='POSITION']")}
     for source in root.iter("source"):
         if f"#{source.get('id')}" in positions:
+            # Both "nan" and "inf" hold an n, and no finite number does.
             if "n" in source.findtext("float_array", "").lower():
                 raise InputError("it has a vertex that is not finite")
             accessor = source.find("technique_common/accessor")
