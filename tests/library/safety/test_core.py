@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import shapely
 import hullnav
 from hullnav.frames import carry
 from hullnav.learning.gain_schedule import solve_gain_schedule
+from hullnav.model.task import Task
 from hullnav.safety.candidate import Candidate
 from hullnav.safety.core import FilterCore
 from hullnav.safety.interface import Choice
@@ -308,3 +310,12 @@ def test_a_gain_that_proves_nothing_is_refused(unicycle_model, gain_schedule):
     assert (rows[:, :2].any(), core.snapshot().limit.cause) == (False, "dynamics")
     with pytest.raises(hullnav.VerificationError):
         FilterCore(unicycle_model, [forged], hullnav.Assumptions())
+
+
+def test_the_end_of_a_task_is_recorded_once(unicycle_model):
+    events, ending = [], ("stopped", "cancelled", "", None)
+    core = FilterCore(unicycle_model, [], hullnav.Assumptions(), events.append)
+    controller = SimpleNamespace(conclude=lambda snapshot: ending)
+    core.set_task(Task((1.0, 0.0)))
+    assert [core.conclude(controller).status for _ in range(2)] == ["stopped"] * 2
+    assert events == [Task((1.0, 0.0)), ending]

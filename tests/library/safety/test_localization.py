@@ -6,6 +6,7 @@ import pytest
 
 import hullnav
 from hullnav.frames import compose
+from hullnav.safety import figures
 from hullnav.safety.maps.localization import MapToOdomFilter
 
 ORIGIN = (0.0, 0.0, 0.0)
@@ -57,3 +58,14 @@ def test_the_extra_error_covers_the_lag_behind_a_drifting_odometry(settled):
         lag = math.dist(compose(settled.bounded_frame, pose), compose(settled.newest, pose))
         assert lag <= settled.extra_error + 1e-12
     assert lag > 0.05 * drift
+
+
+@pytest.mark.parametrize("pose", [(0.08, 0.0, 0.0), (0.0, 0.0, 0.08)])
+def test_a_robot_that_drives_or_turns_forgets_old_corrections_sooner(settled, pose):
+    settled.correct((0.001, 0.0, 0.0))
+    for _ in range(30):
+        settled.advance(ORIGIN)
+    settled.correct((0.101, 0.0, 0.0))
+    settled.advance(pose)
+    gain = figures.MAP_AVERAGE_GAIN + 0.08 / figures.MAP_AVERAGE_DISTANCE
+    assert settled.frame == pytest.approx((0.001 + 0.1 * gain, 0.0, 0.0))

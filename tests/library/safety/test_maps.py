@@ -1,16 +1,19 @@
 """What a scan match and a planner may change of the map, and what they may not."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import hullnav
 from hullnav.io.maps.occupancy import map_from_occupancy
+from hullnav.model.maps.edges import Outline
 from hullnav.model.maps.map import Obstacle
 from hullnav.model.task import Task
 from hullnav.safety.interface import Choice
 from hullnav.safety.maps.known_route import has_known_route
+from hullnav.safety.maps.scan_match import confirmed_part
 from tests.library.safety.rig import Rig, map_of, walls
 
 MATCHING = hullnav.Assumptions(match_scans=True)
@@ -176,3 +179,35 @@ def test_a_known_route_needs_room_and_keeps_out_of_zones(gap, is_open):
     assert has_known_route([world], places, 0.35) == is_open
     assert not has_known_route([world, zones], places, 0.35)
     assert has_known_route([map_of([(2, -30, 3, 30)])], places, 0.35)
+
+
+@pytest.mark.parametrize(
+    ("explore", "beams", "opens"), [(True, 360, True), (False, 360, False), (True, 0, False)]
+)
+def test_unknown_space_opens_only_on_request_and_with_a_laser(
+    unicycle_model, explore, beams, opens
+):
+    safe = hullnav.SafetyFilter(unicycle_model, floor(np.s_[:, 60:80]))
+    safe._core.set_task(Task((5.0, 0.0)))
+    Rig(unicycle_model, walls(-1, -2, 7, 2), beams=beams).run(Asking(safe, explore=explore), 0.2)
+    assert safe._core.maps._is_exploring == opens
+
+
+def returns_at(*sides):
+    """Return a scan from the origin that meets a short piece of wall at each of some y."""
+    hits = np.add.outer(1j * np.array(sides), np.linspace(-0.2, 0.2, 20)).ravel()
+    return SimpleNamespace(origin=0j, hits=hits)
+
+
+@pytest.mark.parametrize("scans", [[], [returns_at()], [returns_at(9.0, -9.0)]])
+def test_a_match_is_not_confirmed_without_a_return_in_range(scans):
+    outline = Outline(map_of(BOTH_WALLS))
+    assert confirmed_part((0.0, 0.3, 0.0), (0.0, 0.0, 0.0), outline, scans) is None
+
+
+@pytest.mark.parametrize(("far_wall", "is_taken"), [([], True), ([(-1, -8.0, 1, -7.9)], False)])
+def test_the_localiser_is_credited_with_walls_that_the_match_puts_out_of_range(far_wall, is_taken):
+    by_match, by_localiser = [(-1, 8.6, 1, 8.7), (-1, -7.3, 1, -7.2)], [(-1, 7.9, 1, 8.0)]
+    outline = Outline(map_of(by_match + by_localiser + far_wall))
+    part = confirmed_part((0.0, 0.7, 0.0), (0.0, 0.0, 0.0), outline, [returns_at(7.9, -7.9)])
+    assert (part is not None) == is_taken

@@ -7,7 +7,8 @@ import pytest
 
 import hullnav
 from hullnav.model.presets import ROSBOT2R
-from hullnav.safety.laser.near_field import NearField
+from hullnav.safety.laser.near_field import NearField, _runs
+from hullnav.safety.laser.placed_scan import PlacedScan
 from hullnav.safety.laser.scan import Scan
 from tests.library.safety.rig import Rig, cast, walls
 
@@ -181,3 +182,13 @@ def test_on_open_floor_a_pause_neither_adds_nor_frees_anyone():
 def test_a_sector_that_never_reads_hides_nobody():
     watch = Watch(walls(-2, -2, 2, 2), blind=np.abs(ANGLES) > 2.3)
     assert not len(watch.walk(0.5 + 0.3j, -0.5 + 0.05j, 10))
+
+
+@pytest.mark.parametrize(("step", "is_joined"), [(0.01745, True), (0.013, False)])
+def test_silent_beams_at_both_ends_of_a_full_turn_are_one_run_though_its_step_is_rounded_down(
+    step, is_joined
+):
+    silent = np.abs(np.arange(360) - 180) > 170
+    scan = PlacedScan(0.0, 0j, step * np.arange(360), np.where(silent, math.inf, 1.0), silent)
+    runs = _runs(scan)
+    assert (runs[0] == runs[-1]) == is_joined and runs[0] != runs[180]

@@ -1,6 +1,7 @@
 """Who is taken to be where, and which stops are over before they can come."""
 
 import math
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -120,3 +121,17 @@ def test_someone_who_vanished_is_expected_until_they_reappear_or_time_runs_out()
 def test_someone_who_walks_away_is_found_behind_where_they_stood():
     scan = polygon(2.0, hits=2 * np.exp(1j * np.array([0.0, math.pi])))
     assert leaving(scan, np.array([1.5, 1.5j, -0.5]), 0.02) == pytest.approx([2])
+
+
+def test_only_whoever_is_no_longer_seen_has_vanished():
+    people = PeopleMemory()
+    people.update(0.0, np.array([2 + 0j, -2j]), 1.0)
+    people.update(0.1, np.array([2.2 + 0j]), 1.0)
+    assert people.vanished(1.0)[0] == pytest.approx([-2j])
+
+
+@pytest.mark.parametrize(
+    ("sight", "safe"), [(1.5, [False, True, True]), (0.3, [False, False, True])]
+)
+def test_only_a_creeping_robot_need_not_stop_before_someone_comes_from_out_of_sight(sight, safe):
+    assert safe_stops(replace(polygon(), sure_sight=sight))[0] == safe

@@ -1,14 +1,18 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import hullnav
 from hullnav.model.axle import along_arc
-from hullnav.safety.laser.polygon import polygon_of
+from hullnav.safety import figures
+from hullnav.safety.laser.bins import BIN, BINS
+from hullnav.safety.laser.footprint_polygons import FootprintPolygons
+from hullnav.safety.laser.polygon import VisibilityPolygon, polygon_of, rest_errors
 from hullnav.safety.laser.polygon_set import DepthTables, PolygonSet
 from hullnav.safety.laser.scan import Scan
-from hullnav.safety.odometry import OdometryHistory
+from hullnav.safety.odometry import OdometryHistory, TravelMark
 from tests.library.safety.scans import posts, scan_of
 
 ASSUMED = hullnav.Assumptions()
@@ -114,3 +118,41 @@ def test_the_footprint_fills_a_corner_lasers_blind_sector_and_no_more(unicycle_m
     places = np.array([0.09 + 0.11j, 0.0, -0.08 - 0.1j, -0.105, -0.125j]) * np.exp(1j * yaw)
     held = polygons_of(unicycle_model, scan, pose_at).contains(places, 0.003)
     assert held.tolist() == [[True, True, True, False, False]]
+
+
+def test_a_disc_is_not_free_if_any_bin_that_it_touches_is_too_short():
+    depths, nothing = np.full((2, BINS), 5.0), np.empty(0)
+    depths[:, 0] = 0.5
+    polygon = VisibilityPolygon(0.0, 0j, 0.0, depths, 0.0, 0.0, TravelMark(), nothing, nothing)
+    polygons = PolygonSet([polygon], DepthTables(), OdometryHistory(ASSUMED))
+    bearings = BIN * (np.arange(-200, 200) + 0.5) / 10
+    for radius in (0.0, 0.01, 0.05):
+        touches = np.abs(bearings - BIN / 2) < math.asin(radius) + BIN / 2
+        assert (polygons.contains(np.exp(1j * bearings), radius)[0] == ~touches).all()
+
+
+def test_the_beams_of_a_laser_that_moves_across_them_part_sooner(unicycle_model):
+    beams, sweep, speed = 90, 0.2, 0.8
+    odometry, spread = OdometryHistory(ASSUMED), math.tau / beams
+    for t in np.arange(-3, 6) / 10:
+        odometry.measure(t, (speed * t, 0.0, 0.0))
+        odometry.advance(t, 0j, 0.0, 0.0)
+    scan = Scan(0.0, np.full(beams, 5.0), -math.pi, spread, 0.05, 8.0, (0, 0, 0), sweep, "")
+    depths = polygon_of(scan, odometry, unicycle_model, ASSUMED).depths[:, BINS // 4]
+    widths = np.array([ASSUMED.thinnest, figures.LEG_WIDTH])
+    parted = (widths - speed * sweep / (beams - 1)) / spread
+    assert depths == pytest.approx(parted - figures.CORNER_DEPTH * widths, abs=1e-3)
+
+
+def test_the_floor_under_a_long_robot_allows_for_its_middle_swinging_with_the_heading(
+    unicycle_model,
+):
+    footprint = ((1.2, 0.2), (-0.2, 0.2), (-0.2, -0.2), (1.2, -0.2))
+    model = replace(unicycle_model, robot=replace(unicycle_model.robot, footprint=footprint))
+    position_error, heading_error = rest_errors(model)
+    footprints = FootprintPolygons(model, 0.1)
+    for polygon_at in (footprints.under, footprints.around):
+        measured = polygon_at((0.0, 0.0, 0.0), TravelMark())
+        true = polygon_at((0.0, position_error, heading_error), TravelMark())
+        assert position_error < abs(true.origin - measured.origin) <= measured.origin_error
+        assert true.yaw - measured.yaw <= measured.bearing_error
