@@ -59,6 +59,7 @@ def safe_stops(*scans, movers=NOBODY, people=None, **settings):
         people=people or PeopleMemory(),
         lasers={scan: SimpleNamespace(latest=[scan, scan], detector=detector) for scan in scans},
         newest=scans,
+        range_error=assumed.range_error,
         polygon_set=lambda some: PolygonSet(some, DepthTables(), OdometryHistory(assumed)),
     )
     stations = StationPolygons(square, slice(0, 1), np.zeros(1))
