@@ -60,7 +60,8 @@ class Stops(NamedTuple):
     Attributes:
         last_stations: (k,) the last station that each enters.
         seconds: (k,) from now until the robot is at rest.
-        speeds: (k,) m/s of the robot's fastest point as each begins.
+        speeds: (k,) m/s as each begins, to compare with `creep_speed`. That is |v|, or what the
+            turn alone gives the furthest corner if that is more and the motion is no lane.
     """
 
     last_stations: Rows
