@@ -163,6 +163,19 @@ def test_a_walker_in_front_of_open_space_is_seen_though_beams_fail(unicycle_mode
     assert np.abs(laser.detector.movers - (2.0 + 0.6j)).min() < 0.3
 
 
+def test_the_edge_of_someone_who_leans_on_the_robot_is_no_specks():
+    def leaning(ranges, random):
+        # These readings lie now within the robot's skin, and now just beyond it.
+        skin = 0.117 / np.cos(ANGLES) + random.normal(0, 0.003, len(ranges))
+        return np.where(np.abs(ANGLES) < 0.5, skin, ranges)
+
+    bench = Bench()
+    bench.see(3)
+    bench.fault = leaning
+    bench.see(3)
+    assert not bench.filter.faults
+
+
 def test_railings_are_no_noise():
     bench, bars = Bench(), [(0.1 * k, y, 0.01) for k in range(-15, 16) for y in (-0.8, 0.9)]
     bench.see(5, discs=bars)

@@ -57,7 +57,9 @@ class SpeckFilter:
 
 def _are_lone(scan: PlacedScan) -> Mask:
     """Tell which returns stand in front of most of their neighbours, and are joined to neither."""
-    neighbours = scan.lengths.take(np.arange(len(scan.lengths)) + _NEIGHBOURS, mode="clip")
+    # A beam that says nothing, or has met the robot, does not show what is behind a return.
+    lengths = np.where(scan.silent | np.isfinite(scan.lengths), scan.lengths, np.nan)
+    neighbours = lengths.take(np.arange(len(lengths)) + _NEIGHBOURS, mode="clip")
     with np.errstate(invalid="ignore"):  # Beams without a return have an infinite length.
         behind = neighbours - scan.lengths
     is_joined = (np.abs(behind[:2]) < figures.SAME_SURFACE).any(axis=0)
