@@ -78,4 +78,4 @@ def _hole_edges(scan: PlacedScan) -> Points:
     widths = np.bincount(runs)[runs[flanks]] * scan.step * scan.lengths[flanks]
     is_surface = (np.isfinite(widths) & (widths > _LEAST_SURFACE)).all(axis=0)
     flanks = flanks[:, is_surface & ((flanks[1] - flanks[0]) * scan.step < figures.DROPOUT_ANGLE)]
-    return np.asarray(scan.origin + scan.lengths[flanks] * np.exp(1j * scan.bearings[flanks]))
+    return scan.ends(flanks)

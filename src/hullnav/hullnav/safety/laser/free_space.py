@@ -109,7 +109,7 @@ class FreeSpace:
         self.lasers[scan.laser].waiting.append(scan)
 
     def expect_lasers_of(self, other: "FreeSpace") -> None:
-        """Take over another's lasers, their unread scans and what is too near, but no floor."""
+        """Take over another's lasers with their unread scans and scan filters, but no floor."""
         for name, laser in other.lasers.items():
             self.lasers[name] = LaserHistory(laser.scan_filter, laser.waiting)
 
@@ -222,8 +222,8 @@ class FreeSpace:
         if beams.size:
             known, reach = self.returns(), float(np.abs(beams).max()) + figures.SAME_SURFACE
             known = known[np.abs(known - polygon.origin) < reach]
-            put_down = known[are_near(known, self.obstacles.places, figures.SAME_SURFACE)]
-            known = np.append(self._standing(known), put_down) - polygon.origin
+            newly_placed = known[are_near(known, self.obstacles.places, figures.SAME_SURFACE)]
+            known = np.append(self._standing(known), newly_placed) - polygon.origin
             # Beams are vectors from the laser. The real part of point / beam is the share of the
             # beam at which it passes nearest to the point. Beams that pass a known thing are
             # dropped.

@@ -2,7 +2,7 @@
 
 ROS asks for −inf below `range_min`, but many drivers send +inf, 0 or NaN for every failed reading.
 Such *silent* beams look like open floor. So whatever was last seen going into that range is taken
-to be still there, until the beams speak again, the robot has moved off, or it is seen to leave.
+to be still there, until the beams give readings, the robot moves off, or it is seen to leave.
 Places are x + iy in a frame that stands still, such as the odometry's.
 
 The *least range* is the laser's `range_min`. A *stride* is how far anyone may move between two
@@ -54,7 +54,7 @@ class NearField:
         """The places that were left when no visitor was seen any more."""
         self._exposed: tuple[object, Mask] = None, np.empty(0, bool)
         """The last layout of beams, and which of them leave the footprint within `range_min`."""
-        self._has_spoken = np.zeros(_SECTORS, dtype=bool)
+        self._has_had_reading = np.zeros(_SECTORS, dtype=bool)
         """For each sector of the body, whether it ever gave a valid reading."""
         self._empty_from: Points = np.full(_SECTORS, complex(math.inf))
         """For each sector of the still frame, from where it last showed nothing within range."""
@@ -66,9 +66,9 @@ class NearField:
             return scan
         readings, least = scan.read(self._robot), scan.range_min
         valid = readings.is_return | readings.is_too_near | readings.is_empty
-        self._has_spoken[_sectors(readings.bearings[valid])] = True
+        self._has_had_reading[_sectors(readings.bearings[valid])] = True
         # A sector that has never given a valid reading is a blind one, and hides nothing new.
-        silent = exposed & self._has_spoken[_sectors(readings.bearings)]
+        silent = exposed & self._has_had_reading[_sectors(readings.bearings)]
         silent &= readings.is_empty | ~valid
         now = PlacedScan.of(scan, readings, body, silent)
 

@@ -42,8 +42,8 @@ class PlacedScan(NamedTuple):
         """The angle between two beams, rad."""
         return float(abs(self.bearings[1] - self.bearings[0]))
 
-    def ends(self, beams: Mask) -> Points:
-        """Return where some beams end. They must have returns."""
+    def ends(self, beams: Mask | NDArray[np.intp]) -> Points:
+        """Return where some beams end, given as a mask or as indices. They must have returns."""
         return np.asarray(self.origin + self.lengths[beams] * np.exp(1j * self.bearings[beams]))
 
     def returns(self, within: float) -> Points:

@@ -150,9 +150,9 @@ def _reversed(scan: Scan) -> Scan:
 
 def _is_out_of_range(scan: Scan, is_blank: Mask) -> bool:
     """Tell whether a scan has a run of blank beams between two returns near its greatest range."""
-    spoken = np.flatnonzero(~is_blank)
-    spans = np.diff(spoken, append=spoken[:1] + math.tau / abs(scan.angle_increment))
-    ranges = scan.ranges[spoken]
+    valid = np.flatnonzero(~is_blank)
+    spans = np.diff(valid, append=valid[:1] + math.tau / abs(scan.angle_increment))
+    ranges = scan.ranges[valid]
     is_far = (ranges > _NEARLY_OUT_OF_RANGE * scan.range_max) & (ranges < scan.range_max)
     is_wide = spans * abs(scan.angle_increment) > _LEAST_BLANK_ANGLE
-    return bool((is_wide & is_far & np.roll(is_far, -1) & np.roll(is_blank, -1)[spoken]).any())
+    return bool((is_wide & is_far & np.roll(is_far, -1) & np.roll(is_blank, -1)[valid]).any())
